@@ -1,0 +1,1 @@
+"""Fair prices for RFQ markets, with parameter uncertainty."""

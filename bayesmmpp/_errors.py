@@ -1,0 +1,9 @@
+"""The exceptions that callers are meant to catch."""
+
+
+class InputError(ValueError):
+    """A file, a setting or an argument cannot be used. The message says why, and what to do."""
+
+
+class SolverError(RuntimeError):
+    """A numerical method did not converge, so there is no number to give."""

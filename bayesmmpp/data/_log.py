@@ -1,0 +1,51 @@
+"""A clean log of requests: what reading gives, and what everything else starts from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Source:
+    """One input: `role` is "rfqs" or "prices"; a DataFrame is hashed by its content."""
+
+    role: str
+    name: str
+    sha256: str
+
+
+@dataclass(frozen=True, eq=False)
+class RFQLog:
+    """Requests and prices as read, before any as-of, clock, merging or screening.
+
+    Attributes
+    ----------
+    requests
+        One row per kept request, in an order that does not depend on the file's. Every column is
+        always there: `time` (nanoseconds; zone-aware if the zone is known), `is_ask` (the client
+        buys), `asset`, `sector`, `client` (categorical text; `asset` and `sector` are "all" where
+        the log names none, `client` is missing), `size`, `quote`, `mid`, `bid`, `ask`, `won` (1
+        where the dealer traded, 0 where not) as floats that are NaN where unknown, `file` (an
+        index into `sources`) and `line`.
+    prices
+        The price file, or None: `time` (like that of `requests`), `asset`, `mid`, `bid`, `ask`.
+    rows
+        Data rows in the request files.
+    dropped
+        Rows of the request files left out, by reason.
+    notes, warnings
+        Each assumption made in reading, and each thing that the user should look at.
+    config
+        The tables of the config that the log was read with; fitting starts from them.
+    """
+
+    requests: pd.DataFrame
+    prices: pd.DataFrame | None = None
+    rows: int = 0
+    dropped: Mapping[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    sources: tuple[Source, ...] = ()
+    config: Mapping[str, Any] = field(default_factory=dict)

@@ -1,0 +1,78 @@
+"""A log as the model sees it: events and prices in trading time, by sector. No client is named."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from bayesmmpp._arrays import FloatArray
+from bayesmmpp.data._clock import Clock
+from bayesmmpp.data._log import Source
+from bayesmmpp.mmpp._events import Events
+
+
+@dataclass(frozen=True, eq=False)
+class Asset:
+    """One asset up to as-of.
+
+    Attributes
+    ----------
+    bid_requests, ask_requests
+        Its requests on each side, before bursts are merged.
+    price_times, prices
+        Its screened mids, at strictly increasing trading times.
+    mid, bid, ask, mid_age
+        The last mid, the composite quotes around it, and its age in trading days. NaN if unknown.
+    flags
+        Of "mid_from_trades" and "assumed_spread".
+    """
+
+    name: str
+    bid_requests: int
+    ask_requests: int
+    price_times: FloatArray
+    prices: FloatArray
+    mid: float
+    bid: float
+    ask: float
+    mid_age: float
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Sector:
+    """The merged flow of a sector, and its assets sorted by name.
+
+    `prices_at_requests` says that the prices come with the requests, so that the time between two
+    of them is itself informative.
+    """
+
+    name: str
+    events: Events
+    assets: tuple[Asset, ...]
+    prices_at_requests: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """Everything that a fit may know.
+
+    Attributes
+    ----------
+    sectors
+        Sorted by name, however few their requests.
+    quotes
+        One row per request with a quote, a mid and an outcome: `sector`, `time` (trading days),
+        `is_ask`, `distance` (from the mid, in the dealer's favour, in composite spreads), `won`.
+    counts
+        Rows read, dropped, merged or repaired, by reason.
+    """
+
+    as_of: pd.Timestamp
+    clock: Clock
+    sectors: Mapping[str, Sector]
+    quotes: pd.DataFrame
+    counts: Mapping[str, int]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    sources: tuple[Source, ...]

@@ -1,0 +1,1 @@
+"""The flow model: a two-sided Markov-modulated Poisson process."""

@@ -1,0 +1,1 @@
+"""Typed settings and priors, read from TOML."""

@@ -1,0 +1,22 @@
+"""The `[clock]` and `[bursts]` tables: how requests become events in trading time."""
+
+from datetime import date, time
+from typing import Literal
+
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from bayesmmpp.spec._table import Table
+
+
+class ClockSettings(Table):
+    kind: Literal["learned", "flat"] = "learned"
+    hours: tuple[time, time] | None = None
+    weekdays: tuple[Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"], ...] | None = None
+    holidays: tuple[date, ...] = ()
+
+
+class BurstSettings(Table):
+    window: NonNegativeFloat = 120.0
+    """Seconds within which one client's requests are one event. Zero merges nothing."""
+    longest: PositiveFloat = 600.0
+    """Seconds after which a burst is cut."""
