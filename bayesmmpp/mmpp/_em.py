@@ -1,0 +1,173 @@
+"""EM to convergence, accelerated by SQUAREM (Varadhan and Roland, 2008), from several starts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from bayesmmpp._arrays import FloatArray
+from bayesmmpp._errors import SolverError
+from bayesmmpp.mmpp._events import Events, daily_counts, day_edges
+from bayesmmpp.mmpp._maximise import NO_PENALTY, PseudoCounts, maximise
+from bayesmmpp.mmpp._passes import Timeline, smoothing_pass
+from bayesmmpp.mmpp._process import MMPP
+from bayesmmpp.mmpp._structure import Structure
+
+_SCREENING_STEPS = 30
+_COLLAPSED = 0.05
+_SMALLEST = 1e-300
+
+
+@dataclass(frozen=True, eq=False)
+class EMResult:
+    """A maximum of the likelihood, with each side's levels in rising order.
+
+    `trace` is the log-likelihood after each accelerated cycle, and never falls. `steps` counts
+    E-steps. `collapsed` says that two levels of one side are within 5% of each other.
+    """
+
+    flow: MMPP
+    trace: FloatArray
+    steps: int
+    converged: bool
+    collapsed: bool
+    parameters: int
+    requests: int
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(self.trace[-1])
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.parameters - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        return float(np.log(self.requests) * self.parameters - 2 * self.log_likelihood)
+
+
+def best_em(
+    events: Events,
+    structure: Structure,
+    starts: int = 6,
+    *,
+    max_steps: int = 3000,
+    tolerance: float = 1e-6,
+    update_initial: bool = False,
+    penalty: PseudoCounts = NO_PENALTY,
+) -> EMResult:
+    """A few steps from each start, the paper's first, and then the best of them to the end."""
+
+    def climb(start: MMPP, steps: int) -> EMResult:
+        return run_em(events, structure, start, steps, tolerance, update_initial, penalty)
+
+    candidates = list(islice(starting_points(events, structure), starts))
+    if len(candidates) > 1:
+        screened = [climb(start, min(_SCREENING_STEPS, max_steps)) for start in candidates]
+        ranks = np.argsort([-result.log_likelihood for result in screened], kind="stable")
+        candidates = [candidates[rank] for rank in ranks[:2]]
+    return max((climb(start, max_steps) for start in candidates), key=lambda r: r.log_likelihood)
+
+
+def run_em(
+    events: Events,
+    structure: Structure,
+    start: MMPP,
+    max_steps: int = 3000,
+    tolerance: float = 1e-6,
+    update_initial: bool = False,
+    penalty: PseudoCounts = NO_PENALTY,
+) -> EMResult:
+    """Climb until a cycle gains less than `tolerance`. With a penalty, the trace includes it."""
+    timeline = Timeline.of(events)
+    cuts = [structure.free_levels, structure.free_levels + structure.free_switches]
+
+    def step(point: FloatArray) -> tuple[float, FloatArray]:
+        levels, switches, initial = point[: cuts[0]], point[cuts[0] : cuts[1]], point[cuts[1] :]
+        expected = smoothing_pass(timeline, *structure.unpack(levels, switches), initial)
+        updated = maximise(structure, expected, levels, switches, penalty)
+        height = expected.log_likelihood + penalty.log_penalty(levels, switches)
+        return height, np.concatenate([*updated, expected.start if update_initial else initial])
+
+    packed = structure.pack(start.bid_rates, start.ask_rates, start.generator)
+    point = np.concatenate([*packed, start.initial])
+    height, first = step(point)
+    if not np.isfinite(height):
+        raise SolverError("EM cannot start: the requests are impossible at its starting point.")
+    trace, steps, reach, converged = [height], 1, 4.0, False
+    while steps + 3 <= max_steps and not converged:
+        plain_height, second = step(first)
+        leap, length = _extrapolate(point, first, second, reach)
+        leap[cuts[1] :] = second[cuts[1] :]
+        _, landed = step(leap)
+        height, after = step(landed)
+        steps += 3
+        if height >= plain_height:
+            point, first, reach = landed, after, reach * 2 if length == reach else reach
+        else:
+            point, first, height, reach = first, second, plain_height, max(reach / 4, 1.0)
+        converged = height - trace[-1] < tolerance
+        trace.append(height)
+
+    levels, switches, initial = np.split(point, cuts)
+    flow = _in_rising_order(*structure.unpack(levels, switches), initial)
+    one_sided = not (flow.bid_rates.any() and flow.ask_rates.any())
+    parameters = cuts[1] - one_sided + update_initial * (structure.states - 1)
+    return EMResult(
+        flow, np.array(trace), steps, converged, _has_collapsed(flow), parameters, len(events)
+    )
+
+
+def starting_points(events: Events, structure: Structure) -> Iterator[MMPP]:
+    """The paper's start (section 4.2), then ever more spreads of levels and switching speeds."""
+    block = day_edges(events.end)[1]
+    counts = daily_counts(events)
+    means = np.array([len(events) - events.is_ask.sum(), events.is_ask.sum()]) / events.end
+    sizes = structure.bid_levels, structure.ask_levels
+    # Levels that start equal or at zero would stay so.
+    percentiles = [
+        np.percentile(count, np.linspace(10, 90, m)) / block + mean * 1e-3 * np.arange(1, m + 1)
+        for count, m, mean in zip(counts, sizes, means, strict=True)
+    ]
+    yield _independent_start(structure, percentiles, 1.0 / block)
+    for turn in range(10**6):
+        width = (1.0, 1.0, 1.0, 0.4, 2.0)[turn % 5] * 0.8 ** (turn // 5)
+        speed = (0.2, 0.02, 0.8, 0.005, 0.1)[turn % 5] * 0.7 ** (turn // 5)
+        shapes = [np.exp(np.linspace(-width, width, m)) for m in sizes]
+        rates = [mean * shape / shape.mean() for mean, shape in zip(means, shapes, strict=True)]
+        yield _independent_start(structure, rates, speed * means.mean())
+
+
+def _independent_start(structure: Structure, rates: list[FloatArray], speed: float) -> MMPP:
+    bid, ask = structure.state_levels
+    one_side_moves = (bid[:, None] == bid) != (ask[:, None] == ask)
+    # The paper starts the joint moves at zero, but EM never leaves zero, and Table 1 has them.
+    switching = speed * np.where(one_side_moves, 1.0, 0.05)
+    packed = structure.pack(rates[0], rates[1], switching)
+    return MMPP(*structure.unpack(*packed))
+
+
+def _extrapolate(
+    start: FloatArray, first: FloatArray, second: FloatArray, reach: float
+) -> tuple[FloatArray, float]:
+    """SQUAREM's leap along two EM steps, in logarithms so that rates stay positive."""
+    origin, one, two = np.log(np.maximum([start, first, second], _SMALLEST))
+    move, bend = one - origin, two - 2 * one + origin
+    length = float(np.clip(np.sqrt(move @ move / max(bend @ bend, _SMALLEST)), 1.0, reach))
+    leap = np.clip(origin + 2 * length * move + length**2 * bend, two - 2.0, two + 2.0)
+    return np.where(second > 0, np.exp(leap), 0.0), length
+
+
+def _in_rising_order(
+    bid: FloatArray, ask: FloatArray, generator: FloatArray, initial: FloatArray
+) -> MMPP:
+    bid_order, ask_order = np.argsort(bid, kind="stable"), np.argsort(ask, kind="stable")
+    order = (bid_order[:, None] * len(ask) + ask_order).ravel()
+    return MMPP(bid[bid_order], ask[ask_order], generator[np.ix_(order, order)], initial[order])
+
+
+def _has_collapsed(flow: MMPP) -> bool:
+    sides = flow.bid_rates, flow.ask_rates
+    return any((np.diff(rates) <= _COLLAPSED * rates[1:]).any() for rates in sides)

@@ -1,0 +1,283 @@
+"""The forward-backward pass behind the likelihood, its gradient, the filter and EM.
+
+The paper's likelihood (section 2.2.1) is a product of exp(A · gap) Λ over the requests, with
+A = Q − diag(total intensity). With c = max(−A_jj), B = A + c I has no negative entry, and
+
+    exp(A · gap) = exp(−c · gap) · exp(B δ · fraction) · exp(B δ)^whole
+
+where gap = δ (whole + fraction). The step δ = 1 / (16 c) is small enough for a short Taylor
+polynomial in `fraction`, and the powers of exp(B δ) are tabulated once per evaluation. A gap beyond
+the table takes extra steps through repeated squares. Nothing is subtracted, so nothing cancels,
+whatever A's eigenvalues are.
+
+`forward` leaves a workspace from which `backward` retraces the steps, and then the table:
+
+- `rates` (kinds, width): the diagonal of Λ for each kind of step.
+- `table` (matrices, states, width): the Taylor terms (B δ)ᵏ / k!, the powers, then the squares.
+- `recipes` (matrices, 3): each matrix is a factor times a left and a right one, both earlier.
+- `tape` (steps, 4 + 2 width): a step's fraction, matrix, kind and rescaling; the forward vector α
+  before the step, and after its fraction.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from bayesmmpp._arrays import FloatArray
+from bayesmmpp.mmpp._simd import (
+    LANES,
+    TAYLOR_DEGREE,
+    add_outer,
+    add_to,
+    load,
+    store,
+    times,
+    times_matrix,
+    times_polynomial,
+    total,
+)
+
+# What ends a step: a request, a time at which the state is asked for, or nothing.
+BID, ASK, QUERY, SILENCE = 0, 1, 2, 3
+
+_STEPS_PER_UNIT = 16.0
+_TERMS = 10  # exp(B δ) is raised to high powers, so it needs more terms than a fraction does.
+_ONE_STEP = _TERMS + 1
+_MOST_STEPS, _MOST_REPEATS = 2.0**55, 10**7
+_TINY, _HUGE = 1e-100, 1e100
+_FRACTION, _MATRIX, _KIND, _RESCALING, _ALPHA = 0, 1, 2, 3, 4
+
+States = tuple[int, ...]
+_kernel = njit(cache=True, error_model="numpy", nogil=True, no_cfunc_wrapper=True)
+
+
+@_kernel
+def forward(
+    gaps: FloatArray,
+    kinds: np.ndarray,
+    bid: FloatArray,
+    ask: FloatArray,
+    generator: FloatArray,
+    initial: FloatArray,
+    states: States,
+) -> tuple[float, FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
+    """The log-likelihood, π at each query, and the workspace.
+
+    `bid` and `ask` are the intensity levels. The diagonal of `generator` is not read. Impossible
+    parameters give −∞ and an empty tape.
+    """
+    n = len(states)
+    width = (n + LANES - 1) // LANES * LANES
+    size, stride = n * width, _ALPHA + 2 * width
+
+    # Rows 4 and 5 are scratch: the rate of leaving each state, and a vector on its way out.
+    rates = np.empty((6, width))
+    shift, possible = 0.0, True
+    for j in range(width):
+        rates[BID, j] = bid[j // len(ask)] if j < n else 0.0
+        rates[ASK, j] = ask[j % len(ask)] if j < n else 0.0
+        rates[QUERY, j] = rates[SILENCE, j] = 1.0
+        rates[4, j] = rates[BID, j] + rates[ASK, j]
+        rates[5, j] = initial[j] if j < n else 0.0
+        possible &= (rates[BID, j] >= 0) & (rates[ASK, j] >= 0) & (rates[5, j] >= 0)
+        for k in range(n if j < n else 0):
+            rate = generator[j, k] if k != j else 0.0
+            rates[4, j] += rate
+            possible &= rate >= 0
+        shift = rates[4, j] if rates[4, j] > shift else shift
+    per_day = _STEPS_PER_UNIT * shift if shift > 0 else 1.0
+
+    days, longest, queries = 0.0, 0.0, 0
+    for i in range(len(gaps)):
+        days += gaps[i]
+        longest = gaps[i] if gaps[i] > longest else longest
+        queries += kinds[i] == QUERY
+    possible &= days * per_day < _MOST_STEPS
+    most = int(longest * per_day) if possible else 0
+
+    # A table much longer than the history would cost more to build than it saves.
+    bits = 4
+    while bits < 9 and (8 << bits) < len(gaps) and (most >> bits) > 0:
+        bits += 1
+    first_square = _TERMS + (1 << bits)
+    top = 0
+    while (most >> (bits + top + 1)) > 0:
+        top += 1
+
+    table = np.empty((first_square + top + 1, size))
+    recipes = np.empty((len(table), 4))
+    for j in range(n):
+        for k in range(width):
+            entry = shift - rates[4, j] if k == j else generator[j, k] if k < n else 0.0
+            table[1, j * width + k] = entry / per_day
+            table[0, j * width + k] = table[_TERMS, j * width + k] = 1.0 if k == j else 0.0
+            table[_ONE_STEP, j * width + k] = table[0, j * width + k] + entry / per_day
+    recipes[1, 0], recipes[first_square, 3] = 1.0 / per_day, 0.0
+    for m in range(2, len(table)):
+        if m == _TERMS or m == _ONE_STEP:  # noqa: SIM109
+            continue
+        right = 1 if m < _TERMS else _ONE_STEP if m <= first_square else m - 1
+        factor = 1.0 / m if m < _TERMS else 1.0
+        if m > first_square:
+            least, greatest = math.inf, 0.0
+            for j in range(n):
+                mass = total(load(table, right * size + j * width, states))
+                least = mass if mass < least else least
+                greatest = mass if mass > greatest else greatest
+            factor = 1.0 / greatest**2
+            recipes[m, 3] = 2.0 * (recipes[m - 1, 3] + math.log(greatest))
+            # In a reducible chain a whole row could underflow: repeat the last square instead.
+            if (least / greatest) ** 2 < _TINY and m - 1 - first_square < top:
+                top = m - 1 - first_square
+        recipes[m, 0], recipes[m, 1], recipes[m, 2] = factor, m - 1, right
+        for j in range(n):
+            row = load(table, (m - 1) * size + j * width, states)
+            row = times(times_matrix(row, table, right * size), factor)
+            store(table, m * size + j * width, row)
+            if m < _TERMS:
+                add_to(table, _ONE_STEP * size + j * width, row)
+
+    steps = len(gaps)
+    for i in range(len(gaps) if (most >> bits) > 0 else 0):
+        beyond = int(gaps[i] * per_day) >> bits
+        while beyond > 0 and steps < len(gaps) + _MOST_REPEATS:
+            beyond = beyond - (1 << top) if beyond >> top > 0 else beyond & (beyond - 1)
+            steps += 1
+    possible &= steps < len(gaps) + _MOST_REPEATS
+
+    tape = np.empty((steps if possible else 0, stride))
+    filtered = np.empty((queries, n))
+    alpha = load(rates, 5 * width, states)
+    log_scale, i, query, beyond = -shift * days, -1, 0, -1
+    whole, fraction = 0, 0.0
+    for step in range(len(tape)):
+        if beyond < 0:
+            i += 1
+            whole = int(gaps[np.uintp(i)] * per_day)
+            fraction = gaps[np.uintp(i)] * per_day - whole
+            beyond = whole >> bits
+        if beyond == 0:
+            x, matrix, kind = fraction, _TERMS + (whole & ((1 << bits) - 1)), kinds[np.uintp(i)]
+            beyond = -1
+        else:
+            square = top
+            while beyond >> square == 0:
+                square -= 1
+            x, matrix, kind = 0.0, first_square + square, SILENCE
+            beyond -= 1 << square
+            log_scale += recipes[matrix, 3]
+
+        store(tape, step * stride + _ALPHA, alpha)
+        alpha = times_polynomial(alpha, table, 0, x)
+        store(tape, step * stride + _ALPHA + width, alpha)
+        alpha = times(times_matrix(alpha, table, matrix * size), load(rates, kind * width, states))
+
+        mass, rescaling = total(alpha), 1.0
+        if kind == QUERY:
+            store(rates, 5 * width, times(alpha, 1.0 / mass))
+            for j in range(n):
+                filtered[query, j] = rates[5, j]
+            query += 1
+        if not _TINY < mass < _HUGE or step == steps - 1:
+            rescaling = 1.0 / mass
+            alpha = times(alpha, rescaling)
+            log_scale += math.log(mass)
+        tape[step, _FRACTION], tape[step, _MATRIX] = x, matrix
+        tape[step, _KIND], tape[step, _RESCALING] = kind, rescaling
+
+    if not (possible and math.isfinite(log_scale)):
+        for query in range(queries):
+            for j in range(n):
+                filtered[query, j] = 1.0 / n
+        return -math.inf, filtered, rates, table, recipes, np.empty((0, stride))
+    return log_scale, filtered, rates, table, recipes, tape
+
+
+@_kernel
+def backward(
+    rates: FloatArray,
+    table: FloatArray,
+    recipes: FloatArray,
+    tape: FloatArray,
+    weight: float,
+    pull: FloatArray,
+    states: States,
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The gradient of weight · log L + Σ pull ∘ π, where `pull` is (queries, states).
+
+    Returns
+    -------
+    by_matrix : (states, width)
+        With respect to A. For log L alone, the diagonal is the expected time in each state, and
+        Q_jk times entry (j, k) is the expected number of jumps.
+    by_vector : (4, width)
+        With respect to the intensities at bid requests and at ask requests, then to the initial
+        distribution. For log L alone, an intensity times its entry is an expected count.
+    smoothed : (queries, width)
+        For log L alone, the state probabilities at each query, given the whole history.
+    """
+    n = len(states)
+    width = (n + LANES - 1) // LANES * LANES
+    size, stride = n * width, _ALPHA + 2 * width
+
+    transposed, gradient = np.empty((len(table), size)), np.empty((len(table), size))
+    for m in range(len(table)):
+        for j in range(n):
+            for k in range(width):
+                transposed[m, j * width + k] = table[m, k * width + j] if k < n else 0.0
+                gradient[m, j * width + k] = 0.0
+    by_vector, smoothed = np.empty((4, width)), np.empty((len(pull), width))
+    for j in range(width):
+        by_vector[BID, j] = by_vector[ASK, j] = by_vector[QUERY, j] = 0.0
+        by_vector[SILENCE, j] = weight if j < n and len(tape) > 0 else 0.0
+
+    beta = load(by_vector, SILENCE * width, states)
+    query = len(pull)
+    for back in range(len(tape)):
+        step = np.uintp(len(tape) - 1 - back)
+        x, matrix, kind = tape[step, _FRACTION], int(tape[step, _MATRIX]), int(tape[step, _KIND])
+        partway = load(tape, np.intp(step) * stride + _ALPHA + width, states)
+        arrived = times_matrix(partway, table, matrix * size)
+        if tape[step, _RESCALING] != 1.0:
+            beta = times(beta, tape[step, _RESCALING])
+        if kind == QUERY:
+            query -= 1
+            store(smoothed, query * width, times(arrived, beta))
+            store(by_vector, QUERY * width, arrived)
+            mass, mean = total(arrived), 0.0
+            for j in range(n):
+                mean += pull[query, j] * by_vector[QUERY, j]
+            for j in range(n):
+                by_vector[QUERY, j] = (pull[query, j] - mean / mass) / mass
+            add_to(by_vector, QUERY * width, beta)
+            beta = load(by_vector, QUERY * width, states)
+        else:
+            add_to(by_vector, kind * width, times(arrived, beta))
+            beta = times(beta, load(rates, kind * width, states))
+        add_outer(gradient, matrix * size, partway, beta)
+        beta = times_matrix(beta, transposed, matrix * size)
+        alpha, term = load(tape, np.intp(step) * stride + _ALPHA, states), beta
+        for k in range(1, TAYLOR_DEGREE + 1):
+            term = times(term, x)
+            add_outer(gradient, k * size, alpha, term)
+        beta = times_polynomial(beta, transposed, 0, x)
+    store(by_vector, 2 * width, beta)
+
+    for m in range(len(table) - 1 if len(tape) > 0 else 0, 0, -1):
+        if m == _TERMS or m == _ONE_STEP:  # noqa: SIM109
+            continue
+        for j in range(n):
+            row = j * width
+            if m < _TERMS:
+                add_to(gradient, m * size + row, load(gradient, _ONE_STEP * size + row, states))
+            if m > 1:
+                left, right = int(recipes[m, 1]) * size, int(recipes[m, 2]) * size
+                pulled = times(load(gradient, m * size + row, states), recipes[m, 0])
+                add_to(gradient, left + row, times_matrix(pulled, transposed, right))
+                add_outer(gradient, right, load(table, left + row, states), pulled)
+
+    by_matrix = np.empty((n, width))
+    for j in range(n):
+        store(by_matrix, j * width, times(load(gradient, size + j * width, states), recipes[1, 0]))
+    return by_matrix, by_vector, smoothed

@@ -1,0 +1,63 @@
+"""Exact simulation: the hidden path first, then the requests along it."""
+
+from bisect import bisect
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp.mmpp._events import Events
+
+_CHUNK = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class StatePath:
+    """The chain enters `states[i]` at `times[i]`; `times[0]` is 0."""
+
+    times: FloatArray
+    states: IntArray
+    end: float
+
+    def state_at(self, times: FloatArray | float) -> IntArray:
+        return self.states[self._spell(times)]
+
+    def integral(self, values: FloatArray, times: FloatArray | float) -> FloatArray:
+        """The integral of values[state] from 0 to each of `times`."""
+        level = values[self.states]
+        before = np.concatenate([[0.0], np.cumsum(level[:-1] * np.diff(self.times))])
+        spell = self._spell(times)
+        return before[spell] + level[spell] * (times - self.times[spell])
+
+    def _spell(self, times: FloatArray | float) -> IntArray:
+        return np.maximum(np.searchsorted(self.times, times, side="right") - 1, 0)
+
+
+def simulate_path(
+    generator: FloatArray, initial: FloatArray, days: float, rng: np.random.Generator
+) -> StatePath:
+    thresholds = np.cumsum(generator - np.diag(generator.diagonal()), axis=1).tolist()
+    time, state = 0.0, int(rng.choice(len(initial), p=initial))
+    times, states = [time], [state]
+    while time < days:
+        waits, picks = rng.standard_exponential(_CHUNK).tolist(), rng.random(_CHUNK).tolist()
+        for wait, pick in zip(waits, picks, strict=True):
+            row = thresholds[state]
+            time += wait / row[-1] if row[-1] > 0 else np.inf
+            if time >= days:
+                break
+            state = bisect(row, pick * row[-1])
+            times.append(time)
+            states.append(state)
+    return StatePath(np.array(times), np.array(states), days)
+
+
+def simulate_requests(
+    path: StatePath, bid_by_state: FloatArray, ask_by_state: FloatArray, rng: np.random.Generator
+) -> Events:
+    lengths = np.diff(path.times, append=path.end)
+    total = (bid_by_state + ask_by_state)[path.states]
+    spell = np.repeat(np.arange(len(lengths)), rng.poisson(total * lengths))
+    times = np.sort(path.times[spell] + lengths[spell] * rng.random(len(spell)))
+    is_ask = rng.random(len(spell)) * total[spell] < ask_by_state[path.states[spell]]
+    return Events(np.minimum(times, path.end), is_ask, path.end)
