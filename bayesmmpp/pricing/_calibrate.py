@@ -1,0 +1,179 @@
+"""Choose the risk at which the mean quoted spread is the composite one, for any of the solvers.
+
+The spread grows without bound with the risk, but not always steadily: a drift skews the quotes,
+a skew widens them, and some aversion to risk tames the skew. So the answer is the largest root;
+where there is none, it is the risk with the narrowest spread.
+"""
+
+import numpy as np
+
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
+from bayesmmpp._errors import SolverError
+from bayesmmpp.pricing._problem import Problem, Solver, Spread, quoted_spread
+from bayesmmpp.pricing._quadratic import discounted, weights
+
+RISK_FLOOR = 1e-10
+SPREAD_TOLERANCE = 1e-10
+MOST_JOINT_STEPS = 16
+MOST_STEPS = 200
+SCAN_RATIO = 3.0
+# The spread starts to dip where `speculation` is about 1.
+MILD_SPECULATION = 0.5
+
+
+def calibrate(solver: Solver) -> tuple[FloatArray, BoolArray]:
+    """The risk of each draw and whether it gives the composite spread. Leaves `solver` there."""
+    problem = solver.problem
+    risk, width = np.full((2, len(problem)), np.nan)
+    gain = _expected_gain(problem)
+    rising = np.flatnonzero(problem.symmetric & (speculation(problem, gain) < MILD_SPECULATION))
+    risk[rising], width[rising] = _joint_newton(solver, rising, _guess(problem, gain)[rising])
+    others = np.flatnonzero(np.isnan(risk))
+    if len(others):
+        risk[others] = _search(solver, others)
+        width[others] = solver.solve(others, risk[others]).width
+    return risk, np.abs(width - 1.0) < 1e-7
+
+
+def speculation(problem: Problem, gain: FloatArray) -> FloatArray:
+    """The log odds that the drift is worth, times the requests that come while it lasts."""
+    arrivals = (problem.bid_arrivals + problem.ask_arrivals).max(axis=1)
+    lasting = discounted(problem, np.full_like(gain, 1e-6), gain)
+    return problem.bid_curve[:, 1] * arrivals * np.abs(lasting).max(axis=1)
+
+
+def _expected_gain(problem: Problem) -> FloatArray:
+    """The price move still to come from each state: κ v, where that exists."""
+    return discounted(problem, np.full_like(problem.drift, 1e-6), problem.drift)
+
+
+def _guess(problem: Problem, gain: FloatArray) -> FloatArray:
+    """The risk by the quadratic approximation, to first order in A."""
+    one = np.ones_like(gain)
+    width, slope = quoted_spread(problem, np.arange(len(problem)), (-gain, one), (gain, one))
+    a = np.maximum(1.0 - width, 0.0) / slope
+    return np.maximum(4.0 * problem.mean(weights(problem).xi) * a**2, RISK_FLOOR)
+
+
+def _newton_risk(risk: FloatArray, spread: Spread) -> FloatArray:
+    """A Newton step that tends not to overshoot: down in √risk, up in the risk itself."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        change = (1.0 - spread.width) / (risk * spread.slope)
+    factor = np.where(change > 0, 1.0 + change, (1.0 + 0.5 * change.clip(-2.0, 0.0)) ** 2)
+    return np.maximum(risk * factor, RISK_FLOOR)
+
+
+def _joint_newton(
+    solver: Solver, draws: IntArray, risk: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """For a spread that only rises: move the risk after every Newton step on the value function.
+
+    Gives the risk and the spread there, or NaN for a draw that did not converge.
+    """
+    found, width = np.full((2, len(draws)), np.nan)
+    left = np.arange(len(draws))
+    for _ in range(MOST_JOINT_STEPS):
+        if not len(left):
+            break
+        spread = solver.solve(draws[left], risk, rough=True)
+        too_wide = (risk == RISK_FLOOR) & (spread.width > 1.0) & (spread.slope > 0)
+        done = spread.settled & (too_wide | (np.abs(spread.width - 1.0) <= SPREAD_TOLERANCE))
+        found[left[done]], width[left[done]] = risk[done], spread.width[done]
+        risk = np.where(spread.slope > 0, _newton_risk(risk, spread), risk)
+        left, risk = left[~done], risk[~done]
+    return found, width
+
+
+def _search(solver: Solver, draws: IntArray) -> FloatArray:
+    """Walk the risk down from above every dip, to the first root or else to the floor."""
+    upper, above = _ceiling(solver, draws)
+    best, narrowest = upper.copy(), above.width.copy()
+    upper_slope, root_below = above.slope, np.full(len(draws), np.nan)
+    straight = np.zeros(len(draws), dtype=bool)
+    left = np.arange(len(draws))
+    while len(left):
+        high = upper[left]
+        low = np.where(straight[left], RISK_FLOOR, np.maximum(high / SCAN_RATIO, RISK_FLOOR))
+        spread = solver.solve(draws[left], low)
+        risk, width = low.copy(), spread.width.copy()
+        dip = (width > 1.0) & (spread.slope < 0) & (upper_slope[left] > 0)
+        if dip.any():
+            ends = low[dip], high[dip], spread.slope[dip], upper_slope[left[dip]]
+            risk[dip], width[dip] = _bottom(solver, draws[left[dip]], *ends)
+        better = width < narrowest[left]
+        best[left[better]], narrowest[left[better]] = risk[better], width[better]
+        crossed = width <= 1.0
+        root_below[left[crossed]] = risk[crossed]
+        # Once the risk is a small linear perturbation, nothing happens on the way to the floor.
+        straight[left] = (
+            np.abs(spread.slope - upper_slope[left]) < 0.02 * np.abs(spread.slope)
+        ) & (np.abs(low * spread.slope) < 1e-3)
+        upper[left], upper_slope[left] = np.where(crossed, high, low), spread.slope
+        left = left[~crossed & (low > RISK_FLOOR)]
+    rooted = ~np.isnan(root_below)
+    best[rooted] = _root(solver, draws[rooted], root_below[rooted], upper[rooted])
+    return best
+
+
+def _ceiling(solver: Solver, draws: IntArray) -> tuple[FloatArray, Spread]:
+    """A risk at which no drift pays for holding one lot, and the spread is too wide and rising."""
+    problem = solver.problem
+    risk = 4.0 * np.abs(problem.drift[draws]).max(axis=1) + 0.1
+    spread = solver.solve(draws, risk)
+    for _ in range(MOST_STEPS):
+        low = ~((spread.width > 1.0) & (spread.slope > 0))
+        if not low.any():
+            return risk, spread
+        risk[low] *= SCAN_RATIO
+        spread.width[low], spread.slope[low], _ = solver.solve(draws[low], risk[low])
+    raise SolverError("No risk aversion makes the quoted spread as wide as the composite one.")
+
+
+def _root(solver: Solver, draws: IntArray, low: FloatArray, high: FloatArray) -> FloatArray:
+    """Newton's method, with bisection whenever it would leave the bracket."""
+    risk = np.sqrt(low * high)
+    left = np.arange(len(draws))
+    for _ in range(MOST_STEPS):
+        if not len(left):
+            return risk
+        at = risk[left]
+        spread = solver.solve(draws[left], at)
+        wide = spread.width > 1.0
+        high[left[wide]], low[left[~wide]] = at[wide], at[~wide]
+        step = _newton_risk(at, spread)
+        inside = (step > low[left]) & (step < high[left])
+        going = (np.abs(spread.width - 1.0) > SPREAD_TOLERANCE) & (
+            high[left] > low[left] * (1.0 + 1e-12)
+        )
+        risk[left[going]] = np.where(inside, step, np.sqrt(low[left] * high[left]))[going]
+        left = left[going]
+    raise SolverError(f"The risk aversion did not converge in {MOST_STEPS} steps.")
+
+
+def _bottom(
+    solver: Solver,
+    draws: IntArray,
+    low: FloatArray,
+    high: FloatArray,
+    low_slope: FloatArray,
+    high_slope: FloatArray,
+) -> tuple[FloatArray, FloatArray]:
+    """The risk and the spread at the bottom of a dip, or at the first point found under 1.
+
+    The Illinois method, on the slope.
+    """
+    risk, width = np.empty((2, len(draws)))
+    left = np.arange(len(draws))
+    old, new, old_slope, new_slope = low, high, low_slope, high_slope
+    for _ in range(MOST_STEPS):
+        at = new - new_slope * (new - old) / (new_slope - old_slope)
+        spread = solver.solve(draws[left], at)
+        risk[left], width[left] = at, spread.width
+        flipped = (spread.slope > 0) != (new_slope > 0)
+        old, old_slope = np.where(flipped, new, old), np.where(flipped, new_slope, old_slope / 2)
+        going = (np.abs(at - old) > 1e-7 * at) & (spread.width > 1.0) & (spread.slope != 0)
+        left, old, old_slope = left[going], old[going], old_slope[going]
+        new, new_slope = at[going], spread.slope[going]
+        if not len(left):
+            return risk, width
+    raise SolverError(f"The narrowest spread was not found in {MOST_STEPS} steps.")

@@ -1,0 +1,175 @@
+"""The fill curve from quotes and outcomes: logistic regression, by likelihood and by Bayes.
+
+`distance` is how far each quote lay from the mid on its own side, in spreads; `won` is its outcome.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+from bayesmmpp._arrays import FloatArray, finite_array
+from bayesmmpp._errors import InputError, SolverError
+
+# α ~ Normal(0, 10) and β ~ HalfNormal(10); the paper's curve is (−0.7, 3.1).
+PRIOR_SD = 10.0
+FEWEST_OUTCOMES = 10
+FEWEST_STANDARD_ERRORS = 3.0
+MOST_STEPS = 200
+PROPOSAL_FREEDOM = 6.0
+PROPOSALS_PER_DRAW = 4
+BIN_NODES = 12
+
+
+class _Sample(NamedTuple):
+    """The log-likelihood is losses · (α, β) − Σ weight × log(1 + exp(α + β distance))."""
+
+    losses: FloatArray  # (2,): the number of lost quotes, and the sum of their distances
+    distance: FloatArray
+    weight: FloatArray
+
+
+def fit_fill(distance: ArrayLike, won: ArrayLike) -> tuple[float, float]:
+    """The maximum-likelihood α and β. Unless `fill_is_identified`, β can have either sign."""
+    distance, won = _checked(distance, won)
+    if not _overlap(distance, won):
+        raise InputError(
+            "won and distance give no fill curve: the distances of the won quotes and of the "
+            "lost ones must overlap."
+        )
+    (alpha, beta), _ = _mode(_sample(distance, won), 0.0)
+    return float(alpha), float(beta)
+
+
+def fill_is_identified(distance: ArrayLike, won: ArrayLike) -> bool:
+    """Whether there are enough wins and losses, overlapping, on a curve that clearly falls."""
+    distance, won = _checked(distance, won)
+    if min(won.sum(), (1.0 - won).sum()) < FEWEST_OUTCOMES or not _overlap(distance, won):
+        return False
+    try:
+        (_, beta), covariance = _mode(_sample(distance, won), 0.0)
+    except SolverError:
+        return False
+    return bool(beta > FEWEST_STANDARD_ERRORS * np.sqrt(covariance[1, 1]))
+
+
+def sample_fill(
+    distance: ArrayLike, won: ArrayLike, draws: int, rng: np.random.Generator
+) -> tuple[FloatArray, FloatArray]:
+    """Posterior draws of α and of β > 0, by thinned independence Metropolis."""
+    sample = _sample(*_checked(distance, won))
+    centre, covariance = _mode(sample, PRIOR_SD**-2)
+    root = np.linalg.cholesky(covariance[::-1, ::-1])[::-1]
+    if centre[1] < 0:
+        # The posterior lies against β = 0, and falls from there at this rate in standard errors.
+        fall = -centre[1] / root[1, 0]
+        centre = centre + fall * root[:, 0]
+        root = root / [max(fall, 1.0), 1.0]
+
+    # Student's tails are heavier than the posterior's, so the chain forgets its start at once.
+    count = PROPOSALS_PER_DRAW * (draws + 25)
+    standard = rng.standard_normal((count, 2))
+    standard /= np.sqrt(rng.chisquare(PROPOSAL_FREEDOM, (count, 1)) / PROPOSAL_FREEDOM)
+    if centre[1] < 1e-9 * root[1, 0]:
+        standard[:, 0] = np.abs(standard[:, 0])
+    proposals = centre + standard @ root.T
+    log_proposal = -(PROPOSAL_FREEDOM / 2 + 1) * np.log1p(
+        (standard**2).sum(axis=1) / PROPOSAL_FREEDOM
+    )
+    condensed = _condensed(sample, np.abs(proposals[:, 1]).max())
+    log_ratio = _log_posterior(condensed, proposals, PRIOR_SD**-2) - log_proposal
+    log_ratio[proposals[:, 1] <= 0] = -np.inf
+    chain = _metropolis(log_ratio, rng)[::PROPOSALS_PER_DRAW][25:]
+    return proposals[chain, 0], proposals[chain, 1]
+
+
+def _metropolis(log_ratio: FloatArray, rng: np.random.Generator) -> list[int]:
+    """Which proposal the chain is at, after each."""
+    ratios, chain = log_ratio.tolist(), []
+    at = int(np.isfinite(log_ratio).argmax())
+    for proposal, slack in enumerate(rng.exponential(size=len(ratios)).tolist()):
+        if ratios[proposal] + slack > ratios[at]:
+            at = proposal
+        chain.append(at)
+    return chain
+
+
+def _condensed(sample: _Sample, steepest: float) -> _Sample:
+    """The same likelihood from a few weighted distances, for every |β| up to `steepest`.
+
+    Over one unit of log odds, log(1 + exp) is within 1e-13 of its polynomial through 12 Chebyshev
+    nodes. So the quotes in each bin that wide can be replaced by weights on its nodes.
+    """
+    position = sample.distance * steepest
+    bins, member = np.unique(np.floor(position), return_inverse=True)
+    if len(bins) * BIN_NODES >= len(position):
+        return sample
+    within = 2.0 * (position - bins[member]) - 1.0
+    moments = np.empty((BIN_NODES, len(bins)))
+    term, following = np.ones_like(within), within
+    for degree in range(BIN_NODES):
+        moments[degree] = np.bincount(member, term)
+        term, following = following, 2.0 * within * following - term
+    nodes = np.polynomial.chebyshev.chebpts1(BIN_NODES)
+    weight = np.linalg.solve(np.polynomial.chebyshev.chebvander(nodes, BIN_NODES - 1).T, moments)
+    distance = (bins + (nodes[:, None] + 1.0) / 2.0) / steepest
+    return _Sample(sample.losses, distance.ravel(), weight.ravel())
+
+
+def _log_posterior(sample: _Sample, points: FloatArray, precision: float) -> FloatArray:
+    """Up to a constant, at each (α, β) of `points`."""
+    total = points @ sample.losses - 0.5 * precision * (points**2).sum(axis=1)
+    block = max(1, 2**16 // max(len(sample.distance), 1))
+    for start in range(0, len(points), block):
+        part = points[start : start + block]
+        odds = part[:, :1] + part[:, 1:] * sample.distance
+        softplus = np.maximum(odds, 0.0) + np.log1p(np.exp(-np.abs(odds)))
+        total[start : start + block] -= np.einsum("pn,n->p", softplus, sample.weight)
+    return total
+
+
+def _mode(sample: _Sample, precision: float) -> tuple[FloatArray, FloatArray]:
+    """The mode and the inverse of the curvature there, by Newton's method with step halving."""
+    distance = sample.distance
+    point = np.zeros(2)
+    height = _log_posterior(sample, point[None], precision)[0]
+    for _ in range(MOST_STEPS):
+        lose = expit(point[0] + point[1] * distance)
+        variance = lose * (1.0 - lose)
+        gradient = sample.losses - [lose.sum(), (lose * distance).sum()] - precision * point
+        moments = [(variance * distance**power).sum() for power in range(3)]
+        try:
+            covariance = np.linalg.inv([moments[:2], moments[1:]] + precision * np.eye(2))
+        except np.linalg.LinAlgError:
+            break
+        step = covariance @ gradient
+        if abs(gradient @ step) < 1e-12:
+            return point + step, covariance
+        lowest = height - 1e-12 * abs(height)
+        while (height := _log_posterior(sample, (point + step)[None], precision)[0]) < lowest:
+            step /= 2.0
+        point = point + step
+    raise SolverError("The logistic regression for the fill curve did not converge.")
+
+
+def _sample(distance: FloatArray, won: FloatArray) -> _Sample:
+    lost = 1.0 - won
+    return _Sample(np.array([lost.sum(), (lost * distance).sum()]), distance, np.ones_like(lost))
+
+
+def _overlap(distance: FloatArray, won: FloatArray) -> bool:
+    """Whether no threshold on the distance separates wins from losses: then a maximum exists."""
+    wins, losses = distance[won == 1], distance[won == 0]
+    return bool(
+        len(wins) and len(losses) and wins.max() > losses.min() and losses.max() > wins.min()
+    )
+
+
+def _checked(distance: ArrayLike, won: ArrayLike) -> tuple[FloatArray, FloatArray]:
+    distances, outcomes = finite_array("distance", distance, 1), finite_array("won", won, 1)
+    if len(outcomes) != len(distances):
+        raise InputError(f"won has {len(outcomes)} entries, but distance has {len(distances)}.")
+    if ((outcomes != 0) & (outcomes != 1)).any():
+        raise InputError("won must hold only True and False.")
+    return distances, outcomes
