@@ -25,6 +25,12 @@ class Asset:
         The last mid, the composite quotes around it, and its age in trading days. NaN if unknown.
     flags
         Of "mid_from_trades" and "assumed_spread".
+    mid_time, price_source
+        The wall time of the last mid, and where it is from: "price file", "log", "trades", "none".
+    prices_at_requests
+        Whether its prices come with its requests.
+    doubtful_mid
+        Its very last print if that was screened out, which a true jump would be too; else NaN.
     """
 
     name: str
@@ -37,6 +43,10 @@ class Asset:
     ask: float
     mid_age: float
     flags: tuple[str, ...] = ()
+    mid_time: pd.Timestamp | None = None
+    price_source: str = "none"
+    prices_at_requests: bool = False
+    doubtful_mid: float = float("nan")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +61,25 @@ class Sector:
     events: Events
     assets: tuple[Asset, ...]
     prices_at_requests: bool
+
+
+@dataclass(frozen=True)
+class History:
+    """What later requests need, to be checked against the log and treated as it was.
+
+    Attributes
+    ----------
+    daily_requests
+        Bid and ask requests by local date (ISO 8601), before any is merged or left out.
+    resolution
+        The step of the timestamps, in nanoseconds.
+    """
+
+    first_request: pd.Timestamp
+    last_request: pd.Timestamp
+    daily_requests: Mapping[str, list[int]]
+    resolution: int
+    merges_bursts: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,3 +105,4 @@ class Market:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     sources: tuple[Source, ...]
+    history: History

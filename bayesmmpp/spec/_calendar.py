@@ -3,15 +3,18 @@
 from datetime import date, time
 from typing import Literal
 
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from bayesmmpp.spec._table import Table
+
+Weekday = Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 
 
 class ClockSettings(Table):
     kind: Literal["learned", "flat"] = "learned"
     hours: tuple[time, time] | None = None
-    weekdays: tuple[Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"], ...] | None = None
+    """The opening and the close, in the log's zone. A close before the opening is the next day."""
+    weekdays: tuple[Weekday, ...] | None = Field(None, min_length=1)
     holidays: tuple[date, ...] = ()
 
 

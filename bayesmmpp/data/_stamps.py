@@ -1,0 +1,80 @@
+"""Wall times as integers: nanoseconds since 1970, in UTC where the zone is known."""
+
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmmpp._arrays import IntArray
+from bayesmmpp._errors import InputError
+
+SECOND = 10**9
+DAY_SECONDS = 86_400
+DAY = DAY_SECONDS * SECOND
+_EPOCH = date(1970, 1, 1)
+
+
+def zone_name(times: pd.Series) -> str | None:
+    """The zone of a time column, as a name that pandas reads back."""
+    zone = times.dt.tz
+    if zone is None:
+        return None
+    for attribute in ("key", "zone", "_filename"):
+        if name := getattr(zone, attribute, None):
+            return str(name).rpartition("zoneinfo/")[2]
+    minutes = round(times.min().utcoffset().total_seconds() / 60)
+    hours, rest = divmod(abs(minutes), 60)
+    return f"{'-' if minutes < 0 else '+'}{hours:02}:{rest:02}" if minutes else "UTC"
+
+
+def to_stamps(times: Any, zone: str | None) -> IntArray:
+    """One time or many. A time with no zone of its own is local to `zone`."""
+    index = pd.DatetimeIndex([times] if np.ndim(times) == 0 else times).as_unit("ns")
+    if index.hasnans:
+        raise InputError("a time is missing (NaT). Give a date and a time of day.")
+    if index.tz is not None and zone is None:
+        raise InputError(
+            f"the time {index[0]} has a zone, but the log's times have none. "
+            "Leave the zone out, or set timezone in the config's [input] table."
+        )
+    stamps = index.to_numpy("datetime64[ns]").view(np.int64)
+    return from_local(stamps, zone) if index.tz is None else stamps
+
+
+def to_times(stamps: IntArray, zone: str | None) -> pd.DatetimeIndex:
+    index = pd.DatetimeIndex(stamps.view("datetime64[ns]"))
+    return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
+
+
+def to_time(stamp: int, zone: str | None) -> pd.Timestamp:
+    return to_times(np.array([stamp], dtype=np.int64), zone)[0]
+
+
+def to_local(stamps: IntArray, zone: str | None) -> IntArray:
+    """What a clock on the wall shows."""
+    if zone is None:
+        return stamps
+    return to_times(stamps, zone).tz_localize(None).to_numpy().view(np.int64)
+
+
+def from_local(local: IntArray, zone: str | None) -> IntArray:
+    """A time that the change to winter repeats is taken the first time round."""
+    if zone is None:
+        return local
+    index = pd.DatetimeIndex(local.view("datetime64[ns]"))
+    aware = index.tz_localize(zone, np.ones(len(local), dtype=bool), "shift_forward")
+    return aware.to_numpy("datetime64[ns]").view(np.int64)
+
+
+def day_number(day: date) -> int:
+    return (day - _EPOCH).days
+
+
+def day_date(number: int) -> date:
+    return _EPOCH + timedelta(days=int(number))
+
+
+def weekday(day_numbers: IntArray) -> IntArray:
+    """Monday is 0."""
+    return (day_numbers + _EPOCH.weekday()) % 7
