@@ -44,7 +44,7 @@ def learn_clock(
     days, seconds = session.locate(local)
     local = local[(seconds >= opening) & (seconds <= close)]
     seen = count_days(session, local, int(local[-1]))
-    is_long = np.count_nonzero(seen.requests) >= _FEWEST_DAYS
+    is_long = int(np.count_nonzero(seen.requests)) >= _FEWEST_DAYS
     learns = settings.kind == "learned" and is_long
     if settings.kind == "learned" and not is_long:
         ledger.note("The log has under five days of requests, so its clock is flat.")

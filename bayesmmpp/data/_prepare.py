@@ -104,11 +104,14 @@ def merged_lines(log: RFQLog, settings: Settings) -> dict[str, list[int]]:
     }
 
 
-def zone_and_as_of(log: RFQLog, as_of: pd.Timestamp | None) -> tuple[str | None, int]:
+def zone_and_as_of(
+    log: RFQLog, as_of: pd.Timestamp | None, zone: str | None = None
+) -> tuple[str | None, int]:
+    """The log's zone unless one is given, and as-of as a stamp."""
     times = log.requests["time"]
     if times.empty:
         raise InputError("the log has no requests. Check the file, and which rows were dropped.")
-    zone = zone_name(times)
+    zone = zone or zone_name(times)
     try:
         return zone, int(to_stamps(times.max() if as_of is None else as_of, zone)[0])
     except InputError as error:
@@ -139,7 +142,7 @@ def within_set_hours(
     if not allowed.any():
         raise InputError(
             "no request up to as-of falls within the hours and days of the [clock] table. Change "
-            "them, set the log's timezone in the [input] table, or use a model with a learned clock."
+            "them, set the log's timezone in the [input] table, or let the clock be learned."
         )
     ledger.count(OUTSIDE_HOURS, (~allowed).sum())
     return requests.take(allowed)

@@ -67,8 +67,8 @@ def read_requests(
     """An asset goes to its `known` sector, else to the one under which it has most requests."""
     asset, assets = _encode(frame["asset"])
     listed, labels = _encode(frame["sector"])
-    votes = np.bincount(asset * len(labels) + listed, minlength=len(assets) * len(labels))
-    votes = votes.reshape(len(assets), len(labels))
+    pairs = np.bincount(asset * len(labels) + listed, minlength=len(assets) * len(labels))
+    votes = pairs.reshape(len(assets), len(labels))
     homes = [
         (known or {}).get(name) or labels[row.argmax()]
         for name, row in zip(assets, votes, strict=True)
@@ -79,9 +79,10 @@ def read_requests(
     moved = sector_of[asset] != as_listed[listed]
     if moved.any():
         ledger.count("requests moved to their asset's sector", moved.sum())
+        names = listing(assets[k] for k in np.unique(asset[moved]))
         rule = "its sector in the run, else " if known else ""
         ledger.warn(
-            f"Listed under more than one sector: {listing(assets[k] for k in np.unique(asset[moved]))}. "
+            f"Listed under more than one sector: {names}. "
             f"Each goes to {rule}the sector with most of its requests (the first by name in a tie)."
         )
     requests = Requests(

@@ -14,7 +14,7 @@ class ClockSettings(Table):
     kind: Literal["learned", "flat"] = "learned"
     hours: tuple[time, time] | None = None
     """The opening and the close, in the log's zone. A close before the opening is the next day."""
-    weekdays: tuple[Weekday, ...] | None = Field(None, min_length=1)
+    weekdays: tuple[Weekday, ...] | None = Field(default=None, min_length=1)
     holidays: tuple[date, ...] = ()
 
 

@@ -1,0 +1,1 @@
+"""Synthetic markets, written as a user's files would be, with the truth behind them."""

@@ -1,0 +1,72 @@
+"""A sector's requests: the model's own, and the ways in which a real flow departs from it."""
+
+import numpy as np
+
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
+from bayesmmpp.data._clock import Clock
+from bayesmmpp.data._stamps import SECOND
+from bayesmmpp.mmpp._events import Events
+from bayesmmpp.mmpp._process import MMPP
+from bayesmmpp.mmpp._simulate import StatePath, simulate_requests
+from bayesmmpp.simulation._noise import SectorNoise
+from bayesmmpp.simulation._scenario import Scenario
+
+# In trading days.
+_LOOK_BACK = 0.25
+_ECHO_DELAY = 0.02
+_SECONDS_PER_LISTED_REQUEST = 3
+_MICROSECOND = SECOND // 10**6
+
+
+def simulate_events(
+    flow: MMPP, path: StatePath, noise: SectorNoise, scenario: Scenario, rng: np.random.Generator
+) -> Events:
+    """Every departure from the model keeps the mean rate of requests."""
+    feedback, drift = scenario.price_feedback, scenario.rate_drift
+    highest = (1 + abs(feedback)) * (1 + abs(drift))
+    scale = highest * (1 - scenario.self_excitation)
+    events = simulate_requests(path, scale * flow.bid_by_state, scale * flow.ask_by_state, rng)
+    times, is_ask = events.times, events.is_ask
+    if highest > 1:
+        factor = 1 + drift * (2 * times / path.end - 1)
+        if feedback:
+            move = noise.common(times) - noise.common(np.maximum(times - _LOOK_BACK, 0.0))
+            factor *= 1 + feedback * np.where(is_ask, 1, -1) * np.tanh(move / _LOOK_BACK**0.5)
+        kept = rng.random(len(times)) * highest < factor
+        times, is_ask = times[kept], is_ask[kept]
+    if scenario.self_excitation:
+        times, is_ask = _with_echoes(times, is_ask, scenario.self_excitation, path.end, rng)
+    return Events(times, is_ask, path.end)
+
+
+def to_microseconds(days: FloatArray, clock: Clock) -> IntArray:
+    """Wall times in nanoseconds, as a file will hold them."""
+    return clock.wall_time(days).to_numpy().view(np.int64) // _MICROSECOND * _MICROSECOND
+
+
+def with_lists(
+    stamps: IntArray, mean_size: float, clock: Clock, rng: np.random.Generator
+) -> tuple[IntArray, IntArray]:
+    """The stamp and the event of each request. A list ends at its event's time."""
+    sizes = rng.geometric(1 / mean_size, len(stamps))
+    event = np.repeat(np.arange(len(stamps)), sizes)
+    earlier = (np.cumsum(sizes) - 1)[event] - np.arange(len(event))
+    listed = stamps[event] - earlier * _SECONDS_PER_LISTED_REQUEST * SECOND
+    is_open = clock.read(listed)[1] > 0
+    return listed[is_open], event[is_open]
+
+
+def _with_echoes(
+    times: FloatArray, is_ask: BoolArray, branching: float, end: float, rng: np.random.Generator
+) -> tuple[FloatArray, BoolArray]:
+    """A Hawkes process: each request brings on `branching` more of its side, on average."""
+    all_times, all_sides = [times], [is_ask]
+    while len(times):
+        parent = np.repeat(np.arange(len(times)), rng.poisson(branching, len(times)))
+        times = times[parent] + rng.exponential(_ECHO_DELAY, len(parent))
+        times, is_ask = times[times < end], is_ask[parent][times < end]
+        all_times.append(times)
+        all_sides.append(is_ask)
+    times = np.concatenate(all_times)
+    order = np.argsort(times)
+    return times[order], np.concatenate(all_sides)[order]

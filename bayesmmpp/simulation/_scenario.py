@@ -1,0 +1,138 @@
+"""What to simulate. `docs/simulation.md` explains each key."""
+
+import os
+from collections.abc import Mapping
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
+
+from bayesmmpp.mmpp._process import MMPP
+from bayesmmpp.simulation._paper import PAPER_SECTORS
+from bayesmmpp.spec._files import read_toml, validate
+from bayesmmpp.spec._table import Table
+
+_PER_BOND = ("kappa", "sigma", "share", "spread", "start_price")
+_DEFAULT_BONDS = 4
+# In thirty parts of twenty minutes: a busy morning, a slow lunch, and a fixing at 15:00.
+_BUSY_AND_QUIET_HOURS = (0.6,) * 3 + (1.2,) * 9 + (0.6,) * 6 + (0.9,) * 6 + (5.0,) + (0.8,) * 5
+
+
+def _as_list(value: Any) -> Any:
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    return value if value is None or isinstance(value, list | tuple) else [value]
+
+
+_Numbers = Annotated[tuple[float, ...] | None, BeforeValidator(_as_list)]
+_Positives = Annotated[tuple[PositiveFloat, ...] | None, BeforeValidator(_as_list)]
+
+
+class Bonds(Table):
+    """Each key is one number for all the bonds, or a list with one for each."""
+
+    bonds: int | None = Field(default=None, ge=1, le=100_000)
+    kappa: _Numbers = None
+    sigma: _Positives = None
+    share: _Positives = None
+    spread: _Positives = None
+    start_price: _Numbers = None
+
+    def bond_count(self) -> int:
+        lengths = {key: len(own) for key in _PER_BOND if (own := getattr(self, key)) is not None}
+        count = self.bonds or max((n for n in lengths.values() if n > 1), default=_DEFAULT_BONDS)
+        for key, length in lengths.items():
+            if length not in (1, count):
+                raise ValueError(
+                    f"{key} has {length} entries for {count} bonds. Give one, or one for each"
+                )
+        return count
+
+
+class SectorScenario(Bonds):
+    """One of the paper's sectors by its number, or a flow of one's own."""
+
+    name: str | None = Field(default=None, min_length=1)
+    paper: Literal[1, 2, 3, 4] | None = None
+    bid_rates: _Numbers = None
+    ask_rates: _Numbers = None
+    generator: Annotated[tuple[tuple[float, ...], ...] | None, BeforeValidator(_as_list)] = None
+    initial: _Numbers = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_shorthand(cls, value: Any) -> Any:
+        if isinstance(value, MMPP):
+            keys = ("bid_rates", "ask_rates", "generator", "initial")
+            return {key: getattr(value, key) for key in keys}
+        return {"paper": int(value)} if isinstance(value, int | np.integer) else value
+
+    @model_validator(mode="after")
+    def _has_a_flow(self) -> Self:
+        self.flow()
+        return self
+
+    def flow(self) -> MMPP:
+        bid, ask, generator = self.bid_rates, self.ask_rates, self.generator
+        if self.paper is not None and (bid, ask, generator, self.initial) == (None,) * 4:
+            return PAPER_SECTORS[self.paper]
+        if self.paper is not None or bid is None or ask is None or generator is None:
+            raise ValueError("give either paper = 1 to 4, or bid_rates, ask_rates and generator")
+        return MMPP(bid, ask, generator, self.initial)
+
+
+class Scenario(Bonds):
+    """A market. Its keys about bonds apply to every sector that does not set them itself."""
+
+    sectors: Annotated[tuple[SectorScenario, ...], BeforeValidator(_as_list)] = Field(
+        default_factory=lambda: (SectorScenario(paper=1),), min_length=1
+    )
+    days: float = Field(default=120.0, gt=0, le=20_000)
+    start: date = Field(default=date(2024, 1, 8), ge=date(1970, 1, 1), le=date(2150, 1, 1))
+    correlation: float = Field(default=0.85, ge=0, le=1)
+    observed: Literal["asynchronous", "synchronous", "requests"] = "asynchronous"
+    prices_per_day: PositiveFloat = 10.0
+    fill_alpha: float = -0.7
+    fill_beta: PositiveFloat = 3.1
+
+    # Each of these makes the model wrong.
+    list_size: float = Field(default=1.0, ge=1, le=20)
+    daily_pattern: _Positives = Field(default=None, min_length=1, max_length=600)
+    tail_degrees: float | None = Field(default=None, gt=2)
+    price_feedback: float = Field(default=0.0, ge=-1, le=1)
+    self_excitation: float = Field(default=0.0, ge=0, le=0.95)
+    rate_drift: float = Field(default=0.0, ge=-1, le=1)
+
+    @field_validator("daily_pattern", mode="before")
+    @classmethod
+    def _from_switch(cls, value: Any) -> Any:
+        return (_BUSY_AND_QUIET_HOURS if value else None) if isinstance(value, bool) else value
+
+    @model_validator(mode="after")
+    def _sectors_resolve(self) -> Self:
+        for sector in self.named_sectors().values():
+            sector.bond_count()
+        return self
+
+    def named_sectors(self) -> dict[str, SectorScenario]:
+        """The sectors, with the market's keys filled in."""
+        named = {}
+        for number, sector in enumerate(self.sectors, 1):
+            name = sector.name or f"S{number:0{len(str(len(self.sectors)))}}"
+            if name in named:
+                raise ValueError(f'two sectors are named "{name}". Rename one')
+            unset = [key for key in Bonds.model_fields if getattr(sector, key) is None]
+            named[name] = sector.model_copy(update={key: getattr(self, key) for key in unset})
+        return named
+
+
+ScenarioSource = Scenario | Mapping[str, Any] | str | os.PathLike[str] | None
+
+
+def load_scenario(source: ScenarioSource = None, **overrides: Any) -> Scenario:
+    """A scenario, its keys or its TOML file, with `overrides` replacing top-level keys."""
+    if isinstance(source, Scenario):
+        return validate(Scenario, {**dict(source), **overrides}, "scenario")
+    if source is None or isinstance(source, Mapping):
+        return validate(Scenario, {**(source or {}), **overrides}, "scenario")
+    return validate(Scenario, {**read_toml(source), **overrides}, str(source))

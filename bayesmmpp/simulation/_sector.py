@@ -1,0 +1,105 @@
+"""One sector's history: its hidden path, requests, prices, quotes and outcomes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
+from bayesmmpp.data._clock import Clock
+from bayesmmpp.mmpp._events import Events
+from bayesmmpp.mmpp._simulate import simulate_path
+from bayesmmpp.simulation._noise import SectorNoise
+from bayesmmpp.simulation._requests import simulate_events, to_microseconds, with_lists
+from bayesmmpp.simulation._scenario import Scenario, SectorScenario
+from bayesmmpp.simulation._truth import SectorTruth, true_bonds
+
+# In spreads from the mid: varied enough to show the fill curve.
+_MEAN_DISTANCE, _DISTANCE_SD = 0.45, 0.25
+_SIZES = (100_000, 250_000, 500_000, 1_000_000, 2_000_000, 5_000_000)
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Mids at wall times; `bond` is an index into the sector's bonds."""
+
+    stamp: IntArray
+    bond: IntArray
+    mid: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class SectorHistory:
+    """The arrays after `requests` have one entry for each; `event` says which go together."""
+
+    truth: SectorTruth
+    prices: Observations
+    requests: Observations
+    event: IntArray
+    is_ask: BoolArray
+    size: IntArray
+    quote: FloatArray
+    won: BoolArray
+
+
+def simulate_sector(
+    name: str,
+    sector: SectorScenario,
+    scenario: Scenario,
+    clock: Clock,
+    seed: np.random.SeedSequence,
+) -> SectorHistory:
+    # Separate streams keep the flow the same when only the prices or the quotes are changed.
+    flow_rng, noise_rng, price_rng, quote_rng = map(np.random.default_rng, seed.spawn(4))
+    flow = sector.flow()
+    bonds = true_bonds(name, sector, flow)
+    kappa, sigma, share, spread, start = np.array(
+        [(b.kappa, b.sigma, b.share, b.spread, b.start_price) for b in bonds]
+    ).T
+    path = simulate_path(flow.generator, flow.initial, scenario.days, flow_rng)
+    noise = SectorNoise(scenario.days, scenario.correlation, scenario.tail_degrees, noise_rng)
+    events = simulate_events(flow, path, noise, scenario, flow_rng)
+    event_stamps = to_microseconds(events.times, clock)
+    stamps, event = with_lists(event_stamps, scenario.list_size, clock, flow_rng)
+    asked = flow_rng.choice(len(bonds), len(stamps), p=share)
+    price_days, priced = _price_times(scenario, len(bonds), price_rng)
+    price_stamps = to_microseconds(price_days, clock)
+
+    bond = np.concatenate([asked, priced])
+    days = clock.read(np.concatenate([stamps, price_stamps]))[0]
+    drift = kappa[bond] * path.integral(flow.net_flow, days)
+    mids, price_mids = np.split(
+        start[bond] + drift + sigma[bond] * noise.of_bonds(days, bond), [len(stamps)]
+    )
+
+    is_ask = events.is_ask[event]
+    distance = quote_rng.normal(_MEAN_DISTANCE, _DISTANCE_SD, len(stamps))
+    fill = expit(-scenario.fill_alpha - scenario.fill_beta * distance)
+    stamped = Events(np.minimum(clock.read(event_stamps)[0], path.end), events.is_ask, path.end)
+    return SectorHistory(
+        truth=SectorTruth(name, flow, path, stamped, bonds),
+        prices=Observations(price_stamps, priced, price_mids),
+        requests=Observations(stamps, asked, mids),
+        event=event,
+        is_ask=is_ask,
+        size=quote_rng.choice(_SIZES, len(stamps)),
+        quote=mids + np.where(is_ask, 1, -1) * distance * spread[asked],
+        won=quote_rng.random(len(stamps)) < fill,
+    )
+
+
+def _price_times(
+    scenario: Scenario, bonds: int, rng: np.random.Generator
+) -> tuple[FloatArray, IntArray]:
+    """The times and bonds of the price file. Every bond has a price at the first opening."""
+    expected = scenario.prices_per_day * scenario.days
+    if scenario.observed == "requests":
+        return np.empty(0), np.empty(0, dtype=np.int64)
+    if scenario.observed == "synchronous":
+        grid = np.minimum(
+            np.arange(int(expected + 1e-9) + 1) / scenario.prices_per_day, scenario.days
+        )
+        return np.repeat(grid, bonds), np.tile(np.arange(bonds), len(grid))
+    bond = np.repeat(np.arange(bonds), rng.poisson(expected, bonds))
+    times = np.append(np.zeros(bonds), rng.random(len(bond)) * scenario.days)
+    return times, np.append(np.arange(bonds), bond)

@@ -1,0 +1,123 @@
+"""What a simulated market was made from, to hold estimates against."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmmpp._arrays import FloatArray
+from bayesmmpp._errors import InputError
+from bayesmmpp.data._clock import Clock
+from bayesmmpp.mmpp._chain import expected_imbalance, has_one_stationary_law
+from bayesmmpp.mmpp._events import Events
+from bayesmmpp.mmpp._process import MMPP, is_balanced
+from bayesmmpp.mmpp._simulate import StatePath
+from bayesmmpp.simulation._scenario import Scenario, SectorScenario
+
+_FLOW_TO_NOISE = 0.6
+
+
+@dataclass(frozen=True)
+class BondTruth:
+    """`sigma` is per root of a trading day; `share` is its part of the sector's requests."""
+
+    name: str
+    kappa: float
+    sigma: float
+    share: float
+    spread: float
+    start_price: float
+
+
+@dataclass(frozen=True, eq=False)
+class SectorTruth:
+    """Times are in simulated days. A list of requests is one of `events`."""
+
+    name: str
+    flow: MMPP
+    path: StatePath
+    events: Events
+    bonds: tuple[BondTruth, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """`clock` maps wall time to simulated days; `end` is the wall time of the last of them."""
+
+    seed: int
+    scenario: Scenario
+    clock: Clock
+    end: pd.Timestamp
+    sectors: Mapping[str, SectorTruth]
+    alpha: float
+    beta: float
+
+    @property
+    def bonds(self) -> dict[str, BondTruth]:
+        return {bond.name: bond for sector in self.sectors.values() for bond in sector.bonds}
+
+    def day_at(self, time: Any) -> float:
+        """The simulated days from the first opening to a wall time."""
+        return float(self.clock.trading_time(time)[0])
+
+    def state_at(self, sector: str, time: Any) -> int:
+        """The hidden state at a wall time, in the paper's order."""
+        day, path = self.day_at(time), self.sectors[sector].path
+        if not 0 <= day <= path.end + 1e-9:
+            raise InputError(f"time is {time}, outside the simulation, which ends at {self.end}.")
+        return int(path.state_at(day))
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "seed": self.seed,
+            "scenario": self.scenario.model_dump(mode="json", exclude_none=True),
+            "end": self.end.isoformat(),
+            "fill": {"alpha": self.alpha, "beta": self.beta},
+            "sectors": {name: _sector_json(sector) for name, sector in self.sectors.items()},
+        }
+
+
+def true_bonds(name: str, sector: SectorScenario, flow: MMPP) -> tuple[BondTruth, ...]:
+    """The defaults do not depend on the seed, so that a study can hold the truth fixed."""
+    count = sector.bond_count()
+    rank = np.linspace(0.0, 1.0, count) if count > 1 else np.array([0.5])
+
+    def given(values: tuple[float, ...] | None, default: FloatArray) -> FloatArray:
+        return default if values is None else np.broadcast_to(values, count)
+
+    sigma, share = given(sector.sigma, 0.3 + 0.3 * rank), given(sector.share, 2 - rank)
+    columns = (
+        _default_kappa(flow) * sigma if sector.kappa is None else given(sector.kappa, rank),
+        sigma,
+        share / share.sum(),
+        given(sector.spread, 0.8 + 0.4 * rank),
+        given(sector.start_price, 97 + 6 * rank),
+    )
+    return tuple(
+        BondTruth(f"{name}-{k:0{len(str(count))}}", *row)
+        for k, row in enumerate(np.column_stack(columns).tolist(), 1)
+    )
+
+
+def _default_kappa(flow: MMPP) -> float:
+    """Per unit of σ: the flow then adds a long-run volatility of 0.6 σ."""
+    if not has_one_stationary_law(flow.generator):
+        raise InputError("scenario: a reducible generator has no default kappa. Give kappa.")
+    imbalance = expected_imbalance(flow.generator, flow.net_flow)
+    variance = 2 * float(np.sum(flow.stationary() * flow.net_flow * imbalance))
+    is_flat = variance <= 1e-12 * np.abs(flow.net_flow).max()
+    return 0.0 if is_flat else _FLOW_TO_NOISE / variance**0.5
+
+
+def _sector_json(sector: SectorTruth) -> dict[str, Any]:
+    flow = sector.flow
+    return {
+        "bid_rates": flow.bid_rates.tolist(),
+        "ask_rates": flow.ask_rates.tolist(),
+        "generator": flow.generator.tolist(),
+        "imbalance": flow.imbalance().tolist() if is_balanced(flow) else None,
+        "bonds": [asdict(bond) for bond in sector.bonds],
+        "path": {"times": sector.path.times.tolist(), "states": sector.path.states.tolist()},
+    }
