@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from bayesmmpp._arrays import IntArray
+
 
 @dataclass(frozen=True)
 class Source:
@@ -14,6 +16,37 @@ class Source:
     role: str
     name: str
     sha256: str
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """How one input was read. Lines count from 1; a DataFrame's are its row numbers.
+
+    Attributes
+    ----------
+    rows
+        Its data rows.
+    columns, unused
+        The header that took each role, and the headers that took none.
+    choices
+        The value that each key of its config table took, where the key applied.
+    side_evidence
+        What the side column means, and why. Empty for a price file.
+    dropped, repaired, skipped
+        By reason, the lines of data rows left out, of rows kept with a value blanked or moved,
+        and of rows that are not data: totals, footers and repeated headers.
+    """
+
+    source: Source
+    rows: int
+    header_line: int | None
+    columns: Mapping[str, str]
+    unused: tuple[str, ...]
+    choices: Mapping[str, str]
+    side_evidence: str
+    dropped: Mapping[str, IntArray]
+    repaired: Mapping[str, IntArray]
+    skipped: Mapping[str, IntArray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +64,7 @@ class RFQLog:
         index into `sources`) and `line`.
     prices
         The price file, or None: `time` (like that of `requests`), `asset`, `mid`, `bid`, `ask`.
+        Every row has a mid. It may hold assets that have no request.
     rows
         Data rows in the request files.
     dropped
@@ -39,6 +73,10 @@ class RFQLog:
         Each assumption made in reading, and each thing that the user should look at.
     config
         The tables of the config that the log was read with; fitting starts from them.
+    dropped_prices
+        Rows of the price files left out, by reason.
+    readings
+        How each of `sources` was read, in the same order.
     """
 
     requests: pd.DataFrame
@@ -49,3 +87,5 @@ class RFQLog:
     warnings: tuple[str, ...] = ()
     sources: tuple[Source, ...] = ()
     config: Mapping[str, Any] = field(default_factory=dict)
+    dropped_prices: Mapping[str, int] = field(default_factory=dict)
+    readings: tuple[Reading, ...] = ()

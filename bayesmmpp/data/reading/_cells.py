@@ -1,0 +1,103 @@
+"""A column of cells, typed or not, as text."""
+
+import datetime
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesmmpp._arrays import BoolArray, IntArray
+
+TEXT = pa.large_string()
+# These stand for no value among numbers, times and statuses. As an asset's name, "NA" is a name.
+MISSING = frozenset({
+    "", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "n.a.", "nan", "nat", "null", "none",
+    "nil", "<na>", "\\n", "#n/a", "#n/a n/a", "#na",
+})  # fmt: skip
+_EXCEL_TEXT = re.compile(r'="([^"]*)"')
+_THREE_DECIMALS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+
+
+@dataclass(frozen=True, eq=False)
+class Words:
+    """A column as its distinct texts, so that each is looked at once."""
+
+    codes: IntArray
+    texts: list[str]
+
+    def spread(self, values: Sequence[Any], dtype: Any) -> Any:
+        """One value per text as one value per row."""
+        return np.array(values, dtype=dtype)[self.codes]
+
+
+def as_text(cells: pa.Array) -> pa.Array:
+    """Trimmed text, empty where a cell is missing."""
+    if pa.types.is_floating(cells.type):
+        values = cells.to_numpy(zero_copy_only=False)
+        known = values[~np.isnan(values)]
+        is_whole = np.all((np.abs(known) < 2**63) & (known == np.floor(known)))
+        cells = pa.array(values, from_pandas=True)
+        cells = cells.cast(pa.int64(), safe=False) if is_whole else cells
+    return pc.utf8_trim_whitespace(cells.cast(TEXT).fill_null(""))
+
+
+def as_words(cells: pa.Array) -> Words:
+    encoded = pc.dictionary_encode(as_text(cells))
+    texts = [tidy(text) for text in encoded.dictionary.to_pylist()]
+    return Words(encoded.indices.to_numpy(), texts)
+
+
+def as_names(cells: pa.Array) -> pd.Categorical:
+    """Names with their categories sorted, missing where a cell is blank."""
+    words = as_words(cells)
+    names = sorted(set(words.texts) - {""})
+    position = {name: index for index, name in enumerate(names)}
+    codes = words.spread([position.get(text, -1) for text in words.texts], np.int32)
+    return pd.Categorical.from_codes(codes, pd.Index(names, dtype=str))
+
+
+def tidy(text: str) -> str:
+    """Undo what saving does to text unseen: split accents, no-break spaces, Excel's ="007"."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\xa0", " ").strip("\ufeff\u200b ")
+    wrapped = text.startswith('="') and _EXCEL_TEXT.fullmatch(text)
+    return (wrapped[1] if wrapped else text).strip()
+
+
+def squash(text: str) -> str:
+    """Letters and digits alone, in lower case and without accents: a key for look-ups."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
+
+
+def matches(text: pa.Array, pattern: str) -> BoolArray:
+    return pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False)
+
+
+def cell_text(value: Any) -> str:
+    """One cell of a spreadsheet, or of a column of Python objects."""
+    if isinstance(value, str):
+        return value if value.isascii() else value.encode(errors="replace").decode()
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, float | np.floating):
+        if math.isnan(value):
+            return ""
+        text = str(int(value)) if float(value).is_integer() else str(value)
+        # A true number must not be mistaken for 1.234 with a thousands point.
+        return text + "0" if _THREE_DECIMALS.fullmatch(text) else text
+    if isinstance(value, datetime.timedelta) and value.days == 0:
+        return (pd.Timestamp(0) + value).isoformat()[11:]
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return str(value)
+
+
+def from_objects(values: Sequence[Any]) -> pa.Array:
+    return pa.array([cell_text(value) for value in values], TEXT)

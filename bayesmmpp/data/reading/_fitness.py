@@ -1,0 +1,94 @@
+"""How well a column's values suit a role, judged on a sample of rows."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+
+from bayesmmpp.data.reading._cells import MISSING, TEXT, as_text, as_words, matches, squash
+from bayesmmpp.data.reading._grid import Grid
+from bayesmmpp.data.reading._names import PRICE_ROLES
+from bayesmmpp.data.reading._numbers import parse_numbers
+from bayesmmpp.data.reading._sides import Side, read_sides, word_key
+from bayesmmpp.data.reading._stamps import parse_clock, parse_stamps
+from bayesmmpp.data.reading._statuses import Status, read_statuses
+
+_ROWS = 2000
+DIRECTIONS = dict.fromkeys(("long", "l", "buy", "b", "bought", "1", "+"), 1) | dict.fromkeys(
+    ("short", "s", "sh", "sell", "sold", "-1", "-"), -1
+)
+
+
+class Sample:
+    """Rows spread evenly over a grid. `sides` and `statuses` are the config's word maps."""
+
+    def __init__(self, grid: Grid, sides: Mapping[str, str], statuses: Mapping[str, str]) -> None:
+        count = min(len(grid.lines), _ROWS)
+        self._grid, self._sides, self._statuses = grid, sides, statuses
+        self._rows = np.linspace(0, len(grid.lines) - 1, count).round().astype(np.int64)
+        # Totals and footers have no time of day, and would make every column look incomplete.
+        timed = [
+            matches(self.cells(header), r"\d:\d\d")
+            for header, cells in list(grid.columns.items())[:200]
+            if cells.type == TEXT
+        ]
+        if timed and (is_timed := max(timed, key=np.sum)).mean() >= 0.5:
+            self._rows = self._rows[is_timed]
+
+    def cells(self, header: str) -> pa.Array:
+        cells = self._grid.columns[header].take(self._rows)
+        return as_text(cells) if cells.type == TEXT else cells
+
+    def fitness(self, header: str, role: str) -> float:
+        """The share of rows that hold a value which the role can use."""
+        cells = self.cells(header)
+        if role in PRICE_ROLES or role in ("size", "quantity", "long", "short"):
+            return float(np.isfinite(parse_numbers(cells, role in PRICE_ROLES).values).mean())
+        if role == "date":
+            return float(parse_stamps(cells).has_date.mean())
+        words = as_words(cells)
+        if role == "side":
+            return float((read_sides(words, header, self._sides) < Side.BLANK).mean())
+        if role == "status":
+            statuses = words.spread(read_statuses(words, header, self._statuses), int)
+            return float((statuses != Status.UNKNOWN)[self.filled(header)].sum() / len(cells))
+        if role == "direction":
+            fits = [word_key(text) in DIRECTIONS for text in words.texts]
+            return float(words.spread(fits, bool).mean())
+        return float(self.filled(header).mean())
+
+    def filled(self, header: str) -> np.ndarray:
+        words = as_words(self.cells(header))
+        return words.spread([text != "" for text in words.texts], bool)
+
+    def time_fitness(self, header: str, has_date_column: bool) -> tuple[float, float]:
+        """The shares of rows with a whole timestamp, and with a time of day alone."""
+        stamps = parse_stamps(self.cells(header))
+        whole = stamps.has_date & (stamps.clock >= 0)
+        if (stamps.clock[whole] > 0).any() and not self._is_compact_clock(header, has_date_column):
+            return float(whole.mean()), 0.0
+        clock = parse_clock(self.cells(header)).clock
+        return 0.0, float((clock >= 0).mean()) if (clock > 0).any() else 0.0
+
+    def _is_compact_clock(self, header: str, has_date_column: bool) -> bool:
+        """Nine digits beside a date are HHMMSSmmm sooner than seconds since 1970."""
+        return has_date_column and bool(matches(as_text(self.cells(header)), r"^\d{1,9}$").all())
+
+    def is_plainly_sides(self, header: str) -> bool:
+        """Words, not codes, since any column may hold ones; and not A and B, which name things."""
+        words = as_words(self.cells(header))
+        sides = read_sides(words, header, self._sides)
+        keys = {squash(text) for text in words.texts if text.casefold() not in MISSING}
+        is_spelt = any(re.search("[a-z]{3}", key) for key in keys) or {"b", "s"} <= keys
+        is_spelt &= not keys & {"hit", "lifted", "paid"}
+        is_known = (sides <= Side.SELL) | (sides == Side.TWO_WAY) | (sides == Side.INTERDEALER)
+        return bool(is_spelt and is_known.mean() >= 0.9 and (sides <= Side.SELL).mean() >= 0.5)
+
+    def distinct(self, *headers: str) -> int:
+        """How many different values, or combinations of values, the rows hold."""
+        columns = [as_text(self.cells(header)).to_pylist() for header in headers]
+        return len({row for row in zip(*columns, strict=True) if all(row)})
+
+    def texts(self, header: str) -> list[str]:
+        return as_text(self.cells(header)).to_pylist()

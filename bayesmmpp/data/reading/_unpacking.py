@@ -1,0 +1,88 @@
+"""From a path to its bytes, unpacked."""
+
+import bz2
+import gzip
+import hashlib
+import io
+import lzma
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+from bayesmmpp._errors import InputError
+from bayesmmpp.data.reading._limits import LONGEST_LINE, check_shape, check_size
+from bayesmmpp.data.reading._wording import listed, printable
+
+ZIP, OLD_EXCEL, PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+# What the standard library raises on a damaged or encrypted archive.
+DAMAGE = (
+    OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile,
+)  # fmt: skip
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+
+
+def load_bytes(path: Path, name: str) -> tuple[bytes, str]:
+    """The unpacked content, and the SHA-256 of the file as it is stored."""
+    try:
+        check_size(name, path.stat().st_size)
+        with open(path, "rb") as file:
+            stored = _drain(file, name)
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or "not a valid path"
+        cure = (
+            "Name the files in it." if isinstance(error, IsADirectoryError) else "Check the path."
+        )
+        raise InputError(f"{printable(str(path))}: cannot be read ({cause}). {cure}") from None
+    try:
+        return _unpack(stored, name), hashlib.sha256(stored).hexdigest()
+    except InputError:
+        raise
+    except DAMAGE:
+        raise InputError(
+            f"{name}: the archive is damaged, cut short or encrypted. Export or copy it again."
+        ) from None
+
+
+def _unpack(stored: bytes, name: str) -> bytes:
+    for magic, packer in _PACKERS.items():
+        if stored.startswith(magic):
+            with packer.open(io.BytesIO(stored)) as stream:
+                return _drain(stream, name, len(stored))
+    if not stored.startswith(ZIP):
+        return stored
+    with zipfile.ZipFile(io.BytesIO(stored)) as archive:
+        if _WORKBOOK_PARTS & set(archive.namelist()):
+            return stored
+        members = [part for part in archive.namelist() if not part.endswith("/")]
+        members = [part for part in members if not part.startswith("__MACOSX/")]
+        if len(members) != 1:
+            raise InputError(
+                f"{name}: the archive holds {listed(members) or 'nothing'}, not one table. "
+                "Unpack it, and name the files to read."
+            )
+        with archive.open(members[0]) as stream:
+            return _drain(stream, name, len(stored))
+
+
+def _drain(stream: Any, name: str, packed: int | None = None) -> bytes:
+    """Read block by block, so that a limit stops the reading and not only what follows it."""
+    content, lines, is_text = io.BytesIO(), 0, True
+    while block := stream.read(LONGEST_LINE):
+        if not content.tell():
+            is_text = not block.startswith((ZIP, OLD_EXCEL, PARQUET, *_PACKERS))
+        content.write(block)
+        check_size(name, content.tell(), packed)
+        if is_text:
+            breaks = block.count(b"\n") or block.count(b"\r")
+            if not breaks and len(block) == LONGEST_LINE:
+                raise InputError(
+                    f"{name}, line {lines + 1}: over the limit of 16 MB in a line, so this is no "
+                    "table. Export it as CSV, Excel or Parquet."
+                )
+            lines += breaks
+            check_shape(name, lines - 1, 0)
+    return content.getvalue()

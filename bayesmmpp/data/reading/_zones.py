@@ -1,0 +1,126 @@
+"""Time zones as files name them, and the one zone in which a log is given."""
+
+import datetime
+import re
+import zoneinfo
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesmmpp._arrays import IntArray
+
+# People write "CET" and "EST" all year round, so these name a place and not an offset. "IST" and
+# "CST" each name several places, and are left out.
+_PLACES = {
+    "Europe/London": ("", "BST", "LDN LONDON"),
+    "Europe/Paris": ("CET MEZ", "CEST MESZ", ""),
+    "Europe/Athens": ("EET", "EEST", ""),
+    "America/New_York": ("EST", "EDT", "ET NY"),
+    "America/Chicago": ("", "CDT", "CT"),
+    "America/Los_Angeles": ("PST", "PDT", "PT"),
+    "Asia/Tokyo": ("JST", "", ""),
+    "Asia/Hong_Kong": ("HKT", "", ""),
+    "Asia/Singapore": ("SGT", "", ""),
+    "Australia/Sydney": ("AEST", "AEDT", ""),
+}
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?")
+
+
+@dataclass(frozen=True)
+class Zone:
+    """`is_summer` settles the hour that occurs twice when the clocks go back."""
+
+    info: datetime.tzinfo
+    is_summer: bool | None = None
+
+
+UTC = Zone(datetime.UTC)
+
+
+def fixed_zone(seconds: int) -> Zone:
+    return Zone(datetime.timezone(datetime.timedelta(seconds=seconds))) if seconds else UTC
+
+
+def read_zone(text: str) -> Zone | None:
+    label = text.strip("[]() ").upper()
+    if label in ("Z", "UTC", "GMT"):
+        return UTC
+    if offset := _OFFSET.fullmatch(label):
+        return fixed_zone(int(offset[1] + "1") * (3600 * int(offset[2]) + 60 * int(offset[3] or 0)))
+    for place, labels in _PLACES.items():
+        for names, is_summer in zip(labels, (False, True, None), strict=True):
+            if label in names.split():
+                return Zone(zoneinfo.ZoneInfo(place), is_summer)
+    if re.fullmatch(r"[A-Z]+(/[A-Z_]+){1,2}", label):
+        try:
+            return Zone(zoneinfo.ZoneInfo(text.strip("[]() ")))
+        except (KeyError, ValueError, OSError):
+            return None
+    return None
+
+
+def split_zone(text: str) -> tuple[Zone | None, str]:
+    """The zone with which `text` starts, and what follows: "UTC 2024" is a zone and a year."""
+    zone, words = None, re.sub(r"(?<=\d)\[", " [", re.sub(r"\(.* .*\)", "", text)).split()
+    while words and (found := read_zone(words[0])):
+        # An offset is exact, so it outranks a name beside it.
+        zone = found if zone in (None, UTC) and words[0][0] not in "[(" else zone or found
+        del words[0]
+    return zone, " ".join(words)
+
+
+def zone_in_header(header: str) -> Zone | None:
+    """As in "Time (UTC)", "timestamp_utc" and "TimeCET"."""
+    spaced = re.sub(r"(?<=[a-z])(?=(UTC|Utc|GMT|CET|EST)\b)", " ", header)
+    words = re.findall(r"[A-Z][a-z]+/[A-Za-z_/]+|[A-Za-z]{2,}(?: ?[-+]\d[\d:]*)?", spaced)
+    zones = [read_zone(word) for word in words if word not in ("et", "pt", "ct")]
+    return next((Zone(zone.info) for zone in zones if zone), None)
+
+
+def localise(wall: IntArray, zone: Zone) -> tuple[IntArray, np.ndarray]:
+    """Nanoseconds on the wall as nanoseconds in UTC, and which a change of clocks leaves in doubt.
+
+    A time in doubt takes its later reading, so that no price is known before it was made.
+    """
+    if (offset := zone.info.utcoffset(None)) is not None:
+        return wall - int(offset.total_seconds()) * 10**9, np.zeros(len(wall), bool)
+    times = pd.DatetimeIndex(wall.view("M8[ns]"))
+    local = times.tz_localize(zone.info, ambiguous="NaT", nonexistent="NaT")
+    instants, in_doubt = local.tz_convert(None).to_numpy().view(np.int64).copy(), local.isna()
+    if in_doubt.any():
+        fold = int(not zone.is_summer)
+        for row in np.flatnonzero(in_doubt):
+            time = times[row].floor("s").to_pydatetime().replace(tzinfo=zone.info)
+            first, second = (time.replace(fold=at).utcoffset().total_seconds() for at in (0, 1))
+            is_repeated = first > second
+            instants[row] = wall[row] - int(second if is_repeated and fold else first) * 10**9
+            in_doubt[row] = not is_repeated or zone.is_summer is None
+    return instants, in_doubt
+
+
+def in_zone(instants: IntArray, zone: datetime.tzinfo | None) -> pd.DatetimeIndex:
+    times = pd.DatetimeIndex(instants.view("M8[ns]"))
+    return times if zone is None else times.tz_localize("UTC").tz_convert(zone)
+
+
+def wall_time(times: pd.DatetimeIndex) -> IntArray:
+    return times.tz_localize(None).to_numpy().view(np.int64)
+
+
+def matching_zone(instants: IntArray, wall: IntArray) -> datetime.tzinfo:
+    """A zone that shows these instants as they were written, or else UTC.
+
+    Offsets that change with the season are one place's. In UTC, its opening hour would move.
+    """
+    offsets = wall - instants
+    if not len(offsets) or offsets.min() == offsets.max():
+        return fixed_zone(int(offsets[0]) // 10**9 if len(offsets) else 0).info
+    for place in map(zoneinfo.ZoneInfo, _PLACES):
+        step = max(len(wall) // 100, 1)
+        if all(
+            np.array_equal(wall_time(in_zone(instants[::every], place)), wall[::every])
+            for every in (step, 1)
+        ):
+            return place
+    return datetime.UTC
