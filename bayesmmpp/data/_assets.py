@@ -1,13 +1,12 @@
 """Each asset as the model sees it: screened prices in trading time, a last mid and a spread."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.data._clock import Clock
+from bayesmmpp._arrays import FloatArray
 from bayesmmpp.data._ledger import Ledger, listing
 from bayesmmpp.data._market import Asset
 from bayesmmpp.data._mids import (
@@ -16,52 +15,22 @@ from bayesmmpp.data._mids import (
     FROM_NOWHERE,
     FROM_TRADES,
     Mids,
-    quoted_mids,
-    screen,
-    second_opinion,
-    traded_mids,
-    trades_of,
+    choose_mids,
+    for_each,
+    screen_mids,
 )
 from bayesmmpp.data._quotes import in_spreads, quote_table, quoted_distances
 from bayesmmpp.data._rows import Book, Prints, Requests
 from bayesmmpp.data._spreads import (
-    bounces,
     composites,
     is_crossed,
     last_spread,
     pooled_half_spreads,
 )
-from bayesmmpp.data._stamps import DAY, to_stamps, to_time
+from bayesmmpp.data._stamps import to_time
+from bayesmmpp.data._timeline import Timeline
 
 MID_FROM_TRADES, ASSUMED_SPREAD = "mid_from_trades", "assumed_spread"
-# Prices move a little while the market is closed, which screening has to allow for.
-_CLOSED_PACE = 0.15
-_HISTORY = 500
-
-
-@dataclass(frozen=True, eq=False)
-class Timeline:
-    """The clock, as-of and the log's last request, as stamps."""
-
-    clock: Clock
-    as_of: int
-    last_request: int
-
-    def ages(self, stamps: IntArray) -> FloatArray:
-        """Trading days to as-of. A day without requests still makes a price older."""
-        times, _ = self.clock.with_shut_days(()).read(np.append(stamps, self.as_of))
-        return times[-1] - times[:-1]
-
-    def paces(self, stamps: IntArray) -> FloatArray:
-        """The time over which prices move."""
-        return _CLOSED_PACE * (stamps - self.as_of) / DAY - self.ages(stamps)
-
-    def price_times(self, stamps: IntArray) -> FloatArray:
-        """Trading times, but negative where the log has ended: no flow explains those moves."""
-        times, _ = self.clock.read(np.append(stamps, [self.last_request, self.as_of]))
-        ages = self.ages(np.append(stamps, self.last_request))
-        skipped = (ages[-1] - ages[:-1]) - (times[:-2] - times[-2])
-        return np.where((stamps > self.last_request) & (skipped > 1e-9), -1.0, times[:-2])
 
 
 def build_assets(
@@ -83,8 +52,8 @@ def build_assets(
     ledger.count("crossed or zero spreads", is_crossed(requests).sum() + is_crossed(prints).sum())
     composite = composites(requests, prints).by_asset(size)
 
-    mids, bounce = _choose_mids(before, rows, filed, book)
-    mids, doubtful = _screen_mids(before, mids, rows, timeline, ledger)
+    mids, bounce = choose_mids(before, rows, filed, book)
+    mids, doubtful = screen_mids(before, mids, rows, timeline, ledger)
     distances = [quoted_distances(own, series) for own, series in zip(rows, mids, strict=True)]
     measured = [
         d[~np.isnan(d)] if not len(c) else d[:0]
@@ -93,7 +62,7 @@ def build_assets(
     assumed = 2 * pooled_half_spreads(measured, book.sector_of)
     assumed = np.where([series.source == FROM_TRADES for series in mids], 2 * bounce, assumed)
 
-    times = _each(timeline.price_times(np.concatenate([series.stamp for series in mids])), mids)
+    times = for_each(timeline.price_times, mids)
     sides = np.bincount(2 * counted.asset + counted.is_ask, minlength=2 * size).reshape(-1, 2)
     assets, scaled = [], []
     for k, old in enumerate(before):
@@ -121,59 +90,6 @@ def come_with_requests(assets: tuple[Asset, ...]) -> bool:
 
 def _blank(name: str) -> Asset:
     return Asset(name, 0, 0, np.empty(0), np.empty(0), np.nan, np.nan, np.nan, np.nan)
-
-
-def _each(values: FloatArray, mids: list[Mids]) -> list[FloatArray]:
-    return np.split(values, np.cumsum([len(series.stamp) for series in mids])[:-1])
-
-
-def _choose_mids(
-    before: list[Asset], rows: list[Requests], filed: list[Prints], book: Book
-) -> tuple[list[Mids], FloatArray]:
-    """Each asset's mids, and the half-spread taken out of those that are trade prices."""
-    mids = [quoted_mids(prints, own) for prints, own in zip(filed, rows, strict=True)]
-    trades = {
-        k: trades_of(rows[k])
-        for k, old in enumerate(before)
-        if mids[k].source == FROM_NOWHERE and old.price_source in (FROM_NOWHERE, FROM_TRADES)
-    }
-    seen = [bounces(trades[k]) if k in trades else np.empty(0) for k in range(len(rows))]
-    bounce = pooled_half_spreads(seen, book.sector_of)
-    for k, own in trades.items():
-        if before[k].ask > before[k].bid:
-            bounce[k] = (before[k].ask - before[k].bid) / 2
-        if len(own):
-            mids[k] = traded_mids(own, bounce[k])
-    return mids, bounce
-
-
-def _screen_mids(
-    before: list[Asset], mids: list[Mids], rows: list[Requests], timeline: Timeline, ledger: Ledger
-) -> tuple[list[Mids], list[float]]:
-    """The mids that can be believed, and each asset's last print if it is not among them."""
-    paces = _each(timeline.paces(np.concatenate([series.stamp for series in mids])), mids)
-    kept, doubtful = [], []
-    for old, series, own, times in zip(before, mids, rows, paces, strict=True):
-        if not len(series.stamp):
-            kept.append(series)
-            doubtful.append(old.doubtful_mid)
-            continue
-        witness = second_opinion(series, own)
-        witness = old.doubtful_mid if np.isnan(witness) else witness
-        wrong = screen(times, series, _history(old, timeline), witness)
-        ledger.count("wrong prints", series.rows[wrong].sum())
-        kept.append(series.take(~wrong))
-        doubtful.append(float(series.price[-1]) if wrong[-1] else np.nan)
-    return kept, doubtful
-
-
-def _history(asset: Asset, timeline: Timeline) -> tuple[FloatArray, FloatArray]:
-    if asset.mid_time is None:
-        return np.empty(0), np.empty(0)
-    clock = timeline.clock
-    earlier = to_stamps(clock.wall_time(asset.price_times[-_HISTORY:-1]), clock.zone)
-    stamps = np.append(earlier, to_stamps(asset.mid_time, clock.zone))
-    return timeline.paces(stamps), np.append(asset.prices[-_HISTORY:-1], asset.mid)
 
 
 def _with_prices(

@@ -63,11 +63,11 @@ class Clock:
     def wall_time(self, days: ArrayLike) -> pd.DatetimeIndex:
         """When the clock first shows each of `days`; time 0 is when it starts to run."""
         wanted = np.atleast_1d(np.asarray(days, dtype=np.float64))
-        weeks = (np.array([wanted.min(initial=0), wanted.max(initial=0)]) + self.origin) / sum(
-            self.week
-        )
-        slack = 14 + 7 * len(self.holidays) + int(len(self.shut_days) * 7 / sum(self.week))
-        span = np.arange(int(7 * weeks[0]) - 14 - 7 * len(self.holidays), int(7 * weeks[1]) + slack)
+        ends = np.array([wanted.min(initial=0), wanted.max(initial=0)]) + self.origin
+        # Each closed day costs at most one trading day, and so does rounding to whole weeks.
+        slack = (len(self.holidays) + len(self.shut_days) + 1) * np.array([-1, 1])
+        first, last = ((ends + slack) / sum(self.week)).astype(int)
+        span = np.arange(7 * (first - 1), 7 * (last + 1))
         knots, readings = self._knots(day_number(self.first_day) + span)
         readings = readings - self.origin
         after = np.searchsorted(readings, wanted, "left")

@@ -47,7 +47,9 @@ def find_week(days: Days, has_night: bool, may_be_slow: bool) -> FloatArray:
     rates = requests / np.maximum(observed, 0.5)
     usual = np.median(np.sort(rates[rates > 0])[-3:])
     quiet = (requests <= quiet_ratio(total) * usual * observed) & (requests <= most_strays(total))
-    evident = (observed > _FEWEST_WEEKS - 0.5) & (usual * observed >= 12)
+    others = days.requests[~quiet[names] & days.whole]
+    chance = ((np.sum(others <= 1) + 0.5) / (len(others) + 1)) ** observed
+    evident = (observed > _FEWEST_WEEKS - 0.5) & (chance < 1e-3)
     weekend_seen = observed >= 0.5
     # Before its first weekend, a market that closes at night is taken to close then too.
     closes_anyway = has_night and not requests[_WEEKEND].any()

@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.data._assets import Timeline, build_assets, come_with_requests
+from bayesmmpp.data._assets import build_assets, come_with_requests
 from bayesmmpp.data._bursts import find_bursts
-from bayesmmpp.data._clock import Clock
+from bayesmmpp.data._continuity import check_continuity, check_overlap
 from bayesmmpp.data._flow import (
     OUTSIDE_HOURS,
     Flow,
@@ -25,11 +24,11 @@ from bayesmmpp.data._market import History, Market, Sector
 from bayesmmpp.data._prepare import open_ledger, up_to, zone_and_as_of
 from bayesmmpp.data._rows import Book, Requests, daily_requests, read_prints, read_requests
 from bayesmmpp.data._stamps import to_stamps, to_time
+from bayesmmpp.data._timeline import Timeline
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.spec._settings import Settings
 
 _INHERITED = "In the earlier run: "
-_SURELY_SOME = 30
 
 
 def extend(
@@ -45,7 +44,7 @@ def extend(
     frame = up_to(log.requests, until, zone, "requests after as-of", ledger)
     is_new = to_stamps(frame["time"], zone) > since
     ledger.count("requests already in the run", (~is_new).sum())
-    _check_overlap(market.history, frame[~is_new], zone, ledger)
+    check_overlap(market.history, frame[~is_new], zone, ledger)
     requests, book = _new_requests(market, frame[is_new], ledger)
 
     bursts = find_bursts(requests, settings.bursts, market.history.merges_bursts)
@@ -56,7 +55,7 @@ def extend(
     end, resolution = max(clock.at(until), start), market.history.resolution
     flow = build_flow(requests, bursts, len(book.sectors), clock, resolution, ledger, start)
     later = np.sort(np.concatenate(flow.times))
-    _check_continuity(market, requests, clock, earlier, later, ledger)
+    check_continuity(market, requests, clock, earlier, later, ledger)
     warn_of_silence(np.concatenate([earlier, later]), end, ledger)
     if ledger.counts.get(OUTSIDE_HOURS, 0) > 1:
         warn_of_hours(len(requests), clock, ledger)
@@ -124,26 +123,6 @@ def _new_as_of(market: Market, log: RFQLog, as_of: pd.Timestamp | None) -> int:
     return until
 
 
-def _check_overlap(history: History, old: pd.DataFrame, zone: str | None, ledger: Ledger) -> None:
-    if old.empty:
-        return
-    stamps = to_stamps(old["time"], zone)
-    seen = daily_requests(stamps, old["is_ask"].to_numpy(bool), zone)
-    first, stored = min(seen), history.daily_requests
-    days = sorted(day for day in {*seen, *stored} if day >= max(first, min(stored)))
-    differing = [day for day in days if seen.get(day) != stored.get(day)]
-    # An export may begin in the middle of a day.
-    is_part = np.all(np.array(seen[first]) <= stored.get(first, 0))
-    if differing[:1] == [first] and is_part and stamps.min() > history.first_request.value:
-        differing = differing[1:]
-    if differing:
-        ledger.warn(
-            f"The new log disagrees with the run's on the number of bid and ask requests on "
-            f"{listing(differing)}. The run's history is kept. If the new log is right, or its "
-            "sides are read the other way round, value it afresh."
-        )
-
-
 def _new_requests(market: Market, frame: pd.DataFrame, ledger: Ledger) -> tuple[Requests, Book]:
     """The requests in the run's sectors. The book lists the run's assets first, then new ones."""
     homes = {asset.name: name for name, own in market.sectors.items() for asset in own.assets}
@@ -175,36 +154,6 @@ def _new_requests(market: Market, frame: pd.DataFrame, ledger: Ledger) -> tuple[
     requests = replace(requests, asset=asset[requests.asset], sector=sector[requests.sector])
     sector_of = np.array([sectors.index(home) for home in homes.values()], dtype=np.int64)
     return requests.take(requests.sector >= 0), Book(list(homes), sectors, sector_of)
-
-
-def _check_continuity(
-    market: Market,
-    requests: Requests,
-    clock: Clock,
-    earlier: FloatArray,
-    later: FloatArray,
-    ledger: Ledger,
-) -> None:
-    if not len(requests):
-        ledger.warn(f"The log has no request for this run after its as-of, {market.as_of}.")
-        return
-    since, first = market.as_of.value, int(requests.stamp[0])
-    regular = clock.with_shut_days(())
-    gap, counted = regular.at(first) - regular.at(since), clock.at(first) - clock.at(since)
-    longest = np.diff(earlier).max(initial=0.0)
-    if gap - counted >= 1 or gap > 1.5 * longest:
-        ledger.warn(
-            f"There is a gap of {gap:.3g} trading days between the run's as-of and the first new "
-            f"request, of which {counted:.3g} count as a quiet market. Unless the market was shut, "
-            "supply the missing requests."
-        )
-    for k, (name, sector) in enumerate(market.sectors.items()):
-        expected = len(later) * len(sector.events) / max(len(earlier), 1)
-        if expected >= _SURELY_SOME and k not in requests.sector:
-            ledger.warn(
-                f"The new rows have no request in sector {name}, which counts as a quiet market. "
-                "Check that the export covers it."
-            )
 
 
 def _longer_history(history: History, frame: pd.DataFrame, since: int, zone: str | None) -> History:

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.data._bursts import Bursts
 from bayesmmpp.data._clock import Clock
-from bayesmmpp.data._ledger import Ledger
+from bayesmmpp.data._ledger import Ledger, listing
 from bayesmmpp.data._rows import Requests, names_clients
 from bayesmmpp.data._stamps import DAY, SECOND
 from bayesmmpp.data._ties import spread_ties
@@ -17,6 +17,7 @@ from bayesmmpp.spec._calendar import BurstSettings
 OUTSIDE_HOURS = "outside trading hours"
 _MANY_OUTSIDE = 0.05
 _MANY_TIES = 0.3
+_ENOUGH_EVENTS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,23 @@ def warn_of_silence(times: FloatArray, end: float, ledger: Ledger) -> None:
             f"No request comes in the {end - times[-1]:.3g} trading days before as-of, far longer "
             "than any other silence in the log. It counts as evidence of a quiet market. If the "
             "log simply ends there, use an earlier as-of."
+        )
+
+
+def warn_of_partial_sectors(flow: Flow, sectors: list[str], ledger: Ledger) -> None:
+    """One export may cover its sectors over different periods."""
+    spans = np.array([(times[0], times[-1]) for times in flow.times if len(times)]).reshape(-1, 2)
+    partial = [
+        name
+        for name, times in zip(sectors, flow.times, strict=True)
+        if len(times) >= _ENOUGH_EVENTS
+        and max(times[0] - spans.min(), spans.max() - times[-1]) > 3 * np.diff(times).max()
+    ]
+    if partial:
+        ledger.warn(
+            f"The requests of sector {listing(partial)} start much later or end much earlier than "
+            "the log, and that silence counts as a quiet market. If the log does not cover them "
+            "then, value them from a file of their own."
         )
 
 

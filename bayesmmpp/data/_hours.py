@@ -13,7 +13,9 @@ _FINEST_STEP = 300
 _SHORTEST_NIGHT = 2 * _HOUR
 _SHORTEST_SINGLE_NIGHT = 5 * _HOUR
 _SHORTEST_WEEKEND = 20 * _HOUR
-_PLAUSIBLY_MISSED = 4.0
+# In requests expected at the usual rate.
+_PLAUSIBLY_MISSED = 5.0
+_STRAGGLING = 25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,13 +97,25 @@ def _quiet_stretch(
         score = np.cumsum(np.append(0, quiet_ratio(total) * rate * exposure[1:] - counts[1:]))
         last = int((score - np.minimum.accumulate(score)).argmax())
         start, end = last + 1 - int(score[last::-1].argmin()), last + 1
+    per_bin = rate * exposure.max()
+    start, end = _without_stragglers(
+        counts, start, end, int(min(_STRAGGLING / per_bin, _HOUR / step))
+    )
     strays, share = int(counts[start:end].sum()), exposure[start:end].sum() / exposure.sum()
     if (end - start) * step < shortest or not _is_evident(strays, total, share):
         return None
     start, end = (busiest + start) * step, (busiest + end) * step
-    slack = _PLAUSIBLY_MISSED / rate / exposure.max() * step
+    slack = _PLAUSIBLY_MISSED / per_bin * step
     rounded = _round_up(start, slack, step), -_round_up(-end, slack, step)
     return (*rounded, strays) if rounded[0] < rounded[1] else (start, end, strays)
+
+
+def _without_stragglers(counts: IntArray, start: int, end: int, reach: int) -> tuple[int, int]:
+    """A request within `reach` bins of the session is part of it: a quiet spell came between."""
+    late = np.flatnonzero(counts[start : min(start + reach, end)])
+    start += int(late[-1]) + 1 if len(late) else 0
+    early = np.flatnonzero(counts[max(end - reach, start) : end][::-1])
+    return start, end - (int(early[-1]) + 1 if len(early) else 0)
 
 
 def _is_evident(inside: int, total: int, share: float) -> bool:

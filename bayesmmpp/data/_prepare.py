@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayesmmpp._arrays import BoolArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.data._assets import Timeline, build_assets, come_with_requests
+from bayesmmpp.data._assets import build_assets, come_with_requests
 from bayesmmpp.data._bursts import find_bursts
 from bayesmmpp.data._clock import Clock
 from bayesmmpp.data._flow import (
@@ -14,6 +14,7 @@ from bayesmmpp.data._flow import (
     event_stamps,
     merges_bursts,
     warn_of_hours,
+    warn_of_partial_sectors,
     warn_of_silence,
 )
 from bayesmmpp.data._learning import learn_clock, set_clock
@@ -23,6 +24,7 @@ from bayesmmpp.data._market import History, Market, Sector
 from bayesmmpp.data._rows import Requests, daily_requests, read_prints, read_requests
 from bayesmmpp.data._stamps import to_local, to_stamps, to_time, zone_name
 from bayesmmpp.data._ties import find_resolution
+from bayesmmpp.data._timeline import Timeline
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.spec._calendar import ClockSettings
 from bayesmmpp.spec._settings import Settings
@@ -58,6 +60,7 @@ def prepare(
     flow = build_flow(allowed, bursts, len(book.sectors), clock, resolution, ledger)
     end = max(clock.at(until), 0.0)
     warn_of_hours(len(requests), clock, ledger)
+    warn_of_partial_sectors(flow, book.sectors, ledger)
     warn_of_silence(np.sort(np.concatenate(flow.times)), end, ledger)
 
     priced = (
