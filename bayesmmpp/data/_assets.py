@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayesmmpp._arrays import FloatArray
+from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.data._ledger import Ledger, listing
 from bayesmmpp.data._market import Asset
 from bayesmmpp.data._mids import (
@@ -50,7 +50,7 @@ def build_assets(
     before = [(stored or {}).get(name) or _blank(name) for name in book.assets]
     rows, filed = requests.by_asset(size), prints.by_asset(size)
     ledger.count("crossed or zero spreads", is_crossed(requests).sum() + is_crossed(prints).sum())
-    composite = composites(requests, prints).by_asset(size)
+    composite = [composites(*sources) for sources in zip(rows, filed, strict=True)]
 
     mids, bounce = choose_mids(before, rows, filed, book)
     mids, doubtful = screen_mids(before, mids, rows, timeline, ledger)
@@ -106,7 +106,7 @@ def _with_prices(
         "prices at the same trading time as a later one",
         mids.rows[usable].sum() - is_last.sum() + len(old.prices),
     )
-    at_requests = mids.source != FROM_FILE or bool(np.isin(mids.stamp, rows.stamp).mean() > 0.5)
+    at_requests = mids.source != FROM_FILE or _mostly_among(mids.stamp, rows.stamp)
     if old.price_source not in (FROM_NOWHERE, mids.source):
         ledger.warn(
             f"Some new mids come from the {mids.source}, but the run's came from the "
@@ -121,6 +121,11 @@ def _with_prices(
         price_source=mids.source,
         prices_at_requests=old.prices_at_requests if len(old.prices) else at_requests,
     )
+
+
+def _mostly_among(stamps: IntArray, others: IntArray) -> bool:
+    found = np.searchsorted(others, stamps, "right") > np.searchsorted(others, stamps, "left")
+    return bool(found.mean() > 0.5)
 
 
 def _with_spread(

@@ -41,7 +41,7 @@ def learn_clock(
     local, step = np.sort(to_local(stamps, zone)), bin_width(resolution)
     session = set_session(settings.hours, step) if settings.hours else find_session(local, step)
     opening, close = int(session.edges[0]), int(session.edges[-1])
-    days, seconds = session.locate(local)
+    _, seconds = session.locate(local)
     local = local[(seconds >= opening) & (seconds <= close)]
     seen = count_days(session, local, int(local[-1]))
     is_long = int(np.count_nonzero(seen.requests)) >= _FEWEST_DAYS
@@ -50,7 +50,7 @@ def learn_clock(
         ledger.note("The log has under five days of requests, so its clock is flat.")
 
     clock = replace(
-        set_clock(settings, zone, 0), first_day=day_date(days[0]), edges=(opening, close)
+        set_clock(settings, zone, 0), first_day=day_date(seen.numbers[0]), edges=(opening, close)
     )
     has_night = close - opening < DAY_SECONDS
     if settings.weekdays is None:

@@ -121,7 +121,8 @@ def read_prints(
 
 def names_clients(column: pd.Series) -> bool:
     """False if the column holds one value throughout, or only the kind of counterparty."""
-    names = {name.strip().lower() for name in _encode(column)[1]}
+    # A hundred different values are clients, whatever the rest are.
+    names = {str(name).strip().lower() for name in column.dropna().unique()[:100]}
     return len(names) > 1 and not ("c" in names and names <= _KINDS_OF_PARTY)
 
 

@@ -31,7 +31,9 @@ def composites(*sources: Prints) -> Prints:
         )
     )
     rows = rows.take((rows.ask > rows.bid) & ~is_crossed(rows))
-    return rows.take(np.lexsort((rows.bid, rows.ask, rows.stamp)))
+    rows = rows.take(np.argsort(rows.stamp, kind="stable"))
+    is_tied = not np.diff(rows.stamp).all()
+    return rows.take(np.lexsort((rows.bid, rows.ask, rows.stamp))) if is_tied else rows
 
 
 def last_spread(spreads: FloatArray) -> tuple[float, bool]:

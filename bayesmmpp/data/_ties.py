@@ -11,7 +11,8 @@ _ENOUGH_STAMPS = 8
 
 def find_resolution(local: IntArray) -> int:
     """The step of the timestamps in nanoseconds, even if a minority of them is finer."""
-    distinct = np.unique(local)
+    ordered = np.sort(local, kind="stable")
+    distinct = ordered[np.append(True, np.diff(ordered) > 0)]
     if len(distinct) < _ENOUGH_STAMPS:
         return next(unit for unit in _ROUND_UNITS if not (distinct % unit).any())
     sample = distinct[:: len(distinct) // 4096 + 1]
