@@ -18,6 +18,7 @@ from bayesmmpp.pricing._quadratic import QuadraticSolver
 Method = Literal["exact", "euler", "quadratic"]
 # Draws solved together. It must not depend on the number of threads, or the results could.
 CHUNK = 1024
+LARGEST_LIMIT = 1000
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def batch_quotes(
         The results are the same, bit for bit, for any number.
     """
     check_method(method)
-    limit, threads = whole_number("limit", limit), whole_number("threads", threads)
+    limit, threads = checked_limit(limit), whole_number("threads", threads)
     spread = positive_number("spread", spread)
     draws, states = shape = finite_array("bid_arrivals", bid_arrivals, 2).shape
     problem = make_problem(
@@ -95,7 +96,8 @@ def batch_quotes(
         quotes.risk[chunk] = found * unit[chunk] if given is None else given[chunk]
 
     groups = np.flatnonzero(problem.symmetric), np.flatnonzero(~problem.symmetric)
-    chunks = [group[i : i + CHUNK] for group in groups for i in range(0, len(group), CHUNK)]
+    count = min(CHUNK, 1 + 2**20 // (limit * states))
+    chunks = [group[i : i + count] for group in groups for i in range(0, len(group), count)]
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(price, chunks) if threads > 1 else map(price, chunks))
     return quotes
@@ -120,12 +122,17 @@ def solve(solver: Solver, risk: FloatArray | None) -> tuple[Solver, FloatArray, 
     """Solve every draw at its given risk, or at its calibrated one."""
     if risk is None:
         return solver, *calibrate(solver)
+    if not ((risk > 1e-100) & (risk < 1e100)).all():
+        raise InputError(
+            "risk_aversion × sigma² × size is out of all proportion to the spread and the rate of "
+            "requests. Check their units."
+        )
     solver.solve(np.arange(len(risk)), risk)
     return solver, risk, np.ones(len(risk), dtype=bool)
 
 
 def offsets(solver: Solver, bid_lots: int, ask_lots: int) -> tuple[FloatArray, FloatArray]:
-    """The best bid and ask offsets at these inventories, in spreads, (draws, states)."""
+    """The best bid and ask offsets, each at its own inventory, in spreads: (draws, states)."""
     bid, _ = best_offset(solver.problem.bid_curve, solver.cost(bid_lots))
     ask, _ = best_offset(solver.problem.ask_curve, -solver.cost(ask_lots - 1))
     if not (np.isfinite(bid).all() and np.isfinite(ask).all()):
@@ -136,6 +143,13 @@ def offsets(solver: Solver, bid_lots: int, ask_lots: int) -> tuple[FloatArray, F
 def check_method(method: Any) -> None:
     if method not in get_args(Method):
         raise InputError(f"method must be one of {', '.join(get_args(Method))}, not {method!r}.")
+
+
+def checked_limit(value: Any) -> int:
+    limit = whole_number("limit", value)
+    if limit > LARGEST_LIMIT:
+        raise InputError(f"limit counts lots, and must be at most {LARGEST_LIMIT}, not {limit}.")
+    return limit
 
 
 def whole_number(name: str, value: Any) -> int:

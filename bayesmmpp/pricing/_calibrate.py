@@ -16,9 +16,11 @@ RISK_FLOOR = 1e-10
 SPREAD_TOLERANCE = 1e-10
 MOST_JOINT_STEPS = 16
 MOST_STEPS = 200
-SCAN_RATIO = 3.0
-# The spread starts to dip where `speculation` is about 1.
-MILD_SPECULATION = 0.5
+SCAN_RATIO = 4.0
+# Empirical: in random symmetric problems, the spread dips only where `speculation` is 4 or more.
+MILD_SPECULATION = 1.5
+# A discount that keeps sums over the future finite, per mean gap between requests.
+_DISCOUNT = 1e-6
 
 
 def calibrate(solver: Solver) -> tuple[FloatArray, BoolArray]:
@@ -38,13 +40,13 @@ def calibrate(solver: Solver) -> tuple[FloatArray, BoolArray]:
 def speculation(problem: Problem, gain: FloatArray) -> FloatArray:
     """The log odds that the drift is worth, times the requests that come while it lasts."""
     arrivals = (problem.bid_arrivals + problem.ask_arrivals).max(axis=1)
-    lasting = discounted(problem, np.full_like(gain, 1e-6), gain)
+    lasting = discounted(problem, np.full_like(gain, _DISCOUNT), gain)
     return problem.bid_curve[:, 1] * arrivals * np.abs(lasting).max(axis=1)
 
 
 def _expected_gain(problem: Problem) -> FloatArray:
     """The price move still to come from each state: κ v, where that exists."""
-    return discounted(problem, np.full_like(problem.drift, 1e-6), problem.drift)
+    return discounted(problem, np.full_like(problem.drift, _DISCOUNT), problem.drift)
 
 
 def _guess(problem: Problem, gain: FloatArray) -> FloatArray:
@@ -160,18 +162,18 @@ def _bottom(
 ) -> tuple[FloatArray, FloatArray]:
     """The risk and the spread at the bottom of a dip, or at the first point found under 1.
 
-    The Illinois method, on the slope.
+    The Illinois method on the slope. Every fourth step bisects, since a dip can be a sharp corner.
     """
     risk, width = np.empty((2, len(draws)))
     left = np.arange(len(draws))
     old, new, old_slope, new_slope = low, high, low_slope, high_slope
-    for _ in range(MOST_STEPS):
-        at = new - new_slope * (new - old) / (new_slope - old_slope)
+    for step in range(MOST_STEPS):
+        at = new - (new - old) * (0.5 if step % 4 == 3 else new_slope / (new_slope - old_slope))
         spread = solver.solve(draws[left], at)
         risk[left], width[left] = at, spread.width
         flipped = (spread.slope > 0) != (new_slope > 0)
         old, old_slope = np.where(flipped, new, old), np.where(flipped, new_slope, old_slope / 2)
-        going = (np.abs(at - old) > 1e-7 * at) & (spread.width > 1.0) & (spread.slope != 0)
+        going = (np.abs(at - old) > 1e-10 * at) & (spread.width > 1.0) & (spread.slope != 0)
         left, old, old_slope = left[going], old[going], old_slope[going]
         new, new_slope = at[going], spread.slope[going]
         if not len(left):

@@ -17,8 +17,9 @@ PRIOR_SD = 10.0
 FEWEST_OUTCOMES = 10
 FEWEST_STANDARD_ERRORS = 3.0
 MOST_STEPS = 200
-PROPOSAL_FREEDOM = 6.0
+PROPOSAL_FREEDOM = 4.0
 PROPOSALS_PER_DRAW = 4
+WARM_UP = 25
 BIN_NODES = 12
 
 
@@ -59,19 +60,12 @@ def sample_fill(
 ) -> tuple[FloatArray, FloatArray]:
     """Posterior draws of α and of β > 0, by thinned independence Metropolis."""
     sample = _sample(*_checked(distance, won))
-    centre, covariance = _mode(sample, PRIOR_SD**-2)
-    root = np.linalg.cholesky(covariance[::-1, ::-1])[::-1]
-    if centre[1] < 0:
-        # The posterior lies against β = 0, and falls from there at this rate in standard errors.
-        fall = -centre[1] / root[1, 0]
-        centre = centre + fall * root[:, 0]
-        root = root / [max(fall, 1.0), 1.0]
-
-    # Student's tails are heavier than the posterior's, so the chain forgets its start at once.
-    count = PROPOSALS_PER_DRAW * (draws + 25)
+    centre, root = _laplace(sample)
+    # Student's tails are heavier than the posterior's, so the chain soon forgets its start.
+    count = PROPOSALS_PER_DRAW * (draws + WARM_UP)
     standard = rng.standard_normal((count, 2))
     standard /= np.sqrt(rng.chisquare(PROPOSAL_FREEDOM, (count, 1)) / PROPOSAL_FREEDOM)
-    if centre[1] < 1e-9 * root[1, 0]:
+    if centre[1] == 0:
         standard[:, 0] = np.abs(standard[:, 0])
     proposals = centre + standard @ root.T
     log_proposal = -(PROPOSAL_FREEDOM / 2 + 1) * np.log1p(
@@ -80,8 +74,21 @@ def sample_fill(
     condensed = _condensed(sample, np.abs(proposals[:, 1]).max())
     log_ratio = _log_posterior(condensed, proposals, PRIOR_SD**-2) - log_proposal
     log_ratio[proposals[:, 1] <= 0] = -np.inf
-    chain = _metropolis(log_ratio, rng)[::PROPOSALS_PER_DRAW][25:]
+    chain = _metropolis(log_ratio, rng)[::PROPOSALS_PER_DRAW][WARM_UP:]
     return proposals[chain, 0], proposals[chain, 1]
+
+
+def _laplace(sample: _Sample) -> tuple[FloatArray, FloatArray]:
+    """The posterior's mode over β ≥ 0, and a root of its covariance whose first column has β."""
+    precision, fall = PRIOR_SD**-2, 0.0
+    centre, covariance = _mode(sample, precision)
+    if centre[1] <= 0:
+        flat = _Sample(sample.losses * [1.0, 0.0], 0.0 * sample.distance, sample.weight)
+        centre = _mode(flat, precision)[0] * [1.0, 0.0]
+        gradient, covariance = _derivatives(sample, centre, precision)
+        # From β = 0 the density falls exponentially, at this rate per standard error.
+        fall = -gradient[1] * np.sqrt(covariance[1, 1])
+    return centre, np.linalg.cholesky(covariance[::-1, ::-1])[::-1] / [max(fall, 1.0), 1.0]
 
 
 def _metropolis(log_ratio: FloatArray, rng: np.random.Generator) -> list[int]:
@@ -131,16 +138,11 @@ def _log_posterior(sample: _Sample, points: FloatArray, precision: float) -> Flo
 
 def _mode(sample: _Sample, precision: float) -> tuple[FloatArray, FloatArray]:
     """The mode and the inverse of the curvature there, by Newton's method with step halving."""
-    distance = sample.distance
     point = np.zeros(2)
     height = _log_posterior(sample, point[None], precision)[0]
     for _ in range(MOST_STEPS):
-        lose = expit(point[0] + point[1] * distance)
-        variance = lose * (1.0 - lose)
-        gradient = sample.losses - [lose.sum(), (lose * distance).sum()] - precision * point
-        moments = [(variance * distance**power).sum() for power in range(3)]
         try:
-            covariance = np.linalg.inv([moments[:2], moments[1:]] + precision * np.eye(2))
+            gradient, covariance = _derivatives(sample, point, precision)
         except np.linalg.LinAlgError:
             break
         step = covariance @ gradient
@@ -151,6 +153,18 @@ def _mode(sample: _Sample, precision: float) -> tuple[FloatArray, FloatArray]:
             step /= 2.0
         point = point + step
     raise SolverError("The logistic regression for the fill curve did not converge.")
+
+
+def _derivatives(
+    sample: _Sample, point: FloatArray, precision: float
+) -> tuple[FloatArray, FloatArray]:
+    """The log posterior's gradient, and the inverse of its curvature."""
+    distance = sample.distance
+    lose = expit(point[0] + point[1] * distance)
+    variance = lose * (1.0 - lose)
+    gradient = sample.losses - [lose.sum(), (lose * distance).sum()] - precision * point
+    moments = [(variance * distance**power).sum() for power in range(3)]
+    return gradient, np.linalg.inv(np.array([moments[:2], moments[1:]]) + precision * np.eye(2))
 
 
 def _sample(distance: FloatArray, won: FloatArray) -> _Sample:

@@ -13,7 +13,7 @@ TOLERANCE = 3e-6
 MOST_STEPS = 100
 # In mean gaps between requests. The scheme's fixed point is the ergodic solution whatever the
 # step, so steps that grow reach it at a small cost.
-GROWING_STEPS = 4.0 ** np.arange(-2, 26)
+GROWING_STEPS = 4.0 ** np.arange(-2, 26, dtype=np.float64)
 
 
 class _Grid:
@@ -118,9 +118,15 @@ class ExactSolver(_Grid):
         return self._spread(draws, settled | lost)
 
     def _start(self, draws: IntArray, risk: FloatArray) -> None:
-        a, b = first_guess(self.problem.take(draws), risk)
-        lots = self._lowest + np.arange(self._cost.shape[1])
-        self._cost[draws] = (a * (2 * lots + 1))[:, :, None] + b[:, None, :]
+        a, b, decay = first_guess(self.problem.take(draws), risk)
+        limit = self._lowest + self._cost.shape[1]
+        lots = np.arange(self._lowest, limit + 1)
+        # The quadratic solution knows no limit. With no risk and fills that decay as exp(−k p),
+        # the limit alone gives θ(n) = log cos(π n / (2 limit + 2)) / k.
+        from_limit = -np.diff(np.log(np.cos(np.pi * lots / (2 * limit + 2)))) / decay
+        from_risk = a * (2 * lots[:-1] + 1)
+        shape = np.copysign(np.sqrt(from_risk**2 + from_limit**2), from_limit)
+        self._cost[draws] = shape[:, :, None] + b[:, None, :]
         self._risk[draws] = risk
 
 

@@ -18,17 +18,21 @@ only its rows n ≥ 0 are stored.
 import math
 from collections.abc import Sequence
 
+import numpy as np
 from numba import njit
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.pricing._omega import omega
 
-# The planes of the work array, whose rows have a spare one at each end.
+# The planes of the work array. Its rows, and those of `inverse`, have a spare one at each end.
 BID_GAIN, ASK_GAIN, BID_FILLS, ASK_FILLS, STEP, SLOPE = range(6)
 PLANES = 6
 
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_stage = njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True)
+
+@njit(cache=True, nogil=True, **_OPTIONS)
 def newton(
     bid_arrivals: FloatArray,
     ask_arrivals: FloatArray,
@@ -58,97 +62,131 @@ def newton(
     last Newton step, in log odds) have an entry for each of `draws`. `lowest` is the n of row 0.
     `work` and `inverse` must come as zeros.
     """
-    states = len(mirror)
-    rows = cost.shape[1]
+    states, rows = len(mirror), cost.shape[1]
     for i in range(len(draws)):
         d = draws[i]
-        bid_alpha, bid_beta = bid_curve[d, 0], bid_curve[d, 1]
-        ask_alpha, ask_beta = ask_curve[d, 0], ask_curve[d, 1]
+        p, p_slope = cost[d], slope[d]
+        steepest = bid_curve[d, 1] if bid_curve[d, 1] > ask_curve[d, 1] else ask_curve[d, 1]
         for row in range(rows):
             for j in range(states):
-                cost[d, row, j] += risk_change[i] * slope[d, row, j]
+                p[row, j] += risk_change[i] * p_slope[row, j]
 
         for _ in range(most_steps):
-            # The best quotes against p: each side's λ H, and its rate of trades −λ H′.
-            for row in range(rows):
-                for j in range(states):
-                    bid_odds = omega(-bid_alpha - 1.0 - bid_beta * cost[d, row, j])
-                    ask_odds = omega(-ask_alpha - 1.0 + ask_beta * cost[d, row, j])
-                    bid_rate = bid_arrivals[d, j] * bid_odds
-                    ask_rate = ask_arrivals[d, j] * ask_odds
-                    work[row + 1, BID_GAIN, j] = bid_rate * (1.0 / bid_beta)
-                    work[row + 1, ASK_GAIN, j] = ask_rate * (1.0 / ask_beta)
-                    work[row + 1, BID_FILLS, j] = bid_rate / (1.0 + bid_odds)
-                    work[row + 1, ASK_FILLS, j] = ask_rate / (1.0 + ask_odds)
+            _quote(bid_arrivals[d], ask_arrivals[d], bid_curve[d], ask_curve[d], mirror, p, work)
             if lowest == 0:
                 for j in range(states):
                     work[0, ASK_GAIN, j] = work[1, BID_GAIN, mirror[j]]
 
-            # Eliminate from the highest inventory down. There are two right-hand sides: the
-            # equation's residual, and its derivative in the risk.
-            for done in range(rows):
-                row = rows - 1 - done
+            # Two right-hand sides: the equation's residual, and its derivative in the risk.
+            for row in range(rows):
                 below, here, above = row, row + 1, row + 2
                 lots = lowest + row + 0.5
                 for j in range(states):
-                    p = cost[d, row, j]
-                    buys = work[above, BID_FILLS, j]
-                    residual = (
-                        inverse_dt * (later_cost[d, row, j] - p)
-                        - drift[d, j]
+                    switching = 0.0
+                    for k in range(states):
+                        switching += generator[d, j, k] * (p[row, k] - p[row, j])
+                    work[here, STEP, j] = (
+                        inverse_dt * (later_cost[d, row, j] - p[row, j])
+                        + (switching - drift[d, j])
                         + risk[i] * lots
                         + (work[here, BID_GAIN, j] - work[above, BID_GAIN, j])
                         + (work[below, ASK_GAIN, j] - work[here, ASK_GAIN, j])
                     )
-                    step_above = slope_above = 0.0
-                    for k in range(states):
-                        residual += generator[d, j, k] * (cost[d, row, k] - p)
-                        returns = inverse[above, j, k]
-                        step_above += returns * work[above, STEP, k]
-                        slope_above += returns * work[above, SLOPE, k]
-                        inverse[here, j, k] = (
-                            -generator[d, j, k] - buys * returns * work[here, ASK_FILLS, k]
-                        )
-                    inverse[here, j, j] += (
-                        inverse_dt + work[here, BID_FILLS, j] + work[here, ASK_FILLS, j]
-                    )
-                    if row == 0 and lowest == 0:
-                        inverse[here, j, mirror[j]] += work[here, BID_FILLS, mirror[j]]
-                    work[here, STEP, j] = residual + buys * step_above
-                    work[here, SLOPE, j] = (
-                        inverse_dt * later_slope[d, row, j] + lots + buys * slope_above
-                    )
-                # Invert the block where it lies, by Gauss-Jordan.
-                for m in range(states):
-                    pivot = 1.0 / inverse[here, m, m]
-                    inverse[here, m, m] = 1.0
-                    for k in range(states):
-                        inverse[here, m, k] *= pivot
-                    for j in range(states):
-                        if j != m:
-                            factor = inverse[here, j, m]
-                            inverse[here, j, m] = 0.0
-                            for k in range(states):
-                                inverse[here, j, k] -= factor * inverse[here, m, k]
+                    work[here, SLOPE, j] = inverse_dt * later_slope[d, row, j] + lots
 
-            # Substitute back up, and take the step.
-            size = 0.0
-            for row in range(rows):
-                here, above = row + 1, row + 2
-                for j in range(states):
-                    step = derivative = 0.0
-                    for k in range(states):
-                        step += inverse[here, j, k] * work[here, STEP, k]
-                        derivative += inverse[here, j, k] * work[here, SLOPE, k]
-                    if row < rows - 1:
-                        work[above, STEP, j] += work[here, ASK_FILLS, j] * step
-                        work[above, SLOPE, j] += work[here, ASK_FILLS, j] * derivative
-                    # A large p cannot be found to an absolute tolerance, so its rounding is free.
-                    moved = math.fabs(step) - 1e-11 * math.fabs(cost[d, row, j])
-                    if moved > size or moved != moved:
-                        size = moved
-                    cost[d, row, j] += step
-                    slope[d, row, j] = derivative
-            last_step[i] = size * (bid_beta if bid_beta > ask_beta else ask_beta)
+            _eliminate(generator[d], inverse_dt, mirror, lowest == 0, work, inverse)
+            last_step[i] = steepest * _substitute(mirror, work, inverse, p, p_slope)
             if not last_step[i] > tolerance:
                 break
+
+
+@_stage
+def _quote(
+    bid_arrivals: FloatArray,
+    ask_arrivals: FloatArray,
+    bid_curve: FloatArray,
+    ask_curve: FloatArray,
+    mirror: Sequence[int],
+    p: FloatArray,
+    work: FloatArray,
+) -> None:
+    """Under the best quotes against p, each side's gain λ H and its rate of trades −λ H′."""
+    bid_alpha, bid_beta = bid_curve[0], bid_curve[1]
+    ask_alpha, ask_beta = ask_curve[0], ask_curve[1]
+    for row in range(len(p)):
+        for j in range(len(mirror)):
+            bid_odds = omega(-bid_alpha - 1.0 - bid_beta * p[row, j])
+            ask_odds = omega(-ask_alpha - 1.0 + ask_beta * p[row, j])
+            bid, ask = bid_arrivals[j] * bid_odds, ask_arrivals[j] * ask_odds
+            work[row + 1, BID_GAIN, j] = bid * (1.0 / bid_beta)
+            work[row + 1, ASK_GAIN, j] = ask * (1.0 / ask_beta)
+            work[row + 1, BID_FILLS, j] = bid / (1.0 + bid_odds)
+            work[row + 1, ASK_FILLS, j] = ask / (1.0 + ask_odds)
+
+
+@_stage
+def _eliminate(
+    generator: FloatArray,
+    inverse_dt: float,
+    mirror: Sequence[int],
+    symmetric: bool,
+    work: FloatArray,
+    inverse: FloatArray,
+) -> None:
+    """From the highest inventory down, take the row above out of each row and invert its block."""
+    states, rows = len(mirror), len(work) - 2
+    for done in range(rows):
+        here = np.uint64(rows - done)
+        above = here + np.uint64(1)
+        for j in range(states):
+            buys = work[above, BID_FILLS, j]
+            step = slope = 0.0
+            for k in range(states):
+                coupling = buys * inverse[above, j, k]
+                step += coupling * work[above, STEP, k]
+                slope += coupling * work[above, SLOPE, k]
+                inverse[here, j, k] = -generator[j, k] - coupling * work[here, ASK_FILLS, k]
+            inverse[here, j, j] += inverse_dt + work[here, BID_FILLS, j] + work[here, ASK_FILLS, j]
+            work[here, STEP, j] += step
+            work[here, SLOPE, j] += slope
+        if symmetric and done == rows - 1:
+            for j in range(states):
+                inverse[here, j, mirror[j]] += work[here, BID_FILLS, mirror[j]]
+        # Gauss-Jordan, in place.
+        for m in range(states):
+            pivot = 1.0 / inverse[here, m, m]
+            inverse[here, m, m] = 1.0
+            for k in range(states):
+                inverse[here, m, k] *= pivot
+            for j in range(states):
+                if j != m:
+                    factor = inverse[here, j, m]
+                    inverse[here, j, m] = 0.0
+                    for k in range(states):
+                        inverse[here, j, k] -= factor * inverse[here, m, k]
+
+
+@_stage
+def _substitute(
+    mirror: Sequence[int], work: FloatArray, inverse: FloatArray, p: FloatArray, p_slope: FloatArray
+) -> float:
+    """From the lowest inventory up, take the Newton step. Gives its size, or NaN."""
+    states, rows = len(mirror), len(p)
+    size = 0.0
+    for row in range(rows):
+        here, above = row + 1, row + 2
+        for j in range(states):
+            step = slope = 0.0
+            for k in range(states):
+                step += inverse[here, j, k] * work[here, STEP, k]
+                slope += inverse[here, j, k] * work[here, SLOPE, k]
+            if row < rows - 1:
+                work[above, STEP, j] += work[here, ASK_FILLS, j] * step
+                work[above, SLOPE, j] += work[here, ASK_FILLS, j] * slope
+            # A large p cannot be found to an absolute tolerance, so its rounding is not counted.
+            moved = math.fabs(step) - 1e-11 * math.fabs(p[row, j])
+            if moved > size or moved != moved:
+                size = moved
+            p[row, j] += step
+            p_slope[row, j] = slope
+    return size

@@ -26,7 +26,7 @@ def _taylor_table() -> FloatArray:
 _TABLE = _taylor_table()
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True)
+@njit(error_model="numpy", fastmath={"contract"}, forceinline=True, no_cfunc_wrapper=True)
 def omega(x: float) -> float:
     """ω(x) to a relative error under 1e-13; in the usual range, with no exp and no log."""
     if _LOWEST < x < _HIGHEST:

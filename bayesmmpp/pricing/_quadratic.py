@@ -18,6 +18,7 @@ from bayesmmpp.pricing._fill import taylor_coefficients
 from bayesmmpp.pricing._problem import Problem, Spread, mirror_states, quoted_spread
 
 MOST_STEPS = 100
+MOST_TIME_STEPS = 20_000
 
 
 class Weights(NamedTuple):
@@ -68,11 +69,13 @@ class QuadraticSolver:
         return self._c
 
 
-def first_guess(problem: Problem, risk: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """A (draws, 1) as if the states switched infinitely fast, and the stationary B for that A."""
+def first_guess(problem: Problem, risk: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """A (draws, 1) as if the states switched infinitely fast, B for that A, and −H″ / H′."""
     w = weights(problem)
-    a = np.sqrt(risk / (4.0 * problem.mean(w.xi)))[:, None]
-    return a, _odd(problem, discounted(problem, 2.0 * w.xi * a, _b_source(problem, w, a)))
+    xi = problem.mean(w.xi)[:, None]
+    a = np.sqrt(risk[:, None] / (4.0 * xi))
+    b = _odd(problem, discounted(problem, 2.0 * w.xi * a, _b_source(problem, w, a)))
+    return a, b, -xi / problem.mean(w.sum1)[:, None]
 
 
 def discounted(problem: Problem, decay: FloatArray, source: FloatArray) -> FloatArray:
@@ -101,9 +104,12 @@ def _stationary(problem: Problem, risk: FloatArray) -> tuple[FloatArray, ...]:
     w = weights(problem)
     a = np.sqrt(risk / (4.0 * problem.mean(w.xi)))[:, None] * np.ones_like(w.xi)
     # The equation is convex in A, so Newton's method converges from any positive start.
+    settled = np.zeros((len(a), 1), dtype=bool)
     for _ in range(MOST_STEPS):
-        last, a = a, discounted(problem, 4.0 * w.xi * a, 0.5 * risk[:, None] + 2.0 * w.xi * a**2)
-        if (np.abs(a - last) <= 1e-8 * a).all():
+        better = discounted(problem, 4.0 * w.xi * a, 0.5 * risk[:, None] + 2.0 * w.xi * a**2)
+        close = (np.abs(better - a) <= 1e-8 * a).all(axis=1, keepdims=True)
+        a, settled = np.where(settled, a, better), settled | close
+        if settled.all():
             break
     else:
         raise SolverError(f"The quadratic approximation did not converge in {MOST_STEPS} steps.")
@@ -113,29 +119,43 @@ def _stationary(problem: Problem, risk: FloatArray) -> tuple[FloatArray, ...]:
     return a, b, a_slope, _odd(problem, b_slope)
 
 
-def _at_horizon(problem: Problem, risk: FloatArray, horizon: float) -> FloatArray:
-    """A, B, their slopes in the risk, and C, for a batch of one draw: (5, 1, states)."""
+def _at_horizon(problem: Problem, risk: FloatArray, horizon: float) -> tuple[FloatArray, ...]:
+    """A, B, their slopes in the risk, and C, for a batch of one draw."""
     # Only this rare path needs it, and it is slow to import.
-    from scipy.integrate import solve_ivp
+    from scipy.integrate import LSODA
 
     w, (generator,) = weights(problem), problem.generator
+    states = len(generator)
 
+    # The slopes are integrated in log risk, which keeps them the size of A and B.
     def derivative(_: float, flat: FloatArray) -> FloatArray:
-        a, b, a_slope, b_slope, _c = values = flat.reshape(5, 1, -1)
+        a, b, a_slope, b_slope, _c = values = flat.reshape(5, 1, states)
         own = [
             0.5 * risk - 2.0 * w.xi * a**2,
             _b_source(problem, w, a) - 2.0 * w.xi * a * b,
-            0.5 - 4.0 * w.xi * a * a_slope,
+            0.5 * risk - 4.0 * w.xi * a * a_slope,
             _b_response(w, a, b) * a_slope - 2.0 * w.xi * a * b_slope,
             -_earnings(w, a, b),
         ]
-        return (own + values @ generator.T).ravel()
+        switching = (generator * (values[..., None, :] - values[..., None])).sum(axis=-1)
+        rates = own + switching
+        rates[1], rates[3] = _odd(problem, rates[1]), _odd(problem, rates[3])
+        return rates.ravel()
 
-    start = np.zeros(5 * len(generator))
-    path = solve_ivp(derivative, (0.0, horizon), start, "LSODA", rtol=1e-10, atol=1e-12)
-    if not path.success:
-        raise SolverError(f"The equations for A, B and C did not converge: {path.message}")
-    return path.y[:, -1].reshape(5, 1, -1)
+    # A is tiny at a small risk, and B divides by it. B can be zero beside large neighbours.
+    small = 1e-10 * min(1.0, float(risk[0]) * horizon, float(np.sqrt(risk[0])))
+    tolerance = np.repeat([small, 1e-10, small, 1e-10, 1e-10], states)
+    path = LSODA(derivative, 0.0, np.zeros(5 * states), horizon, rtol=1e-10, atol=tolerance)
+    for _ in range(MOST_TIME_STEPS):
+        path.step()
+        if path.status != "running":
+            break
+    if path.status != "finished":
+        raise SolverError(
+            "The equations for A, B and C did not converge. For the long run, leave horizon out."
+        )
+    a, b, a_slope, b_slope, c = path.y.reshape(5, 1, states)
+    return a, b, a_slope / risk, b_slope / risk, c
 
 
 def _b_source(problem: Problem, w: Weights, a: FloatArray) -> FloatArray:

@@ -12,6 +12,7 @@ from bayesmmpp.mmpp._structure import by_state
 from bayesmmpp.pricing._batch import (
     Method,
     check_method,
+    checked_limit,
     offsets,
     solve,
     solve_long_run,
@@ -128,7 +129,7 @@ def ftp_quotes(
     kappa, sigma = finite_number("kappa", kappa), positive_number("sigma", sigma)
     share = positive_number("share", share)
     ask_share = share if ask_share is None else positive_number("ask_share", ask_share)
-    size, limit = positive_number("size", size), whole_number("limit", limit)
+    size, limit = positive_number("size", size), checked_limit(limit)
     if risk_aversion is not None:
         risk_aversion = positive_number("risk_aversion", risk_aversion)
     horizon, steps = _checked_time(method, horizon, steps)
@@ -145,8 +146,8 @@ def ftp_quotes(
         spread,
     )
     pace = float(problem.pace[0])
-    aversion_per_risk = spread * pace / (sigma**2 * size)
-    risk = None if risk_aversion is None else np.array([risk_aversion / aversion_per_risk])
+    risk_per_aversion = positive_number("sigma² × size", sigma * sigma * size) / (spread * pace)
+    risk = None if risk_aversion is None else np.array([risk_aversion * risk_per_aversion])
     if horizon is None:
         solver, risk, reached = solve_long_run(problem, risk, limit, method)
     elif method == "euler":
@@ -169,11 +170,11 @@ def ftp_quotes(
     return Quotes(
         bid_offset=bid[limit],
         ask_offset=ask[limit],
-        risk_aversion=risk_aversion or float(risk[0] * aversion_per_risk),
+        risk_aversion=risk_aversion or float(risk[0] / risk_per_aversion),
         spread_reached=bool(reached[0]),
         mean_spread=float(problem.law[0] @ (bid[limit] + ask[limit])),
         ergodic_constant=None if horizon else problem.mean(earnings).item() * spread * size * pace,
-        inventory=size * np.arange(-limit, limit + 1),
+        inventory=size * np.arange(-limit, limit + 1, dtype=np.float64),
         bid_by_inventory=bid,
         ask_by_inventory=ask,
         A=a,
