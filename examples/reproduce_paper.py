@@ -66,6 +66,6 @@ print_table(
     ftp_rows,
 )
 print(
-    "The recomputed FTPs scale Table 3's drift by the bond's share of requests. The last column is\n"
-    "Euler's with that drift unscaled. A * marks a composite spread that no γ reaches."
+    "The recomputed FTPs scale Table 3's drift by the bond's share of requests.\n"
+    "The last column is Euler's with it unscaled. A * marks a composite spread that no γ reaches."
 )

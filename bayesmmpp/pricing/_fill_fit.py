@@ -121,7 +121,7 @@ def _condensed(sample: _Sample, steepest: float) -> _Sample:
     nodes = np.polynomial.chebyshev.chebpts1(BIN_NODES)
     weight = np.linalg.solve(np.polynomial.chebyshev.chebvander(nodes, BIN_NODES - 1).T, moments)
     distance = (bins + (nodes[:, None] + 1.0) / 2.0) / steepest
-    return _Sample(sample.losses, distance.ravel(), weight.ravel())
+    return _Sample(sample.losses, distance.ravel(), weight.astype(np.float64).ravel())
 
 
 def _log_posterior(sample: _Sample, points: FloatArray, precision: float) -> FloatArray:
