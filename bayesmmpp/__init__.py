@@ -1,1 +1,71 @@
-"""Fair prices for RFQ markets, with parameter uncertainty."""
+"""Fair prices for RFQ markets, with parameter uncertainty on top of state uncertainty.
+
+The public names are those below, and those of `bayesmmpp.bayes`, `bayesmmpp.checks` and
+`bayesmmpp.plots`. Each is imported on first use, so that the command line starts at once.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
+
+from bayesmmpp._errors import InputError, SolverError
+from bayesmmpp._version import __version__
+
+if _TYPE_CHECKING:
+    from bayesmmpp.data._log import RFQLog
+    from bayesmmpp.data.reading import read_rfqs
+    from bayesmmpp.estimation._point import PointFit
+    from bayesmmpp.fitting._fit import Fit
+    from bayesmmpp.mmpp._events import Events
+    from bayesmmpp.mmpp._process import MMPP
+    from bayesmmpp.pricing._fill import FillCurve
+    from bayesmmpp.pricing._quotes import ftp_quotes
+    from bayesmmpp.runs._load import load
+    from bayesmmpp.runs._revalue import revalue
+    from bayesmmpp.runs._save import save
+    from bayesmmpp.runs._steps import fit, fit_em, value, value_book
+    from bayesmmpp.runs._verify import verify
+    from bayesmmpp.simulation._market import simulate_market
+    from bayesmmpp.valuation._book import Book
+    from bayesmmpp.valuation._live import LiveFilter, price_history
+    from bayesmmpp.valuation._value import Valuation
+
+_HOMES = {
+    "data._log": ["RFQLog"],
+    "data.reading": ["read_rfqs"],
+    "estimation._point": ["PointFit"],
+    "fitting._fit": ["Fit"],
+    "mmpp._events": ["Events"],
+    "mmpp._process": ["MMPP"],
+    "pricing._fill": ["FillCurve"],
+    "pricing._quotes": ["ftp_quotes"],
+    "runs._load": ["load"],
+    "runs._revalue": ["revalue"],
+    "runs._save": ["save"],
+    "runs._steps": ["fit", "fit_em", "value", "value_book"],
+    "runs._verify": ["verify"],
+    "simulation._market": ["simulate_market"],
+    "valuation._book": ["Book"],
+    "valuation._live": ["LiveFilter", "price_history"],
+    "valuation._value": ["Valuation"],
+}
+
+__all__ = [
+    "MMPP", "Book", "Events", "FillCurve", "Fit", "InputError", "LiveFilter", "PointFit", "RFQLog",
+    "SolverError", "Valuation", "__version__", "fit", "fit_em", "ftp_quotes", "load",
+    "price_history", "read_rfqs", "revalue", "save", "simulate_market", "value", "value_book",
+    "verify",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> _Any:
+    if name in ("bayes", "checks", "plots"):
+        return _import_module(f"{__name__}.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(_import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -48,13 +48,22 @@ def expected_imbalance(
     return np.linalg.solve(system, centred[..., None])[..., 0]
 
 
-def imbalance_lifetime(generator: FloatArray, net_flow: FloatArray) -> FloatArray:
-    """The integrated autocorrelation time of the net flow, in trading days; NaN if it is flat."""
+def imbalance_scales(generator: FloatArray, net_flow: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """How much the net flow matters, and for how long.
+
+    Returns
+    -------
+    volatility
+        The long-run standard deviation of the integrated net flow, per √day. Times κ, it is the
+        part of a price's volatility that the flow explains.
+    lifetime
+        The net flow's integrated autocorrelation time, in days; 0 if the flow is flat.
+    """
     law = stationary_distribution(generator)
     centred = net_flow - (law * net_flow).sum(axis=-1, keepdims=True)
-    remaining = expected_imbalance(generator, net_flow)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return (law * centred * remaining).sum(axis=-1) / (law * centred**2).sum(axis=-1)
+    covariance = (law * centred * expected_imbalance(generator, net_flow)).sum(axis=-1).clip(0.0)
+    variance = (law * centred**2).sum(axis=-1)
+    return np.sqrt(2 * covariance), covariance / np.where(variance > 0, variance, 1.0)
 
 
 def _speed(generator: FloatArray) -> FloatArray:

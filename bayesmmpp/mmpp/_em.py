@@ -15,7 +15,7 @@ from bayesmmpp.mmpp._process import MMPP
 from bayesmmpp.mmpp._structure import Structure
 
 _SCREENING_STEPS = 30
-_COLLAPSED = 0.05
+_COLLAPSED, _UNUSED = 0.05, 1e-3
 _SMALLEST = 1e-300
 
 
@@ -24,7 +24,8 @@ class EMResult:
     """A maximum of the likelihood, with each side's levels in rising order.
 
     `trace` is the log-likelihood after each accelerated cycle, and never falls. `steps` counts
-    E-steps. `collapsed` says that two levels of one side are within 5% of each other.
+    E-steps. `collapsed` says that a side has fewer levels than asked for: two are within 5% of
+    each other, or one holds for under 0.1% of the time.
     """
 
     flow: MMPP
@@ -115,9 +116,8 @@ def run_em(
     flow = _in_rising_order(*structure.unpack(levels, switches), initial)
     one_sided = not (flow.bid_rates.any() and flow.ask_rates.any())
     parameters = cuts[1] - one_sided + update_initial * (structure.states - 1)
-    return EMResult(
-        flow, np.array(trace), steps, converged, _has_collapsed(flow), parameters, len(events)
-    )
+    collapsed = _has_collapsed(flow, timeline)
+    return EMResult(flow, np.array(trace), steps, converged, collapsed, parameters, len(events))
 
 
 def starting_points(events: Events, structure: Structure) -> Iterator[MMPP]:
@@ -168,6 +168,9 @@ def _in_rising_order(
     return MMPP(bid[bid_order], ask[ask_order], generator[np.ix_(order, order)], initial[order])
 
 
-def _has_collapsed(flow: MMPP) -> bool:
+def _has_collapsed(flow: MMPP, timeline: Timeline) -> bool:
     sides = flow.bid_rates, flow.ask_rates
-    return any((np.diff(rates) <= _COLLAPSED * rates[1:]).any() for rates in sides)
+    time = smoothing_pass(timeline, *sides, flow.generator, flow.initial).time
+    share = time.reshape(len(sides[0]), -1) / time.sum()
+    unused = min(share.sum(axis=0).min(), share.sum(axis=1).min()) < _UNUSED
+    return bool(unused) or any((np.diff(rates) <= _COLLAPSED * rates[1:]).any() for rates in sides)

@@ -56,4 +56,6 @@ def checked_distribution(initial: ArrayLike, states: int) -> FloatArray:
     start = finite_array("initial", initial, 1)
     if len(start) != states or start.min() < 0 or abs(start.sum() - 1) > _ROUNDING:
         raise InputError(f"initial must be {states} probabilities that sum to one.")
-    return start if abs(start.sum() - 1) < 1e-12 else finite_array("initial", start / start.sum(), 1)
+    return (
+        start if abs(start.sum() - 1) < 1e-12 else finite_array("initial", start / start.sum(), 1)
+    )

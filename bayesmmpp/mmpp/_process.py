@@ -54,7 +54,9 @@ class MMPP:
         bid, ask = checked_rates("bid_rates", bid_rates), checked_rates("ask_rates", ask_rates)
         switching = checked_generator(generator, len(bid) * len(ask))
         start = checked_initial(initial, switching)
-        for name, value in zip(self.__dataclass_fields__, (bid, ask, switching, start), strict=True):
+        for name, value in zip(
+            self.__dataclass_fields__, (bid, ask, switching, start), strict=True
+        ):
             object.__setattr__(self, name, value)
 
     @property

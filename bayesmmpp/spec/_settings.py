@@ -10,6 +10,10 @@ from bayesmmpp.spec._input import InputSettings
 from bayesmmpp.spec._table import Table
 
 
+KAPPA_TAILS = 4
+"""Degrees of freedom of the Student priors on κ."""
+
+
 class FlowSettings(Table):
     structure: StructureKind = "exchangeable"
     bid_levels: int = Field(2, ge=1, le=16)
@@ -58,7 +62,7 @@ class PriceSettings(Table):
 class SamplerSettings(Table):
     chains: int = Field(4, ge=2, le=64)
     draws: int = Field(1000, ge=10, le=1_000_000)
-    tune: int = Field(400, ge=10, le=1_000_000)
+    tune: int = Field(250, ge=10, le=1_000_000)
     target_accept: float = Field(0.85, gt=0, lt=1)
     retries: NonNegativeInt = Field(2, le=5)
 
@@ -83,3 +87,12 @@ class Settings(Table):
     bursts: BurstSettings = Field(default_factory=BurstSettings)
     book: BookSettings = Field(default_factory=BookSettings)
     input: InputSettings = Field(default_factory=InputSettings)
+
+    @model_validator(mode="after")
+    def _micro_price_exists(self) -> Self:
+        if self.flow.structure != "exchangeable" and self.prices.horizon is None:
+            raise ValueError(
+                f"under the {self.flow.structure} structure the net flow need not average zero, so "
+                'the micro-price has no infinite-horizon limit. Set "horizon" under [prices]'
+            )
+        return self

@@ -1,0 +1,124 @@
+"""The PyMC model of one sector: the intensities, Q, and the sector's κ.
+
+Time is in units of 1 / r, where r is the prior's typical rate per side, and κ enters as an
+*effect*: the volatility that the flow gives a price, over that price's whole volatility. So the
+model holds no unit, and one compiled copy serves every sector. The assets' own effects are normal
+around the sector's; they are integrated out here, and drawn exactly afterwards.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesmmpp._arrays import FloatArray
+from bayesmmpp.bayes._ops import LongRun, MMPPFilter
+from bayesmmpp.estimation._evidence import PriceEvidence
+from bayesmmpp.mmpp._events import Events
+from bayesmmpp.mmpp._passes import Timeline
+from bayesmmpp.mmpp._process import MMPP
+from bayesmmpp.mmpp._structure import Structure
+from bayesmmpp.spec._settings import KAPPA_TAILS, Priors
+
+_GAIN_RANGE = 3.0
+
+
+class ModelData(NamedTuple):
+    """What differs between sectors. `PriceEvidence` and `Gain` say what the last five are."""
+
+    gaps: FloatArray
+    kinds: np.ndarray
+    weights: FloatArray
+    horizons: FloatArray
+    scores: FloatArray
+    strengths: FloatArray
+    loadings: FloatArray
+
+    @classmethod
+    def of(cls, events: Events, evidence: PriceEvidence | None, rate: float) -> "ModelData":
+        if evidence is None:
+            timeline, nothing = Timeline.of(events, np.zeros(1)), np.zeros(1)
+            return cls(timeline.gaps * rate, timeline.kinds, *[nothing] * 5)
+        gain = evidence.gain
+        timeline = Timeline.of(events, gain.times)
+        return cls(
+            gaps=timeline.gaps * rate,
+            kinds=timeline.kinds,
+            weights=gain.weights / np.sqrt(rate),
+            horizons=gain.horizons * rate,
+            scores=evidence.scores,
+            strengths=evidence.strengths,
+            loadings=evidence.strengths * evidence.axes.sum(axis=1),
+        )
+
+
+def build_model(structure: Structure, priors: Priors, data: ModelData) -> pm.Model:
+    levels = structure.bid_levels, structure.ask_levels
+    with pm.Model(check_bounds=False) as model:
+        given = ModelData(*(pm.Data(name, array) for name, array in data._asdict().items()))
+
+        bid = _levels("log_bid", levels[0], priors)
+        ask = bid if structure.kind == "exchangeable" else _levels("log_ask", levels[1], priors)
+        log_speed = pm.Normal("log_speed", np.log(priors.switching_ratio), priors.switching_sd)
+        switches = pm.Gamma(
+            "switches",
+            alpha=priors.switching_shape,
+            beta=priors.switching_shape * pt.exp(-log_speed),
+            shape=structure.free_switches,
+        )
+        generator = (switches[:, None, None] * structure.switch_basis).sum(axis=0)
+
+        stationary, imbalance, moments, _ = LongRun(*levels)(bid, ask, generator)
+        log_likelihood, filtered, *_ = MMPPFilter(*levels)(
+            given.gaps, given.kinds, bid, ask, generator, stationary
+        )
+        pm.Potential("requests", log_likelihood)
+
+        flow_volatility, lifetime = pt.sqrt(2 * moments[0]), moments[0] / moments[1]
+        weights = given.weights * (1 - pt.exp(-given.horizons / lifetime))
+        gain = (weights * (filtered * imbalance).sum(axis=1)).sum() / flow_volatility
+        # Like Zellner's g-prior, the prior of κ follows the regressor's size. Under a fixed one,
+        # prices that are pure noise would favour flows that predict little. Beyond a factor of
+        # _GAIN_RANGE it stops following, so that κ stays finite where the gain vanishes.
+        stretch = pt.sqrt((gain**2 + _GAIN_RANGE**-2) / (1 + (gain / _GAIN_RANGE) ** 2))
+        gain = pm.Deterministic("gain", gain / stretch)
+        pm.Deterministic("kappa_per_effect", 1 / (stretch * flow_volatility))
+        _add_prices(gain, given, priors)
+    return model
+
+
+def starting_point(structure: Structure, flow: MMPP, rate: float, priors: Priors) -> FloatArray:
+    """`flow` in the model's unconstrained coordinates, in the order of its variables."""
+    _, switches = structure.pack(flow.bid_rates, flow.ask_rates, flow.generator / rate)
+    sides = (
+        [flow.bid_rates] if structure.kind == "exchangeable" else [flow.bid_rates, flow.ask_rates]
+    )
+    ordered = [[np.log(rates[0] / rate), *np.log(np.diff(np.log(rates)))] for rates in sides]
+    rest = [np.log(priors.kappa_dispersion / 2), 0.0]
+    return np.concatenate([*ordered, [np.log(switches.mean())], np.log(switches), rest])
+
+
+def _levels(name: str, count: int, priors: Priors) -> Any:
+    # Ordered, so that labels cannot switch.
+    ordered, start = pm.distributions.transforms.ordered, np.linspace(-1, 1, count)
+    return pt.exp(
+        pm.Normal(name, 0, priors.level_sd, shape=count, transform=ordered, initval=start)
+    )
+
+
+def _add_prices(gain: Any, given: ModelData, priors: Priors) -> None:
+    dispersion = pm.HalfStudentT("dispersion", nu=KAPPA_TAILS, sigma=priors.kappa_dispersion)
+    variance = 1 + (gain * dispersion * given.strengths) ** 2
+    slopes = gain * given.loadings
+
+    # The effect is sampled as an offset from its near-normal conditional, which has no funnel.
+    width = ((slopes**2 / variance).sum() + priors.kappa_scale**-2) ** -0.5
+    position = width * (slopes * given.scores / variance).sum() + pm.Flat("offset")
+    log_jacobian = pt.log(width)
+    if priors.kappa_positive:
+        position, log_jacobian = pt.softplus(position), log_jacobian - pt.softplus(-position)
+    effect = pm.Deterministic("effect", width * position)
+    prior = pm.StudentT.dist(nu=KAPPA_TAILS, sigma=priors.kappa_scale)
+    pm.Potential("effect_prior", pm.logp(prior, effect) + log_jacobian)
+    pm.Potential("prices", pm.logp(pm.Normal.dist(effect * slopes, variance**0.5), given.scores))

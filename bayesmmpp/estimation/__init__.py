@@ -1,0 +1,1 @@
+"""Point estimates, and what price moves say about κ. Nothing here samples."""

@@ -1,0 +1,52 @@
+"""When a posterior counts as converged."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesmmpp._arrays import FloatArray
+
+LARGEST_RHAT, SMALLEST_ESS, MOST_DIVERGENT = 1.01, 400.0, 0.001
+JUDGED = ("bid_rates", "ask_rates", "generator", "kappa")
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One run of the sampler, with its worst figures over the intensities, Q and κ."""
+
+    tune: int
+    draws: int
+    thin: int
+    target_accept: float
+    rhat: float
+    ess_bulk: float
+    divergent: float
+
+    @property
+    def converged(self) -> bool:
+        return (
+            self.rhat <= LARGEST_RHAT
+            and self.ess_bulk >= SMALLEST_ESS
+            and self.divergent < MOST_DIVERGENT
+        )
+
+
+def distinct_columns(*draws: FloatArray) -> FloatArray:
+    """(chain, draw, entries): the entries of (chain, draw, ...) arrays that vary, each once."""
+    flat = np.concatenate([each.reshape(*each.shape[:2], -1) for each in draws], axis=2)
+    flat = flat[:, :, np.ptp(flat, axis=(0, 1)) > 0]
+    fingerprint = flat.mean(axis=1).T
+    return flat[:, :, np.sort(np.unique(fingerprint, axis=0, return_index=True)[1])]
+
+
+def worst_rhat_and_ess(columns: FloatArray) -> tuple[float, float]:
+    """By ArviZ. A chain that never moved counts as infinitely far from converged."""
+    import arviz
+
+    entries: Any = np.moveaxis(columns, 2, 0)
+    with np.errstate(all="ignore"):
+        rhat = np.array([arviz.rhat(entry) for entry in entries], dtype=float)
+        ess = np.array([arviz.ess(entry, method="bulk") for entry in entries], dtype=float)
+    worst = np.nan_to_num(rhat, nan=1e9, posinf=1e9).max(initial=0.0) or 1e9
+    return float(worst), float(np.nan_to_num(ess).min(initial=np.inf) if len(ess) else 0.0)

@@ -1,0 +1,31 @@
+"""One statistic, with its thresholds and its verdict."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Status = Literal["pass", "warn", "fail"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The outcome of one check on one sector.
+
+    Attributes
+    ----------
+    name
+        Starts with the kind of check: `convergence`, `predictive`, `residual` and so on.
+    value, threshold
+        The statistic, and the value beyond which it no longer passes.
+    summary
+        What this means for this run, in a sentence.
+    measures
+        Whose rows of the table a failure flags.
+    """
+
+    sector: str
+    name: str
+    status: Status
+    value: float
+    threshold: float
+    summary: str
+    measures: tuple[str, ...] = ("micro", "ftp")

@@ -1,0 +1,76 @@
+"""Every sector of a market, each fitted alone."""
+
+import secrets
+import time
+from collections.abc import Callable, Mapping
+from numbers import Integral
+
+from bayesmmpp._errors import InputError
+from bayesmmpp._executor import Executor
+from bayesmmpp._progress import Progress, silent
+from bayesmmpp.data._market import Market
+from bayesmmpp.estimation._counts import estimate_fill
+from bayesmmpp.estimation._point import fittable_sectors
+from bayesmmpp.fitting._fit import Fit, SectorFit
+from bayesmmpp.fitting._sector import fit_sector, named_generator
+from bayesmmpp.spec._settings import Settings
+
+FAILED = "could not be fitted"
+
+
+def resolve_seed(seed: int | None) -> int:
+    """The caller's seed, or a fresh one to record."""
+    if seed is None:
+        return secrets.randbelow(2**31)
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed must be a whole number from 0, not {seed!r}.")
+    return int(seed)
+
+
+def fit_market(
+    market: Market,
+    settings: Settings,
+    seed: int,
+    executor: Executor | None = None,
+    progress: Progress = silent,
+    finished: Mapping[str, SectorFit] | None = None,
+    on_sector: Callable[[str, SectorFit], None] = lambda name, fit: None,
+) -> Fit:
+    """Sectors in `finished` are not sampled again. One that fails does not lose the others."""
+    if settings.flow.as_structure().states == 1:
+        raise InputError("a model with one state has no regimes to sample. Use two levels or more.")
+    began, executor = time.perf_counter(), executor or Executor()
+    sectors, skipped = fittable_sectors(market)
+    draws = settings.sampler.chains * settings.sampler.draws
+    fills = (
+        estimate_fill(market, settings),
+        estimate_fill(market, settings, draws, named_generator(seed, "fill")),
+    )
+    fits = dict(finished or {})
+    waiting = [sector for name, sector in sectors.items() if name not in fits]
+    # A worker elsewhere cannot call back, and hundreds of bars would say less than one.
+    detail = progress if executor.scheduler is None and len(waiting) <= 4 else silent
+    cores = executor.cores_per_task(len(waiting))
+    tasks = {sector.name: (sector, settings, seed, fills, cores, detail) for sector in waiting}
+
+    errors = []
+    for done, (name, outcome) in enumerate(executor.run(fit_sector, tasks), 1):
+        if isinstance(outcome, Exception):
+            errors.append(outcome)
+            skipped[name] = f'Sector "{name}" {FAILED}: {type(outcome).__name__}: {outcome}'
+        else:
+            fits[name] = outcome
+            on_sector(name, outcome)
+        if len(tasks) > 1:
+            progress("Sectors", done / len(tasks))
+    if not fits:
+        raise errors[0]
+    return Fit(
+        market=market,
+        settings=settings,
+        seed=seed,
+        sectors={name: fits[name] for name in sectors if name in fits},
+        skipped=dict(sorted(skipped.items())),
+        fill_assumed=fills[0].assumed,
+        seconds={"sample": time.perf_counter() - began},
+    )

@@ -1,0 +1,1 @@
+"""The job from files to a run folder; saving, loading and verifying."""

@@ -1,0 +1,128 @@
+"""The public steps from a log to a valuation."""
+
+import os
+import time
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from bayesmmpp._errors import InputError
+from bayesmmpp._executor import Executor
+from bayesmmpp._progress import Progress, silent
+from bayesmmpp.data._log import RFQLog
+from bayesmmpp.data._market import Market
+from bayesmmpp.data._prepare import prepare
+from bayesmmpp.data.reading import read_positions, read_time
+from bayesmmpp.estimation._point import PointFit, fit_point
+from bayesmmpp.fitting._fit import Fit
+from bayesmmpp.fitting._market import fit_market, resolve_seed
+from bayesmmpp.spec._files import (
+    DEFAULT_MODEL,
+    ConfigSource,
+    ModelSource,
+    load_config,
+    load_settings,
+    overlay,
+)
+from bayesmmpp.spec._settings import Settings
+from bayesmmpp.valuation._book import Book, price_book
+from bayesmmpp.valuation._value import Valuation, price_fit
+
+
+def fit(
+    log: RFQLog,
+    model: ModelSource = DEFAULT_MODEL,
+    seed: int | None = None,
+    *,
+    as_of: Any = None,
+    config: ConfigSource = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Fit:
+    """Sample each sector's posterior.
+
+    Parameters
+    ----------
+    model
+        The name of a model, or the path of a model file.
+    seed
+        By default one is drawn, and kept in the result.
+    as_of
+        Nothing later is used. By default the time of the last request.
+    config
+        A TOML file or a dictionary of tables, laid over the model and over the log's own config.
+    jobs, scheduler
+        Local cores to use, or the address of a Dask scheduler. Neither changes the result.
+    """
+    executor, seed = Executor(jobs, scheduler), resolve_seed(seed)
+    return fit_market(*prepared(log, model, as_of, config), seed, executor)
+
+
+def fit_em(
+    log: RFQLog,
+    model: ModelSource = DEFAULT_MODEL,
+    *,
+    as_of: Any = None,
+    config: ConfigSource = None,
+) -> PointFit:
+    """The paper's estimator and prices alone, without PyMC. The arguments are those of `fit`."""
+    return fit_point(*prepared(log, model, as_of, config))
+
+
+def value(
+    fit: Fit, level: float = 0.9, *, checks: bool = True, jobs: int | None = None
+) -> Valuation:
+    """Both price distributions of every asset, with central intervals of probability `level`.
+
+    The model checks run too, unless the fit already has them, and flag the rows that they fail.
+    `checks=False` saves that time, and leaves those flags out.
+    """
+    if not isinstance(fit, Fit):
+        raise InputError("fit must be what bayesmmpp.fit or bayesmmpp.load returns.")
+    valuation = priced(fit, level, Executor(jobs))
+    return checked(valuation, Executor(jobs)) if checks and fit.findings is None else valuation
+
+
+def value_book(valuation: Valuation, positions: str | os.PathLike[str] | pd.DataFrame) -> Book:
+    """Value `positions` (asset, quantity, and optionally mark) jointly, and prudently."""
+    if not isinstance(valuation, Valuation):
+        raise InputError("valuation must be what bayesmmpp.value returns.")
+    return price_book(valuation, read_positions(positions))
+
+
+def prepared(
+    log: RFQLog, model: ModelSource, as_of: Any, config: ConfigSource
+) -> tuple[Market, Settings]:
+    if not isinstance(log, RFQLog):
+        raise InputError("log must be what bayesmmpp.read_rfqs returns.")
+    settings = load_settings(model, overlay(log.config, load_config(config)))
+    return prepare(log, settings, None if as_of is None else read_time(as_of, log)), settings
+
+
+def priced(fit: Fit, level: float, executor: Executor, progress: Progress = silent) -> Valuation:
+    began = time.perf_counter()
+    with threadpool_limits(1):
+        valuation = price_fit(fit, level, executor.cores, progress)
+    return timed(valuation, "price", began)
+
+
+def checked(
+    valuation: Valuation,
+    executor: Executor,
+    progress: Progress = silent,
+    backtest: bool = False,
+    compare: bool = False,
+) -> Valuation:
+    from bayesmmpp.checks._review import review
+
+    began = time.perf_counter()
+    with threadpool_limits(1):
+        reviewed = review(valuation, executor, progress, backtest, compare)
+    return timed(reviewed, "checks", began)
+
+
+def timed(valuation: Valuation, stage: str, began: float) -> Valuation:
+    seconds = {**valuation.fit.seconds, stage: time.perf_counter() - began}
+    return replace(valuation, fit=replace(valuation.fit, seconds=seconds))

@@ -1,0 +1,1 @@
+"""From draws to price distributions, their summaries, and a book."""

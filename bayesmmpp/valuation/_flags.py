@@ -1,0 +1,82 @@
+"""What a reviewer should know about a row before relying on it."""
+
+import numpy as np
+
+from bayesmmpp._arrays import FloatArray
+from bayesmmpp.fitting._fit import Fit
+
+STALE_DAYS, THIN_MOVES, THIN_EVENTS, UNREACHED_SHARE = 1.0, 20, 200, 0.05
+CHECK_FAILED = "failed_"
+
+FLAGS = {
+    "not_converged": "The sampler did not converge for this sector. Do not rely on the row.",
+    "not_fitted": "The sector has no posterior, so the asset has no fair price.",
+    "no_prices": "There is no mid for this asset, or no price move in its sector to learn κ from.",
+    "no_spread": "There are no quotes to take a spread from, so there is no FTP.",
+    "stale_mid": f"The last mid is over {STALE_DAYS:g} trading day old. Both prices start from it, "
+    "and the interval does not cover its drift since.",
+    "doubtful_mid": "The very last print was screened out as wrong, but a true jump looks the "
+    "same. The mid is the print before it.",
+    "mid_from_trades": "There are no mids, so trade prices stand in for them.",
+    "thin_data": f"The asset has under {THIN_MOVES} price moves, or its sector under {THIN_EVENTS} "
+    "events. It leans on its sector and on the priors.",
+    "assumed_spread": "There is no composite bid and ask. The spread is inferred from the log.",
+    "assumed_fill_curve": "The log's quotes and outcomes give no fill curve; it is the paper's.",
+    "spread_not_reached": f"In over {UNREACHED_SHARE:.0%} of the draws no risk aversion makes the "
+    "market maker quote the composite spread. Those draws use the nearest spread attainable.",
+    "outside_bid_ask": "The mean price lies outside the bid and ask.",
+    "kappa_indistinct": "The interval for κ holds zero: the data do not show that the flow moves "
+    "this price.",
+    "kappa_forced_positive": "The model forbids a negative κ, so its sign is no evidence.",
+    "finite_horizon": "This model has no long-run micro-price. It is the expected price at the "
+    "model's horizon.",
+    "refit_advised": "The requests since the fit are improbable under its posterior, or outnumber "
+    "a quarter of those that it saw.",
+}
+
+
+def explain_flag(flag: str) -> str:
+    if flag.startswith(CHECK_FAILED):
+        return f"A model check of the kind “{flag.removeprefix(CHECK_FAILED)}” failed."
+    return FLAGS[flag]
+
+
+def row_flags(
+    fit: Fit, name: str, index: int, measure: str, mean: float, unreached: float, level: float
+) -> list[str]:
+    """For asset `index` of the sector `name`, apart from failed checks."""
+    sector, fitted = fit.market.sectors[name], fit.sectors.get(name)
+    if fitted is None:
+        return ["not_fitted"]
+    asset, is_ftp, priced = sector.assets[index], measure == "ftp", np.isfinite(mean)
+    has_prices = fitted.has_prices and np.isfinite(asset.mid)
+    raised = {
+        "not_converged": not fitted.converged,
+        "no_prices": not has_prices,
+        "no_spread": has_prices and not priced,
+        "stale_mid": asset.mid_age > STALE_DAYS,
+        "doubtful_mid": np.isfinite(asset.doubtful_mid),
+        "mid_from_trades": "mid_from_trades" in asset.flags,
+        "thin_data": priced
+        and (fitted.moves[index] < THIN_MOVES or len(sector.events) < THIN_EVENTS),
+        "assumed_spread": "assumed_spread" in asset.flags,
+        "assumed_fill_curve": is_ftp and priced and fit.fill_assumed,
+        "spread_not_reached": is_ftp and unreached > UNREACHED_SHARE,
+        "outside_bid_ask": mean < asset.bid or mean > asset.ask,
+        "kappa_indistinct": priced and _holds_zero(fitted.parameters.kappa[:, index], level),
+        "kappa_forced_positive": priced and fit.settings.priors.kappa_positive,
+        "finite_horizon": not is_ftp and fit.settings.prices.horizon is not None,
+    }
+    return [flag for flag, applies in raised.items() if applies]
+
+
+def check_flags(fit: Fit, name: str, measure: str) -> list[str]:
+    """One flag for each kind of check that failed."""
+    found = [f for f in fit.findings or () if f.sector == name and measure in f.measures]
+    failed = {CHECK_FAILED + f.name.split("_")[0] for f in found if f.status == "fail"}
+    stale = any(f.name.startswith("revalue") and f.status != "pass" for f in found)
+    return sorted(failed) + ["refit_advised"] * stale
+
+
+def _holds_zero(draws: FloatArray, level: float) -> bool:
+    return bool((1 - level) / 2 <= (draws > 0).mean() <= (1 + level) / 2)
