@@ -20,7 +20,7 @@ def show_inspection(
     log: RFQLog, market: Market | None, as_json: bool, settings: Settings | None = None
 ) -> None:
     """`settings` are those that `market` was prepared with, if not just the log's config."""
-    summary = summarise(log) | {"clock": None, "counts": {}, "merged": {}}
+    summary: dict[str, Any] = summarise(log) | {"clock": None, "counts": {}, "merged": {}}
     if market is not None:
         tables = {key: log.config[key] for key in ("clock", "bursts") if key in log.config}
         merged = merged_lines(log, settings or validate(Settings, tables, "config"))

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,8 @@ import pyarrow.compute as pc
 
 from bayesmmpp._arrays import BoolArray, IntArray
 
+# Text stays in the chunks in which it was read: joining them would double the memory.
+Cells: TypeAlias = pa.Array | pa.ChunkedArray
 TEXT = pa.large_string()
 # These stand for no value among numbers, times and statuses. As an asset's name, "NA" is a name.
 MISSING = frozenset({
@@ -37,7 +39,7 @@ class Words:
         return np.array(values, dtype=dtype)[self.codes]
 
 
-def as_text(cells: pa.Array) -> pa.Array:
+def as_text(cells: Cells) -> pa.Array:
     """Trimmed text, empty where a cell is missing."""
     if pa.types.is_floating(cells.type):
         values = cells.to_numpy(zero_copy_only=False)
@@ -45,16 +47,31 @@ def as_text(cells: pa.Array) -> pa.Array:
         is_whole = np.all((np.abs(known) < 2**63) & (known == np.floor(known)))
         cells = pa.array(values, from_pandas=True)
         cells = cells.cast(pa.int64(), safe=False) if is_whole else cells
-    return pc.utf8_trim_whitespace(cells.cast(TEXT).fill_null(""))
+    return joined(pc.utf8_trim_whitespace(cells.cast(TEXT).fill_null("")))
 
 
-def as_words(cells: pa.Array) -> Words:
-    encoded = pc.dictionary_encode(as_text(cells))
+def joined(cells: Cells) -> pa.Array:
+    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+
+
+def take(cells: Cells, rows: IntArray) -> pa.Array:
+    """`rows` ascend. Arrow's own `take` first copies all the chunks into one."""
+    if not isinstance(cells, pa.ChunkedArray) or cells.num_chunks < 2:
+        return joined(cells).take(rows)
+    starts = np.cumsum([0, *map(len, cells.chunks)])
+    groups = np.split(rows, np.searchsorted(rows, starts[1:-1]))
+    parts = zip(cells.chunks, groups, starts, strict=False)
+    return pa.concat_arrays([chunk.take(group - start) for chunk, group, start in parts])
+
+
+def as_words(cells: Cells) -> Words:
+    is_ready = cells.type == TEXT and not cells.null_count
+    encoded = joined(pc.dictionary_encode(cells if is_ready else as_text(cells)))
     texts = [tidy(text) for text in encoded.dictionary.to_pylist()]
     return Words(encoded.indices.to_numpy(), texts)
 
 
-def as_names(cells: pa.Array) -> pd.Categorical:
+def as_names(cells: Cells) -> pd.Categorical:
     """Names with their categories sorted, missing where a cell is blank."""
     words = as_words(cells)
     names = sorted(set(words.texts) - {""})
@@ -76,7 +93,7 @@ def squash(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
 
 
-def matches(text: pa.Array, pattern: str) -> BoolArray:
+def matches(text: Cells, pattern: str) -> BoolArray:
     return pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False)
 
 

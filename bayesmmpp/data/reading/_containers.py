@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.data.reading._cells import TEXT, as_text, cell_text, from_objects
+from bayesmmpp.data.reading._cells import TEXT, Cells, as_text, cell_text, from_objects, joined
 from bayesmmpp.data.reading._delimited import read_delimited
-from bayesmmpp.data.reading._grid import Grid, check_cells, filled_rows, name_columns
+from bayesmmpp.data.reading._grid import Grid, check_cells, name_columns, without_blank_rows
 from bayesmmpp.data.reading._limits import check_shape, check_size
 from bayesmmpp.data.reading._names import Purpose
 from bayesmmpp.data.reading._unpacking import OLD_EXCEL, PARQUET, ZIP, load_bytes
@@ -21,8 +22,8 @@ from bayesmmpp.data.reading._wording import printable
 from bayesmmpp.data.reading._workbook import read_workbook
 from bayesmmpp.spec._input import Layout
 
-Input = str | os.PathLike[str] | pd.DataFrame
-Inputs = Input | Sequence[Input]
+Input: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Inputs: TypeAlias = Input | Sequence[Input]
 
 
 def each_input(inputs: Inputs, label: str) -> list[tuple[Input, str]]:
@@ -58,8 +59,7 @@ def load_grid(item: Input, name: str, purpose: Purpose, layout: Layout) -> tuple
         else:
             grid = read_delimited(content, name, purpose, layout)
     check_cells(grid)
-    rows = filled_rows(grid)
-    return (grid.take(rows) if len(rows) < len(grid.lines) else grid), digest
+    return without_blank_rows(grid), digest
 
 
 def _from_frame(frame: pd.DataFrame, name: str) -> Grid:
@@ -88,10 +88,9 @@ def _from_series(series: pd.Series) -> pa.Array:
     return from_objects(series.tolist())
 
 
-def _plain(cells: pa.Array | pa.ChunkedArray) -> pa.Array:
+def _plain(cells: Cells) -> pa.Array:
     """Text, numbers or timestamps: the three types that the parsers know."""
-    if isinstance(cells, pa.ChunkedArray):
-        cells = cells.combine_chunks()
+    cells = joined(cells)
     if pa.types.is_dictionary(cells.type):
         cells = cells.dictionary_decode()
     kind = cells.type

@@ -67,7 +67,9 @@ class Evidence:
 
 def quote_margins(frame: pd.DataFrame, prices: pd.DataFrame | None) -> FloatArray:
     """Each quote less its mid: the log's own, else the last one in the price file."""
-    mid = frame["mid"].fillna((frame["bid"] + frame["ask"]) / 2).to_numpy(copy=True)
+    mid = frame["mid"].to_numpy()
+    if np.isnan(mid).any():
+        mid = np.where(np.isnan(mid), (frame["bid"] + frame["ask"]) / 2, mid)
     wanted = np.flatnonzero(np.isnan(mid) & frame["quote"].notna().to_numpy())
     if prices is not None and len(wanted):
         assets = prices["asset"].cat.categories

@@ -23,6 +23,7 @@ from bayesmmpp.data.reading._grid import Grid, name_columns
 from bayesmmpp.data.reading._header import SEARCHED_ROWS, find_header, no_header
 from bayesmmpp.data.reading._limits import LARGEST_CELL, check_shape, oversized_cell
 from bayesmmpp.data.reading._names import Purpose
+from bayesmmpp.data.reading._unpacking import count_byte
 from bayesmmpp.spec._input import Layout
 
 _DELIMITERS = ",;\t|"
@@ -61,7 +62,7 @@ def _wide_fields() -> Iterator[None]:
 
 
 def _records(content: bytes, start: int, line: int, name: str, delimiter: str) -> Iterator[_Record]:
-    """The first line, last line and fields of each row from the byte `start`, which is on `line`."""
+    """Each row's first line, last line and fields, from the byte `start`, which is on `line`."""
     stream = io.BytesIO(content)
     stream.seek(start)
     reader = csv.reader(map(bytes.decode, stream), delimiter=delimiter, skipinitialspace=True)
@@ -110,15 +111,18 @@ class _Body:
         self.name, self.delimiter, self.headers = name, delimiter, headers
 
     def read_regular(self) -> Grid | None:
-        if b'"' in self.content and f'{self.delimiter} "'.encode() in self.content:
+        has_quotes = b'"' in self.content
+        if has_quotes and f'{self.delimiter} "'.encode() in self.content:
             return None
         keys = [str(index) for index in range(len(self.headers))]
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(pa.py_buffer(self.content).slice(self.start)),
-                pyarrow.csv.ReadOptions(column_names=keys, block_size=2**22, use_threads=False),
+                pyarrow.csv.ReadOptions(column_names=keys, block_size=2**21),
                 pyarrow.csv.ParseOptions(
-                    delimiter=self.delimiter, newlines_in_values=True, ignore_empty_lines=False
+                    delimiter=self.delimiter,
+                    newlines_in_values=has_quotes,
+                    ignore_empty_lines=False,
                 ),
                 pyarrow.csv.ConvertOptions(
                     column_types=dict.fromkeys(keys, TEXT), check_utf8=False
@@ -126,14 +130,11 @@ class _Body:
             )
         except pa.ArrowInvalid:
             return None
-        lines = self.content.count(b"\n", self.start) + (not self.content.endswith(b"\n"))
+        lines = count_byte(self.content, b"\n", self.start) + (not self.content.endswith(b"\n"))
         if len(table) != lines:
             return None
-        chunked = table.columns[::-1]
-        del table
-        # One at a time, so that only one column is ever held twice.
-        columns = [chunked.pop().combine_chunks() for _ in keys]
-        return Grid(self.name, name_columns(self.headers, columns), self.line + np.arange(lines))
+        columns = name_columns(self.headers, table.columns)
+        return Grid(self.name, columns, self.line + np.arange(lines))
 
     def read_ragged(self) -> Grid:
         width = len(self.headers)
@@ -156,7 +157,7 @@ class _Body:
                 rows.append(fields[:width] + [""] * (width - len(fields)))
             for chunk, cells in zip(chunks, zip(*rows, strict=True), strict=False):
                 chunk.append(pa.array(cells, TEXT))
-        columns = [pa.chunked_array(chunk, TEXT).combine_chunks() for chunk in chunks]
+        columns = [pa.chunked_array(chunk, TEXT) for chunk in chunks]
         # Where rows often leave out their empty last fields, a short last row means nothing.
         is_cut = short == lines[-1:] != [] and not self.content.endswith(b"\n")
         return Grid(

@@ -25,8 +25,8 @@ class Sample:
 
     def __init__(self, grid: Grid, sides: Mapping[str, str], statuses: Mapping[str, str]) -> None:
         count = min(len(grid.lines), _ROWS)
-        self._grid, self._sides, self._statuses = grid, sides, statuses
-        self._rows = np.linspace(0, len(grid.lines) - 1, count).round().astype(np.int64)
+        self._sides, self._statuses = sides, statuses
+        self._grid = grid.take(np.linspace(0, len(grid.lines) - 1, count).round().astype(np.int64))
         # Totals and footers have no time of day, and would make every column look incomplete.
         timed = [
             matches(self.cells(header), r"\d:\d\d")
@@ -34,10 +34,10 @@ class Sample:
             if cells.type == TEXT
         ]
         if timed and (is_timed := max(timed, key=np.sum)).mean() >= 0.5:
-            self._rows = self._rows[is_timed]
+            self._grid = self._grid.take(np.flatnonzero(is_timed))
 
     def cells(self, header: str) -> pa.Array:
-        cells = self._grid.columns[header].take(self._rows)
+        cells = self._grid.columns[header]
         return as_text(cells) if cells.type == TEXT else cells
 
     def fitness(self, header: str, role: str) -> float:

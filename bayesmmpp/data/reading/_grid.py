@@ -4,11 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesmmpp._arrays import IntArray
-from bayesmmpp.data.reading._cells import TEXT, as_text, tidy
+from bayesmmpp.data.reading._cells import TEXT, Cells, as_text, take, tidy
 from bayesmmpp.data.reading._limits import LARGEST_CELL, oversized_cell
 
 
@@ -22,7 +21,7 @@ class Grid:
     """
 
     name: str
-    columns: dict[str, pa.Array]
+    columns: dict[str, Cells]
     lines: IntArray
     header_line: int | None = None
     choices: dict[str, str] = field(default_factory=dict)
@@ -41,18 +40,18 @@ class Grid:
         return as_text(self.columns[header].slice(int(row), 1))[0].as_py()
 
     def take(self, rows: IntArray) -> "Grid":
-        columns = {header: cells.take(rows) for header, cells in self.columns.items()}
+        columns = {header: take(cells, rows) for header, cells in self.columns.items()}
         return replace(self, columns=columns, lines=self.lines[rows])
 
     def texts(self, rows: IntArray) -> list[tuple[str, ...]]:
         """Whole rows, as text."""
-        columns = [as_text(cells.take(rows)).to_pylist() for cells in self.columns.values()]
+        columns = [as_text(take(cells, rows)).to_pylist() for cells in self.columns.values()]
         return list(zip(*columns, strict=True))
 
 
-def name_columns(headers: Iterable[str], columns: Iterable[pa.Array]) -> dict[str, pa.Array]:
+def name_columns(headers: Iterable[str], columns: Iterable[Cells]) -> dict[str, Cells]:
     """Give blank and repeated headers names by which a config can refer to them."""
-    named: dict[str, pa.Array] = {}
+    named: dict[str, Cells] = {}
     for position, (header, cells) in enumerate(zip(headers, columns, strict=True), start=1):
         name = " ".join(tidy(header).split()) or f"column {position}"
         while name in named:
@@ -61,19 +60,24 @@ def name_columns(headers: Iterable[str], columns: Iterable[pa.Array]) -> dict[st
     return named
 
 
-def filled_rows(grid: Grid) -> IntArray:
-    """The rows that hold anything at all."""
-    blank = np.arange(len(grid.lines))
+def without_blank_rows(grid: Grid) -> Grid:
+    blank = None
     for cells in grid.columns.values():
-        cells = cells if len(blank) == len(cells) else cells.take(blank)
-        is_blank = pc.equal(as_text(cells), "") if cells.type == TEXT else cells.is_null()
-        blank = blank[is_blank.to_numpy(zero_copy_only=False)]
-    return np.delete(np.arange(len(grid.lines)), blank)
+        cells = cells if blank is None else take(cells, blank)
+        is_blank = cells.is_null()
+        if cells.type == TEXT:
+            is_blank = pc.or_(pc.equal(cells, ""), pc.utf8_is_space(cells)).fill_null(True)
+        rows = np.flatnonzero(is_blank.to_numpy(zero_copy_only=False))
+        blank = rows if blank is None else blank[rows]
+        if not len(blank):
+            return grid
+    return grid.take(np.delete(np.arange(len(grid.lines)), slice(None) if blank is None else blank))
 
 
 def check_cells(grid: Grid) -> None:
     for cells in grid.columns.values():
-        if cells.type == TEXT and cells.nbytes > LARGEST_CELL:
-            row = pc.index(pc.greater(pc.binary_length(cells), LARGEST_CELL), True).as_py()
-            if row >= 0:
-                raise oversized_cell(grid.place(row))
+        chunks = getattr(cells, "chunks", [cells])
+        if cells.type == TEXT and any(chunk.nbytes > LARGEST_CELL for chunk in chunks):
+            lengths = pc.binary_length(cells)
+            if (longest := pc.max(lengths).as_py() or 0) > LARGEST_CELL:
+                raise oversized_cell(grid.place(pc.index(lengths, longest).as_py()))

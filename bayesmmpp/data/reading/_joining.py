@@ -39,11 +39,17 @@ def sort_rows(frame: pd.DataFrame, keys: Sequence[str]) -> tuple[IntArray, BoolA
         tied = np.flatnonzero(repeats | np.roll(repeats, -1))
         if not len(tied):
             break
-        values = _sortable(frame[key].iloc[order[tied]])
+        values = _sortable(frame[key].take(order[tied]))
         within = np.lexsort((values, np.cumsum(~repeats[tied])))
         order[tied], values = order[tied][within], values[within]
         repeats[tied[1:]] &= values[1:] == values[:-1]
     return order, repeats
+
+
+def reorder(frame: pd.DataFrame, order: IntArray) -> pd.DataFrame:
+    """Empties `frame` column by column, so that the table is never held twice."""
+    columns = {key: frame.pop(key).array.take(order) for key in list(frame)}
+    return pd.DataFrame(columns, copy=False)
 
 
 def _sortable(column: pd.Series) -> np.ndarray:
@@ -77,8 +83,9 @@ def order_requests(frame: pd.DataFrame, journals: Sequence[Journal]) -> pd.DataF
                 f"identical to another row: {journal.describe(identical)}. They stay, because no "
                 "identifier shows them to be duplicates."
             )
-    frame = frame.take(np.delete(order, np.flatnonzero(repeats)[is_duplicate]))
-    frame.index = pd.RangeIndex(len(frame))
+    if is_duplicate.any():
+        order = np.delete(order, np.flatnonzero(repeats)[is_duplicate])
+    frame = reorder(frame, order)
     if has_ids:
         _warn_of_updates(frame, journals)
     return frame

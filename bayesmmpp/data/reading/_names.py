@@ -21,8 +21,9 @@ _NAMES: dict[str, tuple[str, ...]] = {
         "timestamp|dateandtime|datetime|transacttime|zeitstempel|horodatage",
         "time|ts|tm|timeofday|zeit|uhrzeit|heure|hora|ora|tijd",
         "(trade|exec|execution|transaction|deal)(date)?(time|timestamp)|trdexctntm",
-        "(created?|creation|received?|arrival|requested|executed|sent|start|entry|quote|event"
-        "|price|snapshot|snap)(at|on|time|datetime|timestamp|ts)?|sendingtime|epoch|unix(time)?",
+        "(created?|creation|received?|arrival|requested|executed|sent|sending|start|entry|quote"
+        "|event|price|snapshot|snap)(at|on|time|datetime|timestamp|ts)"
+        "|created|received|epoch|unix(time)?",
         "date|dt|trdexctndt|asof(date|time)?|day|datum|fecha|data|when|t",
     ),
     "date": (
@@ -117,10 +118,10 @@ class Purpose:
         if len(header) > 80 or (role in PRICE_ROLES and _NOT_A_PRICE.search(header)):
             return None
         for key in (squash(header), squash(_BRACKETED.sub("", header))):
-            for qualified in (False, True):
+            for is_qualified, cores in enumerate(([key], _cores(key))):
                 for rank, names in enumerate(self.names[role]):
-                    if _compile(names, qualified).fullmatch(key):
-                        return 2 * rank + qualified
+                    if any(map(_compile(names).fullmatch, cores)):
+                        return 2 * rank + is_qualified
         return None
 
     def roles(self, header: str) -> set[str]:
@@ -132,9 +133,15 @@ class Purpose:
         return f'{role} = "NAME" under [{self.table}.columns] in the config'
 
 
-@functools.cache
-def _compile(names: str, qualified: bool) -> re.Pattern[str]:
-    return re.compile(f"{_BEFORE}(?:{names}){_AFTER}" if qualified else names)
+_compile = functools.cache(re.compile)
+
+
+@functools.lru_cache(1024)
+def _cores(key: str) -> list[str]:
+    """What is left of `key` without words that change nothing, such as "trade" and "EUR"."""
+    starts = [at for at in range(len(key)) if _compile(_BEFORE).fullmatch(key, 0, at)]
+    ends = [at for at in range(1, len(key) + 1) if _compile(_AFTER).fullmatch(key, at)]
+    return [key[start:end] for start in starts for end in ends if start < end]
 
 
 LAST_PRICE = (

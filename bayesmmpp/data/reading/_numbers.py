@@ -12,10 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
+from bayesmmpp._arrays import BoolArray, FloatArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.data.reading._cells import MISSING, TEXT, as_text, as_words, matches
+from bayesmmpp.data.reading._cells import MISSING, TEXT, Cells, as_text, as_words, matches
 from bayesmmpp.data.reading._grid import Grid
 from bayesmmpp.data.reading._wording import quoted
 
@@ -34,6 +35,7 @@ _FRACTION = re.compile(r"(\d+)[ -](\d{1,3})/(2|4|8|16|32|64|128|256)")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*|[1-9]\d?(?:,\d\d)+,\d{3}")
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _PLAIN = r"^-?\d+(\.\d+)?$"
+_PROVES_POINT = r"\.(\d\d?|\d{4,})$|^-?(0|\d{4,})\.\d"
 _MARKS = ("", ".", ",")
 
 
@@ -47,18 +49,31 @@ class Numbers:
 
     values: FloatArray
     unreadable: BoolArray
-    open_mark: IntArray
+    open_mark: NDArray[np.int8]
     marks: frozenset[str]
 
 
-def parse_numbers(cells: pa.Array, is_price: bool) -> Numbers:
+def parse_numbers(cells: Cells, is_price: bool) -> Numbers:
     open_mark = np.zeros(len(cells), np.int8)
     if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
         values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
         infinite = np.isinf(values)
         return Numbers(np.where(infinite, np.nan, values), infinite, open_mark, frozenset())
-    text = as_text(cells)
-    values, is_plain = _cast_plain(text)
+    if (values := _cast_all(cells)) is not None:
+        # The usual column: plain numbers, whose first cells prove the point if there is any.
+        is_proven = matches(cells[:1000], _PROVES_POINT).any()
+        if is_proven or not pc.any(pc.match_substring(cells, ".")).as_py():
+            marks = frozenset("." if is_proven else "")
+            return Numbers(values, np.zeros(len(cells), bool), open_mark, marks)
+    return _parse_mixed(as_text(cells), is_price)
+
+
+def _parse_mixed(text: pa.Array, is_price: bool) -> Numbers:
+    open_mark = np.zeros(len(text), np.int8)
+    if (values := _cast_all(text)) is None:
+        plain = pc.if_else(matches(text, _PLAIN), text, pa.scalar(None, TEXT))
+        values = plain.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    values, is_plain = values.copy(), np.isfinite(values)
     has_point = is_plain & pc.match_substring(text, ".").to_numpy(zero_copy_only=False)
     if has_point.any():
         # Only a cell with exactly three characters after its point needs the slower test.
@@ -66,7 +81,7 @@ def parse_numbers(cells: pa.Array, is_price: bool) -> Numbers:
         rows = np.flatnonzero(has_point & (after == 3))
         open_mark[rows] = matches(text.take(rows), _EITHER)
     marks = {"."} if (has_point & (open_mark == 0)).any() else set()
-    unreadable = np.zeros(len(cells), bool)
+    unreadable = np.zeros(len(text), bool)
     if not is_plain.all():
         rows = np.flatnonzero(~is_plain)
         words = as_words(text.take(rows))
@@ -79,16 +94,19 @@ def parse_numbers(cells: pa.Array, is_price: bool) -> Numbers:
     return Numbers(values, unreadable, open_mark, frozenset(marks))
 
 
-def _cast_plain(text: pa.Array) -> tuple[FloatArray, BoolArray]:
-    nothing = pa.scalar(None, TEXT)
+def _cast_all(cells: Cells) -> FloatArray | None:
+    """The values, if every cell is empty or a plain finite number."""
+    if cells.type != TEXT:
+        return None
+    if pc.any(is_empty := pc.equal(cells, "")).as_py():
+        cells = pc.if_else(is_empty, pa.scalar(None, TEXT), cells)
     try:
-        # A failing cast is slow, so the first rows are asked first.
-        for part in (text[:200], text):
-            cast = pc.if_else(pc.equal(part, ""), nothing, part).cast(pa.float64())
+        # A failing cast is slow, so the first rows are tried first.
+        cells[:200].cast(pa.float64())
+        values = cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
-        cast = pc.if_else(matches(text, _PLAIN), text, nothing).cast(pa.float64())
-    values = cast.to_numpy(zero_copy_only=False, writable=True)
-    return values, np.isfinite(values)
+        return None
+    return values if np.isfinite(values).sum() + cells.null_count == len(cells) else None
 
 
 def _parse(text: str, is_price: bool) -> tuple[float, str, str]:

@@ -27,7 +27,7 @@ _FOOTER = re.compile(r"(?i)(source|notes?|generated|exported|printed|end of|page
 
 
 def read_positions(source: Inputs, config: ConfigSource = None) -> pd.DataFrame:
-    """One row per position, in the file's order: `asset`, a signed `quantity`, and `mark` or NaN."""
+    """One row per position, in file order: `asset`, a signed `quantity`, and `mark` or NaN."""
     layout = input_settings(config)[1].positions
     frames = [
         _read_grid(load_grid(item, name, POSITIONS, layout)[0], layout)
@@ -91,7 +91,7 @@ def _is_furniture(grid: Grid, columns: dict[str, str]) -> BoolArray:
     at_asset = list(grid.columns).index(columns["asset"])
     amounts = parse_numbers(grid.columns[columns.get("quantity") or columns["long"]], False).values
     is_furniture = np.zeros(len(rows), bool)
-    last_amount = max(np.flatnonzero(np.isfinite(amounts)), default=len(rows))
+    last_amount = max(np.flatnonzero(np.isfinite(amounts)).tolist(), default=len(rows))
     for row, cells in enumerate(rows):
         filled = [cell for cell in cells if cell]
         label = cells[at_asset] or (filled[0] if filled else "")
@@ -118,7 +118,7 @@ def _check_totals(
     grid: Grid, header: str, is_furniture: BoolArray, amounts: FloatArray, last_amount: int
 ) -> None:
     """TOTAL is also an issuer's ticker: amid the positions, it is a total only if it adds up."""
-    for row in np.flatnonzero(is_furniture & np.isfinite(amounts)):
+    for row in np.flatnonzero(is_furniture & np.isfinite(amounts)).tolist():
         is_last = is_furniture[row : last_amount + 1].all()
         is_sum = _is_sum(amounts[row], amounts[:row][~is_furniture[:row]]) or _is_sum(
             amounts[row], amounts[row:][~is_furniture[row:]][::-1]

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.data._log import Source
-from bayesmmpp.data.reading._cells import TEXT, as_names, as_text
+from bayesmmpp.data.reading._cells import TEXT, as_names, as_text, take
 from bayesmmpp.data.reading._fitness import Sample
 from bayesmmpp.data.reading._grid import Grid
 from bayesmmpp.data.reading._journal import Journal
@@ -68,12 +68,12 @@ def _stack(grid: Grid, columns: dict[str, str], assets: list[str]) -> tuple[Grid
     cells = [grid.columns[asset] for asset in assets]
     is_typed = all(column.type != TEXT for column in cells)
     mids = pa.concat_arrays(
-        [column.cast(pa.float64(), safe=False) if is_typed else as_text(column) for column in cells]
+        [at.cast(pa.float64(), safe=False) if is_typed else as_text(at) for at in cells]
     )
     filled = np.flatnonzero(mids.is_valid() if is_typed else pc.not_equal(mids, ""))
     which, rows = np.divmod(filled, len(grid.lines))
     order = np.argsort(rows, kind="stable")
-    stacked = {header: grid.columns[header].take(rows[order]) for header in times.values()}
+    stacked = {header: take(grid.columns[header], rows[order]) for header in times.values()}
     stacked |= {"asset": pa.array(assets, TEXT).take(which[order]), "mid": mids.take(filled[order])}
     grid = replace(grid, columns=stacked, lines=grid.lines[rows[order]])
     require_rows(grid)

@@ -13,7 +13,13 @@ from bayesmmpp.data.reading._containers import Inputs, each_input, load_grid
 from bayesmmpp.data.reading._convention import Evidence, open_evidence, quote_margins, resolve_sides
 from bayesmmpp.data.reading._dates import OpenDateOrder
 from bayesmmpp.data.reading._grid import Grid
-from bayesmmpp.data.reading._joining import concatenate, fill_sectors, order_requests, sort_rows
+from bayesmmpp.data.reading._joining import (
+    concatenate,
+    fill_sectors,
+    order_requests,
+    reorder,
+    sort_rows,
+)
 from bayesmmpp.data.reading._journal import Journal
 from bayesmmpp.data.reading._limits import check_shape
 from bayesmmpp.data.reading._names import PRICES, REQUESTS, Purpose
@@ -150,7 +156,7 @@ def _join_prices(parts: Sequence[Part], requests: Sequence[Part]) -> pd.DataFram
     is_named = "asset" in requests[0].journal.columns
     match_assets(frame, _assets(requests), is_named, parts[0].journal.source.name)
     order, _ = sort_rows(frame, list(frame)[1:])
-    return frame.take(order).reset_index(drop=True)
+    return reorder(frame, order)
 
 
 def _join_requests(

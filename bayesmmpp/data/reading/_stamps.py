@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesmmpp._arrays import BoolArray, IntArray
-from bayesmmpp.data.reading._cells import TEXT, as_text, as_words, matches
+from bayesmmpp.data.reading._cells import TEXT, Cells, as_text, as_words, matches
 from bayesmmpp.data.reading._dates import FIRST_YEAR, LAST_YEAR, Readings, read_date
 from bayesmmpp.data.reading._zones import UTC, Zone, fixed_zone, read_zone, split_zone, wall_time
 
@@ -51,12 +51,12 @@ class Stamps:
         return np.array([bool(date) for date in self.dates], bool)[self.date_codes]
 
 
-def parse_stamps(cells: pa.Array) -> Stamps:
+def parse_stamps(cells: Cells) -> Stamps:
     if pa.types.is_timestamp(cells.type):
         return _from_typed(cells)
-    text = as_text(cells)
-    if stamps := _from_iso(text):
+    if cells.type == TEXT and not cells.null_count and (stamps := _from_iso(cells)):
         return stamps
+    text = as_text(cells)
     is_number = matches(text, r"^\d+([.,]\d+)?$|^\d[.,]\d{9,}[eE]\+?\d\d?$")
     if is_number.sum() > 0.5 * matches(text, r"\d").sum():
         numbers = pc.if_else(is_number, pc.replace_substring(text, ",", "."), pa.scalar(None, TEXT))
@@ -65,7 +65,7 @@ def parse_stamps(cells: pa.Array) -> Stamps:
     return _from_text(text)
 
 
-def parse_clock(cells: pa.Array) -> Stamps:
+def parse_clock(cells: Cells) -> Stamps:
     """Like `parse_stamps`, for a column beside a date: 93015 is then 09:30:15."""
     if pa.types.is_timestamp(cells.type):
         return _from_typed(cells)
@@ -93,14 +93,17 @@ def parse_clock(cells: pa.Array) -> Stamps:
 def _from_wall(
     wall: IntArray, known: BoolArray, zone_codes: IntArray | int, zones: list[Zone | None]
 ) -> Stamps:
-    days, clock = np.divmod(np.where(known, wall, -DAY), DAY)
-    codes, keys = pd.factorize(days * len(zones) + zone_codes)
+    days, clock = np.divmod(wall, DAY)
+    days[~known] = clock[~known] = -1
+    days *= len(zones)
+    days += zone_codes
+    codes, keys = pd.factorize(days, size_hint=1024)
     pairs = [divmod(key, len(zones)) for key in keys.tolist()]
     dates = [{"": day} if _DAYS[0] <= day < _DAYS[1] else {} for day, _ in pairs]
-    return Stamps(codes, dates, [zones[at] for _, at in pairs], np.where(known, clock, -1))
+    return Stamps(codes, dates, [zones[at] for _, at in pairs], clock)
 
 
-def _from_typed(cells: pa.Array) -> Stamps:
+def _from_typed(cells: Cells) -> Stamps:
     ticks = cells.cast(pa.int64()).fill_null(0).to_numpy()
     scale = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}[cells.type.unit]
     known = cells.is_valid().to_numpy(zero_copy_only=False)
@@ -115,7 +118,7 @@ def _from_typed(cells: pa.Array) -> Stamps:
     return replace(_from_wall(wall, known, codes, zones or [None]), home=home)
 
 
-def _from_iso(text: pa.Array) -> Stamps | None:
+def _from_iso(text: Cells) -> Stamps | None:
     """The fast way, for a column of ISO 8601 whose offsets, if any, are all written alike."""
     form = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d[\d:.]*(Z|[-+]\d\d:?\d\d|)"
     if not len(text) or not (first := re.fullmatch(form, text[0].as_py())):

@@ -1,7 +1,8 @@
 """The steps that request files and price files share: times, prices, and rows that are not data."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,8 +42,9 @@ def require_rows(grid: Grid) -> None:
 
 def is_header(grid: Grid, cells: Iterable[str]) -> bool:
     """Whether a row repeats the header, as when exports are joined end to end."""
-    pairs = [pair for pair in zip(map(squash, cells), map(squash, grid.columns), strict=True)]
-    pairs = [(cell, name) for cell, name in pairs if cell]
+    pairs = [
+        (squash(cell), squash(name)) for cell, name in zip(cells, grid.columns, strict=True) if cell
+    ]
     return len(pairs) > 1 and all(name.startswith(cell) for cell, name in pairs)
 
 
@@ -110,17 +112,19 @@ def drop_untimed(grid: Grid, journal: Journal, times: WallTimes, purpose: Purpos
     check_readable(grid, journal, role, ~times.has_date, times.has_date, cure)
     journal.drop(grid.lines == grid.cut_line, "the file ends in the middle of the row")
     journal.drop(~times.has_date, "unreadable time")
-    is_short = np.isin(grid.lines, grid.short_lines)
-    journal.repair(is_short, "fewer fields than the header", "the last ones are taken as empty")
+    if grid.short_lines:
+        is_short = np.isin(grid.lines, grid.short_lines)
+        journal.repair(is_short, "fewer fields than the header", "the last are taken as empty")
 
 
 def read_numbers(
-    grid: Grid, journal: Journal, roles: Iterable[str], purpose: Purpose, layout: Layout
+    grid: Grid, journal: Journal, roles: Sequence[str], purpose: Purpose, layout: Layout
 ) -> dict[str, FloatArray]:
     """Each role's values, NaN where it has none."""
     headers = {role: journal.columns[role] for role in roles if role in journal.columns}
-    rows = slice(None) if journal.kept.all() else journal.kept
-    kept = grid if journal.kept.all() else grid.take(np.flatnonzero(journal.kept))
+    is_whole = journal.kept.all()
+    kept = replace(grid, columns={header: grid.columns[header] for header in headers.values()})
+    kept = kept if is_whole else kept.take(np.flatnonzero(journal.kept))
     parsed = {
         header: parse_numbers(kept.columns[header], role in PRICE_ROLES)
         for role, header in headers.items()
@@ -129,24 +133,26 @@ def read_numbers(
     settled, decimal = settle_decimals(kept, parsed, prices, layout.decimal, purpose.table)
     if decimal is not None:
         journal.choices["decimal"] = decimal
-    numbers = {role: np.full(len(grid.lines), np.nan) for role in roles}
+    numbers = {role: np.full(len(grid.lines), np.nan) for role in roles if role not in headers}
     for role, header in headers.items():
-        values, bad = numbers[role], np.zeros(len(grid.lines), bool)
-        values[rows], bad[rows] = settled[header], parsed[header].unreadable
+        values, bad = settled[header], parsed[header].unreadable
+        if not is_whole:
+            values, bad = np.full(len(grid.lines), np.nan), np.zeros(len(grid.lines), bool)
+            values[journal.kept], bad[journal.kept] = settled[header], parsed[header].unreadable
         cure = f"Correct it, or name another with {purpose.cure(role)}; an empty NAME means none."
         check_readable(grid, journal, role, bad, np.isfinite(values), cure)
         journal.repair(bad, f"unreadable {role}", "it is taken as unknown")
-        if role in PRICE_ROLES:
+        if role in PRICE_ROLES and not values.all():
             # Venues write 0 where nobody quoted.
             journal.repair(values == 0, f"{role} of zero", "it is taken as unknown")
-            values[values == 0] = np.nan
-    if "bid" in numbers:
-        _uncross(grid, journal, numbers, purpose.cure)
-    return numbers
+            values = np.where(values == 0, np.nan, values)
+        numbers[role] = values
+    _uncross(grid, journal, numbers, purpose.cure)
+    return {role: numbers[role] for role in roles}
 
 
 def _uncross(
-    grid: Grid, journal: Journal, numbers: Mapping[str, FloatArray], cure: Callable[[str], str]
+    grid: Grid, journal: Journal, numbers: dict[str, FloatArray], cure: Callable[[str], str]
 ) -> None:
     bid, ask = numbers["bid"], numbers["ask"]
     crossed = bid > ask
@@ -157,5 +163,6 @@ def _uncross(
             f"the columns are swapped, name them with {cure('bid')} and likewise ask. If they "
             "hold yields or spreads, export prices."
         )
-    journal.repair(crossed, "crossed bid and ask", "both are taken as unknown")
-    bid[crossed] = ask[crossed] = np.nan
+    if crossed.any():
+        journal.repair(crossed, "crossed bid and ask", "both are taken as unknown")
+        numbers["bid"], numbers["ask"] = (np.where(crossed, np.nan, at) for at in (bid, ask))

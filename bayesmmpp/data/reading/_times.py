@@ -59,7 +59,9 @@ def read_wall_times(
     has_clock = timed.clock >= 0
     if not (timed.clock[has_date] > 0).any():
         has_clock[:] = False
-    wall = np.where(has_date, days, 0) * DAY + np.where(has_clock, timed.clock, DAY - 1)
+    wall = np.multiply(days, DAY, out=days)
+    wall += timed.clock
+    wall[~has_clock] += DAY - 1 - timed.clock[~has_clock]
     return WallTimes(wall, has_date, has_clock, timed)
 
 
@@ -114,7 +116,7 @@ def to_instants(times: WallTimes, journal: Journal, layout: TimedLayout, table: 
     if not times.has_clock.any():
         # A date is no instant, so the "Z" of its midnight does not say where its day ends.
         return Times(times.wall, None, are_dates=True)
-    stamps, values = times.zoned, times.wall.copy()
+    stamps, values = times.zoned, times.wall
     zones = [zone or default for zone in stamps.zones]
     distinct = list(dict.fromkeys(zones))
     codes = np.array([distinct.index(zone) for zone in zones], np.int16)[stamps.date_codes]
@@ -128,7 +130,7 @@ def to_instants(times: WallTimes, journal: Journal, layout: TimedLayout, table: 
             f"{journal.describe(groups[None])} do not. "
             f'Set timezone, such as "Europe/London", under [{table}] in the config.'
         )
-    in_doubt = np.zeros(len(values), bool)
+    values, in_doubt = values.copy(), np.zeros(len(values), bool)
     for zone, rows in known.items():
         values[rows], in_doubt[rows] = localise(times.wall[rows], zone)
     journal.repair(in_doubt, "time in a daylight-saving change", "the later reading is taken")

@@ -10,6 +10,8 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bayesmmpp._errors import InputError
 from bayesmmpp.data.reading._limits import LONGEST_LINE, check_shape, check_size
 from bayesmmpp.data.reading._wording import listed, printable
@@ -20,6 +22,7 @@ DAMAGE = (
     OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile,
 )  # fmt: skip
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_CONTAINERS = (ZIP, OLD_EXCEL, PARQUET, *_PACKERS)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -28,7 +31,9 @@ def load_bytes(path: Path, name: str) -> tuple[bytes, str]:
     try:
         check_size(name, path.stat().st_size)
         with open(path, "rb") as file:
-            stored = _drain(file, name)
+            stored = file.read() if path.is_file() else _drain(file, name)
+        if not stored.startswith(_CONTAINERS):
+            _check_lines(stored, name)
     except InputError:
         raise
     except (OSError, ValueError) as error:
@@ -72,17 +77,30 @@ def _drain(stream: Any, name: str, packed: int | None = None) -> bytes:
     """Read block by block, so that a limit stops the reading and not only what follows it."""
     content, lines, is_text = io.BytesIO(), 0, True
     while block := stream.read(LONGEST_LINE):
-        if not content.tell():
-            is_text = not block.startswith((ZIP, OLD_EXCEL, PARQUET, *_PACKERS))
+        is_text = is_text if content.tell() else not block.startswith(_CONTAINERS)
         content.write(block)
         check_size(name, content.tell(), packed)
-        if is_text:
-            breaks = block.count(b"\n") or block.count(b"\r")
-            if not breaks and len(block) == LONGEST_LINE:
-                raise InputError(
-                    f"{name}, line {lines + 1}: over the limit of 16 MB in a line, so this is no "
-                    "table. Export it as CSV, Excel or Parquet."
-                )
-            lines += breaks
-            check_shape(name, lines - 1, 0)
+        lines = _check_lines(block, name, lines) if is_text else 0
     return content.getvalue()
+
+
+def _check_lines(text: bytes, name: str, lines: int = 0) -> int:
+    """The count of lines so far, if it is within the limits."""
+    for start in range(0, len(text), LONGEST_LINE):
+        end = start + LONGEST_LINE
+        breaks = count_byte(text, b"\n", start, end) or count_byte(text, b"\r", start, end)
+        if not breaks and end <= len(text):
+            raise InputError(
+                f"{name}, line {lines + 1}: over the limit of 16 MB in a line, so this is no "
+                "table. Export it as CSV, Excel or Parquet."
+            )
+        lines += breaks
+        check_shape(name, lines - 1, 0)
+    return lines
+
+
+def count_byte(content: bytes, byte: bytes, start: int, end: int | None = None) -> int:
+    """`bytes.count`, several times faster."""
+    codes, step = np.frombuffer(content, np.uint8)[start:end], 2**16
+    blocks = (codes[at : at + step] for at in range(0, len(codes), step))
+    return sum(int(np.count_nonzero(block == ord(byte))) for block in blocks)
