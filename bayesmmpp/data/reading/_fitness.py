@@ -27,7 +27,11 @@ class Sample:
         count = min(len(grid.lines), _ROWS)
         self._sides, self._statuses = sides, statuses
         self._grid = grid.take(np.linspace(0, len(grid.lines) - 1, count).round().astype(np.int64))
-        # Totals and footers have no time of day, and would make every column look incomplete.
+        # Totals and footers would make every column look incomplete. They are nearly empty, or
+        # at least have no time of day.
+        filled = sum(self.filled(header).astype(int) for header in list(grid.columns)[:200])
+        if np.max(filled) > 2:
+            self._grid = self._grid.take(np.flatnonzero(np.asarray(filled) > 1))
         timed = [
             matches(self.cells(header), r"\d:\d\d")
             for header, cells in list(grid.columns.items())[:200]
@@ -59,8 +63,8 @@ class Sample:
         return float(self.filled(header).mean())
 
     def filled(self, header: str) -> np.ndarray:
-        words = as_words(self.cells(header))
-        return words.spread([text != "" for text in words.texts], bool)
+        cells = self.cells(header)
+        return matches(cells, ".") if cells.type == TEXT else np.asarray(cells.is_valid())
 
     def time_fitness(self, header: str, has_date_column: bool) -> tuple[float, float]:
         """The shares of rows with a whole timestamp, and with a time of day alone."""
@@ -84,6 +88,11 @@ class Sample:
         is_spelt &= not keys & {"hit", "lifted", "paid"}
         is_known = (sides <= Side.SELL) | (sides == Side.TWO_WAY) | (sides == Side.INTERDEALER)
         return bool(is_spelt and is_known.mean() >= 0.9 and (sides <= Side.SELL).mean() >= 0.5)
+
+    def is_plainly_assets(self, header: str) -> bool:
+        """ISINs, of which some repeat: a ticket number may look like one, but never repeats."""
+        is_isin = matches(as_text(self.cells(header)), r"^[A-Z]{2}[A-Z0-9]{9}\d$")
+        return bool(is_isin.mean() >= 0.9 and self.distinct(header) < is_isin.sum())
 
     def distinct(self, *headers: str) -> int:
         """How many different values, or combinations of values, the rows hold."""

@@ -25,7 +25,6 @@ class Journal:
     choices: dict[str, str]
     kept: BoolArray
     side_evidence: str = ""
-    proves_date_order: bool = False
     dropped: dict[str, IntArray] = field(default_factory=dict)
     repaired: dict[str, IntArray] = field(default_factory=dict)
     skipped: dict[str, IntArray] = field(default_factory=dict)

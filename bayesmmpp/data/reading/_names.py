@@ -31,9 +31,9 @@ _NAMES: dict[str, tuple[str, ...]] = {
         "(created?|creation|received?|entry|quote|price|pricing|asof|event)date|asof|day|data",
     ),
     "asset": (
-        "isin",
-        "cusip",
-        "sedol|figi|wkn|bondsymid|(asset|instrument|security|bond|sec)(id|code|identifier)",
+        "(asset|instrument|security|bond)?isin(id|no|number)?",
+        "(asset|instrument|security|bond)?cusip(id|no|number|9)?",
+        "(sedol|figi|wkn)(id)?|bondsymid|(asset|instrument|security|bond|sec)(id|code|identifier)",
         "asset|instrument|instr|security|symbol|sym|bond|identifier|wertpapier|titre",
         "ticker|ric|contract|issue|pair|ccypair|currencypair",
         "(asset|instrument|security|bond|issue)(name|desc|description)|description",
@@ -101,6 +101,7 @@ _AFTER = "(?:utc|gmt|cet|est|et|local|london|ldn|ny|ms|us|ns|s|sec|seconds|milli
 _AFTER += "usd|gbp|chf|jpy|mm|mn|mio|m|k|000s?|millions?|thousands?|32nds|pct|code|cd|flag|ind|"
 _AFTER += "indicator|atrequest|atrfq)*"
 _BRACKETED = re.compile(r"\([^)]*\)|\[[^]]*\]")
+_TELLING = re.compile("bid|ask|offer|mid|settle|matur", re.IGNORECASE)
 _NOT_A_PRICE = re.compile(r"yield|yld|ytm|spread|\bbps?\b|size|qty|cover", re.IGNORECASE)
 PRICE_ROLES = ("quote", "mid", "bid", "ask", "mark")
 
@@ -117,7 +118,10 @@ class Purpose:
         """How far `header` is from the role's best name, or None if it is no name of the role."""
         if len(header) > 80 or (role in PRICE_ROLES and _NOT_A_PRICE.search(header)):
             return None
-        for key in (squash(header), squash(_BRACKETED.sub("", header))):
+        # "Price (EUR)" is a plain price, but "Price (mid)" and "Date (settlement)" are not.
+        is_telling = _TELLING.search(" ".join(_BRACKETED.findall(header)))
+        bare = header if is_telling and role != "side" else _BRACKETED.sub("", header)
+        for key in (squash(header), squash(bare)):
             for is_qualified, cores in enumerate(([key], _cores(key))):
                 for rank, names in enumerate(self.names[role]):
                     if any(map(_compile(names).fullmatch, cores)):

@@ -25,11 +25,11 @@ _CURRENCY = (
     r"|hkd|sgd|cny|cnh|inr|krw|brl|mxn|zar"
 )
 _DECORATION = re.compile(rf"\s*(?:{_CURRENCY}|%|\bpts?\b)\s*")
-_SCALES = {
-    "k": 1e3, "thousand": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "mio": 1e6, "mln": 1e6, "mil": 1e6,
-    "million": 1e6, "b": 1e9, "bn": 1e9, "mrd": 1e9, "billion": 1e9,
+_POWERS = {
+    "k": 3, "thousand": 3, "m": 6, "mm": 6, "mn": 6, "mio": 6, "mln": 6, "mil": 6, "million": 6,
+    "b": 9, "bn": 9, "mrd": 9, "billion": 9,
 }  # fmt: skip
-_AMOUNT = re.compile(rf"([\d.,' ]*\d[.,]?)(e[-+]?\d{{1,3}})? ?(?:({'|'.join(_SCALES)})\.?)?\+?")
+_AMOUNT = re.compile(rf"([\d.,' ]*\d[.,]?)(e[-+]?\d{{1,3}})? ?(?:({'|'.join(_POWERS)})\.?)?\+?")
 _THIRTY_SECONDS = re.compile(r"(\d+)[-']([0-2]\d|3[01])(?:(\+)|([0-7])| ?([1-7])/([248]))?")
 _FRACTION = re.compile(r"(\d+)[ -](\d{1,3})/(2|4|8|16|32|64|128|256)")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*|[1-9]\d?(?:,\d\d)+,\d{3}")
@@ -132,7 +132,8 @@ def _parse(text: str, is_price: bool) -> tuple[float, str, str]:
         return unreadable
     if (digits := _split_marks(amount[1], may_be_open=not amount[2])) is None:
         return unreadable
-    value = sign * float(digits[0] + (amount[2] or "")) * _SCALES.get(amount[3], 1.0)
+    power = int((amount[2] or "e0")[1:]) + _POWERS.get(amount[3], 0)
+    value = sign * float(f"{digits[0]}e{power}")
     return (value, digits[1], digits[2]) if np.isfinite(value) else unreadable
 
 

@@ -22,7 +22,7 @@ from bayesmmpp.spec._files import ConfigSource
 from bayesmmpp.spec._input import PositionLayout
 
 _AMOUNTS = ("quantity", "long", "short")
-_HEADER_SCALES = {"mm|mn|mio|mln|millions?|m": 1e6, "k|000s?|thousands?": 1e3, "bn|billions?": 1e9}
+_HEADER_SCALES = {"mm|mn|mio|mln|millions?": 1e6, "k|000s?|thousands?": 1e3, "bn|billions?": 1e9}
 _FOOTER = re.compile(r"(?i)(source|notes?|generated|exported|printed|end of|page \d|as of)\b|[*#`]")
 
 
@@ -119,7 +119,8 @@ def _check_totals(
 ) -> None:
     """TOTAL is also an issuer's ticker: amid the positions, it is a total only if it adds up."""
     for row in np.flatnonzero(is_furniture & np.isfinite(amounts)).tolist():
-        is_last = is_furniture[row : last_amount + 1].all()
+        is_bare = sum(map(bool, grid.texts(np.array([row]))[0])) <= 2
+        is_last = is_bare and is_furniture[row : last_amount + 1].all()
         is_sum = _is_sum(amounts[row], amounts[:row][~is_furniture[:row]]) or _is_sum(
             amounts[row], amounts[row:][~is_furniture[row:]][::-1]
         )
@@ -153,6 +154,11 @@ def _scale(grid: Grid, header: str) -> float:
             "could be thousands or millions, since the column also has MM", "Write k or MM.",
         )  # fmt: skip
     words = re.findall(r"[a-z]+|\d+s?", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold())
+    if "m" in words:
+        raise InputError(
+            f'{grid.name}: the "M" in the header {quoted(header)} means thousands to some desks '
+            'and millions to others. Write "(k)" or "(MM)".'
+        )
     for pattern, scale in _HEADER_SCALES.items():
         if any(re.fullmatch(pattern, word) for word in words):
             _refuse(

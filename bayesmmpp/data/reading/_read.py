@@ -110,7 +110,7 @@ def _read_files(
             parts[index] = read(grid, Source(role, name, digest), None)
         except OpenDateOrder:
             waiting[index] = grid, Source(role, name, digest)
-    proven = [part.journal for part in parts.values() if part.journal.proves_date_order]
+    proven = [part.journal for part in parts.values() if "date_order" in part.journal.choices]
     for index, (grid, source) in waiting.items():
         alike = [at for at in proven if set(grid.columns) == at.headers]
         orders = {journal.choices["date_order"] for journal in alike}

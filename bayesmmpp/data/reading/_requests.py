@@ -115,6 +115,12 @@ def _read_names(grid: Grid, journal: Journal) -> dict[str, pd.Categorical]:
         else:
             names[role] = constant_name(absent, len(grid.lines))
     journal.drop(names["asset"].isna(), "no asset")
+    if "asset" not in journal.columns and any(role in journal.columns for role in NUMBERS[1:]):
+        # The prices of several assets, taken for one's, would look like wild moves.
+        (journal.warn if journal.unused else journal.note)(
+            "no column names the asset, so all prices are taken to be those of a single one. "
+            "If there are several, name their column with --column asset=NAME."
+        )
     # One client called "n/a" would have all the anonymous requests merged into its bursts.
     nameless = MISSING - {"na", "nan", "nat", "nil"} | {"unknown", "anonymous", "undisclosed"}
     clients = names["client"]

@@ -53,7 +53,7 @@ def doubts(requests: pd.DataFrame, prices: pd.DataFrame | None) -> list[str]:
             found.append(f"The price file has no price for {listed(unpriced)}.")
         first, last = prices["time"].iloc[[0, -1]]
         start, end = requests["time"].iloc[[0, -1]]
-        if first > end or last < start:
+        if first > end or last < start - pd.Timedelta(days=4):
             found.append(
                 f"The prices run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, outside "
                 f"the requests' {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}. Check the period, "

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Mapping
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.data.reading._cells import squash
+from bayesmmpp.data.reading._cells import TEXT, squash
 from bayesmmpp.data.reading._fitness import Sample
 from bayesmmpp.data.reading._grid import Grid
 from bayesmmpp.data.reading._names import Purpose
@@ -13,6 +13,7 @@ from bayesmmpp.data.reading._wording import listed, quoted
 
 _OTHER_TIME = re.compile("settl|matur|expir|issue|report|export|updat|modif|load|valu|respon|rpt")
 _OTHER_SIDE = re.compile("axe|rating|recommend|view|signal|hedge|cover|position|type$")
+_OTHER_ASSET = re.compile("bench|hedge|ref|client|cust|party|account|trader|^column|^unnamed")
 _NAMING_ROLES = ("asset", "sector", "client", "id")
 
 
@@ -35,6 +36,8 @@ def assign_roles(
     if chooser.chosen.get("side") == "" and "side" not in given:
         free = [header for header in chooser.free() if not _OTHER_SIDE.search(squash(header))]
         chooser.chosen["side"] = chooser.only("side", list(filter(sample.is_plainly_sides, free)))
+    if chooser.chosen["asset"] == "" and "asset" not in given:
+        chooser.chosen["asset"] = chooser.unnamed_asset()
     return {role: chooser.chosen[role] for role in purpose.names if chooser.chosen[role]}
 
 
@@ -87,6 +90,13 @@ class _Chooser:
             if fitness[header] < 0.5 and not is_close and role not in _NAMING_ROLES:
                 del fitness[header]
         return self.best(role, fitness, named)
+
+    def unnamed_asset(self) -> str:
+        """A column of ISINs, or one that holds the log's assets."""
+        free = [at for at in self.free()[:200] if not _OTHER_ASSET.search(squash(at))]
+        free = [at for at in free if self.grid.columns[at].type == TEXT]
+        shared = [at for at in free if self.assets.intersection(self.sample.texts(at))]
+        return self.only("asset", shared or list(filter(self.sample.is_plainly_assets, free)))
 
     def _identifiers(self, named: dict[str, int]) -> dict[str, int]:
         """Rule out an issuer's ticker beside an ISIN, and rank a code above words."""

@@ -19,7 +19,7 @@ DAY = 86_400 * SECOND
 _DAYS = np.array([f"{FIRST_YEAR}", f"{LAST_YEAR}"], "M8[D]").astype(np.int64)
 _EXCEL_EPOCH = 25_569
 _STAMP = (
-    r"(?i)^(?P<before>.*?)(?:^|[\s,_@:TD-]+)(?P<hour>\d{1,2})"
+    r"(?i)^(?P<before>.*?)(?:^|[\s,_@:-]+|[TD])(?P<hour>\d{1,2})"
     r"[:h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
     r"\s*(?P<half>[ap]\.?m\b\.?)?(?P<after>(?:[^\d:.].*)?)$"
 )
@@ -144,7 +144,9 @@ def _from_numbers(text: pa.Array) -> Stamps | None:
     """Day fractions, Excel serials and epoch numbers, told apart by their size."""
     values = text.cast(pa.float64()).fill_null(np.nan).to_numpy()
     typical = np.nanmedian(values)
-    if typical < 1 or 20_000 < typical < 80_000:
+    low, high = np.nanquantile(values, [0.1, 0.9], method="nearest")
+    # Seconds after midnight are as large as serials, but as days they would span decades.
+    if typical < 1 or (30_000 < typical < 60_000 and high - low < 3650):
         days = values - (_EXCEL_EPOCH if typical >= 1 else 1)
         known = (values < 1) if typical < 1 else (days > 0) & (days < _DAYS[1])
         # A serial's last bit is about a microsecond, and Excel itself keeps milliseconds.

@@ -48,10 +48,9 @@ def read_wall_times(
     if "date" in journal.columns:
         timed = parse_clock(grid.columns[journal.columns["time"]])
     chosen = _choose_order(grid, header, dated, table, order, fallback)
-    if chosen:
+    # 03/03/2024 is read without asking, but says nothing about the order of other dates.
+    if chosen == "ymd" or any(date.get("dmy") != date.get("mdy") for date in dated.dates):
         journal.choices["date_order"] = chosen
-        # 03/03/2024 is read without asking, but says nothing about other dates.
-        journal.proves_date_order = any(date.get("dmy") != date.get("mdy") for date in dated.dates)
         journal.note(f"dates are read {_ORDER_WORDS[chosen]}.")
     days = np.array([date.get("", date.get(chosen, -1)) for date in dated.dates])[dated.date_codes]
     # 1 January 1970 is what a missing time becomes in many databases.
