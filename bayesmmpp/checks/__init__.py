@@ -1,0 +1,1 @@
+"""Model-risk checks: numbers and verdicts."""

@@ -1,0 +1,135 @@
+"""Did the sampler explore the posterior, and how much of each figure is Monte Carlo noise?"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmmpp.checks._arviz import chain_diagnostics, energy_fraction
+from bayesmmpp.checks._result import CheckResult, table
+from bayesmmpp.checks._subject import Price, Subject
+from bayesmmpp.fitting._convergence import LARGEST_RHAT, MOST_DIVERGENT, SMALLEST_ESS
+from bayesmmpp.fitting._finding import Finding
+from bayesmmpp.valuation._mixture import Mixture
+
+SMALLEST_BFMI, LARGEST_QUANTILE_ERROR = 0.3, 0.25
+_QUANTILES = ["lower", "upper", "expected_lower", "expected_upper"]
+
+
+def convergence(subject: Subject) -> CheckResult:
+    draws = subject.parameters
+    named = subject.free_rates(draws.bid_rates, draws.ask_rates, draws.generator)
+    parameters = _diagnose(subject, named | subject.kappas(draws.kappa), "parameter")
+    findings = [*_verdict(subject), *_warnings(subject, parameters)]
+    if not subject.prices:
+        return CheckResult(tuple(findings), {"convergence": parameters})
+
+    prices = _diagnose(subject, {p.label: p.offset.expected for p in subject.prices}, "price")
+    pairs = zip(subject.prices, prices["ess_tail"].fillna(1.0).clip(1.0), strict=True)
+    level = subject.valuation.level
+    errors = table(subject.name, [quantile_errors(price, level, ess) for price, ess in pairs])
+    findings += _price_warnings(subject, prices, errors)
+    both = pd.concat([parameters, prices], ignore_index=True)
+    return CheckResult(tuple(findings), {"convergence": both, "convergence_quantiles": errors})
+
+
+def quantile_errors(price: Price, level: float, ess: float) -> dict[str, Any]:
+    """Half the distance between the quantiles one standard error of probability either side."""
+    # A copy, so that the sorted atoms of hundreds of prices are not kept.
+    offset = Mixture(price.offset.values, price.offset.weights)
+    row: dict[str, Any] = {"asset": price.asset, "measure": price.measure, "sd": offset.sd}
+    tails = {"lower": (1 - level) / 2, "upper": (1 + level) / 2}
+    steps = np.array([-1.0, 1.0]) / np.sqrt(ess)
+    for name, tail in tails.items():
+        below = ((offset.values <= offset.quantile(tail)) * offset.weights).sum(axis=1)
+        row[name] = np.ptp(offset.quantile((tail + steps * below.std()).clip(0, 1))) / 2
+    for name, tail in tails.items():
+        around = (tail + steps * np.sqrt(tail * (1 - tail))).clip(0, 1)
+        row[f"expected_{name}"] = np.ptp(np.quantile(offset.expected, around)) / 2
+    return row
+
+
+def _diagnose(subject: Subject, quantities: dict[str, Any], kind: str) -> pd.DataFrame:
+    chains = subject.fitted.trace["posterior"].sizes["chain"]
+    figures = np.array([chain_diagnostics(x.reshape(chains, -1)) for x in quantities.values()])
+    columns = dict(zip(("rhat", "ess_bulk", "ess_tail"), figures.T, strict=True))
+    return table(subject.name, {"quantity": list(quantities), "kind": kind} | columns)
+
+
+def _verdict(subject: Subject) -> list[Finding]:
+    """The three figures by which the sampler itself decided."""
+    judge, last = subject.judge, subject.fitted.attempts[-1]
+    return [
+        judge.at_most(
+            "convergence_rhat",
+            last.rhat,
+            LARGEST_RHAT,
+            f"The largest R-hat over the intensities, Q and κ is {last.rhat:.4g}; "
+            f"chains that agree give at most {LARGEST_RHAT}.",
+            "fail",
+        ),
+        judge.at_least(
+            "convergence_ess_bulk",
+            last.ess_bulk,
+            SMALLEST_ESS,
+            f"The smallest bulk effective sample size is {last.ess_bulk:.0f}; "
+            f"{SMALLEST_ESS:.0f} are needed.",
+            "fail",
+        ),
+        judge.at_most(
+            "convergence_divergences",
+            last.divergent,
+            # Exactly the limit counts as too many.
+            float(np.nextafter(MOST_DIVERGENT, 0)),
+            f"{last.divergent:.2%} of the draws diverged; under {MOST_DIVERGENT:.1%} may.",
+            "fail",
+        ),
+    ]
+
+
+def _warnings(subject: Subject, parameters: pd.DataFrame) -> list[Finding]:
+    name, ess = _worst(parameters, "ess_tail")
+    energy = subject.fitted.trace["sample_stats"]["energy"].values
+    fraction = np.nan_to_num(energy_fraction(energy)).min()
+    return [
+        subject.judge.at_least(
+            "convergence_ess_tail",
+            ess,
+            SMALLEST_ESS,
+            f"The smallest tail effective sample size is {ess:.0f}, for the {name}.",
+        ),
+        subject.judge.at_least(
+            "convergence_bfmi",
+            fraction,
+            SMALLEST_BFMI,
+            f"The lowest E-BFMI of a chain is {fraction:.2f}; "
+            f"under {SMALLEST_BFMI} the tails may be unexplored.",
+        ),
+    ]
+
+
+def _price_warnings(subject: Subject, prices: pd.DataFrame, errors: pd.DataFrame) -> list[Finding]:
+    judge, (name, rhat) = subject.judge, _worst(prices, "rhat")
+    summary = f"The largest R-hat of a price is {rhat:.4g}, for the {name}."
+    findings = [judge.at_most("convergence_price_rhat", rhat, LARGEST_RHAT, summary)]
+    for part in ("bulk", "tail"):
+        name, ess = _worst(prices, f"ess_{part}")
+        summary = (
+            f"The smallest {part} effective sample size of a price is {ess:.0f}, for the {name}."
+        )
+        findings.append(judge.at_least(f"convergence_price_ess_{part}", ess, SMALLEST_ESS, summary))
+    relative = errors[_QUANTILES].to_numpy().max(axis=1) / errors["sd"].to_numpy()
+    summary = (
+        f"The largest Monte Carlo error of a reported quantile is {relative.max():.0%} of the "
+        f"price's standard deviation, for the {subject.prices[relative.argmax()].label}."
+    )
+    name = "convergence_quantile_error"
+    return [*findings, judge.at_most(name, relative.max(), LARGEST_QUANTILE_ERROR, summary)]
+
+
+def _worst(diagnostics: pd.DataFrame, column: str) -> tuple[str, float]:
+    """A chain that never moved has no diagnostic, and counts as the worst."""
+    is_rhat = column == "rhat"
+    values = diagnostics[column].fillna(np.inf if is_rhat else 0.0)
+    place = values.idxmax() if is_rhat else values.idxmin()
+    return diagnostics["quantity"][place], float(values[place])
