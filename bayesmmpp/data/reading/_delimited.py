@@ -127,8 +127,6 @@ class _Body:
                 pyarrow.csv.ConvertOptions(
                     column_types=dict.fromkeys(keys, TEXT), check_utf8=False
                 ),
-                # What Arrow's own allocator frees is of no use to NumPy, which comes next.
-                memory_pool=pa.system_memory_pool(),
             )
         except pa.ArrowInvalid:
             return None

@@ -77,7 +77,7 @@ class Sample:
 
     def _is_compact_clock(self, header: str, has_date_column: bool) -> bool:
         """Nine digits beside a date are HHMMSSmmm sooner than seconds since 1970."""
-        return has_date_column and bool(matches(as_text(self.cells(header)), r"^\d{1,9}$").all())
+        return has_date_column and self.share(header, r"^\d{1,9}$") == 1
 
     def is_plainly_sides(self, header: str) -> bool:
         """Words, not codes, since any column may hold ones; and not A and B, which name things."""
@@ -93,6 +93,9 @@ class Sample:
         """ISINs, of which some repeat: a ticket number may look like one, but never repeats."""
         is_isin = matches(as_text(self.cells(header)), r"^[A-Z]{2}[A-Z0-9]{9}\d$")
         return bool(is_isin.mean() >= 0.9 and self.distinct(header) < is_isin.sum())
+
+    def share(self, header: str, pattern: str) -> float:
+        return float(matches(as_text(self.cells(header)), pattern).mean())
 
     def distinct(self, *headers: str) -> int:
         """How many different values, or combinations of values, the rows hold."""

@@ -9,6 +9,7 @@ from bayesmmpp.data.reading._cells import squash
 from bayesmmpp.data.reading._names import Purpose
 
 SEARCHED_ROWS = 200
+_MOST_NAMES = 2000
 _VALUE = re.compile(r"[-+($€£]*\d[\d\s.,:/+)TZ-]*|.*\d:\d\d.*", re.DOTALL)
 
 
@@ -26,13 +27,16 @@ def find_header(
 ) -> Header | None:
     """The first row with the most known names; `named` holds the user's own, by role."""
     given = {squash(header): role for role, header in named.items() if header}
-    best = None
+    best, judged = None, 0
     for index, row in enumerate(rows[:SEARCHED_ROWS]):
         cells = [cell.strip() for cell in row[:500] if cell.strip()]
         names = [cell[:100] for cell in cells if not _VALUE.fullmatch(cell[:100])]
         # A row of values is worth a look only as long as no row of names has been seen.
         if not names or (len(names) < len(cells) and best and best.merit[0] >= 2):
             continue
+        # Judging a name is slow, and a table of words has as many as it has cells.
+        if (judged := judged + len(names)) > _MOST_NAMES:
+            break
         found = [
             {given[squash(name)]} if squash(name) in given else purpose.roles(name)
             for name in names

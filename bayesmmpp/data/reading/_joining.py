@@ -24,8 +24,10 @@ def concatenate(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _used(names: pd.Series) -> BoolArray:
-    codes = names.cat.codes.to_numpy().astype(np.int64)
-    return np.bincount(codes + 1, minlength=len(names.cat.categories) + 1)[1:] > 0
+    # The code of a missing name, -1, lands on the spare last place.
+    is_used = np.zeros(len(names.cat.categories) + 1, bool)
+    is_used[names.array.codes] = True
+    return is_used[:-1]
 
 
 def sort_rows(frame: pd.DataFrame, keys: Sequence[str]) -> tuple[IntArray, BoolArray]:

@@ -129,7 +129,7 @@ class Purpose:
         return None
 
     def roles(self, header: str) -> set[str]:
-        return {role for role in self.names if self.distance(header, role) is not None}
+        return set(_roles(self, header))
 
     def cure(self, role: str) -> str:
         if self.table == "input":
@@ -140,7 +140,12 @@ class Purpose:
 _compile = functools.cache(re.compile)
 
 
-@functools.lru_cache(1024)
+@functools.lru_cache(4096)
+def _roles(purpose: Purpose, header: str) -> list[str]:
+    return [role for role in purpose.names if purpose.distance(header, role) is not None]
+
+
+@functools.lru_cache(16384)
 def _cores(key: str) -> list[str]:
     """What is left of `key` without words that change nothing, such as "trade" and "EUR"."""
     starts = [at for at in range(len(key)) if _compile(_BEFORE).fullmatch(key, 0, at)]

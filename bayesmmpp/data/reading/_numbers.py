@@ -132,6 +132,9 @@ def _parse(text: str, is_price: bool) -> tuple[float, str, str]:
         return unreadable
     if (digits := _split_marks(amount[1], may_be_open=not amount[2])) is None:
         return unreadable
+    if digits[2] == "." and _POWERS.get(amount[3], 0) >= 6:
+        # Nobody means over a billion by 1.250MM.
+        digits = (digits[0], "", "")
     power = int((amount[2] or "e0")[1:]) + _POWERS.get(amount[3], 0)
     value = sign * float(f"{digits[0]}e{power}")
     return (value, digits[1], digits[2]) if np.isfinite(value) else unreadable

@@ -1,10 +1,12 @@
 """From request and price files to an `RFQLog`."""
 
+import contextlib
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.data._log import RFQLog, Source
@@ -31,6 +33,17 @@ from bayesmmpp.spec._files import ConfigSource, load_config, overlay, validate
 from bayesmmpp.spec._input import InputSettings, Layout
 
 _COLUMNS = ["time", "is_ask", "asset", "sector", "client", *NUMBERS, "won", "file", "line"]
+
+
+@contextlib.contextmanager
+def _shared_allocator() -> Iterator[None]:
+    """Lets NumPy reuse the memory that Arrow frees. Fresh memory is slow to get."""
+    before = pa.default_memory_pool()
+    pa.set_memory_pool(pa.system_memory_pool())
+    try:
+        yield
+    finally:
+        pa.set_memory_pool(before)
 
 
 def read_rfqs(
@@ -60,8 +73,9 @@ def read_rfqs(
         If a file cannot be read, or could be read in two ways.
     """
     tables, settings = input_settings(config, side, columns)
-    request_parts = _read_requests(source, settings)
-    price_parts = [] if prices is None else _read_prices(prices, settings, request_parts)
+    with _shared_allocator():
+        request_parts = _read_requests(source, settings)
+        price_parts = [] if prices is None else _read_prices(prices, settings, request_parts)
     align_times(request_parts, price_parts, settings)
     marks = _join_prices(price_parts, request_parts) if price_parts else None
     requests = _join_requests(request_parts, marks, settings.side)

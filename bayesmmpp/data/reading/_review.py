@@ -47,6 +47,12 @@ def doubts(requests: pd.DataFrame, prices: pd.DataFrame | None) -> list[str]:
     if len(requests) >= 10 and requests["is_ask"].nunique() == 1:
         side = "buys" if requests["is_ask"].iloc[0] else "sells"
         found.append(f"The client {side} in every request. Check that the export has both sides.")
+    hours = requests["time"].iloc[:: max(len(requests) // 1000, 1)].dt.time
+    if len(hours) >= 20 and hours.nunique() <= 2:
+        found.append(
+            "The requests share one or two times of day, as dates do that were given a time. "
+            "The model is fitted to the gaps between requests, so it needs their real times."
+        )
     if prices is not None:
         unpriced = requests["asset"].cat.categories.difference(prices["asset"].cat.categories)
         if len(unpriced):

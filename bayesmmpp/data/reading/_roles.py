@@ -12,8 +12,12 @@ from bayesmmpp.data.reading._names import Purpose
 from bayesmmpp.data.reading._wording import listed, quoted
 
 _OTHER_TIME = re.compile("settl|matur|expir|issue|report|export|updat|modif|load|valu|respon|rpt")
-_OTHER_SIDE = re.compile("axe|rating|recommend|view|signal|hedge|cover|position|type$")
+_OTHER_SIDE = re.compile("axe|rating|recommend|view|signal|hedge|cover|position")
 _OTHER_ASSET = re.compile("bench|hedge|ref|client|cust|party|account|trader|^column|^unnamed")
+# Any number could be an epoch or a serial, so only written times show themselves.
+_DATE = r"^\d+[-/.]\d+[-/.]\d+( 00:00:00[.0]*)?$"
+_STAMP = r"\d.*\d\d?:\d\d"
+_CLOCK = r"(?i)^\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?$"
 _NAMING_ROLES = ("asset", "sector", "client", "id")
 
 
@@ -32,10 +36,10 @@ def assign_roles(
         chooser.choose_times()
     for role in purpose.names:
         if role not in chooser.chosen:
-            chooser.chosen[role] = chooser.choose(role)
-    if chooser.chosen.get("side") == "" and "side" not in given:
-        free = [header for header in chooser.free() if not _OTHER_SIDE.search(squash(header))]
-        chooser.chosen["side"] = chooser.only("side", list(filter(sample.is_plainly_sides, free)))
+            header = chooser.choose(role)
+            if role == "side" and not (header and sample.filled(header).any()):
+                header = chooser.unnamed_side() or header
+            chooser.chosen[role] = header
     if chooser.chosen["asset"] == "" and "asset" not in given:
         chooser.chosen["asset"] = chooser.unnamed_asset()
     return {role: chooser.chosen[role] for role in purpose.names if chooser.chosen[role]}
@@ -90,6 +94,10 @@ class _Chooser:
             if fitness[header] < 0.5 and not is_close and role not in _NAMING_ROLES:
                 del fitness[header]
         return self.best(role, fitness, named)
+
+    def unnamed_side(self) -> str:
+        free = [at for at in self.free()[:200] if not _OTHER_SIDE.search(squash(at))]
+        return self.only("side", list(filter(self.sample.is_plainly_sides, free)))
 
     def unnamed_asset(self) -> str:
         """A column of ISINs, or one that holds the log's assets."""
@@ -156,9 +164,10 @@ class _Chooser:
             usable = {header: fit for header, fit in fitness.items() if fit > 0}
             self.chosen["time"] = (
                 self.best("time", usable, named)
-                or self._unnamed_time(with_clock=True)
+                or self._unnamed_time(_STAMP)
+                or (self._unnamed_time(_CLOCK) if dated else "")
                 or min(named, key=lambda at: (-shares[at][1], named[at], at), default="")
-                or self._unnamed_time(with_clock=False)
+                or self._unnamed_time(_DATE, among="index|^column|^unnamed")
             )
         time = self.chosen["time"]
         if "date" not in self.chosen:
@@ -167,22 +176,16 @@ class _Chooser:
             mates = {
                 at: dates[at] - 9 * (re.sub("date|dt$", "", squash(at)) == stem) for at in dated
             }
-            needs_date = time in shares and shares[time][1] > 0
+            needs_date = bool(time and dated) and self.sample.time_fitness(time, True)[1] > 0
             self.chosen["date"] = self.best("date", dated, mates) if needs_date else ""
         if not time and self.chosen["date"]:
             self.chosen["time"], self.chosen["date"] = self.chosen["date"], ""
 
-    def _unnamed_time(self, with_clock: bool) -> str:
-        """A column whose values plainly are times. Any number could be an epoch, so not those."""
-        found = []
-        for header in self.free()[:200]:
-            if _OTHER_TIME.search(squash(header)):
-                continue
-            is_written = any(
-                re.search(r"\d[-/:.]\d+[-/:. ]", at) for at in self.sample.texts(header)
-            )
-            if is_written and (with_clock or re.search("index|^column|^unnamed", squash(header))):
-                share = self.sample.time_fitness(header, False)[0] if with_clock else 0.0
-                if (share if with_clock else self.sample.fitness(header, "date")) >= 0.9:
-                    found.append(header)
+    def _unnamed_time(self, form: str, among: str = "") -> str:
+        """A column whose values plainly have the `form`."""
+        free = [at for at in self.free()[:200] if re.search(among, squash(at))]
+        free = [at for at in free if not _OTHER_TIME.search(squash(at))]
+        found = [at for at in free if self.sample.share(at, form) >= 0.9]
+        if form == _STAMP:
+            found = [at for at in found if self.sample.time_fitness(at, False)[0] >= 0.9]
         return self.only("time", found)

@@ -25,7 +25,8 @@ def roles(**columns):
     ],
 )
 def test_usual_names(role, headers):
-    assert [roles(**{header: [1, 2, 3]})[role] for header in headers] == headers
+    for header in headers:
+        assert roles(**{header: [1, 2, 3]})[role] == header.strip()
 
 
 def test_names_of_other_things_take_no_role():
@@ -68,6 +69,12 @@ def test_a_trace_tape(read):
 def test_values_show_the_time_and_the_side(read):
     log = read(["Moment,Rating,What,Flag", *(f"{time},Buy,Offer,1" for time in TIMES)])
     assert log.readings[0].columns == {"time": "Moment", "side": "What"}
+
+
+@pytest.mark.parametrize("header", ["Trade Type", "Client"])
+def test_values_show_a_time_of_day_and_stand_in_for_an_empty_side(read, header):
+    log = read([f"Date,Hour,Side,{header}", "2024-03-14,09:30,,Buy"], side="client")
+    assert log.readings[0].columns == {"time": "Hour", "date": "Date", "side": header}
 
 
 def test_isins_show_the_asset_and_its_absence_is_warned_of():

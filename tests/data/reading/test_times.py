@@ -149,6 +149,11 @@ def test_a_zone_in_the_header_applies(read):
     assert times(log) == ["2024-07-01T11:00:00+02:00"]
 
 
+def test_dates_moved_to_another_zone_are_pointed_out(read_column):
+    log = read_column("time", [f"2024-03-{day:02} 23:00Z" for day in range(1, 21)])
+    assert any("real times" in warning for warning in log.warnings)
+
+
 def test_a_mistyped_year_is_pointed_out(read_column):
     assert "line 3" in read_column("time", ["2024-03-14 09:00", "2042-03-14 09:00"]).warnings[0]
 
