@@ -1,0 +1,89 @@
+"""A figure as the page holds it: an SVG image, with a title and a caption."""
+
+import base64
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.figure import Figure
+
+from bayesmmpp.report.figures._style import GREY, INK
+
+# In inches. The margins are fixed, because a layout engine would draw each figure twice.
+_WIDTH, _HEIGHT, _ROW = 5.4, 3.0, 0.2
+_LEFT, _RIGHT, _BOTTOM, _TOP, _LETTER = 0.62, 0.16, 0.5, 0.3, 0.072
+_FONTS = "'Helvetica Neue', Helvetica, Arial, 'Liberation Sans', sans-serif"
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "bayesmmpp",
+    "font.family": "DejaVu Sans",
+    "font.size": 9.5,
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": GREY,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titley": 1.0,
+    "lines.linewidth": 1.4,
+    "path.simplify_threshold": 0.3,
+    **{f"{axis}tick.color": GREY for axis in "xy"},
+    **{f"{axis}tick.labelcolor": INK for axis in "xy"},
+    **{f"{axis}tick.labelsize": 8.5 for axis in "xy"},
+}
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    title: str
+    caption: str
+    alt: str
+    image: str
+    width: int
+    height: int
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """The same figures whatever the caller's matplotlib settings, which are restored after."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_STYLE)  # type: ignore[arg-type]
+        # Text stays text, so the browser's fonts draw it and matplotlib's need not have it.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def exhibit(title: str, draw: Callable[..., str], *arguments: Any) -> Exhibit:
+    """Call inside `house_style`."""
+    figure = Figure(figsize=(_WIDTH, _HEIGHT), dpi=72, frameon=False)
+    ax = figure.add_axes((0, 0, 1, 1), facecolor="none")
+    caption = draw(ax, *arguments)
+
+    labels = ax.yaxis.get_major_formatter().format_ticks(list(ax.yaxis.get_majorticklocs()))
+    letters = max((len(label) + sum(c > "\u2e7f" for c in label) for label in labels), default=0)
+    left = max(_LEFT, 0.36 + _LETTER * letters)
+    right = _RIGHT + (0.85 if ax.child_axes else 0)
+    height = max(_HEIGHT, _ROW * len(labels) + _BOTTOM + _TOP)
+    width, tall = _WIDTH - left - right, height - _BOTTOM - _TOP
+    figure.set_size_inches(_WIDTH, height)
+    ax.set_position((left / _WIDTH, _BOTTOM / height, width / _WIDTH, tall / height))
+    # Placing the labels saves measuring every tick label a second time.
+    ax.xaxis.set_label_coords(0.5, -0.28 / tall)
+    ax.yaxis.set_label_coords((0.2 - left) / width, 0.5)
+
+    buffer = io.StringIO()
+    FigureCanvasSVG(figure).print_svg(
+        buffer, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+    )
+    svg = buffer.getvalue()
+    svg = re.sub(r"(style=\"[^\"]*)'DejaVu Sans'", rf"\1{_FONTS}", svg[svg.index("<svg") :])
+    image = "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
+    alt = f"{title}. {ax.get_ylabel()} against {ax.get_xlabel()}. {caption}"
+    return Exhibit(title, caption, alt, image, round(100 * _WIDTH), round(100 * height))

@@ -1,0 +1,63 @@
+"""The report: one HTML page that needs nothing else."""
+
+from collections.abc import Mapping
+from functools import cache
+
+import jinja2
+
+from bayesmmpp._version import __version__
+from bayesmmpp.report import _wording
+from bayesmmpp.report._exhibits import exhibits
+from bayesmmpp.report._rows import price_table
+from bayesmmpp.report._selection import in_focus
+from bayesmmpp.report._verdict import answers, verdict
+from bayesmmpp.valuation._book import Book
+from bayesmmpp.valuation._value import Valuation
+
+
+def render_report(
+    valuation: Valuation,
+    book: Book | None = None,
+    command: str | None = None,
+    versions: Mapping[str, str] | None = None,
+) -> str:
+    """`command` reproduces the run, and `versions` gives each library's version."""
+    foci = in_focus(valuation, book)
+    return _template().render(
+        fit=valuation.fit,
+        market=valuation.fit.market,
+        settings=valuation.fit.settings,
+        level=_wording.level_name(valuation.level),
+        verdict=verdict(valuation),
+        answers=answers(valuation),
+        table=price_table(valuation),
+        detailed=[focus.view.name for focus in foci],
+        exhibits=exhibits(foci),
+        book=book,
+        command=command,
+        versions={"bayesmmpp": __version__, **(versions or {})},
+    )
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayesmmpp.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    for name in (
+        "chance",
+        "counted",
+        "figure",
+        "fixed",
+        "level_name",
+        "listed",
+        "percent",
+        "quoted",
+    ):
+        environment.filters[name] = getattr(_wording, name)
+    environment.globals["measure_names"] = _wording.MEASURE_NAMES
+    return environment.get_template("page.html")

@@ -1,0 +1,137 @@
+"""The valuation table as the page shows it, with a small picture of each distribution."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesmmpp.report._wording import MEASURE_NAMES, decimals_for, tails
+from bayesmmpp.valuation._flags import CHECK_FAILED, explain_flag
+from bayesmmpp.valuation._value import Valuation
+
+_GRAVE = ("not_converged", "not_fitted", "no_prices", "no_spread", "refit_advised")
+
+
+@dataclass(frozen=True)
+class Flag:
+    code: str
+    rows: int
+
+    @property
+    def label(self) -> str:
+        return self.code.replace("_", " ").replace("kappa", "κ")
+
+    @property
+    def meaning(self) -> str:
+        return explain_flag(self.code)
+
+    @property
+    def is_grave(self) -> bool:
+        return self.code in _GRAVE or self.code.startswith(CHECK_FAILED)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Places from 0 to 100, with the mid at 50. A pair is a start and a width."""
+
+    interval: tuple[float, float]
+    expected: tuple[float, float]
+    mean: float
+    plug_in: tuple[float, float] | None
+    quotes: tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class Row:
+    """`values` is the row of `valuation.csv`. `flags` leaves out those stated above the table."""
+
+    values: dict[str, Any]
+    decimals: int
+    parameter_share: float
+    picture: Picture | None
+    flags: list[Flag]
+
+
+@dataclass(frozen=True)
+class PriceTable:
+    """`shared` holds the flags that every row has, or every row of one price, by that scope."""
+
+    rows: list[Row]
+    flags: list[Flag]
+    shared: dict[str, list[Flag]]
+
+
+def price_table(valuation: Valuation) -> PriceTable:
+    records: list[Any] = valuation.table.to_dict("records")
+    codes = [[code for code in record["flags"].split(";") if code] for record in records]
+    tally = Counter(code for own in codes for code in own)
+    flags = {code: Flag(code, rows) for code, rows in tally.items()}
+    common = {
+        measure: set.intersection(
+            *(
+                set(own)
+                for own, row in zip(codes, records, strict=True)
+                if row["measure"] == measure
+            )
+        )
+        - set(_GRAVE)
+        for measure in MEASURE_NAMES
+    }
+    everywhere = set.intersection(*common.values())
+    scopes = {"row": everywhere} | {
+        {"micro": "micro-price", "ftp": "FTP"}[measure]: own - everywhere
+        for measure, own in common.items()
+    }
+
+    places = {
+        (name, asset.name): index
+        for name, sector in valuation.fit.market.sectors.items()
+        for index, asset in enumerate(sector.assets)
+    }
+    by_asset: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for record in records:
+        by_asset.setdefault((record["sector"], record["asset"]), []).append(record)
+    rows = []
+    for record, own in zip(records, codes, strict=True):
+        key = record["sector"], record["asset"]
+        spread = record["ask"] - record["bid"]
+        decimals = decimals_for((each["sd"] for each in by_asset[key]), decimals_for([spread]))
+        share = (record["sd_parameter"] / record["sd"]) ** 2 if record["sd"] > 0 else np.nan
+        picture = _picture(valuation, places[key], record, by_asset[key])
+        shown = [flags[code] for code in own if code not in common[record["measure"]]]
+        rows.append(Row(record, decimals, share, picture, shown))
+
+    ordered = sorted(flags.values(), key=lambda flag: (not flag.is_grave, -flag.rows))
+    shared = {scope: [f for f in ordered if f.code in own] for scope, own in scopes.items() if own}
+    return PriceTable(rows, ordered, shared)
+
+
+def _picture(
+    valuation: Valuation, index: int, row: dict[str, Any], siblings: list[dict[str, Any]]
+) -> Picture | None:
+    if not np.isfinite(row["mean"]):
+        return None
+    mid, prices = row["mid"], valuation.sectors[row["sector"]]
+    paper = {
+        each["measure"]: mid
+        + prices.mixture(index, each["measure"], plug_in=True).quantile(tails(valuation.level))
+        for each in siblings
+    }
+    names = ("bid", "ask", "lower", "upper", "expected_lower", "expected_upper")
+    ends = [each[name] for each in siblings for name in names] + [*np.ravel([*paper.values()])]
+    reach = float(np.nanmax(np.abs(np.array(ends) - mid))) or 1.0
+
+    def place(price: float) -> float:
+        return round(float(50 + 49 * (price - mid) / reach), 1)
+
+    def span(lower: float, upper: float) -> tuple[float, float]:
+        return place(lower), round(place(upper) - place(lower), 1)
+
+    return Picture(
+        interval=span(row["lower"], row["upper"]),
+        expected=span(row["expected_lower"], row["expected_upper"]),
+        mean=place(row["mean"]),
+        plug_in=span(*paper[row["measure"]]) if np.isfinite(row["plug_in"]) else None,
+        quotes=span(row["bid"], row["ask"]) if row["ask"] > row["bid"] else None,
+    )

@@ -1,0 +1,40 @@
+"""Which sectors and assets get figures of their own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesmmpp.report._view import SectorView
+from bayesmmpp.valuation._book import Book
+from bayesmmpp.valuation._value import Valuation
+
+_MOST_SECTORS = 3
+
+
+@dataclass(frozen=True)
+class Focus:
+    """A sector, and the places of its priced assets, from the one that matters most."""
+
+    view: SectorView
+    assets: tuple[int, ...]
+
+
+def in_focus(valuation: Valuation, book: Book | None) -> list[Focus]:
+    """By the doubt that they bring to the book, and then by their requests.
+
+    A sector that did not converge comes first, because its figures show why.
+    """
+    fit = valuation.fit
+    doubt = {} if book is None else book.positions.groupby("asset")["sd"].max().fillna(0).to_dict()
+    ranked = []
+    for name, fitted in fit.sectors.items():
+        view = SectorView(valuation, name)
+        weights = [
+            (doubt.get(asset.name, 0.0), asset.bid_requests + asset.ask_requests)
+            for asset in view.sector.assets
+        ]
+        order = sorted(range(len(weights)), key=weights.__getitem__, reverse=True)
+        focus = Focus(view, tuple(index for index in order if view.measures(index)))
+        ranked.append(((not fitted.converged, *np.sum(weights, axis=0)), focus))
+    ranked.sort(key=lambda pair: pair[0], reverse=True)
+    return [focus for _, focus in ranked[:_MOST_SECTORS]]

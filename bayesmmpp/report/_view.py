@@ -1,0 +1,161 @@
+"""One sector as the figures see it, whether it comes from a posterior or from EM."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
+from bayesmmpp._errors import InputError
+from bayesmmpp.data._ledger import listing
+from bayesmmpp.data._market import Sector
+from bayesmmpp.estimation._parameters import Parameters
+from bayesmmpp.estimation._point import PointFit, SectorPoint, plug_in_offsets
+from bayesmmpp.fitting._fit import Fit, SectorFit
+from bayesmmpp.mmpp._structure import Structure
+from bayesmmpp.valuation._value import SectorPrices, Valuation
+
+Result = Valuation | Fit | PointFit
+
+_FILTERED_DRAWS, _FILTERED_EVENTS, _FEWEST_DRAWS = 100, 2_000_000, 20
+_RECENT_EVENTS = 100
+_DEFAULT_LEVEL = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class StatePath:
+    """π (draws, times, states) at `times`, under the draws numbered `kept`."""
+
+    times: FloatArray
+    kept: IntArray
+    weights: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class SectorView:
+    result: Result
+    name: str
+
+    @property
+    def fit(self) -> Fit | PointFit:
+        return self.result.fit if isinstance(self.result, Valuation) else self.result
+
+    @property
+    def sector(self) -> Sector:
+        return self.fit.market.sectors[self.name]
+
+    @property
+    def level(self) -> float:
+        return self.result.level if isinstance(self.result, Valuation) else _DEFAULT_LEVEL
+
+    @property
+    def structure(self) -> Structure:
+        return self.fit.settings.flow.as_structure()
+
+    @property
+    def is_posterior(self) -> bool:
+        return isinstance(self.fit, Fit)
+
+    @property
+    def posterior(self) -> SectorFit:
+        if not isinstance(self.fit, Fit):
+            raise InputError("this figure needs a posterior: pass what fit or value returns.")
+        return self.fit.sectors[self.name]
+
+    @property
+    def point(self) -> SectorPoint:
+        fitted = self.fit.sectors[self.name]
+        return fitted if isinstance(fitted, SectorPoint) else fitted.point
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.fit.sectors[self.name].parameters
+
+    @cached_property
+    def prices(self) -> SectorPrices:
+        if isinstance(self.result, Valuation):
+            return self.result.sectors[self.name]
+        if isinstance(self.result, Fit):
+            raise InputError("this figure needs prices: pass what value or fit_em returns.")
+        offsets = plug_in_offsets(self.point, self.sector, self.fit.settings.prices)
+        weights = self.point.flow.filter(self.sector.events, [self.sector.events.end])
+        return SectorPrices(offsets, weights, offsets, weights)
+
+    def measures(self, index: int) -> list[str]:
+        """The prices that asset `index` has."""
+        if not np.isfinite(self.sector.assets[index].mid):
+            return []
+        return [
+            measure
+            for measure in ("micro", "ftp")
+            if np.isfinite(self.prices.mixture(index, measure).values).all()
+        ]
+
+    def shifted(self, errors: float) -> "SectorView":
+        """EM's fit with every κ moved by so many of the paper's standard errors."""
+        point = self.point
+        kappa = point.parameters.kappa + errors * np.nan_to_num(point.regression.kappa_se)
+        moved = replace(point, parameters=replace(point.parameters, kappa=kappa))
+        fit = self.fit.point if isinstance(self.fit, Fit) else self.fit
+        return SectorView(replace(fit, sectors={self.name: moved}), self.name)
+
+    @cached_property
+    def leaning(self) -> tuple[BoolArray, BoolArray]:
+        """The states whose ask level ranks above their bid level, and those where it is below."""
+        bid, ask = (
+            levels / levels.max() if levels.any() else np.full(len(levels), 0.5)
+            for levels in self.structure.state_levels
+        )
+        return ask > bid, bid > ask
+
+    def path(self, days: float | None = None, points: int = 400) -> StatePath:
+        """The filtered state through the last `days`, or through the whole history."""
+        events = self.sector.events
+        times = np.linspace(0.0 if days is None else max(events.end - days, 0), events.end, points)
+        count = np.clip(_FILTERED_EVENTS // len(events), _FEWEST_DRAWS, _FILTERED_DRAWS)
+        draws = len(self.parameters)
+        kept = np.linspace(0, draws - 1, min(count, draws)).astype(np.int64)
+        initial = None if self.is_posterior else self.point.flow.initial[None]
+        return StatePath(times, kept, self.parameters.take(kept).filter(events, times, initial)[1])
+
+    @cached_property
+    def whole(self) -> StatePath:
+        return self.path(points=800)
+
+    @cached_property
+    def recent(self) -> StatePath:
+        """A stretch short enough for single requests to show."""
+        events = self.sector.events
+        return self.path(events.end - events.times[-_RECENT_EVENTS:][0] or None)
+
+
+def sector_view(result: Result, sector: str | None) -> SectorView:
+    fitted = _fit_of(result).sectors
+    if sector is None and len(fitted) == 1:
+        return SectorView(result, next(iter(fitted)))
+    if not isinstance(sector, str) or sector not in fitted:
+        raise InputError(f"sector must be one of the fitted sectors: {listing(fitted)}.")
+    return SectorView(result, sector)
+
+
+def asset_view(result: Result, asset: str | None) -> tuple[SectorView, int]:
+    fit = _fit_of(result)
+    places = {
+        each.name: (name, index)
+        for name in fit.sectors
+        for index, each in enumerate(fit.market.sectors[name].assets)
+    }
+    if asset is None and len(places) == 1:
+        asset = next(iter(places))
+    if not isinstance(asset, str) or asset not in places:
+        raise InputError(f"asset must be one of those in a fitted sector: {listing(places)}.")
+    view, index = SectorView(result, places[asset][0]), places[asset][1]
+    if not view.measures(index):
+        raise InputError(f'asset "{asset}" has no price: it needs a mid, and its sector a κ.')
+    return view, index
+
+
+def _fit_of(result: Result) -> Fit | PointFit:
+    if not isinstance(result, Result):
+        raise InputError("result must be what bayesmmpp.value, fit or fit_em returns.")
+    return result.fit if isinstance(result, Valuation) else result
