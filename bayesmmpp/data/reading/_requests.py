@@ -49,7 +49,8 @@ def read_request_file(
     won = _read_outcomes(grid, journal, settings, names["client"])
     numbers = read_numbers(grid, journal, NUMBERS, REQUESTS, settings)
     # Some blotters sign the size by the side.
-    numbers["size"] = np.abs(numbers["size"])
+    if (numbers["size"] < 0).any():
+        numbers["size"] = np.abs(numbers["size"])
     _drop_odd_lots(grid, journal, numbers["size"], settings.min_size)
     columns = {"side": sides, **names, **numbers, "won": won, "line": grid.lines}
     if "id" in journal.columns:
@@ -138,7 +139,7 @@ def _read_outcomes(
     grid: Grid, journal: Journal, settings: InputSettings, clients: pd.Categorical
 ) -> FloatArray:
     if (header := journal.columns.get("status")) is None:
-        return np.full(len(grid.lines), np.nan)
+        return np.broadcast_to(np.nan, len(grid.lines))
     words = as_words(grid.columns[header])
     meanings = read_statuses(words, header, settings.statuses)
     status = words.spread(meanings, np.int8)

@@ -110,7 +110,8 @@ def drop_untimed(grid: Grid, journal: Journal, times: WallTimes, purpose: Purpos
     role = "date" if "date" in journal.columns else "time"
     cure = f"Write times like 2024-03-01 09:30:00, or name another with {purpose.cure(role)}."
     check_readable(grid, journal, role, ~times.has_date, times.has_date, cure)
-    journal.drop(grid.lines == grid.cut_line, "the file ends in the middle of the row")
+    if grid.cut_line is not None:
+        journal.drop(grid.lines == grid.cut_line, "the file ends in the middle of the row")
     journal.drop(~times.has_date, "unreadable time")
     if grid.short_lines:
         is_short = np.isin(grid.lines, grid.short_lines)
@@ -133,7 +134,7 @@ def read_numbers(
     settled, decimal = settle_decimals(kept, parsed, prices, layout.decimal, purpose.table)
     if decimal is not None:
         journal.choices["decimal"] = decimal
-    numbers = {role: np.full(len(grid.lines), np.nan) for role in roles if role not in headers}
+    numbers = dict.fromkeys(roles, np.broadcast_to(np.nan, len(grid.lines)))
     for role, header in headers.items():
         values, bad = settled[header], parsed[header].unreadable
         if not is_whole:
@@ -148,7 +149,7 @@ def read_numbers(
             values = np.where(values == 0, np.nan, values)
         numbers[role] = values
     _uncross(grid, journal, numbers, purpose.cure)
-    return {role: numbers[role] for role in roles}
+    return numbers
 
 
 def _uncross(
