@@ -1,5 +1,6 @@
 """Did the sampler explore the posterior, and how much of each figure is Monte Carlo noise?"""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ from bayesmmpp.checks._result import CheckResult, table
 from bayesmmpp.checks._subject import Price, Subject
 from bayesmmpp.fitting._convergence import LARGEST_RHAT, MOST_DIVERGENT, SMALLEST_ESS
 from bayesmmpp.fitting._finding import Finding
-from bayesmmpp.valuation._mixture import Mixture
 
 SMALLEST_BFMI, LARGEST_QUANTILE_ERROR = 0.3, 0.25
 _QUANTILES = ["lower", "upper", "expected_lower", "expected_upper"]
@@ -36,8 +36,8 @@ def convergence(subject: Subject) -> CheckResult:
 def quantile_errors(price: Price, level: float, ess: float) -> dict[str, Any]:
     """Half the distance between the quantiles one standard error of probability either side."""
     # A copy, so that the sorted atoms of hundreds of prices are not kept.
-    offset = Mixture(price.offset.values, price.offset.weights)
-    row: dict[str, Any] = {"asset": price.asset, "measure": price.measure, "sd": offset.sd}
+    offset = replace(price.offset)
+    row: dict[str, Any] = {"asset": price.asset, "measure": price.measure, "sd": price.sd}
     tails = {"lower": (1 - level) / 2, "upper": (1 + level) / 2}
     steps = np.array([-1.0, 1.0]) / np.sqrt(ess)
     for name, tail in tails.items():

@@ -69,17 +69,33 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
 from bayesmmpp._errors import InputError, SolverError
 from bayesmmpp._executor import Executor
 from bayesmmpp._progress import Progress, silent
+from bayesmmpp.checks import _backtest, _compare
 from bayesmmpp.checks._convergence import convergence
+from bayesmmpp.checks._em import em_beside_posterior
+from bayesmmpp.checks._holdout import Holdout
+from bayesmmpp.checks._predictive import predictive, predictive_groups
+from bayesmmpp.checks._prior import prior_group, prior_influence
+from bayesmmpp.checks._residuals import residuals
 from bayesmmpp.checks._result import CheckResult, combined
+from bayesmmpp.checks._sensitivity import sensitivity
+from bayesmmpp.checks._stability import assumptions, stability
 from bayesmmpp.checks._subject import Subject
 from bayesmmpp.valuation._value import Valuation
 
 CHECKS: Mapping[str, Callable[[Subject], CheckResult]] = {
     "convergence": convergence,
+    "predictive": predictive,
+    "residual": residuals,
+    "prior": prior_influence,
+    "em": em_beside_posterior,
+    "stability": stability,
+    "assumption": assumptions,
+    "sensitivity": sensitivity,
 }
 
 
@@ -95,7 +111,13 @@ def review(
     for done, name in enumerate(valuation.sectors, 1):
         subject = Subject(valuation, name)
         results += [attempt(kind, subject) for kind in CHECKS]
+        sectors[name] = replace(subject.fitted, trace=_extended_trace(subject))
         progress("Checking", done / len(valuation.sectors))
+    holdout = Holdout(valuation.fit, executor, progress)
+    if backtest:
+        results.append(_backtest.backtest(holdout))
+    if compare:
+        results.append(_compare.compare(valuation, holdout))
     found = combined(results)
     fit = replace(valuation.fit, sectors=sectors, findings=found.findings, tables=found.tables)
     return replace(valuation, fit=fit)
@@ -108,3 +130,10 @@ def attempt(kind: str, subject: Subject) -> CheckResult:
     except (InputError, SolverError, np.linalg.LinAlgError) as error:
         summary = f"This check could not be made: {error}"
         return CheckResult((subject.judge.at_most(f"{kind}_not_made", 1.0, 0.0, summary),))
+
+
+def _extended_trace(subject: Subject) -> xr.DataTree:
+    groups = {name: group.to_dataset() for name, group in subject.fitted.trace.children.items()}
+    return xr.DataTree.from_dict(
+        groups | {"prior": prior_group(subject)} | predictive_groups(subject)
+    )

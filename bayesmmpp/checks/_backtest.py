@@ -1,0 +1,132 @@
+"""Out of time: the later flow against Poisson's, and the micro-price against the mid."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtr
+
+from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp._errors import InputError
+from bayesmmpp.checks._holdout import SCORED_DRAWS, Holdout, flow_scores, poisson_scores, settled
+from bayesmmpp.checks._result import CheckResult, combined, table
+from bayesmmpp.checks._tails import FEWEST_CLUSTERS, clustered_sum, time_clusters
+from bayesmmpp.checks._verdicts import Judge
+from bayesmmpp.data._market import Sector
+from bayesmmpp.fitting._finding import Finding
+from bayesmmpp.fitting._fit import SectorFit
+from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
+
+_LIFETIMES_AHEAD, _FEWEST_HORIZONS, _FEWEST_FORECASTS, _MOST_CLUSTERS = 3, 20, 10, 60
+
+
+def backtest(holdout: Holdout) -> CheckResult:
+    fit = holdout.fit
+    try:
+        past = holdout.past(fit.settings).sectors
+    except InputError:
+        past = {}
+    results = []
+    for name in fit.sectors:
+        judge = Judge(name, len(fit.sectors))
+        if name in past:
+            results.append(_sector(judge, holdout, past[name]))
+        else:
+            summary = f"The first {holdout.edges[0]:.3g} trading days are too little to fit alone."
+            results.append(CheckResult((judge.at_most("backtest_not_made", 1, 0, summary),)))
+    return combined(results)
+
+
+def price_gains(
+    sector: Sector, past: SectorFit, split: float, horizon: float | None
+) -> tuple[FloatArray, IntArray]:
+    """The squared error that the micro-price saves on each later move, and the move's cluster.
+
+    It is a share of the asset's mean squared move. A move lasts a few lifetimes of an imbalance,
+    by when most of the expected drift has happened, or the model's own horizon.
+    """
+    draws, span = past.parameters.thinned(SCORED_DRAWS), sector.events.end - split
+    lifetime = np.median(imbalance_scales(draws.generator, draws.net_flow)[1])
+    ahead = horizon or min(_LIFETIMES_AHEAD * lifetime, span / _FEWEST_HORIZONS)
+    grid = split + ahead * np.arange(span / ahead)
+    parts = [np.empty((5, 0))]
+    for index, asset in enumerate(sector.assets):
+        first = np.unique(np.searchsorted(asset.price_times, grid))
+        first = first[first < len(asset.price_times)]
+        last = np.searchsorted(asset.price_times, asset.price_times[first] + ahead)
+        first, last = first[last < len(asset.price_times)], last[last < len(asset.price_times)]
+        change = asset.prices[last] - asset.prices[first]
+        if change.any():
+            columns = index, asset.price_times[first], asset.price_times[last], change
+            parts.append(np.array(np.broadcast_arrays(*columns, np.mean(change**2))))
+    owner, start, end, change, variance = np.concatenate(parts, axis=1)
+    if len(change) < _FEWEST_FORECASTS:
+        return np.empty(0), np.empty(0, dtype=np.int64)
+
+    forecast = np.zeros(len(change))
+    for draw, imbalance in enumerate(expected_imbalance(draws.generator, draws.net_flow, horizon)):
+        states = draws.take(np.array([draw])).filter(sector.events, start)[1][0]
+        forecast += draws.kappa[draw, owner.astype(np.int64)] * (states @ imbalance) / len(draws)
+    count = int(np.clip(span / (4 * np.median(end - start)), 1, _MOST_CLUSTERS))
+    gains = (change**2 - (change - forecast) ** 2) / variance
+    return gains, time_clusters(start - split, span, count)
+
+
+def _sector(judge: Judge, holdout: Holdout, past: SectorFit) -> CheckResult:
+    sector, edges = holdout.fit.market.sectors[judge.sector], holdout.edges
+    events, split, sound = sector.events, edges[0], settled(past)
+    last = past.attempts[-1]
+    summary = (
+        f"The shorter fit on the first {split:.3g} trading days has an R-hat of {last.rhat:.3g} "
+        f"and a bulk effective sample size of {last.ess_bulk:.0f}"
+        + ("." if sound else ", so its scores are unreliable.")
+    )
+    findings = [judge.at_least("backtest_converged", sound, 1.0, summary)]
+
+    daily = flow_scores(past.parameters, events, edges) - poisson_scores(events, edges)
+    later = int((events.times > split).sum())
+    targets: dict[str, Any] = {
+        "flow": (
+            *(daily, np.arange(len(daily)), later),
+            *("later requests against a Poisson process", "log score per event"),
+        )
+    }
+    if past.has_prices:
+        gains, clusters = price_gains(sector, past, split, holdout.fit.settings.prices.horizon)
+        targets["price"] = (
+            *(gains, clusters, len(gains)),
+            *("later prices against the mid", "share of the squared error"),
+        )
+    rows = []
+    for target, (gains, clusters, observations, label, unit) in targets.items():
+        if not observations:
+            continue
+        total, error, count = clustered_sum(gains, clusters)
+        if count < FEWEST_CLUSTERS or not error > 0:
+            continue
+        gain, error = total / observations, error / observations
+        statement = (
+            f"On {observations:,} {label}, the model gains {gain:.3g} ± {error:.2g} in {unit}"
+        )
+        findings.append(_verdict(judge, target, gain / error, count, statement, sound))
+        rows.append(
+            {"target": target, "label": label, "split": split, "observations": observations}
+            | {"gain": gain, "error": error, "unit": unit, "converged": sound}
+        )
+    tables = {
+        "backtest": table(judge.sector, rows),
+        "backtest_daily": table(judge.sector, {"day": edges[1:], "gain": np.cumsum(daily)}),
+    }
+    return CheckResult(tuple(findings), tables)
+
+
+def _verdict(
+    judge: Judge, target: str, z: float, clusters: int, statement: str, sound: bool
+) -> Finding:
+    """No gain is a warning; a loss beyond doubt, a failure. The value is the gain in errors."""
+    name = f"backtest_{target}"
+    tested = judge.test(name, stdtr(clusters - 1, z), statement, can_fail=sound)
+    status = "fail" if tested.status == "fail" else "pass" if z > 0 else "warn"
+    verdict = "better" if z > 2 else "worse" if z < -2 else "no clear difference"
+    summary = f"{statement}: {verdict}."
+    return replace(tested, status=status, value=float(z), threshold=0.0, summary=summary)

@@ -1,0 +1,158 @@
+"""Other models: how they score on held-out days, and what each would price. Nothing here fails.
+
+All see the run's own events. A score on other events could not be compared, so a model's own
+clock and rule for bursts are not used.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtr
+
+from bayesmmpp._errors import InputError, SolverError
+from bayesmmpp.checks._holdout import Holdout, flow_scores, poisson_scores, settled
+from bayesmmpp.checks._result import CheckResult, combined, table
+from bayesmmpp.checks._subject import Subject
+from bayesmmpp.checks._tails import clustered_sum
+from bayesmmpp.fitting._finding import Finding
+from bayesmmpp.fitting._fit import Fit
+from bayesmmpp.spec._files import ModelSource, load_settings, model_names
+from bayesmmpp.spec._settings import Settings
+from bayesmmpp.valuation._value import Valuation, price_fit
+
+BASELINE, LARGEST_SHIFT = "poisson", 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Rival:
+    """Fitted on the `past` to be scored, and on the `whole` log to be priced; None if it failed."""
+
+    name: str
+    note: str
+    past: Fit | None
+    whole: Valuation | None
+
+
+def compare(
+    valuation: Valuation, holdout: Holdout, models: Sequence[ModelSource] | None = None
+) -> CheckResult:
+    own = valuation.fit.settings
+    if models is None:
+        models = [name for name in model_names() if name != own.name]
+    others = [load_settings(model) for model in models]
+    try:
+        past: Fit | None = holdout.past(own)
+    except InputError:
+        past = None
+    rivals = [_fit_rival(valuation, holdout, other) for other in others]
+    subjects = [Subject(valuation, name) for name in valuation.sectors]
+    return combined(
+        part
+        for subject in subjects
+        for part in (_scores(subject, holdout, past, rivals), _prices(subject, rivals))
+    )
+
+
+def _fit_rival(valuation: Valuation, holdout: Holdout, other: Settings) -> _Rival:
+    own = valuation.fit.settings
+    # The user's lot size, limit and γ describe the desk, and not the model.
+    choices = other.prices.model_dump(exclude_defaults=True)
+    choices |= {"horizon": other.prices.horizon, "drift": other.prices.drift}
+    parts = {name: getattr(other, name) for name in ("name", "flow", "priors", "em")}
+    settings = own.model_copy(update=parts | {"prices": own.prices.model_copy(update=choices)})
+    notes, past, whole = [], None, None
+    if any(getattr(other, part) != getattr(Settings(), part) for part in ("clock", "bursts")):
+        notes.append("Fitted to this run's events, without its own clock and rule for bursts.")
+    if other.prices.horizon != own.prices.horizon:
+        notes.append("Its micro-price has another horizon.")
+    try:
+        fit = holdout.refit(valuation.fit.market, settings)
+        whole = price_fit(fit, valuation.level, holdout.executor.cores)
+        past = holdout.past(settings)
+    except (InputError, SolverError) as error:
+        notes.append(f"It could not be fitted: {error}")
+    return _Rival(other.name, " ".join(notes), past, whole)
+
+
+def _scores(
+    subject: Subject, holdout: Holdout, past: Fit | None, rivals: list[_Rival]
+) -> CheckResult:
+    judge, name, events, edges = subject.judge, subject.name, subject.sector.events, holdout.edges
+    later = int((events.times > edges[0]).sum())
+    if past is None or name not in past.sectors or not later:
+        summary = "The log is too short to hold days out, so no model was scored."
+        return CheckResult((judge.at_most("compare_not_made", 1, 0, summary),))
+    own = flow_scores(past.sectors[name].parameters, events, edges)
+    sound = settled(past.sectors[name])
+    entries = [
+        (subject.fit.settings.name, own, sound, ""),
+        (BASELINE, poisson_scores(events, edges), True, "One steady rate a side."),
+    ]
+    for rival in rivals:
+        fitted = rival.past.sectors.get(name) if rival.past else None
+        priced = rival.whole.fit.sectors.get(name) if rival.whole else None
+        if fitted is None or priced is None:
+            entries.append((rival.name, np.full(len(own), np.nan), False, rival.note))
+        else:
+            scores = flow_scores(fitted.parameters, events, edges)
+            entries.append((rival.name, scores, settled(fitted) and settled(priced), rival.note))
+
+    rows: list[dict[str, Any]] = []
+    for model, scores, converged, note in entries:
+        total, error, _ = clustered_sum(scores - own, np.arange(len(own)))
+        rows.append(
+            {"model": model, "own": not rows, "log_score": scores.sum() / later}
+            | {"difference": total / later, "error": error / later}
+            | {"converged": converged, "note": note}
+        )
+    findings = tuple(_score_findings(subject, rows, len(own)))
+    return CheckResult(findings, {"compare": table(name, rows)})
+
+
+def _score_findings(subject: Subject, rows: list[dict[str, Any]], blocks: int) -> Iterator[Finding]:
+    doubtful = [row["model"] for row in rows if not row["converged"]]
+    summary = "The shorter fits of every model converged well enough to compare."
+    if doubtful:
+        summary = f"The shorter fits of {', '.join(doubtful)} failed or did not converge."
+    yield subject.judge.at_most("compare_converged", len(doubtful), 0.0, summary)
+    for row in rows:
+        if row["error"] > 0:
+            statement = (
+                f"On held-out days, {row['model']} scores {row['difference']:+.3g} ± "
+                f"{row['error']:.2g} per event against this run's model"
+            )
+            p_value = stdtr(blocks - 1, -row["difference"] / row["error"])
+            name = "compare_score_" + "".join(c if c.isalnum() else "_" for c in row["model"])
+            yield subject.judge.test(name.lower(), p_value, statement, can_fail=False)
+
+
+def _prices(subject: Subject, rivals: list[_Rival]) -> CheckResult:
+    level, rows, shifts = subject.valuation.level, [], []
+    others = {
+        rival.name: {price.label: price for price in Subject(rival.whole, subject.name).prices}
+        for rival in rivals
+        if rival.whole and subject.name in rival.whole.sectors
+    }
+    for price in subject.prices:
+        mid = subject.sector.assets[price.index].mid
+        own = price.figures(mid, level)
+        under = [(subject.fit.settings.name, own)]
+        if price.measure == "micro":
+            under.append((BASELINE, {"mean": mid, "sd": 0.0, "lower": mid, "upper": mid}))
+        priced = ((model, each.get(price.label)) for model, each in others.items())
+        under += [(model, other.figures(mid, level)) for model, other in priced if other]
+        for model, figures in under:
+            shift = (figures["mean"] - own["mean"]) / price.sd
+            rows.append({"model": model, "asset": price.asset, "measure": price.measure})
+            rows[-1] |= figures | {"shift": shift}
+            if model in others:
+                shifts.append((abs(shift), model, price.label))
+    tables = {"compare_prices": table(subject.name, rows)}
+    if not shifts:
+        return CheckResult(tables=tables)
+    shift, model, label = max(shifts)
+    summary = f"Another model moves a price by at most {shift:.2f} sd: the {label}, under {model}."
+    finding = subject.judge.at_most("compare_prices", shift, LARGEST_SHIFT, summary)
+    return CheckResult((finding,), tables)

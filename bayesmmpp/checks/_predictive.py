@@ -1,0 +1,100 @@
+"""Do histories replicated from the posterior, and from the prior, look like the log?"""
+
+import numpy as np
+import xarray as xr
+from scipy.special import stdtr
+
+from bayesmmpp.checks._fills import fills_by_distance
+from bayesmmpp.checks._histories import GAP_LEVELS, LONGEST_RUN, STATISTICS
+from bayesmmpp.checks._moves import price_move_checks
+from bayesmmpp.checks._result import CheckResult, band, combined, table
+from bayesmmpp.checks._subject import Subject
+from bayesmmpp.checks._tails import normal_p, replicate_p, time_clusters
+from bayesmmpp.mmpp._events import Events, day_edges
+
+_MOST_DAYS, _BALANCE_BLOCKS = 500, 20
+
+
+def predictive(subject: Subject) -> CheckResult:
+    parts = (_statistics, _shapes, _balance, price_move_checks, fills_by_distance)
+    return combined(part(subject) for part in parts)
+
+
+def predictive_groups(subject: Subject) -> dict[str, xr.Dataset]:
+    end = subject.sector.events.end
+    return {
+        "prior_predictive": subject.prior_replicates.as_group(end),
+        "posterior_predictive": subject.replicates.as_group(end),
+        "observed_data": subject.observed.as_group(end, observed=True),
+    }
+
+
+def balance_p(events: Events) -> float:
+    """That asks and bids are equally frequent in the long run, from the log's own blocks.
+
+    Replicates cannot test this. Given a lopsided log, the posterior makes one imbalanced regime
+    last as long as the log, and half of its replicates are then as lopsided.
+    """
+    signs = np.where(events.is_ask, 1.0, -1.0)
+    blocks = time_clusters(events.times, events.end, _BALANCE_BLOCKS)
+    scatter = np.bincount(blocks, signs - signs.mean(), _BALANCE_BLOCKS)
+    if not scatter @ scatter > 0:
+        return normal_p(signs.sum() / np.sqrt(len(signs)))
+    # Regimes may outlast a block. The second term is the known bias of the first.
+    persistence = scatter[1:] @ scatter[:-1] / (scatter @ scatter) + 1 / _BALANCE_BLOCKS
+    inflation = 2 / (1 - np.clip(persistence, 0.0, 0.8)) - 1
+    variance = scatter @ scatter * inflation * _BALANCE_BLOCKS / (_BALANCE_BLOCKS - 1)
+    by_blocks = 2 * stdtr((_BALANCE_BLOCKS - 1) / inflation, -abs(signs.sum()) / np.sqrt(variance))
+    return max(float(by_blocks), normal_p(signs.sum() / np.sqrt(len(signs))))
+
+
+def _balance(subject: Subject) -> CheckResult:
+    if subject.structure.kind != "exchangeable":
+        return CheckResult()
+    events = subject.sector.events
+    statement = (
+        f"Clients buy in {events.is_ask.mean():.0%} of the {len(events):,} events, and the "
+        "exchangeable model's prices rest on that share being a half in the long run"
+    )
+    return CheckResult((subject.judge.test("predictive_balance", balance_p(events), statement),))
+
+
+def _statistics(subject: Subject) -> CheckResult:
+    findings, rows = [], []
+    for place, (name, (label, stabilise)) in enumerate(STATISTICS.items()):
+        observed = subject.observed.statistics[0, place]
+        replicates = subject.replicates.statistics[:, place]
+        p_value = replicate_p(stabilise(observed), stabilise(replicates))
+        if np.isnan(p_value):
+            continue
+        usual = band(replicates)
+        statement = (
+            f"The {label} is {observed:.3g}; 90% of the model's replicates give "
+            f"{usual['lower']:.3g} to {usual['upper']:.3g}"
+        )
+        findings.append(subject.judge.test(f"predictive_{name}", p_value, statement))
+        prior = band(subject.prior_replicates.statistics[:, place])
+        rows.append(
+            {"statistic": name, "label": label, "observed": observed, **usual}
+            | {"prior_lower": prior["lower"], "prior_upper": prior["upper"]}
+            | {"p_value": p_value, "status": findings[-1].status}
+        )
+    return CheckResult(tuple(findings), {"predictive": table(subject.name, rows)})
+
+
+def _shapes(subject: Subject) -> CheckResult:
+    observed, replicates = subject.observed, subject.replicates
+    days = day_edges(subject.sector.events.end)[:-1][-_MOST_DAYS:]
+    # The replicates are stationary, so that every day has the same band.
+    counts = band(replicates.counts.transpose(0, 2, 1).reshape(-1, 2))
+    daily = {
+        "side": np.repeat(["bid", "ask"], len(days)),
+        "day": np.tile(days, 2),
+        "observed": observed.counts[0, :, -_MOST_DAYS:].ravel(),
+    } | {name: np.repeat(values, len(days)) for name, values in counts.items()}
+    gaps = {"probability": GAP_LEVELS, "observed": observed.gaps[0]} | band(replicates.gaps)
+    runs = {"length": np.arange(LONGEST_RUN) + 1, "observed": observed.runs[0]}
+    shapes = {"daily": daily, "gaps": gaps, "runs": runs | band(replicates.runs)}
+    return CheckResult(
+        tables={f"predictive_{name}": table(subject.name, part) for name, part in shapes.items()}
+    )

@@ -1,0 +1,185 @@
+"""What do the data say, and what does the prior say? Nothing here fails: it states facts."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import xlogy
+
+from bayesmmpp._arrays import FloatArray
+from bayesmmpp.checks._histories import STATISTICS
+from bayesmmpp.checks._power import log_densities, power_sensitivity
+from bayesmmpp.checks._result import CheckResult, band, table
+from bayesmmpp.checks._subject import LIFETIME, Subject
+from bayesmmpp.checks._tails import replicate_p
+from bayesmmpp.fitting._finding import Finding
+from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
+
+SMALLEST_CONTRACTION, LARGEST_SENSITIVITY = 0.5, 0.3
+SMALLEST_GAIN, CLOSEST_LEVELS, FEWEST_LIFETIMES, SUREST_SIGN = 3.0, 1.2, 20.0, 0.95
+_EFFECT = "sector's effect"
+_FILTERED_DRAWS = 200
+
+
+def prior_influence(subject: Subject) -> CheckResult:
+    draws, prior = subject.parameters, subject.prior
+    after = subject.flow_quantities(draws) | subject.kappas(draws.kappa)
+    before = subject.flow_quantities(prior) | subject.kappas(prior.kappa)
+    if subject.fitted.has_prices:
+        after[_EFFECT] = subject.fitted.trace["posterior"]["sector_effect"].values.ravel()
+        before[_EFFECT] = subject.prior_effects.sector_effect
+    rates, parameters = len(subject.flow_quantities(draws)), len(after)
+    after |= {price.label: price.offset.expected for price in subject.prices}
+    before |= _prior_prices(subject)
+
+    densities = log_densities(subject)
+    rows = []
+    for place, (name, values) in enumerate(after.items()):
+        earlier = before.get(name, np.full(1, np.nan))
+        rows.append(
+            {"quantity": name, "kind": "parameter" if place < parameters else "price"}
+            | band(values)
+            | band(earlier, "prior_")
+            | {"contraction": contraction(earlier, values, in_logs=place < rates)}
+            | {"prior_sensitivity": power_sensitivity(values, densities.prior)}
+            | {"likelihood_sensitivity": power_sensitivity(values[densities.kept], densities.data)}
+        )
+    figures = table(subject.name, rows)
+    by_name = figures.set_index("quantity")
+    findings = [
+        *_regimes(subject, densities.flow, by_name),
+        *_kappa(subject, by_name),
+        *_power_scaling(subject, by_name),
+        *_conflict(subject),
+    ]
+    return CheckResult(tuple(findings), {"prior": figures})
+
+
+def prior_group(subject: Subject) -> xr.Dataset:
+    draws, posterior = subject.prior, subject.fitted.trace["posterior"].to_dataset()
+    horizon = subject.fit.settings.prices.horizon
+    variables = vars(subject.prior_flow) | {
+        "imbalance": expected_imbalance(draws.generator, draws.net_flow, horizon),
+        "sector_effect": subject.prior_effects.sector_effect,
+        "effect_dispersion": subject.prior_effects.effect_dispersion,
+        "kappa": draws.kappa,
+    }
+    group = xr.Dataset(
+        {
+            name: (posterior[name].dims, x[None])
+            for name, x in variables.items()
+            if name in posterior
+        }
+    )
+    labels = {dim: posterior[dim].values for dim in group.dims}
+    return group.assign_coords(labels | {"chain": [0], "draw": np.arange(len(draws))})
+
+
+def contraction(prior: FloatArray, posterior: FloatArray, in_logs: bool = False) -> float:
+    """1 − the ratio of variances, each taken from a 90% interval, since priors have long tails."""
+    ends = np.array([[edges["lower"], edges["upper"]] for edges in map(band, (prior, posterior))])
+    before, after = np.diff(np.log(ends.clip(1e-300)) if in_logs else ends)[:, 0]
+    return 1 - (after / before) ** 2 if before > 0 else np.nan
+
+
+def _prior_prices(subject: Subject) -> dict[str, FloatArray]:
+    """The micro-prices that the prior's parameters would give on this very history."""
+    events, draws = subject.sector.events, subject.prior.thinned(_FILTERED_DRAWS)
+    weights = draws.filter(events, np.array([events.end]))[1][:, 0]
+    horizon = subject.fit.settings.prices.horizon
+    imbalance = (weights * expected_imbalance(draws.generator, draws.net_flow, horizon)).sum(axis=1)
+    micro = (price for price in subject.prices if price.measure == "micro")
+    return {price.label: draws.kappa[:, price.index] * imbalance for price in micro}
+
+
+def _regimes(subject: Subject, log_likelihood: FloatArray, figures: pd.DataFrame) -> list[Finding]:
+    judge, draws, events = subject.judge, subject.parameters, subject.sector.events
+    counts = np.bincount(events.is_ask, minlength=2)
+    gain = np.median(log_likelihood) - (xlogy(counts, counts / events.end) - counts).sum()
+    steps = np.hstack([np.diff(np.log(rates)) for rates in (draws.bid_rates, draws.ask_rates)])
+    ratio = np.exp(np.quantile(steps, 0.05, axis=0).min())
+    lifetimes = events.end / np.median(imbalance_scales(draws.generator, draws.net_flow)[1])
+    shrunk = figures["contraction"][LIFETIME]
+    return [
+        judge.at_least(
+            "prior_regimes_identified",
+            gain,
+            SMALLEST_GAIN,
+            f"Regimes add {gain:,.1f} to the log-likelihood of a steady Poisson flow"
+            + ("." if gain >= SMALLEST_GAIN else ", so they are not identified."),
+        ),
+        judge.at_least(
+            "prior_levels_identified",
+            ratio,
+            CLOSEST_LEVELS,
+            f"With 95% probability each intensity is at least {ratio:.2f} times the one below"
+            + ("." if ratio >= CLOSEST_LEVELS else ", so a level is not identified."),
+        ),
+        judge.at_least(
+            "prior_lifetime_identified",
+            shrunk,
+            SMALLEST_CONTRACTION,
+            _learned(shrunk, "the lifetime of an imbalance"),
+        ),
+        judge.at_least(
+            "prior_lifetimes_seen",
+            lifetimes,
+            FEWEST_LIFETIMES,
+            f"The log spans {lifetimes:,.1f} lifetimes of an imbalance"
+            + ("." if lifetimes >= FEWEST_LIFETIMES else ", too few to tell regimes from a trend."),
+        ),
+    ]
+
+
+def _kappa(subject: Subject, figures: pd.DataFrame) -> list[Finding]:
+    if not subject.fitted.has_prices:
+        return []
+    judge, shrunk = subject.judge, figures["contraction"][_EFFECT]
+    summary = _learned(shrunk, "the sector's κ")
+    findings = [judge.at_least("prior_kappa_identified", shrunk, SMALLEST_CONTRACTION, summary)]
+    if not subject.fit.settings.priors.kappa_positive:
+        positive = (subject.parameters.kappa.mean(axis=1) > 0).mean()
+        sure = max(positive, 1 - positive)
+        summary = f"The sector's mean κ is positive with probability {positive:.2f}"
+        summary += "." if sure >= SUREST_SIGN else ", so its sign is not identified."
+        findings.append(judge.at_least("prior_kappa_sign", sure, SUREST_SIGN, summary))
+    return findings
+
+
+def _learned(shrunk: float, what: str) -> str:
+    verdict = "." if shrunk >= SMALLEST_CONTRACTION else ", so it is not identified."
+    return f"The data remove {max(shrunk, 0):.0%} of the prior's variance of {what}{verdict}"
+
+
+def _power_scaling(subject: Subject, figures: pd.DataFrame) -> list[Finding]:
+    findings = []
+    # Single switching rates trade off against each other, and no price depends on which it is.
+    judged = figures[~figures.index.str.startswith("switching rate")]
+    for kind, rows in judged.dropna(subset="prior_sensitivity").groupby("kind"):
+        row = rows.iloc[rows["prior_sensitivity"].argmax()]
+        summary = (
+            f"Of the {kind}s, the {row.name} depends most on the prior: doubling the prior's "
+            f"weight moves it by {row['prior_sensitivity']:.2f} posterior sd, and doubling the "
+            f"data's by {row['likelihood_sensitivity']:.2f}."
+        )
+        name, value = f"prior_power_scaling_{kind}s", row["prior_sensitivity"]
+        findings.append(subject.judge.at_most(name, value, LARGEST_SENSITIVITY, summary))
+    return findings
+
+
+def _conflict(subject: Subject) -> list[Finding]:
+    """The prior predictive check."""
+    observed, replicates = subject.observed.statistics[0], subject.prior_replicates.statistics
+    tests = [
+        (p_value, place, label)
+        for place, (label, scale) in enumerate(STATISTICS.values())
+        if np.isfinite(p_value := replicate_p(scale(observed[place]), scale(replicates[:, place])))
+    ]
+    if not tests:
+        return []
+    p_value, place, label = min(tests)
+    usual = band(replicates[:, place])
+    statement = (
+        f"What the prior expects least is the {label}: it is {observed[place]:.3g}, and 90% of "
+        f"the prior's replicates give {usual['lower']:.3g} to {usual['upper']:.3g}"
+    )
+    return [subject.judge.test("prior_predictive_conflict", p_value, statement, can_fail=False)]

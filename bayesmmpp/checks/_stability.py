@@ -1,0 +1,36 @@
+"""Is the second half of the history like the first, and do the paper's own assumptions hold?"""
+
+import numpy as np
+
+from bayesmmpp.checks._fills import fill_by_regime
+from bayesmmpp.checks._histories import HALF_STATISTICS
+from bayesmmpp.checks._moves import constant_kappa, linear_drift
+from bayesmmpp.checks._result import CheckResult, combined, table
+from bayesmmpp.checks._subject import Subject
+from bayesmmpp.checks._tails import replicate_p
+
+
+def stability(subject: Subject) -> CheckResult:
+    return combined([_flow_by_half(subject), constant_kappa(subject)])
+
+
+def assumptions(subject: Subject) -> CheckResult:
+    return combined([linear_drift(subject), fill_by_regime(subject)])
+
+
+def _flow_by_half(subject: Subject) -> CheckResult:
+    """The change from one half to the other, against that in the replicates."""
+    findings, rows = [], []
+    for place, (name, (label, stabilise)) in enumerate(HALF_STATISTICS.items()):
+        first, second = subject.observed.halves[0, :, place]
+        changes = np.diff(stabilise(subject.replicates.halves[:, :, place]))[:, 0]
+        p_value = replicate_p(stabilise(second) - stabilise(first), changes)
+        if np.isnan(p_value):
+            continue
+        statement = f"The {label} is {first:.3g} in the first half and {second:.3g} in the second"
+        findings.append(subject.judge.test(f"stability_{name}", p_value, statement))
+        rows.append(
+            {"statistic": name, "label": label, "first": first, "second": second}
+            | {"p_value": p_value, "status": findings[-1].status}
+        )
+    return CheckResult(tuple(findings), {"stability": table(subject.name, rows)})
