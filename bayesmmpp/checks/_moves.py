@@ -63,11 +63,12 @@ def linear_drift(subject: Subject) -> CheckResult:
         return CheckResult()
     moves = pooled.moves
     signal = moves.instrument / moves.instrument.std()
-    p_values = [p for power in (2, 3) if np.isfinite(p := pooled.omitted_p(signal**power))]
+    bends = np.abs(signal), signal * np.abs(signal)
+    p_values = [p for p in map(pooled.omitted_p, bends) if np.isfinite(p)]
     if not p_values:
         return CheckResult()
     statement = (
-        f"A drift that is linear in the imbalance was tested against a square and a cube "
+        f"A drift that is linear in the imbalance was tested against an even and an odd bend "
         f"on {len(signal):,} price moves"
     )
     p_value = len(p_values) * min(p_values)

@@ -14,7 +14,7 @@ from bayesmmpp.checks._tails import replicate_p
 from bayesmmpp.fitting._finding import Finding
 from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
 
-SMALLEST_CONTRACTION, LARGEST_SENSITIVITY = 0.5, 0.3
+SMALLEST_CONTRACTION, LARGEST_SENSITIVITY = 0.5, 0.5
 SMALLEST_GAIN, CLOSEST_LEVELS, FEWEST_LIFETIMES, SUREST_SIGN = 3.0, 1.2, 20.0, 0.95
 _EFFECT = "sector's effect"
 _FILTERED_DRAWS = 200

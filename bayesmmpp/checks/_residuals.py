@@ -6,6 +6,7 @@ Each test is made under several posterior draws, and the median p-value stands.
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
+from bayesmmpp.checks._echo import self_excitation
 from bayesmmpp.checks._innovations import (
     count_p,
     independence,
@@ -33,7 +34,7 @@ def residuals(subject: Subject) -> CheckResult:
         observed = np.bincount(part, np.histogram(events.times, edges)[0])
         expected = np.array([np.bincount(part, row) for row in np.diff(found.expected)])
         results.append(_time_of_day(subject, observed, expected))
-    return combined(results)
+    return combined([*results, self_excitation(subject)])
 
 
 def _gaps(subject: Subject, uniforms: FloatArray) -> CheckResult:
