@@ -1,25 +1,83 @@
 """Which figures each section of the page holds."""
 
+from collections.abc import Iterator
+
+from bayesmmpp.fitting._fit import Fit
 from bayesmmpp.report._canvas import Exhibit, exhibit, house_style
 from bayesmmpp.report._selection import Focus
+from bayesmmpp.report._view import SectorView
 from bayesmmpp.report._wording import quoted
-from bayesmmpp.report.figures import _distributions
+from bayesmmpp.report.figures import _checks, _distributions, _flow, _posteriors, _prices
+
+Gallery = dict[str, list[Exhibit]]
+
+# Beside these, a check gets its figure only if it did not pass.
+_ALWAYS = ("predictive", "predictive_daily", "residual_gaps", "assumption_drift", "backtest_daily")
 
 
-def exhibits(foci: list[Focus]) -> dict[str, dict[str, list[Exhibit]]]:
-    """By section, then by sector."""
+def exhibits(fit: Fit, foci: list[Focus]) -> dict[str, Gallery]:
+    """By section, then by sector. Those of the whole log are under the empty name."""
+    assets = 3 if len(foci) == 1 else 1
     with house_style():
-        return {"prices": {focus.view.name: _prices(focus, 3) for focus in foci}}
+        galleries = {
+            "prices": {f.view.name: list(_distribution(f, assets)) for f in foci},
+            "data": {f.view.name: list(_requests(f.view)) for f in foci},
+            "posteriors": {f.view.name: list(_parameters(f.view)) for f in foci},
+            "history": {f.view.name: list(_history(f)) for f in foci},
+            "sampler": {f.view.name: list(_chains(f.view)) for f in foci},
+            "checks": {f.view.name: list(_review(fit, f.view)) for f in foci},
+        }
+        clock = exhibit("The trading clock", _flow.clock_speed, fit.market.clock)
+        fill = exhibit("The fill curve", _flow.fill_curves, foci[0].view)
+    return galleries | {"log": {"": [clock, fill]}}
 
 
-def _prices(focus: Focus, most: int) -> list[Exhibit]:
+def _distribution(focus: Focus, most: int) -> Iterator[Exhibit]:
     view = focus.view
-    return [
-        exhibit(
-            f"Price distribution of {quoted(view.sector.assets[index].name)}",
-            _distributions.price_distribution,
-            view,
-            index,
+    if focus.assets:
+        yield exhibit("Micro-prices beside the paper’s", _distributions.price_intervals, view)
+    for index in focus.assets[:most]:
+        title = f"Price distribution of {quoted(view.sector.assets[index].name)}"
+        yield exhibit(title, _distributions.price_distribution, view, index)
+
+
+def _requests(view: SectorView) -> Iterator[Exhibit]:
+    yield exhibit("Requests by side", _flow.daily_counts, view)
+
+
+def _parameters(view: SectorView) -> Iterator[Exhibit]:
+    yield exhibit("Intensities and switching rates", _posteriors.flow_posterior, view)
+    if view.posterior.has_prices:
+        yield exhibit("Price impact κ", _posteriors.kappa_posterior, view)
+
+
+def _history(focus: Focus) -> Iterator[Exhibit]:
+    view = focus.view
+    if view.structure.states > 1:
+        yield exhibit("The state up to as-of", _flow.states_through_time, view, view.recent)
+        yield exhibit("How sure the filter gets", _flow.state_histogram, view)
+    for index in focus.assets[:1]:
+        name, through_time = quoted(view.sector.assets[index].name), _prices.prices_through_time
+        yield exhibit(f"{name} up to as-of", through_time, view, index, view.recent, True)
+        yield exhibit(f"{name} through the history", through_time, view, index, view.whole, False)
+        if _prices.has_both_imbalances(view):
+            against, measures = _prices.price_against_state, view.measures(index)
+            yield exhibit(f"{name} against the imbalance", against, view, index, measures, 0.0)
+            yield exhibit(
+                f"{name} over both imbalances", _prices.price_surface, view, index, "micro"
+            )
+
+
+def _chains(view: SectorView) -> Iterator[Exhibit]:
+    yield exhibit("The chains", _posteriors.chain_traces, view)
+    yield exhibit("Ranks by chain", _posteriors.chain_ranks, view)
+
+
+def _review(fit: Fit, view: SectorView) -> Iterator[Exhibit]:
+    doubted = [f.name for f in fit.findings or () if f.sector == view.name and f.status != "pass"]
+    for name, title in _checks.TITLES.items():
+        wanted = name in _ALWAYS or any(
+            part in finding for part in _checks.BANDED[name].findings for finding in doubted
         )
-        for index in focus.assets[:most]
-    ]
+        if wanted and not view.table(name).empty:
+            yield exhibit(title, _checks.check_figure, view, name)

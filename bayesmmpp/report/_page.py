@@ -6,11 +6,17 @@ from functools import cache
 import jinja2
 
 from bayesmmpp._version import __version__
+from bayesmmpp.estimation._point import em_warnings
+from bayesmmpp.fitting import _convergence
 from bayesmmpp.report import _wording
+from bayesmmpp.report._book_tables import book_answers, book_tables
+from bayesmmpp.report._check_tables import kinds, listings
 from bayesmmpp.report._exhibits import exhibits
+from bayesmmpp.report._fit_tables import fit_tables
 from bayesmmpp.report._rows import price_table
 from bayesmmpp.report._selection import in_focus
 from bayesmmpp.report._verdict import answers, verdict
+from bayesmmpp.spec._settings import KAPPA_TAILS
 from bayesmmpp.valuation._book import Book
 from bayesmmpp.valuation._value import Valuation
 
@@ -22,17 +28,26 @@ def render_report(
     versions: Mapping[str, str] | None = None,
 ) -> str:
     """`command` reproduces the run, and `versions` gives each library's version."""
-    foci = in_focus(valuation, book)
+    fit, foci = valuation.fit, in_focus(valuation, book)
     return _template().render(
-        fit=valuation.fit,
-        market=valuation.fit.market,
-        settings=valuation.fit.settings,
+        fit=fit,
+        market=fit.market,
+        settings=fit.settings,
         level=_wording.level_name(valuation.level),
         verdict=verdict(valuation),
         answers=answers(valuation),
         table=price_table(valuation),
         detailed=[focus.view.name for focus in foci],
-        exhibits=exhibits(foci),
+        exhibits=exhibits(fit, foci),
+        grids=fit_tables(valuation) | (book_tables(valuation, book) if book else {}),
+        kinds=kinds(fit.findings or ()),
+        listings=listings(fit),
+        em_warnings=[
+            w for name, each in fit.sectors.items() for w in em_warnings(name, each.point)
+        ],
+        kappa_tails=KAPPA_TAILS,
+        convergence=_convergence,
+        book_answers=book_answers(valuation, book) if book else [],
         book=book,
         command=command,
         versions={"bayesmmpp": __version__, **(versions or {})},

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp._errors import InputError
@@ -81,6 +82,11 @@ class SectorView:
         weights = self.point.flow.filter(self.sector.events, [self.sector.events.end])
         return SectorPrices(offsets, weights, offsets, weights)
 
+    def table(self, name: str) -> pd.DataFrame:
+        """This sector's rows of one of the checks' tables; none if the check was not made."""
+        table = self.fit.tables.get(name) if isinstance(self.fit, Fit) else None
+        return pd.DataFrame() if table is None else table[table["sector"] == self.name]
+
     def measures(self, index: int) -> list[str]:
         """The prices that asset `index` has."""
         if not np.isfinite(self.sector.assets[index].mid):
@@ -108,6 +114,16 @@ class SectorView:
         )
         return ask > bid, bid > ask
 
+    @property
+    def leaning_names(self) -> tuple[str, str]:
+        """The paper's π¹² and π²¹, where there are two levels a side."""
+        is_papers = self.structure.bid_levels == self.structure.ask_levels == 2
+        return (
+            ("π¹², clients buying", "π²¹, clients selling")
+            if is_papers
+            else ("Clients buying", "Clients selling")
+        )
+
     def path(self, days: float | None = None, points: int = 400) -> StatePath:
         """The filtered state through the last `days`, or through the whole history."""
         events = self.sector.events
@@ -130,7 +146,7 @@ class SectorView:
 
 
 def sector_view(result: Result, sector: str | None) -> SectorView:
-    fitted = _fit_of(result).sectors
+    fitted = fit_of(result).sectors
     if sector is None and len(fitted) == 1:
         return SectorView(result, next(iter(fitted)))
     if not isinstance(sector, str) or sector not in fitted:
@@ -138,8 +154,8 @@ def sector_view(result: Result, sector: str | None) -> SectorView:
     return SectorView(result, sector)
 
 
-def asset_view(result: Result, asset: str | None) -> tuple[SectorView, int]:
-    fit = _fit_of(result)
+def asset_view(result: Result, asset: str | None, measure: str = "micro") -> tuple[SectorView, int]:
+    fit = fit_of(result)
     places = {
         each.name: (name, index)
         for name in fit.sectors
@@ -152,10 +168,12 @@ def asset_view(result: Result, asset: str | None) -> tuple[SectorView, int]:
     view, index = SectorView(result, places[asset][0]), places[asset][1]
     if not view.measures(index):
         raise InputError(f'asset "{asset}" has no price: it needs a mid, and its sector a κ.')
+    if measure not in view.measures(index):
+        raise InputError(f'asset "{asset}" has no FTP, which needs a bid and an ask.')
     return view, index
 
 
-def _fit_of(result: Result) -> Fit | PointFit:
+def fit_of(result: Result) -> Fit | PointFit:
     if not isinstance(result, Result):
         raise InputError("result must be what bayesmmpp.value, fit or fit_em returns.")
     return result.fit if isinstance(result, Valuation) else result

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.data._clock import Clock
@@ -27,6 +28,24 @@ def literal(name: str, most: int = _LONGEST_LABEL) -> str:
         most //= 2
     visible = "".join(letter if letter.isprintable() else " " for letter in shortened(name, most))
     return visible.replace("$", r"\$")
+
+
+def spell_out_missing_letters(ax: Axes) -> None:
+    """In the title and the rows' names, write as a code point each letter that no font in use has.
+
+    matplotlib would warn, and draw the same box for them all.
+    """
+    families = ax.title.get_fontproperties().get_family()
+    fonts = [get_font(findfont(FontProperties(family=[family]))) for family in families]
+
+    def spelt(text: str) -> str:
+        known = [any(font.get_char_index(ord(letter)) for font in fonts) for letter in text]
+        return "".join(c if has else f"<{ord(c):X}>" for c, has in zip(text, known, strict=True))
+
+    ax.title.set_text(spelt(ax.get_title()))
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    if (legible := [spelt(name) for name in names]) != names:
+        ax.set_yticks(ax.get_yticks(), legible)
 
 
 def finish(ax: Axes, x: str, y: str, legend: bool = True) -> None:

@@ -1,0 +1,203 @@
+"""The report's figures, and the paper's, on matplotlib axes.
+
+Each function draws on `ax`, or on a new pyplot figure, and returns the axes. None changes
+matplotlib's settings. `result` is what `value`, `fit` or `fit_em` returns; a figure of prices needs
+the first or the last. `sector` and `asset` may be left out where there is only one. Bands have the
+valuation's level, or 90% for a fit.
+"""
+
+from collections.abc import Callable as _Callable
+from typing import Any as _Any
+
+from matplotlib.axes import Axes as _Axes
+
+from bayesmmpp._arrays import finite_number as _finite_number
+from bayesmmpp._arrays import positive_number as _positive_number
+from bayesmmpp._errors import InputError as _InputError
+from bayesmmpp.report import _view
+from bayesmmpp.report._view import Result as _Result
+from bayesmmpp.report.figures import _checks, _distributions, _flow, _posteriors, _prices, _style
+
+__all__ = [
+    "chain_ranks",
+    "chain_traces",
+    "check",
+    "clock_speed",
+    "daily_counts",
+    "fill_curves",
+    "flow_posterior",
+    "kappa_posterior",
+    "price_against_state",
+    "price_distribution",
+    "price_intervals",
+    "price_surface",
+    "prices_through_time",
+    "state_histogram",
+    "states_through_time",
+]
+
+
+def daily_counts(result: _Result, sector: str | None = None, *, ax: _Axes | None = None) -> _Axes:
+    """Events per trading day, asks above zero and bids below; per block if days are few."""
+    return _of_sector(ax, _flow.daily_counts, _view.sector_view(result, sector))
+
+
+def clock_speed(result: _Result, *, ax: _Axes | None = None) -> _Axes:
+    """How fast the trading clock runs through the day."""
+    return _drawn(ax, "", _flow.clock_speed, _view.fit_of(result).market.clock)
+
+
+def fill_curves(result: _Result, *, ax: _Axes | None = None) -> _Axes:
+    """The probability of winning against the quote's distance: fitted, observed, the paper's."""
+    view = _view.sector_view(result, next(iter(_view.fit_of(result).sectors)))
+    return _drawn(ax, "", _flow.fill_curves, view)
+
+
+def state_histogram(
+    result: _Result, sector: str | None = None, *, ax: _Axes | None = None
+) -> _Axes:
+    """The values that the paper's π¹² and π²¹ take through the history.
+
+    With more levels, each is the sum over the states that lean that way.
+    """
+    return _of_sector(ax, _flow.state_histogram, _view.sector_view(result, sector))
+
+
+def states_through_time(
+    result: _Result,
+    sector: str | None = None,
+    *,
+    days: float | None = None,
+    ax: _Axes | None = None,
+) -> _Axes:
+    """The filtered π¹² and π²¹ over the last `days` trading days; by default, all of them."""
+    view = _view.sector_view(result, sector)
+    return _of_sector(ax, _flow.states_through_time, view, _path(view, days))
+
+
+def flow_posterior(result: _Result, sector: str | None = None, *, ax: _Axes | None = None) -> _Axes:
+    """Intervals of the intensities and switching rates, beside EM's estimates."""
+    return _of_sector(ax, _posteriors.flow_posterior, _view.sector_view(result, sector))
+
+
+def kappa_posterior(
+    result: _Result, sector: str | None = None, *, ax: _Axes | None = None
+) -> _Axes:
+    """Intervals of κ for the 24 busiest assets, beside the paper's regression."""
+    return _of_sector(ax, _posteriors.kappa_posterior, _view.sector_view(result, sector))
+
+
+def chain_traces(result: _Result, sector: str | None = None, *, ax: _Axes | None = None) -> _Axes:
+    """Each chain's draws of the rate on which the chains agree least."""
+    return _of_sector(ax, _posteriors.chain_traces, _view.sector_view(result, sector))
+
+
+def chain_ranks(result: _Result, sector: str | None = None, *, ax: _Axes | None = None) -> _Axes:
+    """Each chain's histogram of ranks for that rate. They are flat if the chains mix."""
+    return _of_sector(ax, _posteriors.chain_ranks, _view.sector_view(result, sector))
+
+
+def check(
+    result: _Result, name: str, sector: str | None = None, *, ax: _Axes | None = None
+) -> _Axes:
+    """What was observed beside what the model expects, for the table `name` of `fit.tables`."""
+    return _of_sector(ax, _checks.check_figure, _view.sector_view(result, sector), name)
+
+
+def price_intervals(
+    result: _Result, sector: str | None = None, *, measure: str = "micro", ax: _Axes | None = None
+) -> _Axes:
+    """The intervals of the 24 busiest assets around their mids, beside the plug-in method's."""
+    return _of_sector(
+        ax, _distributions.price_intervals, _view.sector_view(result, sector), _measure(measure)
+    )
+
+
+def price_distribution(
+    result: _Result, asset: str | None = None, *, ax: _Axes | None = None
+) -> _Axes:
+    """The cumulative distributions of both prices at as-of, beside the plug-in micro-price's."""
+    return _of_asset(ax, _distributions.price_distribution, *_view.asset_view(result, asset))
+
+
+def price_against_state(
+    result: _Result,
+    asset: str | None = None,
+    *,
+    measure: str = "micro",
+    pi21: float = 0.0,
+    ax: _Axes | None = None,
+) -> _Axes:
+    """One price against π¹² at a fixed π²¹, with the composite bid and ask.
+
+    The band is the posterior's; for EM it is the paper's, κ ± 1 standard error. With more levels
+    the two states are the most lopsided ones. The rest of the probability is shared equally by the
+    states that lean neither way.
+    """
+    if not 0 <= _finite_number("pi21", pi21) < 1:
+        raise _InputError(f"pi21 must be a probability below 1, but is {pi21}.")
+    view, index = _view.asset_view(result, asset, _measure(measure))
+    return _of_asset(ax, _prices.price_against_state, view, index, [measure], pi21)
+
+
+def price_surface(
+    result: _Result, asset: str | None = None, *, measure: str = "micro", ax: _Axes | None = None
+) -> _Axes:
+    """The mean of one price, less the mid, over π¹² and π²¹, as filled contours."""
+    view, index = _view.asset_view(result, asset, _measure(measure))
+    return _of_asset(ax, _prices.price_surface, view, index, measure)
+
+
+def prices_through_time(
+    result: _Result,
+    asset: str | None = None,
+    *,
+    days: float | None = None,
+    relative: bool = False,
+    ax: _Axes | None = None,
+) -> _Axes:
+    """Both prices with their intervals over the last `days`; less the mid if `relative`."""
+    view, index = _view.asset_view(result, asset)
+    return _of_asset(ax, _prices.prices_through_time, view, index, _path(view, days), relative)
+
+
+def _measure(measure: str) -> str:
+    if measure not in ("micro", "ftp"):
+        raise _InputError(f'measure must be "micro" or "ftp", not {measure!r}.')
+    return measure
+
+
+def _path(view: _view.SectorView, days: float | None) -> _view.StatePath:
+    return view.whole if days is None else view.path(_positive_number("days", days))
+
+
+def _of_sector(
+    ax: _Axes | None, draw: _Callable[..., str], view: _view.SectorView, *rest: _Any
+) -> _Axes:
+    title = f"Sector {view.name}" if len(view.fit.market.sectors) > 1 else ""
+    return _drawn(ax, title, draw, view, *rest)
+
+
+def _of_asset(
+    ax: _Axes | None, draw: _Callable[..., str], view: _view.SectorView, index: int, *rest: _Any
+) -> _Axes:
+    return _drawn(ax, view.sector.assets[index].name, draw, view, index, *rest)
+
+
+def _drawn(ax: _Axes | None, title: str, draw: _Callable[..., str], *arguments: _Any) -> _Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        figure, ax = pyplot.subplots(layout="constrained")
+        try:
+            return _drawn(ax, title, draw, *arguments)
+        except _InputError:
+            pyplot.close(figure)
+            raise
+    if not isinstance(ax, _Axes):
+        raise _InputError("ax must be matplotlib axes, or None for a new figure.")
+    draw(ax, *arguments)
+    if title:
+        ax.set_title(_style.literal(title, 60), loc="center", pad=22)
+    _style.spell_out_missing_letters(ax)
+    return ax

@@ -1,0 +1,30 @@
+"""The flow's free parameters by name, each once."""
+
+import numpy as np
+
+from bayesmmpp._arrays import FloatArray
+from bayesmmpp.estimation._parameters import Parameters
+from bayesmmpp.mmpp._structure import Structure
+
+
+def state_names(structure: Structure) -> list[str]:
+    """As in the paper: the bid level, then the ask level, from 1."""
+    return [f"({bid + 1},{ask + 1})" for bid, ask in zip(*structure.state_levels, strict=True)]
+
+
+def intensities(parameters: Parameters, structure: Structure) -> dict[str, FloatArray]:
+    sides = {"λ": parameters.bid_rates}
+    if structure.kind != "exchangeable":
+        sides = {"Bid λ": parameters.bid_rates, "Ask λ": parameters.ask_rates}
+    return {
+        f"{side} level {level + 1}": draws
+        for side, rates in sides.items()
+        for level, draws in enumerate(rates.T)
+    }
+
+
+def switching_rates(parameters: Parameters, structure: Structure) -> dict[str, FloatArray]:
+    """Of entries of Q that are tied together, the first."""
+    names, labels = state_names(structure), structure.switch_labels
+    firsts = [np.argwhere(labels == label)[0] for label in range(structure.free_switches)]
+    return {f"Q {names[i]}→{names[j]}": parameters.generator[:, i, j] for i, j in firsts}
