@@ -16,26 +16,29 @@ from numba import carray, types
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.bayes._model import ModelData
+from bayesmmpp.bayes._shear import describe, unshear
+from bayesmmpp.mmpp._structure import Structure
 
 _DOUBLES = types.CPointer(types.float64)
 LOGP_SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _DOUBLES)
 CALL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
-DRAWS_DONE, _LENGTH, _SIZE, _STEPS, _QUERIES, _ASSETS, _HEADER = range(7)
-import os
+DRAWS_DONE, _HEADER = 0, 12  # The header is that count, then where each part starts.
+_CENTRE, _ANCHORS, _MATRIX, _STRUCTURE, _DATA = range(5)
 
-_ROOT, _SHARPNESS = float(os.environ.get("ROOT", 3)), float(os.environ.get("SHARP", 4))
+_ROOT, _SHARPNESS = 1.5, 3.0
 _RECOVERABLE = 4  # nutpie takes a positive code as a divergence, and goes on.
-_glue = numba.njit(cache=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_glue = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_inline = numba.njit(inline="always")
 
 
 @dataclass(frozen=True)
 class Coordinates:
-    """The model's point for the sampler's z. This changes the speed, never the posterior.
+    """The point that `unshear` takes, for the sampler's z. This changes the speed, never the posterior.
 
     With u = `centre` + `root` z, an entry is u itself where `anchors` is NaN. Otherwise it is the
-    logarithm of a rate, exp(anchor) · softplus(u)³: the cube root of a Gamma-like variable is
-    close to normal, whereas its logarithm has a long tail on one side and a wall on the other.
+    logarithm of a rate, exp(anchor) · softplus(u)^1.5. The likelihood's ridges are straight in the
+    rates and bent in their logarithms, while the Gamma prior is nearest to normal in a root.
     """
 
     centre: FloatArray
@@ -55,49 +58,60 @@ class Coordinates:
         return Coordinates(self.centre + self.root @ centre, self.root @ root, self.anchors)
 
 
-def pack(data: ModelData, coordinates: Coordinates) -> FloatArray:
+def pack(structure: Structure, data: ModelData, coordinates: Coordinates) -> FloatArray:
+    arrays = [
+        coordinates.centre,
+        coordinates.anchors,
+        coordinates.root.ravel(),
+        describe(structure),
+    ]
+    arrays += [data.gaps, *data[2:]]
+    edges = _HEADER + np.cumsum([0, *map(len, arrays)])
+    # The kinds are bytes, and go last.
     kinds = np.append(data.kinds, np.zeros(-len(data.kinds) % 8, np.int8)).view(np.float64)
-    arrays = [coordinates.centre, coordinates.anchors, coordinates.root.ravel()]
-    arrays += [data.gaps, *data[2:], kinds]
-    sizes = [len(coordinates.centre), len(data.gaps), len(data.weights), len(data.scores)]
-    return np.concatenate([[0.0, _HEADER + sum(map(len, arrays)), *sizes], *arrays])
+    return np.concatenate([[0.0, *edges], *arrays, kinds])
 
 
-@_glue
-def _linear(position: Any, packet: Any, size: int, i: int) -> float:
-    u = packet[_HEADER + i]
-    for j in range(size):
-        u += packet[_HEADER + (2 + i) * size + j] * position[j]
-    return u
+@_inline
+def _part(packet: Any, index: int) -> FloatArray:
+    start, stop = int(packet[1 + index]), int(packet[2 + index])
+    return carray(packet, stop)[start:]
 
 
-@_glue
+@_inline
 def _softplus(u: float) -> float:
     return u if u > 40.0 else math.log1p(math.exp(u))
 
 
 @_glue
+def _move(position: Any, packet: Any) -> tuple[FloatArray, FloatArray]:
+    """The u of `Coordinates`, and the point that it stands for."""
+    centre, anchors, root = _part(packet, _CENTRE), _part(packet, _ANCHORS), _part(packet, _MATRIX)
+    size = len(centre)
+    linear, moved = np.empty(size), np.empty(size)
+    for i in range(size):
+        u = centre[i]
+        for j in range(size):
+            u += root[i * size + j] * position[j]
+        linear[i] = u
+        moved[i] = u if math.isnan(anchors[i]) else anchors[i] + _ROOT * math.log(_softplus(u))
+    return linear, moved
+
+
+@_inline
 def unpack(position: Any, packet: Any) -> tuple[Any, ...]:
     """The model's point, then the arrays of `ModelData`."""
-    size, steps = int(packet[_SIZE]), int(packet[_STEPS])
-    queries, assets = int(packet[_QUERIES]), int(packet[_ASSETS])
-    point = np.empty(size)
-    for i in range(size):
-        u, anchor = _linear(position, packet, size, i), packet[_HEADER + size + i]
-        point[i] = u if math.isnan(anchor) else anchor + _ROOT * math.log(_softplus(u))
-    flat = carray(packet, int(packet[_LENGTH]))
-    gaps = _HEADER + (2 + size) * size
-    weights = gaps + steps
-    scores = weights + 2 * queries
+    linear, moved = _move(position, packet)
+    gaps, end = _part(packet, _DATA), int(packet[_HEADER - 1])
     return (
-        point,
-        flat[gaps:weights],
-        flat[scores + 3 * assets :].view(np.int8)[:steps],
-        flat[weights : weights + queries],
-        flat[weights + queries : scores],
-        flat[scores : scores + assets],
-        flat[scores + assets : scores + 2 * assets],
-        flat[scores + 2 * assets : scores + 3 * assets],
+        unshear(moved, _part(packet, _STRUCTURE), linear[:0]),
+        gaps,
+        carray(packet, end + (len(gaps) + 7) // 8)[end:].view(np.int8)[: len(gaps)],
+        _part(packet, _DATA + 1),
+        _part(packet, _DATA + 2),
+        _part(packet, _DATA + 3),
+        _part(packet, _DATA + 4),
+        _part(packet, _DATA + 5),
     )
 
 
@@ -106,21 +120,22 @@ def from_model(
     logp: float, results: FloatArray, room: int, position: Any, output: Any, value: Any, packet: Any
 ) -> int:
     """Write the log density and gradient in z, then as many other results as there is room for."""
-    size = int(packet[_SIZE])
+    linear, moved = _move(position, packet)
+    anchors, root, size = _part(packet, _ANCHORS), _part(packet, _MATRIX), len(moved)
+    unshear(moved, _part(packet, _STRUCTURE), results[:size])
     for i in range(np.int64(room)):
         output[i] = 0.0 if i < size else results[i]
     checksum = 0.0
     for i in range(size):
         slope = results[i]
-        if not math.isnan(packet[_HEADER + size + i]):
-            u = _linear(position, packet, size, i)
-            sigmoid = 1.0 / (1.0 + math.exp(-u))
-            ratio = sigmoid / _softplus(u)
+        if not math.isnan(anchors[i]):
+            sigmoid = 1.0 / (1.0 + math.exp(-linear[i]))
+            ratio = sigmoid / _softplus(linear[i])
             logp += math.log(ratio)
             slope = (_ROOT * slope - 1.0) * ratio + 1.0 - sigmoid
         checksum += slope
         for j in range(size):
-            output[j] += packet[_HEADER + (2 + i) * size + j] * slope
+            output[j] += root[i * size + j] * slope
     value[0] = logp
     return 0 if math.isfinite(logp + checksum) else _RECOVERABLE
 

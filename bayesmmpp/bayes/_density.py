@@ -9,24 +9,23 @@ import hashlib
 import threading
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
+import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.graph import graph_replace, rewrite_graph
 from pytensor.link.numba.cache import compile_numba_function_src
-from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.bayes import _callbacks
-from bayesmmpp.bayes._callbacks import LOGP_SIGNATURE, from_model, unpack
+from bayesmmpp.bayes._callbacks import CALL, LOGP_SIGNATURE, from_model, unpack
+from bayesmmpp.bayes._kernel_op import source_digest
 from bayesmmpp.bayes._model import ModelData, build_model
 from bayesmmpp.bayes._stack import quiet_compiler
 from bayesmmpp.mmpp._structure import Structure
-from bayesmmpp.spec._settings import Priors
+from bayesmmpp.spec._settings import KAPPA_TAILS, Priors
 
 _LOCK = threading.Lock()
 # PyTensor's cache takes source text with a key, where Numba's own would never recognise a closure.
@@ -43,6 +42,7 @@ class Density:
     """`function` is nutpie's callback. `layout` places each reported variable after the gradient."""
 
     function: Any
+    structure: Structure
     size: int
     switches: slice
     layout: dict[str, slice]
@@ -52,14 +52,14 @@ class Density:
         position = np.array(position, dtype=np.float64)
         output, value = np.empty(max(part.stop for part in self.layout.values())), np.empty(1)
         pointers = [array.ctypes.data for array in (position, output, value, packet)]
-        failed = _callbacks.CALL(self.function.address)(len(output), *pointers)
+        failed = CALL(self.function.address)(len(output), *pointers)
         return -np.inf if failed else float(value[0]), output
 
 
 def compiled_density(structure: Structure, priors: Priors) -> Density:
     # Scales that come with the data do not change the graph.
     fixed = priors.model_copy(update={"rate": None, "volatility": None})
-    with _LOCK, quiet_compiler():
+    with _LOCK, quiet_compiler(), pytensor.config.change_flags(floatX="float64"):
         return _compile(structure, fixed)
 
 
@@ -85,16 +85,16 @@ def _compile(structure: Structure, priors: Priors) -> Density:
         inputs[value] = point[part] if value.ndim else point[part.start]
     results = [pt.atleast_1d(each) for each in [*pt.grad(logp, model.value_vars), *reported]]
     outputs = graph_replace([logp, pt.concatenate(results)], inputs)
-    function = pytensor.function([point, *data], outputs, mode="NUMBA")
+    # PyTensor would cache every node apart, which takes a third longer. The whole is cached below.
+    with pytensor.config.change_flags(numba__cache=False):
+        graph = pytensor.function([point, *data], outputs, mode="NUMBA").vm.jit_fn
 
-    graph, key = numba_funcify_and_cache_key(function.maker.fgraph)
-    digest = hashlib.sha256(f"{key}{_SOURCE}{numba.__version__}".encode())
-    digest.update(Path(_callbacks.__file__).read_bytes())
-    scope = {"unpack": unpack, "from_model": from_model}
+    libraries = [library.__version__ for library in (numba, pm, pytensor)]
+    identity = [structure, priors, KAPPA_TAILS, libraries, pytensor.config.numba__fastmath]
+    key = hashlib.sha256(f"{identity}{source_digest()}".encode()).hexdigest()
+    scope = {"__name__": __name__, "unpack": unpack, "from_model": from_model}
     scope["graph"] = numba.njit(inline="always")(graph.py_func)
-    source = compile_numba_function_src(
-        _SOURCE, "density", scope | {"__name__": __name__}, cache_key=digest.hexdigest()
-    )
-    compiled = numba.cfunc(LOGP_SIGNATURE, cache=key is not None, error_model="numpy")(source)
+    source = compile_numba_function_src(_SOURCE, "density", scope, cache_key=key)
+    compiled = numba.cfunc(LOGP_SIGNATURE, cache=True, error_model="numpy")(source)
     layout = {name: slice(size + part.start, size + part.stop) for name, part in parts.items()}
-    return Density(compiled, size, parts["switches"], layout)
+    return Density(compiled, structure, size, parts["switches"], layout)

@@ -6,7 +6,6 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 
-
 from bayesmmpp._errors import InputError
 from bayesmmpp.bayes._ops import LongRun, MMPPFilter
 from bayesmmpp.mmpp._events import Events

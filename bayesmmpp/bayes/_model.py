@@ -14,14 +14,12 @@ import pytensor.tensor as pt
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.bayes._ops import LongRun, MMPPFilter
+from bayesmmpp.bayes._price_op import PriceTerms
 from bayesmmpp.estimation._evidence import PriceEvidence
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.mmpp._passes import Timeline
-from bayesmmpp.mmpp._process import MMPP
 from bayesmmpp.mmpp._structure import Structure
 from bayesmmpp.spec._settings import KAPPA_TAILS, Priors
-
-_GAIN_RANGE = 3.0
 
 
 class ModelData(NamedTuple):
@@ -75,28 +73,15 @@ def build_model(structure: Structure, priors: Priors, data: ModelData) -> pm.Mod
         )
         pm.Potential("requests", log_likelihood)
 
-        flow_volatility, lifetime = pt.sqrt(2 * moments[0]), moments[0] / moments[1]
-        weights = given.weights * (1 - pt.exp(-given.horizons / lifetime))
-        gain = (weights * (filtered * imbalance).sum(axis=1)).sum() / flow_volatility
-        # Like Zellner's g-prior, the prior of κ follows the regressor's size. Under a fixed one,
-        # prices that are pure noise would favour flows that predict little. Beyond a factor of
-        # _GAIN_RANGE it stops following, so that κ stays finite where the gain vanishes.
-        stretch = pt.sqrt((gain**2 + _GAIN_RANGE**-2) / (1 + (gain / _GAIN_RANGE) ** 2))
-        gain = pm.Deterministic("gain", gain / stretch)
-        pm.Deterministic("kappa_per_effect", 1 / (stretch * flow_volatility))
-        _add_prices(gain, given, priors)
+        dispersion = pm.HalfStudentT("dispersion", nu=KAPPA_TAILS, sigma=priors.kappa_dispersion)
+        constant, slope, curvature, terms = PriceTerms(*levels)(
+            filtered, imbalance, moments, dispersion, *given[2:]
+        )
+        effect = _effect(slope, curvature, priors)
+        pm.Potential("prices", constant + slope * effect - curvature * effect**2 / 2)
+        pm.Deterministic("gain", terms[0, 3])
+        pm.Deterministic("kappa_per_effect", terms[0, 4])
     return model
-
-
-def starting_point(structure: Structure, flow: MMPP, rate: float, priors: Priors) -> FloatArray:
-    """`flow` in the model's unconstrained coordinates, in the order of its variables."""
-    _, switches = structure.pack(flow.bid_rates, flow.ask_rates, flow.generator / rate)
-    sides = (
-        [flow.bid_rates] if structure.kind == "exchangeable" else [flow.bid_rates, flow.ask_rates]
-    )
-    ordered = [[np.log(rates[0] / rate), *np.log(np.diff(np.log(rates)))] for rates in sides]
-    rest = [np.log(priors.kappa_dispersion / 2), 0.0]
-    return np.concatenate([*ordered, [np.log(switches.mean())], np.log(switches), rest])
 
 
 def _levels(name: str, count: int, priors: Priors) -> Any:
@@ -107,18 +92,13 @@ def _levels(name: str, count: int, priors: Priors) -> Any:
     )
 
 
-def _add_prices(gain: Any, given: ModelData, priors: Priors) -> None:
-    dispersion = pm.HalfStudentT("dispersion", nu=KAPPA_TAILS, sigma=priors.kappa_dispersion)
-    variance = 1 + (gain * dispersion * given.strengths) ** 2
-    slopes = gain * given.loadings
-
-    # The effect is sampled as an offset from its near-normal conditional, which has no funnel.
-    width = ((slopes**2 / variance).sum() + priors.kappa_scale**-2) ** -0.5
-    position = width * (slopes * given.scores / variance).sum() + pm.Flat("offset")
-    log_jacobian = pt.log(width)
+def _effect(slope: Any, curvature: Any, priors: Priors) -> Any:
+    """Student's t a priori. It is sampled as an offset from its conditional, to avoid a funnel."""
+    width = (curvature + priors.kappa_scale**-2) ** -0.5
+    position, log_jacobian = width * slope + pm.Flat("offset"), pt.log(width)
     if priors.kappa_positive:
         position, log_jacobian = pt.softplus(position), log_jacobian - pt.softplus(-position)
     effect = pm.Deterministic("effect", width * position)
     prior = pm.StudentT.dist(nu=KAPPA_TAILS, sigma=priors.kappa_scale)
     pm.Potential("effect_prior", pm.logp(prior, effect) + log_jacobian)
-    pm.Potential("prices", pm.logp(pm.Normal.dist(effect * slopes, variance**0.5), given.scores))
+    return effect

@@ -11,9 +11,8 @@ from bayesmmpp._arrays import FloatArray
 from bayesmmpp.bayes._callbacks import DRAWS_DONE, Coordinates, pack, recorder
 from bayesmmpp.bayes._density import Density
 from bayesmmpp.bayes._model import ModelData
-from bayesmmpp.bayes._stack import low_rank_adaptation, nutpie_model
+from bayesmmpp.bayes._stack import nutpie_model
 from bayesmmpp.spec._settings import SamplerSettings
-import os
 
 _STATISTICS = {
     "diverging": "diverging",
@@ -38,7 +37,7 @@ class Chains:
 def laplace_coordinates(density: Density, data: ModelData, start: FloatArray) -> Coordinates:
     """Centred on the mode nearest `start`, and whitened by the curvature there."""
     plain = Coordinates.around(start, density.switches)
-    packet, size = pack(data, plain), density.size
+    packet, size = pack(density.structure, data, plain), density.size
 
     def depth(position: FloatArray) -> tuple[float, FloatArray]:
         value, output = density(position, packet)
@@ -84,7 +83,6 @@ def run_nuts(
         save_warmup=False,
         progress_bar=False,
         blocking=False,
-        **(low_rank_adaptation() if os.environ.get("LR") else {}),
     )
     trace = None
     try:

@@ -1,15 +1,12 @@
 """What the Ops compute, compiled. Both of PyTensor's back ends call these same functions."""
 
 import numpy as np
-from numba import njit
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.mmpp._kernel import ASK, BID, States, backward
-
-_kernel = njit(cache=True, error_model="numpy", nogil=True, no_cfunc_wrapper=True)
+from bayesmmpp.mmpp._kernel import ASK, BID, States, backward, kernel
 
 
-@_kernel
+@kernel
 def flow_gradient(
     rates: FloatArray,
     table: FloatArray,
@@ -36,7 +33,7 @@ def flow_gradient(
     return bid, ask, generator, initial
 
 
-@_kernel
+@kernel
 def long_run(
     bid: FloatArray, ask: FloatArray, generator: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
@@ -96,7 +93,7 @@ def long_run(
     return law, remaining, moments, deviation
 
 
-@_kernel
+@kernel
 def long_run_gradient(
     bid: FloatArray,
     ask: FloatArray,

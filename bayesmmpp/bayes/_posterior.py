@@ -8,8 +8,9 @@ import numpy as np
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.bayes._callbacks import pack
 from bayesmmpp.bayes._density import compiled_density
-from bayesmmpp.bayes._model import ModelData, starting_point
+from bayesmmpp.bayes._model import ModelData
 from bayesmmpp.bayes._nuts import laplace_coordinates, reported_variables, run_nuts
+from bayesmmpp.bayes._shear import starting_point
 from bayesmmpp.estimation._effects import draw_effects, draw_sigma
 from bayesmmpp.estimation._evidence import PriceEvidence
 from bayesmmpp.mmpp._chain import imbalance_scales
@@ -58,7 +59,7 @@ class SectorSampler:
         report: Callable[[float], None],
     ) -> Draws:
         """`settings.draws` per chain, kept from `thin` times as many."""
-        packet = pack(self._data, self._coordinates)
+        packet = pack(self._structure, self._data, self._coordinates)
         longer = settings.model_copy(update={"draws": settings.draws * thin})
         chains = run_nuts(self._density, packet, longer, int(rng.integers(2**63)), cores, report)
         kept = chains.positions[:, ::thin].reshape(-1, self._density.size)

@@ -1,13 +1,11 @@
 """The differences between PyMC 5 with PyTensor 2, and PyMC 6 with PyTensor 3."""
 
-import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
 
-import nutpie
 from nutpie.compile_pymc import CompiledPyMCModel
 from pytensor.graph.op import Op
 
@@ -33,12 +31,6 @@ def nutpie_model(**known: Any) -> CompiledPyMCModel:
     """nutpie's compiled model. Its releases have different fields for what is not used here."""
     unused: dict[str, Any] = {field.name: None for field in fields(CompiledPyMCModel)}
     return CompiledPyMCModel(**(unused | known))
-
-
-def low_rank_adaptation() -> dict[str, Any]:
-    if "adaptation" in inspect.signature(nutpie.sample).parameters:
-        return {"adaptation": "low_rank"}
-    return {"low_rank_modified_mass_matrix": True}
 
 
 @contextmanager

@@ -29,6 +29,8 @@ class SectorFit:
         ArviZ's groups, as plain xarray: `posterior`, `sample_stats`, and any that checks added.
     rate
         The r that the priors were scaled with, per side and trading day.
+    days
+        The trading days of history that the sampler saw.
     moves
         How many price moves of each asset informed κ.
     attempts
@@ -40,6 +42,7 @@ class SectorFit:
     rate: float
     moves: tuple[int, ...]
     attempts: tuple[Attempt, ...]
+    days: float = 0.0
 
     @property
     def converged(self) -> bool:
@@ -73,8 +76,9 @@ class Fit:
         Whether the fill curve is the paper's, for want of quotes and outcomes.
     findings, tables
         The verdicts of the checks, None until they have been made, and the figures behind them.
-    parent
-        For a revalued fit, the run whose draws it uses.
+    run, parent
+        The run that this fit was loaded from, and for a revalued fit the one whose draws it uses:
+        its `name`, `as_of` and `manifest_sha256`.
     """
 
     market: Market
@@ -86,6 +90,7 @@ class Fit:
     seconds: Mapping[str, float] = field(default_factory=dict)
     findings: tuple[Finding, ...] | None = None
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    run: Mapping[str, str] | None = None
     parent: Mapping[str, str] | None = None
 
     @property

@@ -75,7 +75,7 @@ def fit_sector(
         moves = [0] * len(sector.assets) if evidence is None else evidence.moves.tolist()
         point = point_estimate(sector, settings, fills[0])
     trace = _as_trace(sector, variables, draws.statistics)
-    return SectorFit(trace, point, rate, tuple(moves), tuple(attempts))
+    return SectorFit(trace, point, rate, tuple(moves), tuple(attempts), sector.events.end)
 
 
 def _more_careful(settings: SamplerSettings, retry: int) -> SamplerSettings:

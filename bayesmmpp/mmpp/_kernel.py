@@ -14,7 +14,8 @@ whatever A's eigenvalues are.
 
 - `rates` (kinds, width): the diagonal of Λ for each kind of step.
 - `table` (matrices, states, width): the Taylor terms (B δ)ᵏ / k!, the powers, then the squares.
-- `recipes` (matrices, 3): each matrix is a factor times a left and a right one, both earlier.
+- `recipes` (matrices, 3): each matrix is a factor times the one before times an earlier one; and
+  for a square, the logarithm of the scale that was taken out of it.
 - `tape` (steps, 4 + 2 width): a step's fraction, matrix, kind and rescaling; the forward vector α
   before the step, and after its fraction.
 """
@@ -46,13 +47,129 @@ _TERMS = 10  # exp(B δ) is raised to high powers, so it needs more terms than a
 _ONE_STEP = _TERMS + 1
 _MOST_STEPS, _MOST_REPEATS = 2.0**55, 10**7
 _TINY, _HUGE = 1e-100, 1e100
-_FRACTION, _MATRIX, _KIND, _RESCALING, _ALPHA = 0, 1, 2, 3, 4
+_FRACTION, _MATRIX, _KIND, _RESCALING, _ALPHA = range(5)
+_FACTOR, _RIGHT, _LOG_SCALE = range(3)
+_EXITS, _SCRATCH = 4, 5  # Further rows of `rates`: −A_jj, and a vector on its way in or out.
 
 States = tuple[int, ...]
-_kernel = njit(cache=True, error_model="numpy", nogil=True, no_cfunc_wrapper=True)
+# Unless `fastmath` is stated, a kernel takes it from whichever caller compiles it first.
+kernel = njit(cache=True, error_model="numpy", fastmath=False, nogil=True, no_cfunc_wrapper=True)
+_part = njit(inline="always")
 
 
-@_kernel
+@_part
+def _width(states: States) -> int:
+    return (len(states) + LANES - 1) // LANES * LANES
+
+
+@_part
+def _lay_out(
+    bid: FloatArray, ask: FloatArray, generator: FloatArray, initial: FloatArray, states: States
+) -> tuple[FloatArray, float, bool]:
+    """`rates`, the shift c, and whether every parameter is non-negative."""
+    n = len(states)
+    rates = np.empty((6, _width(states)))
+    shift, possible = 0.0, True
+    for j in range(_width(states)):
+        rates[BID, j] = bid[j // len(ask)] if j < n else 0.0
+        rates[ASK, j] = ask[j % len(ask)] if j < n else 0.0
+        rates[QUERY, j] = rates[SILENCE, j] = 1.0
+        rates[_EXITS, j] = rates[BID, j] + rates[ASK, j]
+        rates[_SCRATCH, j] = initial[j] if j < n else 0.0
+        possible &= (rates[BID, j] >= 0) & (rates[ASK, j] >= 0) & (rates[_SCRATCH, j] >= 0)
+        for k in range(n if j < n else 0):
+            rate = generator[j, k] if k != j else 0.0
+            rates[_EXITS, j] += rate
+            possible &= rate >= 0
+        shift = rates[_EXITS, j] if rates[_EXITS, j] > shift else shift
+    return rates, shift, possible
+
+
+@_part
+def _tabulate(
+    rates: FloatArray,
+    generator: FloatArray,
+    shift: float,
+    per_day: float,
+    bits: int,
+    top: int,
+    states: States,
+) -> tuple[FloatArray, FloatArray, int]:
+    """`table` and `recipes` for 2^bits powers and `top` squares, and the last square to use."""
+    n, width = len(states), _width(states)
+    size, first_square = n * width, _TERMS + (1 << bits)
+    table = np.empty((first_square + top + 1, size))
+    recipes = np.empty((len(table), 3))
+    for j in range(n):
+        for k in range(width):
+            entry = shift - rates[_EXITS, j] if k == j else generator[j, k] if k < n else 0.0
+            table[1, j * width + k] = entry / per_day
+            table[0, j * width + k] = table[_TERMS, j * width + k] = 1.0 if k == j else 0.0
+            table[_ONE_STEP, j * width + k] = table[0, j * width + k] + entry / per_day
+    recipes[1, _FACTOR], recipes[first_square, _LOG_SCALE] = 1.0 / per_day, 0.0
+    for m in range(2, len(table)):
+        if _TERMS <= m <= _ONE_STEP:
+            continue
+        right = 1 if m < _TERMS else _ONE_STEP if m <= first_square else m - 1
+        factor = 1.0 / m if m < _TERMS else 1.0
+        if m > first_square:
+            least, greatest = math.inf, 0.0
+            for j in range(n):
+                mass = total(load(table, right * size + j * width, states))
+                least = mass if mass < least else least
+                greatest = mass if mass > greatest else greatest
+            factor = 1.0 / (greatest * greatest)
+            recipes[m, _LOG_SCALE] = 2.0 * (recipes[m - 1, _LOG_SCALE] + math.log(greatest))
+            # In a reducible chain a whole row could underflow: repeat the last square instead.
+            if least * least * factor < _TINY and m - 1 - first_square < top:
+                top = m - 1 - first_square
+        recipes[m, _FACTOR], recipes[m, _RIGHT] = factor, right
+        for j in range(n):
+            row = load(table, (m - 1) * size + j * width, states)
+            row = times(times_matrix(row, table, right * size), factor)
+            store(table, m * size + j * width, row)
+            if m < _TERMS:
+                add_to(table, _ONE_STEP * size + j * width, row)
+    return table, recipes, top
+
+
+@_part
+def _untabulate(
+    table: FloatArray,
+    transposed: FloatArray,
+    recipes: FloatArray,
+    gradient: FloatArray,
+    states: States,
+) -> None:
+    """Carry the gradient with respect to every matrix back to the first, B δ."""
+    size = len(states) * _width(states)
+    for m in range(len(table) - 1, 0, -1):
+        if _TERMS <= m <= _ONE_STEP:
+            continue
+        for j in range(len(states)):
+            row = j * _width(states)
+            if m < _TERMS:
+                add_to(gradient, m * size + row, load(gradient, _ONE_STEP * size + row, states))
+            if m > 1:
+                left, right = (m - 1) * size, int(recipes[m, _RIGHT]) * size
+                pulled = times(load(gradient, m * size + row, states), recipes[m, _FACTOR])
+                add_to(gradient, left + row, times_matrix(pulled, transposed, right))
+                add_outer(gradient, right, load(table, left + row, states), pulled)
+
+
+@_part
+def _count_steps(gaps: FloatArray, per_day: float, bits: int, top: int) -> int:
+    """One for each gap, and one for each square that it takes; 0 if those are too many."""
+    squares = 0
+    for i in range(len(gaps)):
+        beyond = int(gaps[i] * per_day) >> bits
+        while beyond > 0 and squares < _MOST_REPEATS:
+            beyond = beyond - (1 << top) if beyond >> top > 0 else beyond & (beyond - 1)
+            squares += 1
+    return len(gaps) + squares if squares < _MOST_REPEATS else 0
+
+
+@kernel
 def forward(
     gaps: FloatArray,
     kinds: np.ndarray,
@@ -67,96 +184,34 @@ def forward(
     `bid` and `ask` are the intensity levels. The diagonal of `generator` is not read. Impossible
     parameters give −∞ and an empty tape.
     """
-    n = len(states)
-    width = (n + LANES - 1) // LANES * LANES
+    n, width = len(states), _width(states)
     size, stride = n * width, _ALPHA + 2 * width
-
-    # Rows 4 and 5 are scratch: the rate of leaving each state, and a vector on its way out.
-    rates = np.empty((6, width))
-    shift, possible = 0.0, True
-    for j in range(width):
-        rates[BID, j] = bid[j // len(ask)] if j < n else 0.0
-        rates[ASK, j] = ask[j % len(ask)] if j < n else 0.0
-        rates[QUERY, j] = rates[SILENCE, j] = 1.0
-        rates[4, j] = rates[BID, j] + rates[ASK, j]
-        rates[5, j] = initial[j] if j < n else 0.0
-        possible &= (rates[BID, j] >= 0) & (rates[ASK, j] >= 0) & (rates[5, j] >= 0)
-        for k in range(n if j < n else 0):
-            rate = generator[j, k] if k != j else 0.0
-            rates[4, j] += rate
-            possible &= rate >= 0
-        shift = rates[4, j] if rates[4, j] > shift else shift
+    rates, shift, possible = _lay_out(bid, ask, generator, initial, states)
     per_day = _STEPS_PER_UNIT * shift if shift > 0 else 1.0
-
     days, longest, queries = 0.0, 0.0, 0
     for i in range(len(gaps)):
         days += gaps[i]
         longest = gaps[i] if gaps[i] > longest else longest
         queries += kinds[i] == QUERY
     possible &= days * per_day < _MOST_STEPS
-    most = int(longest * per_day) if possible else 0
 
     # A table much longer than the history would cost more to build than it saves.
-    bits = 4
+    most, bits, squares = int(longest * per_day) if possible else 0, 4, 0
     while bits < 9 and (8 << bits) < len(gaps) and (most >> bits) > 0:
         bits += 1
-    first_square = _TERMS + (1 << bits)
-    top = 0
-    while (most >> (bits + top + 1)) > 0:
-        top += 1
+    while (most >> (bits + squares + 1)) > 0:
+        squares += 1
+    table, recipes, top = _tabulate(rates, generator, shift, per_day, bits, squares, states)
+    steps = _count_steps(gaps, per_day, bits, top) if possible else 0
 
-    table = np.empty((first_square + top + 1, size))
-    recipes = np.empty((len(table), 4))
-    for j in range(n):
-        for k in range(width):
-            entry = shift - rates[4, j] if k == j else generator[j, k] if k < n else 0.0
-            table[1, j * width + k] = entry / per_day
-            table[0, j * width + k] = table[_TERMS, j * width + k] = 1.0 if k == j else 0.0
-            table[_ONE_STEP, j * width + k] = table[0, j * width + k] + entry / per_day
-    recipes[1, 0], recipes[first_square, 3] = 1.0 / per_day, 0.0
-    for m in range(2, len(table)):
-        if m == _TERMS or m == _ONE_STEP:  # noqa: SIM109
-            continue
-        right = 1 if m < _TERMS else _ONE_STEP if m <= first_square else m - 1
-        factor = 1.0 / m if m < _TERMS else 1.0
-        if m > first_square:
-            least, greatest = math.inf, 0.0
-            for j in range(n):
-                mass = total(load(table, right * size + j * width, states))
-                least = mass if mass < least else least
-                greatest = mass if mass > greatest else greatest
-            factor = 1.0 / greatest**2
-            recipes[m, 3] = 2.0 * (recipes[m - 1, 3] + math.log(greatest))
-            # In a reducible chain a whole row could underflow: repeat the last square instead.
-            if (least / greatest) ** 2 < _TINY and m - 1 - first_square < top:
-                top = m - 1 - first_square
-        recipes[m, 0], recipes[m, 1], recipes[m, 2] = factor, m - 1, right
-        for j in range(n):
-            row = load(table, (m - 1) * size + j * width, states)
-            row = times(times_matrix(row, table, right * size), factor)
-            store(table, m * size + j * width, row)
-            if m < _TERMS:
-                add_to(table, _ONE_STEP * size + j * width, row)
-
-    steps = len(gaps)
-    for i in range(len(gaps) if (most >> bits) > 0 else 0):
-        beyond = int(gaps[i] * per_day) >> bits
-        while beyond > 0 and steps < len(gaps) + _MOST_REPEATS:
-            beyond = beyond - (1 << top) if beyond >> top > 0 else beyond & (beyond - 1)
-            steps += 1
-    possible &= steps < len(gaps) + _MOST_REPEATS
-
-    tape = np.empty((steps if possible else 0, stride))
-    filtered = np.empty((queries, n))
-    alpha = load(rates, 5 * width, states)
-    log_scale, i, query, beyond = -shift * days, -1, 0, -1
-    whole, fraction = 0, 0.0
+    tape, filtered = np.empty((steps, stride)), np.empty((queries, n))
+    alpha = load(rates, _SCRATCH * width, states)
+    log_scale, i, query, beyond, whole, fraction = -shift * days, -1, 0, -1, 0, 0.0
     for step in range(len(tape)):
         if beyond < 0:
             i += 1
             whole = int(gaps[np.uintp(i)] * per_day)
-            fraction = gaps[np.uintp(i)] * per_day - whole
-            beyond = whole >> bits
+            fraction, beyond = gaps[np.uintp(i)] * per_day - whole, whole >> bits
         if beyond == 0:
             x, matrix, kind = fraction, _TERMS + (whole & ((1 << bits) - 1)), kinds[np.uintp(i)]
             beyond = -1
@@ -164,9 +219,9 @@ def forward(
             square = top
             while beyond >> square == 0:
                 square -= 1
-            x, matrix, kind = 0.0, first_square + square, SILENCE
+            x, matrix, kind = 0.0, _TERMS + (1 << bits) + square, SILENCE
             beyond -= 1 << square
-            log_scale += recipes[matrix, 3]
+            log_scale += recipes[matrix, _LOG_SCALE]
 
         store(tape, step * stride + _ALPHA, alpha)
         alpha = times_polynomial(alpha, table, 0, x)
@@ -175,9 +230,9 @@ def forward(
 
         mass, rescaling = total(alpha), 1.0
         if kind == QUERY:
-            store(rates, 5 * width, times(alpha, 1.0 / mass))
+            store(rates, _SCRATCH * width, times(alpha, 1.0 / mass))
             for j in range(n):
-                filtered[query, j] = rates[5, j]
+                filtered[query, j] = rates[_SCRATCH, j]
             query += 1
         if not _TINY < mass < _HUGE or step == steps - 1:
             rescaling = 1.0 / mass
@@ -186,15 +241,15 @@ def forward(
         tape[step, _FRACTION], tape[step, _MATRIX] = x, matrix
         tape[step, _KIND], tape[step, _RESCALING] = kind, rescaling
 
-    if not (possible and math.isfinite(log_scale)):
-        for query in range(queries):
-            for j in range(n):
-                filtered[query, j] = 1.0 / n
-        return -math.inf, filtered, rates, table, recipes, np.empty((0, stride))
-    return log_scale, filtered, rates, table, recipes, tape
+    if steps > 0 and math.isfinite(log_scale):
+        return log_scale, filtered, rates, table, recipes, tape
+    for query in range(queries):
+        for j in range(n):
+            filtered[query, j] = 1.0 / n
+    return -math.inf, filtered, rates, table, recipes, np.empty((0, stride))
 
 
-@_kernel
+@kernel
 def backward(
     rates: FloatArray,
     table: FloatArray,
@@ -218,7 +273,7 @@ def backward(
         For log L alone, the state probabilities at each query, given the whole history.
     """
     n = len(states)
-    width = (n + LANES - 1) // LANES * LANES
+    width = _width(states)
     size, stride = n * width, _ALPHA + 2 * width
 
     transposed, gradient = np.empty((len(table), size)), np.empty((len(table), size))
@@ -264,20 +319,14 @@ def backward(
         beta = times_polynomial(beta, transposed, 0, x)
     store(by_vector, 2 * width, beta)
 
-    for m in range(len(table) - 1 if len(tape) > 0 else 0, 0, -1):
-        if m == _TERMS or m == _ONE_STEP:  # noqa: SIM109
-            continue
-        for j in range(n):
-            row = j * width
-            if m < _TERMS:
-                add_to(gradient, m * size + row, load(gradient, _ONE_STEP * size + row, states))
-            if m > 1:
-                left, right = int(recipes[m, 1]) * size, int(recipes[m, 2]) * size
-                pulled = times(load(gradient, m * size + row, states), recipes[m, 0])
-                add_to(gradient, left + row, times_matrix(pulled, transposed, right))
-                add_outer(gradient, right, load(table, left + row, states), pulled)
+    if len(tape) > 0:
+        _untabulate(table, transposed, recipes, gradient, states)
 
     by_matrix = np.empty((n, width))
     for j in range(n):
-        store(by_matrix, j * width, times(load(gradient, size + j * width, states), recipes[1, 0]))
+        store(
+            by_matrix,
+            j * width,
+            times(load(gradient, size + j * width, states), recipes[1, _FACTOR]),
+        )
     return by_matrix, by_vector, smoothed

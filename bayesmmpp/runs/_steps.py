@@ -2,6 +2,7 @@
 
 import os
 import time
+import tomllib
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from bayesmmpp.data._log import RFQLog
 from bayesmmpp.data._market import Market
 from bayesmmpp.data._prepare import prepare
 from bayesmmpp.data.reading import read_positions, read_time
+from bayesmmpp.data.reading._inspection import pinned_config
 from bayesmmpp.estimation._point import PointFit, fit_point
 from bayesmmpp.fitting._fit import Fit
 from bayesmmpp.fitting._market import fit_market, resolve_seed
@@ -97,7 +99,12 @@ def prepared(
 ) -> tuple[Market, Settings]:
     if not isinstance(log, RFQLog):
         raise InputError("log must be what bayesmmpp.read_rfqs returns.")
-    settings = load_settings(model, overlay(log.config, load_config(config)))
+    given = load_config(config)
+    if overlay(log.config, given).get("input", {}) != log.config.get("input", {}):
+        raise InputError("config: the log is already read, so give [input] to read_rfqs instead.")
+    # How the files were read is part of the resolved settings, and serves `revalue`.
+    pinned = overlay(log.config, tomllib.loads(pinned_config(log)))
+    settings = load_settings(model, overlay(pinned, given))
     return prepare(log, settings, None if as_of is None else read_time(as_of, log)), settings
 
 

@@ -103,7 +103,10 @@ def _load_model(model: str | os.PathLike[str]) -> Settings:
         raise InputError(
             f'model "{model}" is neither a file nor one of {", ".join(model_names())}.'
         )
-    return validate(Settings, {"name": path.stem, **read_toml(path)}, str(path))
+    tables = read_toml(path)
+    if "input" in tables:
+        raise InputError(f"{path}: [input] says how files are read, so it belongs in --config.")
+    return validate(Settings, {"name": path.stem, **tables}, str(path))
 
 
 def _models_folder() -> Path:

@@ -9,7 +9,6 @@ from bayesmmpp.spec._calendar import BurstSettings, ClockSettings
 from bayesmmpp.spec._input import InputSettings
 from bayesmmpp.spec._table import Table
 
-
 KAPPA_TAILS = 4
 """Degrees of freedom of the Student priors on κ."""
 

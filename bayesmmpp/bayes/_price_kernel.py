@@ -1,0 +1,107 @@
+"""The quasi-likelihood of the price moves, as a quadratic in the sector's effect, and its gradient.
+
+With g the gain and τ the dispersion of the assets' effects around the sector's effect μ,
+
+    scores ~ Normal(g · loadings · μ, 1 + (g · τ · strengths)²), each on its own.
+
+`PriceEvidence` and `Gain` say what the arrays are. As PyTensor nodes, these few sums would take
+longer to compile than the sampler takes to run.
+"""
+
+import math
+
+import numpy as np
+
+from bayesmmpp._arrays import FloatArray
+from bayesmmpp.mmpp._kernel import kernel
+
+GAIN_RANGE = 3.0
+
+
+@kernel
+def price_terms(
+    filtered: FloatArray,
+    imbalance: FloatArray,
+    moments: FloatArray,
+    dispersion: float,
+    weights: FloatArray,
+    horizons: FloatArray,
+    scores: FloatArray,
+    strengths: FloatArray,
+    loadings: FloatArray,
+) -> FloatArray:
+    """Columns 0 to 2 are c, b and a, where the log-likelihood is c + b μ − a μ² / 2.
+
+    Row 0 has their values, then g and κ per unit of effect and of price volatility. Rows 1 and 2
+    have their derivatives in the sum behind the gain, and in τ. Row 3 has the derivatives of that
+    sum, over the flow's volatility, in the two `moments`.
+    """
+    volatility, decay = math.sqrt(2.0 * moments[0]), moments[1] / moments[0]
+    summed = by_decay = 0.0
+    for q in range(len(weights)):
+        expected, left = 0.0, math.exp(-horizons[q] * decay)
+        for j in range(len(imbalance)):
+            expected += filtered[q, j] * imbalance[j]
+        summed += weights[q] * expected * (1.0 - left)
+        by_decay += weights[q] * expected * horizons[q] * left
+
+    # Like Zellner's g-prior, the prior of κ follows the regressor's size. Under a fixed one, prices
+    # that are pure noise would favour flows that predict little. Beyond a factor of GAIN_RANGE it
+    # stops following, so that κ stays finite where the gain vanishes.
+    raw, edge = summed / volatility, 1.0 / (GAIN_RANGE * GAIN_RANGE)
+    low, high = raw * raw + edge, 1.0 + raw * raw * edge
+    stretch = math.sqrt(low / high)
+    gain, slope = raw / stretch, (edge / low + raw * raw * edge / high) / stretch / volatility
+
+    terms = np.empty((4, 5))
+    for row in range(4):
+        for column in range(5):
+            terms[row, column] = 0.0
+    for k in range(len(scores)):
+        y, x, own = scores[k], gain * loadings[k], strengths[k] * strengths[k]
+        precision = 1.0 / (1.0 + gain * gain * dispersion * dispersion * own)
+        by_gain = -2.0 * gain * dispersion * dispersion * own * precision * precision
+        by_dispersion = -2.0 * gain * gain * dispersion * own * precision * precision
+        terms[0, 0] += 0.5 * (math.log(precision) - y * y * precision)
+        terms[1, 0] += 0.5 * (1.0 / precision - y * y) * by_gain * slope
+        terms[2, 0] += 0.5 * (1.0 / precision - y * y) * by_dispersion
+        terms[0, 1] += x * y * precision
+        terms[1, 1] += (loadings[k] * precision + x * by_gain) * y * slope
+        terms[2, 1] += x * y * by_dispersion
+        terms[0, 2] += x * x * precision
+        terms[1, 2] += (2.0 * loadings[k] * precision + x * by_gain) * x * slope
+        terms[2, 2] += x * x * by_dispersion
+    terms[0, 3], terms[0, 4] = gain, 1.0 / (stretch * volatility)
+    terms[3, 0], terms[3, 1] = (
+        -(0.5 * summed + by_decay * decay) / moments[0],
+        by_decay / moments[0],
+    )
+    return terms
+
+
+@kernel
+def price_terms_gradient(
+    filtered: FloatArray,
+    imbalance: FloatArray,
+    moments: FloatArray,
+    weights: FloatArray,
+    horizons: FloatArray,
+    terms: FloatArray,
+    by_c: float,
+    by_b: float,
+    by_a: float,
+) -> tuple[FloatArray, FloatArray, FloatArray, float]:
+    """In π, v, the moments and τ."""
+    by_sum = by_c * terms[1, 0] + by_b * terms[1, 1] + by_a * terms[1, 2]
+    by_dispersion = by_c * terms[2, 0] + by_b * terms[2, 1] + by_a * terms[2, 2]
+    n = len(imbalance)
+    by_filtered, by_imbalance, by_moments = np.empty((len(weights), n)), np.empty(n), np.empty(2)
+    by_moments[0], by_moments[1] = by_sum * terms[3, 0], by_sum * terms[3, 1]
+    for j in range(n):
+        by_imbalance[j] = 0.0
+    for q in range(len(weights)):
+        pull = by_sum * weights[q] * (1.0 - math.exp(-horizons[q] * moments[1] / moments[0]))
+        for j in range(n):
+            by_filtered[q, j] = pull * imbalance[j]
+            by_imbalance[j] += pull * filtered[q, j]
+    return by_filtered, by_imbalance, by_moments, by_dispersion

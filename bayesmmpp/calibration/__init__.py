@@ -1,0 +1,1 @@
+"""Simulation studies that measure whether the intervals hold the truth."""

@@ -1,0 +1,289 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
+
+import shlex
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from bayesmmpp._errors import InputError, SolverError
+from bayesmmpp._version import __version__
+from bayesmmpp.cli import _options as o
+
+DIFFERS, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
+_MODEL = "exchangeable-2"
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def main() -> None:
+    try:
+        app(prog_name="bayesmmpp")
+    except (InputError, SolverError) as error:
+        from bayesmmpp.cli._terminal import tell
+
+        tell(f"Error: {error}")
+        sys.exit(BAD_INPUT)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"bayesmmpp {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Fair prices for RFQ markets, with parameter uncertainty on top of state uncertainty.
+
+    Exit codes: 0 done; 1 verify found a difference; 2 bad input, nothing written; 3 written, but
+    the sampler did not converge.
+    """
+
+
+def _command() -> str:
+    return shlex.join(["bayesmmpp", *sys.argv[1:]])
+
+
+@app.command()
+def demo(
+    out: o.Out = Path("bayesmmpp-demo"),
+    seed: Annotated[int, Option(metavar="N", min=0, help="Of the market and the sampler.")] = 1,
+    force: o.Force = False,
+    jobs: o.Jobs = None,
+) -> None:
+    """The whole job on a built-in simulated market, with the truth beside the estimates."""
+    from bayesmmpp._executor import Executor
+    from bayesmmpp.cli._results import is_sound, show_run, show_truth
+    from bayesmmpp.cli._terminal import progress_bars, tell
+    from bayesmmpp.runs._demo import beside_the_truth, demo_market, is_demo
+    from bayesmmpp.runs._destination import Destination
+    from bayesmmpp.runs._job import Job
+    from bayesmmpp.runs._steps import prepared
+
+    destination = Destination(out, force or is_demo(out))
+    log, truth, files = demo_market(seed)
+    with progress_bars() as progress:
+        job = Job(
+            destination, command=_command(), attachments=files, executor=Executor(jobs),
+            progress=progress, notify=tell,
+        )  # fmt: skip
+        valuation, _ = job.run(*prepared(log, _MODEL, None, None), seed)
+    show_truth(beside_the_truth(valuation, truth), valuation.level)
+    show_run(valuation, None, out)
+    raise typer.Exit(0 if is_sound(valuation.fit) else NOT_CONVERGED)
+
+
+@app.command()
+def value(
+    rfqs: o.Rfqs,
+    prices: o.Prices = None,
+    model: o.Model = _MODEL,
+    as_of: o.AsOf = None,
+    level: o.Level = 0.9,
+    seed: o.Seed = None,
+    out: o.Out = Path("run"),
+    force: o.Force = False,
+    positions: o.Positions = None,
+    excel: o.Excel = False,
+    backtest: Annotated[
+        bool, Option("--backtest", help="Also fit on the past alone, and score what came later.")
+    ] = False,
+    compare: Annotated[
+        bool, Option("--compare", help="Also score and price with the other models.")
+    ] = False,
+    config: o.Config = None,
+    side: o.Side = None,
+    column: o.Column = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Sample the posterior, price every draw, check the model, and write a run folder."""
+    from bayesmmpp._executor import Executor
+    from bayesmmpp.cli._results import is_sound, show_run
+    from bayesmmpp.cli._terminal import progress_bars, tell
+    from bayesmmpp.data.reading import read_positions, read_rfqs
+    from bayesmmpp.runs._destination import Destination
+    from bayesmmpp.runs._job import Job
+    from bayesmmpp.runs._steps import prepared
+
+    destination = Destination(out, force)
+    log = read_rfqs(rfqs, prices or None, side, columns=o.columns_of(column), config=config)
+    held = None if positions is None else read_positions(positions, config)
+    with progress_bars() as progress:
+        job = Job(
+            destination, level, held, excel, backtest, compare, _command(),
+            executor=Executor(jobs, scheduler), progress=progress, notify=tell,
+        )  # fmt: skip
+        valuation, book = job.run(*prepared(log, model, as_of, None), seed)
+    show_run(valuation, book, out)
+    raise typer.Exit(0 if is_sound(valuation.fit) else NOT_CONVERGED)
+
+
+@app.command()
+def inspect(
+    rfqs: o.Rfqs,
+    prices: o.Prices = None,
+    as_json: o.Json = False,
+    config: o.Config = None,
+    side: o.Side = None,
+    column: o.Column = None,
+) -> None:
+    """Show how the files are read, and a config that pins those choices. Nothing is fitted."""
+    from bayesmmpp.cli._inspect import show_inspection
+    from bayesmmpp.data._prepare import prepare
+    from bayesmmpp.data.reading import read_rfqs
+    from bayesmmpp.spec._files import load_settings
+
+    log = read_rfqs(rfqs, prices or None, side, columns=o.columns_of(column), config=config)
+    settings = load_settings(_MODEL, log.config)
+    show_inspection(log, prepare(log, settings), as_json, settings)
+
+
+@app.command()
+def em(
+    rfqs: o.Rfqs,
+    prices: o.Prices = None,
+    model: o.Model = _MODEL,
+    as_of: o.AsOf = None,
+    as_json: o.Json = False,
+    config: o.Config = None,
+    side: o.Side = None,
+    column: o.Column = None,
+) -> None:
+    """The paper's point estimates and prices, by EM, with the parameters taken as known."""
+    from bayesmmpp.cli._point import show_point
+    from bayesmmpp.data.reading import read_rfqs
+    from bayesmmpp.runs._steps import fit_em
+
+    log = read_rfqs(rfqs, prices or None, side, columns=o.columns_of(column), config=config)
+    show_point(fit_em(log, model, as_of=as_of), as_json)
+
+
+@app.command()
+def simulate(
+    scenario: Annotated[
+        Path | None,
+        Option("--scenario", "--config", metavar="FILE", help="Your parameters, in TOML."),
+    ] = None,
+    sector: Annotated[
+        list[int] | None, Option(metavar="1-4", help="One of the paper's sectors; may be repeated.")
+    ] = None,
+    days: Annotated[float | None, Option(metavar="N", help="Trading days; by default 120.")] = None,
+    bonds: Annotated[int | None, Option(metavar="N", help="In each sector; by default 4.")] = None,
+    seed: o.Seed = None,
+    out: o.Out = Path("market"),
+) -> None:
+    """Write a synthetic market as files that `value` reads, and the truth behind it."""
+    from bayesmmpp.cli._terminal import show
+    from bayesmmpp.fitting._market import resolve_seed
+    from bayesmmpp.simulation._market import simulate_market
+
+    asked = {"sectors": sector or None, "days": days, "bonds": bonds}
+    overrides = {key: setting for key, setting in asked.items() if setting is not None}
+    market = simulate_market(scenario, seed=resolve_seed(seed), **overrides)
+    written = ", ".join(map(str, market.write(out)))
+    show(f"Wrote {written}: {len(market.rfqs):,} requests, seed {market.truth.seed}.")
+
+
+@app.command()
+def revalue(
+    run: o.Run,
+    rfqs: o.Rfqs,
+    out: o.Out,
+    prices: o.Prices = None,
+    as_of: o.AsOf = None,
+    level: Annotated[float | None, Option(metavar="P", help="By default, the run's.")] = None,
+    force: o.Force = False,
+    positions: o.Positions = None,
+    excel: o.Excel = False,
+    config: o.Config = None,
+    side: o.Side = None,
+    column: o.Column = None,
+    jobs: o.Jobs = None,
+) -> None:
+    """Filter new requests through a run's draws, with no sampling, and write a new run."""
+    from bayesmmpp._executor import Executor
+    from bayesmmpp.cli._results import is_sound, show_run
+    from bayesmmpp.cli._terminal import progress_bars, tell
+    from bayesmmpp.data.reading import read_positions, read_rfqs
+    from bayesmmpp.runs import _revalue
+    from bayesmmpp.runs._job import Job
+    from bayesmmpp.runs._load import load
+    from bayesmmpp.runs._manifest import read_manifest
+
+    destination, parent = _revalue.child_destination(run, out, force), load(run)
+    read = partial(read_rfqs, rfqs, prices or None, side, columns=o.columns_of(column))
+    log = _revalue.read_like(parent, lambda tables: read(config=tables), config)
+    held = None if positions is None else read_positions(positions, config)
+    with progress_bars() as progress:
+        job = Job(
+            destination, read_manifest(run)["level"] if level is None else level, held, excel,
+            executor=Executor(jobs), progress=progress, notify=tell,
+        )  # fmt: skip
+        valuation, book = job.write(_revalue.revalue(parent, log, as_of=as_of), _command())
+    show_run(valuation, book, out)
+    raise typer.Exit(0 if is_sound(valuation.fit) else NOT_CONVERGED)
+
+
+@app.command()
+def verify(
+    run: o.Run,
+    inputs: Annotated[
+        list[Path] | None, Argument(metavar="[INPUTS]...", help="Files to confirm as its inputs.")
+    ] = None,
+    named: Annotated[
+        list[Path] | None, Option("--rfqs", "--prices", metavar="FILE", help="The same, by name.")
+    ] = None,
+) -> None:
+    """Is this run folder intact, and do its numbers follow from its draws?"""
+    from bayesmmpp.cli._terminal import show
+    from bayesmmpp.runs import _verify
+
+    files = [*(inputs or ()), *(named or ())]
+    if differences := _verify.verify(run, files):
+        show(f"{run} does not verify:", *(f"  {difference}" for difference in differences))
+        raise typer.Exit(DIFFERS)
+    show(f"{run} is intact, and its tables follow from its draws.")
+    show(*(f"{file} is an input of the run." for file in files))
+
+
+@app.command()
+def calibrate(
+    study: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME", help="sbc, coverage, null or wrong; may be repeated. By default all."
+        ),
+    ] = None,
+    model: o.Model = _MODEL,
+    days: Annotated[
+        list[float] | None,
+        Option(metavar="N", help="History lengths, instead of the standard ones."),
+    ] = None,
+    histories: Annotated[
+        int | None,
+        Option(metavar="N", min=2, help="For each setting, instead of the standard number."),
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", min=0, help="Of the whole study.")] = 1,
+    out: o.Out = Path("calibration"),
+    config: o.Config = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Measure how often the intervals hold the truth. Run it again to resume."""
+    from bayesmmpp._executor import Executor
+    from bayesmmpp.calibration._study import run_study
+    from bayesmmpp.cli._terminal import progress_bars, show
+
+    executor = Executor(jobs, scheduler, processes=True)
+    with progress_bars() as progress:
+        summary = run_study(out, model, config, study, days, histories, seed, executor, progress)
+    show(*summary.splitlines())

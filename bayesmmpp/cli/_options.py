@@ -1,0 +1,74 @@
+"""The arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from bayesmmpp._errors import InputError
+
+_READING = "Reading the files"
+_RUNNING = "Where it runs"
+
+Rfqs = Annotated[
+    list[Path], Argument(metavar="RFQS...", help="The log of requests: one file or more.")
+]
+Run = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
+Prices = Annotated[
+    list[Path] | None, Option(metavar="FILE", help="Mids. Without it they come from the log.")
+]
+Model = Annotated[
+    str,
+    Option(
+        metavar="NAME|FILE",
+        help="exchangeable-2, exchangeable-3, general-2x2, independent-2x2, paper, or your file.",
+    ),
+]
+AsOf = Annotated[
+    str | None, Option(metavar="TIME", help="Use nothing later. By default, the last request.")
+]
+Level = Annotated[float, Option(metavar="P", help="The probability of the intervals.")]
+Seed = Annotated[
+    int | None, Option(metavar="N", min=0, help="By default one is drawn and recorded.")
+]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder to write.")]
+Force = Annotated[bool, Option("--force", help="Replace the run that is there.")]
+Positions = Annotated[
+    Path | None, Option(metavar="FILE", help="A book: asset, quantity and optionally mark.")
+]
+Excel = Annotated[bool, Option("--excel", help="Also write the tables as valuation.xlsx.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Config = Annotated[
+    Path | None, Option(metavar="FILE", help="TOML settings.", rich_help_panel=_READING)
+]
+Side = Annotated[
+    str | None,
+    Option(metavar="dealer|client", help='Whose purchase "Buy" is.', rich_help_panel=_READING),
+]
+Column = Annotated[
+    list[str] | None,
+    Option(
+        metavar="ROLE=NAME",
+        help="The header of a role: time, asset, side, sector, client, size, quote, mid, bid, ask "
+        "or status.",
+        rich_help_panel=_READING,
+    ),
+]
+Jobs = Annotated[
+    int | None,
+    Option(metavar="N", min=1, help="Local cores; by default all.", rich_help_panel=_RUNNING),
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="A Dask scheduler.", rich_help_panel=_RUNNING)
+]
+
+
+def columns_of(pairs: list[str] | None) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for pair in pairs or ():
+        role, equals, name = pair.partition("=")
+        if not equals:
+            raise InputError(f'--column takes ROLE=NAME, such as side=Direction, not "{pair}".')
+        if columns.setdefault(role.strip().lower(), name) != name:
+            raise InputError(f'--column gives the role "{role}" twice. Keep one.')
+    return columns

@@ -1,0 +1,122 @@
+"""A run is whole or absent: it is written beside its destination, then moved into place."""
+
+import ctypes
+import errno
+import os
+import secrets
+import shutil
+import sys
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from bayesmmpp._errors import InputError
+from bayesmmpp.runs._layout import MANIFEST
+from bayesmmpp.runs._manifest import read_manifest
+
+_CURRENT_FOLDER, _RENAME_EXCHANGE = -100, 2
+_LONGEST_NAME = 200
+
+
+class Destination:
+    """Where a run will go. Making one checks that it can, and leaves nothing behind."""
+
+    def __init__(self, path: str | os.PathLike[str], force: bool = False) -> None:
+        self.shown, self.force = str(path), force
+        self.path = Path(os.path.realpath(path))
+        self.workshop = self.path.parent / f".{self.path.name}.partial"
+        self._displaced = self.workshop / "displaced"
+        try:
+            if len(os.fsencode(self.path.name)) > _LONGEST_NAME:
+                raise OSError(errno.ENAMETOOLONG, os.strerror(errno.ENAMETOOLONG))
+            if self._displaced.is_dir() and not self.path.exists():
+                self._displaced.rename(self.path)
+            self._require_free()
+            nearest = next(parent for parent in self.path.parents if parent.exists())
+            os.rmdir(tempfile.mkdtemp(dir=nearest))
+        except OSError as error:
+            raise self.unwritable(error) from None
+
+    def publish(self, files: Mapping[str, bytes]) -> Path | None:
+        """Put the run in place. Returns where a user's own files from a replaced run went, if any."""
+        draft = self.workshop / f"draft-{secrets.token_hex(4)}"
+        try:
+            for name, content in files.items():
+                write_durably(draft / name, content)
+            foreign = self._require_free()
+            kept = self._keep(foreign) if foreign else None
+            if self.path.exists():
+                self._replace(draft)
+            else:
+                draft.rename(self.path)
+        except OSError as error:
+            raise self.unwritable(error) from None
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+            with suppress(OSError):
+                self.workshop.rmdir()
+        shutil.rmtree(self.workshop, ignore_errors=True)
+        return kept
+
+    def unwritable(self, error: OSError) -> InputError:
+        return InputError(
+            f"{self.shown}: cannot be written ({error.strerror or error}). Nothing there has "
+            "changed. Make room, or choose another folder with --out."
+        )
+
+    def _require_free(self) -> list[Path]:
+        """The files in the run to be replaced that the run did not write."""
+        if not self.path.exists():
+            return []
+        if not self.force:
+            raise InputError(
+                f"{self.shown}: already exists. Choose another folder with --out, or pass --force "
+                "to replace a run."
+            )
+        if self.path.is_dir() and not any(self.path.iterdir()):
+            return []
+        try:
+            own = {MANIFEST, *read_manifest(self.path)["outputs"]}
+        except InputError:
+            raise InputError(
+                f"{self.shown}: not a run folder that this release can read, and --force replaces "
+                "nothing else. Choose another folder with --out."
+            ) from None
+        inside = (path for path in self.path.rglob("*") if path.is_symlink() or not path.is_dir())
+        return [path for path in inside if path.relative_to(self.path).as_posix() not in own]
+
+    def _keep(self, foreign: list[Path]) -> Path:
+        kept = Path(tempfile.mkdtemp(prefix=f"{self.path.name}.kept-", dir=self.path.parent))
+        for path in foreign:
+            target = kept / path.relative_to(self.path)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(path, target, follow_symlinks=False)
+        return kept
+
+    def _replace(self, draft: Path) -> None:
+        if _exchange(draft, self.path):
+            return
+        # Two steps. If the second never comes, the next `Destination` here moves the old run back.
+        shutil.rmtree(self._displaced, ignore_errors=True)
+        self.path.rename(self._displaced)
+        try:
+            draft.rename(self.path)
+        except BaseException:
+            self._displaced.rename(self.path)
+            raise
+
+
+def write_durably(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _exchange(one: Path, other: Path) -> bool:
+    """Swap two folders in one step, where the system can."""
+    swap = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
+    paths = _CURRENT_FOLDER, os.fsencode(one), _CURRENT_FOLDER, os.fsencode(other)
+    return swap is not None and swap(*paths, _RENAME_EXCHANGE) == 0

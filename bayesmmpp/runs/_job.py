@@ -1,0 +1,72 @@
+"""The whole jobs behind the commands: from a log to a run folder."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from bayesmmpp._executor import Executor
+from bayesmmpp._progress import Progress, silent
+from bayesmmpp.data._market import Market
+from bayesmmpp.estimation._point import fittable_sectors
+from bayesmmpp.fitting._fit import Fit
+from bayesmmpp.fitting._market import fit_market
+from bayesmmpp.runs._checkpoint import Checkpoint
+from bayesmmpp.runs._destination import Destination
+from bayesmmpp.runs._save import kept_notice, run_files
+from bayesmmpp.runs._steps import checked, priced
+from bayesmmpp.spec._settings import Settings
+from bayesmmpp.valuation._book import Book, price_book, require_priced
+from bayesmmpp.valuation._value import Valuation, checked_level
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """What a run should hold, where it goes, and who hears of it on the way."""
+
+    destination: Destination
+    level: float = 0.9
+    positions: pd.DataFrame | None = None
+    excel: bool = False
+    backtest: bool = False
+    compare: bool = False
+    command: str | None = None
+    attachments: Mapping[str, bytes] = field(default_factory=dict)
+    executor: Executor = field(default_factory=Executor)
+    progress: Progress = silent
+    notify: Callable[[str], None] = lambda message: None
+
+    def __post_init__(self) -> None:
+        checked_level(self.level)
+
+    def run(
+        self, market: Market, settings: Settings, seed: int | None
+    ) -> tuple[Valuation, Book | None]:
+        fittable_sectors(market)
+        if self.positions is not None:
+            require_priced(self.positions, market)
+        checkpoint = Checkpoint(self.destination.workshop, market, settings, seed)
+        if checkpoint.finished:
+            self.notify(
+                f"Resuming: {len(checkpoint.finished)} finished sectors are not sampled again."
+            )
+        fit = fit_market(
+            market, settings, checkpoint.seed, self.executor, self.progress,
+            checkpoint.finished, checkpoint.keep,
+        )  # fmt: skip
+        drawn = f" --seed {fit.seed}" if seed is None else ""
+        return self.write(fit, self.command and self.command + drawn)
+
+    def write(self, fit: Fit, command: str | None) -> tuple[Valuation, Book | None]:
+        valuation = priced(fit, self.level, self.executor, self.progress)
+        if fit.findings is None:
+            valuation = checked(
+                valuation, self.executor, self.progress, self.backtest, self.compare
+            )
+        book = None if self.positions is None else price_book(valuation, self.positions)
+        self.progress("Writing the run", 0.0)
+        files = run_files(valuation, book, self.positions, self.excel, command, self.attachments)
+        if kept := self.destination.publish(files):
+            self.notify(kept_notice(kept))
+        self.progress("Writing the run", 1.0)
+        return valuation, book

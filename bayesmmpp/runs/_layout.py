@@ -1,0 +1,35 @@
+"""What a run folder holds, and under which names."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+
+from bayesmmpp.runs._encoding import sha256
+
+FORMAT = 1
+TOOL = "bayesmmpp"
+MANIFEST, TABLE, REPORT, WORKBOOK = (
+    "manifest.json",
+    "valuation.csv",
+    "report.html",
+    "valuation.xlsx",
+)
+MARKET_ARRAYS, MARKET_RECORD, FIT_RECORD = "data/market.nc", "data/market.json", "data/fit.json"
+POSITIONS, BOOK, BOOK_TOTALS = "data/positions.json", "book.csv", "book_totals.csv"
+
+_PORTABLE = re.compile(r"[A-Za-z0-9]([A-Za-z0-9 _.&+()-]{0,78}[A-Za-z0-9_)+])?")
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)
+
+
+def posterior_files(sectors: Collection[str]) -> dict[str, str]:
+    """Each sector's file. A name that is not safe on every file system gets a hash after a `~`."""
+    spellings = Counter(name.casefold() for name in sectors)
+
+    def stem(name: str) -> str:
+        is_safe = _PORTABLE.fullmatch(name) and not _WINDOWS_DEVICE.fullmatch(name)
+        if is_safe and spellings[name.casefold()] == 1:
+            return name
+        readable = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:40]
+        return f"{readable or 'sector'}~{sha256(name.encode(errors='replace'))[:16]}"
+
+    return {name: f"posterior/{stem(name)}.nc" for name in sectors}

@@ -1,0 +1,65 @@
+"""From a run folder back to a fit."""
+
+import json
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from bayesmmpp.data._storage import market_from_storage
+from bayesmmpp.fitting._fit import Fit
+from bayesmmpp.runs._encoding import from_netcdf, sha256, table_from_record
+from bayesmmpp.runs._layout import FIT_RECORD, MANIFEST, MARKET_ARRAYS, MARKET_RECORD
+from bayesmmpp.runs._manifest import DamagedRun, is_sealed, read_file, read_manifest
+from bayesmmpp.runs._records import finding_from_record, sector_from_record
+from bayesmmpp.spec._files import validate
+from bayesmmpp.spec._settings import Settings
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """The fit of a run, from its folder alone. A file that has changed is refused."""
+    folder = Path(path)
+    manifest = read_manifest(folder)
+    try:
+        if not is_sealed(manifest):
+            raise DamagedRun(f"{MANIFEST} has been edited")
+        return assemble(folder, manifest, lambda name: read_intact(folder, manifest, name))
+    except DamagedRun as error:
+        raise DamagedRun(f"{folder}: {error}. Restore the run from a copy.") from None
+
+
+def read_intact(folder: Path, manifest: Mapping[str, Any], name: str) -> bytes:
+    content = read_file(folder, name)
+    if sha256(content) != manifest["outputs"].get(name):
+        raise DamagedRun(f"{name} has changed since the run was written")
+    return content
+
+
+def assemble(folder: Path, manifest: Mapping[str, Any], read: Callable[[str], bytes]) -> Fit:
+    try:
+        record = json.loads(read(FIT_RECORD))
+        arrays = from_netcdf(read(MARKET_ARRAYS)).to_dataset()
+        return Fit(
+            market=market_from_storage(arrays, json.loads(read(MARKET_RECORD))),
+            settings=validate(Settings, manifest["settings"], MANIFEST),
+            seed=manifest["seed"],
+            sectors={
+                name: sector_from_record(record["sectors"][name], from_netcdf(read(entry["file"])))
+                for name, entry in manifest["sectors"].items()
+            },
+            skipped=manifest["skipped"],
+            fill_assumed=record["fill_assumed"],
+            seconds=manifest["seconds"],
+            findings=tuple(map(finding_from_record, manifest["checks"])),
+            tables={name: table_from_record(table) for name, table in record["tables"].items()},
+            run={
+                "name": folder.resolve().name,
+                "as_of": manifest["as_of"],
+                "manifest_sha256": manifest["manifest_sha256"],
+            },
+            parent=manifest["parent"],
+        )
+    except DamagedRun:
+        raise
+    except (KeyError, TypeError, ValueError, OSError, AttributeError) as error:
+        raise DamagedRun(f"its files cannot be read together ({error!r})") from None

@@ -1,0 +1,54 @@
+"""The parts of a fit that are not draws, as plain records. Part of the frozen format."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesmmpp.estimation._parameters import Parameters
+from bayesmmpp.estimation._point import SectorPoint
+from bayesmmpp.estimation._regression import Regression
+from bayesmmpp.fitting._convergence import Attempt
+from bayesmmpp.fitting._finding import Finding
+from bayesmmpp.fitting._fit import SectorFit
+from bayesmmpp.mmpp._em import EMResult
+from bayesmmpp.mmpp._process import MMPP
+
+_EM_FACTS = ("steps", "converged", "collapsed", "parameters", "requests")
+
+
+def sector_to_record(sector: SectorFit) -> dict[str, Any]:
+    em = sector.point.em
+    return {
+        "rate": sector.rate,
+        "days": sector.days,
+        "moves": sector.moves,
+        "attempts": [asdict(attempt) for attempt in sector.attempts],
+        "em": {"flow": vars(em.flow), "trace": em.trace, **{k: getattr(em, k) for k in _EM_FACTS}},
+        "regression": vars(sector.point.regression),
+        "plug_in": vars(sector.point.parameters),
+    }
+
+
+def sector_from_record(record: Mapping[str, Any], trace: xr.DataTree) -> SectorFit:
+    em = record["em"]
+    point = SectorPoint(
+        EMResult(MMPP(**em["flow"]), np.array(em["trace"], float), *(em[k] for k in _EM_FACTS)),
+        _arrays(Regression, record["regression"]),
+        _arrays(Parameters, record["plug_in"]),
+    )
+    attempts = tuple(Attempt(**attempt) for attempt in record["attempts"])
+    return SectorFit(trace, point, record["rate"], tuple(record["moves"]), attempts, record["days"])
+
+
+def finding_from_record(record: Mapping[str, Any]) -> Finding:
+    numbers = {
+        key: np.nan if record[key] is None else record[key] for key in ("value", "threshold")
+    }
+    return Finding(**{**record, **numbers, "measures": tuple(record["measures"])})
+
+
+def _arrays(kind: Any, record: Mapping[str, Any]) -> Any:
+    return kind(*(np.array(record[field.name], dtype=float) for field in fields(kind)))
