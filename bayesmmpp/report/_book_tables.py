@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
+from bayesmmpp.report._answers import Answer
 from bayesmmpp.report._grid import Grid, grid
-from bayesmmpp.report._verdict import Answer
 from bayesmmpp.report._wording import MEASURE_NAMES, MISSING, decimals_for, fixed, level_name
 from bayesmmpp.valuation._book import Book
 from bayesmmpp.valuation._value import Valuation
@@ -65,24 +65,84 @@ def book_tables(valuation: Valuation, book: Book) -> dict[str, Grid]:
     held = ["Asset", "Sector", "Price"]
     return {
         "totals": grid(
-            ["Scope", "Price", "#At mids", "#Mean", f"#{level} lower", f"#{level} upper", "#Sd", "#Sd, state", "#Sd, parameters"],
-            (scope(t) + amounts(t, "value_at_mid mean lower upper sd sd_state sd_parameter") for t in totals),
+            [
+                "Scope",
+                "Price",
+                "#At mids",
+                "#Mean",
+                f"#{level} lower",
+                f"#{level} upper",
+                "#Sd",
+                "#Sd, state",
+                "#Sd, parameters",
+            ],
+            (
+                scope(t) + amounts(t, "value_at_mid mean lower upper sd sd_state sd_parameter")
+                for t in totals
+            ),
         ),
         "prudent": grid(
-            ["Scope", "Price", "#Fair value", "#Sum of adjustments", "#Method 1", "#Method 2", "#Joint prudent value"],
-            (scope(t) + amounts(t, "fair_value adjustment ava_method_1 ava_method_2 joint_prudent_value") for t in totals),
+            [
+                "Scope",
+                "Price",
+                "#Fair value",
+                "#Sum of adjustments",
+                "#Method 1",
+                "#Method 2",
+                "#Joint prudent value",
+            ],
+            (
+                scope(t)
+                + amounts(t, "fair_value adjustment ava_method_1 ava_method_2 joint_prudent_value")
+                for t in totals
+            ),
         ),
         "positions": grid(
-            [*held, "#Quantity", "#Mean price", "#Prudent price", "#Mean value", "#Part of the book’s sd", "#Fair value", "#Prudent value", "#Adjustment"],
-            ([*holding(p), f"{p['quantity']:,.15g}".replace("-", "−"), *prices(p, "mean_price prudent_price"), *amounts(p, "mean sd_contribution fair_value prudent_value adjustment")] for p in positions),
+            [
+                *held,
+                "#Quantity",
+                "#Mean price",
+                "#Prudent price",
+                "#Mean value",
+                "#Part of the book’s sd",
+                "#Fair value",
+                "#Prudent value",
+                "#Adjustment",
+            ],
+            (
+                [
+                    *holding(p),
+                    f"{p['quantity']:,.15g}".replace("-", "−"),
+                    *prices(p, "mean_price prudent_price"),
+                    *amounts(p, "mean sd_contribution fair_value prudent_value adjustment"),
+                ]
+                for p in positions
+            ),
             sectors,
         ),
         "marks": grid(
-            [*held, "#Mark", "#Mean price", "#Percentile", "#Distance to the interval", f"{level} interval"],
-            ([*holding(p), *prices(p, "mark mean_price"), fixed(p["mark_percentile"], 1), *prices(p, "mark_distance"), inside(p)] for p in positions if pd.notna(p["mark"])),
+            [
+                *held,
+                "#Mark",
+                "#Mean price",
+                "#Percentile",
+                "#Distance to the interval",
+                f"{level} interval",
+            ],
+            (
+                [
+                    *holding(p),
+                    *prices(p, "mark mean_price"),
+                    fixed(p["mark_percentile"], 1),
+                    *prices(p, "mark_distance"),
+                    inside(p),
+                ]
+                for p in positions
+                if pd.notna(p["mark"])
+            ),
             sectors,
         ),
-    }  # fmt: skip
+    }
 
 
 def _money_decimals(book: Book) -> int:

@@ -1,39 +1,16 @@
-"""The findings by kind, and the checks' tables that a reviewer reads as numbers."""
+"""The checks' tables that a reviewer reads as numbers."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from bayesmmpp.fitting._finding import Finding, Status
 from bayesmmpp.fitting._fit import Fit
 from bayesmmpp.report._grid import Grid, grid
 from bayesmmpp.report._wording import MEASURE_NAMES, decimals_for, figure, fixed
 
 _MOST_ROWS = 300
-_KINDS = {
-    "convergence": "Do the draws describe the posterior?",
-    "predictive": "Do histories simulated from the model look like the log?",
-    "residual": "Is each next request as the model expected?",
-    "prior": "Do the data, and not the priors, decide the answer?",
-    "em": "Does the paper’s point estimate agree?",
-    "stability": "Is the second half of the history like the first?",
-    "assumption": "Is the drift linear, and the fill curve the same in every regime?",
-    "sensitivity": "How far do the prices move when an input does?",
-    "backtest": "Does the model forecast days that it has not seen?",
-    "compare": "Would another model give other prices?",
-    "revalue": "Are the new requests probable under the parent’s posterior?",
-}
-
-
-@dataclass(frozen=True)
-class Kind:
-    name: str
-    question: str
-    status: Status
-    tally: Counter[Status]
 
 
 @dataclass(frozen=True)
@@ -64,65 +41,111 @@ _LAYOUTS = {
     "backtest": _Layout(
         "Backtest out of time",
         "The model is fitted on the past alone. A positive gain is in its favour.",
-        {"sector": "Sector", "label": "Forecast", "observations": "#Observations", "gain": "#Gain", "error": "#Standard error", "unit": "Unit", "converged": "Converged"},
+        {
+            "sector": "Sector",
+            "label": "Forecast",
+            "observations": "#Observations",
+            "gain": "#Gain",
+            "error": "#Standard error",
+            "unit": "Unit",
+            "converged": "Converged",
+        },
     ),
     "compare": _Layout(
         "Other models, on held-out days",
         "A positive difference in the log score per event is in the other model’s favour.",
-        {"sector": "Sector", "model": "Model", "own": "This run’s", "log_score": "#Log score", "difference": "#Difference", "error": "#Standard error", "converged": "Converged", "note": "Note"},
+        {
+            "sector": "Sector",
+            "model": "Model",
+            "own": "This run’s",
+            "log_score": "#Log score",
+            "difference": "#Difference",
+            "error": "#Standard error",
+            "converged": "Converged",
+            "note": "Note",
+        },
     ),
     "compare_prices": _Layout(
         "Prices under other models",
         "The shift is that of the mean from this run’s, in this run’s standard deviations.",
-        _ASSET | {"model": "Model", "mean": "#Mean", "lower": "#Lower", "upper": "#Upper", "shift": "#Shift"},
-        lambda table: table["shift"].abs(), "sd",
+        _ASSET
+        | {
+            "model": "Model",
+            "mean": "#Mean",
+            "lower": "#Lower",
+            "upper": "#Upper",
+            "shift": "#Shift",
+        },
+        lambda table: table["shift"].abs(),
+        "sd",
     ),
     "em_prices": _Layout(
         "The paper’s prices beside the posterior’s",
         "The widening is the posterior’s standard deviation over the paper’s.",
-        _ASSET | {"plug_in": "#Plug-in", "paper_lower": "#Its lower", "paper_upper": "#Its upper", "mean": "#Mean", "lower": "#Lower", "upper": "#Upper", "widening": "#Widening"},
-        lambda table: (table["plug_in"] - table["mean"]).abs() / table["sd"], "sd",
+        _ASSET
+        | {
+            "plug_in": "#Plug-in",
+            "paper_lower": "#Its lower",
+            "paper_upper": "#Its upper",
+            "mean": "#Mean",
+            "lower": "#Lower",
+            "upper": "#Upper",
+            "widening": "#Widening",
+        },
+        lambda table: (table["plug_in"] - table["mean"]).abs() / table["sd"],
+        "sd",
     ),
     "prior": _Layout(
         "What the data say, and what the prior says",
-        "Contraction is the share of the prior’s variance that the data remove. A sensitivity is the shift, in posterior standard deviations, when that part’s weight is doubled. Prices are offsets from the mid.",
-        {"sector": "Sector", "quantity": "Quantity", "prior_lower": "#Prior 5%", "prior_upper": "#Prior 95%", "lower": "#Posterior 5%", "upper": "#Posterior 95%", "contraction": "#Contraction", "prior_sensitivity": "#Sensitivity to the prior", "likelihood_sensitivity": "#Sensitivity to the data"},
+        "Contraction is the share of the prior’s variance that the data remove. A sensitivity is "
+        "the shift, in posterior standard deviations, when that part’s weight is doubled. Prices "
+        "are offsets from the mid.",
+        {
+            "sector": "Sector",
+            "quantity": "Quantity",
+            "prior_lower": "#Prior 5%",
+            "prior_upper": "#Prior 95%",
+            "lower": "#Posterior 5%",
+            "upper": "#Posterior 95%",
+            "contraction": "#Contraction",
+            "prior_sensitivity": "#Sensitivity to the prior",
+            "likelihood_sensitivity": "#Sensitivity to the data",
+        },
         lambda table: table["prior_sensitivity"],
     ),
     "sensitivity": _Layout(
         "Sensitivity of each price",
         "The change in the mean price with one input lowered and raised.",
         _ASSET | {"shock": "Input", "low": "#Lowered", "high": "#Raised", "sd": "#The price’s sd"},
-        lambda table: table[["low", "high"]].abs().max(axis=1) / table["sd"], "sd",
+        lambda table: table[["low", "high"]].abs().max(axis=1) / table["sd"],
+        "sd",
     ),
     "convergence": _Layout(
         "Convergence of each quantity",
         "R-hat compares the chains; ESS is the effective sample size.",
-        {"sector": "Sector", "quantity": "Quantity", "rhat": "#R-hat", "ess_bulk": "#Bulk ESS", "ess_tail": "#Tail ESS"},
+        {
+            "sector": "Sector",
+            "quantity": "Quantity",
+            "rhat": "#R-hat",
+            "ess_bulk": "#Bulk ESS",
+            "ess_tail": "#Tail ESS",
+        },
         lambda table: table["rhat"],
     ),
     "convergence_quantiles": _Layout(
         "Monte Carlo error of each quantile",
         "In price units: how far another seed would typically move each end of each interval.",
-        _ASSET | {"sd": "#The price’s sd", "lower": "#Lower", "upper": "#Upper", "expected_lower": "#Expected lower", "expected_upper": "#Expected upper"},
+        _ASSET
+        | {
+            "sd": "#The price’s sd",
+            "lower": "#Lower",
+            "upper": "#Upper",
+            "expected_lower": "#Expected lower",
+            "expected_upper": "#Expected upper",
+        },
         lambda table: table[["lower", "upper"]].max(axis=1) / table["sd"],
     ),
-}  # fmt: skip
-
-
-def kinds(findings: tuple[Finding, ...]) -> list[Kind]:
-    tallies: dict[str, Counter[Status]] = {}
-    for finding in findings:
-        tallies.setdefault(finding.name.split("_")[0], Counter())[finding.status] += 1
-    return [
-        Kind(
-            name,
-            _KINDS.get(name, ""),
-            "fail" if tally["fail"] else "warn" if tally["warn"] else "pass",
-            tally,
-        )
-        for name, tally in tallies.items()
-    ]
+}
 
 
 def listings(fit: Fit) -> list[Listing]:

@@ -25,13 +25,76 @@ def fit_tables(valuation: Valuation) -> dict[str, Grid]:
     fit, count = valuation.fit, len(valuation.fit.market.sectors)
     posterior = f"#Median ({level_name(valuation.level)} interval)"
     layouts = {
-        "sectors": (["Sector", "#Assets", "#Requests", "#Bid events", "#Ask events", "#Price moves used", "#r, per day", "#P(κ > 0)", "Posterior"], _sectors(fit)),
-        "assets": (["Asset", "Sector", "#Bid requests", "#Ask requests", "#Prices", "#Bid", "#Ask", "Last mid", "#Its age, days", "Mids from"], _assets(fit)),
+        "sectors": (
+            [
+                "Sector",
+                "#Assets",
+                "#Requests",
+                "#Bid events",
+                "#Ask events",
+                "#Price moves used",
+                "#r, per day",
+                "#P(κ > 0)",
+                "Posterior",
+            ],
+            _sectors(fit),
+        ),
+        "assets": (
+            [
+                "Asset",
+                "Sector",
+                "#Bid requests",
+                "#Ask requests",
+                "#Prices",
+                "#Bid",
+                "#Ask",
+                "Last mid",
+                "#Its age, days",
+                "Mids from",
+            ],
+            _assets(fit),
+        ),
         "flow": (["Sector", "Parameter", posterior, "#EM"], _flow(valuation)),
-        "states": (["Sector", "State", "#Probability at as-of", f"#v: median ({level_name(valuation.level)} interval)"], _states(valuation)),
-        "impact": (["Asset", "Sector", f"#κ: median ({level_name(valuation.level)} interval)", "#P(κ > 0)", "#The paper’s κ", "#Its error", "#Clustered error", "#σ per √day", "#Moves", "#Spread not reached"], _impact(valuation)),
-        "attempts": (["Sector", "#Attempt", "#Warm-up", "#Draws per chain", "#Thinning", "#Target acceptance", "#R-hat", "#Bulk ESS", "#Divergent", "Outcome"], _attempts(fit)),
-    }  # fmt: skip
+        "states": (
+            [
+                "Sector",
+                "State",
+                "#Probability at as-of",
+                f"#v: median ({level_name(valuation.level)} interval)",
+            ],
+            _states(valuation),
+        ),
+        "impact": (
+            [
+                "Asset",
+                "Sector",
+                f"#κ: median ({level_name(valuation.level)} interval)",
+                "#P(κ > 0)",
+                "#The paper’s κ",
+                "#Its error",
+                "#Clustered error",
+                "#σ per √day",
+                "#Moves",
+                "#Spread not reached",
+            ],
+            _impact(valuation),
+        ),
+        "attempts": (
+            [
+                "Sector",
+                "#Attempt",
+                "#Warm-up",
+                "#Draws per chain",
+                "#Thinning",
+                "#Target acceptance",
+                "#R-hat",
+                "#Bulk ESS",
+                "#Divergent",
+                "Outcome",
+            ],
+            _attempts(fit),
+        ),
+    }
     return {name: grid(columns, rows, count) for name, (columns, rows) in layouts.items()}
 
 
@@ -84,7 +147,8 @@ def _flow(valuation: Valuation) -> Iterator[tuple[object, ...]]:
 
 
 def _states(valuation: Valuation) -> Iterator[tuple[object, ...]]:
-    names = state_names(valuation.fit.settings.flow.as_structure())
+    pairs = state_names(valuation.fit.settings.flow.as_structure())
+    names = [f"{number}: {pair}" for number, pair in enumerate(pairs, 1)]
     for name, prices in valuation.sectors.items():
         imbalance = valuation.fit.sectors[name].trace["posterior"]["imbalance"].values
         for state, weights, own in zip(

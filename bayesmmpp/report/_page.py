@@ -9,13 +9,15 @@ from bayesmmpp._version import __version__
 from bayesmmpp.estimation._point import em_warnings
 from bayesmmpp.fitting import _convergence
 from bayesmmpp.report import _wording
+from bayesmmpp.report._answers import answers
 from bayesmmpp.report._book_tables import book_answers, book_tables
-from bayesmmpp.report._check_tables import kinds, listings
+from bayesmmpp.report._check_tables import listings
 from bayesmmpp.report._exhibits import exhibits
 from bayesmmpp.report._fit_tables import fit_tables
+from bayesmmpp.report._kinds import kinds
 from bayesmmpp.report._rows import price_table
 from bayesmmpp.report._selection import in_focus
-from bayesmmpp.report._verdict import answers, verdict
+from bayesmmpp.report._verdict import verdict
 from bayesmmpp.spec._settings import KAPPA_TAILS
 from bayesmmpp.valuation._book import Book
 from bayesmmpp.valuation._value import Valuation
@@ -29,7 +31,7 @@ def render_report(
 ) -> str:
     """`command` reproduces the run, and `versions` gives each library's version."""
     fit, foci = valuation.fit, in_focus(valuation, book)
-    return _template().render(
+    page = _template().render(
         fit=fit,
         market=fit.market,
         settings=fit.settings,
@@ -52,6 +54,8 @@ def render_report(
         command=command,
         versions={"bayesmmpp": __version__, **(versions or {})},
     )
+    # A file's name can hold bytes that are no text, and could not be written.
+    return page.encode(errors="replace").decode()
 
 
 @cache
@@ -60,6 +64,7 @@ def _template() -> jinja2.Template:
         loader=jinja2.PackageLoader("bayesmmpp.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
+        optimized=False,
         trim_blocks=True,
         lstrip_blocks=True,
     )

@@ -1,4 +1,4 @@
-"""The first screen: can the run be relied on, how sure are its prices, and why."""
+"""The first screen: can the run be relied on, and on what grounds."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesmmpp.fitting._finding import Status
 from bayesmmpp.fitting._fit import Fit
-from bayesmmpp.report._wording import chance, counted, figure, level_name, listed, percent, quoted
+from bayesmmpp.report._wording import chance, counted, figure, listed, quoted
 from bayesmmpp.valuation._value import Valuation
 
 
@@ -29,13 +29,6 @@ class Verdict:
     points: list[Point]
 
 
-@dataclass(frozen=True)
-class Answer:
-    question: str
-    number: str
-    text: str
-
-
 def verdict(valuation: Valuation) -> Verdict:
     fit = valuation.fit
     points = [_sampler(fit), _checks(fit), _signal(valuation), *_coverage(valuation), *_parent(fit)]
@@ -53,45 +46,6 @@ def verdict(valuation: Valuation) -> Verdict:
     if doubts:
         return Verdict("warn", f"Use with care: {listed(doubts, 5)}.", points)
     return Verdict("pass", "The sampler converged, and no check failed.", points)
-
-
-def answers(valuation: Valuation) -> list[Answer]:
-    """Medians over the assets' micro-prices. Empty if there is none."""
-    table = valuation.table
-    micro = table[(table["measure"] == "micro") & table["mean"].notna()]
-    if micro.empty:
-        return []
-    shift, width = (micro["mean"] - micro["mid"]).abs(), micro["upper"] - micro["lower"]
-    unit, scale = (" bp", 1e4 / micro["mid"].abs()) if micro["mid"].all() else ("", 1.0)
-    quoted_rows = micro[micro["ask"] > micro["bid"]]
-    outside = int(quoted_rows["flags"].str.contains("outside_bid_ask").sum())
-    spreads = (width / (quoted_rows["ask"] - quoted_rows["bid"])).dropna()
-    shares = ((micro["sd_parameter"] / micro["sd"]) ** 2).dropna()
-    typical = "median " if len(micro) > 1 else ""
-    return [
-        Answer(
-            "What is each asset worth?",
-            f"{figure((shift * scale).median(), 2)}{unit} from the mid",
-            f"The {typical}distance of the micro-price."
-            + (
-                f" Outside the bid and ask: {outside or 'none'} of {len(quoted_rows)}."
-                if len(quoted_rows)
-                else ""
-            ),
-        ),
-        Answer(
-            "How sure are we?",
-            f"{figure((width * scale).median(), 2)}{unit} wide",
-            f"The {typical}{level_name(valuation.level)} interval"
-            + (f", or {figure(spreads.median(), 2)} bid-ask spreads" if len(spreads) else "")
-            + ". It takes the mid as exact.",
-        ),
-        Answer(
-            "How much is parameter doubt?",
-            f"{percent(shares.median() if len(shares) else np.nan)} of the variance",
-            f"The {typical}share. The rest is doubt about the state of the flow.",
-        ),
-    ]
 
 
 def positive_share(fit: Fit, name: str) -> float:

@@ -19,7 +19,7 @@ from bayesmmpp.valuation._value import SectorPrices, Valuation
 Result = Valuation | Fit | PointFit
 
 _FILTERED_DRAWS, _FILTERED_EVENTS, _FEWEST_DRAWS = 100, 2_000_000, 20
-_RECENT_EVENTS = 100
+_RECENT_EVENTS = 50
 _DEFAULT_LEVEL = 0.9
 
 
@@ -124,7 +124,7 @@ class SectorView:
             else ("Clients buying", "Clients selling")
         )
 
-    def path(self, days: float | None = None, points: int = 400) -> StatePath:
+    def path(self, days: float | None = None, points: int = 300) -> StatePath:
         """The filtered state through the last `days`, or through the whole history."""
         events = self.sector.events
         times = np.linspace(0.0 if days is None else max(events.end - days, 0), events.end, points)
@@ -135,8 +135,15 @@ class SectorView:
         return StatePath(times, kept, self.parameters.take(kept).filter(events, times, initial)[1])
 
     @cached_property
+    def state_now(self) -> FloatArray:
+        """π at as-of (states,), over all the draws where they have been filtered already."""
+        if isinstance(self.result, Fit):
+            return self.whole.weights[:, -1].mean(axis=0)
+        return self.prices.weights.mean(axis=0)
+
+    @cached_property
     def whole(self) -> StatePath:
-        return self.path(points=800)
+        return self.path(points=500)
 
     @cached_property
     def recent(self) -> StatePath:

@@ -41,15 +41,63 @@ class Banded:
 
 
 BANDED = {
-    "predictive_gaps": Banded("Time between requests", "probability", "Quantile", "Gap (trading days, logarithmic)", ("predictive_gap", "short_gaps")),
-    "predictive_runs": Banded("Runs of one side", "length", "Length of the run (the last: or longer)", "Share of runs", ("predictive_repeats", "longest_run")),
-    "predictive_moves": Banded("Price moves", "probability", "Quantile", "Price move (standard deviations)", ("predictive_move",)),
-    "predictive_fills": Banded("Fills by quote distance", "distance", "Distance of the quote from the mid (spreads)", "Share of quotes won", ("predictive_fills",)),
-    "residual_gaps": Banded("Time-rescaled gaps", "expected", "Quantile of the uniform distribution", "Observed less uniform quantile", ("uniformity",)),
-    "residual_autocorrelation": Banded("Independence of the rescaled gaps", "lag", "Lag (events)", "Autocorrelation", ("independence",)),
-    "residual_sides": Banded("Calibration of the next side", "predicted", "Predicted probability of an ask", "Share of asks", ("side_calibration",)),
-    "residual_time_of_day": Banded("Time of day", "part", "Part of the trading day, from opening to close", "Requests over those expected", ("time_of_day",)),
-}  # fmt: skip
+    "predictive_gaps": Banded(
+        "Time between requests",
+        "probability",
+        "Quantile",
+        "Gap (trading days, logarithmic)",
+        ("predictive_gap", "short_gaps"),
+    ),
+    "predictive_runs": Banded(
+        "Runs of one side",
+        "length",
+        "Length of the run (the last: or longer)",
+        "Share of runs",
+        ("predictive_repeats", "longest_run"),
+    ),
+    "predictive_moves": Banded(
+        "Price moves",
+        "probability",
+        "Quantile",
+        "Price move (standard deviations)",
+        ("predictive_move",),
+    ),
+    "predictive_fills": Banded(
+        "Fills by quote distance",
+        "distance",
+        "Distance of the quote from the mid (spreads)",
+        "Share of quotes won",
+        ("predictive_fills",),
+    ),
+    "residual_gaps": Banded(
+        "Time-rescaled gaps",
+        "expected",
+        "Quantile of the uniform distribution",
+        "Observed less uniform quantile",
+        ("uniformity",),
+    ),
+    "residual_autocorrelation": Banded(
+        "Independence of the rescaled gaps",
+        "lag",
+        "Lag (events)",
+        "Autocorrelation",
+        ("independence",),
+    ),
+    "residual_sides": Banded(
+        "Calibration of the next side",
+        "predicted",
+        "Predicted probability of an ask",
+        "Share of asks",
+        ("side_calibration",),
+    ),
+    "residual_time_of_day": Banded(
+        "Time of day",
+        "part",
+        "Part of the trading day, from opening to close",
+        "Requests over those expected",
+        ("time_of_day",),
+    ),
+}
 
 
 def check_figure(ax: Axes, view: SectorView, name: str) -> str:
@@ -107,8 +155,8 @@ def _banded(ax: Axes, table: pd.DataFrame, name: str) -> str:
         ax.yaxis.set_major_formatter(FuncFormatter(lambda gap, _: f"{gap:g}"))
     finish(ax, layout.x_label, layout.y_label)
     return (
-        f"Outside the model’s 90% band: {outside.sum() or 'none'} of {len(x)} points. If the model "
-        "were true, one in ten would be on average."
+        f"Outside the model’s 90% band: {outside.sum() or 'none'} of {len(x)} points, where a true "
+        "model leaves one in ten on average."
     )
 
 

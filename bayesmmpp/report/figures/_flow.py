@@ -24,7 +24,7 @@ from bayesmmpp.report.figures._style import (
     time_axis,
 )
 
-_SURE, _QUOTES_PER_BIN, _MOST_BINS = 0.8, 30, 12
+_QUOTES_PER_BIN, _MOST_BINS = 30, 12
 
 
 def daily_counts(ax: Axes, view: SectorView) -> str:
@@ -88,10 +88,10 @@ def state_histogram(ax: Axes, view: SectorView) -> str:
     few_ticks(ax)
     ax.set_xlim(0, 1)
     finish(ax, "Filtered probability of the imbalance", "Share of trading time (%)")
-    buying, selling = (percent((own > _SURE).mean()) for own in chances)
+    likely = percent((np.maximum(*chances) > 0.5).mean())
     return (
-        f"The filter is over {_SURE:.0%} sure that clients are buying for {buying} of the time, "
-        f"and that they are selling for {selling}."
+        f"An imbalance one way is more likely than not for {likely} of the time. At the times "
+        f"sampled, its probability reaches at most {percent(np.max(chances))}."
     )
 
 
@@ -105,14 +105,14 @@ def states_through_time(ax: Axes, view: SectorView, path: StatePath) -> str:
         if view.is_posterior:
             band(ax, path.times, np.quantile(own, tails(view.level), axis=0), colour)
         ax.plot(path.times, own.mean(axis=0), color=colour, linestyle=line, lw=1, label=name)
-        now.append(percent(own[:, -1].mean()))
+        now.append(percent(view.state_now[states].sum()))
     ax.set_ylim(0, 1)
     ax.set_yticks([0, 0.5, 1])
     label = time_axis(ax, view.fit.market.clock, path.times[0], path.times[-1])
     finish(ax, label, "Filtered probability")
     return (
         f"The last {figure(np.ptp(path.times), 2)} trading days, with {level_name(view.level)} "
-        f"bands from parameter doubt. At as-of, the chance that clients are buying is about "
+        f"bands from parameter doubt. At as-of, the chance that clients are buying is "
         f"{now[0]}, and that they are selling {now[1]}."
     )
 
@@ -140,7 +140,7 @@ def fill_curves(ax: Axes, view: SectorView) -> str:
         return "The log’s quotes and outcomes give no fill curve, so the FTP rests on the paper’s."
     at_touch = expit(-parameters.fill_alpha - parameters.fill_beta / 2).mean()
     return (
-        f"From {len(quotes):,} quotes in the whole log: one that is half a spread from the mid wins "
+        f"From {len(quotes):,} quotes in the whole log: one at half a spread from the mid wins "
         f"{percent(at_touch)} of the time, against {percent(expit(-PAPER_ALPHA - PAPER_BETA / 2))} "
         "under the paper’s curve."
     )

@@ -40,8 +40,8 @@ def flow_posterior(ax: Axes, view: SectorView) -> str:
     intervals(ax, rows, bounds, BLUE, "Posterior")
     # EM often ends at a rate of zero, which a logarithmic axis cannot hold.
     left, right = bounds.min() / 3, bounds.max() * 3
-    ax.plot(estimates.clip(left, right), rows, "x", color=ORANGE, label="EM", clip_on=False)
-    ax.set_xlim(left, right)
+    ax.plot(estimates.clip(left, right), rows, "x", color=ORANGE, label="EM")
+    ax.set_xlim(left / 1.25, right * 1.25)
     ax.xaxis.set_minor_locator(NullLocator())
     ax.xaxis.set_major_formatter(FuncFormatter(lambda rate, _: f"{rate:,g}"))
     finish(ax, "Rate (per trading day, logarithmic)", "Parameter")
@@ -50,7 +50,7 @@ def flow_posterior(ax: Axes, view: SectorView) -> str:
         f"Medians and {level_name(view.level)} intervals"
         + f" of the first {len(names)} of {len(draws)} rates" * (len(names) < len(draws))
         + f". EM’s estimate lies outside the interval for {outside or 'none'} of {len(names)}."
-        + " A cross at the edge is off the scale."
+        + " A cross at the far end is off the scale."
         * bool(((estimates < left) | (estimates > right)).any())
     )
 

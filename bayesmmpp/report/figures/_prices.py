@@ -52,6 +52,14 @@ def _state_labels(view: SectorView) -> tuple[str, str]:
     return f"π1{asks}".translate(raised), f"π{bids}1".translate(raised)
 
 
+def _measure_band(ax: Axes, x: FloatArray, bounds: FloatArray, measure: str, first: bool) -> None:
+    """A second band is only outlined: two fills would blend into a colour that is neither's."""
+    if first:
+        band(ax, x, bounds, MEASURE_COLOURS[measure])
+    else:
+        ax.plot(x, bounds.T, color=MEASURE_COLOURS[measure], linewidth=0.4)
+
+
 def _quotes(ax: Axes, bid: float, ask: float) -> None:
     if ask > bid:
         ax.axhline(bid, color=INK, linewidth=0.8, linestyle=":", label="Bid and ask")
@@ -73,7 +81,7 @@ def price_against_state(
             shifted = [_corners(view.shifted(sd), index, measure)[0] for sd in (-1, 1)]
             bounds = asset.mid + np.array(shifted) @ weights
         colour, line = MEASURE_COLOURS[measure], MEASURE_LINES[measure]
-        band(ax, grid, bounds, colour)
+        _measure_band(ax, grid, bounds, measure, measure == measures[0])
         ax.plot(grid, prices.mean(axis=0), color=colour, ls=line, label=MEASURE_NAMES[measure])
         ends.append((prices[:, -1].mean(), *bounds[:, -1]))
     _quotes(ax, asset.bid, asset.ask)
@@ -81,7 +89,7 @@ def price_against_state(
     ax.set_xlim(0, 1 - pi21)
     finish(
         ax,
-        f"{buying}, the probability that clients are buying ({selling} = {pi21:g})",
+        f"Probability {buying} that clients are buying, at {selling} = {pi21:g}",
         "Price (as quoted)",
     )
     decimals = decimals_for([(ends[0][2] - ends[0][1]) / 3])
@@ -101,26 +109,21 @@ def price_surface(ax: Axes, view: SectorView, index: int, measure: str) -> str:
     surface = ax.tricontourf(
         [1, 0, 0], [0, 1, 0], [[0, 1, 2]], corners, np.linspace(-reach, reach, 12), cmap="RdBu"
     )
-    now = view.prices.weights.mean(axis=0)[
-        [view.structure.ask_levels - 1, -view.structure.ask_levels]
-    ]
+    now = view.state_now[[view.structure.ask_levels - 1, -view.structure.ask_levels]]
     ax.plot(*now, "o", color=INK, markeredgecolor="white", label="At as-of", clip_on=False)
     bar = ax.figure.colorbar(surface, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
     bar.set_ticks([-reach, 0, reach], labels=[figure(x, 2) for x in (-reach, 0, reach)])
     bar.set_label(f"{MEASURE_NAMES[measure]} less the mid (price units)", fontsize="small")
     ax.set(xlim=(0, 1), ylim=(0, 1), xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
     finish(ax, f"{buying}: clients are buying", f"{selling}: clients are selling")
-    prices = asset.mid + corners
-    outside = prices.min() < asset.bid or prices.max() > asset.ask
+    quotes = ""
+    if asset.ask > asset.bid:
+        inside = asset.bid <= asset.mid + corners.min() and asset.mid + corners.max() <= asset.ask
+        quotes = f", and {'never leaves' if inside else 'can leave'} the bid and ask"
     return (
         f"The mean price runs from {figure(corners.min(), 2)} to {figure(corners.max(), 2)} around "
-        "the mid"
-        + (
-            f", and {'leaves the bid and ask when the imbalance is sure enough' if outside else 'never leaves the bid and ask'}"
-            if asset.ask > asset.bid
-            else ""
-        )
-        + f". At as-of, {buying} is {percent(now[0])} and {selling} is {percent(now[1])}."
+        f"the mid{quotes}. At as-of, {buying} is {percent(now[0])} and {selling} is "
+        f"{percent(now[1])}."
     )
 
 
@@ -142,7 +145,8 @@ def prices_through_time(
         values = view.prices.mixture(index, measure).values[path.kept]
         means.append(np.einsum("ds,dts->t", values, path.weights) / len(values))
         colour, line = MEASURE_COLOURS[measure], MEASURE_LINES[measure]
-        band(ax, times, base + _bounds(values, path.weights, view.level), colour)
+        bounds = base + _bounds(values, path.weights, view.level)
+        _measure_band(ax, times, bounds, measure, measure == "micro")
         ax.plot(times, base + means[-1], color=colour, ls=line, lw=1, label=MEASURE_NAMES[measure])
     if relative:
         _quotes(ax, asset.bid - asset.mid, asset.ask - asset.mid)
@@ -155,12 +159,13 @@ def prices_through_time(
     if relative:
         return (
             f"Means and {level_name(view.level)} intervals over the last "
-            f"{figure(np.ptp(times), 2)} trading days. The micro-price strayed up to {largest} "
-            "from the mid. The parameters and the spread are those at as-of: this is no backtest."
+            f"{figure(np.ptp(times), 2)} trading days. The micro-price’s mean strayed up to "
+            f"{largest} from the mid. The parameters and the spread are those at as-of, so this "
+            "is no backtest."
         )
     decimals = decimals_for([np.ptp(asset.prices) / 10])
     return (
         f"The mid ranged from {fixed(asset.prices.min(), decimals)} to "
-        f"{fixed(asset.prices.max(), decimals)}. At the times drawn, the micro-price was never "
-        f"more than {largest} from it."
+        f"{fixed(asset.prices.max(), decimals)}. At the times drawn, the micro-price’s "
+        f"mean was never more than {largest} from it."
     )

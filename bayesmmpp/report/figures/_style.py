@@ -68,7 +68,7 @@ def finish(ax: Axes, x: str, y: str, legend: bool = True) -> None:
 
 def few_ticks(ax: Axes, axis: Any = "both") -> None:
     """On linear axes. Prices are written in full, never as an offset from a common part."""
-    ax.locator_params(axis=axis, nbins=4, steps=[1, 2, 5, 10])
+    ax.locator_params(axis=axis, nbins=5, steps=[1, 2, 5, 10], min_n_ticks=3)
     ax.ticklabel_format(axis=axis, useOffset=False)
 
 

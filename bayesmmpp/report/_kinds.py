@@ -1,0 +1,43 @@
+"""The findings, tallied by the kind of check."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from bayesmmpp.fitting._finding import Finding, Status
+
+_KINDS = {
+    "convergence": "Do the draws describe the posterior?",
+    "predictive": "Do histories simulated from the model look like the log?",
+    "residual": "Is each next request as the model expected?",
+    "prior": "Do the data, and not the priors, decide the answer?",
+    "em": "Does the paper’s point estimate agree?",
+    "stability": "Is the second half of the history like the first?",
+    "assumption": "Is the drift linear, and the fill curve the same in every regime?",
+    "sensitivity": "How far do the prices move when an input does?",
+    "backtest": "Does the model forecast days that it has not seen?",
+    "compare": "Would another model give other prices?",
+    "revalue": "Are the new requests probable under the parent’s posterior?",
+}
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    question: str
+    status: Status
+    tally: Counter[Status]
+
+
+def kinds(findings: tuple[Finding, ...]) -> list[Kind]:
+    tallies: dict[str, Counter[Status]] = {}
+    for finding in findings:
+        tallies.setdefault(finding.name.split("_")[0], Counter())[finding.status] += 1
+    return [
+        Kind(
+            name,
+            _KINDS.get(name, ""),
+            "fail" if tally["fail"] else "warn" if tally["warn"] else "pass",
+            tally,
+        )
+        for name, tally in tallies.items()
+    ]
