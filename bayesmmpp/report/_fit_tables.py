@@ -150,7 +150,7 @@ def _states(valuation: Valuation) -> Iterator[tuple[object, ...]]:
     pairs = state_names(valuation.fit.settings.flow.as_structure())
     names = [f"{number}: {pair}" for number, pair in enumerate(pairs, 1)]
     for name, prices in valuation.sectors.items():
-        imbalance = valuation.fit.sectors[name].trace["posterior"]["imbalance"].values
+        imbalance = np.asarray(valuation.fit.sectors[name].trace["posterior"]["imbalance"])
         for state, weights, own in zip(
             names, prices.weights.T, imbalance.reshape(-1, len(names)).T, strict=True
         ):

@@ -1,6 +1,8 @@
 """The report: one HTML page that needs nothing else."""
 
-from collections.abc import Mapping
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 
 import jinja2
@@ -12,7 +14,6 @@ from bayesmmpp.report import _wording
 from bayesmmpp.report._answers import answers
 from bayesmmpp.report._book_tables import book_answers, book_tables
 from bayesmmpp.report._check_tables import listings
-from bayesmmpp.report._exhibits import exhibits
 from bayesmmpp.report._fit_tables import fit_tables
 from bayesmmpp.report._kinds import kinds
 from bayesmmpp.report._rows import price_table
@@ -23,6 +24,19 @@ from bayesmmpp.valuation._book import Book
 from bayesmmpp.valuation._value import Valuation
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """matplotlib makes so many objects that looking for garbage takes a third of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collector_paused()
 def render_report(
     valuation: Valuation,
     book: Book | None = None,
@@ -30,6 +44,8 @@ def render_report(
     versions: Mapping[str, str] | None = None,
 ) -> str:
     """`command` reproduces the run, and `versions` gives each library's version."""
+    from bayesmmpp.report._exhibits import exhibits
+
     fit, foci = valuation.fit, in_focus(valuation, book)
     page = _template().render(
         fit=fit,

@@ -113,8 +113,8 @@ def chain_ranks(ax: Axes, view: SectorView) -> str:
     shares = np.array([100 * np.histogram(own, edges)[0] / len(own) for own in ranks])
     for number, own in enumerate(shares[:_MOST_CHAINS]):
         label = f"Chain {number + 1}" if number < 4 else None
-        style = {"color": _CHAIN_COLOURS[number % 4], "linestyle": _CHAIN_LINES[number % 4]}
-        ax.stairs(own, 100 * edges, baseline=None, linewidth=1.4, label=label, **style)
+        colour, line = _CHAIN_COLOURS[number % 4], _CHAIN_LINES[number % 4]
+        ax.stairs(own, 100 * edges, baseline=None, color=colour, ls=line, lw=1.4, label=label)
     few_ticks(ax)
     ax.set(xlim=(0, 100), ylim=(0, max(20, 1.05 * shares.max())))
     finish(ax, f"Rank of {name} among all draws (percentile)", "Share of the chain’s draws (%)")

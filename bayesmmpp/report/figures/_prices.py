@@ -107,7 +107,11 @@ def price_surface(ax: Axes, view: SectorView, index: int, measure: str) -> str:
     reach = np.abs(corners).max() or 1.0
     # The price is linear in π, so three corners give the whole surface.
     surface = ax.tricontourf(
-        [1, 0, 0], [0, 1, 0], [[0, 1, 2]], corners, np.linspace(-reach, reach, 12), cmap="RdBu"
+        [1, 0, 0],
+        [0, 1, 0],
+        corners,
+        np.linspace(-reach, reach, 12),
+        cmap="RdBu",
     )
     now = view.state_now[[view.structure.ask_levels - 1, -view.structure.ask_levels]]
     ax.plot(*now, "o", color=INK, markeredgecolor="white", label="At as-of", clip_on=False)
