@@ -13,11 +13,12 @@ from bayesmmpp.checks._result import CheckResult, combined, table
 from bayesmmpp.checks._tails import FEWEST_CLUSTERS, clustered_sum, time_clusters
 from bayesmmpp.checks._verdicts import Judge
 from bayesmmpp.data._market import Sector
-from bayesmmpp.fitting._finding import Finding
+from bayesmmpp.fitting._finding import Finding, Status
 from bayesmmpp.fitting._fit import SectorFit
 from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
 
-_LIFETIMES_AHEAD, _FEWEST_HORIZONS, _FEWEST_FORECASTS, _MOST_CLUSTERS = 3, 20, 10, 60
+_LIFETIMES_AHEAD, _FEWEST_HORIZONS, _FEWEST_FORECASTS, _MOST_CLUSTERS = 2, 20, 10, 60
+_STARTS_PER_HORIZON, _MOST_STARTS = 4, 5000
 
 
 def backtest(holdout: Holdout) -> CheckResult:
@@ -42,13 +43,13 @@ def price_gains(
 ) -> tuple[FloatArray, IntArray]:
     """The squared error that the micro-price saves on each later move, and the move's cluster.
 
-    It is a share of the asset's mean squared move. A move lasts a few lifetimes of an imbalance,
-    by when most of the expected drift has happened, or the model's own horizon.
+    It is a share of the asset's mean squared move. A move lasts two lifetimes of an imbalance,
+    by when most of the expected drift has happened, or the model's own horizon. Moves overlap.
     """
     draws, span = past.parameters.thinned(SCORED_DRAWS), sector.events.end - split
     lifetime = np.median(imbalance_scales(draws.generator, draws.net_flow)[1])
     ahead = horizon or min(_LIFETIMES_AHEAD * lifetime, span / _FEWEST_HORIZONS)
-    grid = split + ahead * np.arange(span / ahead)
+    grid = split + np.arange(0, span, max(ahead / _STARTS_PER_HORIZON, span / _MOST_STARTS))
     parts = [np.empty((5, 0))]
     for index, asset in enumerate(sector.assets):
         first = np.unique(np.searchsorted(asset.price_times, grid))
@@ -126,7 +127,7 @@ def _verdict(
     """No gain is a warning; a loss beyond doubt, a failure. The value is the gain in errors."""
     name = f"backtest_{target}"
     tested = judge.test(name, stdtr(clusters - 1, z), statement, can_fail=sound)
-    status = "fail" if tested.status == "fail" else "pass" if z > 0 else "warn"
+    status: Status = "fail" if tested.status == "fail" else "pass" if z > 0 else "warn"
     verdict = "better" if z > 2 else "worse" if z < -2 else "no clear difference"
     summary = f"{statement}: {verdict}."
     return replace(tested, status=status, value=float(z), threshold=0.0, summary=summary)

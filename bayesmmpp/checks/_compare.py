@@ -145,8 +145,8 @@ def _prices(subject: Subject, rivals: list[_Rival]) -> CheckResult:
         under += [(model, other.figures(mid, level)) for model, other in priced if other]
         for model, figures in under:
             shift = (figures["mean"] - own["mean"]) / price.sd
-            rows.append({"model": model, "asset": price.asset, "measure": price.measure})
-            rows[-1] |= figures | {"shift": shift}
+            names = {"model": model, "asset": price.asset, "measure": price.measure}
+            rows.append({**names, **figures, "shift": shift})
             if model in others:
                 shifts.append((abs(shift), model, price.label))
     tables = {"compare_prices": table(subject.name, rows)}

@@ -89,7 +89,7 @@ def _verdict(subject: Subject) -> list[Finding]:
 
 def _warnings(subject: Subject, parameters: pd.DataFrame) -> list[Finding]:
     name, ess = _worst(parameters, "ess_tail")
-    energy = subject.fitted.trace["sample_stats"]["energy"].values
+    energy = subject.fitted.trace["sample_stats"].to_dataset()["energy"].values
     fraction = np.nan_to_num(energy_fraction(energy)).min()
     return [
         subject.judge.at_least(

@@ -130,7 +130,8 @@ def _record(histories: Histories, row: int, events: Events) -> None:
     histories.counts[row] = daily_counts(events)
     bids, asks = histories.counts[row]
     asked = events.is_ask.sum()
-    figures = {"bid_rate": (len(events) - asked) / events.end, "ask_rate": asked / events.end}
+    figures: dict[str, Any] = {"bid_rate": (len(events) - asked) / events.end}
+    figures["ask_rate"] = asked / events.end
     if len(events) >= _FEWEST_EVENTS:
         gaps = np.sort(np.diff(events.times))
         changes = np.flatnonzero(np.diff(events.is_ask))
@@ -179,4 +180,4 @@ def _dispersion(values: FloatArray, counts: FloatArray) -> float:
 def _correlation(first: FloatArray, second: FloatArray) -> float:
     first, second = first - first.sum() / len(first), second - second.sum() / len(second)
     size = np.sqrt((first @ first) * (second @ second))
-    return first @ second / size if size > 0 else np.nan
+    return float(first @ second / size) if size > 0 else np.nan

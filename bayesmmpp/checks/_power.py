@@ -30,12 +30,12 @@ class LogDensities:
 
 def log_densities(subject: Subject) -> LogDensities:
     every, events, evidence = subject.parameters, subject.sector.events, subject.evidence
-    posterior, priors = subject.fitted.trace["posterior"], subject.fit.settings.priors
-    scale = posterior["switching_scale"].values.ravel()
+    priors = subject.fit.settings.priors
+    scale = subject.sampled("switching_scale")
     flows = FlowDraws(every.bid_rates, every.ask_rates, every.generator, scale)
     prior = flow_log_prior(subject.structure, priors, subject.fitted.rate, flows)
     if subject.fitted.has_prices:
-        pooled = (posterior[name].values.ravel() for name in ("sector_effect", "effect_dispersion"))
+        pooled = map(subject.sampled, ("sector_effect", "effect_dispersion"))
         prior += effect_log_prior(priors, *pooled)
 
     count = min(

@@ -25,7 +25,7 @@ def prior_influence(subject: Subject) -> CheckResult:
     after = subject.flow_quantities(draws) | subject.kappas(draws.kappa)
     before = subject.flow_quantities(prior) | subject.kappas(prior.kappa)
     if subject.fitted.has_prices:
-        after[_EFFECT] = subject.fitted.trace["posterior"]["sector_effect"].values.ravel()
+        after[_EFFECT] = subject.sampled("sector_effect")
         before[_EFFECT] = subject.prior_effects.sector_effect
     rates, parameters = len(subject.flow_quantities(draws)), len(after)
     after |= {price.label: price.offset.expected for price in subject.prices}

@@ -3,6 +3,8 @@
 Each test is made under several posterior draws, and the median p-value stands.
 """
 
+from typing import Any
+
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
@@ -40,7 +42,8 @@ def residuals(subject: Subject) -> CheckResult:
 def _gaps(subject: Subject, uniforms: FloatArray) -> CheckResult:
     judge, count = subject.judge, uniforms.shape[1]
     distance, uniform_p = np.median(uniformity(uniforms), axis=1)
-    correlations, independent_p = (np.median(x, axis=0) for x in independence(uniforms))
+    by_draw, p_values = independence(uniforms)
+    correlations, independent_p = np.median(by_draw, axis=0), np.median(p_values)
     lag = np.abs(correlations).argmax()
     findings = (
         judge.test(
@@ -61,7 +64,7 @@ def _gaps(subject: Subject, uniforms: FloatArray) -> CheckResult:
     gaps |= _share_band(levels, np.sqrt(levels * (1 - levels) / count))
     lags = {"lag": np.arange(len(correlations)) + 1, "observed": correlations}
     lags |= normal_band(0.0, count**-0.5)
-    tables = {"residual_gaps": gaps, "residual_autocorrelation": lags}
+    tables: dict[str, Any] = {"residual_gaps": gaps, "residual_autocorrelation": lags}
     return CheckResult(findings, {name: table(subject.name, t) for name, t in tables.items()})
 
 

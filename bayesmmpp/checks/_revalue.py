@@ -85,8 +85,9 @@ def _pattern(judge: Judge, draws: Parameters, states: FloatArray, new: Events) -
     distance, p_value = np.median(uniformity(found.uniforms), axis=1)
     statement = f"The new time-rescaled gaps are at most {distance:.3f} from uniform"
     yield judge.test("revalue_gaps", p_value, statement)
-    correlations, p_value = (np.median(x, axis=0) for x in independence(found.uniforms))
-    statement = f"Successive new time-rescaled gaps have a correlation of {correlations[0]:.2f}"
+    correlations, p_values = independence(found.uniforms)
+    largest, p_value = max(np.median(correlations, axis=0), key=abs), np.median(p_values)
+    statement = f"The largest autocorrelation of the new time-rescaled gaps is {largest:.2f}"
     yield judge.test("revalue_independence", p_value, statement)
     statement = (
         f"Request by request, the filter expected {found.ask_chances.mean():.0%} of the new "

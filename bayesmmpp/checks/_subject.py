@@ -158,6 +158,10 @@ class Subject:
         draws = self.prior.thinned(_FEWEST_REPLICATES)
         return replicate(draws, self.sector.events, self.rng("prior replicates"))
 
+    def sampled(self, name: str) -> FloatArray:
+        """The draws of a scalar of the posterior, the chains one after another."""
+        return np.ravel(self.fitted.trace["posterior"].to_dataset()[name])
+
     def rng(self, purpose: str) -> np.random.Generator:
         return named_generator(self.fit.seed, "checks", purpose, self.name)
 
