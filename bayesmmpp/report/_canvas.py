@@ -61,7 +61,14 @@ def house_style() -> Iterator[None]:
 
 
 def exhibit(title: str, draw: Callable[..., str], *arguments: Any) -> Exhibit:
-    """Call inside `house_style`."""
+    """Call inside `house_style`. Draws that defeat one figure cost that figure, not the run."""
+    try:
+        return _drawn(title, draw, *arguments)
+    except (ArithmeticError, IndexError, ValueError) as error:
+        return Exhibit(title, f"This figure could not be drawn: {error}", "", "", 0, 0)
+
+
+def _drawn(title: str, draw: Callable[..., str], *arguments: Any) -> Exhibit:
     figure = Figure(figsize=(_WIDTH, _HEIGHT), dpi=72, frameon=False)
     ax = figure.add_axes((0, 0, 1, 1), facecolor="none")
     caption = draw(ax, *arguments)

@@ -125,7 +125,9 @@ def _signal(valuation: Valuation) -> Point:
         scope = f" in {counted(len(silent), 'sector')}" * (len(silent) < len(shares))
         return Point(topic, "warn", text, "posteriors", f"κ shows no signal{scope}")
     text = f"Prices rise when clients buy: {stated}.{assets * (unclear > 0)}"
-    return Point(topic, "pass" if fit.converged else "warn", text, "posteriors")
+    if not fit.converged:
+        return Point(topic, "warn", f"Unsettled until the sampler converges: {stated}.", "sampler")
+    return Point(topic, "pass", text, "posteriors")
 
 
 def _coverage(valuation: Valuation) -> list[Point]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
+from bayesmmpp.data._clock import Clock
 
 MISSING = "–"
 MEASURE_NAMES = {"micro": "Micro-price", "ftp": "FTP"}
@@ -53,6 +54,14 @@ def chance(share: float) -> str:
     if share > 0.99 or share < 0.01:
         return "> 0.99" if share > 0.5 else "< 0.01"
     return f"= {share:.2f}"
+
+
+def duration(days: float, clock: Clock) -> str:
+    """Trading days; a small part of one, in the time that it takes at the clock's mean speed."""
+    if days >= 0.1:
+        return f"{figure(days, 2)} trading days"
+    seconds = days * (clock.edges[-1] - clock.edges[0])
+    return f"{figure(seconds, 2)} seconds" if seconds < 120 else f"{seconds / 60:.0f} minutes"
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:

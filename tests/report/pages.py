@@ -24,7 +24,9 @@ BRIEF_EM = {"em": {"starts": 1, "max_steps": 20}}
 def rendered(valuation, *rest):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        return Page(render_report(valuation, *rest))
+        page = Page(render_report(valuation, *rest))
+    assert "could not be drawn" not in page.text
+    return page
 
 
 class Page(HTMLParser):

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import bayesmmpp as bm
+from bayesmmpp.report._canvas import exhibit
 from bayesmmpp.report._wording import decimals_for, figure, fixed, percent
 from bayesmmpp.valuation._flags import explain_flag
 from tests import fits
@@ -129,6 +130,11 @@ def test_other_structures(model, state):
     page = pages.rendered(pages.unsampled(fits.log_of(fits.market()), model))
     assert state in page.text
     assert len(page.images) >= 12
+
+
+def test_a_figure_that_cannot_be_drawn_says_so():
+    shown = exhibit("Title", lambda ax: ax.set_xlim(0, np.inf))
+    assert (shown.image, shown.caption[:31]) == ("", "This figure could not be drawn:")
 
 
 def test_the_report_loads_neither_pyplot_nor_the_sampler():

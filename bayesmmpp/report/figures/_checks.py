@@ -174,7 +174,7 @@ def _daily(ax: Axes, table: pd.DataFrame, view: SectorView) -> str:
     mirrored_counts(ax, view, table["day"].to_numpy(float))
     return (
         f"{percent(outside.mean())} of the counts lie outside the model’s 90% band, where a true "
-        "model would leave up to 10%."
+        "model would leave up to 10%. Asks are above zero, and bids below."
     )
 
 
@@ -203,13 +203,13 @@ def _drift(ax: Axes, table: pd.DataFrame) -> str:
     x, observed, error, fitted = (
         table[["imbalance", "observed", "error", "fitted"]].to_numpy(float).T
     )
-    ax.plot(x, fitted, color=BLUE, label="Linear drift")
+    ax.plot(x, fitted, color=BLUE, label="Under a linear drift")
     ax.vlines(x, observed - 2 * error, observed + 2 * error, color=INK, linewidth=0.8)
     ax.plot(x, observed, "o", color=INK, markersize=4, label="Observed, ± 2 standard errors")
     few_ticks(ax)
     finish(ax, "Expected net client purchases (per day)", "Drift (daily volatilities per day)")
     apart = int((np.abs(observed - fitted) > 2 * error).sum())
-    return f"Over two standard errors from the line: {apart or 'none'} of {len(x)} groups of moves."
+    return f"Over two standard errors from the fit: {apart or 'none'} of {len(x)} groups of moves."
 
 
 def _backtest(ax: Axes, table: pd.DataFrame) -> str:

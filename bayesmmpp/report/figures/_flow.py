@@ -12,7 +12,7 @@ from bayesmmpp.mmpp._events import daily_counts as count_by_day
 from bayesmmpp.mmpp._events import day_edges
 from bayesmmpp.pricing._fill import PAPER_ALPHA, PAPER_BETA
 from bayesmmpp.report._view import SectorView, StatePath
-from bayesmmpp.report._wording import figure, level_name, percent, tails
+from bayesmmpp.report._wording import duration, figure, level_name, percent, tails
 from bayesmmpp.report.figures._style import (
     BLUE,
     GREY,
@@ -49,9 +49,9 @@ def mirrored_counts(ax: Axes, view: SectorView, days: FloatArray) -> str:
     length = np.diff(np.unique(days)).min(initial=1.0)
     few_ticks(ax, "y")
     ax.yaxis.set_major_formatter(FuncFormatter(lambda count, _: f"{abs(count):,g}"))
-    unit = "day" if length == 1 else f"{figure(length, 2)} days"
+    unit = "day" if length == 1 else duration(length, view.fit.market.clock)
     label = time_axis(ax, view.fit.market.clock, 0, days.max() or length)
-    finish(ax, label, f"Events per {unit} (bids below)")
+    finish(ax, label, f"Events per {unit}")
     return "day" if length == 1 else "block"
 
 
@@ -66,9 +66,9 @@ def clock_speed(ax: Axes, clock: Clock) -> str:
         FuncFormatter(lambda hour, _: "{:02}:{:02}".format(*divmod(round(60 * hour) % 1440, 60)))
     )
     finish(ax, "Time of day", "Speed (the day’s mean is 1)", legend=False)
-    return (
-        f"{clock.describe()} A daily rhythm is taken out here, so that it is not read as regimes."
-    )
+    if len(speeds) == 1:
+        return clock.describe()
+    return f"{clock.describe()} This takes out the daily rhythm, which would be read as regimes."
 
 
 def _require_leaning(view: SectorView) -> None:
@@ -110,8 +110,9 @@ def states_through_time(ax: Axes, view: SectorView, path: StatePath) -> str:
     ax.set_yticks([0, 0.5, 1])
     label = time_axis(ax, view.fit.market.clock, path.times[0], path.times[-1])
     finish(ax, label, "Filtered probability")
+    span = duration(np.ptp(path.times), view.fit.market.clock)
     return (
-        f"The last {figure(np.ptp(path.times), 2)} trading days, with {level_name(view.level)} "
+        f"The last {span}, with {level_name(view.level)} "
         f"bands from parameter doubt. At as-of, the chance that clients are buying is "
         f"{now[0]}, and that they are selling {now[1]}."
     )

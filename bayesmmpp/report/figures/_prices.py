@@ -9,6 +9,7 @@ from bayesmmpp.report._view import SectorView, StatePath
 from bayesmmpp.report._wording import (
     MEASURE_NAMES,
     decimals_for,
+    duration,
     figure,
     fixed,
     level_name,
@@ -163,9 +164,9 @@ def prices_through_time(
     if relative:
         return (
             f"Means and {level_name(view.level)} intervals over the last "
-            f"{figure(np.ptp(times), 2)} trading days. The micro-price’s mean strayed up to "
-            f"{largest} from the mid. The parameters and the spread are those at as-of, so this "
-            "is no backtest."
+            f"{duration(np.ptp(times), view.fit.market.clock)}. The micro-price’s mean strayed "
+            f"up to {largest} from the mid. The parameters and the spread are those at as-of, so "
+            "this is no backtest."
         )
     decimals = decimals_for([np.ptp(asset.prices) / 10])
     return (

@@ -46,12 +46,13 @@ function applyFilter() {
     shown += !each.row.hidden;
   }
   document.getElementById("shown").value =
-    shown < rows.length ? `Filtered: ${shown} of ${rows.length} rows` : "";
+    shown < rows.length ? `Filtered: ${shown} of ${rows.length} rows` : `${shown} rows`;
 }
 
 filter.addEventListener("input", applyFilter);
 measure.addEventListener("change", applyFilter);
 document.querySelector(".controls").hidden = false;
+applyFilter();
 
 let folded = [];
 addEventListener("beforeprint", () => {
