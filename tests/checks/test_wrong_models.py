@@ -14,9 +14,6 @@ from tests import fits
 from tests.checks import cases
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-EM_BREAKS = pytest.mark.xfail(
-    raises=np.linalg.LinAlgError, reason="EM ends on a reducible Q, which stops the fit"
-)
 
 
 def test_evenly_paced_flow():
@@ -45,7 +42,7 @@ def test_a_daily_pattern_fails_only_if_the_clock_ignores_it():
 
 
 @pytest.mark.parametrize(
-    ("events", "ask_share"), [(600, 0.65), pytest.param(600, 0.05, marks=EM_BREAKS)]
+    ("events", "ask_share"), [(600, 0.65), (600, 0.05), (600, 0.0)]
 )
 def test_lopsided_flow_under_the_exchangeable_model(events, ask_share):
     rng = np.random.default_rng(0)

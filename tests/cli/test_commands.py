@@ -1,0 +1,134 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import bayesmmpp as bm
+from bayesmmpp.cli import main
+from tests.references import real_data
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        monkeypatch.setattr(sys, "argv", ["bayesmmpp", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return command
+
+
+def test_value_then_revalue_then_verify_and_only_sampling_imports_pymc(run, files, tmp_path):
+    inputs = [files / "rfqs.csv", "--prices", files / "prices.csv"]
+    (tmp_path / "book.csv").write_text("asset,quantity\nS1-01,1000\nS2-02,-500\n")
+    options = ["--as-of", "2024-02-14", "--level", 0.8, "--config", files / "quick.toml"]
+    code, out, err = run("value", *inputs, *options, "--positions", "book.csv")
+    assert code == 0
+    assert "S2-02" in out
+    assert "Sampling" in err
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["book.csv", "run"]
+    assert run("value", *inputs)[0] == 2
+
+    commands = [
+        ["--help"],
+        ["inspect", *inputs, "--json"],
+        ["em", *inputs],
+        ["revalue", "run", *inputs, "--out", "next"],
+        ["verify", "next", *inputs],
+    ]
+    script = f"""
+import sys
+from bayesmmpp.cli._app import app
+for arguments in {[[str(each) for each in command] for command in commands]}:
+    assert not app(arguments, standalone_mode=False), arguments
+assert not {{"pymc", "pytensor"}} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", script], check=True)
+    parent, child = (
+        json.loads((tmp_path / x / "manifest.json").read_text()) for x in ("run", "next")
+    )
+    assert child["parent"]["manifest_sha256"] == parent["manifest_sha256"]
+    assert (child["level"], child["as_of"] > parent["as_of"]) == (0.8, True)
+    code, out, _ = run("verify", "run", "book.csv")
+    assert code == 1
+    assert "book.csv differs" in out
+
+
+def test_a_sampler_that_does_not_converge_exits_3_with_flagged_rows(run, files, tmp_path):
+    (tmp_path / "few.toml").write_text("[sampler]\ndraws = 15\ntune = 20\nretries = 1\n")
+    code, _, err = run("value", files / "rfqs.csv", "--config", "few.toml", "--seed", 1)
+    assert code == 3
+    assert "did not converge" in err
+    assert pd.read_csv("run/valuation.csv")["flags"].str.contains("not_converged").all()
+    manifest = json.loads((tmp_path / "run" / "manifest.json").read_text())
+    assert len(manifest["sectors"]["S1"]["attempts"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("content", "arguments", "message"),
+    [
+        ("", ["value", "absent.csv"], "absent.csv"),
+        ("side,asset\nbid,A\n", ["value", "given"], "time"),
+        ("time,asset\n2024-01-02 10:00,A\n", ["value", "given"], "side"),
+        ("time,side\n2024-01-02 10:00,bid\n2024-01-02 11:00,ask\n", ["value", "given"], "too few"),
+        ("[priors]\nlevl_sd = 1\n", ["value", "RFQS", "--model", "given"], "levl_sd"),
+        ("asset,quantity\nXS404,1\n", ["value", "RFQS", "--positions", "given"], "XS404"),
+        ("", ["value", "RFQS", "--model", "nonesuch"], "exchangeable-2"),
+        ("", ["value", "RFQS", "--level", "90"], "level"),
+        ("", ["value", "RFQS", "--as-of", "1999-01-01"], "first request"),
+        ("", ["value", "RFQS", "--out", "given/run"], "cannot be written"),
+        ("", ["inspect", "RFQS", "--column", "side"], "ROLE=NAME"),
+        ("", ["inspect", "RFQS", "--side", "mine"], "dealer"),
+        ("", ["verify", "."], "not a run"),
+        ("", ["calibrate", "--study", "none"], "sbc"),
+        (
+            "[[sectors]]\nbid_rates = [-1]\nask_rates = [1]\ngenerator = [[0]]\n",
+            ["simulate", "--scenario", "given"],
+            "negative",
+        ),
+        (
+            "[[sectors]]\nbid_rates = [1, 2]\nask_rates = [1]\ngenerator = [[-1, 2], [1, -1]]\n",
+            ["simulate", "--scenario", "given"],
+            "sum to zero",
+        ),
+    ],
+)
+def test_bad_input_gets_one_message_and_writes_nothing(
+    run, files, tmp_path, content, arguments, message
+):
+    (tmp_path / "given").write_text(content)
+    code, out, err = run(*(files / "rfqs.csv" if each == "RFQS" else each for each in arguments))
+    assert (code, out) == (2, "")
+    assert err.startswith("Error: ")
+    assert message in err
+    assert [path.name for path in tmp_path.iterdir()] == ["given"]
+
+
+def test_simulate_writes_what_em_reads(run):
+    assert run("simulate", "--sector", 3, "--days", 60, "--seed", 1)[0] == 0
+    code, out, _ = run("em", "market/rfqs.csv", "--prices", "market/prices.csv", "--json")
+    sector = json.loads(out)["sectors"]["S1"]
+    assert code == 0
+    assert sector["bid_rates"] == pytest.approx([15.73, 81.78], rel=0.15)
+    assert sector["trace"][-1] == sector["log_likelihood"]
+
+
+def test_the_demo_runs_twice_in_a_row(run):
+    first, second = run("demo"), run("demo")
+    assert first == second
+    assert first[0] == 0
+    assert "holds truth" in first[1]
+    assert bm.verify("bayesmmpp-demo", ["bayesmmpp-demo/demo/rfqs.csv"]) == []
+
+
+def test_a_trade_tape_of_six_minutes_gives_finite_flagged_numbers(run):
+    code, *_ = run("value", real_data("binance_trades_2024/trades.csv"), "--seed", 1)
+    table = pd.read_csv("run/valuation.csv")
+    assert code == 0
+    assert table.select_dtypes("number").notna().all(axis=None)
+    assert table["flags"].str.contains("failed_").all()

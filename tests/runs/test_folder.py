@@ -1,0 +1,106 @@
+"""What a run folder holds, and that it opens again."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import arviz
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import bayesmmpp as bm
+from bayesmmpp.runs._layout import posterior_files
+from tests import fits
+
+FORMAT_1 = Path(__file__).parent / "format-1"
+HOSTILE = ["../../x", "=1+1", "<script>alert(1)</script>", "a/b", "A/B", "CON", "债券", "x" * 300]
+
+
+def stored_table(folder):
+    table = pd.read_csv(folder / "valuation.csv", float_precision="round_trip")
+    return table.fillna({"flags": ""}).astype({"flags": str})
+
+
+def test_a_loaded_run_gives_its_table_again(saved_run, tmp_path):
+    fit = bm.load(shutil.copytree(saved_run, tmp_path / "moved"))
+    for table in (bm.value(fit).table, bm.value(fits.fitted()).table):
+        pd.testing.assert_frame_equal(table, stored_table(saved_run), check_exact=True)
+    again = bm.save(fit, tmp_path / "again")
+    assert (again / "valuation.csv").read_bytes() == (saved_run / "valuation.csv").read_bytes()
+
+
+def test_the_format_is_open_and_names_no_client(saved_run):
+    files = [path for path in saved_run.rglob("*") if path.is_file()]
+    assert {path.suffix for path in files} == {".csv", ".json", ".nc", ".html", ".xlsx"}
+    clients = re.compile("|".join(fits.market().rfqs["client"][100:130]).encode())
+    assert not any(clients.search(path.read_bytes()) for path in files)
+    data = arviz.from_netcdf(str(saved_run / "posterior" / "S1.nc"))
+    assert {"bid_rates", "ask_rates", "generator", "kappa", "sigma"} <= set(data.posterior)
+    manifest = json.loads((saved_run / "manifest.json").read_text())
+    assert (manifest["format"], manifest["seed"]) == (1, 1)
+    assert {"sample", "price"} <= set(manifest["seconds"])
+    assert {check["status"] for check in manifest["checks"]} <= {"pass", "warn", "fail"}
+
+
+def test_a_run_of_format_1_opens_verifies_and_saves_again(tmp_path):
+    assert bm.verify(FORMAT_1) == []
+    fit = bm.load(FORMAT_1)
+    assert np.isfinite(fit.posteriors["S1"].posterior["kappa"]).all()
+    again = bm.save(fit, tmp_path / "again")
+    pd.testing.assert_frame_equal(stored_table(again), stored_table(FORMAT_1), rtol=1e-8)
+
+
+def test_a_newer_format_is_refused(saved_run, tmp_path):
+    folder = shutil.copytree(saved_run, tmp_path / "run")
+    (folder / "manifest.json").write_text('{"format": 2}')
+    for opener in (bm.load, bm.verify):
+        with pytest.raises(bm.InputError, match=r"format 2.*upgrade"):
+            opener(folder)
+
+
+def test_no_sector_name_leaves_the_folder_or_collides():
+    names = [*HOSTILE, "Energy", "energy", "High Yield", ".", "..", "a.", "\0"]
+    files = posterior_files(names)
+    assert len({file.casefold() for file in files.values()}) == len(names)
+    assert all(re.fullmatch(r"posterior/\w[\w ~]{0,80}\.nc", file) for file in files.values())
+    assert files["High Yield"] == "posterior/High Yield.nc"
+
+
+def test_users_text_stays_text(tmp_path):
+    market = fits.market()
+    names = dict(zip(["S1-01", "S1-02", "S1-03"], ["=1+1", "<script>x", "$x_{"], strict=True))
+    rfqs, prices = (
+        x.assign(asset=x["asset"].astype(str).map(names)) for x in (market.rfqs, market.prices)
+    )
+    fit = bm.fit(bm.read_rfqs(rfqs.assign(sector="../@up"), prices), seed=1, config=fits.QUICK)
+    folder = bm.save(fit, tmp_path / "deep" / "run", excel=True)
+    assert [path.name for path in (tmp_path / "deep").iterdir()] == ["run"]
+    assert set(stored_table(folder)["asset"]) == {"'=1+1", "<script>x", "$x_{"}
+    cells = openpyxl.load_workbook(folder / "valuation.xlsx")["Valuation"]["B"][1:]
+    assert {(cell.value, cell.data_type) for cell in cells} == {(n, "s") for n in names.values()}
+    assert set(bm.value(bm.load(folder)).table["asset"]) == set(names.values())
+    assert bm.verify(folder) == []
+
+
+def test_a_run_repeats_whatever_the_cores_the_order_of_rows_and_later_rows(tmp_path):
+    market, as_of = fits.market(), "2024-02-20 12:00"
+    shuffled = [table.sample(frac=1, random_state=1) for table in (market.rfqs, market.prices)]
+    cut = [table[table["time"] <= as_of] for table in (market.rfqs, market.prices)]
+    tables = set()
+    for jobs, tables_in in ((1, shuffled), (2, cut)):
+        fit = bm.fit(bm.read_rfqs(*tables_in), seed=5, as_of=as_of, config=fits.QUICK, jobs=jobs)
+        folder = bm.save(bm.value(fit, jobs=jobs), tmp_path / str(jobs))
+        tables.add((folder / "valuation.csv").read_bytes())
+    assert len(tables) == 1
+
+
+def test_a_drawn_seed_is_recorded_and_repeats_the_fit():
+    log = fits.log_of(fits.market())
+    first = bm.fit(log, config=fits.QUICK)
+    again, other = (bm.fit(log, seed=first.seed + n, config=fits.QUICK) for n in (0, 1))
+    kappas = [fit.sectors["S1"].parameters.kappa for fit in (first, again, other)]
+    assert (kappas[0] == kappas[1]).all()
+    assert (kappas[0] != kappas[2]).all()

@@ -1,0 +1,41 @@
+from functools import cache
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import bayesmmpp as bm
+from tests import fits
+
+CUT = "2024-02-28 17:00"
+
+
+@cache
+def earlier():
+    fit = bm.fit(fits.log_of(fits.market()), seed=1, as_of=CUT, config=fits.QUICK)
+    return bm.value(fit).fit
+
+
+def test_the_whole_log_or_only_its_new_rows_give_the_true_filter():
+    market = fits.market()
+    new = bm.read_rfqs(*(table[table["time"] > CUT] for table in (market.rfqs, market.prices)))
+    whole, part = (bm.value(bm.revalue(earlier(), log)) for log in (fits.log_of(market), new))
+    pd.testing.assert_frame_equal(whole.table, part.table)
+    assert_allclose(whole.table["mid"], fits.valued().table["mid"])
+    events = fits.fitted().market.sectors["S1"].events
+    drawn = earlier().sectors["S1"].parameters
+    flow = bm.MMPP(drawn.bid_rates[0], drawn.ask_rates[0], drawn.generator[0])
+    assert_allclose(whole.sectors["S1"].weights[0], flow.filter(events, [events.end])[0], atol=1e-6)
+    assert not whole.table["flags"].str.contains("refit_advised").any()
+
+
+def test_an_improbable_flow_is_flagged():
+    times = pd.date_range("2024-02-29 07:01", "2024-02-29 16:59", periods=400)
+    rush = pd.DataFrame({"time": times, "sector": "S1", "asset": "S1-01", "client_side": "buy"})
+    table = bm.value(bm.revalue(earlier(), bm.read_rfqs(rush))).table
+    assert table["flags"].str.contains("refit_advised").all()
+
+
+def test_draws_that_have_seen_the_future_are_not_used_for_the_past():
+    with pytest.raises(bm.InputError, match="as-of"):
+        bm.revalue(earlier(), fits.log_of(fits.market()), as_of="2024-02-01")
