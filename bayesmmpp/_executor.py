@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 
 from bayesmmpp._errors import InputError
 
-_Key, _Result = TypeVar("_Key"), TypeVar("_Result")
+_Key = TypeVar("_Key")
+_Result = TypeVar("_Result")
 _CONNECT_SECONDS = 10
 
 

@@ -34,7 +34,7 @@ _inline = numba.njit(inline="always")
 
 @dataclass(frozen=True)
 class Coordinates:
-    """The point that `unshear` takes, for the sampler's z. This changes the speed, never the posterior.
+    """From the sampler's z to the point that `unshear` takes. Only the speed depends on it.
 
     With u = `centre` + `root` z, an entry is u itself where `anchors` is NaN. Otherwise it is the
     logarithm of a rate, exp(anchor) · softplus(u)^1.5. The likelihood's ridges are straight in the

@@ -39,7 +39,7 @@ def density(room, position, output, value, packet):
 
 @dataclass(frozen=True)
 class Density:
-    """`function` is nutpie's callback. `layout` places each reported variable after the gradient."""
+    """`function` is nutpie's callback. `layout` places each variable after the gradient."""
 
     function: Any
     structure: Structure
@@ -48,7 +48,7 @@ class Density:
     layout: dict[str, slice]
 
     def __call__(self, position: FloatArray, packet: FloatArray) -> tuple[float, FloatArray]:
-        """The log density (−∞ outside its support), and the gradient with the variables after it."""
+        """The log density (−∞ outside its support); the gradient, then the variables."""
         position = np.array(position, dtype=np.float64)
         output, value = np.empty(max(part.stop for part in self.layout.values())), np.empty(1)
         pointers = [array.ctypes.data for array in (position, output, value, packet)]

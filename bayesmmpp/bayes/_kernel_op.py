@@ -17,7 +17,7 @@ from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from bayesmmpp.bayes._stack import ReversibleOp
-from bayesmmpp.mmpp import _kernel
+from bayesmmpp.mmpp import _kernel, _simd, _structure
 
 
 def plain(array: Any) -> Any:
@@ -86,6 +86,6 @@ def _for_numba(op: KernelOp, **_: Any) -> tuple[Callable[..., Any], str]:
 @cache
 def source_digest() -> str:
     """Of all the source that is compiled, so that an upgrade never meets a stale cached graph."""
-    folders = Path(__file__).parent, Path(_kernel.__file__).parent
-    files = sorted(file for folder in folders for file in folder.glob("*.py"))
+    flow = [Path(str(module.__file__)) for module in (_kernel, _simd, _structure)]
+    files = [*sorted(Path(__file__).parent.glob("*.py")), *flow]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

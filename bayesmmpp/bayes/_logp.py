@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
+from pytensor.graph.utils import MissingInputError
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.bayes._ops import LongRun, MMPPFilter
@@ -67,6 +68,18 @@ def _tensor(name: str, value: Any, ndim: int, checked: Any) -> Any:
     if tensor.ndim != ndim:
         raise InputError(f"{name} must have {ndim} dimensions, but has {tensor.ndim}.")
     return tensor.astype("float64")
+
+
+def _length(name: str, rates: Any) -> int:
+    """The kernel is compiled for a number of states, so that must be known before sampling."""
+    if rates.type.shape[0] is not None:
+        return int(rates.type.shape[0])
+    try:
+        return int(rates.shape[0].eval(mode="FAST_COMPILE"))
+    except MissingInputError:
+        raise InputError(
+            f"{name} has no fixed length. Give it one, as in pt.vector(shape=(2,))."
+        ) from None
 
 
 def _sized(name: str, tensor: Any, *shape: int) -> Any:

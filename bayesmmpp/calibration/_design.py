@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.estimation._prior import draw_flow_prior
+from bayesmmpp.estimation._prior import draw_effect_prior, draw_flow_prior
 from bayesmmpp.mmpp._chain import imbalance_scales
 from bayesmmpp.mmpp._process import MMPP
 from bayesmmpp.simulation._paper import PAPER_SECTORS
 from bayesmmpp.spec._files import load_settings
-from bayesmmpp.spec._settings import KAPPA_TAILS, Settings
+from bayesmmpp.spec._settings import Settings
 
 STUDIES = ("sbc", "coverage", "null", "wrong")
 _SIGMA = np.array([0.3, 0.4, 0.5, 0.6])
@@ -49,7 +49,8 @@ def cases(studies: Sequence[str], days: Sequence[float], histories: int | None) 
     usual, requests = _market(PAPER_SECTORS[2]), {"observed": "requests"}
     design = [
         ("sbc", "prior", [20], 300, {}),
-        *(("coverage", f"sector {n}", [20, 120], 100, _market(f)) for n, f in PAPER_SECTORS.items()),
+        *(("coverage", f"sector {n}", [20, 120], 100, _market(flow))
+          for n, flow in PAPER_SECTORS.items()),
         ("coverage", "sector 2, prices at requests", [120], 100, usual | requests),
         ("null", "sector 2, 12 bonds", [40], 100, {"sectors": [2], "bonds": 12, "kappa": 0.0}),
         ("null", "sector 4, synchronous", [40], 100,
@@ -84,12 +85,8 @@ def scenario_from_prior(settings: Settings, rng: np.random.Generator) -> dict[st
     priors, structure = settings.priors, settings.flow.as_structure()
     drawn = draw_flow_prior(structure, priors, priors.rate or _SBC_RATE, 1, rng)
     flow = MMPP(drawn.bid_rates[0], drawn.ask_rates[0], drawn.generator[0])
-    while True:
-        effect, dispersion = rng.standard_t(KAPPA_TAILS, 2)
-        scatter = priors.kappa_dispersion * dispersion * rng.standard_normal(len(_EFFECTS))
-        effects = priors.kappa_scale * effect + scatter
-        if not priors.kappa_positive or effects.min() >= 0:
-            return _market(flow, effects, np.full(len(effects), priors.volatility))
+    effects = draw_effect_prior(priors, len(_EFFECTS), 1, rng).effects[0]
+    return _market(flow, effects, np.full(len(effects), priors.volatility))
 
 
 def _market(flow: MMPP, effects: Any = _EFFECTS, sigma: Any = _SIGMA) -> dict[str, Any]:

@@ -42,8 +42,8 @@ def run_history(case: Case, index: int, settings: Settings, seed: int) -> dict[s
     valuation = priced(fit, LEVEL, one_core)
 
     scores: dict[str, list[Any]] = {}
-    for name, *comparison in _comparisons(valuation, simulated.truth):
-        scores.setdefault(name, []).append(astuple(score(*comparison, rng)))  # type: ignore[call-arg]
+    for name, posterior, plug_in, known in _comparisons(valuation, simulated.truth):
+        scores.setdefault(name, []).append(astuple(score(posterior, plug_in, known, rng)))
     (sector,) = fit.sectors.values()
     record = {"converged": sector.converged, "rhat": sector.attempts[-1].rhat, "scores": scores}
     if case.study != "wrong":
@@ -89,7 +89,7 @@ def _comparisons(valuation: Valuation, truth: Truth) -> Iterator[_Comparison]:
         labelled = [(measure, three) for three in held]
         if measure == "micro":
             book = [
-                Mixture(sum(m.values for m in each), each[0].weights)
+                Mixture(np.sum([m.values for m in each], axis=0), each[0].weights)
                 for each in zip(*held, strict=True)
             ]
             labelled.append(("book", tuple(book)))

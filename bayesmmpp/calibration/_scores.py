@@ -16,7 +16,7 @@ GRID = np.linspace(0.02, 0.98, 49)
 
 @dataclass(frozen=True)
 class Score:
-    """`pit` is the randomised rank of the truth. The `plug_in` fields are the paper's estimate's."""
+    """`pit` is the randomised rank of the truth. `plug_in` is the paper's estimate."""
 
     covered: bool
     pit: float

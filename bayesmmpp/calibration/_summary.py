@@ -26,7 +26,7 @@ def write_summary(folder: Path, results: Results, settings: Settings) -> str:
     sampler = settings.sampler
     lines = [
         f"Model `{settings.name}`; {sampler.chains} chains of {sampler.draws} draws after "
-        f"{sampler.tune} of tuning, {sampler.retries} retries. Intervals are central, at {LEVEL:.0%}."
+        f"{sampler.tune} of tuning, {sampler.retries} retries. Central {LEVEL:.0%} intervals."
     ]
     sections = {"sbc": _ranks, "coverage": _coverage, "null": _null, "wrong": _wrong}
     for study, section in sections.items():
@@ -52,7 +52,9 @@ def ranks(records: Records, quantity: str, entry: int = 0) -> FloatArray:
 def _ranks(results: Results, folder: Path) -> Iterator[str]:
     yield "### Simulation-based calibration"
     for case, records in results:
-        first = next((record["scores"] for record in records if "scores" in record), {})
+        first: dict[str, Any] = next(
+            (record["scores"] for record in records if "scores" in record), {}
+        )
         series = {
             f"{name} {entry + 1}" if name in ("intensities", "Q") else name: ranks(
                 records, name, entry

@@ -27,7 +27,8 @@ def show_point(point: PointFit, as_json: bool) -> None:
         source = "the paper's, for want of quotes and outcomes" if point.fill_assumed else "fitted"
         show(
             "",
-            f"Fill curve ({source}), bid and ask: alpha {_row(fill['alpha'])}, beta {_row(fill['beta'])}",
+            f"Fill curve ({source}), bid and ask: "
+            f"alpha {_row(fill['alpha'])}; beta {_row(fill['beta'])}",
         )
         show("The sd of each price takes the parameters as known. `bayesmmpp value` does not.")
     for warning in point.warnings:
@@ -57,7 +58,8 @@ def _show_sector(name: str, sector: dict[str, Any], decimals: int) -> None:
         f"{'' if sector['converged'] else 'NOT '}converged in {sector['steps']} steps",
         f"  log-likelihood {sector['log_likelihood']:.2f}, AIC {sector['aic']:.2f}, "
         f"BIC {sector['bic']:.2f}",
-        f"  bid intensities {_row(sector['bid_rates'])}; ask intensities {_row(sector['ask_rates'])}",
+        f"  bid intensities {_row(sector['bid_rates'])}",
+        f"  ask intensities {_row(sector['ask_rates'])}",
         "",
     )
     states = range(len(sector["generator"]))

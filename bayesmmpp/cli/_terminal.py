@@ -1,4 +1,4 @@
-"""Results go to stdout; progress and warnings to stderr. Users' text is never markup or an escape."""
+"""Results go to stdout; progress and warnings to stderr. Users' text stays text."""
 
 import sys
 import threading

@@ -1,4 +1,4 @@
-"""The covariance of the assets' κ scores. Bonds move together, so they are not separate witnesses."""
+"""The covariance of the assets' κ scores. Bonds that move together are not separate witnesses."""
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def score_covariance(moves: Moves, residuals: FloatArray) -> FloatArray:
     scores = np.bincount(clusters, moves.instrument * residuals)
     expected = np.bincount(clusters, moves.instrument**2 * moves.days)
     effective = expected.sum() ** 2 / (expected @ expected)
-    # The posterior mean of an inverse-χ² ratio: near 1 with few clusters, and as wide as Student's t.
+    # The posterior mean of an inverse-χ² ratio: with few clusters, near 1 and as wide as a t.
     ratio = effective * (scores @ scores) / covariance.sum() + _PRIOR_CLUSTERS
     return covariance * ratio / (effective - 1 + _PRIOR_CLUSTERS - 2)
 
@@ -38,7 +38,7 @@ def score_covariance(moves: Moves, residuals: FloatArray) -> FloatArray:
 def _pairwise_sums(
     moves: Moves, residuals: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """For each pair: ∫ instrument · instrument dt, Hayashi and Yoshida's correlation, common days."""
+    """By pair: ∫ instrument · instrument dt, Hayashi and Yoshida's correlation, common days."""
     overlap, products, shared = np.zeros((3, moves.assets, moves.assets))
     edges = np.concatenate([[0], np.cumsum(moves.counts)])
     for a in np.flatnonzero(moves.counts):

@@ -18,7 +18,7 @@ def draw_effects(
     positive: bool,
     rng: np.random.Generator,
 ) -> FloatArray:
-    """The assets' effects (draws, assets) from their normal conditional. Arguments are (draws, 1)."""
+    """Effects (draws, assets) from their normal conditional. The arguments are (draws, 1)."""
     strengths = gain * evidence.strengths
     centre = effect * evidence.axes.sum(axis=1)
     precision = strengths**2 + dispersion**-2
@@ -32,7 +32,7 @@ def draw_effects(
 def draw_sigma(
     evidence: PriceEvidence, flow_part: FloatArray, rng: np.random.Generator
 ) -> FloatArray:
-    """σ (draws, assets): the moves' variance, less what a drift of volatility `flow_part` explains."""
+    """σ (draws, assets): the moves' variance, less that of a drift of volatility `flow_part`."""
     spread = evidence.degrees / rng.chisquare(evidence.degrees, flow_part.shape)
     variance = evidence.variance * spread
     diffusion = variance - flow_part**2 * evidence.flow_share

@@ -105,7 +105,7 @@ def price_evidence(
 
 
 def robust_pooled_fit(moves: Moves, scale: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Huber's fit of one κ / scale: fitted moves, clipped residuals, and 1 where none was clipped."""
+    """Huber's fit of one κ / scale: fitted moves, clipped residuals, and 1 where unclipped."""
     root_days = np.sqrt(moves.days)
     unit = scale[moves.asset]
     information = (moves.instrument * moves.regressor).sum()
@@ -127,7 +127,7 @@ def robust_pooled_fit(moves: Moves, scale: FloatArray) -> tuple[FloatArray, Floa
 
 
 def _variance(moves: Moves, changes: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Variance per day by asset, leaning on the sector where moves are few; its degrees of freedom."""
+    """Variance per day by asset, and its degrees of freedom. Few moves lean on the sector."""
     counts, days = moves.counts, moves.by_asset(moves.days)
     squares = moves.by_asset(changes**2)
     seen = squares > 0

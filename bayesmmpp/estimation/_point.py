@@ -20,6 +20,7 @@ from bayesmmpp.mmpp._process import MMPP
 from bayesmmpp.spec._settings import PriceSettings, Settings
 
 FEWEST_EVENTS = 30
+_LOPSIDED = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,7 @@ class PointFit:
         found = [*self.market.warnings, *self.skipped.values()]
         for name, point in self.sectors.items():
             found += em_warnings(name, point)
+            found += _lopsided(self.market.sectors[name], self.settings)
             if np.isnan(point.regression.kappa).all():
                 found.append(f'Sector "{name}" has no price moves, so no κ and no prices.')
         return tuple(found)
@@ -112,12 +114,9 @@ def point_estimate(sector: Sector, settings: Settings, fill: Fill) -> SectorPoin
     flow = em.flow
     regression = regress(price_moves(sector, flow), settings.priors.kappa_positive)
     single = [flow.bid_rates, flow.ask_rates, flow.generator, regression.kappa, regression.sigma]
-    bid_share, ask_share, per_event = estimate_shares(sector, settings)
-    parameters = Parameters(
-        *(np.array(values)[None] for values in single),
-        *(bid_share, ask_share, per_event, fill.alpha, fill.beta),
-    )
-    return SectorPoint(em, regression, parameters)
+    arrays = [np.array(values)[None] for values in single]
+    arrays += [*estimate_shares(sector, settings), fill.alpha, fill.beta]
+    return SectorPoint(em, regression, Parameters(*arrays))
 
 
 def plug_in_prices(point: SectorPoint, sector: Sector, settings: PriceSettings) -> dict[str, Any]:
@@ -157,3 +156,13 @@ def em_warnings(name: str, point: SectorPoint) -> list[str]:
             "Its Q and κ mean little."
         )
     return found
+
+
+def _lopsided(sector: Sector, settings: Settings) -> list[str]:
+    asks = sector.events.is_ask.mean()
+    if settings.flow.structure != "exchangeable" or max(asks, 1 - asks) < _LOPSIDED:
+        return []
+    return [
+        f'Sector "{sector.name}": {max(asks, 1 - asks):.0%} of the events are on one side, but the '
+        "model takes the sides to be alike in the long run. Try --model general-2x2."
+    ]

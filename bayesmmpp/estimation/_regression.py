@@ -34,10 +34,12 @@ def regress(moves: Moves, positive: bool = False) -> Regression:
     slopes = moves.by_asset(moves.instrument * moves.change) * inverse
     residuals = moves.change - slopes[moves.asset] * moves.regressor
     counts = moves.counts[enough]
-    variance = moves.by_asset(residuals**2)[enough] / moves.by_asset(moves.days)[enough]
-    sigma[enough] = np.sqrt(variance * counts / (counts - 1))
-    exposure = moves.by_asset(moves.instrument**2 * moves.days)
-    plain[enough] = (sigma * np.sqrt(exposure) * np.abs(inverse))[enough]
+    days = moves.by_asset(moves.days)[enough] * (counts - 1) / counts
+    exposure = moves.by_asset(moves.instrument**2 * moves.days) * inverse**2
+    plain[enough] = np.sqrt((moves.by_asset(residuals**2) * exposure)[enough] / days)
+    # A regressor that knows the end of the move would add the filter's own surprises to σ.
+    unforeseen = moves.change - slopes[moves.asset] * moves.predicted
+    sigma[enough] = np.sqrt(moves.by_asset(unforeseen**2)[enough] / days)
 
     clusters = moves.clusters()
     scores, sizes = np.zeros((2, moves.assets, clusters.max() + 1))

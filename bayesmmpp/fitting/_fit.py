@@ -55,7 +55,7 @@ class SectorFit:
     @cached_property
     def parameters(self) -> Parameters:
         """The draws as arrays, the chains one after another."""
-        posterior = self.trace["posterior"]
+        posterior = self.trace["posterior"].to_dataset()
         missing = np.full(posterior["bid_share"].shape, np.nan)
         arrays = [
             posterior[each.name].values if each.name in posterior else missing

@@ -16,7 +16,7 @@ from bayesmmpp.mmpp._structure import Structure
 
 _SCREENING_STEPS = 30
 _COLLAPSED, _UNUSED = 0.05, 1e-3
-_SMALLEST = 1e-300
+_SMALLEST, _FEWEST_SWITCHES = 1e-300, 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,11 +89,14 @@ def run_em(
         levels, switches, initial = point[: cuts[0]], point[cuts[0] : cuts[1]], point[cuts[1] :]
         expected = smoothing_pass(timeline, *structure.unpack(levels, switches), initial)
         updated = maximise(structure, expected, levels, switches, penalty)
+        # A rate that sank to zero could leave the chain with no stationary distribution.
+        np.maximum(updated[1], _FEWEST_SWITCHES / events.end * (switches > 0), out=updated[1])
         height = expected.log_likelihood + penalty.log_penalty(levels, switches)
         return height, np.concatenate([*updated, expected.start if update_initial else initial])
 
-    packed = structure.pack(start.bid_rates, start.ask_rates, start.generator)
-    point = np.concatenate([*packed, start.initial])
+    levels, switches = structure.pack(start.bid_rates, start.ask_rates, start.generator)
+    levels = np.where(levels > 0, levels, penalty.requests / events.end)
+    point = np.concatenate([levels, switches, start.initial])
     height, first = step(point)
     if not np.isfinite(height):
         raise SolverError("EM cannot start: the requests are impossible at its starting point.")

@@ -39,7 +39,7 @@ class Destination:
             raise self.unwritable(error) from None
 
     def publish(self, files: Mapping[str, bytes]) -> Path | None:
-        """Put the run in place. Returns where a user's own files from a replaced run went, if any."""
+        """Put the run in place. Returns where any of the user's files in a replaced run went."""
         draft = self.workshop / f"draft-{secrets.token_hex(4)}"
         try:
             for name, content in files.items():

@@ -93,8 +93,9 @@ def _table_differences(name: str, stored: bytes, recomputed: bytes) -> list[str]
     slack = _TOLERANCE * b[["sd"]].fillna(0.0).to_numpy() + 1e-12 * b.abs().to_numpy()
     close = (a - b).abs().to_numpy() <= slack
     close[:, ours.columns.isin(["sector", "asset"])] = False
+    labels = ours.get("asset", ours["sector"]) + ", " + ours["measure"]
     found = [
-        f"{name}, line {row + 2} ({ours.get('asset', ours['sector'])[row]}, {ours['measure'][row]}): "
+        f"{name}, line {row + 2} ({labels[row]}): "
         f'{ours.columns[column]} is "{theirs.iat[row, column]}", but the draws give '
         f'"{ours.iat[row, column]}".'
         for row, column in np.argwhere(~close & (theirs != ours).to_numpy())

@@ -19,7 +19,7 @@ class Layout(Table):
 
     roles: ClassVar[tuple[str, ...]] = ()
 
-    columns: dict[str, str] = {}
+    columns: dict[str, str] = {}  # noqa: RUF012
     """Role to header. An empty header says that no column has the role."""
     encoding: str | None = None
     delimiter: str | None = None
@@ -89,8 +89,8 @@ class InputSettings(TimedLayout):
 
     side: Party | None = None
     """Whose purchase "Buy" is."""
-    sides: dict[str, SideWord] = {}
-    statuses: dict[str, StatusWord] = {}
+    sides: dict[str, SideWord] = {}  # noqa: RUF012
+    statuses: dict[str, StatusWord] = {}  # noqa: RUF012
     keep_all_statuses: bool = False
     """Keep the requests that traded with nobody."""
     min_size: NonNegativeFloat = 0.0

@@ -15,8 +15,8 @@ KAPPA_TAILS = 4
 
 class FlowSettings(Table):
     structure: StructureKind = "exchangeable"
-    bid_levels: int = Field(2, ge=1, le=16)
-    ask_levels: int = Field(2, ge=1, le=16)
+    bid_levels: int = Field(default=2, ge=1, le=16)
+    ask_levels: int = Field(default=2, ge=1, le=16)
 
     @model_validator(mode="after")
     def _is_a_structure(self) -> Self:
@@ -50,7 +50,7 @@ class EMSettings(Table):
 class PriceSettings(Table):
     horizon: PositiveFloat | None = None
     method: Literal["exact", "euler", "quadratic"] = "exact"
-    limit: int = Field(20, ge=1, le=1000)
+    limit: int = Field(default=20, ge=1, le=1000)
     risk_aversion: PositiveFloat | None = None
     size: PositiveFloat = 1.0
     drift: Literal["sector", "share"] = "sector"
@@ -59,17 +59,17 @@ class PriceSettings(Table):
 
 
 class SamplerSettings(Table):
-    chains: int = Field(4, ge=2, le=64)
-    draws: int = Field(1000, ge=10, le=1_000_000)
-    tune: int = Field(250, ge=10, le=1_000_000)
-    target_accept: float = Field(0.85, gt=0, lt=1)
-    retries: NonNegativeInt = Field(2, le=5)
+    chains: int = Field(default=4, ge=2, le=64)
+    draws: int = Field(default=1000, ge=10, le=1_000_000)
+    tune: int = Field(default=250, ge=10, le=1_000_000)
+    target_accept: float = Field(default=0.85, gt=0, lt=1)
+    retries: NonNegativeInt = Field(default=2, le=5)
 
 
 class BookSettings(Table):
     price_per: PositiveFloat = 100.0
-    confidence: float = Field(0.9, ge=0.5, lt=1)
-    aggregation_factor: float = Field(0.5, ge=0, le=1)
+    confidence: float = Field(default=0.9, ge=0.5, lt=1)
+    aggregation_factor: float = Field(default=0.5, ge=0, le=1)
 
 
 class Settings(Table):
