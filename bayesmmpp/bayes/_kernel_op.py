@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from numba.extending import overload
+from pytensor import config
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
@@ -80,7 +81,8 @@ def or_zeros(cotangents: Any, outputs: Any) -> list[Any]:
 @register_funcify_and_cache_key(KernelOp)
 def _for_numba(op: KernelOp, **_: Any) -> tuple[Callable[..., Any], str]:
     key = hashlib.sha256(f"{op}{source_digest()}".encode()).hexdigest()
-    return numba_njit(op.function(), inline="always"), key
+    # Inlining saves compile time, but PyTensor's cache calls through *args, which forbids it.
+    return numba_njit(op.function(), inline="never" if config.numba__cache else "always"), key
 
 
 @cache

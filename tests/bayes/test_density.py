@@ -9,6 +9,7 @@ from bayesmmpp.bayes._density import compiled_density
 from bayesmmpp.bayes._model import ModelData, build_model
 from bayesmmpp.bayes._shear import describe, starting_point, unshear
 from bayesmmpp.estimation._evidence import price_evidence
+from bayesmmpp.estimation._reference import reference_flow
 from bayesmmpp.mmpp._structure import Structure
 from bayesmmpp.runs._steps import prepared
 from tests import fits
@@ -37,7 +38,8 @@ def test_the_shear_keeps_volume_and_pulls_gradients_back(structure):
 
 def test_the_compiled_density_is_the_pymc_model_times_a_jacobian():
     market, settings = prepared(fits.log_of(fits.market()), "exchangeable-2", None, None)
-    sector, flow = market.sectors["S1"], fits.market().truth.sectors["S1"].flow
+    sector = market.sectors["S1"]
+    flow = reference_flow(sector.events, settings)
     structure, priors = settings.flow.as_structure(), settings.priors
     data = ModelData.of(sector.events, price_evidence(sector, flow), 15.0)
     density, model = compiled_density(structure, priors), build_model(structure, priors, data)

@@ -25,11 +25,11 @@ def run(monkeypatch, capsys, tmp_path):
 
 def test_value_then_revalue_then_verify_and_only_sampling_imports_pymc(run, files, tmp_path):
     inputs = [files / "rfqs.csv", "--prices", files / "prices.csv"]
-    (tmp_path / "book.csv").write_text("asset,quantity\nS1-01,1000\nS2-02,-500\n")
+    (tmp_path / "book.csv").write_text("asset,quantity\nS1-1,1000\nS2-2,-500\n")
     options = ["--as-of", "2024-02-14", "--level", 0.8, "--config", files / "quick.toml"]
     code, out, err = run("value", *inputs, *options, "--positions", "book.csv")
     assert code == 0
-    assert "S2-02" in out
+    assert "S2-2" in out
     assert "Sampling" in err
     assert sorted(path.name for path in tmp_path.iterdir()) == ["book.csv", "run"]
     assert run("value", *inputs)[0] == 2

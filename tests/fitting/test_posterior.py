@@ -60,7 +60,9 @@ def test_errors_in_kappa_and_v_partly_cancel():
 def test_prices_that_are_pure_noise_leave_the_flow_posterior_where_it_was(bonds):
     market = fits.market(sectors=(2,), days=30, bonds=bonds, kappa=0.0)
     bare = bm.read_rfqs(market.rfqs[["time", "client_side"]])
-    with_prices, without = (bm.fit(log, seed=1) for log in (fits.log_of(market), bare))
+    # Q has long tails, so its sd takes many draws to measure.
+    long = {"sampler": {"draws": 3000}}
+    with_prices, without = (bm.fit(log, seed=1, config=long) for log in (fits.log_of(market), bare))
     drawn = with_prices.sectors["S1"].parameters, without.sectors["all"].parameters
     one, other = (np.c_[each.bid_rates, imbalance(each), each.generator[:, 1, 1]] for each in drawn)
     assert (np.abs(one.mean(axis=0) - other.mean(axis=0)) < 0.15 * other.std(axis=0)).all()

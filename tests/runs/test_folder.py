@@ -71,7 +71,7 @@ def test_no_sector_name_leaves_the_folder_or_collides():
 
 def test_users_text_stays_text(tmp_path):
     market = fits.market()
-    names = dict(zip(["S1-01", "S1-02", "S1-03"], ["=1+1", "<script>x", "$x_{"], strict=True))
+    names = dict(zip(["S1-1", "S1-2", "S1-3"], ["=1+1", "<script>x", "$x_{"], strict=True))
     rfqs, prices = (
         x.assign(asset=x["asset"].astype(str).map(names)) for x in (market.rfqs, market.prices)
     )

@@ -31,7 +31,7 @@ def test_the_whole_log_or_only_its_new_rows_give_the_true_filter():
 
 def test_an_improbable_flow_is_flagged():
     times = pd.date_range("2024-02-29 07:01", "2024-02-29 16:59", periods=400)
-    rush = pd.DataFrame({"time": times, "sector": "S1", "asset": "S1-01", "client_side": "buy"})
+    rush = pd.DataFrame({"time": times, "sector": "S1", "asset": "S1-1", "client_side": "buy"})
     table = bm.value(bm.revalue(earlier(), bm.read_rfqs(rush))).table
     assert table["flags"].str.contains("refit_advised").all()
 

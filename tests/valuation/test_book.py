@@ -21,7 +21,7 @@ def by_hand():
 
 
 def book_of(valuation, quantities, marks=np.nan):
-    positions = pd.DataFrame({"asset": ["S1-01", "S1-02"], "quantity": quantities, "mark": marks})
+    positions = pd.DataFrame({"asset": ["S1-1", "S1-2"], "quantity": quantities, "mark": marks})
     book = bm.value_book(valuation, positions)
     total = book.totals.query("scope == 'book' and measure == 'micro'").iloc[0]
     return book.positions.query("measure == 'micro'"), total
@@ -63,4 +63,4 @@ def test_a_long_and_a_short_in_one_sector_offset_each_other():
 
 def test_a_position_in_an_unknown_asset_is_named():
     with pytest.raises(bm.InputError, match='"XS404"'):
-        bm.value_book(fits.valued(), pd.DataFrame({"asset": ["S1-01", "XS404"], "quantity": 1}))
+        bm.value_book(fits.valued(), pd.DataFrame({"asset": ["S1-1", "XS404"], "quantity": 1}))

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesmmpp as bm
+from bayesmmpp.spec._files import load_settings
 from bayesmmpp.valuation._mixture import Mixture, sum_of_sectors
 from tests import fits
 
@@ -30,8 +31,10 @@ def test_sampled_joint_states_agree_with_enumerated_ones():
     )
 
 
-def test_a_draw_is_priced_as_the_public_solvers_price_it():
-    valuation = fits.valued()
+@pytest.mark.parametrize("method", ["exact", "euler", "quadratic"])
+def test_a_draw_is_priced_as_the_public_solvers_price_it(method):
+    settings = load_settings(fits.fitted().settings, {"prices": {"method": method}})
+    valuation = bm.value(replace(fits.fitted(), settings=settings), checks=False)
     drawn, sector = valuation.fit.sectors["S1"].parameters, valuation.fit.market.sectors["S1"]
     flow, asset = (
         bm.MMPP(drawn.bid_rates[7], drawn.ask_rates[7], drawn.generator[7]),
@@ -39,7 +42,7 @@ def test_a_draw_is_priced_as_the_public_solvers_price_it():
     )
     fill = bm.FillCurve(drawn.fill_alpha[7, 0], drawn.fill_beta[7, 0], asset.ask - asset.bid)
     quotes = bm.ftp_quotes(
-        flow, fill, kappa=drawn.kappa[7, 1], sigma=1, share=drawn.bid_share[7, 1]
+        flow, fill, kappa=drawn.kappa[7, 1], sigma=1, share=drawn.bid_share[7, 1], method=method
     )
     one = valuation.draws.sel(asset=asset.name).isel(chain=0, draw=7)
     offsets = [drawn.kappa[7, 1] * flow.imbalance(), (quotes.ask_offset - quotes.bid_offset) / 2]
@@ -59,35 +62,26 @@ def test_the_table_describes_the_draws():
         assert_allclose([row.lower, row.upper], bounds, atol=1e-10, rtol=0)
 
 
-@pytest.mark.parametrize(("method", "tolerance"), [("euler", 1e-4), ("quadratic", 5e-3)])
-def test_any_method_carries_the_draws(method, tolerance):
-    fit = fits.fitted()
-    prices = fit.settings.prices.model_copy(update={"method": method})
-    other = replace(fit, settings=fit.settings.model_copy(update={"prices": prices}))
-    means = bm.value(other, checks=False).table["mean"]
-    assert_allclose(means, fits.valued().table["mean"], atol=tolerance, rtol=0)
-
-
 def test_flags_name_what_was_assumed_or_is_thin_or_stale():
     market = fits.market()
-    late = (market.prices["asset"] == "S1-01") & (market.prices["time"] > "2024-01-09")
+    late = (market.prices["asset"] == "S1-1") & (market.prices["time"] > "2024-01-09")
     rfqs = market.rfqs[["time", "asset", "client_side", "quote", "mid"]]
     log = bm.read_rfqs(rfqs, market.prices.loc[~late, ["time", "asset", "mid"]])
     table = bm.value(bm.fit(log, seed=1, config=fits.QUICK), checks=False).table
     flags = table.set_index(["asset", "measure"])["flags"].str.split(";").map(set)
-    assert flags["S1-01", "ftp"] >= {
+    assert flags["S1-1", "ftp"] >= {
         "stale_mid",
         "thin_data",
         "assumed_spread",
         "assumed_fill_curve",
     }
-    assert not flags["S1-02", "micro"] & {"stale_mid", "thin_data", "assumed_fill_curve"}
+    assert not flags["S1-2", "micro"] & {"stale_mid", "thin_data", "assumed_fill_curve"}
 
 
 def test_the_history_ends_at_the_valuation():
     valuation = fits.valued()
-    history = bm.price_history(valuation, "S1-02", draws=10**6).groupby("measure").tail(1)
-    rows = valuation.table.query("asset == 'S1-02'")
+    history = bm.price_history(valuation, "S1-2", draws=10**6).groupby("measure").tail(1)
+    rows = valuation.table.query("asset == 'S1-2'")
     assert_allclose(
         history[["mean", "lower", "upper"]], rows[["mean", "lower", "upper"]], atol=1e-8
     )
@@ -98,7 +92,7 @@ def test_the_live_filter_gives_what_filtering_the_whole_history_gives():
     sector, live = valuation.fit.market.sectors["S1"], bm.LiveFilter(valuation)
     times = sector.events.end + np.array([0.01, 0.02, 0.05])
     for time in times:
-        live.update(time, is_ask=True, asset="S1-01", mid=100.0)
+        live.update(time, is_ask=True, asset="S1-1", mid=100.0)
     events = bm.Events(
         [*sector.events.times, *times], [*sector.events.is_ask, 1, 1, 1], times[-1] + 0.1
     )

@@ -1,0 +1,73 @@
+"""The Op's value and gradient, and an EM step, beside float64 JAX.
+
+python benchmarks/kernel.py
+"""
+
+from functools import partial
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from baseline import jax_gradient, seconds
+from threadpoolctl import threadpool_limits
+
+import bayesmmpp as bm
+from bayesmmpp.bayes import mmpp_logp
+from bayesmmpp.mmpp._simd import TAYLOR_DEGREE
+from bayesmmpp.mmpp._structure import Structure
+from bayesmmpp.simulation._paper import PAPER_SECTORS
+
+REQUESTS = 8500
+
+
+def flow_with(levels):
+    """The paper's sector 1, or a flow of about its speed and range with more levels."""
+    if levels == 2:
+        return PAPER_SECTORS[1]
+    structure = Structure("exchangeable", levels, levels)
+    switches = np.random.default_rng(1).gamma(2, 20 / structure.states, structure.free_switches)
+    return bm.MMPP(*structure.unpack(np.geomspace(10, 75, levels), switches))
+
+
+def op_gradient(flow, events):
+    values = [np.array(array) for array in (flow.bid_rates, flow.ask_rates, flow.generator)]
+    inputs = [pt.tensor(shape=value.shape) for value in values]
+    logp = mmpp_logp(events, *inputs, flow.initial)
+    function = pytensor.function(inputs, [logp, *pt.grad(logp, inputs)], mode="NUMBA")
+    return partial(function, *values)
+
+
+def peak_gflops():
+    """Of one core, from a product of matrices large enough to keep its multipliers busy."""
+    matrix = np.random.default_rng(1).random((1000, 1000))
+    with threadpool_limits(1):
+        return 2 / seconds(lambda: matrix @ matrix, 1.0)
+
+
+def main():
+    print("| States | Requests | JAX, ns | Op, ns | × JAX | EM step, ns | × JAX | Op, GFLOP/s |")
+    print("|---|---|---|---|---|---|---|---|")
+    for levels in (2, 3, 4):
+        flow = flow_with(levels)
+        days = REQUESTS / (2 * flow.stationary() @ flow.bid_by_state)
+        events = flow.simulate(150 if levels == 2 else days, seed=1)
+        theirs, ours = jax_gradient(flow, events), op_gradient(flow, events)
+        np.testing.assert_allclose(ours()[0], theirs()[0], rtol=1e-9)
+        np.testing.assert_allclose(ours()[1], theirs()[1][0], rtol=1e-5)
+        calls = theirs, ours, partial(flow.em_step, events, "exchangeable")
+        jax, op, em = (1e9 * seconds(call) / len(events) for call in calls)
+        # Multiply-adds per matrix entry: the polynomial and the table, each forward, backward and
+        # into the gradient, and the table once more to retrace the step.
+        flops = 2 * levels**4 * (3 * TAYLOR_DEGREE + 6)
+        print(
+            f"| {levels**2} | {len(events):,} | {jax:,.0f} | {op:.0f} | {jax / op:,.0f} "
+            f"| {em:.0f} | {jax / em:,.0f} | {flops / op:.0f} |"
+        )
+    events = PAPER_SECTORS[1].simulate(17_700, seed=1)
+    took = seconds(op_gradient(PAPER_SECTORS[1], events))
+    print(f"\nAt {len(events):,} requests and 4 states: {1e9 * took / len(events):.0f} ns each.")
+    print(f"A large matrix product on one core: {peak_gflops():.0f} GFLOP/s.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,16 @@
+"""Prices that follow the requests as they come, with no new sampling."""
+
+import bayesmmpp as bm
+
+market = bm.simulate_market(seed=1, sectors=[4], days=60, bonds=2)
+as_of = market.rfqs["time"].iloc[-11]
+fit = bm.fit(bm.read_rfqs(market.rfqs, market.prices), seed=1, as_of=as_of)
+live = bm.LiveFilter(bm.value(fit, checks=False))
+
+for request in market.rfqs.tail(10).itertuples():
+    live.update(request.time, request.client_side == "buy", request.asset, request.mid)
+    price = live.prices().set_index(["asset", "measure"]).loc[request.asset, "micro"]
+    print(
+        f"{request.time:%H:%M} client {request.client_side:4} {request.asset}: mid {price.mid:.3f}, "
+        f"micro-price {price['mean']:.3f} [{price.lower:.3f}, {price.upper:.3f}]"
+    )
