@@ -11,6 +11,6 @@ for request in market.rfqs.tail(10).itertuples():
     live.update(request.time, request.client_side == "buy", request.asset, request.mid)
     price = live.prices().set_index(["asset", "measure"]).loc[request.asset, "micro"]
     print(
-        f"{request.time:%H:%M} client {request.client_side:4} {request.asset}: mid {price.mid:.3f}, "
-        f"micro-price {price['mean']:.3f} [{price.lower:.3f}, {price.upper:.3f}]"
+        f"{request.time:%H:%M} client {request.client_side:4} {request.asset}: "
+        f"mid {price.mid:.3f}, micro {price['mean']:.3f} [{price.lower:.3f}, {price.upper:.3f}]"
     )

@@ -140,7 +140,7 @@ def _kappa(subject: Subject, figures: pd.DataFrame) -> list[Finding]:
         positive = (subject.parameters.kappa.mean(axis=1) > 0).mean()
         sure = max(positive, 1 - positive)
         summary = f"The sector's mean κ is positive with probability {positive:.2f}"
-        summary += "." if sure >= SUREST_SIGN else ", so its sign is not identified."
+        summary += "." if sure >= SUREST_SIGN else f", so its sign is only {sure:.0%} sure."
         findings.append(judge.at_least("prior_kappa_sign", sure, SUREST_SIGN, summary))
     return findings
 

@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
 
+import gc
 import shlex
 import sys
 from functools import partial
@@ -20,6 +21,8 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 
 
 def main() -> None:
+    # Importing the libraries makes millions of objects and no garbage.
+    gc.set_threshold(200_000)
     try:
         app(prog_name="bayesmmpp")
     except (InputError, SolverError) as error:

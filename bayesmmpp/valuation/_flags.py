@@ -33,11 +33,21 @@ FLAGS = {
     "refit_advised": "The requests since the fit are improbable under its posterior, or outnumber "
     "a quarter of those that it saw.",
 }
+_FAILURES = {
+    "convergence": "A convergence check failed: the draws may not describe the posterior.",
+    "predictive": "Histories simulated from the model do not look like the log.",
+    "residual": "The requests do not arrive as the model expects, so it may misread the state.",
+    "prior": "The log is far from anything that the priors expect.",
+    "stability": "The second half of the history is not like the first.",
+    "assumption": "The drift is not linear in the imbalance, or the fills depend on the regime.",
+    "backtest": "Out of time, the model forecast worse than the plain alternative.",
+    "revalue": "The new requests are very improbable under the stored posterior.",
+}
 
 
 def explain_flag(flag: str) -> str:
     if flag.startswith(CHECK_FAILED):
-        return f"A model check of the kind “{flag.removeprefix(CHECK_FAILED)}” failed."
+        return _FAILURES.get(flag.removeprefix(CHECK_FAILED), "A model check failed.")
     return FLAGS[flag]
 
 
