@@ -8,7 +8,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
-from bayesmmpp._errors import InputError, SolverError
+from bayesmmpp._errors import FitWarning, InputError, SolverError
 from bayesmmpp._version import __version__
 
 if _TYPE_CHECKING:
@@ -51,10 +51,10 @@ _HOMES = {
 }
 
 __all__ = [
-    "MMPP", "Book", "Events", "FillCurve", "Fit", "InputError", "LiveFilter", "PointFit", "RFQLog",
-    "SolverError", "Valuation", "__version__", "fit", "fit_em", "ftp_quotes", "load",
-    "price_history", "read_rfqs", "revalue", "save", "simulate_market", "value", "value_book",
-    "verify",
+    "MMPP", "Book", "Events", "FillCurve", "Fit", "FitWarning", "InputError", "LiveFilter",
+    "PointFit", "RFQLog", "SolverError", "Valuation", "__version__", "fit", "fit_em", "ftp_quotes",
+    "load", "price_history", "read_rfqs", "revalue", "save", "simulate_market", "value",
+    "value_book", "verify",
 ]  # fmt: skip
 
 

@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """A numerical method did not converge, so there is no number to give."""
+
+
+class FitWarning(UserWarning):
+    """A sector did not converge, or was not fitted. Its rows are flagged too."""

@@ -37,7 +37,7 @@ def model(events):
     logs = numpyro.sample("logs", ordered)
     numpyro.factor("levels", dist.Normal(np.log(rate), 1.25).log_prob(logs).sum())
     scale = numpyro.sample("scale", dist.LogNormal(np.log(rate / 4), 1.5))
-    generator = generator_of(numpyro.sample("rates", dist.Gamma(1.5, 1.5 / scale).expand([7])))
+    generator = generator_of(numpyro.sample("rates", dist.Exponential(1 / scale).expand([7])))
     stationary = jnp.linalg.solve(1 - generator.T, jnp.ones(4))
     levels = jnp.exp(logs)
     numpyro.factor("flow", log_likelihood(levels, levels, generator, stationary, events))

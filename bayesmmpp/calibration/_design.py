@@ -55,12 +55,12 @@ def cases(studies: Sequence[str], days: Sequence[float], histories: int | None) 
         ("null", "sector 2, 12 bonds", [40], 100, {"sectors": [2], "bonds": 12, "kappa": 0.0}),
         ("null", "sector 4, synchronous", [40], 100,
          {"sectors": [4], "bonds": 6, "kappa": 0.0, "observed": "synchronous"}),
-        ("wrong", "nothing wrong", [60], 40, usual),
-        ("wrong", "lists of requests", [60], 40, usual | {"list_size": 3}),
-        ("wrong", "a daily pattern", [60], 40, usual | {"daily_pattern": True}),
-        ("wrong", "heavy tails", [60], 40, usual | {"tail_degrees": 3}),
-        ("wrong", "three levels", [60], 40, _market(_three_levels())),
-        ("wrong", "prices drive the flow", [60], 40, usual | {"price_feedback": 0.5}),
+        ("wrong", "nothing wrong", [60], 30, usual),
+        ("wrong", "lists of requests", [60], 30, usual | {"list_size": 3}),
+        ("wrong", "a daily pattern", [60], 30, usual | {"daily_pattern": True}),
+        ("wrong", "heavy tails", [60], 30, usual | {"tail_degrees": 3}),
+        ("wrong", "three levels", [60], 30, _market(_three_levels())),
+        ("wrong", "prices drive the flow", [60], 30, usual | {"price_feedback": 0.5}),
     ]  # fmt: skip
     return [
         Case(study, label, float(length), histories or count, scenario)

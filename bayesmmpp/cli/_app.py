@@ -52,7 +52,8 @@ def _about(
 
 
 def _command() -> str:
-    return shlex.join(["bayesmmpp", *sys.argv[1:]])
+    """Without --force, so that an auditor who runs it again cannot replace the run."""
+    return shlex.join(["bayesmmpp", *(word for word in sys.argv[1:] if word != "--force")])
 
 
 @app.command()
@@ -81,7 +82,7 @@ def demo(
         valuation, _ = job.run(*prepared(log, _MODEL, None, None), seed)
     show_truth(beside_the_truth(valuation, truth), valuation.level)
     show_run(valuation, None, out)
-    raise typer.Exit(0 if is_sound(valuation.fit) else NOT_CONVERGED)
+    raise typer.Exit(0 if is_sound(valuation) else NOT_CONVERGED)
 
 
 @app.command()
@@ -123,11 +124,12 @@ def value(
     with progress_bars() as progress:
         job = Job(
             destination, level, held, excel, backtest, compare, _command(),
+            inputs={"positions": positions, "config": config, "model": model},
             executor=Executor(jobs, scheduler), progress=progress, notify=tell,
         )  # fmt: skip
         valuation, book = job.run(*prepared(log, model, as_of, None), seed)
     show_run(valuation, book, out)
-    raise typer.Exit(0 if is_sound(valuation.fit) else NOT_CONVERGED)
+    raise typer.Exit(0 if is_sound(valuation) else NOT_CONVERGED)
 
 
 @app.command()
@@ -221,19 +223,21 @@ def revalue(
     from bayesmmpp.runs._job import Job
     from bayesmmpp.runs._load import load
     from bayesmmpp.runs._manifest import read_manifest
+    from bayesmmpp.runs._rereading import read_like
 
     destination, parent = _revalue.child_destination(run, out, force), load(run)
     read = partial(read_rfqs, rfqs, prices or None, side, columns=o.columns_of(column))
-    log = _revalue.read_like(parent, lambda tables: read(config=tables), config)
+    log = read_like(parent, lambda tables: read(config=tables), config)
     held = None if positions is None else read_positions(positions, config)
     with progress_bars() as progress:
         job = Job(
             destination, read_manifest(run)["level"] if level is None else level, held, excel,
+            inputs={"positions": positions, "config": config},
             executor=Executor(jobs), progress=progress, notify=tell,
         )  # fmt: skip
         valuation, book = job.write(_revalue.revalue(parent, log, as_of=as_of), _command())
     show_run(valuation, book, out)
-    raise typer.Exit(0 if is_sound(valuation.fit) else NOT_CONVERGED)
+    raise typer.Exit(0 if is_sound(valuation) else NOT_CONVERGED)
 
 
 @app.command()

@@ -7,7 +7,6 @@ import pandas as pd
 
 from bayesmmpp.cli._terminal import show, show_table, tell
 from bayesmmpp.fitting._fit import Fit
-from bayesmmpp.fitting._market import FAILED
 from bayesmmpp.valuation._book import Book
 from bayesmmpp.valuation._flags import explain_flag
 from bayesmmpp.valuation._value import Valuation
@@ -16,9 +15,11 @@ _MOST_ROWS = 100
 _PRICES = ["mid", "mean", "lower", "upper", "sd_state", "sd_parameter", "plug_in"]
 
 
-def is_sound(fit: Fit) -> bool:
-    """Whether every sector with enough requests has a converged posterior."""
-    return fit.converged and not any(FAILED in reason for reason in fit.skipped.values())
+def is_sound(valuation: Valuation) -> bool:
+    """Whether the sampler and the solvers converged wherever there were enough requests."""
+    return (
+        valuation.fit.converged and not valuation.table["flags"].str.contains("solver_failed").any()
+    )
 
 
 def figure(number: float, decimals: int) -> str:
@@ -93,7 +94,7 @@ def _warn(fit: Fit) -> None:
     for finding in fit.findings or ():
         if finding.status == "fail" or (finding.status, finding.name[:7]) == ("warn", "revalue"):
             tell(f"Warning: sector {finding.sector}, {finding.name}: {finding.summary}")
-    if not fit.converged:
+    if not all(sector.converged for sector in fit.sectors.values()):
         tell(
             "Error: the sampler did not converge, so do not rely on the flagged rows. Raise draws "
             "and target_accept under [sampler] in a --config file, or use a simpler model."

@@ -11,7 +11,7 @@ from bayesmmpp._arrays import IntArray
 
 @dataclass(frozen=True)
 class Source:
-    """One input: `role` is "rfqs" or "prices"; a DataFrame is hashed by its content."""
+    """One input. `role` is "rfqs" or the option that named it. A DataFrame's content is hashed."""
 
     role: str
     name: str

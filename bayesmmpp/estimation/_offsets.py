@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
+from bayesmmpp._errors import InputError, SolverError
 from bayesmmpp.data._market import Asset
 from bayesmmpp.estimation._parameters import Parameters
 from bayesmmpp.mmpp._chain import expected_imbalance
@@ -18,7 +19,7 @@ MEASURES = ("micro", "ftp")
 
 @dataclass(frozen=True, eq=False)
 class Offsets:
-    """NaN where there is no κ, and for the FTP where there is no spread.
+    """NaN where there is no κ, and for the FTP where there is no spread or the solver failed.
 
     Attributes
     ----------
@@ -49,15 +50,19 @@ def price_offsets(
     values[0] = parameters.kappa.T[:, :, None] * imbalance
     risk, unreached = np.full(values.shape[1:3], np.nan), np.zeros(len(assets))
     for index, asset in enumerate(assets):
+        on_asset()
         spread = asset.ask - asset.bid
         if spread > 0 and np.isfinite(parameters.kappa[:, index]).all():
-            quotes = asset_quotes(parameters, index, spread, settings, threads)
+            try:
+                quotes = asset_quotes(parameters, index, spread, settings, threads)
+            except (InputError, SolverError):
+                # As where EM ends with a silent side. No draw may be dropped, so there is no FTP.
+                continue
             skew = quotes.ask_offset - quotes.bid_offset
             values[1, index] = np.where(np.abs(skew) < 1e-10 * spread, 0.0, skew / 2)
             risk[index] = quotes.risk
             if settings.risk_aversion is None:
                 unreached[index] = 1 - quotes.spread_reached.mean()
-        on_asset()
     return Offsets(values, risk, unreached)
 
 

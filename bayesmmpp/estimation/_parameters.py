@@ -53,7 +53,10 @@ class Parameters:
 
     def thinned(self, count: int) -> "Parameters":
         """At most `count` draws, evenly spaced."""
-        return self.take(np.linspace(0, len(self) - 1, min(count, len(self))).astype(np.int64))
+        return self.take(self.evenly_spaced(count))
+
+    def evenly_spaced(self, count: int) -> IntArray:
+        return np.linspace(0, len(self) - 1, min(count, len(self))).astype(np.int64)
 
     def filter(
         self, events: Events, at: FloatArray, initial: FloatArray | None = None

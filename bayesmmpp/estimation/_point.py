@@ -1,18 +1,18 @@
 """The paper's whole pipeline, with the parameters taken as known."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesmmpp._errors import InputError, SolverError
+from bayesmmpp._errors import InputError
 from bayesmmpp.data._market import Market, Sector
 from bayesmmpp.estimation._counts import Fill, estimate_fill, estimate_shares, requests_by_side
 from bayesmmpp.estimation._moves import price_moves
-from bayesmmpp.estimation._offsets import MEASURES, Offsets, price_offsets
+from bayesmmpp.estimation._offsets import MEASURES, price_offsets
 from bayesmmpp.estimation._parameters import Parameters
 from bayesmmpp.estimation._regression import Regression, regress
 from bayesmmpp.mmpp._em import EMResult, best_em
@@ -73,7 +73,7 @@ class PointFit:
             found += em_warnings(name, point)
             found += _lopsided(self.market.sectors[name], self.settings)
             if np.isnan(point.regression.kappa).all():
-                found.append(f'Sector "{name}" has no price moves, so no κ and no prices.')
+                found.append(f'Sector "{name}" has too few price moves for EM\'s κ and prices.')
         return tuple(found)
 
     def __repr__(self) -> str:
@@ -122,7 +122,7 @@ def point_estimate(sector: Sector, settings: Settings, fill: Fill) -> SectorPoin
 def plug_in_prices(point: SectorPoint, sector: Sector, settings: PriceSettings) -> dict[str, Any]:
     """By asset: `micro`, `ftp`, their `_sd` over states, `risk_aversion` and `spread_reached`."""
     weights = point.flow.filter(sector.events, [sector.events.end])[0]
-    offsets = plug_in_offsets(point, sector, settings)
+    offsets = price_offsets(point.parameters, sector.assets, settings)
     mids = np.array([asset.mid for asset in sector.assets])
     columns: dict[str, Any] = {}
     for measure, values in zip(MEASURES, offsets.values[:, :, 0], strict=True):
@@ -132,15 +132,6 @@ def plug_in_prices(point: SectorPoint, sector: Sector, settings: PriceSettings) 
     columns["risk_aversion"] = offsets.risk[:, 0] / (point.regression.sigma**2 * settings.size)
     columns["spread_reached"] = (offsets.unreached == 0) & np.isfinite(offsets.risk[:, 0])
     return columns
-
-
-def plug_in_offsets(point: SectorPoint, sector: Sector, settings: PriceSettings) -> Offsets:
-    """EM can end on a boundary (a silent side, a state with no exit) where no FTP exists."""
-    try:
-        return price_offsets(point.parameters, sector.assets, settings)
-    except (InputError, SolverError):
-        unquoted = tuple(replace(asset, bid=np.nan, ask=np.nan) for asset in sector.assets)
-        return price_offsets(point.parameters, unquoted, settings)
 
 
 def em_warnings(name: str, point: SectorPoint) -> list[str]:

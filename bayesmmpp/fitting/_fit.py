@@ -18,6 +18,8 @@ from bayesmmpp.fitting._convergence import Attempt
 from bayesmmpp.fitting._finding import Finding
 from bayesmmpp.spec._settings import Settings
 
+FAILED = "could not be fitted"
+
 
 @dataclass(frozen=True, eq=False)
 class SectorFit:
@@ -100,7 +102,9 @@ class Fit:
 
     @property
     def converged(self) -> bool:
-        return all(sector.converged for sector in self.sectors.values())
+        """False also if a sector with enough requests could not be fitted."""
+        failed = any(FAILED in reason for reason in self.skipped.values())
+        return not failed and all(sector.converged for sector in self.sectors.values())
 
     @property
     def point(self) -> PointFit:
@@ -133,7 +137,8 @@ class Fit:
         return f"<p>{escape(self._heading())}</p>{self.summary().to_html(float_format='%.4g')}"
 
     def _heading(self) -> str:
-        return f"Fit of {self.settings.name}, as of {self.market.as_of}, seed {self.seed}"
+        title = f"Fit of {self.settings.name}, as of {self.market.as_of}, seed {self.seed}."
+        return " ".join([title, *self.skipped.values()])
 
 
 def _as_arviz(trace: xr.DataTree) -> Any:

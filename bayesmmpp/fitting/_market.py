@@ -1,21 +1,25 @@
 """Every sector of a market, each fitted alone."""
 
 import secrets
+import threading
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import CancelledError
 from numbers import Integral
 
-from bayesmmpp._errors import InputError
+from threadpoolctl import threadpool_limits
+
+from bayesmmpp._errors import InputError, SolverError
 from bayesmmpp._executor import Executor
 from bayesmmpp._progress import Progress, silent
 from bayesmmpp.data._market import Market
 from bayesmmpp.estimation._counts import estimate_fill
 from bayesmmpp.estimation._point import fittable_sectors
-from bayesmmpp.fitting._fit import Fit, SectorFit
+from bayesmmpp.fitting._fit import FAILED, Fit, SectorFit
 from bayesmmpp.fitting._sector import fit_sector, named_generator
 from bayesmmpp.spec._settings import Settings
 
-FAILED = "could not be fitted"
+_MOST_BARS = 4
 
 
 def resolve_seed(seed: int | None) -> int:
@@ -48,23 +52,34 @@ def fit_market(
     )
     fits = dict(finished or {})
     waiting = [sector for name, sector in sectors.items() if name not in fits]
-    # A worker elsewhere cannot call back, and hundreds of bars would say less than one.
-    detail = progress if executor.scheduler is None and len(waiting) <= 4 else silent
-    cores = executor.cores_per_task(len(waiting))
-    tasks = {sector.name: (sector, settings, seed, fills, cores, detail) for sector in waiting}
+    abandoned = threading.Event()
 
-    errors = []
-    for done, (name, outcome) in enumerate(executor.run(fit_sector, tasks), 1):
-        if isinstance(outcome, Exception):
-            errors.append(outcome)
-            skipped[name] = f'Sector "{name}" {FAILED}: {type(outcome).__name__}: {outcome}'
-        else:
-            fits[name] = outcome
-            on_sector(name, outcome)
-        if len(tasks) > 1:
-            progress("Sectors", done / len(tasks))
+    def report(stage: str, done: float) -> None:
+        # Ctrl-C reaches only the main thread; this is how a sector in another one hears of it.
+        if abandoned.is_set():
+            raise CancelledError
+        if len(waiting) <= _MOST_BARS:
+            progress(stage, done)
+
+    detail, cores = silent if executor.scheduler else report, executor.cores_per_task(len(waiting))
+    tasks = {sector.name: (sector, settings, seed, fills, cores, detail) for sector in waiting}
+    failures = []
+    try:
+        # The limit is the whole process's: a sector that ends must not lift it for the others.
+        with threadpool_limits(1):
+            for done, (name, outcome) in enumerate(executor.run(fit_sector, tasks), 1):
+                if isinstance(outcome, Exception):
+                    skipped[name] = f'Sector "{name}" {FAILED}: {type(outcome).__name__}: {outcome}'
+                    failures.append((skipped[name], outcome))
+                else:
+                    fits[name] = outcome
+                    on_sector(name, outcome)
+                if len(tasks) > 1:
+                    progress("Sectors", done / len(tasks))
+    finally:
+        abandoned.set()
     if not fits:
-        raise errors[0]
+        raise SolverError(failures[0][0]) from failures[0][1]
     return Fit(
         market=market,
         settings=settings,

@@ -10,7 +10,7 @@ from bayesmmpp.report._wording import MEASURE_NAMES, decimals_for, tails
 from bayesmmpp.valuation._flags import CHECK_FAILED, explain_flag
 from bayesmmpp.valuation._value import Valuation
 
-_GRAVE = ("not_converged", "not_fitted", "no_prices", "no_spread", "refit_advised")
+_GRAVE = ("solver_failed", "not_converged", "not_fitted", "no_prices", "no_spread", "refit_advised")
 
 
 @dataclass(frozen=True)

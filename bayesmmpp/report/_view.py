@@ -10,8 +10,9 @@ from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.data._ledger import listing
 from bayesmmpp.data._market import Sector
+from bayesmmpp.estimation._offsets import price_offsets
 from bayesmmpp.estimation._parameters import Parameters
-from bayesmmpp.estimation._point import PointFit, SectorPoint, plug_in_offsets
+from bayesmmpp.estimation._point import PointFit, SectorPoint
 from bayesmmpp.fitting._fit import Fit, SectorFit
 from bayesmmpp.mmpp._structure import Structure
 from bayesmmpp.valuation._value import SectorPrices, Valuation
@@ -78,7 +79,7 @@ class SectorView:
             return self.result.sectors[self.name]
         if isinstance(self.result, Fit):
             raise InputError("this figure needs prices: pass what value or fit_em returns.")
-        offsets = plug_in_offsets(self.point, self.sector, self.fit.settings.prices)
+        offsets = price_offsets(self.point.parameters, self.sector.assets, self.fit.settings.prices)
         weights = self.point.flow.filter(self.sector.events, [self.sector.events.end])
         return SectorPrices(offsets, weights, offsets, weights)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -13,7 +14,7 @@ from bayesmmpp.fitting._fit import Fit
 from bayesmmpp.fitting._market import fit_market
 from bayesmmpp.runs._checkpoint import Checkpoint
 from bayesmmpp.runs._destination import Destination
-from bayesmmpp.runs._save import kept_notice, run_files
+from bayesmmpp.runs._save import kept_notice, run_files, with_inputs
 from bayesmmpp.runs._steps import checked, priced
 from bayesmmpp.spec._settings import Settings
 from bayesmmpp.valuation._book import Book, price_book, require_priced
@@ -31,6 +32,7 @@ class Job:
     backtest: bool = False
     compare: bool = False
     command: str | None = None
+    inputs: Mapping[str, Any] = field(default_factory=dict)
     attachments: Mapping[str, bytes] = field(default_factory=dict)
     executor: Executor = field(default_factory=Executor)
     progress: Progress = silent
@@ -58,7 +60,7 @@ class Job:
         return self.write(fit, self.command and self.command + drawn)
 
     def write(self, fit: Fit, command: str | None) -> tuple[Valuation, Book | None]:
-        valuation = priced(fit, self.level, self.executor, self.progress)
+        valuation = priced(with_inputs(fit, self.inputs), self.level, self.executor, self.progress)
         if fit.findings is None:
             valuation = checked(
                 valuation, self.executor, self.progress, self.backtest, self.compare

@@ -4,17 +4,20 @@ import os
 import time
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from bayesmmpp._executor import Executor
+from bayesmmpp.data._log import Source
 from bayesmmpp.data._storage import market_to_storage
 from bayesmmpp.data.reading import read_positions
 from bayesmmpp.fitting._fit import Fit
 from bayesmmpp.runs import _layout
 from bayesmmpp.runs._destination import Destination
-from bayesmmpp.runs._encoding import table_to_record, to_csv, to_json, to_netcdf
+from bayesmmpp.runs._encoding import sha256, table_to_record, to_csv, to_json, to_netcdf
 from bayesmmpp.runs._manifest import build_manifest, versions
 from bayesmmpp.runs._records import sector_to_record
 from bayesmmpp.runs._steps import checked, timed, value
@@ -53,10 +56,21 @@ def save(
         valuation = value(fit.fit, level)
     else:
         valuation = checked(fit, Executor()) if fit.fit.findings is None else fit
+    valuation = replace(valuation, fit=with_inputs(valuation.fit, {"positions": positions}))
     book = None if held is None else price_book(valuation, held)
     if kept := destination.publish(run_files(valuation, book, held, excel)):
         warnings.warn(kept_notice(kept), stacklevel=2)
     return Path(path)
+
+
+def with_inputs(fit: Fit, inputs: Mapping[str, Any]) -> Fit:
+    """`fit`, with the hashes of those `inputs`, by role, that are files."""
+    paths = {role: Path(x) for role, x in inputs.items() if isinstance(x, str | os.PathLike)}
+    others = [source for source in fit.market.sources if source.role not in inputs]
+    added = [
+        Source(role, x.name, sha256(x.read_bytes())) for role, x in paths.items() if x.is_file()
+    ]
+    return replace(fit, market=replace(fit.market, sources=(*others, *added)))
 
 
 def kept_notice(kept: Path) -> str:

@@ -3,13 +3,14 @@
 import os
 import time
 import tomllib
+import warnings
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bayesmmpp._errors import InputError
+from bayesmmpp._errors import FitWarning, InputError
 from bayesmmpp._executor import Executor
 from bayesmmpp._progress import Progress, silent
 from bayesmmpp.data._log import RFQLog
@@ -59,7 +60,14 @@ def fit(
         Local cores to use, or the address of a Dask scheduler. Neither changes the result.
     """
     executor, seed = Executor(jobs, scheduler), resolve_seed(seed)
-    return fit_market(*prepared(log, model, as_of, config), seed, executor)
+    fitted = fit_market(*prepared(log, model, as_of, config), seed, executor)
+    unsound = [name for name, sector in fitted.sectors.items() if not sector.converged]
+    for problem in (
+        *fitted.skipped.values(),
+        *(f'Sector "{x}" did not converge.' for x in unsound),
+    ):
+        warnings.warn(problem, FitWarning, stacklevel=2)
+    return fitted
 
 
 def fit_em(

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import pandas as pd
 from bayesmmpp._errors import InputError, SolverError
 from bayesmmpp._executor import Executor
 from bayesmmpp.runs._encoding import csv_cells, table_from_record, to_csv
-from bayesmmpp.runs._layout import MANIFEST, POSITIONS, TABLE
+from bayesmmpp.runs._layout import BOOK, BOOK_TOTALS, MANIFEST, POSITIONS, TABLE, WORKBOOK
 from bayesmmpp.runs._load import assemble, read_intact
 from bayesmmpp.runs._manifest import DamagedRun, is_sealed, read_file, read_manifest
 from bayesmmpp.runs._save import book_files
@@ -39,9 +40,16 @@ def verify(
     except DamagedRun as error:
         return [str(error)]
     files = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
-    differences = list(_foreign_inputs(manifest, files))
-    if not is_sealed(manifest):
-        differences.append(f"{MANIFEST} has been edited.")
+    differences = [] if is_sealed(manifest) else [f"{MANIFEST} has been edited."]
+    with suppress(KeyError, TypeError):  # Only an edited manifest lacks a key.
+        differences += _foreign_inputs(manifest, files)
+    lookalikes = [BOOK, BOOK_TOTALS, WORKBOOK]
+    lookalikes += [f"posterior/{file.name}" for file in sorted(folder.glob("posterior/*.nc"))]
+    differences += [
+        f"{name} is not a file that the run wrote."
+        for name in lookalikes
+        if name not in manifest["outputs"] and (folder / name).exists()
+    ]
     for name in manifest["outputs"]:
         try:
             read_intact(folder, manifest, name)

@@ -30,7 +30,7 @@ class FlowSettings(Table):
 class Priors(Table):
     rate: PositiveFloat | None = None
     level_sd: PositiveFloat = 1.25
-    switching_shape: PositiveFloat = 1.5
+    switching_shape: PositiveFloat = 1.0
     switching_ratio: PositiveFloat = 0.25
     switching_sd: PositiveFloat = 1.5
     volatility: PositiveFloat | None = None
@@ -62,7 +62,7 @@ class SamplerSettings(Table):
     chains: int = Field(default=4, ge=2, le=64)
     draws: int = Field(default=1000, ge=10, le=1_000_000)
     tune: int = Field(default=250, ge=10, le=1_000_000)
-    target_accept: float = Field(default=0.85, gt=0, lt=1)
+    target_accept: float = Field(default=0.88, gt=0, lt=1)
     retries: NonNegativeInt = Field(default=2, le=5)
 
 

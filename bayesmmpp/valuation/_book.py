@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.data._market import Market
+from bayesmmpp.data._market import Market, Sector
 from bayesmmpp.estimation._offsets import MEASURES
 from bayesmmpp.estimation._point import fittable_sectors
 from bayesmmpp.fitting._sector import named_generator
@@ -45,7 +45,7 @@ class Book:
 def require_priced(positions: pd.DataFrame, market: Market) -> None:
     """Refuse a book that could only be valued by leaving a position out."""
     mids = {
-        asset.name: asset.mid if name in fitted else np.nan
+        asset.name: asset.mid if name in fitted and _has_moves(sector) else np.nan
         for fitted in fittable_sectors(market)[:1]
         for name, sector in market.sectors.items()
         for asset in sector.assets
@@ -53,7 +53,7 @@ def require_priced(positions: pd.DataFrame, market: Market) -> None:
     held = positions["asset"].unique()
     for missing, cause in (
         ([name for name in held if name not in mids], "the log has no request for"),
-        ([name for name in held if np.isnan(mids.get(name, 0))], "too few requests or no mid for"),
+        ([name for name in held if np.isnan(mids.get(name, 0))], "too few requests or prices for"),
     ):
         if missing:
             names = ", ".join(f'"{name}"' for name in missing[:20])
@@ -62,6 +62,10 @@ def require_priced(positions: pd.DataFrame, market: Market) -> None:
                 f"positions: {cause} {names}{more}, so the book cannot be valued whole. "
                 "Correct the name, or take the position out and value it by other means."
             )
+
+
+def _has_moves(sector: Sector) -> bool:
+    return any(np.diff(asset.prices).any() for asset in sector.assets)
 
 
 def price_book(valuation: Valuation, positions: pd.DataFrame) -> Book:
@@ -109,9 +113,9 @@ def _holdings(
     table = valuation.table
     flags = table[(table["sector"] == name) & (table["measure"] == measure)].set_index("asset")
     for position in positions[positions["asset"].isin(list(places))].to_dict("records"):
-        if name not in valuation.sectors:
+        if name not in valuation.sectors or not valuation.fit.sectors[name].has_prices:
             raise InputError(
-                f'positions: "{position["asset"]}" has no price, as its sector failed.'
+                f'positions: "{position["asset"]}" has no price, since its sector gave no κ.'
             )
         index, units = places[position["asset"]], position["quantity"] / settings.price_per
         offset, mid = valuation.sectors[name].mixture(index, measure), assets[index].mid

@@ -1,5 +1,8 @@
 """What a reviewer should know about a row before relying on it."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
@@ -13,6 +16,8 @@ FLAGS = {
     "not_fitted": "The sector has no posterior, so the asset has no fair price.",
     "no_prices": "There is no mid for this asset, or no price move in its sector to learn κ from.",
     "no_spread": "There are no quotes to take a spread from, so there is no FTP.",
+    "solver_failed": "The market maker's equations could not be solved for some draw, so there is "
+    "no FTP.",
     "stale_mid": f"The last mid is over {STALE_DAYS:g} trading day old. Both prices start from it, "
     "and the interval does not cover its drift since.",
     "doubtful_mid": "The very last print was screened out as wrong, but a true jump looks the "
@@ -25,6 +30,8 @@ FLAGS = {
     "spread_not_reached": f"In over {UNREACHED_SHARE:.0%} of the draws no risk aversion makes the "
     "market maker quote the composite spread. Those draws use the nearest spread attainable.",
     "outside_bid_ask": "The mean price lies outside the bid and ask.",
+    "interval_at_mid": "The flow is so probably balanced that the interval is the mid alone. The "
+    "price is still uncertain: see its sd.",
     "kappa_indistinct": "The interval for κ holds zero: the data do not show that the flow moves "
     "this price.",
     "kappa_forced_positive": "The model forbids a negative κ, so its sign is no evidence.",
@@ -52,9 +59,10 @@ def explain_flag(flag: str) -> str:
 
 
 def row_flags(
-    fit: Fit, name: str, index: int, measure: str, mean: float, unreached: float, level: float
+    fit: Fit, name: str, index: int, row: Mapping[str, Any], unreached: float
 ) -> list[str]:
-    """For asset `index` of the sector `name`, apart from failed checks."""
+    """For a `row` of asset `index` in the sector `name`, apart from failed checks."""
+    measure, mean, level = row["measure"], row["mean"], row["level"]
     sector, fitted = fit.market.sectors[name], fit.sectors.get(name)
     if fitted is None:
         return ["not_fitted"]
@@ -63,7 +71,8 @@ def row_flags(
     raised = {
         "not_converged": not fitted.converged,
         "no_prices": not has_prices,
-        "no_spread": has_prices and not priced,
+        "no_spread": has_prices and not priced and not asset.ask > asset.bid,
+        "solver_failed": has_prices and not priced and asset.ask > asset.bid,
         "stale_mid": asset.mid_age > STALE_DAYS,
         "doubtful_mid": np.isfinite(asset.doubtful_mid),
         "mid_from_trades": "mid_from_trades" in asset.flags,
@@ -73,6 +82,7 @@ def row_flags(
         "assumed_fill_curve": is_ftp and priced and fit.fill_assumed,
         "spread_not_reached": is_ftp and unreached > UNREACHED_SHARE,
         "outside_bid_ask": mean < asset.bid or mean > asset.ask,
+        "interval_at_mid": priced and row["lower"] == row["upper"],
         "kappa_indistinct": priced and _holds_zero(fitted.parameters.kappa[:, index], level),
         "kappa_forced_positive": priced and fit.settings.priors.kappa_positive,
         "finite_horizon": not is_ftp and fit.settings.prices.horizon is not None,

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesmmpp._arrays import FloatArray, finite_array, finite_number
+from bayesmmpp._arrays import FloatArray, finite_array, finite_number, positive_number
 from bayesmmpp._errors import InputError
 from bayesmmpp.data._market import Sector
 from bayesmmpp.estimation._offsets import MEASURES
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.valuation._mixture import Mixture
 from bayesmmpp.valuation._value import PRICE_LEVELS, Valuation
+
+_LATEST_DAY = 1e5
 
 
 def price_history(
@@ -31,7 +33,7 @@ def price_history(
     if ((times < 0) | (times > end)).any():
         raise InputError(f"at must lie within the history, from 0 to {end:g} trading days.")
     parameters = valuation.fit.sectors[sector.name].parameters
-    kept = np.linspace(0, len(parameters) - 1, min(draws, len(parameters))).astype(np.int64)
+    kept = parameters.evenly_spaced(max(1, int(positive_number("draws", draws))))
     weights = parameters.take(kept).filter(sector.events, times)[1]
     mids = np.append(np.nan, own.prices)[np.searchsorted(own.price_times, times, side="right")]
     walls = valuation.fit.market.clock.wall_time(times)
@@ -41,7 +43,9 @@ def price_history(
         for place, (time, wall, mid) in enumerate(zip(times, walls, mids, strict=True)):
             figures = _around(mid, Mixture(values, weights[:, place]), valuation.level)
             rows.append({"measure": measure, "day": time, "time": wall} | figures)
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).assign(
+        flags=lambda x: x["measure"].map(_lasting_flags(valuation)[asset])
+    )
 
 
 class LiveFilter:
@@ -53,7 +57,7 @@ class LiveFilter:
     """
 
     def __init__(self, valuation: Valuation) -> None:
-        self._valuation = valuation
+        self._valuation, self._flags = valuation, _lasting_flags(valuation)
         sectors = [valuation.fit.market.sectors[name] for name in valuation.sectors]
         self._weights = {name: prices.weights for name, prices in valuation.sectors.items()}
         self._days = {sector.name: sector.events.end for sector in sectors}
@@ -84,7 +88,9 @@ class LiveFilter:
                     mixture = Mixture(prices.mixture(index, measure).values, weights)
                     figures = _around(self._mids[asset.name], mixture, self._valuation.level)
                     rows.append({"sector": name, "asset": asset.name, "measure": measure} | figures)
-        return pd.DataFrame(rows)
+        return pd.DataFrame(rows).assign(
+            flags=[self._flags[x["asset"], x["measure"]] for x in rows]
+        )
 
     def _advance(self, name: str, events: Events) -> FloatArray:
         parameters = self._valuation.fit.sectors[name].parameters
@@ -93,6 +99,8 @@ class LiveFilter:
     def _trading_day(self, time: Any, sectors: Iterable[str]) -> float:
         if isinstance(time, Real):
             day = finite_number("time", time)
+            if day > _LATEST_DAY:
+                raise InputError(f"time {time} is no trading day. Pass a timestamp.")
         else:
             try:
                 day = float(self._valuation.fit.market.clock.trading_time([pd.Timestamp(time)])[0])
@@ -113,6 +121,13 @@ def locate(valuation: Valuation, asset: str) -> tuple[Sector, int]:
             if each.name == asset:
                 return sector, index
     raise InputError(f'asset "{asset}" is not in a fitted sector.')
+
+
+def _lasting_flags(valuation: Valuation) -> pd.Series:
+    """By asset and measure: the valuation's flags, but for those about the moment of as-of."""
+    passing = {"stale_mid", "doubtful_mid", "outside_bid_ask", "interval_at_mid"}
+    flags = valuation.table.set_index(["asset", "measure"])["flags"]
+    return flags.map(lambda row: ";".join(flag for flag in row.split(";") if flag not in passing))
 
 
 def _around(mid: float, offset: Mixture, level: float) -> dict[str, float]:

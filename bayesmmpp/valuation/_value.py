@@ -15,7 +15,6 @@ from bayesmmpp._errors import InputError
 from bayesmmpp._progress import Progress, silent
 from bayesmmpp.data._market import Sector
 from bayesmmpp.estimation._offsets import MEASURES, Offsets, price_offsets
-from bayesmmpp.estimation._point import plug_in_offsets
 from bayesmmpp.fitting._fit import Fit
 from bayesmmpp.valuation._flags import check_flags, row_flags
 from bayesmmpp.valuation._mixture import Mixture
@@ -52,9 +51,13 @@ class Valuation:
     level: float
     sectors: Mapping[str, SectorPrices]
 
-    @cached_property
+    @property
     def table(self) -> pd.DataFrame:
-        """One row per asset and measure, as in `valuation.csv`."""
+        """One row per asset and measure, as in `valuation.csv`. A copy, which you may change."""
+        return self._table.copy()
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
         rows = [row for sector in self.fit.market.sectors.values() for row in self._rows(sector)]
         return pd.DataFrame(rows, columns=COLUMNS)
 
@@ -111,9 +114,7 @@ class Valuation:
                     row["plug_in"] = prices.mixture(index, measure, plug_in=True).mean
                     row |= {name: asset.mid + row[name] for name in ("plug_in", *PRICE_LEVELS)}
                     unreached = prices.offsets.unreached[index]
-                flags = row_flags(
-                    self.fit, sector.name, index, measure, row["mean"], unreached, self.level
-                )
+                flags = row_flags(self.fit, sector.name, index, row, unreached)
                 yield row | {"flags": ";".join(flags + check_flags(self.fit, sector.name, measure))}
 
 
@@ -142,7 +143,7 @@ def price_fit(
                 lambda: progress("Pricing", next(done) / assets),
             ),
             weights=fitted.parameters.filter(sector.events, now)[1][:, 0],
-            plug_in_offsets=plug_in_offsets(fitted.point, sector, settings),
+            plug_in_offsets=price_offsets(fitted.point.parameters, sector.assets, settings),
             plug_in_weights=fitted.point.flow.filter(sector.events, now),
         )
     return Valuation(fit, level, priced)

@@ -41,9 +41,7 @@ def test_a_daily_pattern_fails_only_if_the_clock_ignores_it():
     assert not cases.failed(checks.check_residuals(cases.quickly_valued(daily_pattern=True)))
 
 
-@pytest.mark.parametrize(
-    ("events", "ask_share"), [(600, 0.65), (600, 0.05), (600, 0.0)]
-)
+@pytest.mark.parametrize(("events", "ask_share"), [(600, 0.65), (600, 0.05), (600, 0.0)])
 def test_lopsided_flow_under_the_exchangeable_model(events, ask_share):
     rng = np.random.default_rng(0)
     valuation = cases.with_flow(np.sort(rng.random(events)) * 39.9, rng.random(events) < ask_share)

@@ -54,6 +54,8 @@ assert not {{"pymc", "pytensor"}} & set(sys.modules)
     )
     assert child["parent"]["manifest_sha256"] == parent["manifest_sha256"]
     assert (child["level"], child["as_of"] > parent["as_of"]) == (0.8, True)
+    assert run("verify", "run", "book.csv", files / "quick.toml")[0] == 0
+    (tmp_path / "book.csv").write_text("asset,quantity\nS1-1,2000\n")
     code, out, _ = run("verify", "run", "book.csv")
     assert code == 1
     assert "book.csv differs" in out

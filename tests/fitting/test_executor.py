@@ -61,6 +61,7 @@ def test_one_failing_sector_does_not_lose_the_others(scheduler, monkeypatch, rem
     monkeypatch.setattr(_market, "fit_sector", fails)
     fit = fit_two(scheduler=scheduler if remote else None)
     assert list(fit.sectors) == ["S2"]
+    assert not fit.converged
     assert "no room" in fit.skipped["S1"]
     assert set(table(fit).query("sector == 'S1'")["flags"]) == {"not_fitted"}
 

@@ -101,7 +101,8 @@ def test_the_posterior_is_arviz_data_and_the_fit_cannot_be_changed_through_it():
 
 def test_a_sampler_that_falls_short_retries_a_bounded_number_of_times():
     config = {"sampler": {"chains": 2, "draws": 20, "tune": 30}}
-    fit = bm.fit(fits.log_of(fits.market()), seed=1, config=config)
+    with pytest.warns(bm.FitWarning, match="did not converge"):
+        fit = bm.fit(fits.log_of(fits.market()), seed=1, config=config)
     assert [attempt.thin for attempt in fit.sectors["S1"].attempts] == [1, 2, 4]
     assert bm.value(fit, checks=False).table["flags"].str.contains("not_converged").all()
 

@@ -20,8 +20,9 @@ HOSTILE = ["../../x", "=1+1", "<script>alert(1)</script>", "a/b", "A/B", "CON", 
 
 
 def stored_table(folder):
-    table = pd.read_csv(folder / "valuation.csv", float_precision="round_trip")
-    return table.fillna({"flags": ""}).astype({"flags": str})
+    table = pd.read_csv(folder / "valuation.csv", dtype=str, keep_default_na=False)
+    text = ["sector", "asset", "measure", "as_of", "flags"]
+    return table.assign(**{name: table[name].map(float) for name in table.columns.drop(text)})
 
 
 def test_a_loaded_run_gives_its_table_again(saved_run, tmp_path):

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import cache
 
 import pandas as pd
@@ -5,6 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesmmpp as bm
+from bayesmmpp.runs._rereading import read_like
+from bayesmmpp.runs._steps import prepared
 from tests import fits
 
 CUT = "2024-02-28 17:00"
@@ -39,3 +42,12 @@ def test_an_improbable_flow_is_flagged():
 def test_draws_that_have_seen_the_future_are_not_used_for_the_past():
     with pytest.raises(bm.InputError, match="as-of"):
         bm.revalue(earlier(), fits.log_of(fits.market()), as_of="2024-02-01")
+
+
+def test_new_files_keep_each_choice_whose_column_is_still_there():
+    rfqs = fits.market().rfqs.assign(composite=lambda x: x["mid"], mid=lambda x: x["mid"] + 0.3)
+    log = bm.read_rfqs(rfqs, columns={"mid": "composite"})
+    parent = replace(earlier(), settings=prepared(log, "exchangeable-2", None, None)[1])
+    new = read_like(parent, lambda x: bm.read_rfqs(rfqs.drop(columns="size"), config=x), None)
+    assert_allclose(new.requests["mid"], log.requests["mid"])
+    assert "not laid out as the run's" in new.warnings[-1]

@@ -46,8 +46,8 @@ def priced_once(fit):
     ("name", "column"), [("valuation.csv", "upper"), ("book.csv", "adjustment")]
 )
 def test_a_figure_changed_along_with_its_hash_is_caught_by_recomputing(run, name, column):
-    table = pd.read_csv(run / name, float_precision="round_trip")
-    table.loc[1, column] *= 1.00001
+    table = pd.read_csv(run / name, dtype=str)
+    table.loc[1, column] = str(float(table.loc[1, column]) * 1.00001)
     table.to_csv(run / name, index=False)
     manifest = json.loads((run / "manifest.json").read_text())
     manifest["outputs"][name] = hashlib.sha256((run / name).read_bytes()).hexdigest()
@@ -61,3 +61,9 @@ def test_an_edited_manifest_is_caught(run):
     text = (run / "manifest.json").read_text()
     (run / "manifest.json").write_text(text.replace('"seed": 1,', '"seed": 2,'))
     assert "manifest.json has been edited." in bm.verify(run)
+
+
+def test_an_added_file_that_looks_like_the_runs_own_is_named(run):
+    shutil.copy(run / "posterior" / "S1.nc", run / "posterior" / "S2.nc")
+    (run / "sign-off.txt").write_text("Reviewed.")
+    assert bm.verify(run) == ["posterior/S2.nc is not a file that the run wrote."]

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesmmpp as bm
+from bayesmmpp.estimation._offsets import asset_quotes
 from bayesmmpp.spec._files import load_settings
 from bayesmmpp.valuation._mixture import Mixture, sum_of_sectors
 from tests import fits
@@ -108,3 +109,21 @@ def test_the_live_filter_gives_what_filtering_the_whole_history_gives():
 def test_a_level_must_be_a_probability(level):
     with pytest.raises(bm.InputError, match="level"):
         bm.value(fits.fitted(), level)
+
+
+def test_a_solver_that_fails_costs_one_flagged_price(monkeypatch):
+    def fails_for_one(parameters, index, *arguments):
+        if index == 1:
+            raise bm.SolverError("no convergence")
+        return asset_quotes(parameters, index, *arguments)
+
+    monkeypatch.setattr("bayesmmpp.estimation._offsets.asset_quotes", fails_for_one)
+    table = bm.value(fits.fitted(), checks=False).table
+    assert table["mean"].isna().tolist() == [False, False, False, True, False, False]
+    assert "solver_failed" in table["flags"][3]
+
+
+def test_the_table_is_a_copy():
+    table = fits.valued().table
+    table["mean"] = 0.0
+    assert fits.valued().table["mean"].all()
