@@ -44,7 +44,7 @@ class SectorFit:
     rate: float
     moves: tuple[int, ...]
     attempts: tuple[Attempt, ...]
-    days: float = 0.0
+    days: float
 
     @property
     def converged(self) -> bool:

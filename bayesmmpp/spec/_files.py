@@ -104,6 +104,8 @@ def _load_model(model: str | os.PathLike[str]) -> Settings:
             f'model "{model}" is neither a file nor one of {", ".join(model_names())}.'
         )
     tables = read_toml(path)
+    if not tables:
+        raise InputError(f"{path}: sets nothing. Start from a copy of exchangeable-2.toml.")
     if "input" in tables:
         raise InputError(f"{path}: [input] says how files are read, so it belongs in --config.")
     return validate(Settings, {"name": path.stem, **tables}, str(path))

@@ -8,6 +8,7 @@ from scipy.linalg import expm
 from bayesmmpp._errors import InputError
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.mmpp._process import MMPP
+from bayesmmpp.mmpp._simulate import simulate_path
 from tests.references import FLOW_CASES, each_flow_case, events_of, flow_of
 
 SECTOR_1 = flow_of(FLOW_CASES[0])
@@ -111,3 +112,14 @@ def test_a_lopsided_flow_has_an_imbalance_only_at_a_finite_horizon():
 def test_bad_arguments_are_named(make, named):
     with pytest.raises(InputError, match=named):
         make()
+
+
+def test_a_simulated_long_run_price_move_matches_the_micro_price():
+    kappa, sigma, days, rng = 0.2, 0.1, 0.3, np.random.default_rng(1)
+    start = SECTOR_1.filter(Events([0.01, 0.02, 0.03], [1, 1, 1], 0.03), [0.03])[0]
+    paths = [simulate_path(SECTOR_1.generator, start, days, rng) for _ in range(5000)]
+    moves = kappa * np.array([path.integral(SECTOR_1.net_flow, days) for path in paths])
+    moves += rng.normal(0, sigma * np.sqrt(days), len(moves))
+    error, micro = moves.std() / np.sqrt(len(moves)), kappa * start @ SECTOR_1.imbalance()
+    assert moves.mean() == pytest.approx(micro, abs=3.3 * error)
+    assert micro > 8 * error

@@ -32,6 +32,7 @@ def test_a_model_file_reads_as_editors_save_it(tmp_path, encoding):
         ("[flow]\nask_levels = 3", "as many bid levels"),
         ('[flow]\nstructure = "general"', "horizon"),
         ('[input]\nside = "dealer"', "--config"),
+        ("", "sets nothing"),
         ("[flow", "not valid TOML"),
     ],
 )
