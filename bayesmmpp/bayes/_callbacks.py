@@ -115,7 +115,7 @@ def unpack(position: Any, packet: Any) -> tuple[Any, ...]:
     )
 
 
-@_glue
+@_inline
 def from_model(
     logp: float, results: FloatArray, room: int, position: Any, output: Any, value: Any, packet: Any
 ) -> int:

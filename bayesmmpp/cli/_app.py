@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
 
+import atexit
 import gc
 import shlex
 import sys
@@ -21,8 +22,9 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 
 
 def main() -> None:
-    # Importing the libraries makes millions of objects and no garbage.
+    # The libraries make millions of lasting objects. Searching them takes seconds, at exit too.
     gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="bayesmmpp")
     except (InputError, SolverError) as error:
