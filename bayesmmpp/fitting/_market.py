@@ -64,6 +64,8 @@ def fit_market(
     detail, cores = silent if executor.scheduler else report, executor.cores_per_task(len(waiting))
     tasks = {sector.name: (sector, settings, seed, fills, cores, detail) for sector in waiting}
     failures = []
+    if len(tasks) > 1:
+        progress("Sectors", 0.0)
     try:
         # The limit is the whole process's: a sector that ends must not lift it for the others.
         with threadpool_limits(1):

@@ -21,6 +21,7 @@ from bayesmmpp.mmpp._chain import expected_imbalance
 from bayesmmpp.mmpp._structure import by_state
 from bayesmmpp.spec._settings import SamplerSettings, Settings
 
+_PREPARING = "Preparing the model (its first use compiles it)"
 _DIMENSIONS = {
     "bid_rates": ("bid_level",),
     "ask_rates": ("ask_level",),
@@ -46,6 +47,7 @@ def fit_sector(
     progress: Progress = silent,
 ) -> SectorFit:
     """`fills` are the point estimate of the fill curve and its draws."""
+    progress(_PREPARING, 0.0)
     from bayesmmpp.bayes._posterior import SectorSampler
 
     # A threaded BLAS rounds differently on different numbers of cores.
@@ -55,6 +57,7 @@ def fit_sector(
         reference = reference_flow(sector.events, settings)
         evidence = price_evidence(sector, reference, settings.priors.volatility)
         sampler = SectorSampler(sector.events, evidence, reference, rate, settings)
+        progress(_PREPARING, 1.0)
         shape = settings.sampler.chains, settings.sampler.draws
 
         attempts: list[Attempt] = []

@@ -31,10 +31,11 @@ def demo_market(seed: int) -> tuple[RFQLog, Truth, dict[str, bytes]]:
 
 
 def is_demo(folder: Path) -> bool:
-    """Whether `folder` holds an earlier demo, which the next one may replace unasked."""
+    """Whether `folder` is empty or holds an earlier demo, which the next may replace unasked."""
     try:
-        return f"{_FOLDER}/truth.json" in read_manifest(folder)["outputs"]
-    except InputError:
+        is_empty = not any(folder.iterdir())
+        return is_empty or f"{_FOLDER}/truth.json" in read_manifest(folder)["outputs"]
+    except (InputError, OSError):
         return False
 
 
