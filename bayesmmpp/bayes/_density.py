@@ -59,7 +59,8 @@ class Density:
 def compiled_density(structure: Structure, priors: Priors) -> Density:
     # Scales that come with the data do not change the graph.
     fixed = priors.model_copy(update={"rate": None, "volatility": None})
-    with _LOCK, quiet_compiler(), pytensor.config.change_flags(floatX="float64"):
+    # With a C++ compiler, PyTensor 2 would build C code merely to fold constants.
+    with _LOCK, quiet_compiler(), pytensor.config.change_flags(floatX="float64", cxx=""):
         return _compile(structure, fixed)
 
 

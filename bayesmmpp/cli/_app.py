@@ -2,8 +2,10 @@
 
 import atexit
 import gc
+import logging
 import shlex
 import sys
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -25,6 +27,9 @@ def main() -> None:
     # The libraries make millions of lasting objects. Searching them takes seconds, at exit too.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    # Neither concerns a user of the commands, which need no C++ compiler.
+    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
+    logging.getLogger("pytensor.configdefaults").setLevel(logging.ERROR)
     try:
         app(prog_name="bayesmmpp")
     except (InputError, SolverError) as error:
