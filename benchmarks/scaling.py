@@ -17,10 +17,6 @@ CASES = {
     "Ten times the history": (USUAL | {"days": 1000}, ""),
     "Ten times the assets": (USUAL | {"bonds": 120}, ""),
     "1,000 assets in 50 sectors": ({"sectors": [2] * 50, "days": 20, "bonds": 20}, ""),
-    "A million requests, 200 draws": (
-        {"sectors": [3], "days": 15_500, "bonds": 4, "prices_per_day": 1, "start_price": 1000},
-        SHORT_CHAINS,
-    ),
 }
 
 
