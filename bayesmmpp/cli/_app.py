@@ -27,7 +27,8 @@ def main() -> None:
     # The libraries make millions of lasting objects. Searching them takes seconds, at exit too.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    # Neither concerns a user of the commands, which need no C++ compiler.
+    # None of these concerns a user of the commands, which need no C++ compiler.
+    warnings.filterwarnings("ignore", "Loop fusion failed")
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
     logging.getLogger("pytensor.configdefaults").setLevel(logging.ERROR)
     try:
