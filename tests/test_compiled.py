@@ -67,6 +67,31 @@ def test_a_cache_that_cannot_be_written_costs_only_time(package):
     assert result(start(package, "file/cache")) == (6, False)
 
 
+def run_with_nowhere_to_write(tmp_path, script):
+    """Files stand where the folders should be, since permissions do not stop root."""
+    copy = tmp_path / "bayesmmpp"
+    source = Path(bayesmmpp.__file__).parent
+    shutil.copytree(source, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    for folder in {path.parent for path in copy.rglob("*.py")}:
+        (folder / "__pycache__").touch()
+    (tmp_path / "file").touch()
+    moves_a_cache = ("NUMBA_CACHE_DIR", "PYTENSOR", "XDG_")
+    settings = {name: x for name, x in os.environ.items() if not name.startswith(moves_a_cache)}
+    settings |= {"HOME": str(tmp_path / "file" / "home"), "PYTHONPATH": str(tmp_path)}
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, cwd=tmp_path, env=settings, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_kernels_run_where_neither_the_home_nor_the_package_can_be_written(tmp_path):
+    script = """
+import bayesmmpp as bm
+print(bm.MMPP([1.0], [1.0], [[0.0]]).log_likelihood(bm.Events([0.5], [True], 3.0)))
+"""
+    assert float(run_with_nowhere_to_write(tmp_path, script)) == pytest.approx(-6)
+
+
 def test_only_one_run_is_the_first(monkeypatch, tmp_path):
     monkeypatch.setattr(_compiled, "cache_folders", lambda: [tmp_path / "cache"])
     modules = ["bayesmmpp.mmpp._kernel"]
