@@ -2,7 +2,7 @@
 
 import multiprocessing
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent import futures
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -21,6 +21,30 @@ def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def in_threads(
+    function: Callable[[_Key], _Result], items: Iterable[_Key], threads: int
+) -> Iterator[_Result]:
+    """`map` on several threads, for work that releases the GIL. The results keep their order."""
+    if threads <= 1:
+        yield from map(function, items)
+        return
+    with futures.ThreadPoolExecutor(threads) as pool:
+        yield from pool.map(function, items)
+
+
+@contextmanager
+def in_background(task: Callable[[], _Result], cores: int) -> Iterator[Callable[[], _Result]]:
+    """Start `task` in a thread, and give the call that waits for its result.
+
+    On one core there is no thread, and that call runs the task.
+    """
+    if cores <= 1:
+        yield task
+        return
+    with futures.ThreadPoolExecutor(1) as pool:
+        yield pool.submit(task).result
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ def fit(
     """
     executor, seed = Executor(jobs, scheduler), resolve_seed(seed)
     fitted = fit_market(*prepared(log, model, as_of, config), seed, executor)
-    return _finished(fitted)
+    return _finished(fitted, executor.cores)
 
 
 def build_model(
@@ -176,7 +176,7 @@ def from_trace(
     return _finished(fitted)
 
 
-def _finished(fitted: Fit) -> Fit:
+def _finished(fitted: Fit, threads: int = 1) -> Fit:
     """With the filter of the mids, and a warning for each sector that cannot be relied on."""
     faults = {name: sector.attempts[-1].shortfalls for name, sector in fitted.sectors.items()}
     for problem in (
@@ -185,7 +185,7 @@ def _finished(fitted: Fit) -> Fit:
     ):
         warnings.warn(problem, FitWarning, stacklevel=3)
     with threadpool_limits(1):
-        return with_mids(fitted)
+        return with_mids(fitted, threads)
 
 
 def fit_em(

@@ -5,12 +5,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from bayesmmpp._errors import InputError, SolverError
-from bayesmmpp._executor import Executor
+from bayesmmpp._executor import Executor, in_background, in_threads
 from bayesmmpp._progress import Progress, silent
 from bayesmmpp.checks import _backtest, _compare
 from bayesmmpp.checks._advice import with_advice
@@ -48,12 +49,13 @@ def review(
 ) -> Valuation:
     """The same valuation, whose fit has the findings, the tables and the predictive groups."""
     results, sectors = [], dict(valuation.fit.sectors)
-    for done, name in enumerate(valuation.sectors, 1):
-        subject = Subject(valuation, name)
-        results += [attempt(kind, subject) for kind in CHECKS]
-        sectors[name] = replace(subject.fitted, trace=_extended_trace(subject))
-        progress("Checking", done / len(valuation.sectors))
-    results.append(self_score(valuation.fit.market))
+    with in_background(partial(self_score, valuation.fit.market), executor.cores) as score:
+        for done, name in enumerate(valuation.sectors, 1):
+            subject = Subject(valuation, name)
+            results += in_threads(partial(attempt, subject=subject), CHECKS, executor.cores)
+            sectors[name] = replace(subject.fitted, trace=_extended_trace(subject))
+            progress("Checking", done / len(valuation.sectors))
+        results.append(score())
     holdout = Holdout(valuation.fit, executor, progress)
     if backtest:
         results.append(_backtest.backtest(holdout))

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.bayes._fit import Fit, SectorFit
 from bayesmmpp.bayes._fit_sector import named_generator
+from bayesmmpp.checks._once import once
 from bayesmmpp.checks._replicates import (
     Histories,
     observe,
@@ -46,7 +46,7 @@ class Price:
     def label(self) -> str:
         return f"{'micro-price' if self.measure == 'micro' else 'FTP'} of {self.asset}"
 
-    @cached_property
+    @once
     def sd(self) -> float:
         return self.offset.sd
 
@@ -82,11 +82,11 @@ class Subject:
     def judge(self) -> Judge:
         return Judge(self.name, len(self.fit.sectors))
 
-    @cached_property
+    @once
     def structure(self) -> Structure:
         return self.fit.settings.flow.as_structure()
 
-    @cached_property
+    @once
     def central(self) -> Parameters:
         """One draw, with each free parameter of the flow at its posterior median."""
         draws = self.parameters
@@ -101,11 +101,11 @@ class Subject:
             medians["activity"] = draws.activity.mean(axis=0, keepdims=True)
         return draws.with_arrays(medians)
 
-    @cached_property
+    @once
     def flow(self) -> MMPP:
         return self.central.flow(0)
 
-    @cached_property
+    @once
     def prices(self) -> tuple[Price, ...]:
         """Those that exist and are not a single point."""
         every = (
@@ -121,22 +121,22 @@ class Subject:
         )
         return tuple(price for price in every if price.sd > 0)
 
-    @cached_property
+    @once
     def quotes(self) -> pd.DataFrame:
         quotes = self.fit.market.quotes
         return quotes[quotes["sector"] == self.name]
 
-    @cached_property
+    @once
     def moves(self) -> Moves:
         return price_moves(self.sector, self.flow)
 
-    @cached_property
+    @once
     def evidence(self) -> PriceEvidence | None:
         if not self.fitted.has_prices:
             return None
         return price_evidence(self.sector, self.flow, self.fit.settings.priors.volatility)
 
-    @cached_property
+    @once
     def prior_variables(self) -> dict[str, FloatArray]:
         """Draws from the settings' priors, named as in the posterior, and each asset's `effect`."""
         from bayesmmpp.bayes._prior_draws import draw_prior
@@ -144,7 +144,7 @@ class Subject:
         model = self.structure, self.fitted.extensions, self.fit.settings.priors, self.fitted.rate
         return draw_prior(*model, len(self.sector.assets), _PRIOR_DRAWS, self.fit.seed)
 
-    @cached_property
+    @once
     def prior(self) -> Parameters:
         """The flow and κ from their prior; whatever else a price needs, at one posterior draw."""
         rest = self.parameters.take(np.zeros(_PRIOR_DRAWS, dtype=np.int64))
@@ -154,11 +154,11 @@ class Subject:
         scale = np.nan if self.evidence is None else self.evidence.scale
         return replace(draws, kappa=self.prior_variables["effect"] * scale / volatility)
 
-    @cached_property
+    @once
     def observed(self) -> Histories:
         return observe(self.sector.events)
 
-    @cached_property
+    @once
     def replicated_draws(self) -> IntArray:
         """(chains, draws): the places in `parameters` of those that get a replicate.
 
@@ -173,12 +173,12 @@ class Subject:
         kept = np.linspace(0, draws - 1, min(math.ceil(count / chains), draws)).astype(np.int64)
         return np.arange(chains)[:, None] * draws + kept
 
-    @cached_property
+    @once
     def replicates(self) -> Histories:
         draws = self.parameters.take(self.replicated_draws.ravel())
         return replicate(draws, self.sector.events, self.rng("replicates"))
 
-    @cached_property
+    @once
     def prior_replicates(self) -> Histories:
         """Blank where the priors are the user's own, and so unknown."""
         if self.fitted.has_own_draws:

@@ -9,6 +9,7 @@ from scipy.special import gammaincinv
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp._errors import InputError
+from bayesmmpp._executor import in_threads
 from bayesmmpp.market._market import Market
 from bayesmmpp.market._prints import SOURCES
 from bayesmmpp.mids._estimates import MidEstimates, mid_distribution, summarise
@@ -40,12 +41,12 @@ class MidFilter:
         The flow's parameters by sector, as given to `fit_mids`.
     """
 
-    def __init__(self, fit: MidFit, market: Market, flows: Flows = None) -> None:
+    def __init__(self, fit: MidFit, market: Market, flows: Flows = None, threads: int = 1) -> None:
         self._market, self._stamp = market, market.as_of.value
         self._numbers = {asset.name: k for k, asset in enumerate(assets_of(market))}
         self._purchases = tape_of(_everyone(market, self._stamp), market, flows).purchases
         nothing = tape_of(queries_of(0, np.empty(0, np.int64)), market, None)
-        passes = run_draws(fit, market, flows, read_tape(market, flows), nothing)
+        passes = run_draws(fit, market, flows, read_tape(market, flows), nothing, threads)
         self._states = [state for state, _ in passes]
 
     def copy(self) -> "MidFilter":
@@ -141,7 +142,7 @@ def queries_of(assets: IntArray | int, stamps: IntArray) -> np.ndarray:
 
 
 def run_draws(
-    fit: MidFit, market: Market, flows: Flows, prints: Tape, queries: Tape
+    fit: MidFit, market: Market, flows: Flows, prints: Tape, queries: Tape, threads: int = 1
 ) -> Iterator[tuple[State, np.ndarray]]:
     """Each draw's state after `prints`, and its readings; the mode's first."""
     if missing := [asset.name for asset in assets_of(market) if asset.name not in fit.scales]:
@@ -151,10 +152,12 @@ def run_draws(
     draws = [Constants.of(point, fit.usual_gap) for point in fit.draws]
     is_price = market.quoted_in == "price"
     if fit.parting is None:
-        for draw, constants in enumerate(draws):
-            state = State.blank(constants, scales, impacts, is_price, draw)
-            yield state, state.run(prints, queries).readings
-        return
+
+        def from_the_start(draw: int) -> tuple[State, np.ndarray]:
+            state = State.blank(draws[draw], scales, impacts, is_price, draw)
+            return state, state.run(prints, queries).readings
+
+        return in_threads(from_the_start, range(len(draws)), threads)
 
     cut = int(np.searchsorted(prints.rows["stamp"], fit.parting))
     early = int(np.searchsorted(queries.rows["stamp"], fit.parting))
@@ -164,9 +167,12 @@ def run_draws(
     queries = replace(queries, rows=queries.rows.copy())
     queries.rows["after"] -= cut
     parting = tape_of(queries_of(0, np.array([fit.parting])), market, None)
-    for constants, kappa in zip(draws, impacts.kappa, strict=True):
-        state = trunk.under(constants, kappa, parting)
-        yield state, np.concatenate([first, state.run(prints, queries).readings])
+
+    def from_the_parting(draw: int) -> tuple[State, np.ndarray]:
+        state = trunk.under(draws[draw], impacts.kappa[draw], parting)
+        return state, np.concatenate([first, state.run(prints, queries).readings])
+
+    return in_threads(from_the_parting, range(len(draws)), threads)
 
 
 def _everyone(market: Market, stamp: int) -> np.ndarray:

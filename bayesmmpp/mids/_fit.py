@@ -92,18 +92,20 @@ class MidFit:
             ) from None
 
 
-def fit_mids(market: Market, flows: Flows = None) -> MidFit:
-    """Fit the filter to all of a market's prints. The result depends on no seed.
+def fit_mids(market: Market, flows: Flows = None, threads: int = 1) -> MidFit:
+    """Fit the filter to all of a market's prints. The result depends on no seed or `threads`.
 
     Parameters
     ----------
     flows
         The flow's parameters, by sector. The prints are filtered net of the drift that they imply.
     """
-    return fit_tape(market, read_tape(market, flows), impacts_of(market, flows))
+    return fit_tape(market, read_tape(market, flows), impacts_of(market, flows), threads=threads)
 
 
-def fit_tape(market: Market, tape: Tape, impacts: Impacts, most: int = _FITTED_PRINTS) -> MidFit:
+def fit_tape(
+    market: Market, tape: Tape, impacts: Impacts, most: int = _FITTED_PRINTS, threads: int = 1
+) -> MidFit:
     """Fit the filter to `tape`, which may be only the first of the market's prints.
 
     The shared parameters rest on the last `most` prints of a sample of the assets.
@@ -123,7 +125,7 @@ def fit_tape(market: Market, tape: Tape, impacts: Impacts, most: int = _FITTED_P
         def run(point: FloatArray, verdicts: np.ndarray | None) -> Swept:
             return blank(point).run(prints, verdicts=verdicts)
 
-        return Objective(run, centre, sd, free)
+        return Objective(run, centre, sd, free, threads)
 
     start = centre
     if len(sample) > 2 * _FIRST_PRINTS:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp._executor import in_threads
 from bayesmmpp.mids._state import Swept
 
 _MOST_STEPS, _LONGEST_STEP, _NUDGE = 25, 1.5, 1e-5
@@ -26,6 +27,7 @@ class Objective:
     centre: FloatArray
     sd: FloatArray
     free: IntArray
+    threads: int = 1
 
     def height(self, point: FloatArray, swept: Swept) -> float:
         total = swept.densities.sum() - 0.5 * np.sum(((point - self.centre) / self.sd) ** 2)
@@ -75,19 +77,23 @@ def draw_around(
     normals = np.random.default_rng(0).standard_normal((size, pairs))
     normals /= np.sqrt(np.mean(normals**2, axis=1, keepdims=True))
     steps = np.linalg.solve(np.linalg.cholesky(precision).T, normals).T
-    points = [mode]
-    for step in (sign * step for step in steps for sign in (1, -1)):
+
+    def drawn(step: FloatArray) -> FloatArray:
         for length in (1, 1 / 2, 1 / 4, 0):
             point = objective.moved(mode, length * step)
             if not length or objective.height(point, objective.run(point, swept.verdicts)) > lowest:
                 break
-        points.append(point)
-    return np.array(points)
+        return point
+
+    both_ways = (sign * step for step in steps for sign in (1, -1))
+    return np.array([mode, *in_threads(drawn, both_ways, objective.threads)])
 
 
 def _slope(objective: Objective, point: FloatArray, swept: Swept) -> tuple[FloatArray, FloatArray]:
-    nudged = (objective.moved(point, _NUDGE * axis) for axis in np.eye(len(objective.free)))
-    scores = np.array([objective.run(each, swept.verdicts).densities for each in nudged])
+    def nudged(axis: FloatArray) -> FloatArray:
+        return objective.run(objective.moved(point, _NUDGE * axis), swept.verdicts).densities
+
+    scores = np.array(list(in_threads(nudged, np.eye(len(objective.free)), objective.threads)))
     # Where the nudge changes which slots are merged, a density leaps, and is no derivative.
     scores = np.nan_to_num((scores - swept.densities) / _NUDGE, posinf=0, neginf=0)
     scores[np.abs(scores) > 100] = 0

@@ -1,6 +1,5 @@
 """The quotes at zero inventory for one asset and many posterior draws."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray, finite_array, positive_number
 from bayesmmpp._errors import InputError, SolverError
+from bayesmmpp._executor import in_threads
 from bayesmmpp.pricing._calibrate import calibrate
 from bayesmmpp.pricing._fill import best_offset
 from bayesmmpp.pricing._hjb import EulerSolver, ExactSolver
@@ -101,8 +101,7 @@ def batch_quotes(
     groups = np.flatnonzero(problem.symmetric), np.flatnonzero(~problem.symmetric)
     count = min(CHUNK, 1 + 2**20 // (limit * states))
     chunks = [group[i : i + count] for group in groups for i in range(0, len(group), count)]
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(price, chunks) if threads > 1 else map(price, chunks))
+    list(in_threads(price, chunks, min(threads, len(chunks))))
     return quotes
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesmmpp._arrays import BoolArray, FloatArray
 from bayesmmpp._errors import InputError, SolverError
+from bayesmmpp._executor import in_threads
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.mmpp._chain import expected_imbalance, stationary_distribution
 from bayesmmpp.mmpp._structure import by_state
@@ -113,23 +114,28 @@ def solve_offsets(
     values = np.full((len(MEASURES), len(assets), *imbalance.shape), np.nan)
     values[0] = parameters.kappa.T[:, :, None] * imbalance
     risk, unreached = np.full(values.shape[1:3], np.nan), np.zeros(len(assets))
-    for index, asset in enumerate(assets):
-        on_asset()
+    # A thread for each asset also shares out the setting up of its problem.
+    across, within = (threads, 1) if len(assets) >= 2 * threads else (1, threads)
+
+    def solve(index: int) -> None:
         if wants_ftp is not None and not wants_ftp[index]:
-            continue
-        spread = asset.ask - asset.bid
+            return
+        spread = assets[index].ask - assets[index].bid
         if spread > 0 and np.isfinite(parameters.kappa[:, index]).all():
             try:
-                quotes = asset_quotes(parameters, index, spread, settings, threads, alike=alike)
+                quotes = asset_quotes(parameters, index, spread, settings, within, alike=alike)
             except (InputError, SolverError):
                 # For example, EM can end with no requests on one side. Dropping only the draws
                 # that fail would bias the price, so the asset gets no FTP.
-                continue
+                return
             skew = quotes.ask_offset - quotes.bid_offset
             values[1, index] = np.where(np.abs(skew) < 1e-10 * spread, 0.0, skew / 2)
             risk[index] = quotes.risk
             if settings.risk_aversion is None:
                 unreached[index] = 1 - quotes.spread_reached.mean()
+
+    for _ in in_threads(solve, range(len(assets)), across):
+        on_asset()
     return Offsets(values, risk, unreached)
 
 

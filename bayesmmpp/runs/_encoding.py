@@ -83,8 +83,17 @@ def from_csv(content: bytes, text: Collection[str]) -> pd.DataFrame:
 
 
 def to_netcdf(tree: xr.DataTree | xr.Dataset) -> bytes:
-    with _HDF5:
-        return bytes(tree.to_netcdf(engine="h5netcdf"))
+    """As xarray's `to_netcdf`, which would first spend a second importing Dask, if installed."""
+    import h5netcdf
+
+    nodes = (tree if isinstance(tree, xr.DataTree) else xr.DataTree(tree)).subtree
+    content = io.BytesIO()
+    with _HDF5, h5netcdf.File(content, "w") as file:
+        for node in nodes:
+            group = file if node.is_root else file.create_group(node.path)
+            store = xr.backends.H5NetCDFStore(group, mode="w", lock=False)
+            node.to_dataset(inherit=False).dump_to_store(store)
+    return content.getvalue()
 
 
 def from_netcdf(content: bytes) -> xr.DataTree:

@@ -28,8 +28,8 @@ def drifting_flows(fit: Fit) -> dict[str, Parameters]:
     return flows
 
 
-def with_mids(fit: Fit) -> Fit:
+def with_mids(fit: Fit, threads: int = 1) -> Fit:
     """`fit` with its filter of the mids, fitted now if it has none. Format 1 needs none."""
     if fit.format == 1 or fit.mids is not None:
         return fit
-    return replace(fit, mids=fit_mids(fit.market, drifting_flows(fit)))
+    return replace(fit, mids=fit_mids(fit.market, drifting_flows(fit), threads))

@@ -202,11 +202,13 @@ def price_fit(
     fit: Fit, level: float = 0.9, threads: int = 1, progress: Progress = silent
 ) -> Valuation:
     """Price every sector's draws, and run the filter of the mids, which is fitted if need be."""
-    level, fit = checked_level(level), with_mids(fit)
+    level, fit = checked_level(level), with_mids(fit, threads)
     offsets = price_offsets_alone(fit, level, threads, progress)
     if fit.format == 1 or fit.mids is None:
         return offsets
-    return replace(offsets, mid_filter=MidFilter(fit.mids, fit.market, drifting_flows(fit)))
+    return replace(
+        offsets, mid_filter=MidFilter(fit.mids, fit.market, drifting_flows(fit), threads)
+    )
 
 
 def price_offsets_alone(
