@@ -48,7 +48,8 @@ def review(
     compare: bool = False,
 ) -> Valuation:
     """The same valuation, whose fit has the findings, the tables and the predictive groups."""
-    results, sectors = [], dict(valuation.fit.sectors)
+    results: list[CheckResult] = []
+    sectors = dict(valuation.fit.sectors)
     with in_background(partial(self_score, valuation.fit.market), executor.cores) as score:
         for done, name in enumerate(valuation.sectors, 1):
             subject = Subject(valuation, name)

@@ -15,6 +15,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmmpp.runs._netcdf import netcdf_bytes
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _HDF5 = threading.Lock()
 
@@ -83,17 +85,8 @@ def from_csv(content: bytes, text: Collection[str]) -> pd.DataFrame:
 
 
 def to_netcdf(tree: xr.DataTree | xr.Dataset) -> bytes:
-    """As xarray's `to_netcdf`, which would first spend a second importing Dask, if installed."""
-    import h5netcdf
-
-    nodes = (tree if isinstance(tree, xr.DataTree) else xr.DataTree(tree)).subtree
-    content = io.BytesIO()
-    with _HDF5, h5netcdf.File(content, "w") as file:
-        for node in nodes:
-            group = file if node.is_root else file.create_group(node.path)
-            store = xr.backends.H5NetCDFStore(group, mode="w", lock=False)
-            node.to_dataset(inherit=False).dump_to_store(store)
-    return content.getvalue()
+    with _HDF5:
+        return netcdf_bytes(tree if isinstance(tree, xr.DataTree) else xr.DataTree(tree))
 
 
 def from_netcdf(content: bytes) -> xr.DataTree:

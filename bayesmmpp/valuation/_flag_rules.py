@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesmmpp._arrays import FloatArray
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._clock import Clock
@@ -78,19 +78,19 @@ def remembers_old_state(
     name: str,
     times: FloatArray,
     clock: Clock,
-    stamp: int,
+    stamps: IntArray | int,
     unlogged: tuple[date, ...] | None = None,
-) -> bool:
-    """Whether the state of a sector, whose events are at `times` on `clock`, is old at `stamp`.
+) -> BoolArray:
+    """For each stamp, whether the state of a sector, with events at `times` on `clock`, is old.
 
     `unlogged` are the days that `clock` skips although prices moved; by default the fit's own.
     """
     fitted = fit.sectors.get(name)
     if fitted is None:
-        return False
+        return np.zeros(np.size(stamps), dtype=bool)
     lifetime = fitted.long_lifetime if fitted.extensions.regimes else 0.0
     unlogged = fit.market.unlogged_days if unlogged is None else unlogged
-    return state_is_old(times, clock, stamp, lifetime, unlogged)
+    return state_is_old(times, clock, stamps, lifetime, unlogged)
 
 
 def check_flags(fit: Fit, name: str, measure: str) -> list[str]:

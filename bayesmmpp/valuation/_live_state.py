@@ -41,7 +41,7 @@ def silence_at(
     clock, missing_days = final_silence(clock, every, stamp, unread, since)
     unlogged = find_unlogged_days(clock, prices, stamp)
     is_old = {
-        name: missing_days > 0 or remembers_old_state(fit, name, own, clock, stamp, unlogged)
+        name: missing_days > 0 or remembers_old_state(fit, name, own, clock, stamp, unlogged).item()
         for name, own in times.items()
     }
     return Silence(is_old, missing_days)

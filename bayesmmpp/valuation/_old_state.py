@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 
-from bayesmmpp._arrays import FloatArray
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._holes import hole_length
 
@@ -15,24 +15,31 @@ _FADING = 0.5
 
 
 def state_is_old(
-    times: FloatArray, clock: Clock, stamp: int, lifetime: float, unlogged: tuple[date, ...] = ()
-) -> bool:
-    """Whether a sector's events, at `times`, stopped well before `stamp` or resumed just before it.
+    times: FloatArray,
+    clock: Clock,
+    stamps: IntArray | int,
+    lifetime: float,
+    unlogged: tuple[date, ...] = (),
+) -> BoolArray:
+    """For each stamp, whether the events at `times` stopped well before it or resumed just before.
 
     The second means that the last two lifetimes of an imbalance span a hole in the log: one that is
     too long for a holiday, or `unlogged` days, on which the market traded, through which an
     imbalance would have faded.
     """
-    day = clock.at(stamp)
-    seen = times[: np.searchsorted(times, day, side="right")]
-    if len(seen) < _FEWEST_REQUESTS:
-        return False
-    if day - seen[-1] > max(1.0, hole_length(np.diff(seen))):
-        return True
+    stamps = np.atleast_1d(np.asarray(stamps, dtype=np.int64))
+    days = clock.read(stamps)[0]
+    seen = np.searchsorted(times, days, side="right")
+    is_old, judged = np.zeros(len(stamps), dtype=bool), seen >= _FEWEST_REQUESTS
+    if not judged.any():
+        return is_old
+    silence = days - times[seen - 1]
+    for k in np.flatnonzero(judged & (silence > 1.0)):
+        is_old[k] = silence[k] > hole_length(np.diff(times[: seen[k]]))
     if not (clock.pauses or clock.shut_days):
-        return False
-    start, regular = max(day - _LIFETIMES * lifetime, seen[0]), clock.uninterrupted()
-    since, traded = clock.wall_time(start)[0].value, regular.with_shut_days(unlogged)
-    passed = regular.at(stamp) - regular.at(since)
-    unseen = passed - (traded.at(stamp) - traded.at(since))
-    return bool(passed - (day - start) > _LONGEST_HOLIDAY or 0 < _FADING * lifetime < unseen)
+        return is_old
+    starts, regular = np.maximum(days - _LIFETIMES * lifetime, times[0]), clock.uninterrupted()
+    since, traded = clock.wall_time(starts).as_unit("ns").asi8, regular.with_shut_days(unlogged)
+    passed, logged = (each.read(stamps)[0] - each.read(since)[0] for each in (regular, traded))
+    has_faded = (_FADING * lifetime > 0) & (_FADING * lifetime < passed - logged)
+    return is_old | judged & ((passed - (days - starts) > _LONGEST_HOLIDAY) | has_faded)

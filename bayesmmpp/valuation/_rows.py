@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.mids import MidEstimates
@@ -120,20 +120,23 @@ def price_rows(
         offsets = sectors[name].offsets if name in sectors else None
         return model_flags(fit, name, place, measure, offsets, level)
 
+    as_of = fit.market.as_of.value
+    stamps = np.array([as_of if each.stamp is None else each.stamp for each in moments], np.int64)
+    distinct, stamp_of = np.unique(stamps, return_inverse=True)
+
     @cache
-    def old(name: str, stamp: int) -> bool:
+    def old(name: str) -> BoolArray:
         times = fit.market.sectors[name].events.times
-        return remembers_old_state(fit, name, times, fit.market.clock, stamp)
+        return remembers_old_state(fit, name, times, fit.market.clock, distinct)
 
     failed = cache(lambda name, measure: check_flags(fit, name, measure))
     rows, added = [], []
     means, sds = np.empty((2, 0)) if mids is None else (mids.mid.mean, mids.mid.sd)
     for entry, moment in enumerate(moments):
         name, asset = moment.sector, moment.asset
-        stamp = fit.market.as_of.value if moment.stamp is None else moment.stamp
         is_old = moment.is_old
         if mids is not None and is_old is None:
-            is_old = moment.missing_days > 0 or old(name, stamp)
+            is_old = moment.missing_days > 0 or old(name)[stamp_of[entry]]
         for measure in MEASURES:
             offset, remark = moment.offset(sectors, measure), ""
             if mids is not None:

@@ -10,9 +10,10 @@ from distributed import LocalCluster
 
 import bayesmmpp as bm
 from bayesmmpp._cluster import finishing
-from bayesmmpp._executor import Executor
+from bayesmmpp._executor import Executor, in_background, in_threads
 from bayesmmpp.bayes import _fit_market as _market
 from bayesmmpp.bayes._fit_sector import fit_sector
+from bayesmmpp.checks._once import once
 from tests import fits
 
 TWO_SECTORS = {"sectors": (4, 2), "days": 12, "bonds": 2}
@@ -106,3 +107,28 @@ def test_a_lost_scheduler_says_so(empty_cluster, monkeypatch):
     monkeypatch.setattr("bayesmmpp._executor.finishing", closing_first)
     with pytest.raises(bm.InputError, match=r"scheduler at .* was lost"):
         list(Executor(scheduler=empty_cluster.scheduler_address).run(abs, {"task": (-1,)}))
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_threads_keep_the_order_of_their_results(threads):
+    def slow_at_first(number):
+        time.sleep(0.01 * (number == 0))
+        return number
+
+    assert list(in_threads(slow_at_first, range(5), threads)) == [0, 1, 2, 3, 4]
+    with in_background(lambda: 1 / 0, threads) as result, pytest.raises(ZeroDivisionError):
+        result()
+
+
+def test_threads_compute_a_shared_value_once():
+    calls = []
+
+    class Shared:
+        @once
+        def value(self):
+            time.sleep(0.01)
+            calls.append(1)
+            return len(calls)
+
+    shared = Shared()
+    assert list(in_threads(lambda _: shared.value, range(3), 3)) == [1, 1, 1]
