@@ -17,7 +17,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import platformdirs
@@ -26,6 +26,7 @@ from numba.core import caching, ccallback, compiler, registry, serialize
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rb"^from bayesmmpp((?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_Value = TypeVar("_Value")
 
 
 def kernel(function: Callable[..., Any], /, **options: Any) -> Any:
@@ -57,6 +58,17 @@ def c_function(
     return compiled
 
 
+def stored(name: str, make: Callable[[], _Value], module: str, key: str) -> _Value:
+    """What `make` returns, cached as a kernel is. It may depend on the same as in `c_function`."""
+    file_name = f"{name}-{_digest([module, source_digest(module), key, _versions()])}.pickle"
+    with suppress(Exception):
+        found: _Value = pickle.loads(_read(file_name))
+        return found
+    made = make()
+    _write(file_name, pickle.dumps(made))
+    return made
+
+
 @cache
 def source_digest(module: str) -> str:
     """A hash of `module`, and of every module of this package that it imports, however deep."""
@@ -83,8 +95,7 @@ def cache_folders() -> list[Path]:
 
 def is_first_use(modules: Sequence[str]) -> bool:
     """Whether this has not been asked of this version of `modules` before, and there is a cache."""
-    parts = [*map(source_digest, modules), _versions()]
-    name = f"used-{hashlib.sha256(repr(parts).encode()).hexdigest()[:32]}"
+    name = f"used-{_digest([*map(source_digest, modules), _versions()])}"
     for folder in cache_folders():
         if os.path.exists(folder / name):
             return False
@@ -99,6 +110,34 @@ def _versions() -> tuple[str, ...]:
     return sys.version, numba.__version__, sys.modules["numpy"].__version__
 
 
+def _digest(parts: list[Any]) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
+
+
+def _read(name: str) -> bytes:
+    """The entry of that name. It raises `LookupError` if there is no sound one."""
+    for folder in cache_folders():
+        with suppress(OSError):
+            content = (folder / name).read_bytes()
+            checksum, entry = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            if hashlib.sha256(entry).digest() == checksum:
+                return entry
+    raise LookupError(name)
+
+
+def _write(name: str, entry: bytes) -> None:
+    for folder in cache_folders():
+        draft = folder / f"{name}.{secrets.token_hex(4)}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(hashlib.sha256(entry).digest() + entry)
+            os.replace(draft, folder / name)
+            return
+        except OSError:
+            with suppress(OSError):
+                draft.unlink()
+
+
 class _DiskCache(caching.NullCache):
     def __init__(self, name: str, module: str, key: str = "") -> None:
         self._name = name
@@ -107,29 +146,15 @@ class _DiskCache(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        for folder in cache_folders():
-            with suppress(Exception):
-                content = (folder / self._file_name(signature, context.codegen())).read_bytes()
-                checksum, entry = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-                if hashlib.sha256(entry).digest() == checksum:
-                    return compiler.CompileResult._rebuild(context, *pickle.loads(entry))
+        with suppress(Exception):
+            entry = _read(self._file_name(signature, context.codegen()))
+            return compiler.CompileResult._rebuild(context, *pickle.loads(entry))
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if result.library.has_dynamic_globals:  # It holds addresses of this process.
-            return
-        entry, name = serialize.dumps(result._reduce()), self._file_name(signature, result.codegen)
-        for folder in cache_folders():
-            draft = folder / f"{name}.{secrets.token_hex(4)}"
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                draft.write_bytes(hashlib.sha256(entry).digest() + entry)
-                os.replace(draft, folder / name)
-                return
-            except OSError:
-                with suppress(OSError):
-                    draft.unlink()
+        if not result.library.has_dynamic_globals:  # Those are addresses of this process.
+            _write(self._file_name(signature, result.codegen), serialize.dumps(result._reduce()))
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         parts = [self._identity, _versions(), codegen.magic_tuple(), str(signature)]
-        return f"{self._name}-{hashlib.sha256(repr(parts).encode()).hexdigest()[:32]}.nbc"
+        return f"{self._name}-{_digest(parts)}.nbc"

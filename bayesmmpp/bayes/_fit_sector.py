@@ -104,14 +104,16 @@ def finish_sector(
 
 
 def _sampler(data: SectorData) -> Callable[..., Draws]:
-    """The accelerator; or plain PyMC, where nutpie's internals are not those that it drives."""
-    from bayesmmpp.bayes._plain_sampler import sample_plainly
+    """The accelerator; or plain PyMC, where the libraries' internals are not those it knows."""
     from bayesmmpp.bayes.accelerator._nuts import nutpie_fault
-    from bayesmmpp.bayes.accelerator._sampler import SectorSampler
+    from bayesmmpp.bayes.accelerator._sampler import SectorSampler, density_for
 
-    if fault := nutpie_fault():
-        return partial(sample_plainly, data, fault)
-    return SectorSampler(data).sample
+    found = nutpie_fault() or density_for(data.settings)
+    if not isinstance(found, str):
+        return SectorSampler(data, found).sample
+    from bayesmmpp.bayes._plain_sampler import sample_plainly
+
+    return partial(sample_plainly, data, found)
 
 
 def _more_careful(settings: SamplerSettings, retry: int) -> SamplerSettings:

@@ -19,15 +19,20 @@ def flow_gradient(
     ask_levels: int,
     states: States,
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
-    """The filter's gradient in the gaps, the bid and ask levels, Q and the initial law.
-
-    `backward` gives it in A = Q − diag(λᵇ + λᵃ) and in each state's intensities, and the chain rule
-    is applied here.
-    """
-    n = len(states)
+    """The filter's gradient in the gaps, the bid and ask levels, Q and the initial law."""
     by_matrix, by_vector, _, by_gap = backward(
         rates, table, recipes, tape, weight, pull, gaps, states
     )
+    bid, ask, generator, initial = by_parameter(by_matrix, by_vector, ask_levels)
+    return by_gap, bid, ask, generator, initial
+
+
+@kernel
+def by_parameter(
+    by_matrix: FloatArray, by_vector: FloatArray, ask_levels: int
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    """The chain rule, from A = Q − diag(λᵇ + λᵃ) and each state's intensities."""
+    n = len(by_matrix)
     bid, ask = np.empty(n // ask_levels), np.empty(ask_levels)
     generator, initial = np.empty((n, n)), np.empty(n)
     for j in range(n):
@@ -38,7 +43,7 @@ def flow_gradient(
         initial[j] = by_vector[2, j]
         for k in range(n):
             generator[j, k] = by_matrix[j, k] - by_matrix[j, j]
-    return by_gap, bid, ask, generator, initial
+    return bid, ask, generator, initial
 
 
 @kernel

@@ -14,7 +14,8 @@ from bayesmmpp._arrays import FloatArray
 from bayesmmpp.bayes._model import flow_parameters
 from bayesmmpp.bayes._posterior import free_variables, named_variables
 from bayesmmpp.bayes._stack import building_graphs
-from bayesmmpp.bayes.accelerator._collapsed import Form
+from bayesmmpp.bayes.accelerator._collapsed import unit_variables
+from bayesmmpp.bayes.accelerator._form import Form
 from bayesmmpp.mmpp._extensions import Extensions
 from bayesmmpp.mmpp._structure import Structure
 from bayesmmpp.settings._priors import Priors
@@ -67,7 +68,7 @@ def log_prior(
 
 def _prior_model(form: Form, assets: int) -> pm.Model:
     with pm.Model(check_bounds=False, model=None) as model:
-        variables = form.variables(model, assets)
+        variables = unit_variables(form, model, assets)
         flow_parameters(variables, form.structure, form.extensions)
         for name in _POOLING:
             variables.add(name)

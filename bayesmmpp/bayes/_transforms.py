@@ -12,8 +12,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import ChainedTransform, LogTransform, Transform
 
 from bayesmmpp._arrays import FloatArray
-
-ROOT, SHARPNESS = 1.5, 3.0
+from bayesmmpp.bayes._root import ROOT, SHARPNESS
 
 
 class Rising(Transform):

@@ -48,8 +48,8 @@ TERMS = 10  # exp(B δ) is raised to high powers, so it needs more terms than a 
 _ONE_STEP = TERMS + 1
 _MOST_STEPS, _MOST_REPEATS = 2.0**55, 10**7
 _TINY, _HUGE = 1e-100, 1e100
-_FRACTION, _MATRIX, _KIND, _RESCALING, _ALPHA = range(5)
-_FACTOR, _RIGHT, _LOG_SCALE = range(3)
+FRACTION, MATRIX, KIND, RESCALING, ALPHA = range(5)
+FACTOR, _RIGHT, _LOG_SCALE = range(3)
 _EXITS, _SCRATCH = 4, 5  # Further rows of `rates`: −A_jj, and a vector on its way in or out.
 
 States = tuple[int, ...]
@@ -57,7 +57,7 @@ _part = njit(inline="always")
 
 
 @_part
-def _width(states: States) -> int:
+def padded_width(states: States) -> int:
     return (len(states) + LANES - 1) // LANES * LANES
 
 
@@ -67,9 +67,9 @@ def _lay_out(
 ) -> tuple[FloatArray, float, bool]:
     """`rates`, the shift c, and whether every parameter is non-negative."""
     n = len(states)
-    rates = np.empty((6, _width(states)))
+    rates = np.empty((6, padded_width(states)))
     shift, possible = _TINY, True
-    for j in range(_width(states)):
+    for j in range(padded_width(states)):
         rates[BID, j] = bid[j // len(ask)] if j < n else 0.0
         rates[ASK, j] = ask[j % len(ask)] if j < n else 0.0
         rates[QUERY, j] = rates[SILENCE, j] = 1.0
@@ -95,7 +95,7 @@ def _tabulate(
     states: States,
 ) -> tuple[FloatArray, FloatArray, int]:
     """`table` and `recipes` for 2^bits powers and `top` squares, and the last square to use."""
-    n, width = len(states), _width(states)
+    n, width = len(states), padded_width(states)
     size, first_square = n * width, TERMS + (1 << bits)
     table = np.empty((first_square + top + 1, size))
     recipes = np.empty((len(table), 3))
@@ -105,7 +105,7 @@ def _tabulate(
             table[1, j * width + k] = entry / per_day
             table[0, j * width + k] = table[TERMS, j * width + k] = 1.0 if k == j else 0.0
             table[_ONE_STEP, j * width + k] = table[0, j * width + k] + entry / per_day
-    recipes[1, _FACTOR], recipes[first_square, _LOG_SCALE] = 1.0 / per_day, 0.0
+    recipes[1, FACTOR], recipes[first_square, _LOG_SCALE] = 1.0 / per_day, 0.0
     for m in range(2, len(table)):
         if TERMS <= m <= _ONE_STEP:
             continue
@@ -122,7 +122,7 @@ def _tabulate(
             # In a reducible chain a whole row could underflow: repeat the last square instead.
             if least * least * factor < _TINY and m - 1 - first_square < top:
                 top = m - 1 - first_square
-        recipes[m, _FACTOR], recipes[m, _RIGHT] = factor, right
+        recipes[m, FACTOR], recipes[m, _RIGHT] = factor, right
         for j in range(n):
             row = load(table, (m - 1) * size + j * width, states)
             row = times(times_matrix(row, table, right * size), factor)
@@ -132,28 +132,46 @@ def _tabulate(
     return table, recipes, top
 
 
-@_part
-def _untabulate(
+@kernel
+def reverse_tables(table: FloatArray, states: States) -> tuple[FloatArray, FloatArray]:
+    """Each matrix transposed, and zeros for the gradient with respect to it."""
+    n, width = len(states), padded_width(states)
+    transposed, gradient = np.empty((len(table), n * width)), np.empty((len(table), n * width))
+    for m in range(len(table)):
+        for j in range(n):
+            for k in range(width):
+                transposed[m, j * width + k] = table[m, k * width + j] if k < n else 0.0
+                gradient[m, j * width + k] = 0.0
+    return transposed, gradient
+
+
+@kernel
+def untabulate(
     table: FloatArray,
     transposed: FloatArray,
     recipes: FloatArray,
     gradient: FloatArray,
+    possible: bool,
     states: States,
-) -> None:
-    """Carry the gradient with respect to every matrix back to the first, B δ."""
-    size = len(states) * _width(states)
-    for m in range(len(table) - 1, 0, -1):
+) -> FloatArray:
+    """Carry the gradient with respect to every matrix back to the first, B δ, and so to A."""
+    size = len(states) * padded_width(states)
+    for m in range(len(table) - 1 if possible else 0, 0, -1):
         if TERMS <= m <= _ONE_STEP:
             continue
         for j in range(len(states)):
-            row = j * _width(states)
+            row = j * padded_width(states)
             if m < TERMS:
                 add_to(gradient, m * size + row, load(gradient, _ONE_STEP * size + row, states))
             if m > 1:
                 left, right = (m - 1) * size, int(recipes[m, _RIGHT]) * size
-                pulled = times(load(gradient, m * size + row, states), recipes[m, _FACTOR])
+                pulled = times(load(gradient, m * size + row, states), recipes[m, FACTOR])
                 add_to(gradient, left + row, times_matrix(pulled, transposed, right))
                 add_outer(gradient, right, load(table, left + row, states), pulled)
+    by_matrix = np.empty((len(states), padded_width(states)))
+    for row in range(0, size, padded_width(states)):
+        store(by_matrix, row, times(load(gradient, size + row, states), recipes[1, FACTOR]))
+    return by_matrix
 
 
 @_part
@@ -183,8 +201,8 @@ def forward(
     `bid` and `ask` are the intensity levels. The diagonal of `generator` is not read. Impossible
     parameters give −∞ and an empty tape.
     """
-    n, width = len(states), _width(states)
-    size, stride = n * width, _ALPHA + 2 * width
+    n, width = len(states), padded_width(states)
+    size, stride = n * width, ALPHA + 2 * width
     rates, shift, possible = _lay_out(bid, ask, generator, initial, states)
     per_day = STEPS_PER_UNIT * shift
     days, longest, queries = 0.0, 0.0, 0
@@ -196,7 +214,7 @@ def forward(
 
     # A table much longer than the history would cost more to build than it saves.
     most, bits, squares = int(longest * per_day) if possible else 0, 4, 0
-    while bits < 9 and (8 << bits) < len(gaps) and (most >> bits) > 0:
+    while bits < 9 and (16 << bits) < len(gaps) and (most >> bits) > 0:
         bits += 1
     while (most >> (bits + squares + 1)) > 0:
         squares += 1
@@ -225,9 +243,9 @@ def forward(
             beyond -= 1 << square
             log_scale += recipes[matrix, _LOG_SCALE]
 
-        store(tape, step * stride + _ALPHA, alpha)
+        store(tape, step * stride + ALPHA, alpha)
         alpha = times_polynomial(alpha, table, 0, x)
-        store(tape, step * stride + _ALPHA + width, alpha)
+        store(tape, step * stride + ALPHA + width, alpha)
         alpha = times(times_matrix(alpha, table, matrix * size), load(rates, kind * width, states))
 
         store(asked, query * (width + 1), alpha)
@@ -238,8 +256,8 @@ def forward(
             rescaling = 1.0 / mass
             alpha = times(alpha, rescaling)
             log_scale += math.log(mass)
-        tape[step, _FRACTION], tape[step, _MATRIX] = x, matrix
-        tape[step, _KIND], tape[step, _RESCALING] = kind, rescaling
+        tape[step, FRACTION], tape[step, MATRIX] = x, matrix
+        tape[step, KIND], tape[step, RESCALING] = kind, rescaling
 
     filtered, so_far = np.empty((queries, n)), np.empty(queries)
     for query in range(queries):
@@ -283,15 +301,10 @@ def backward(
         With respect to each gap. `gaps` is their number, or 0 to skip this.
     """
     n = len(states)
-    width = _width(states)
-    size, stride = n * width, _ALPHA + 2 * width
+    width = padded_width(states)
+    size, stride = n * width, ALPHA + 2 * width
 
-    transposed, gradient = np.empty((len(table), size)), np.empty((len(table), size))
-    for m in range(len(table)):
-        for j in range(n):
-            for k in range(width):
-                transposed[m, j * width + k] = table[m, k * width + j] if k < n else 0.0
-                gradient[m, j * width + k] = 0.0
+    transposed, gradient = reverse_tables(table, states)
     by_vector, smoothed = np.empty((4, width)), np.empty((len(pull), width))
     for j in range(width):
         by_vector[BID, j] = by_vector[ASK, j] = by_vector[QUERY, j] = 0.0
@@ -301,14 +314,14 @@ def backward(
     query, by_gap = len(pull), np.empty(gaps)
     for i in range(gaps):
         by_gap[i] = 0.0
-    per_day = 1.0 / recipes[1, _FACTOR]
+    per_day = 1.0 / recipes[1, FACTOR]
     for back in range(len(tape)):
         step = np.uintp(len(tape) - 1 - back)
-        x, matrix, kind = tape[step, _FRACTION], int(tape[step, _MATRIX]), int(tape[step, _KIND])
-        partway = load(tape, np.intp(step) * stride + _ALPHA + width, states)
+        x, matrix, kind = tape[step, FRACTION], int(tape[step, MATRIX]), int(tape[step, KIND])
+        partway = load(tape, np.intp(step) * stride + ALPHA + width, states)
         arrived = times_matrix(partway, table, matrix * size)
-        if tape[step, _RESCALING] != 1.0:
-            beta = times(beta, tape[step, _RESCALING])
+        if tape[step, RESCALING] != 1.0:
+            beta = times(beta, tape[step, RESCALING])
         if kind == QUERY:
             query -= 1
             store(smoothed, query * width, times(arrived, beta))
@@ -330,21 +343,11 @@ def backward(
             by_gap[gaps] = per_day * (growth - total(times(arrived, beta)) / STEPS_PER_UNIT)
         add_outer(gradient, matrix * size, partway, beta)
         beta = times_matrix(beta, transposed, matrix * size)
-        alpha, term = load(tape, np.intp(step) * stride + _ALPHA, states), beta
+        alpha, term = load(tape, np.intp(step) * stride + ALPHA, states), beta
         for k in range(1, TAYLOR_DEGREE + 1):
             term = times(term, x)
             add_outer(gradient, k * size, alpha, term)
         beta = times_polynomial(beta, transposed, 0, x)
     store(by_vector, 2 * width, beta)
-
-    if len(tape) > 0:
-        _untabulate(table, transposed, recipes, gradient, states)
-
-    by_matrix = np.empty((n, width))
-    for j in range(n):
-        store(
-            by_matrix,
-            j * width,
-            times(load(gradient, size + j * width, states), recipes[1, _FACTOR]),
-        )
+    by_matrix = untabulate(table, transposed, recipes, gradient, len(tape) > 0, states)
     return by_matrix, by_vector, smoothed, by_gap

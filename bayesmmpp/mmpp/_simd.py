@@ -115,6 +115,11 @@ def add_to(_: Any, memory: Any, at: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def plus(_: Any, vector: Any, other: Any) -> Any:
+    return _emit(vector(vector, other), vector, lambda e, v, w: e.add(v, w))
+
+
+@intrinsic
 def times(_: Any, vector: Any, other: Any) -> Any:
     """The product with a number, or entry by entry with another vector."""
     if isinstance(other, _Vector):

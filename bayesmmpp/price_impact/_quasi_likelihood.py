@@ -20,7 +20,7 @@ from bayesmmpp.price_impact._moves import Moves, price_moves
 _HUBER_LIMIT = 4.0
 _MEDIAN_TO_SD = 1.4826
 _SCALE_PRIOR_MOVES = 2
-_GAIN_MOVES, _GAIN_REQUESTS = 256, 1024
+_GAIN_TIMES = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,21 +168,21 @@ def _variance(moves: Moves, changes: FloatArray) -> tuple[FloatArray, FloatArray
 
 def _gain(sector: Sector, reference: MMPP, moves: Moves, flow_volatility: float) -> Gain:
     remaining = expected_imbalance(reference.generator, reference.net_flow)
-    times, weights, horizons, size = moves.start, moves.instrument, moves.days, _GAIN_MOVES
+    times, weights, horizons = moves.start, moves.instrument, moves.days
     realised, expected = moves.instrument @ moves.regressor, moves.instrument @ moves.predicted
     # With so few moves that the realised sum is mostly noise, its expectation is the better guide.
     if moves.is_realised and realised > 0.5 * expected and len(times) > 30:
         times, place = np.unique(np.concatenate([moves.start, moves.end]), return_inverse=True)
         weights = np.bincount(place, np.concatenate([weights, -weights])).astype(np.float64)
-        horizons, size = np.full(len(times), 1e6 * sector.events.end), _GAIN_REQUESTS
+        horizons = np.full(len(times), 1e6 * sector.events.end)
     order = np.argsort(times, kind="stable")
     times, weights, horizons = times[order], weights[order], horizons[order]
     imbalance = reference.filter(sector.events, times) @ remaining
     reach = -np.expm1(-horizons / moves.lifetime)
 
-    if len(times) > size:
+    if len(times) > _GAIN_TIMES:
         importance = np.abs(weights) * reach * (np.abs(imbalance) + imbalance.std())
-        grid = (np.arange(size) + 0.5) / size * importance.sum()
+        grid = (np.arange(_GAIN_TIMES) + 0.5) / _GAIN_TIMES * importance.sum()
         kept, repeats = np.unique(np.searchsorted(np.cumsum(importance), grid), return_counts=True)
         weights = weights[kept] * repeats / importance[kept]
         times, horizons, imbalance, reach = (x[kept] for x in (times, horizons, imbalance, reach))

@@ -12,7 +12,11 @@ from numpy.testing import assert_allclose
 
 import bayesmmpp as bm
 from bayesmmpp import checks
-from bayesmmpp.bayes.accelerator import _nuts
+from bayesmmpp._stages import prepared
+from bayesmmpp.bayes import _fit_sector
+from bayesmmpp.bayes._plain_sampler import sample_plainly
+from bayesmmpp.bayes._sector_data import SectorData
+from bayesmmpp.bayes.accelerator import _collapsed, _nuts, _sampler, _tracing
 from tests import fits
 
 PYTHON = {"mode": "FAST_COMPILE"}
@@ -69,6 +73,15 @@ def test_without_the_accelerator_plain_pymc_gives_the_same_posterior(monkeypatch
         assert abs(both[0].mean() - both[1].mean()) < 4.5 * error, name
         widths = [np.ptp(np.quantile(x, [0.1, 0.9])) for x in both]
         assert widths[0] == pytest.approx(widths[1], rel=0.3), name
+
+
+def test_priors_that_the_accelerator_cannot_trace_go_to_plain_pymc_with_the_reason(monkeypatch):
+    monkeypatch.setattr(_tracing, "_MOVING", {})
+    monkeypatch.setattr(_sampler, "program_of", _collapsed.traced_model)
+    market, settings = prepared(log(), "exchangeable-2", None, None)
+    sample = _fit_sector._sampler(SectorData.of(market.sectors["S1"], settings))
+    assert sample.func is sample_plainly
+    assert "the installed PyMC builds the priors from the Op" in sample.args[1]
 
 
 @pytest.mark.slow

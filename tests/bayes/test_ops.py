@@ -11,7 +11,7 @@ from scipy.stats import kstest
 import bayesmmpp as bm
 from bayesmmpp.bayes import MarkovModulatedPoisson, mmpp_logp
 from bayesmmpp.bayes._ops import LongRun, MMPPFilter
-from bayesmmpp.bayes.accelerator._price_op import PriceTerms
+from bayesmmpp.bayes.accelerator._price_kernel import price_terms, price_terms_gradient
 from bayesmmpp.mmpp._chain import imbalance_scales
 from bayesmmpp.mmpp._passes import Steps
 from tests.mmpp.slow import slow_log_likelihood
@@ -82,14 +82,22 @@ def test_the_long_run_matches_numpy_and_its_gradient_finite_differences(output):
 
 def test_the_price_terms_are_a_normal_log_density_with_the_right_gradient():
     rng = np.random.default_rng(1)
-    point = [rng.dirichlet(np.ones(4), 5), rng.normal(size=4), np.array([1.5, 2.0]), np.array(0.4)]
+    point = [rng.dirichlet(np.ones(4), 5), rng.normal(size=4), np.array([1.5, 2.0]), 0.4]
     data = [rng.normal(size=5), rng.random(5), *rng.normal(size=(3, 3))]
-    c, b, a, gain = PriceTerms(2, 2)(*point, *data)[3].eval(mode=PYTHON)[0, :4]
+    terms = price_terms(*point, *data)
+    c, b, a, gain = terms[0, :4]
     scores, strengths, loadings = data[2:]
     variance = 1 + (gain * 0.4 * strengths) ** 2
     expected = -0.5 * (np.log(variance) + (scores - gain * loadings * 0.7) ** 2 / variance).sum()
     assert c + b * 0.7 - a * 0.7**2 / 2 == pytest.approx(expected)
-    check_gradient(lambda *x: pt.stack(PriceTerms(2, 2)(*x, *data)[:3]), point)
+    pulls = rng.normal(size=3)
+    for k, gradient in enumerate(price_terms_gradient(*point[:3], *data[:2], terms, *pulls)):
+        step = 1e-6 * rng.normal(size=np.shape(gradient))
+        up, down = (
+            price_terms(*point[:k], point[k] + h, *point[k + 1 :], *data)[0, :3] @ pulls
+            for h in (step, -step)
+        )
+        assert np.sum(gradient * step) == pytest.approx((up - down) / 2, rel=1e-5)
 
 
 def test_a_stationary_start_carries_its_own_gradient():

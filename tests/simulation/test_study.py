@@ -4,7 +4,7 @@ from scipy.stats import norm
 
 from bayesmmpp import InputError
 from bayesmmpp._executor import Executor
-from bayesmmpp.bayes.accelerator._collapsed import ModelData
+from bayesmmpp.bayes.accelerator._model_data import ModelData
 from bayesmmpp.simulation.studies import _study
 from bayesmmpp.simulation.studies._scores import (
     GRID,

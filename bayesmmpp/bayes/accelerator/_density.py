@@ -1,114 +1,195 @@
 """The model's log density and gradient as one C function, compiled once and cached on disk.
 
 `nutpie.compile_pymc_model` compiles its wrappers anew in every process, which takes longer than
-the sampling. Here the data and a change of coordinates are arguments of the function, so the one
-cached copy serves every sector of every run, and nutpie never calls back into Python.
+the sampling. Here the priors, the data and a change of coordinates are all arguments. So one cached
+copy serves every model with as many states, and nutpie never calls back into Python.
 """
 
-import hashlib
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
-import pymc as pm
-import pytensor
-import pytensor.tensor as pt
-from pytensor.graph import graph_replace, rewrite_graph
+from numba import carray
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._compiled import c_function
-from bayesmmpp.bayes._stack import building_graphs
-from bayesmmpp.bayes.accelerator import _callbacks
-from bayesmmpp.bayes.accelerator._collapsed import Form, ModelData, collapsed_model
+from bayesmmpp.bayes._op_kernels import by_parameter, long_run, long_run_gradient
+from bayesmmpp.bayes.accelerator._callbacks import (
+    CALL,
+    LOGP_SIGNATURE,
+    matrix,
+    pack,
+    single_bytes,
+    vector,
+)
+from bayesmmpp.bayes.accelerator._coordinates import Coordinates, move
+from bayesmmpp.bayes.accelerator._force import nearly_backward
+from bayesmmpp.bayes.accelerator._form import PRICE_TERMS, Program
+from bayesmmpp.bayes.accelerator._model_data import ModelData
+from bayesmmpp.bayes.accelerator._price_kernel import price_terms, price_terms_gradient
+from bayesmmpp.bayes.accelerator._program import (
+    PULL,
+    VALUE,
+    gather,
+    new_slots,
+    pull_back,
+    push,
+    run,
+)
+from bayesmmpp.bayes.accelerator._quadratic import Quadratic, add_quadratic
+from bayesmmpp.bayes.accelerator._reparameterisation import describe, unshear
+from bayesmmpp.mmpp._activity_kernels import stretch, stretch_gradient
+from bayesmmpp.mmpp._kernel import forward
 from bayesmmpp.mmpp._structure import Structure
 
-# The number of the model's arrays is not known here, and Numba cannot call with a list of them.
-_SOURCE = """
-def {name}(room, position, output, value, packet):
-    logp, results = graph(to_model(position, packet), {arrays})
-    return from_model(logp.item(), results, room, position, output, value, packet)
-"""
+# The parts of a packet. As Python's own integers, each would compile the readers once more.
+_CENTRE, _ROOT, _ANCHORS, _STRUCTURE, _QUADRATIC, _OPERATIONS, _MARKS, _FLOW = np.arange(8)
+_REPORTED, _GAPS, _KINDS, _AREAS, _EXCESS, _WEIGHTS, _HORIZONS, _SCORES = np.arange(8, 16)
+_STRENGTHS, _LOADINGS = np.arange(16, 18)
+_TERMS, _START = len(PRICE_TERMS), np.int64(0)
+_RECOVERABLE = 4  # nutpie takes a positive code as a divergence, and goes on.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Density:
-    """`function` is nutpie's callback.
+    """A model's `Program`, with the callback that runs it."""
 
-    `point` places each free variable, unconstrained, among the `size` coordinates. `layout`
-    places each variable in the function's output, after the gradient, and `shapes` are theirs.
-    """
-
-    function: Any
     structure: Structure
-    size: int
-    point: dict[str, slice]
-    layout: dict[str, slice]
-    shapes: dict[str, tuple[int, ...]]
+    program: Program
 
-    def __call__(self, position: FloatArray, packet: FloatArray) -> tuple[float, FloatArray]:
-        """The log density (−∞ outside its support); the gradient, then the variables."""
-        position = np.array(position, dtype=np.float64)
-        output, value = np.empty(max(part.stop for part in self.layout.values())), np.empty(1)
+    @property
+    def function(self) -> Any:
+        return compiled_density(self.structure.states)
+
+    @property
+    def size(self) -> int:
+        """The length of the model's point."""
+        return max(part.stop for part in self.program.point.values())
+
+    def packet(
+        self, data: ModelData, coordinates: Coordinates, quadratic: Quadratic | None
+    ) -> FloatArray:
+        """The callback's last argument. A `quadratic` is added to the log density."""
+        program, added = self.program, np.empty(0) if quadratic is None else quadratic.as_numbers()
+        slots = [program.split, program.logp], program.flow, program.reported
+        return pack(
+            [
+                *(coordinates.centre, coordinates.root, coordinates.anchors),
+                *(describe(self.structure), added, program.operations),
+                *(np.array(each, dtype=np.float64) for each in slots),
+                *data,
+            ]
+        )
+
+    def with_gradient(self, position: FloatArray, packet: FloatArray) -> tuple[float, FloatArray]:
+        """The log density, −∞ outside its support; and its gradient."""
+        return self._call(len(position), position, np.empty(len(position)), packet)
+
+    def with_variables(self, position: FloatArray, packet: FloatArray) -> tuple[float, FloatArray]:
+        """The log density, and the variables that the program reports."""
+        return self._call(0, position, np.empty(len(self.program.reported)), packet)
+
+    def _call(
+        self, slopes: int, position: FloatArray, output: FloatArray, packet: FloatArray
+    ) -> tuple[float, FloatArray]:
+        position, value = np.array(position, dtype=np.float64), np.empty(1)
         pointers = [array.ctypes.data for array in (position, output, value, packet)]
-        failed = _callbacks.CALL(self.function.address)(len(output), *pointers)
+        failed = CALL(self.function.address)(slopes, *pointers)
         return -np.inf if failed else float(value[0]), output
 
 
-def compiled_density(form: Form) -> Density:
-    with building_graphs():
-        return _compile(form)
-
-
 @cache
-def _compile(form: Form) -> Density:
-    model = collapsed_model(form, ModelData.example())
-    shapes = {each.name: _shape(model, each) for each in [*model.free_RVs, *model.deterministics]}
-    sizes = {name: int(np.prod(shape)) for name, shape in shapes.items()}
-    # A simplex has one coordinate fewer than it has entries.
-    free = {each.name: sizes[each.name] - each.owner.op.ndim_supp for each in model.free_RVs}
-    parts, size = _places(free, 0), sum(free.values())
-
-    libraries = [library.__version__ for library in (pm, pytensor)]
-    key = repr([form, libraries, pytensor.config.numba__fastmath])
-    # Two forms in one process must not share a symbol.
-    name = f"density_{hashlib.sha256(key.encode()).hexdigest()[:8]}"
-
-    def make() -> Any:
-        return _callback(name, model, list(parts.values()))
-
-    compiled = c_function(name, make, _callbacks.LOGP_SIGNATURE, __name__, key)
-    return Density(compiled, form.structure, size, parts, _places(sizes, size), shapes)
+def compiled_density(states: int) -> Any:
+    return c_function("density", lambda: _callback(states), LOGP_SIGNATURE, __name__, str(states))
 
 
-def _callback(name: str, model: pm.Model, parts: list[slice]) -> Any:
-    """The Python function that Numba compiles. `parts` place the free variables in a point."""
-    logp = rewrite_graph(
-        model.logp(), include=["canonicalize", "stabilize", "local_remove_check_parameter"]
-    )
-    point = pt.vector("point", shape=(parts[-1].stop,))
-    data = [model[field].type(field) for field in ModelData._fields]
-    inputs = dict(zip((model[field] for field in ModelData._fields), data, strict=True))
-    for part, value in zip(parts, model.value_vars, strict=True):
-        inputs[value] = point[part] if value.ndim else point[part.start]
-    reported = model.replace_rvs_by_values([*model.free_RVs, *model.deterministics])
-    results = [pt.atleast_1d(each) for each in [*pt.grad(logp, model.value_vars), *reported]]
-    outputs = graph_replace([logp, pt.concatenate(results)], inputs)
-    # PyTensor would cache every node apart, which takes a third longer. The whole is cached.
-    with pytensor.config.change_flags(numba__cache=False):
-        graph = pytensor.function([point, *data], outputs, mode="NUMBA").vm.jit_fn
+def _callback(n: int) -> Callable[..., int]:
+    states = (np.int64(0),) * n
 
-    arrays = ", ".join(_callbacks.read_array(*pair) for pair in enumerate(ModelData.example()))
-    scope = vars(_callbacks) | {"graph": numba.njit(inline="always")(graph.py_func)}
-    exec(_SOURCE.format(name=name, arrays=arrays), scope)
-    return scope[name]
+    def density(slopes: int, position: Any, output: Any, value: Any, packet: Any) -> int:
+        """`output` gets the gradient; or, if no `slopes` are asked for, the model's variables."""
+        root, structure = matrix(packet, _ROOT), vector(packet, _STRUCTURE)
+        size, moving = root.shape
+        moved = move(
+            carray(position, moving), vector(packet, _CENTRE), root, vector(packet, _ANCHORS)
+        )
+        operations, marks = vector(packet, _OPERATIONS), vector(packet, _MARKS)
+        slots = new_slots(operations, unshear(moved[0], structure, moved[0, :0]))
+        split, last, end = int(marks[0]), int(marks[1]), slots.shape[1]
+        run(operations, slots, size + _TERMS, split)
 
+        # The flow's parameters: each is a stretch of `places`.
+        places, bids, asks = vector(packet, _FLOW), int(structure[0]), int(structure[1])
+        at_ask, at_untilted, at_q = bids, bids + asks, bids + 2 * asks
+        at_dispersion = at_q + n * n
+        flow = gather(slots, places)
+        bid, ask, untilted = flow[:at_ask], flow[at_ask:at_untilted], flow[at_untilted:at_q]
+        generator, activity = flow[at_q:at_dispersion].reshape((n, n)), flow[at_dispersion + 1 :]
 
-def _shape(model: pm.Model, variable: Any) -> tuple[int, ...]:
-    return tuple(len(model.coords[dim]) for dim in model.named_vars_to_dims.get(variable.name, ()))
+        areas, excess = matrix(packet, _AREAS), matrix(packet, _EXCESS)
+        weights, horizons = vector(packet, _WEIGHTS), vector(packet, _HORIZONS)
+        law, v, moments, deviation = long_run(bid, untilted, generator)
+        gaps, speeds, log_speed = stretch(vector(packet, _GAPS), areas, excess, activity)
+        log_likelihood, filtered, _, rates, table, recipes, tape = forward(
+            gaps, single_bytes(packet, _KINDS), bid, ask, generator, law, states
+        )
+        terms = price_terms(
+            filtered, v, moments, flow[at_dispersion], weights, horizons,
+            vector(packet, _SCORES), vector(packet, _STRENGTHS), vector(packet, _LOADINGS),
+        )  # fmt: skip
+        for k in range(_TERMS):
+            slots[VALUE, size + k] = terms[0, k]
+        run(operations, slots, split, end)
+        logp = slots[VALUE, last] + log_likelihood + log_speed
+        if slopes > 0 and not math.isfinite(logp):
+            return _RECOVERABLE
 
+        if slopes > 0:
+            slots[PULL, last] = 1.0
+            pull_back(operations, slots, split, end)
+            by_filtered, by_v, by_moments, by_dispersion = price_terms_gradient(
+                filtered, v, moments, weights, horizons, terms,
+                slots[PULL, size], slots[PULL, size + 1], slots[PULL, size + 2],
+            )  # fmt: skip
+            by_matrix, by_vector, by_gap = nearly_backward(
+                rates, table, recipes, tape, by_filtered, areas.shape[1], states
+            )
+            by_bid, by_ask, by_generator, by_law = by_parameter(by_matrix, by_vector, asks)
+            also_bid, by_untilted, also_generator = long_run_gradient(
+                bid, untilted, law, v, deviation, by_law, by_v, by_moments
+            )
+            by_activity = stretch_gradient(areas, excess, activity, speeds, by_gap, 1.0)
+            push(slots, places, _START, by_bid)
+            push(slots, places, _START, also_bid)
+            push(slots, places, at_ask, by_ask)
+            push(slots, places, at_untilted, by_untilted)
+            for j in range(n):
+                push(slots, places, at_q + j * n, by_generator[j])
+                push(slots, places, at_q + j * n, also_generator[j])
+            slots[PULL, int(places[at_dispersion])] += by_dispersion
+            push(slots, places, at_dispersion + 1, by_activity)
+            pull_back(operations, slots, size + _TERMS, split)
+        else:
+            reported = gather(slots, vector(packet, _REPORTED))
+            for i in range(len(reported)):
+                output[i] = reported[i]
 
-def _places(sizes: dict[str, int], first: int) -> dict[str, slice]:
-    edges = np.cumsum([first, *sizes.values()]).tolist()
-    return {name: slice(*ends) for name, *ends in zip(sizes, edges, edges[1:], strict=False)}
+        gradient, checksum = slots[PULL][:size], 0.0
+        unshear(moved[0], structure, gradient)
+        logp += add_quadratic(moved[0], vector(packet, _QUADRATIC), gradient)
+        for i in range(size):
+            logp += moved[2, i]
+        for j in range(np.int64(slopes)):
+            output[j] = 0.0
+            for i in range(size):
+                output[j] += root[i, j] * (gradient[i] * moved[1, i] + moved[3, i])
+            checksum += output[j]
+        value[0] = logp
+        return 0 if math.isfinite(logp + checksum) else _RECOVERABLE
+
+    # Two of these in one process must not share a symbol.
+    density.__qualname__ = f"density_{n}"
+    return density

@@ -10,15 +10,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.bayes.accelerator._callbacks import (
-    DRAWS_DONE,
-    Coordinates,
-    pack,
-    recorder,
-    standard_normal,
-)
-from bayesmmpp.bayes.accelerator._collapsed import ModelData
+from bayesmmpp.bayes.accelerator._callbacks import DRAWS_DONE, recorder, standard_normal
+from bayesmmpp.bayes.accelerator._coordinates import Coordinates
 from bayesmmpp.bayes.accelerator._density import Density
+from bayesmmpp.bayes.accelerator._model_data import ModelData
 from bayesmmpp.bayes.accelerator._quadratic import Quadratic
 from bayesmmpp.settings._settings import SamplerSettings
 
@@ -56,7 +51,7 @@ class Target:
     quadratic: Quadratic | None = None
 
     def packet(self, coordinates: Coordinates) -> FloatArray:
-        return pack(self.density.structure, self.data, coordinates, self.quadratic)
+        return self.density.packet(self.data, coordinates, self.quadratic)
 
     def sample(
         self,
@@ -80,7 +75,7 @@ class Target:
         density, packet, found = self.density, self.packet(coordinates), []
 
         def evaluate_all(chunk: FloatArray) -> list[tuple[float, FloatArray]]:
-            return [density(position, packet) for position in chunk]
+            return [density.with_variables(position, packet) for position in chunk]
 
         with ThreadPoolExecutor(cores) as pool:
             for chunk in pool.map(evaluate_all, np.array_split(positions, _CHUNKS)):
@@ -88,8 +83,8 @@ class Target:
                 report(len(found) / len(positions))
         values, outputs = (np.array(each) for each in zip(*found, strict=True))
         return values, {
-            name: outputs[:, part].reshape(-1, *density.shapes[name])
-            for name, part in density.layout.items()
+            name: outputs[:, part].reshape(-1, *density.program.shapes[name])
+            for name, part in density.program.layout.items()
         }
 
 
@@ -98,8 +93,8 @@ def laplace_coordinates(target: Target, plain: Coordinates) -> Coordinates:
     density, packet, size = target.density, target.packet(plain), plain.size
 
     def depth(position: FloatArray) -> tuple[float, FloatArray]:
-        value, output = density(position, packet)
-        return (-value, -output[:size]) if np.isfinite(value) else (1e100, np.zeros(size))
+        value, gradient = density.with_gradient(position, packet)
+        return (-value, -gradient) if np.isfinite(value) else (1e100, np.zeros(size))
 
     mode = minimize(depth, np.zeros(size), jac=True, method="L-BFGS-B", options={"maxiter": 200}).x
     nudges = 1e-4 * np.eye(size)

@@ -4,19 +4,25 @@ With g the gain and τ the dispersion of the assets' effects around the sector's
 
     scores ~ Normal(g · loadings · μ, 1 + (g · τ · strengths)²), each on its own.
 
-It is `_price_impact` of `bayes/_model.py`, with the assets' effects integrated out. As PyTensor
-nodes, these few sums would take longer to compile than the sampler takes to run.
+It is `_price_impact` of `bayes/_model.py`, with the assets' effects integrated out.
 """
 
 import math
 
 import numpy as np
+from numba import njit
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._compiled import kernel
 from bayesmmpp.settings._priors import GAIN_RANGE
 
 _TINY = 1e-200  # With no regimes the flow has no variance, and there are no moves to sum over.
+
+
+@njit(inline="always")
+def _left(lifetimes: float) -> float:
+    """The share of an imbalance that is left. An exponential that underflows is slow."""
+    return math.exp(-lifetimes) if lifetimes < 50.0 else 0.0
 
 
 @kernel
@@ -41,7 +47,7 @@ def price_terms(
     volatility, decay = math.sqrt(2.0 * covariance), moments[1] / covariance
     summed = by_decay = 0.0
     for q in range(len(weights)):
-        expected, left = 0.0, math.exp(-horizons[q] * decay)
+        expected, left = 0.0, _left(horizons[q] * decay)
         for j in range(len(imbalance)):
             expected += filtered[q, j] * imbalance[j]
         summed += weights[q] * expected * (1.0 - left)
@@ -93,13 +99,13 @@ def price_terms_gradient(
     """In π, v, the moments and τ."""
     by_sum = by_c * terms[1, 0] + by_b * terms[1, 1] + by_a * terms[1, 2]
     by_dispersion = by_c * terms[2, 0] + by_b * terms[2, 1] + by_a * terms[2, 2]
-    n = len(imbalance)
+    n, decay = len(imbalance), moments[1] / (moments[0] + _TINY)
     by_filtered, by_imbalance, by_moments = np.empty((len(weights), n)), np.empty(n), np.empty(2)
     by_moments[0], by_moments[1] = by_sum * terms[3, 0], by_sum * terms[3, 1]
     for j in range(n):
         by_imbalance[j] = 0.0
     for q in range(len(weights)):
-        pull = by_sum * weights[q] * (1.0 - math.exp(-horizons[q] * moments[1] / moments[0]))
+        pull = by_sum * weights[q] * (1.0 - _left(horizons[q] * decay))
         for j in range(n):
             by_filtered[q, j] = pull * imbalance[j]
             by_imbalance[j] += pull * filtered[q, j]

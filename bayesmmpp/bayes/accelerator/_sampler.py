@@ -7,9 +7,10 @@ import numpy as np
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.bayes._posterior import Draws, named_variables
 from bayesmmpp.bayes._sector_data import SectorData
-from bayesmmpp.bayes.accelerator._callbacks import Coordinates
-from bayesmmpp.bayes.accelerator._collapsed import Form, ModelData
-from bayesmmpp.bayes.accelerator._density import Density, compiled_density
+from bayesmmpp.bayes.accelerator._coordinates import Coordinates
+from bayesmmpp.bayes.accelerator._density import Density
+from bayesmmpp.bayes.accelerator._form import Form, program_of
+from bayesmmpp.bayes.accelerator._model_data import ModelData
 from bayesmmpp.bayes.accelerator._nuts import (
     Chains,
     Target,
@@ -19,7 +20,7 @@ from bayesmmpp.bayes.accelerator._nuts import (
 from bayesmmpp.bayes.accelerator._reparameterisation import starting_point
 from bayesmmpp.bayes.accelerator._surrogate import LARGE_LOG, PoorSurrogate, sample_surrogate
 from bayesmmpp.price_impact._effects import draw_effects
-from bayesmmpp.settings._settings import SamplerSettings
+from bayesmmpp.settings._settings import SamplerSettings, Settings
 
 _SAMPLER = "the accelerator, through nutpie"
 
@@ -27,9 +28,9 @@ _SAMPLER = "the accelerator, through nutpie"
 class SectorSampler:
     """Holds what every attempt shares."""
 
-    def __init__(self, data: SectorData) -> None:
-        self._data, self._target = data, Target(density_for(data), ModelData.of(data))
-        start = around_reference(data, self._target.density)
+    def __init__(self, data: SectorData, density: Density) -> None:
+        self._data, self._target = data, Target(density, ModelData.of(data))
+        start = around_reference(data, density)
         self._coordinates = laplace_coordinates(self._target, start)
         self._tries_surrogate = len(data.sector.events) >= LARGE_LOG
         self._source = _SAMPLER
@@ -94,9 +95,12 @@ class SectorSampler:
         return variables | {"kappa": effects * evidence.scale * per_effect}
 
 
-def density_for(data: SectorData) -> Density:
-    tilt, memories = data.structure.kind == "exchangeable", len(data.settings.flow.memories)
-    return compiled_density(Form.of(data.structure, tilt, memories, data.settings.priors))
+def density_for(settings: Settings) -> Density | str:
+    """The density of the model in `settings`, or why the accelerator has none."""
+    structure, memories = settings.flow.as_structure(), len(settings.flow.memories)
+    form = Form.of(structure, structure.kind == "exchangeable", memories, settings.priors)
+    program = program_of(form)
+    return program if isinstance(program, str) else Density(structure, program)
 
 
 def around_reference(data: SectorData, density: Density) -> Coordinates:
@@ -107,9 +111,9 @@ def around_reference(data: SectorData, density: Density) -> Coordinates:
     if flow.activity is not None:
         logs = np.log([1 - flow.activity.weights.sum(), *flow.activity.weights])
         known["activity_weights"] = (logs - logs.mean())[:-1]
-    for name, place in density.point.items():
+    for name, place in density.program.point.items():
         point[place], moving[place] = known.get(name, 0.0), name not in _held_still(data)
-    rates = density.point["switching_rates"]
+    rates = density.program.point["switching_rates"]
     point[: rates.stop] = starting_point(data.structure, flow, data.rate)
     # Equal levels have no gaps between them to move.
     moving[1 : data.structure.free_levels] = data.extensions.regimes

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.bayes._convergence import pareto_k
-from bayesmmpp.bayes.accelerator._callbacks import Coordinates
+from bayesmmpp.bayes.accelerator._coordinates import Coordinates
 from bayesmmpp.bayes.accelerator._density import Density
 from bayesmmpp.bayes.accelerator._nuts import Chains, Target, piloted_coordinates
 from bayesmmpp.bayes.accelerator._quadratic import (
@@ -134,11 +134,11 @@ def _on_one_request(exact: Target, laplace: Coordinates) -> Target:
 def _entries(density: Density, coordinates: Coordinates) -> tuple[FloatArray, np.ndarray]:
     """The kind of each entry of a point, and whether the quadratic needs its feature."""
     kinds, used = np.full(density.size, float(PLAIN)), coordinates.root.any(axis=1)
-    kinds[density.point["switching_scale"]] = SPEED
-    kinds[density.point["switching_rates"]] = SWITCH
-    kinds[density.point.get("activity_weights", slice(0))] = SIMPLEX
+    kinds[density.program.point["switching_scale"]] = SPEED
+    kinds[density.program.point["switching_rates"]] = SWITCH
+    kinds[density.program.point.get("activity_weights", slice(0))] = SIMPLEX
     for name in _NEEDLESS:
-        used[density.point[name]] = False
+        used[density.program.point[name]] = False
     return kinds, used
 
 

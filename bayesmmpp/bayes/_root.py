@@ -1,0 +1,3 @@
+"""The constants of the transform `Root`, which the accelerator shares without importing PyMC."""
+
+ROOT, SHARPNESS = 1.5, 3.0

@@ -1,0 +1,68 @@
+"""The coordinates in which the sampler moves, and the kernel that leads out of them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesmmpp._arrays import BoolArray, FloatArray
+from bayesmmpp._compiled import kernel
+from bayesmmpp.bayes._root import ROOT, SHARPNESS
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """From the sampler's z to the point that `unshear` takes. Only the speed depends on it.
+
+    With u = `centre` + `root` z, an entry is u itself where `anchors` is NaN. Otherwise it is the
+    logarithm of a rate, exp(anchor) · softplus(u)^1.5, for the reason that `Root` gives.
+    """
+
+    centre: FloatArray
+    root: FloatArray
+    anchors: FloatArray
+
+    @classmethod
+    def around(cls, point: FloatArray, rates: slice, moving: BoolArray) -> "Coordinates":
+        """Coordinates in which z = 0 is `point`, and a unit step is about one in the model's.
+
+        There is one for each `moving` entry of the point. The others are held still.
+        """
+        centre, anchors, steps = point.copy(), np.full(len(point), np.nan), np.ones(len(point))
+        centre[rates], steps[rates] = SHARPNESS, SHARPNESS / ROOT
+        anchors[rates] = point[rates] - ROOT * np.log(np.logaddexp(0.0, SHARPNESS))
+        return cls(centre, np.diag(steps)[:, moving], anchors)
+
+    @property
+    def size(self) -> int:
+        return self.root.shape[1]
+
+    def points(self, positions: FloatArray) -> FloatArray:
+        """What each row of z stands for."""
+        linear = self.centre + positions @ self.root.T
+        rates = self.anchors + ROOT * np.log(np.logaddexp(0.0, linear))
+        return np.where(np.isnan(self.anchors), linear, rates)
+
+    def moved(self, centre: FloatArray, root: FloatArray) -> "Coordinates":
+        """The coordinates whose z is `centre` + `root` z in these."""
+        return Coordinates(self.centre + self.root @ centre, self.root @ root, self.anchors)
+
+
+@kernel
+def move(
+    position: FloatArray, centre: FloatArray, root: FloatArray, anchors: FloatArray
+) -> FloatArray:
+    """Rows: the point; its slope in u; the log of that slope, less a constant; and its slope."""
+    moved = np.empty((4, len(centre)))
+    for i in range(len(centre)):
+        u = centre[i]
+        for j in range(len(position)):
+            u += root[i, j] * position[j]
+        moved[0, i], moved[1, i], moved[2, i], moved[3, i] = u, 1.0, 0.0, 0.0
+        if not math.isnan(anchors[i]):
+            softplus = u if u > 40.0 else math.log1p(math.exp(u))
+            sigmoid = 1.0 / (1.0 + math.exp(-u))
+            ratio = sigmoid / softplus
+            moved[0, i], moved[1, i] = anchors[i] + ROOT * math.log(softplus), ROOT * ratio
+            moved[2, i], moved[3, i] = math.log(ratio), 1.0 - sigmoid - ratio
+    return moved

@@ -1,0 +1,43 @@
+"""A sector's data as the compiled density takes it. Time is in units of 1 / r."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from bayesmmpp._arrays import FloatArray
+from bayesmmpp.mmpp._passes import Steps
+
+if TYPE_CHECKING:
+    from bayesmmpp.bayes._sector_data import SectorData
+
+
+class ModelData(NamedTuple):
+    """What differs between sectors, from `Steps`, `Busyness`, `Gain` and `PriceEvidence`."""
+
+    gaps: FloatArray
+    kinds: np.ndarray
+    areas: FloatArray
+    excess: FloatArray
+    weights: FloatArray
+    horizons: FloatArray
+    scores: FloatArray
+    strengths: FloatArray
+    loadings: FloatArray
+
+    @classmethod
+    def of(cls, data: "SectorData") -> "ModelData":
+        evidence, rate, none = data.evidence, data.rate, np.zeros((0, 0))
+        at = np.zeros(1) if evidence is None else evidence.gain.times
+        steps = Steps.of(data.sector.events, at, data.extensions.memories)
+        busyness = steps.busyness
+        clock = (none, none) if busyness is None else (busyness.areas * rate, busyness.excess)
+        if evidence is None:
+            return cls(steps.gaps * rate, steps.kinds, *clock, *[np.zeros(1)] * 5)
+        return cls(
+            *(steps.gaps * rate, steps.kinds, *clock),
+            weights=evidence.gain.weights / np.sqrt(rate),
+            horizons=evidence.gain.horizons * rate,
+            scores=evidence.scores,
+            strengths=evidence.strengths,
+            loadings=evidence.strengths * evidence.axes.sum(axis=1),
+        )
