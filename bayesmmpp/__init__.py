@@ -12,7 +12,10 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
 from bayesmmpp._errors import FitWarning, InputError, SolverError
+from bayesmmpp._home import lend_folders as _lend_folders
 from bayesmmpp._version import __version__
+
+_lend_folders()
 
 if _TYPE_CHECKING:
     from bayesmmpp.api import backtest, build_model, fit, fit_em, from_trace, value, value_book

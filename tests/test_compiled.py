@@ -92,6 +92,24 @@ print(bm.MMPP([1.0], [1.0], [[0.0]]).log_likelihood(bm.Events([0.5], [True], 3.0
     assert float(run_with_nowhere_to_write(tmp_path, script)) == pytest.approx(-6)
 
 
+@pytest.mark.slow
+def test_pymc_and_arviz_load_where_nothing_can_be_written(tmp_path):
+    script = """
+import bayesmmpp as bm, arviz, numpy, pymc
+print(pymc.logp(pymc.Exponential.dist(1), 2.0).eval(), arviz.rhat(numpy.eye(8)) > 0)
+"""
+    assert run_with_nowhere_to_write(tmp_path, script).split() == ["-2.0", "True"]
+
+
+def test_a_stored_value_is_made_once_for_each_key_and_again_if_damaged(monkeypatch, tmp_path):
+    monkeypatch.setattr(_compiled, "cache_folders", lambda: [tmp_path])
+    count = iter(range(9)).__next__
+    found = [_compiled.stored("x", count, "bayesmmpp._version", key) for key in "aba"]
+    for entry in tmp_path.iterdir():
+        entry.write_bytes(entry.read_bytes()[:-1])
+    assert [*found, _compiled.stored("x", count, "bayesmmpp._version", "a")] == [0, 1, 0, 2]
+
+
 def test_only_one_run_is_the_first(monkeypatch, tmp_path):
     monkeypatch.setattr(_compiled, "cache_folders", lambda: [tmp_path / "cache"])
     modules = ["bayesmmpp.mmpp._kernel"]
