@@ -19,7 +19,7 @@ class Priors(Table):
     tilt_sd: PositiveFloat = 0.5
     activity_concentration: PositiveFloat = 1.0
     volatility: PositiveFloat | None = None
-    kappa_scale: PositiveFloat = 1.0
+    kappa_scale: PositiveFloat = 0.5
     kappa_dispersion: PositiveFloat = 0.5
     kappa_positive: bool = False
     share_concentration: PositiveFloat = 0.5
