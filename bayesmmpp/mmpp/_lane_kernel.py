@@ -22,10 +22,10 @@ from bayesmmpp.mmpp._lane_simd import (
     store,
     times,
     times_matrix,
-    times_polynomial,
     total,
     where_positive,
 )
+from bayesmmpp.mmpp._simd import TAYLOR_DEGREE
 
 _TINY, _HUGE = 1e-50, 1e50
 _ROW = (0,)
@@ -43,6 +43,7 @@ def forward_lanes(
     decay: float,
     rates: FloatArray,
     terms: FloatArray,
+    folds: FloatArray,
     squares: FloatArray,
     log_scales: FloatArray,
     initial: FloatArray,
@@ -65,12 +66,16 @@ def forward_lanes(
         What α is multiplied by at each kind of step.
     terms, squares : (matrices, states, states, draws)
         The Taylor terms of exp(B δ); and its squares, each divided by exp(`log_scales`).
+    folds : (kept terms, later terms, draws)
+        Each later Taylor term as a sum of the kept ones, which are no more than the states.
     powers : (POWERS, states, states, draws)
         Room for the table.
     vectors, logarithms : (queries + 1, states, draws) and (queries + 1, draws)
         The results. A draw whose α underflowed gets NaN.
     """
     block = len(states) * DRAWS
+    kept = min(len(states), TAYLOR_DEGREE + 1)
+    later = TAYLOR_DEGREE + 1 - kept
     size, nothing = len(states) * block, times(load(initial, 0, _ROW), 0.0)
     for row in range(len(states)):
         power = load(terms, row * block, states)
@@ -88,7 +93,23 @@ def forward_lanes(
             speed = plus(speed, times(weight, excess[k, i]))
         steps = times(where_positive(gap, gap, 0.0), per_day)
         whole = floor(steps)
-        alpha = times_polynomial(alpha, terms, 0, plus(steps, times(whole, -1.0)))
+
+        # The fraction x of a step: α Σ xᵏ termsₖ.
+        x, before = plus(steps, times(whole, -1.0)), alpha
+        x_to_k = x_to_kept = plus(nothing, 1.0)
+        for _ in range(kept):
+            x_to_kept = times(x_to_kept, x)
+        for k in range(kept):
+            factor, x_to_later = x_to_k, x_to_kept
+            for j in range(later):
+                factor = plus(factor, times(x_to_later, load(folds, (k * later + j) * DRAWS, _ROW)))
+                x_to_later = times(x_to_later, x)
+            if k == 0:
+                alpha = times(before, factor)
+            else:
+                alpha = plus(alpha, times(times_matrix(before, terms, k * size), factor))
+            x_to_k = times(x_to_k, x)
+
         shared = min(int(-greatest(times(whole, -1.0))), POWERS - 1)
         alpha, whole = times_matrix(alpha, powers, shared * size), plus(whole, -float(shared))
         gained = plus(times(steps, -decay), times(load(log_scales, 0, _ROW), float(shared)))

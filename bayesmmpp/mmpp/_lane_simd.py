@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from bayesmmpp.mmpp._simd import TAYLOR_DEGREE, emitting
+from bayesmmpp.mmpp._simd import emitting
 
 DRAWS = 8
 _INDEX = ir.IntType(32)
@@ -170,19 +170,3 @@ def times_matrix(_: Any, block: Any, memory: Any, at: Any) -> Any:
     """Each draw's row vector times its matrix at `at`."""
     signature = block(block, memory, types.intp)
     return _emit(signature, block, lambda e, b, m, at: e.combine(b, lambda i: e.load(m, at, i)))
-
-
-@intrinsic
-def times_polynomial(_: Any, block: Any, memory: Any, at: Any, x: Any) -> Any:
-    """Each draw's row vector times Σ xᵏ Cₖ, where C₀, C₁, … follow each other from `at`."""
-
-    def body(emit: _Emitter, block: Any, memory: Any, at: Any, x: Any) -> Any:
-        def matrix_row(i: int) -> Any:
-            value = emit.load(memory, at, TAYLOR_DEGREE * emit.rows + i)
-            for k in reversed(range(TAYLOR_DEGREE)):
-                value = emit.add(emit.multiply(value, x), emit.load(memory, at, k * emit.rows + i))
-            return value
-
-        return emit.combine(block, matrix_row)
-
-    return _emit(block(block, memory, types.intp, x), block, body)

@@ -16,6 +16,7 @@ from bayesmmpp.mmpp._structure import by_state
 
 _MOST_DIGITS, _LEAST_ROW = 50, 1e-40
 _FEWEST_DRAWS, _MOST_ENTRIES = 4, 2**21
+_PRODUCT = "ijd,jkd->ikd"
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,10 +103,11 @@ def _side_by_side(steps: Steps, flows: _Flows, shift: float) -> tuple[FloatArray
     (draws, states), per_day = flows.initial.shape, STEPS_PER_UNIT * shift
     step = (flows.switches + (shift - flows.exits)[:, None] * np.eye(states)) / per_day
     digits = int(2 * per_day * _longest_gap(steps) + 1).bit_length()
-    *tables, is_sound = _tables(step, digits)
+    terms, *squares, is_sound = _tables(_draws_last(step), digits)
     # Over the shift, a request keeps α near 1, so that it is seldom rescaled.
     rates = np.stack([flows.bid / shift, flows.ask / shift, *[np.ones_like(flows.bid)] * 2], axis=1)
-    weights, *lanes = (_in_lanes(x) for x in (flows.weights, rates, *tables, flows.initial))
+    weights, rates, initial = map(_draws_last, (flows.weights, rates, flows.initial))
+    weights, *lanes = map(_in_lanes, (weights, rates, terms, _folds(terms), *squares, initial))
     powers, outputs = _aligned((POWERS, states, states, DRAWS)), len(steps.rank) + 1
     vectors = np.empty((len(weights), outputs, states, DRAWS))
     logarithms = np.empty((len(weights), outputs, DRAWS))
@@ -120,29 +122,49 @@ def _side_by_side(steps: Steps, flows: _Flows, shift: float) -> tuple[FloatArray
     alpha, order = _by_draw(vectors, draws), np.append(steps.rank, outputs - 1)
     mass, requests = alpha.sum(axis=2), np.cumsum(steps.kinds <= ASK)[steps.kinds >= QUERY]
     so_far = _by_draw(logarithms, draws) + np.log(mass) + np.log(shift) * requests
-    so_far[~is_sound] = np.nan
+    so_far[~is_sound[:draws]] = np.nan
     return so_far[:, order], (alpha / mass[:, :, None])[:, steps.rank]
 
 
 def _tables(step: FloatArray, digits: int) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:
     """The Taylor terms of exp(`step`), its scaled squares, and the logarithms of their scales.
 
-    Also, by draw, whether no row of a square comes near to underflow.
+    Also, by draw, whether no row of a square comes near to underflow. The draws are the last
+    axis of every array, where NumPy is fastest on small matrices.
     """
-    terms = [np.broadcast_to(np.eye(step.shape[1]), step.shape)]
+    terms, squares = np.empty((TERMS, *step.shape)), np.empty((digits, *step.shape))
+    terms[0] = np.eye(len(step))[:, :, None]
     for k in range(1, TERMS):
-        terms.append(terms[-1] @ step / k)
-    square, log_scale = sum(terms[1:], terms[0]), np.zeros(len(step))
-    squares, log_scales, is_sound = [], [], np.ones(len(step), dtype=bool)
-    for _ in range(digits):
-        masses = square.sum(axis=2)
-        largest = masses.max(axis=1)
-        is_sound &= masses.min(axis=1) > _LEAST_ROW * largest
-        squares.append(square / largest[:, None, None])
-        log_scales.append(log_scale + np.log(largest))
-        square, log_scale = squares[-1] @ squares[-1], 2 * log_scales[-1]
-    stacked = (np.stack(each, axis=1) for each in (terms[: TAYLOR_DEGREE + 1], squares, log_scales))
-    return next(stacked), next(stacked), next(stacked), is_sound
+        np.einsum(_PRODUCT, terms[k - 1], step / k, out=terms[k])
+    square, log_scale = terms.sum(axis=0), 0.0
+    log_scales, is_sound = np.empty((digits, step.shape[2])), np.ones(step.shape[2], dtype=bool)
+    for digit in range(digits):
+        masses = square.sum(axis=1)
+        largest = masses.max(axis=0)
+        is_sound &= masses.min(axis=0) > _LEAST_ROW * largest
+        squares[digit], log_scales[digit] = square / largest, log_scale + np.log(largest)
+        square = np.einsum(_PRODUCT, squares[digit], squares[digit])
+        log_scale = 2 * log_scales[digit]
+    return terms[: TAYLOR_DEGREE + 1], squares, log_scales, is_sound
+
+
+def _folds(terms: FloatArray) -> FloatArray:
+    """(kept, later, draws): each Taylor term after the first `states`, as a sum of those first.
+
+    By Cayley and Hamilton that is exact, and it saves a product with each later term. It changes
+    a kept term's factor by a small share only, so nothing cancels.
+    """
+    states, factorials = terms.shape[1], np.cumprod([1.0, *range(1, len(terms))])
+    if states >= len(terms):
+        return np.empty((len(terms), 0, terms.shape[-1]))
+    # The characteristic polynomial, from the traces of the powers by Newton's identities.
+    traces, polynomial = factorials[:, None] * terms.trace(axis1=1, axis2=2), [1.0]
+    for k in range(1, states + 1):
+        polynomial.append(-sum(polynomial[k - i] * traces[i] for i in range(1, k + 1)) / k)
+    powers = [-np.array(polynomial[:0:-1])]
+    for _ in range(states + 1, len(terms)):
+        powers.append(np.insert(powers[-1][:-1], 0, 0.0, axis=0) + powers[-1][-1] * powers[0])
+    return np.stack(powers, axis=1) * (factorials[:states, None] / factorials[states:])[:, :, None]
 
 
 def _aligned(shape: tuple[int, ...]) -> FloatArray:
@@ -151,11 +173,15 @@ def _aligned(shape: tuple[int, ...]) -> FloatArray:
     return memory[-memory.ctypes.data % (8 * DRAWS) // 8 :][: math.prod(shape)].reshape(shape)
 
 
+def _draws_last(values: FloatArray) -> FloatArray:
+    """(draws, ...) → (..., draws), with copies of the last draw to fill the last group of lanes."""
+    padded = np.arange(-(-len(values) // DRAWS) * DRAWS).clip(max=len(values) - 1)
+    return np.ascontiguousarray(np.moveaxis(values[padded], 0, -1))
+
+
 def _in_lanes(values: FloatArray) -> FloatArray:
-    """(draws, ...) → (groups, ..., DRAWS). Copies of the last draw fill the last group."""
-    groups = -(-len(values) // DRAWS)
-    padded = values[np.arange(groups * DRAWS).clip(max=len(values) - 1)]
-    moved = np.moveaxis(padded.reshape(groups, DRAWS, *values.shape[1:]), 1, -1)
+    """(..., draws) → (groups, ..., DRAWS)."""
+    moved = np.moveaxis(values.reshape(*values.shape[:-1], values.shape[-1] // DRAWS, DRAWS), -2, 0)
     aligned = _aligned(moved.shape)
     aligned[...] = moved
     return aligned
