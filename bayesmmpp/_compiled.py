@@ -94,16 +94,16 @@ def cache_folders() -> list[Path]:
 
 
 def is_first_use(modules: Sequence[str]) -> bool:
-    """Whether this has not been asked of this version of `modules` before, and there is a cache."""
-    name = f"used-{_digest([*map(source_digest, modules), _versions()])}"
-    for folder in cache_folders():
-        if os.path.exists(folder / name):
-            return False
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            (folder / name).touch(exist_ok=False)
-            return True
-    return False
+    """Whether `mark_used` has not been called for this version of `modules`."""
+    return not any(os.path.exists(folder / _mark(modules)) for folder in cache_folders())
+
+
+def mark_used(modules: Sequence[str]) -> None:
+    _write(_mark(modules), b"")
+
+
+def _mark(modules: Sequence[str]) -> str:
+    return f"used-{_digest([*map(source_digest, modules), _versions()])}"
 
 
 def _versions() -> tuple[str, ...]:

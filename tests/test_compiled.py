@@ -110,10 +110,12 @@ def test_a_stored_value_is_made_once_for_each_key_and_again_if_damaged(monkeypat
     assert [*found, _compiled.stored("x", count, "bayesmmpp._version", "a")] == [0, 1, 0, 2]
 
 
-def test_only_one_run_is_the_first(monkeypatch, tmp_path):
+def test_a_use_is_the_first_until_those_sources_are_marked(monkeypatch, tmp_path):
     monkeypatch.setattr(_compiled, "cache_folders", lambda: [tmp_path / "cache"])
     modules = ["bayesmmpp.mmpp._kernel"]
-    assert [_compiled.is_first_use(modules) for _ in range(2)] == [True, False]
+    assert _compiled.is_first_use(modules)
+    _compiled.mark_used(modules)
+    assert not _compiled.is_first_use(modules)
     assert _compiled.is_first_use([*modules, "bayesmmpp.pricing._newton"])
 
 

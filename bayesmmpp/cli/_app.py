@@ -80,6 +80,14 @@ def _about(
     """
 
 
+def _compile_ahead(context: typer.Context, jobs: int | None) -> None:
+    """From now until the command ends. It starts before the slow imports, to gain their time."""
+    from bayesmmpp._executor import Executor
+    from bayesmmpp.cli._compile_ahead import compiling_ahead
+
+    context.with_resource(compiling_ahead(Executor(jobs).cores))
+
+
 def _command() -> str:
     """Without --force, so that an auditor who runs it again cannot replace the run."""
     return shlex.join(["bayesmmpp", *(word for word in sys.argv[1:] if word != "--force")])
@@ -87,15 +95,16 @@ def _command() -> str:
 
 @app.command()
 def demo(
+    context: typer.Context,
     out: o.Out = Path("bayesmmpp-demo"),
     seed: Annotated[int, Option(metavar="N", min=0, help="Of the market and the sampler.")] = 1,
     force: o.Force = False,
     jobs: o.Jobs = None,
 ) -> None:
     """The whole job on a built-in simulated market, with the truth beside the estimates."""
+    _compile_ahead(context, jobs)
     from bayesmmpp._executor import Executor
     from bayesmmpp._stages import prepared
-    from bayesmmpp.cli._compile_ahead import compiling_ahead
     from bayesmmpp.cli._progress import progress_bars
     from bayesmmpp.cli._results import is_sound, show_run, show_truth
     from bayesmmpp.cli._terminal import tell
@@ -106,7 +115,7 @@ def demo(
     destination = Destination(out, force or is_demo(out))
     log, truth, files = demo_market(seed)
     executor = Executor(jobs)
-    with compiling_ahead(executor.cores), progress_bars() as progress:
+    with progress_bars() as progress:
         job = Job(
             destination, command=_command(), attachments=files, executor=executor,
             progress=progress, notify=tell,
@@ -119,6 +128,7 @@ def demo(
 
 @app.command()
 def value(
+    context: typer.Context,
     rfqs: o.Rfqs,
     prices: o.Prices = None,
     model: o.Model = _MODEL,
@@ -146,9 +156,9 @@ def value(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Sample the posterior, price every draw, check the model, and write a run folder."""
+    _compile_ahead(context, jobs)
     from bayesmmpp._executor import Executor
     from bayesmmpp._stages import prepared
-    from bayesmmpp.cli._compile_ahead import compiling_ahead
     from bayesmmpp.cli._progress import progress_bars
     from bayesmmpp.cli._results import is_sound, show_run
     from bayesmmpp.cli._terminal import tell
@@ -171,7 +181,7 @@ def value(
     held = None if positions is None else read_book(positions, market, settings)
     inputs = hashed(positions=positions) | inputs
     executor = Executor(jobs, scheduler)
-    with compiling_ahead(executor.cores), progress_bars() as progress:
+    with progress_bars() as progress:
         job = Job(
             destination, level, held, excel, backtest, compare, _command(),
             inputs=inputs, executor=executor, progress=progress, notify=tell,

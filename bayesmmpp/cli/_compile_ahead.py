@@ -1,4 +1,4 @@
-"""On the first run, a second process compiles the later stages while this one compiles the model.
+"""On the first run, a second process compiles the later stages while this one is at the first.
 
 Numba compiles under one lock, so a thread would not help. The two meet only in the disk cache, and
 whatever is not there in time is compiled here as usual.
@@ -9,9 +9,15 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from bayesmmpp._compiled import is_first_use
+from bayesmmpp._compiled import is_first_use, mark_used
 
-_KERNELS = ("bayesmmpp.mids._filter", "bayesmmpp.pricing._newton", "bayesmmpp.mmpp._lane_kernel")
+_KERNELS = (
+    "bayesmmpp.bayes.accelerator._density",
+    "bayesmmpp.mids._filter",
+    "bayesmmpp.pricing._newton",
+    "bayesmmpp.mmpp._lane_kernel",
+)
+_USUAL_STATES = 4
 
 
 @contextmanager
@@ -32,6 +38,10 @@ def compiling_ahead(cores: int) -> Iterator[None]:
 
 def run_later_kernels() -> None:
     """Each of them once, on a tiny market, in the order in which a job needs them."""
+    from bayesmmpp.bayes.accelerator._density import compiled_density
+
+    compiled_density(_USUAL_STATES)
+
     import numpy as np
 
     from bayesmmpp._stages import prepared
@@ -54,3 +64,4 @@ def run_later_kernels() -> None:
 
 if __name__ == "__main__":
     run_later_kernels()
+    mark_used(_KERNELS)
