@@ -35,16 +35,19 @@ def in_threads(
 
 
 @contextmanager
-def in_background(task: Callable[[], _Result], cores: int) -> Iterator[Callable[[], _Result]]:
-    """Start `task` in a thread, and give the call that waits for its result.
+def task_queue(threads: int) -> Iterator[Callable[..., Callable[[], Any]]]:
+    """Gives `start(function, *arguments)`, which returns the call that waits for the result.
 
-    On one core there is no thread, and that call runs the task.
+    Tasks begin in the order given. With one thread, a task runs only when it is waited for.
     """
-    if cores <= 1:
-        yield task
+    if threads <= 1:
+        yield partial
         return
-    with futures.ThreadPoolExecutor(1) as pool:
-        yield pool.submit(task).result
+    pool = futures.ThreadPoolExecutor(threads)
+    try:
+        yield lambda *task: pool.submit(*task).result
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ from bayesmmpp.checks._result import CheckResult, combined, table
 from bayesmmpp.checks._verdicts import Judge
 from bayesmmpp.market._market import Sector
 from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
+from bayesmmpp.mmpp._lane_simd import DRAWS
 
 _LIFETIMES_AHEAD, _FEWEST_HORIZONS, _FEWEST_FORECASTS, _MOST_CLUSTERS = 2, 20, 10, 60
 _STARTS_PER_HORIZON, _MOST_STARTS = 4, 5000
@@ -77,10 +78,14 @@ def price_gains(
     if len(change) < _FEWEST_FORECASTS:
         return np.empty(0), np.empty(0, dtype=np.int64)
 
-    forecast = np.zeros(len(change))
-    for draw, imbalance in enumerate(expected_imbalance(draws.generator, draws.net_flow, horizon)):
-        states = draws.take(np.array([draw])).filter(sector.events, start)[1][0]
-        forecast += draws.kappa[draw, owner.astype(np.int64)] * (states @ imbalance) / len(draws)
+    forecast, owners = np.zeros(len(change)), owner.astype(np.int64)
+    times, place = np.unique(start, return_inverse=True)
+    # A few draws at a time, since the moves may be millions.
+    for first_draw in range(0, len(draws), DRAWS):
+        few = draws.take(np.arange(len(draws))[first_draw : first_draw + DRAWS])
+        imbalance = expected_imbalance(few.generator, few.net_flow, horizon)
+        to_come = np.einsum("dts,ds->dt", few.filter(sector.events, times)[1], imbalance)
+        forecast += (few.kappa[:, owners] * to_come[:, place]).sum(axis=0) / len(draws)
     count = int(np.clip(span / (4 * np.median(end - start)), 1, _MOST_CLUSTERS))
     gains = (change**2 - (change - forecast) ** 2) / variance
     return gains, time_clusters(start - split, span, count)

@@ -14,7 +14,14 @@ from scipy.special import stdtr
 from bayesmmpp._errors import InputError, SolverError
 from bayesmmpp.bayes._finding import Finding
 from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.checks._holdout import OTHER_PRIORS, Holdout, flow_scores, poisson_scores, settled
+from bayesmmpp.checks._holdout import (
+    OTHER_PRIORS,
+    Holdout,
+    flow_scores,
+    is_fit_of,
+    poisson_scores,
+    settled,
+)
 from bayesmmpp.checks._p_values import clustered_sum
 from bayesmmpp.checks._result import CheckResult, combined, table
 from bayesmmpp.checks._subject import Subject
@@ -71,8 +78,11 @@ def _fit_rival(valuation: Valuation, holdout: Holdout, other: Settings) -> _Riva
     if other.prices.horizon != own.prices.horizon:
         notes.append("Its micro-price has another horizon.")
     try:
-        fit = holdout.refit(valuation.fit.market, settings)
-        whole = price_offsets_alone(fit, valuation.level, holdout.executor.cores)
+        if is_fit_of(valuation.fit, settings) and settings.prices == own.prices:
+            whole = valuation
+        else:
+            fit = holdout.refit(valuation.fit.market, settings)
+            whole = price_offsets_alone(fit, valuation.level, holdout.executor.cores)
         past = holdout.past(settings)
     except (InputError, SolverError) as error:
         notes.append(f"It could not be fitted: {error}")

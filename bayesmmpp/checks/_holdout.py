@@ -36,7 +36,7 @@ class Holdout:
     fit: Fit
     executor: Executor
     progress: Progress = silent
-    _past: dict[str, Fit] = field(default_factory=dict)
+    _past: list[Fit] = field(default_factory=list)
 
     @property
     def edges(self) -> FloatArray:
@@ -50,24 +50,43 @@ class Holdout:
         return np.append(edges[:-1], end)
 
     def past(self, settings: Settings) -> Fit:
-        """The fit on the days before the split. Settings with one flow and priors share a fit."""
-        key = settings.model_dump_json(include={"flow", "priors"})
-        if key not in self._past:
-            self._past[key] = self.refit(truncated(self.fit.market, self.edges[0]), settings)
-        return self._past[key]
+        """The fit on the days before the split. Settings that come to one model share a fit."""
+        for fit in self._past:
+            if is_fit_of(fit, settings):
+                return fit
+        fit = self.refit(truncated(self.fit.market, self.edges[0]), settings)
+        self._past.append(fit)
+        return fit
 
     def refit(self, market: Market, settings: Settings) -> Fit:
         """Fit with shorter chains and no retry: a score needs fewer draws than a 5% quantile."""
         own = self.fit.settings.sampler
         sampler = own.model_copy(update={"draws": min(own.draws, _SHORT_DRAWS), "retries": 0})
+        # No score or price reads the paper's point estimate, so its EM need not climb.
+        em = settings.em.model_copy(update={"max_steps": 1})
         sectors = {name: market.sectors[name] for name in self.fit.sectors}
         return fit_market(
             replace(market, sectors=sectors),
-            settings.model_copy(update={"sampler": sampler}),
+            settings.model_copy(update={"sampler": sampler, "em": em}),
             self.fit.seed,
             self.executor,
             lambda stage, done: self.progress(f"Refit of {settings.name}: {stage}", done),
         )
+
+
+def is_fit_of(fit: Fit, settings: Settings) -> bool:
+    """Whether `settings` have the posterior of `fit`.
+
+    So it is if they ask for the same model, or name the extensions that it chose in every sector.
+    """
+    sectors, flow = fit.sectors.values(), fit.settings.flow
+    if settings.priors != fit.settings.priors or any(each.has_own_draws for each in sectors):
+        return False
+    chosen = (
+        {"tilt": each.tilt, "activity": each.memories is not None, "regimes": each.regimes}
+        for each in (sector.extensions for sector in sectors)
+    )
+    return settings.flow == flow or all(settings.flow == flow.model_copy(update=x) for x in chosen)
 
 
 def settled(fitted: SectorFit) -> bool:

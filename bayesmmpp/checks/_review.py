@@ -5,13 +5,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from bayesmmpp._errors import InputError, SolverError
-from bayesmmpp._executor import Executor, in_background, in_threads
+from bayesmmpp._executor import Executor, task_queue
 from bayesmmpp._progress import Progress, silent
 from bayesmmpp.checks import _backtest, _compare
 from bayesmmpp.checks._advice import with_advice
@@ -50,10 +49,15 @@ def review(
     """The same valuation, whose fit has the findings, the tables and the predictive groups."""
     results: list[CheckResult] = []
     sectors = dict(valuation.fit.sectors)
-    with in_background(partial(self_score, valuation.fit.market), executor.cores) as score:
+    with task_queue(executor.cores) as start:
+        score = start(self_score, valuation.fit.market)
         for done, name in enumerate(valuation.sectors, 1):
             subject = Subject(valuation, name)
-            results += in_threads(partial(attempt, subject=subject), CHECKS, executor.cores)
+            # The longest task goes first, and the checks that would wait for it last.
+            start(getattr, subject, "prior_replicates")
+            kinds = sorted(CHECKS, key=lambda kind: kind in ("predictive", "prior"))
+            started = {kind: start(attempt, kind, subject) for kind in kinds}
+            results += [started[kind]() for kind in CHECKS]
             sectors[name] = replace(subject.fitted, trace=_extended_trace(subject))
             progress("Checking", done / len(valuation.sectors))
         results.append(score())

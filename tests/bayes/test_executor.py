@@ -10,7 +10,7 @@ from distributed import LocalCluster
 
 import bayesmmpp as bm
 from bayesmmpp._cluster import finishing
-from bayesmmpp._executor import Executor, in_background, in_threads
+from bayesmmpp._executor import Executor, in_threads, task_queue
 from bayesmmpp.bayes import _fit_market as _market
 from bayesmmpp.bayes._fit_sector import fit_sector
 from bayesmmpp.checks._once import once
@@ -116,8 +116,11 @@ def test_threads_keep_the_order_of_their_results(threads):
         return number
 
     assert list(in_threads(slow_at_first, range(5), threads)) == [0, 1, 2, 3, 4]
-    with in_background(lambda: 1 / 0, threads) as result, pytest.raises(ZeroDivisionError):
-        result()
+    with task_queue(threads) as start:
+        failing, sound = start(divmod, 1, 0), start(slow_at_first, 0)
+        assert sound() == 0
+        with pytest.raises(ZeroDivisionError):
+            failing()
 
 
 def test_threads_compute_a_shared_value_once():

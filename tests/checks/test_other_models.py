@@ -28,7 +28,7 @@ class KnownRefits(Holdout):
         self.asked[settings.name] = settings
         if settings.name not in (self.fit.settings.name, TWIN):
             raise bm.SolverError("no mode")
-        return replace(self.fit, market=market)
+        return replace(self.fit, market=market, settings=settings)
 
 
 @cache
@@ -58,6 +58,14 @@ def test_every_other_model_is_tried_with_its_own_flow_and_the_desks_lot():
     assert sorted(found.tables["compare"]["model"]) == sorted([*model_names(), "poisson"])
     assert holdout.asked[TWIN].flow.activity is True
     assert {settings.prices.size for settings in holdout.asked.values()} == {7.0}
+
+
+def test_the_model_that_auto_chose_is_not_fitted_again():
+    found, holdout = compared()
+    assert holdout.fit.sectors["S1"].extensions.names == ()
+    assert "exchangeable-2" not in holdout.asked
+    row = found.tables["compare"].set_index("model").loc["exchangeable-2"]
+    assert row[["difference", "converged"]].tolist() == [0, True]
 
 
 def test_the_same_draws_score_and_price_the_same():
