@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp.bayes._prior_draws import log_prior
 from bayesmmpp.checks._subject import Subject
 from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
 
@@ -37,8 +38,6 @@ def log_densities(subject: Subject) -> LogDensities:
     model = subject.structure, subject.fitted.extensions, subject.fit.settings.priors
     prior = np.full(len(every), np.nan)
     if not subject.fitted.has_own_draws:
-        from bayesmmpp.bayes._prior_draws import log_prior
-
         prior = log_prior(*model, subject.fitted.rate, subject.fitted.variables)
 
     count = min(

@@ -9,6 +9,7 @@ import pandas as pd
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.bayes._fit import Fit, SectorFit
 from bayesmmpp.bayes._fit_sector import named_generator
+from bayesmmpp.bayes._prior_draws import draw_prior
 from bayesmmpp.checks._once import once
 from bayesmmpp.checks._replicates import (
     Histories,
@@ -139,10 +140,8 @@ class Subject:
     @once
     def prior_variables(self) -> dict[str, FloatArray]:
         """Draws from the settings' priors, named as in the posterior, and each asset's `effect`."""
-        from bayesmmpp.bayes._prior_draws import draw_prior
-
         model = self.structure, self.fitted.extensions, self.fit.settings.priors, self.fitted.rate
-        return draw_prior(*model, len(self.sector.assets), _PRIOR_DRAWS, self.fit.seed)
+        return draw_prior(*model, len(self.sector.assets), _PRIOR_DRAWS)
 
     @once
     def prior(self) -> Parameters:
