@@ -18,6 +18,7 @@ from typer import Argument, Option
 from bayesmmpp._errors import InputError, SolverError
 from bayesmmpp._version import __version__
 from bayesmmpp.cli import _options as o
+from bayesmmpp.cli._unused_libraries import without
 
 DIFFERS, BAD_INPUT, NOT_CONVERGED, INTERNAL_ERROR = 1, 2, 3, 4
 _MODEL = "auto"
@@ -34,7 +35,9 @@ def main() -> None:
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
     logging.getLogger("pytensor.configdefaults").setLevel(logging.ERROR)
     try:
-        app(prog_name="bayesmmpp")
+        # Where JAX is installed, ArviZ and matplotlib between them spend half a second loading it.
+        with without("jax"):
+            app(prog_name="bayesmmpp")
     except InputError as error:
         _stop(BAD_INPUT, str(error))
     except SolverError as error:
