@@ -41,6 +41,7 @@ class MMPPFilter(FlowOp):
                 plain(ask),
                 plain(rates),
                 plain(start),
+                np.bool_(True),
                 states,
             )
             return np.array(value), filtered, levels, table, recipes, tape

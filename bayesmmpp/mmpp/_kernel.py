@@ -194,12 +194,14 @@ def forward(
     ask: FloatArray,
     generator: FloatArray,
     initial: FloatArray,
+    is_taped: bool,
     states: States,
 ) -> tuple[float, FloatArray, FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
     """The log-likelihood; at each query, π and the log-likelihood so far; and the workspace.
 
     `bid` and `ask` are the intensity levels. The diagonal of `generator` is not read. Impossible
-    parameters give −∞ and an empty tape.
+    parameters give −∞ and an empty tape. Only `backward` needs the steps to be taped; on a long
+    history, fresh memory for them costs more than all the arithmetic.
     """
     n, width = len(states), padded_width(states)
     size, stride = n * width, ALPHA + 2 * width
@@ -223,10 +225,12 @@ def forward(
 
     # Every step writes a row of `asked`, and only a query moves on to the next. Queries fall at
     # random among the requests, so a branch for them would often be mispredicted.
-    tape, asked = np.empty((steps, stride)), np.empty((queries + 1, width + 1))
+    tape = np.empty((steps if is_taped else min(steps, 1), stride))
+    asked = np.empty((queries + 1, width + 1))
     alpha = load(rates, _SCRATCH * width, states)
     log_scale, elapsed, i, query, beyond, whole, fraction = 0.0, 0.0, -1, 0, -1, 0, 0.0
-    for step in range(len(tape)):
+    for step in range(steps):
+        row = step if is_taped else 0
         if beyond < 0:
             i += 1
             elapsed += gaps[np.uintp(i)]
@@ -243,9 +247,9 @@ def forward(
             beyond -= 1 << square
             log_scale += recipes[matrix, _LOG_SCALE]
 
-        store(tape, step * stride + ALPHA, alpha)
+        store(tape, row * stride + ALPHA, alpha)
         alpha = times_polynomial(alpha, table, 0, x)
-        store(tape, step * stride + ALPHA + width, alpha)
+        store(tape, row * stride + ALPHA + width, alpha)
         alpha = times(times_matrix(alpha, table, matrix * size), load(rates, kind * width, states))
 
         store(asked, query * (width + 1), alpha)
@@ -256,8 +260,8 @@ def forward(
             rescaling = 1.0 / mass
             alpha = times(alpha, rescaling)
             log_scale += math.log(mass)
-        tape[step, FRACTION], tape[step, MATRIX] = x, matrix
-        tape[step, KIND], tape[step, RESCALING] = kind, rescaling
+        tape[row, FRACTION], tape[row, MATRIX] = x, matrix
+        tape[row, KIND], tape[row, RESCALING] = kind, rescaling
 
     filtered, so_far = np.empty((queries, n)), np.empty(queries)
     for query in range(queries):

@@ -108,7 +108,7 @@ class Expectations:
 def filter_pass(
     steps: Steps, bid: FloatArray, ask: FloatArray, generator: FloatArray, initial: FloatArray
 ) -> Filtered:
-    log_likelihood, states, so_far, *_ = _forward(steps, bid, ask, generator, initial)
+    log_likelihood, states, so_far, *_ = _forward(steps, False, bid, ask, generator, initial)
     return Filtered(log_likelihood + steps.log_speed, states[steps.rank], so_far[steps.rank])
 
 
@@ -116,7 +116,7 @@ def smoothing_pass(
     steps: Steps, bid: FloatArray, ask: FloatArray, generator: FloatArray, initial: FloatArray
 ) -> Expectations:
     n, gaps = len(generator), 0 if steps.busyness is None else len(steps.gaps)
-    log_likelihood, filtered, _, *workspace = _forward(steps, bid, ask, generator, initial)
+    log_likelihood, filtered, _, *workspace = _forward(steps, True, bid, ask, generator, initial)
     by_matrix, by_vector, smoothed, by_gap = _kernel.backward(
         *workspace, 1.0, np.zeros_like(filtered), gaps, (0,) * n
     )
@@ -129,7 +129,7 @@ def smoothing_pass(
     )
 
 
-def _forward(steps: Steps, *parameters: FloatArray) -> tuple:
+def _forward(steps: Steps, is_taped: bool, *parameters: FloatArray) -> tuple:
     # Numba would compile again for a read-only or strided argument.
     arrays = [np.array(parameter, dtype=np.float64, order="C") for parameter in parameters]
-    return _kernel.forward(steps.gaps, steps.kinds, *arrays, (0,) * len(arrays[-1]))
+    return _kernel.forward(steps.gaps, steps.kinds, *arrays, is_taped, (0,) * len(arrays[-1]))

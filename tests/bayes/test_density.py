@@ -98,7 +98,7 @@ def test_the_samplers_gradient_is_the_exact_one_to_a_few_parts_in_a_million(case
     rng, states = np.random.default_rng(1), (0,) * len(flow.generator)
     steps = Steps.of(events, rng.uniform(0, events.end, 20))
     parameters = map(np.array, (flow.bid_rates, flow.ask_rates, flow.generator, flow.initial))
-    _, filtered, _, *workspace = forward(steps.gaps, steps.kinds, *parameters, states)
+    _, filtered, _, *workspace = forward(steps.gaps, steps.kinds, *parameters, True, states)
     rest = rng.normal(size=filtered.shape), len(steps.gaps), states
     by_matrix, by_vector, _, by_gap = backward(*workspace, 1.0, *rest)
     nearly = nearly_backward(*workspace, *rest)

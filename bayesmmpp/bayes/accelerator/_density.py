@@ -134,7 +134,7 @@ def _callback(n: int) -> Callable[..., int]:
         law, v, moments, deviation = long_run(bid, untilted, generator)
         gaps, speeds, log_speed = stretch(vector(packet, _GAPS), areas, excess, activity)
         log_likelihood, filtered, _, rates, table, recipes, tape = forward(
-            gaps, single_bytes(packet, _KINDS), bid, ask, generator, law, states
+            gaps, single_bytes(packet, _KINDS), bid, ask, generator, law, slopes > 0, states
         )
         terms = price_terms(
             filtered, v, moments, flow[at_dispersion], weights, horizons,
