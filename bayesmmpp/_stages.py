@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from bayesmmpp._errors import InputError
 from bayesmmpp._executor import Executor
+from bayesmmpp._memory import release_freed_memory
 from bayesmmpp._progress import Progress, silent
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.market._market import Market
@@ -42,6 +43,7 @@ def prepared(
     pinned = overlay(log.config, tomllib.loads(pinned_config(log)))
     settings = load_settings(model, overlay(pinned, given))
     market = prepare(log, settings, None if as_of is None else read_time(as_of, log))
+    release_freed_memory()
     return market, with_zones(settings, market.history.zones)
 
 

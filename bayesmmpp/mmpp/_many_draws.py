@@ -57,14 +57,17 @@ def filter_draws(
     generator: FloatArray,
     initial: FloatArray,
     activity: FloatArray | None = None,
+    with_states: bool = True,
 ) -> FilteredDraws:
     """The first axis of each array is the draw. `activity` holds the weights of `steps`' clock.
 
-    A draw too extreme for the vector lanes goes through the kernel alone.
+    A draw too extreme for the vector lanes goes through the kernel alone. Without `with_states`,
+    π has no columns, which saves most of the memory that a million queries take.
     """
     (draws, states), queries = initial.shape, len(steps.rank)
     weights = np.empty((draws, 0)) if activity is None or steps.busyness is None else activity
-    so_far, filtered = np.full((draws, queries + 1), np.nan), np.empty((draws, queries, states))
+    kept = states if with_states else 0
+    so_far, filtered = np.full((draws, queries + 1), np.nan), np.empty((draws, queries, kept))
     size = DRAWS * max(1, _MOST_ENTRIES // (DRAWS * states * (queries + _MOST_DIGITS * states)))
     flows = _Flows(*by_state(bid, ask), generator * (1 - np.eye(states)), initial, weights)
     with np.errstate(all="ignore"):
@@ -73,13 +76,13 @@ def filter_draws(
             alike = np.flatnonzero(shifts == shift)
             for part in np.split(alike, range(size, len(alike), size)):
                 chosen = _Flows(*(each[part] for each in flows))
-                so_far[part], filtered[part] = _side_by_side(steps, chosen, shift)
+                so_far[part], filtered[part] = _side_by_side(steps, chosen, shift, kept)
     for draw in np.flatnonzero(~np.isfinite(so_far).all(axis=1)):
         own = steps.at_speed(weights[draw])
         found = filter_pass(own, bid[draw], ask[draw], generator[draw], initial[draw])
         speeds = 0.0 if own.speeds is None else own.summed_to_queries(np.log(own.speeds))
         so_far[draw] = np.append(found.so_far + speeds, found.log_likelihood)
-        filtered[draw] = found.states
+        filtered[draw] = found.states[:, :kept]
     return FilteredDraws(so_far[:, -1], filtered, so_far[:, :-1])
 
 
@@ -98,8 +101,10 @@ def _shifts(steps: Steps, flows: _Flows) -> FloatArray:
     return np.where(is_possible & is_countable, shifts, 0.0)
 
 
-def _side_by_side(steps: Steps, flows: _Flows, shift: float) -> tuple[FloatArray, FloatArray]:
-    """The log-likelihood at each query and at the end, or NaN where it underflows; and π."""
+def _side_by_side(
+    steps: Steps, flows: _Flows, shift: float, kept: int
+) -> tuple[FloatArray, FloatArray]:
+    """The log-likelihood at each query and at the end, or NaN; and `kept` columns of π."""
     (draws, states), per_day = flows.initial.shape, STEPS_PER_UNIT * shift
     step = (flows.switches + (shift - flows.exits)[:, None] * np.eye(states)) / per_day
     digits = int(2 * per_day * _longest_gap(steps) + 1).bit_length()
@@ -119,8 +124,10 @@ def _side_by_side(steps: Steps, flows: _Flows, shift: float) -> tuple[FloatArray
             *(powers, vectors[group], logarithms[group], (0,) * states),
         )
 
-    alpha, order = _by_draw(vectors, draws), np.append(steps.rank, outputs - 1)
-    mass, requests = alpha.sum(axis=2), np.cumsum(steps.kinds <= ASK)[steps.kinds >= QUERY]
+    alpha, mass = _by_draw(vectors[:, :, :kept].copy(), draws), _by_draw(vectors.sum(axis=2), draws)
+    del vectors
+    order = np.append(steps.rank, outputs - 1)
+    requests = np.cumsum(steps.kinds <= ASK)[steps.kinds >= QUERY]
     so_far = _by_draw(logarithms, draws) + np.log(mass) + np.log(shift) * requests
     so_far[~is_sound[:draws]] = np.nan
     return so_far[:, order], (alpha / mass[:, :, None])[:, steps.rank]
@@ -188,4 +195,4 @@ def _in_lanes(values: FloatArray) -> FloatArray:
 
 
 def _by_draw(values: FloatArray, draws: int) -> FloatArray:
-    return np.moveaxis(values, -1, 1).reshape(-1, *values.shape[1:-1])[:draws]
+    return np.moveaxis(values, -1, 1).reshape(len(values) * DRAWS, *values.shape[1:-1])[:draws]

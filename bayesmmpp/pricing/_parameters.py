@@ -177,7 +177,7 @@ class Parameters:
         def nudged(e: FloatArray) -> FloatArray:
             rates = {"bid_rates": self.bid_rates * (1 + e)}
             rates["ask_rates"] = self.ask_rates * (1 - e / tilts)
-            so_far = self.with_arrays(rates)._filtered(events, at, state).so_far
+            so_far = self.with_arrays(rates)._filtered(events, at, state, with_states=False).so_far
             return so_far - bids * np.log1p(e) - asks * np.log1p(-e / tilts)
 
         nudge = _NUDGE * tilts.clip(max=1.0)
@@ -193,11 +193,15 @@ class Parameters:
             yield steps if self.activity is None else steps.at_speed(self.activity[draw]), flow
 
     def _filtered(
-        self, events: Events, at: FloatArray, start: FlowState | FloatArray | None = None
+        self,
+        events: Events,
+        at: FloatArray,
+        start: FlowState | FloatArray | None = None,
+        with_states: bool = True,
     ) -> FilteredDraws:
         steps, initial = self._start(events, at, start)
         rates = self.bid_rates, self.ask_rates, self.generator
-        return filter_draws(steps, *rates, initial, self.activity)
+        return filter_draws(steps, *rates, initial, self.activity, with_states)
 
     def _start(
         self, events: Events, at: FloatArray, start: FlowState | FloatArray | None
