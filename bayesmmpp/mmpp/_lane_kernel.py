@@ -110,10 +110,13 @@ def forward_lanes(
                 alpha = plus(alpha, times(times_matrix(before, terms, k * size), factor))
             x_to_k = times(x_to_k, x)
 
-        shared = min(int(-greatest(times(whole, -1.0))), POWERS - 1)
+        fewest = most = int(max(gaps[i], 0.0) * per_day)
+        if len(areas):
+            fewest, most = int(-greatest(times(whole, -1.0))), int(greatest(whole))
+        shared = min(fewest, POWERS - 1)
         alpha, whole = times_matrix(alpha, powers, shared * size), plus(whole, -float(shared))
         gained = plus(times(steps, -decay), times(load(log_scales, 0, _ROW), float(shared)))
-        digits, square = int(greatest(whole)), 0
+        digits, square = most - shared, 0
         while digits > 0:
             half = floor(times(whole, 0.5))
             digit = plus(whole, times(half, -2.0))
@@ -121,7 +124,9 @@ def forward_lanes(
             alpha = where_positive(digit, moved, alpha)
             gained = plus(gained, times(digit, load(log_scales, square * DRAWS, _ROW)))
             whole, digits, square = half, digits >> 1, square + 1
-        alpha = times(alpha, times(load(rates, kinds[i] * block, states), speed))
+        alpha = times(alpha, load(rates, kinds[i] * block, states))
+        if len(areas):
+            alpha = times(alpha, speed)
         logarithm = plus(logarithm, gained)
 
         mass = total(alpha)
