@@ -6,6 +6,7 @@ A fault changes the data or the draws beside a finished fit, so nothing is sampl
 import re
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -235,6 +236,16 @@ def sound():
 def test_every_finding_has_a_fault_that_raises_it():
     names = {finding.name for finding in sound()}
     assert {name for name in names if not re.match("|".join(RAISES.values()), name)} == set()
+
+
+def test_every_finding_outside_the_review_is_named_by_some_test():
+    """Those of the backtest, the comparison and a revaluation need a fit or a log of their own."""
+    source = "".join(x.read_text("utf-8") for x in Path(checks.__file__).parent.glob("*.py"))
+    tests = "".join(x.read_text("utf-8") for x in Path(__file__).parents[1].rglob("test_*.py"))
+    names = set(re.findall(r'(?:test\(|at_most\(|at_least\(|name = )\s*"(\w+)"', source))
+    others = {name for name in names if not re.match("|".join(RAISES.values()), name)}
+    assert len(others) >= 10
+    assert {name for name in others if f'"{name}' not in tests} == set()
 
 
 def test_every_finding_passes_where_nothing_is_wrong():

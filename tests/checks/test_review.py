@@ -120,6 +120,7 @@ def test_thirty_bare_requests_in_six_minutes_get_only_the_checks_that_can_be_mad
     assert verdicts["prior_regimes_identified"] == "warn"
     assert not [name for name in verdicts if re.search("kappa|fill|price|move|time_of_day", name)]
     assert cases.statuses(checks.check_backtest(valuation)) == {"backtest_not_made": "warn"}
+    assert cases.statuses(checks.compare_models(valuation, models=[]))["compare_not_made"] == "warn"
 
 
 def test_only_a_valuation_is_checked():
