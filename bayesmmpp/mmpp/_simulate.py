@@ -1,11 +1,11 @@
 """Exact simulation: the hidden path first, then the requests along it."""
 
-from bisect import bisect
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp._compiled import kernel
 from bayesmmpp._errors import InputError
 from bayesmmpp.mmpp._activity import Activity
 from bayesmmpp.mmpp._activity_kernels import unstretch
@@ -42,20 +42,32 @@ class StatePath:
 def simulate_path(
     generator: FloatArray, initial: FloatArray, days: float, rng: np.random.Generator
 ) -> StatePath:
-    thresholds = np.cumsum(generator - np.diag(generator.diagonal()), axis=1).tolist()
-    time, state = 0.0, int(rng.choice(len(initial), p=initial))
-    times, states = [time], [state]
-    while time < days:
-        waits, picks = rng.standard_exponential(_CHUNK).tolist(), rng.random(_CHUNK).tolist()
-        for wait, pick in zip(waits, picks, strict=True):
-            row = thresholds[state]
-            time += wait / row[-1] if row[-1] > 0 else np.inf
-            if time >= days:
-                break
-            state = bisect(row, pick * row[-1])
-            times.append(time)
-            states.append(state)
-    return StatePath(np.array(times), np.array(states), days)
+    thresholds = np.cumsum(generator - np.diag(generator.diagonal()), axis=1, dtype=np.float64)
+    times, states = [np.zeros(1)], [np.array([rng.choice(len(initial), p=initial)], np.int64)]
+    while times[-1][-1] < days:
+        waits, picks = rng.standard_exponential(_CHUNK), rng.random(_CHUNK)
+        when, where = _walk(thresholds, times[-1][-1], states[-1][-1], waits, picks)
+        times.append(when)
+        states.append(where)
+    entered = np.concatenate(times)
+    count = max(int(np.searchsorted(entered, days)), 1)
+    return StatePath(entered[:count], np.concatenate(states)[:count], days)
+
+
+@kernel
+def _walk(
+    thresholds: FloatArray, time: float, state: int, waits: FloatArray, picks: FloatArray
+) -> tuple[FloatArray, IntArray]:
+    """The next jumps. `thresholds` are the running sums of each state's rates of leaving."""
+    times, states, last = np.empty(len(waits)), np.empty(len(waits), np.int64), len(thresholds) - 1
+    for i in range(len(waits)):
+        exits, target = thresholds[state, last], 0
+        time += waits[i] / exits if exits > 0 else np.inf
+        while target < last and thresholds[state, target] <= picks[i] * exits:
+            target += 1
+        times[i] = time
+        states[i] = state = target
+    return times, states
 
 
 def simulate_requests(
