@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp.bayes._convergence import LARGEST_RHAT, MOST_DIVERGENT, SMALLEST_ESS
-from bayesmmpp.bayes._diagnostics import energy_fraction, rhat_and_bulk_ess, tail_ess
 from bayesmmpp.bayes._finding import Finding
 from bayesmmpp.bayes._fit import NO_DIVERGENCE_RECORD
+from bayesmmpp.checks._arviz import chain_diagnostics, energy_fraction
 from bayesmmpp.checks._choice import rival_modes
 from bayesmmpp.checks._result import CheckResult, combined, table
 from bayesmmpp.checks._subject import Price, Subject
@@ -62,8 +62,7 @@ def quantile_errors(price: Price, level: float, ess: float) -> dict[str, Any]:
 
 def _diagnose(subject: Subject, quantities: dict[str, Any], kind: str) -> pd.DataFrame:
     chains = subject.fitted.trace["posterior"].sizes["chain"]
-    by_chain = [draws.reshape(chains, -1) for draws in quantities.values()]
-    figures = np.array([(*rhat_and_bulk_ess(draws), tail_ess(draws)) for draws in by_chain])
+    figures = np.array([chain_diagnostics(x.reshape(chains, -1)) for x in quantities.values()])
     columns = dict(zip(("rhat", "ess_bulk", "ess_tail"), figures.T, strict=True))
     return table(subject.name, {"quantity": list(quantities), "kind": kind} | columns)
 
