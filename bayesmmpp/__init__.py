@@ -8,6 +8,7 @@ The public names are those of `__all__` here and in `bayesmmpp.bayes`, `bayesmmp
 """
 
 from importlib import import_module as _import_module
+from time import time as _time
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
@@ -15,6 +16,7 @@ from bayesmmpp._errors import FitWarning, InputError, SolverError
 from bayesmmpp._home import lend_folders as _lend_folders
 from bayesmmpp._version import __version__
 
+_IMPORTED_AT = _time()  # For `_compiled.py`, which caches nothing once the source has changed.
 _lend_folders()
 
 if _TYPE_CHECKING:

@@ -7,11 +7,13 @@ wrong with the cache, the kernel is compiled again.
 """
 
 import hashlib
+import math
 import os
 import pickle
 import re
 import secrets
 import sys
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
@@ -26,6 +28,7 @@ from numba.core import caching, ccallback, compiler, registry, serialize
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rb"^from bayesmmpp((?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_LIBRARIES = ("numba", "pymc", "pytensor")
 _Value = TypeVar("_Value")
 
 
@@ -125,7 +128,20 @@ def _read(name: str) -> bytes:
     raise LookupError(name)
 
 
+def _has_been_replaced() -> bool:
+    """Whether this process may be running code that is no longer the code on disk."""
+    began = getattr(sys.modules[__package__ or ""], "_IMPORTED_AT", math.inf)
+    libraries = [sys.modules[name].__file__ for name in _LIBRARIES if name in sys.modules]
+    try:
+        files = [os.stat(str(path)) for path in (*_PACKAGE.rglob("*.py"), *libraries)]
+    except OSError:
+        return True
+    return any(began < max(file.st_mtime, file.st_ctime) <= time.time() for file in files)
+
+
 def _write(name: str, entry: bytes) -> None:
+    if _has_been_replaced():  # The name stands for the new code, and the entry is the old one's.
+        return
     for folder in cache_folders():
         draft = folder / f"{name}.{secrets.token_hex(4)}"
         try:

@@ -110,6 +110,13 @@ def test_a_stored_value_is_made_once_for_each_key_and_again_if_damaged(monkeypat
     assert [*found, _compiled.stored("x", count, "bayesmmpp._version", "a")] == [0, 1, 0, 2]
 
 
+def test_nothing_is_stored_by_a_process_whose_source_has_been_replaced(monkeypatch, tmp_path):
+    monkeypatch.setattr(_compiled, "cache_folders", lambda: [tmp_path])
+    monkeypatch.setattr(bayesmmpp, "_IMPORTED_AT", 0.0)
+    assert _compiled.stored("x", lambda: "old", "bayesmmpp._version", "") == "old"
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_use_is_the_first_until_those_sources_are_marked(monkeypatch, tmp_path):
     monkeypatch.setattr(_compiled, "cache_folders", lambda: [tmp_path / "cache"])
     modules = ["bayesmmpp.mmpp._kernel"]

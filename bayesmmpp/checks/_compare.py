@@ -77,8 +77,12 @@ def _fit_rival(valuation: Valuation, holdout: Holdout, other: Settings) -> _Riva
         notes.append("Fitted to this run's events, without its own clock and rule for bursts.")
     if other.prices.horizon != own.prices.horizon:
         notes.append("Its micro-price has another horizon.")
+    if differing := [key for key, value in other.priors if value != getattr(own.priors, key)]:
+        notes.append(f"Its priors differ from this run's in {', '.join(differing)}.")
+    # A run with a parent may hold draws that have not seen its later days.
+    is_own_model = valuation.fit.parent is None and is_fit_of(valuation.fit, settings)
     try:
-        if is_fit_of(valuation.fit, settings) and settings.prices == own.prices:
+        if is_own_model and settings.prices == own.prices:
             whole = valuation
         else:
             fit = holdout.refit(valuation.fit.market, settings)
@@ -99,8 +103,12 @@ def _scores(
         return CheckResult((judge.at_most("compare_not_made", 1, 0, summary),))
     own = flow_scores(past.sectors[name].parameters, events, edges)
     sound = settled(past.sectors[name])
+    notes, then = [OTHER_PRIORS] * subject.fitted.has_own_draws, past.sectors[name].extensions.names
+    if then != subject.fitted.extensions.names:
+        chosen = " + ".join(then) or "no extension"
+        notes.append(f"Scored with what it chose on the first two thirds: {chosen}.")
     entries = [
-        (subject.fit.settings.name, own, sound, OTHER_PRIORS * subject.fitted.has_own_draws),
+        (subject.fit.settings.name, own, sound, " ".join(notes)),
         (BASELINE, poisson_scores(events, edges), True, "One steady rate a side."),
     ]
     for rival in rivals:

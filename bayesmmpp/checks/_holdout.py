@@ -79,8 +79,9 @@ def is_fit_of(fit: Fit, settings: Settings) -> bool:
 
     So it is if they ask for the same model, or name the extensions that it chose in every sector.
     """
-    sectors, flow = fit.sectors.values(), fit.settings.flow
-    if settings.priors != fit.settings.priors or any(each.has_own_draws for each in sectors):
+    sectors, own, flow = fit.sectors.values(), fit.settings, fit.settings.flow
+    is_alike = settings.priors == own.priors and settings.em.starts == own.em.starts
+    if not is_alike or any(each.has_own_draws for each in sectors):
         return False
     chosen = (
         {"tilt": each.tilt, "activity": each.memories is not None, "regimes": each.regimes}

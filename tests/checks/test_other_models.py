@@ -68,6 +68,16 @@ def test_the_model_that_auto_chose_is_not_fitted_again():
     assert row[["difference", "converged"]].tolist() == [0, True]
 
 
+def test_a_rival_with_other_priors_says_so_and_a_run_with_a_parent_is_fitted_again(tmp_path):
+    path = tmp_path / "wary.toml"
+    path.write_text("[priors]\nkappa_scale = 0.1\n")
+    child = replace(plain(), fit=replace(small(), parent={"folder": "earlier"}))
+    holdout = KnownRefits(child.fit, Executor(1))
+    notes = compare(child, holdout, [path, "exchangeable-2"]).tables["compare"].set_index("model")
+    assert "priors differ from this run's in kappa_scale." in notes.loc["wary", "note"]
+    assert "exchangeable-2" in holdout.asked
+
+
 def test_the_same_draws_score_and_price_the_same():
     found, _ = compared()
     twin = found.tables["compare"].set_index("model").loc[TWIN]
