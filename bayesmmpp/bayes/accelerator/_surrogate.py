@@ -34,6 +34,7 @@ _NEEDLESS = ("switching_scale", "effect_dispersion", "offset")
 _POINTS_PER_COEFFICIENT, _MOST_REFITS, _FEWEST_DRAWS = 4, 3, 100
 _SMALL_MISFIT, _LARGEST_MISFIT = 0.25, 1.0
 _FITTING = 0.15  # Its usual share of the work.
+_IMPOSSIBLE = "a surrogate led to impossible parameters"
 
 
 class PoorSurrogate(Exception):
@@ -62,6 +63,8 @@ def sample_surrogate(
         lambda done: report(_FITTING + (1 - _FITTING) * done),
     )
     values = values.reshape(kept.shape[:2])
+    if not np.isfinite(values).any(axis=1).all():
+        raise PoorSurrogate(_IMPOSSIBLE)
     log_weights = values - chains.statistics["lp"][:, ::thin]
     weights = np.exp(log_weights - log_weights.max())
     k, efficiency = pareto_k(log_weights), weights.mean() ** 2 / (weights**2).mean()
@@ -89,7 +92,7 @@ def fitted_surrogate(
         gaps = exact.evaluate(laplace, positions, cores)[0]
         gaps -= base.evaluate(laplace, positions)[0]
         if not np.isfinite(gaps).all():
-            raise PoorSurrogate("a surrogate led to impossible parameters")
+            raise PoorSurrogate(_IMPOSSIBLE)
         found = np.array([features(point, kinds) for point in laplace.points(positions)])
         quadratic, misfit = _least_squares(kinds, used, found, gaps)
         return replace(base, quadratic=quadratic), misfit
