@@ -15,8 +15,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmmpp.runs._netcdf import netcdf_bytes
-
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _HDF5 = threading.Lock()
 
@@ -86,7 +84,7 @@ def from_csv(content: bytes, text: Collection[str]) -> pd.DataFrame:
 
 def to_netcdf(tree: xr.DataTree | xr.Dataset) -> bytes:
     with _HDF5:
-        return netcdf_bytes(tree if isinstance(tree, xr.DataTree) else xr.DataTree(tree))
+        return bytes(tree.to_netcdf(engine="h5netcdf"))
 
 
 def from_netcdf(content: bytes) -> xr.DataTree:
