@@ -5,6 +5,6 @@ from contextlib import suppress
 
 
 def release_freed_memory() -> None:
-    """Under glibc, reading a million rows leaves a gigabyte that later stages would not reuse."""
+    """Under glibc, a stage on a million rows leaves up to a gigabyte that the next cannot reuse."""
     with suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)

@@ -49,6 +49,7 @@ def prepared(
 
 def priced(fit: Fit, level: float, executor: Executor, progress: Progress = silent) -> Valuation:
     began = time.perf_counter()
+    release_freed_memory()
     with threadpool_limits(1):
         valuation = price_fit(fit, level, executor.cores, progress)
     return timed(valuation, "price", began)
@@ -73,5 +74,7 @@ def checked(
 
 
 def timed(valuation: Valuation, stage: str, began: float) -> Valuation:
+    """End a stage."""
+    release_freed_memory()
     seconds = {**valuation.fit.seconds, stage: time.perf_counter() - began}
     return replace(valuation, fit=replace(valuation.fit, seconds=seconds))
