@@ -1,7 +1,6 @@
 """NUTS through nutpie, in coordinates that make the posterior close to a standard normal."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields
 from functools import cache
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bayesmmpp._arrays import FloatArray
+from bayesmmpp._executor import in_threads
 from bayesmmpp.bayes.accelerator._callbacks import DRAWS_DONE, recorder, standard_normal
 from bayesmmpp.bayes.accelerator._coordinates import Coordinates
 from bayesmmpp.bayes.accelerator._density import Density
@@ -77,10 +77,9 @@ class Target:
         def evaluate_all(chunk: FloatArray) -> list[tuple[float, FloatArray]]:
             return [density.with_variables(position, packet) for position in chunk]
 
-        with ThreadPoolExecutor(cores) as pool:
-            for chunk in pool.map(evaluate_all, np.array_split(positions, _CHUNKS)):
-                found += chunk
-                report(len(found) / len(positions))
+        for chunk in in_threads(evaluate_all, np.array_split(positions, _CHUNKS), cores):
+            found += chunk
+            report(len(found) / len(positions))
         values, outputs = (np.array(each) for each in zip(*found, strict=True))
         return values, {
             name: outputs[:, part].reshape(-1, *density.program.shapes[name])
