@@ -50,7 +50,7 @@ _MOST_STEPS, _MOST_REPEATS = 2.0**55, 10**7
 _TINY, _HUGE = 1e-100, 1e100
 FRACTION, MATRIX, KIND, RESCALING, ALPHA = range(5)
 FACTOR, _RIGHT, _LOG_SCALE = range(3)
-_EXITS, _SCRATCH = 4, 5  # Further rows of `rates`: −A_jj, and a vector on its way in or out.
+EXITS, SCRATCH = 4, 5  # Further rows of `rates`: −A_jj, and a vector on its way in or out.
 
 States = tuple[int, ...]
 _part = njit(inline="always")
@@ -62,7 +62,7 @@ def padded_width(states: States) -> int:
 
 
 @_part
-def _lay_out(
+def lay_out(
     bid: FloatArray, ask: FloatArray, generator: FloatArray, initial: FloatArray, states: States
 ) -> tuple[FloatArray, float, bool]:
     """`rates`, the shift c, and whether every parameter is non-negative."""
@@ -73,14 +73,14 @@ def _lay_out(
         rates[BID, j] = bid[j // len(ask)] if j < n else 0.0
         rates[ASK, j] = ask[j % len(ask)] if j < n else 0.0
         rates[QUERY, j] = rates[SILENCE, j] = 1.0
-        rates[_EXITS, j] = rates[BID, j] + rates[ASK, j]
-        rates[_SCRATCH, j] = initial[j] if j < n else 0.0
-        possible &= (rates[BID, j] >= 0) & (rates[ASK, j] >= 0) & (rates[_SCRATCH, j] >= 0)
+        rates[EXITS, j] = rates[BID, j] + rates[ASK, j]
+        rates[SCRATCH, j] = initial[j] if j < n else 0.0
+        possible &= (rates[BID, j] >= 0) & (rates[ASK, j] >= 0) & (rates[SCRATCH, j] >= 0)
         for k in range(n if j < n else 0):
             rate = generator[j, k] if k != j else 0.0
-            rates[_EXITS, j] += rate
+            rates[EXITS, j] += rate
             possible &= rate >= 0
-        shift = rates[_EXITS, j] if rates[_EXITS, j] > shift else shift
+        shift = rates[EXITS, j] if rates[EXITS, j] > shift else shift
     return rates, shift, possible
 
 
@@ -101,7 +101,7 @@ def _tabulate(
     recipes = np.empty((len(table), 3))
     for j in range(n):
         for k in range(width):
-            entry = shift - rates[_EXITS, j] if k == j else generator[j, k] if k < n else 0.0
+            entry = shift - rates[EXITS, j] if k == j else generator[j, k] if k < n else 0.0
             table[1, j * width + k] = entry / per_day
             table[0, j * width + k] = table[TERMS, j * width + k] = 1.0 if k == j else 0.0
             table[_ONE_STEP, j * width + k] = table[0, j * width + k] + entry / per_day
@@ -205,7 +205,7 @@ def forward(
     """
     n, width = len(states), padded_width(states)
     size, stride = n * width, ALPHA + 2 * width
-    rates, shift, possible = _lay_out(bid, ask, generator, initial, states)
+    rates, shift, possible = lay_out(bid, ask, generator, initial, states)
     per_day = STEPS_PER_UNIT * shift
     days, longest, queries = 0.0, 0.0, 0
     for i in range(len(gaps)):
@@ -227,7 +227,7 @@ def forward(
     # random among the requests, so a branch for them would often be mispredicted.
     tape = np.empty((steps if is_taped else min(steps, 1), stride))
     asked = np.empty((queries + 1, width + 1))
-    alpha = load(rates, _SCRATCH * width, states)
+    alpha = load(rates, SCRATCH * width, states)
     log_scale, elapsed, i, query, beyond, whole, fraction = 0.0, 0.0, -1, 0, -1, 0, 0.0
     for step in range(steps):
         row = step if is_taped else 0

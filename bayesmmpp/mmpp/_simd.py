@@ -146,6 +146,20 @@ def times_matrix(_: Any, vector: Any, memory: Any, at: Any) -> Any:
 
 
 @intrinsic
+def times_blend(_: Any, vector: Any, memory: Any, at: Any, first: Any, second: Any) -> Any:
+    """The row vector times C₀ diag(first) + C₁ diag(second), for C₀ and C₁ from `at` on."""
+
+    def body(emit: _Emitter, entries: Any, memory: Any, at: Any, first: Any, second: Any) -> Any:
+        def row(i: int) -> Any:
+            early, late = emit.load(memory, at, i), emit.load(memory, at, emit.states + i)
+            return emit.add(emit.multiply(early, first), emit.multiply(late, second))
+
+        return emit.combine(entries, row)
+
+    return _emit(vector(vector, memory, types.intp, vector, vector), vector, body)
+
+
+@intrinsic
 def times_polynomial(_: Any, vector: Any, memory: Any, at: Any, x: Any) -> Any:
     """The row vector times Σ xᵏ Cₖ, where C₀, C₁, … follow each other from `at`."""
 

@@ -8,21 +8,17 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from bayesmmpp._stages import prepared
 from bayesmmpp.bayes._model import sector_model
 from bayesmmpp.bayes._sector_data import SectorData
-from bayesmmpp.bayes.accelerator._force import nearly_backward
 from bayesmmpp.bayes.accelerator._model_data import ModelData
 from bayesmmpp.bayes.accelerator._nuts import Target
 from bayesmmpp.bayes.accelerator._reparameterisation import describe, unshear
 from bayesmmpp.bayes.accelerator._sampler import around_reference, density_for
-from bayesmmpp.mmpp._kernel import backward, forward
-from bayesmmpp.mmpp._passes import Steps
 from bayesmmpp.mmpp._structure import Structure
 from tests import fits
-from tests.references import FLOW_CASES, events_of, flow_of
 
 
-def jacobian(function, point):
-    steps = 1e-6 * np.eye(len(point))
-    return np.array([(function(point + h) - function(point - h)) / 2e-6 for h in steps]).T
+def jacobian(function, point, step=1e-6):
+    steps = step * np.eye(len(point))
+    return np.array([(function(point + h) - function(point - h)) / (2 * step) for h in steps]).T
 
 
 @pytest.mark.parametrize(
@@ -46,7 +42,7 @@ def test_the_compiled_density_is_the_readable_model_with_its_effects_integrated_
     data = SectorData.of(*extended_sector())
     density = density_for(data.settings)
     start = around_reference(data, density)
-    target = Target(density, ModelData.of(data))
+    target = Target(density, ModelData.of(data), bits=11)
     packet = target.packet(start)
     model = remove_value_transforms(sector_model(data, {}))
     logp, assets = model.compile_logp(mode="FAST_COMPILE"), len(data.sector.assets)
@@ -78,9 +74,9 @@ def test_the_compiled_density_is_the_readable_model_with_its_effects_integrated_
     gaps = []
     for position in np.random.default_rng(1).normal(0, 0.4, (3, density.size)):
         value, gradient = density.with_gradient(position, packet)
-        slopes = jacobian(lambda z: np.array(density.with_variables(z, packet)[0]), position)
-        # By design, the terms of the sampler's gradient have errors of a few parts in a million.
-        assert_allclose(gradient, slopes, atol=5e-6 * len(data.sector.events))
+        # A table this fine gathers rounding errors, which a shorter step would magnify.
+        slopes = jacobian(lambda z: np.array(density.with_variables(z, packet)[0]), position, 1e-3)
+        assert_allclose(gradient, slopes, atol=1e-6 * len(data.sector.events))
         volume = np.linalg.slogdet(jacobian(flat, position))[1]
         gaps.append(value - integrated(variables(position)) - volume)
     assert np.ptp(gaps) < 1e-5
@@ -90,18 +86,3 @@ def extended_sector():
     log = fits.log_of(fits.market(**fits.EXTENDED))
     market, settings = prepared(log, "activity-tilt", None, None)
     return market.sectors["S1"], settings
-
-
-@pytest.mark.parametrize("case", [FLOW_CASES[0], FLOW_CASES[6]], ids=["4 states", "6 states"])
-def test_the_samplers_gradient_is_the_exact_one_to_a_few_parts_in_a_million(case):
-    flow, events = flow_of(case), events_of(case)
-    rng, states = np.random.default_rng(1), (0,) * len(flow.generator)
-    steps = Steps.of(events, rng.uniform(0, events.end, 20))
-    parameters = map(np.array, (flow.bid_rates, flow.ask_rates, flow.generator, flow.initial))
-    _, filtered, _, *workspace = forward(steps.gaps, steps.kinds, *parameters, True, states)
-    rest = rng.normal(size=filtered.shape), len(steps.gaps), states
-    by_matrix, by_vector, _, by_gap = backward(*workspace, 1.0, *rest)
-    nearly = nearly_backward(*workspace, *rest)
-    assert_allclose(nearly[0], by_matrix, atol=1e-5 * by_matrix.max())
-    assert_allclose(nearly[1][:3], by_vector[:3], rtol=1e-7)
-    assert_allclose(nearly[2], by_gap, atol=1e-6)

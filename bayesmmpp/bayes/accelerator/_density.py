@@ -26,8 +26,8 @@ from bayesmmpp.bayes.accelerator._callbacks import (
     vector,
 )
 from bayesmmpp.bayes.accelerator._coordinates import Coordinates, move
-from bayesmmpp.bayes.accelerator._force import nearly_backward
 from bayesmmpp.bayes.accelerator._form import PRICE_TERMS, Program
+from bayesmmpp.bayes.accelerator._interpolated import interpolated_backward, interpolated_forward
 from bayesmmpp.bayes.accelerator._model_data import ModelData
 from bayesmmpp.bayes.accelerator._price_kernel import price_terms, price_terms_gradient
 from bayesmmpp.bayes.accelerator._program import (
@@ -42,7 +42,6 @@ from bayesmmpp.bayes.accelerator._program import (
 from bayesmmpp.bayes.accelerator._quadratic import Quadratic, add_quadratic
 from bayesmmpp.bayes.accelerator._reparameterisation import describe, unshear
 from bayesmmpp.mmpp._activity_kernels import stretch, stretch_gradient
-from bayesmmpp.mmpp._kernel import forward
 from bayesmmpp.mmpp._structure import Structure
 
 # The parts of a packet. As Python's own integers, each would compile the readers once more.
@@ -70,11 +69,14 @@ class Density:
         return max(part.stop for part in self.program.point.values())
 
     def packet(
-        self, data: ModelData, coordinates: Coordinates, quadratic: Quadratic | None
+        self, data: ModelData, coordinates: Coordinates, quadratic: Quadratic | None, bits: int
     ) -> FloatArray:
-        """The callback's last argument. A `quadratic` is added to the log density."""
+        """The callback's last argument. A `quadratic` is added to the log density.
+
+        The likelihood is interpolated at a resolution of 2^bits.
+        """
         program, added = self.program, np.empty(0) if quadratic is None else quadratic.as_numbers()
-        slots = [program.split, program.logp], program.flow, program.reported
+        slots = [program.split, program.logp, bits], program.flow, program.reported
         return pack(
             [
                 *(coordinates.centre, coordinates.root, coordinates.anchors),
@@ -133,8 +135,9 @@ def _callback(n: int) -> Callable[..., int]:
         weights, horizons = vector(packet, _WEIGHTS), vector(packet, _HORIZONS)
         law, v, moments, deviation = long_run(bid, untilted, generator)
         gaps, speeds, log_speed = stretch(vector(packet, _GAPS), areas, excess, activity)
-        log_likelihood, filtered, _, rates, table, recipes, tape = forward(
-            gaps, single_bytes(packet, _KINDS), bid, ask, generator, law, slopes > 0, states
+        kinds = single_bytes(packet, _KINDS)
+        log_likelihood, filtered, rates, table, grid, tape = interpolated_forward(
+            gaps, kinds, bid, ask, generator, law, len(weights), int(marks[2]), slopes > 0, states
         )
         terms = price_terms(
             filtered, v, moments, flow[at_dispersion], weights, horizons,
@@ -154,8 +157,8 @@ def _callback(n: int) -> Callable[..., int]:
                 filtered, v, moments, weights, horizons, terms,
                 slots[PULL, size], slots[PULL, size + 1], slots[PULL, size + 2],
             )  # fmt: skip
-            by_matrix, by_vector, by_gap = nearly_backward(
-                rates, table, recipes, tape, by_filtered, areas.shape[1], states
+            by_matrix, by_vector, by_gap = interpolated_backward(
+                gaps, kinds, rates, table, grid, tape, by_filtered, len(areas) > 0, states
             )
             by_bid, by_ask, by_generator, by_law = by_parameter(by_matrix, by_vector, asks)
             also_bid, by_untilted, also_generator = long_run_gradient(

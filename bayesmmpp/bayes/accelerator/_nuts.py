@@ -28,9 +28,10 @@ _STATISTICS = {
 }
 DEEPEST_TREE = 7
 """A draw costs under 2⁷ gradients, where a usual one takes a dozen. That bounds a fit's work."""
+FINER = 2
 _SCATTER = 1.5
 _WIDEST = 1.5
-_PILOT_DRAWS_PER_COORDINATE = 10
+_PILOT_TUNE, _PILOT_DRAWS_PER_COORDINATE = 40, 2
 _CHUNKS = 64
 
 
@@ -44,14 +45,19 @@ class Chains:
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """What is sampled: the compiled density with a sector's data, and perhaps a quadratic added."""
+    """What is sampled: the compiled density with a sector's data, and perhaps a quadratic added.
+
+    The likelihood is interpolated at a resolution of 2^`bits` for NUTS, and at four times that in
+    `evaluate`, where its error is a sixteenth as large.
+    """
 
     density: Density
     data: ModelData
+    bits: int
     quadratic: Quadratic | None = None
 
-    def packet(self, coordinates: Coordinates) -> FloatArray:
-        return self.density.packet(self.data, coordinates, self.quadratic)
+    def packet(self, coordinates: Coordinates, finer: int = 0) -> FloatArray:
+        return self.density.packet(self.data, coordinates, self.quadratic, self.bits + finer)
 
     def sample(
         self,
@@ -72,7 +78,7 @@ class Target:
         report: Callable[[float], None] = lambda done: None,
     ) -> tuple[FloatArray, dict[str, FloatArray]]:
         """The log density and the model's variables at each of `positions`, the draws first."""
-        density, packet, found = self.density, self.packet(coordinates), []
+        density, packet, found = self.density, self.packet(coordinates, FINER), []
 
         def evaluate_all(chunk: FloatArray) -> list[tuple[float, FloatArray]]:
             return [density.with_variables(position, packet) for position in chunk]
@@ -111,17 +117,29 @@ def piloted_coordinates(
 ) -> Coordinates:
     """`rough`, whitened again by chains a tenth as long, whose draws are then dropped.
 
-    Where the data say little the posterior is skewed, and its mode's curvature misleads.
+    Where the data say little the posterior is skewed, and its mode's curvature misleads. The new
+    scale is the geometric mean of the draws' covariance and the inverse covariance of their
+    gradients. For a normal posterior their errors cancel, so a few draws a coordinate suffice.
     """
     pilot = settings.model_copy(
-        update={"draws": settings.draws // 10, "tune": max(10, settings.tune // 4)}
+        update={"draws": settings.draws // 10, "tune": min(settings.tune, _PILOT_TUNE)}
     )
     if pilot.chains * pilot.draws < _PILOT_DRAWS_PER_COORDINATE * rough.size:
         return rough
     positions = target.sample(rough, pilot, seed, cores).positions.reshape(-1, rough.size)
-    covariance = np.cov(positions.T)
-    values, vectors = np.linalg.eigh(0.9 * covariance + 0.1 * np.diag(covariance.diagonal()))
-    return rough.moved(positions.mean(axis=0), vectors * np.sqrt(values) @ vectors.T)
+    packet = target.packet(rough)
+    gradients = np.array([target.density.with_gradient(each, packet)[1] for each in positions])
+    spread, stiffness = (
+        0.9 * np.cov(x.T) + 0.1 * np.diag(x.var(axis=0)) for x in (positions, gradients)
+    )
+    root, inverse_root = _power(stiffness, 0.5), _power(stiffness, -0.5)
+    covariance = inverse_root @ _power(root @ spread @ root, 0.5) @ inverse_root
+    return rough.moved(positions.mean(axis=0), _power(covariance, 0.5))
+
+
+def _power(symmetric: FloatArray, exponent: float) -> FloatArray:
+    values, vectors = np.linalg.eigh(symmetric)
+    return vectors * values.clip(1e-12 * values.max()) ** exponent @ vectors.T
 
 
 @cache

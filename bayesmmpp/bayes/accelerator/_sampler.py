@@ -1,17 +1,21 @@
 """One attempt at a sector's posterior: from its data to draws in days and price units."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
+from bayesmmpp._errors import SolverError
 from bayesmmpp.bayes._posterior import Draws, named_variables
 from bayesmmpp.bayes._sector_data import SectorData
 from bayesmmpp.bayes.accelerator._coordinates import Coordinates
 from bayesmmpp.bayes.accelerator._density import Density
 from bayesmmpp.bayes.accelerator._form import Form, program_of
+from bayesmmpp.bayes.accelerator._interpolated import resolution_bits
 from bayesmmpp.bayes.accelerator._model_data import ModelData
 from bayesmmpp.bayes.accelerator._nuts import (
+    FINER,
     Chains,
     Target,
     laplace_coordinates,
@@ -23,13 +27,17 @@ from bayesmmpp.price_impact._effects import draw_effects
 from bayesmmpp.settings._settings import SamplerSettings, Settings
 
 _SAMPLER = "the accelerator, through nutpie"
+# An error in the log density with this sd moves no mean by more than as many posterior sds.
+_LARGEST_ERROR, _MOST_BITS = 0.02, 10
 
 
 class SectorSampler:
     """Holds what every attempt shares."""
 
     def __init__(self, data: SectorData, density: Density) -> None:
-        self._data, self._target = data, Target(density, ModelData.of(data))
+        numbers = ModelData.of(data)
+        self._data = data
+        self._target = Target(density, numbers, resolution_bits(len(numbers.gaps)))
         start = around_reference(data, density)
         self._coordinates = laplace_coordinates(self._target, start)
         self._tries_surrogate = len(data.sector.events) >= LARGE_LOG
@@ -61,8 +69,16 @@ class SectorSampler:
         coordinates = piloted_coordinates(target, self._coordinates, longer, pilot_seed, cores)
         chains = target.sample(coordinates, longer, seed, cores, report)
         kept = chains.positions[:, ::thin].reshape(-1, coordinates.size)
-        variables = target.evaluate(coordinates, kept, cores)[1]
-        return self._draws(chains, variables, thin, self._source, rng)
+        values, variables = target.evaluate(coordinates, kept, cores)
+        error = float(np.std(values - chains.statistics["lp"][:, ::thin].ravel()))
+        if error <= _LARGEST_ERROR:
+            chains.statistics["lp"][:, ::thin] = values.reshape(longer.chains, -1)
+            return self._draws(chains, variables, thin, self._source, rng)
+        if target.bits >= _MOST_BITS:
+            raise SolverError(f"the sampler's likelihood is out by {error:.2g} at its finest.")
+        self._target = replace(target, bits=target.bits + FINER)
+        self._source += f", again on a finer table, since the first was out by {error:.2g}"
+        return self.sample(settings, thin, rng, cores, report)
 
     def _draws(
         self,

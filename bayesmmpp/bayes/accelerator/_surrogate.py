@@ -126,12 +126,14 @@ def _on_one_request(exact: Target, laplace: Coordinates) -> Target:
         weights=np.ones(queries),
         horizons=np.full(queries, exact.data.horizons.max(initial=0.0)),
     )
-    wanted = exact.evaluate(laplace, mode)[1]["gain"]
-    for _ in range(4):  # The gain is nearly proportional to the weight, but is bounded.
-        gain = replace(exact, data=data).evaluate(laplace, mode)[1]["gain"]
-        ratio = np.divide(wanted, gain, out=np.zeros(1), where=gain != 0)
-        data = data._replace(weights=data.weights * ratio)
-    return replace(exact, data=data)
+    single = replace(exact, data=data, bits=0)
+    # The gain is bounded, but this ratio is proportional to the weights.
+    wanted, found = (
+        x["gain"] / x["kappa_per_effect"]
+        for x in (exact.evaluate(laplace, mode)[1], single.evaluate(laplace, mode)[1])
+    )
+    ratio = np.divide(wanted, found, out=np.zeros(1), where=found != 0)
+    return replace(single, data=data._replace(weights=data.weights * ratio))
 
 
 def _entries(density: Density, coordinates: Coordinates) -> tuple[FloatArray, np.ndarray]:
