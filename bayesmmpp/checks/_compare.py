@@ -5,7 +5,7 @@ clock and rule for bursts are not used.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ from bayesmmpp.settings._settings import Settings
 from bayesmmpp.valuation._value import Valuation, price_offsets_alone
 
 BASELINE, LARGEST_SHIFT = "poisson", 1.0
+_PRICED_DRAWS = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,12 +86,20 @@ def _fit_rival(valuation: Valuation, holdout: Holdout, other: Settings) -> _Riva
         if is_own_model and settings.prices == own.prices:
             whole = valuation
         else:
-            fit = holdout.refit(valuation.fit.market, settings)
+            fit = _thinned(holdout.refit(valuation.fit.market, settings))
             whole = price_offsets_alone(fit, valuation.level, holdout.executor.cores)
         past = holdout.past(settings)
     except (InputError, SolverError) as error:
         notes.append(f"It could not be fitted: {error}")
     return _Rival(other.name, " ".join(notes), past, whole)
+
+
+def _thinned(fit: Fit) -> Fit:
+    """With about `_PRICED_DRAWS` draws. More would add little, since neighbours are alike."""
+    sampler = fit.settings.sampler
+    kept = slice(None, None, max(1, sampler.chains * sampler.draws // _PRICED_DRAWS))
+    sectors = {name: replace(x, trace=x.trace.isel(draw=kept)) for name, x in fit.sectors.items()}
+    return replace(fit, sectors=sectors)
 
 
 def _scores(

@@ -23,7 +23,7 @@ from bayesmmpp.settings._settings import Settings
 PAST_SHARE, SCORED_DRAWS = 2 / 3, 200
 SCORING_RHAT, SCORING_ESS = 1.05, 100.0
 OTHER_PRIORS = "It is scored under the settings' priors, which may not be those of your own draws."
-_SHORT_DRAWS, _MOST_BLOCKS, _JEFFREYS = 400, 60, 0.5
+_SHORT_DRAWS, _SHORT_TUNE, _MOST_BLOCKS, _JEFFREYS = 300, 80, 60, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,8 @@ class Holdout:
     def refit(self, market: Market, settings: Settings) -> Fit:
         """Fit with shorter chains and no retry: a score needs fewer draws than a 5% quantile."""
         own = self.fit.settings.sampler
-        sampler = own.model_copy(update={"draws": min(own.draws, _SHORT_DRAWS), "retries": 0})
+        lengths = {"draws": min(own.draws, _SHORT_DRAWS), "tune": min(own.tune, _SHORT_TUNE)}
+        sampler = own.model_copy(update=lengths | {"retries": 0})
         # No score or price reads the paper's point estimate, so its EM need not climb.
         em = settings.em.model_copy(update={"max_steps": 1})
         sectors = {name: market.sectors[name] for name in self.fit.sectors}
