@@ -27,7 +27,7 @@ def model_choice(subject: Subject) -> CheckResult:
         {"model": " + ".join(each.extensions) or "plain"}
         | {"chosen": each.extensions == choice.chosen.extensions}
         | {"gain": each.log_likelihood - plainest.log_likelihood}
-        | {"needed": choice.price * (each.additions - plainest.additions)}
+        | {"needed": choice.penalty(each) - choice.penalty(plainest)}
         | _figures(each)
         for each in choice.candidates
     ]

@@ -81,6 +81,8 @@ class Choice:
         The best estimate of each model that the settings allow.
     price
         The gain in log-likelihood that an extension had to bring.
+    clock_rebate
+        How much less the activity clock had to bring.
     modes
         The chosen model's estimates from every start, the best first.
     """
@@ -88,6 +90,11 @@ class Choice:
     candidates: tuple[Estimate, ...]
     price: float
     modes: tuple[Estimate, ...]
+    clock_rebate: float = 0.0
+
+    def penalty(self, candidate: Estimate) -> float:
+        rebate = self.clock_rebate * ("activity" in candidate.extensions)
+        return self.price * candidate.additions - rebate
 
     @property
     def chosen(self) -> Estimate:
@@ -128,13 +135,15 @@ def choose_flow(events: Events, settings: Settings) -> tuple[MMPP, Extensions, C
         return _estimate(flow, extensions, events, settings.prices.horizon)
 
     fits = [maxima(extensions) for extensions in allowed]
-    # The BIC penalty for one parameter, plus a margin. The activity clock's weights count as one:
-    # they are bounded at zero and strongly correlated, so by chance they gain about as much as one.
+    # The BIC penalty for one parameter, plus a margin. The activity clock's weights are bounded at
+    # zero, so by chance they gain less than one free parameter does; and a clock that is missed
+    # makes the intervals too narrow, while a needless one hardly widens them.
     price = 1 + float(np.log(len(events))) / 2
     candidates = tuple(estimate(flows[0], each) for flows, each in zip(fits, allowed, strict=True))
-    best = int(np.argmax([each.log_likelihood - price * each.additions for each in candidates]))
+    choice = Choice(candidates, price, (), clock_rebate=price / 3)
+    best = int(np.argmax([each.log_likelihood - choice.penalty(each) for each in candidates]))
     chosen, flow = allowed[best], fits[best][0]
-    choice = Choice(candidates, price, tuple(estimate(each, chosen) for each in fits[best]))
+    choice = replace(choice, modes=tuple(estimate(each, chosen) for each in fits[best]))
     if chosen.regimes:
         return _apart(flow), chosen, choice
     levels = np.full(structure.free_levels, flow.bid_rates[0])

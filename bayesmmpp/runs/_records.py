@@ -55,7 +55,7 @@ def _choice(record: Mapping[str, Any]) -> Choice:
         tuple(Estimate(**each | {"extensions": tuple(each["extensions"])}) for each in record[key])
         for key in ("candidates", "modes")
     )
-    return Choice(candidates, record["price"], modes)
+    return Choice(candidates, record["price"], modes, record.get("clock_rebate", 0.0))
 
 
 def finding_from_record(record: Mapping[str, Any]) -> Finding:

@@ -1,6 +1,6 @@
 """EM with the extensions, and which of them `auto` takes."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -10,6 +10,7 @@ from scipy.special import softmax
 import bayesmmpp as bm
 from bayesmmpp.em._choice import Estimate, allowed_extensions, choose_flow
 from bayesmmpp.mmpp._em import best_em
+from bayesmmpp.runs._records import _choice
 from bayesmmpp.settings._files import load_settings
 from bayesmmpp.simulation._paper import PAPER_SECTORS
 from tests import fits
@@ -85,3 +86,14 @@ def test_an_imbalance_that_outlasts_the_log_pays_more_than_a_tilt():
     brief = Estimate(("tilt",), 0.0, 2.0, 3.0, 0.4, 0.4, 0.0, lifetimes=350)
     endless = Estimate((), 0.0, 2.0, 3.0, 37.0, 37.0, 33.0, lifetimes=4)
     assert endless.additions > brief.additions > replace(endless, lifetimes=40).additions
+
+
+def test_the_clock_pays_two_thirds_of_a_tilt_unless_a_run_was_stored_with_no_rebate():
+    choice = choose_flow(extended(2).simulate(20, seed=1), AUTO)[2]
+    plain, clock, tilt = choice.candidates[:3]
+    assert (plain.extensions, clock.extensions, tilt.extensions) == ((), ("activity",), ("tilt",))
+    assert choice.penalty(clock) == pytest.approx(2 / 3 * choice.penalty(tilt))
+    record = asdict(choice)
+    assert _choice(record) == choice
+    del record["clock_rebate"]
+    assert _choice(record).penalty(clock) == choice.penalty(tilt)
