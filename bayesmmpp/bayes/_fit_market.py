@@ -1,17 +1,15 @@
 """Every sector of a market, each fitted alone."""
 
 import secrets
-import threading
 import time
 from collections.abc import Callable, Mapping
-from concurrent.futures import CancelledError
 from numbers import Integral
 
 from threadpoolctl import threadpool_limits
 
 from bayesmmpp._errors import InputError, SolverError
 from bayesmmpp._executor import Executor
-from bayesmmpp._progress import Progress, silent
+from bayesmmpp._progress import Progress, cancelling, silent
 from bayesmmpp.bayes._fit import FAILED, Fit, SectorFit
 from bayesmmpp.bayes._fit_sector import fit_sector, named_generator
 from bayesmmpp.bayes._sector_data import require_regimes
@@ -55,34 +53,25 @@ def fit_market(
     )
     fits = dict(finished or {})
     waiting = [sector for name, sector in sectors.items() if name not in fits]
-    abandoned = threading.Event()
-
-    def report(stage: str, done: float) -> None:
-        # Ctrl-C reaches only the main thread; this is how a sector in another one hears of it.
-        if abandoned.is_set():
-            raise CancelledError
-        if len(waiting) <= _MOST_BARS:
-            progress(stage, done)
-
-    detail, cores = silent if executor.scheduler else report, executor.cores_per_task(len(waiting))
-    tasks = {sector.name: (sector, settings, seed, fills, cores, detail) for sector in waiting}
-    failures = []
-    if len(tasks) > 1:
+    cores, failures = executor.cores_per_task(len(waiting)), []
+    if len(waiting) > 1:
         progress("Sectors", 0.0)
-    try:
-        # The BLAS thread limit is process-wide: a sector that ends must not lift it for the others.
-        with threadpool_limits(1):
-            for done, (name, outcome) in enumerate(executor.run(fit_sector, tasks), 1):
-                if isinstance(outcome, Exception):
-                    skipped[name] = f'Sector "{name}" {FAILED}: {type(outcome).__name__}: {outcome}'
-                    failures.append((skipped[name], outcome))
-                else:
-                    fits[name] = outcome
-                    on_sector(name, outcome)
-                if len(tasks) > 1:
-                    progress("Sectors", done / len(tasks))
-    finally:
-        abandoned.set()
+    # The BLAS thread limit is process-wide: a sector that ends must not lift it for the others.
+    with (
+        cancelling(progress if len(waiting) <= _MOST_BARS else silent) as report,
+        threadpool_limits(1),
+    ):
+        detail = silent if executor.scheduler else report
+        tasks = {sector.name: (sector, settings, seed, fills, cores, detail) for sector in waiting}
+        for done, (name, outcome) in enumerate(executor.run(fit_sector, tasks), 1):
+            if isinstance(outcome, Exception):
+                skipped[name] = f'Sector "{name}" {FAILED}: {type(outcome).__name__}: {outcome}'
+                failures.append((skipped[name], outcome))
+            else:
+                fits[name] = outcome
+                on_sector(name, outcome)
+            if len(tasks) > 1:
+                progress("Sectors", done / len(tasks))
     if not fits:
         raise SolverError(failures[0][0]) from failures[0][1]
     return Fit(

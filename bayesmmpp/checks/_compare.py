@@ -4,14 +4,17 @@ All see the run's own events. A score on other events could not be compared, so 
 clock and rule for bursts are not used.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import stdtr
+from threadpoolctl import threadpool_limits
 
 from bayesmmpp._errors import InputError, SolverError
+from bayesmmpp._executor import task_queue
+from bayesmmpp._progress import cancelling
 from bayesmmpp.bayes._finding import Finding
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.checks._holdout import (
@@ -57,7 +60,7 @@ def compare(
         past: Fit | None = holdout.past(own)
     except (InputError, SolverError):
         past = None
-    rivals = [_fit_rival(valuation, holdout, other) for other in others]
+    rivals = _fit_rivals(valuation, holdout, others)
     subjects = [Subject(valuation, name) for name in valuation.sectors]
     return combined(
         part
@@ -66,13 +69,45 @@ def compare(
     )
 
 
-def _fit_rival(valuation: Valuation, holdout: Holdout, other: Settings) -> _Rival:
-    own = valuation.fit.settings
+def _fit_rivals(valuation: Valuation, holdout: Holdout, others: list[Settings]) -> list[_Rival]:
+    """Several fits run at once: one alone leaves cores idle, as its chains end unevenly."""
+    own, executor = valuation.fit.settings, holdout.executor
+    models = [_on_these_events(own, other) for other in others]
+    at_once = min(executor.cores, max(2, executor.cores // own.sampler.chains))
+    at_once = 1 if executor.scheduler else at_once
+    with (
+        threadpool_limits(1),
+        task_queue(at_once) as start,
+        cancelling(holdout.progress) as progress,
+    ):
+        share = replace(executor, jobs=executor.cores // at_once)
+        shared, started = replace(holdout, executor=share, progress=progress), {}
+        # The slowest go first.
+        for k in sorted(range(len(models)), key=lambda k: -models[k].flow.as_structure().states):
+            started[k] = start(_priced, valuation, shared, models[k]), start(shared.past, models[k])
+        return [_rival(own, other, *started[k]) for k, other in enumerate(others)]
+
+
+def _on_these_events(own: Settings, other: Settings) -> Settings:
     # The user's lot size, limit and γ describe the desk, and not the model.
     choices = other.prices.model_dump(exclude_defaults=True)
     choices |= {"horizon": other.prices.horizon, "drift": other.prices.drift}
     parts = {name: getattr(other, name) for name in ("name", "flow", "priors", "em")}
-    settings = own.model_copy(update=parts | {"prices": own.prices.model_copy(update=choices)})
+    return own.model_copy(update=parts | {"prices": own.prices.model_copy(update=choices)})
+
+
+def _priced(valuation: Valuation, holdout: Holdout, settings: Settings) -> Valuation:
+    fit = valuation.fit
+    # A run with a parent may hold draws that have not seen its later days.
+    if fit.parent is None and is_fit_of(fit, settings) and settings.prices == fit.settings.prices:
+        return valuation
+    refit = _thinned(holdout.refit(fit.market, settings))
+    return price_offsets_alone(refit, valuation.level, holdout.executor.cores)
+
+
+def _rival(
+    own: Settings, other: Settings, priced: Callable[[], Valuation], fitted: Callable[[], Fit]
+) -> _Rival:
     notes, past, whole = [], None, None
     if any(getattr(other, part) != getattr(Settings(), part) for part in ("clock", "bursts")):
         notes.append("Fitted to this run's events, without its own clock and rule for bursts.")
@@ -80,15 +115,9 @@ def _fit_rival(valuation: Valuation, holdout: Holdout, other: Settings) -> _Riva
         notes.append("Its micro-price has another horizon.")
     if differing := [key for key, value in other.priors if value != getattr(own.priors, key)]:
         notes.append(f"Its priors differ from this run's in {', '.join(differing)}.")
-    # A run with a parent may hold draws that have not seen its later days.
-    is_own_model = valuation.fit.parent is None and is_fit_of(valuation.fit, settings)
     try:
-        if is_own_model and settings.prices == own.prices:
-            whole = valuation
-        else:
-            fit = _thinned(holdout.refit(valuation.fit.market, settings))
-            whole = price_offsets_alone(fit, valuation.level, holdout.executor.cores)
-        past = holdout.past(settings)
+        whole = priced()
+        past = fitted()
     except (InputError, SolverError) as error:
         notes.append(f"It could not be fitted: {error}")
     return _Rival(other.name, " ".join(notes), past, whole)

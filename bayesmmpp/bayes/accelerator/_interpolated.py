@@ -58,7 +58,7 @@ def resolution_bits(steps: int) -> int:
 @_part
 def _locate(gap: float, shift: float, bits: int) -> tuple[int, float]:
     """The node before `gap`, and how far `gap` is on the way to the next."""
-    word, rest = np.float64(1.0 + shift * gap).view(np.int64), _MANTISSA - bits
+    word, rest = int(np.float64(1.0 + shift * gap).view(np.int64)), _MANTISSA - bits
     return (word >> rest) - (_BIAS << bits), (word & ((1 << rest) - 1)) * (1.0 / (1 << rest))
 
 
