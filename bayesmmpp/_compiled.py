@@ -3,7 +3,8 @@
 Numba's own cache looks only at the file that defines a kernel, so after an upgrade it can run old
 code from another file. It also fails on a damaged entry, or where it cannot write. Here an entry
 is one file, named by a hash of all that went into it and checked when it is read. Whatever goes
-wrong with the cache, the kernel is compiled again.
+wrong with the cache, the kernel is compiled again. A process waits for a kernel that another is
+compiling, and then reads it.
 """
 
 import hashlib
@@ -14,8 +15,8 @@ import re
 import secrets
 import sys
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
@@ -24,6 +25,9 @@ from typing import Any, TypeVar
 import numba
 import platformdirs
 from numba.core import caching, ccallback, compiler, registry, serialize
+from numba.core.compiler_lock import global_compiler_lock
+
+from bayesmmpp._lock import exclusive_use
 
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rb"^from bayesmmpp((?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -37,8 +41,14 @@ def kernel(function: Callable[..., Any], /, **options: Any) -> Any:
     # Unless `fastmath` is stated, a kernel takes it from whichever caller compiles it first.
     usual = {"error_model": "numpy", "fastmath": False, "nogil": True, "no_cfunc_wrapper": True}
     dispatcher = numba.njit(**usual | options)(function)
-    dispatcher._cache = _DiskCache(function.__name__, function.__module__)
+    dispatcher._cache = disk = _DiskCache(function.__name__, function.__module__)
+    dispatcher.compile = disk.in_turn()(dispatcher.compile)
     return dispatcher
+
+
+def inner_kernel(function: Callable[..., Any], /, **options: Any) -> Any:
+    """A `kernel` that only kernels may call, which compiles sooner. From Python it would crash."""
+    return kernel(function, no_cpython_wrapper=True, **options)
 
 
 def c_function(
@@ -49,15 +59,15 @@ def c_function(
     `make` gives the Python function, and is not called if the cache has it.
     """
     disk = _DiskCache(name, module, key)
-    found = disk.load_overload(signature, registry.cpu_target.target_context)
-    arguments = signature.args, signature.return_type
-    options = {"error_model": "numpy"}
-    function = make if found else make()
-    compiled: Any = ccallback.CFunc(function, arguments, locals={}, options=options)
-    compiled._cache = SimpleNamespace(
-        load_overload=lambda *_: found, save_overload=disk.save_overload
-    )
-    compiled.compile()
+    arguments, options = (signature.args, signature.return_type), {"error_model": "numpy"}
+    with disk.in_turn():
+        found = disk.load_overload(signature, registry.cpu_target.target_context)
+        function = make if found else make()
+        compiled: Any = ccallback.CFunc(function, arguments, locals={}, options=options)
+        compiled._cache = SimpleNamespace(
+            load_overload=lambda *_: found, save_overload=disk.save_overload
+        )
+        compiled.compile()
     return compiled
 
 
@@ -159,6 +169,16 @@ class _DiskCache(caching.NullCache):
         self._name = name
         # The sources are read now, as they are imported: they may be replaced while this runs.
         self._identity = [module, source_digest(module), key]
+
+    @contextmanager
+    def in_turn(self) -> Iterator[None]:
+        """Keep other processes from compiling this function meanwhile, if a lock can be had."""
+        name = f"compiling-{self._name}-{_digest([self._identity, _versions()])}"
+        # Numba's lock comes first, as it does for a kernel that is compiled for its caller.
+        with global_compiler_lock, ExitStack() as locks:
+            with suppress(OSError):
+                locks.enter_context(exclusive_use(cache_folders()[0] / name))
+            yield
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()

@@ -5,11 +5,11 @@ BAYESMMPP_REAL_DATA=FOLDER python benchmarks/command.py
 
 import json
 import os
-import statistics
 import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from baseline import jax_gradient, seconds
 from processes import command, measure
 
@@ -17,6 +17,7 @@ import bayesmmpp as bm
 from bayesmmpp.simulation._paper import PAPER_SECTORS
 
 REQUESTS, DAY_BEFORE_THE_LAST = 3200, "2019-10-28"
+SEEDS = 1, 2, 3
 
 
 def baseline_seconds():
@@ -27,39 +28,47 @@ def baseline_seconds():
     )
 
 
+def row(name, times, ratios, form, unit):
+    least, middle, most = (format(x, form) for x in np.quantile(ratios, [0, 0.5, 1]))
+    print(f"| {name} | {np.median(times):.1f} | {middle} {unit} ({least} to {most}) |")
+
+
 def main(bank, scratch):
-    caches = {
-        "NUMBA_CACHE_DIR": str(scratch / "numba"),
-        "PYTENSOR_FLAGS": f"base_compiledir={scratch / 'pytensor'}",
-        "MPLCONFIGDIR": str(scratch / "matplotlib"),
-    }
     inputs = [bank / "rfqs.csv", "--prices", bank / "mids.csv"]
 
     def value(out, *options):
         return command("value", *inputs, "--out", scratch / out, *options, environment=caches)[0]
 
-    gradient = baseline_seconds()
-    first = value("first", "--seed", 1)
-    warm = {seed: value(f"seed-{seed}", "--seed", seed) for seed in (1, 2, 3)}
+    # The machine's speed drifts, so each ratio is taken within a round, and then the median.
+    rounds = []
+    for seed in SEEDS:
+        caches = {
+            "NUMBA_CACHE_DIR": str(scratch / f"numba-{seed}"),
+            "PYTENSOR_FLAGS": f"base_compiledir={scratch / f'pytensor-{seed}'}",
+            "MPLCONFIGDIR": str(scratch / f"matplotlib-{seed}"),
+        }
+        first, warm = (value(f"{run}-{seed}", "--seed", seed) for run in ("first", "seed"))
+        rounds.append((first, warm, baseline_seconds()))
     value("parent", "--seed", 1, "--as-of", DAY_BEFORE_THE_LAST)
     revalue = [scratch / "parent", *inputs, "--out", scratch / "child", "--force"]
     again = min(command("revalue", *revalue, environment=caches)[0] for _ in range(2))
     helping = min(command("--help")[0] for _ in range(3))
     importing = min(measure("-c", "import pymc")[0] for _ in range(3))
 
-    manifests = [json.loads((scratch / f"seed-{s}" / "manifest.json").read_text()) for s in warm]
-    usual, stages = statistics.median(warm.values()), manifests[0]["seconds"]
-    review = stages["checks"] + stages["report"]
-    print(f"One JAX gradient: {gradient * 1e3:.0f} ms. Stages: {stages}\n")
+    manifests = [json.loads((scratch / f"seed-{s}" / "manifest.json").read_text()) for s in SEEDS]
+    firsts, warms, gradients = np.array(rounds).T
+    usual, stages = np.median(warms), [manifest["seconds"] for manifest in manifests]
+    reviews = np.array([each["checks"] + each["report"] for each in stages])
+    print(f"One JAX gradient: {np.round(gradients * 1e3)} ms. Stages: {stages[0]}\n")
     print("| What | Seconds | Ratio |\n|---|---|---|")
-    print(f"| Warm `value` | {usual:.1f} | {usual / gradient:.0f} gradients |")
-    print(f"| Its checks and report | {review:.1f} | {review / gradient:.0f} gradients |")
-    print(f"| The first run | {first:.1f} | {first / usual:.2f} warm runs |")
+    row("Warm `value`", warms, warms / gradients, ".0f", "gradients")
+    row("Its checks and report", reviews, reviews / gradients, ".0f", "gradients")
+    row("The first run", firsts, firsts / warms, ".2f", "warm runs")
     print(f"| `revalue`, one more day | {again:.1f} | {again / usual:.2f} warm runs |")
     print(f"| `--help` | {helping:.2f} | {helping / importing:.2f} of `import pymc` |\n")
-    for manifest, took in zip(manifests, warm.values(), strict=True):
+    for manifest, took in zip(manifests, warms, strict=True):
         print(f"Seed {manifest['seed']}, {took:.1f} s: {manifest['sectors']['all']['attempts']}")
-    tables = {(scratch / run / "valuation.csv").read_bytes() for run in ("first", "seed-1")}
+    tables = {(scratch / run / "valuation.csv").read_bytes() for run in ("first-1", "seed-1")}
     print(f"The first run's table is the warm one's, byte for byte: {len(tables) == 1}")
 
 

@@ -30,7 +30,8 @@ CALL = "from bayesmmpp._scaled import scaled as f; print(f(2.0), sum(f._cache_hi
 def package(tmp_path):
     folder = tmp_path / "bayesmmpp"
     folder.mkdir()
-    shutil.copy(Path(bayesmmpp.__file__).with_name("_compiled.py"), folder)
+    for name in ("_compiled.py", "_lock.py"):
+        shutil.copy(Path(bayesmmpp.__file__).with_name(name), folder)
     for name, text in {"__init__": "", "_scaled": KERNEL, "_constant": "FACTOR = 3.0"}.items():
         (folder / f"{name}.py").write_text(text)
     return folder
@@ -52,7 +53,8 @@ def result(process):
 
 def test_an_entry_serves_until_any_source_changes_or_it_is_damaged(package):
     both = [start(package), start(package)]
-    assert [result(process)[0] for process in both] == [6, 6]
+    # One of them compiles it, and the other waits and reads it.
+    assert sorted(result(process) for process in both) == [(6, False), (6, True)]
     assert result(start(package)) == (6, True)
     (package / "_constant.py").write_text("FACTOR = 5.0")
     assert result(start(package)) == (10, False)
@@ -87,7 +89,8 @@ def run_with_nowhere_to_write(tmp_path, script):
 def test_kernels_run_where_neither_the_home_nor_the_package_can_be_written(tmp_path):
     script = """
 import bayesmmpp as bm
-print(bm.MMPP([1.0], [1.0], [[0.0]]).log_likelihood(bm.Events([0.5], [True], 3.0)))
+flow = bm.MMPP([1.0, 1.0], [1.0], [[-1.0, 1.0], [1.0, -1.0]])
+print(flow.log_likelihood(bm.Events([0.5], [True], 3.0)))
 """
     assert float(run_with_nowhere_to_write(tmp_path, script)) == pytest.approx(-6)
 

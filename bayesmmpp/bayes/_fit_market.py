@@ -54,13 +54,11 @@ def fit_market(
     fits = dict(finished or {})
     waiting = [sector for name, sector in sectors.items() if name not in fits]
     cores, failures = executor.cores_per_task(len(waiting)), []
+    shown = progress if len(waiting) <= _MOST_BARS else silent
     if len(waiting) > 1:
         progress("Sectors", 0.0)
     # The BLAS thread limit is process-wide: a sector that ends must not lift it for the others.
-    with (
-        cancelling(progress if len(waiting) <= _MOST_BARS else silent) as report,
-        threadpool_limits(1),
-    ):
+    with cancelling(shown) as report, threadpool_limits(1):
         detail = silent if executor.scheduler else report
         tasks = {sector.name: (sector, settings, seed, fills, cores, detail) for sector in waiting}
         for done, (name, outcome) in enumerate(executor.run(fit_sector, tasks), 1):

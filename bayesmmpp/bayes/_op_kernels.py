@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp._compiled import kernel
+from bayesmmpp._compiled import inner_kernel, kernel
 from bayesmmpp.mmpp._kernel import ASK, BID, States, backward
 
 
@@ -27,7 +27,7 @@ def flow_gradient(
     return by_gap, bid, ask, generator, initial
 
 
-@kernel
+@inner_kernel
 def by_parameter(
     by_matrix: FloatArray, by_vector: FloatArray, ask_levels: int
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:

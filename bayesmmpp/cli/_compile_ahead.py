@@ -1,9 +1,10 @@
-"""On the first run, a second process compiles the later stages while this one is at the first.
+"""On the first run, other processes compile the later stages while this one is at the first.
 
-Numba compiles under one lock, so a thread would not help. The two meet only in the disk cache, and
-whatever is not there in time is compiled here as usual.
+Numba compiles under one lock, so threads would not help. The processes meet only in the disk cache.
+This one waits for a kernel that another has begun, and compiles any other as usual.
 """
 
+import gc
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -11,37 +12,34 @@ from contextlib import contextmanager, suppress
 
 from bayesmmpp._compiled import is_first_use, mark_used
 
-_KERNELS = (
-    "bayesmmpp.bayes.accelerator._density",
-    "bayesmmpp.mids._filter",
-    "bayesmmpp.pricing._newton",
-    "bayesmmpp.mmpp._lane_kernel",
-)
 _USUAL_STATES = 4
 
 
 @contextmanager
 def compiling_ahead(cores: int) -> Iterator[None]:
-    helper = None
-    if cores > 1 and is_first_use(_KERNELS):
+    helpers = []
+    for stage in _STAGES if cores > 1 else ():
         # With -P, no folder of the user's can stand in for a package.
-        command, quiet = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
+        command, quiet = [sys.executable, "-P", "-m", __name__, stage], subprocess.DEVNULL
         with suppress(OSError):
-            helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+            if is_first_use(_STAGES[stage][1]):
+                helpers.append(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
     try:
         yield
     finally:
-        if helper is not None:
+        for helper in helpers:
             helper.kill()
             helper.wait()
 
 
-def run_later_kernels() -> None:
-    """Each of them once, on a tiny market, in the order in which a job needs them."""
+def compile_the_density() -> None:
     from bayesmmpp.bayes.accelerator._density import compiled_density
 
     compiled_density(_USUAL_STATES)
 
+
+def run_later_kernels() -> None:
+    """Each of them once, on a tiny market, in the order in which a job needs them."""
     import numpy as np
 
     from bayesmmpp._stages import prepared
@@ -62,6 +60,18 @@ def run_later_kernels() -> None:
     self_score(market)
 
 
+# Each has a process of its own: what it runs, and the modules whose kernels that compiles.
+_STAGES = {
+    "sampling": (compile_the_density, ["bayesmmpp.bayes.accelerator._density"]),
+    "pricing": (
+        run_later_kernels,
+        ["bayesmmpp.mids._filter", "bayesmmpp.pricing._newton", "bayesmmpp.mmpp._lane_kernel"],
+    ),
+}
+
 if __name__ == "__main__":
-    run_later_kernels()
-    mark_used(_KERNELS)
+    gc.set_threshold(200_000)
+    run, modules = _STAGES[sys.argv[1]]
+    run()
+    mark_used(modules)
+    gc.freeze()  # Or it would search millions of objects as it ends.

@@ -10,12 +10,12 @@ import math
 from typing import Any
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp._compiled import kernel
+from bayesmmpp._compiled import inner_kernel
 
 
 def compiled(function: Any) -> Any:
     """A kernel that only kernels call. It allocates nothing, so it counts no references."""
-    return kernel(function, _nrt=False, no_cpython_wrapper=True)
+    return inner_kernel(function, _nrt=False)
 
 
 @compiled

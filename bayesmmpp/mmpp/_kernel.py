@@ -26,7 +26,7 @@ import numpy as np
 from numba import njit
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp._compiled import kernel
+from bayesmmpp._compiled import inner_kernel, kernel
 from bayesmmpp.mmpp._simd import (
     LANES,
     TAYLOR_DEGREE,
@@ -61,7 +61,7 @@ def padded_width(states: States) -> int:
     return (len(states) + LANES - 1) // LANES * LANES
 
 
-@_part
+@inner_kernel
 def lay_out(
     bid: FloatArray, ask: FloatArray, generator: FloatArray, initial: FloatArray, states: States
 ) -> tuple[FloatArray, float, bool]:
@@ -132,7 +132,7 @@ def _tabulate(
     return table, recipes, top
 
 
-@kernel
+@inner_kernel
 def reverse_tables(table: FloatArray, states: States) -> tuple[FloatArray, FloatArray]:
     """Each matrix transposed, and zeros for the gradient with respect to it."""
     n, width = len(states), padded_width(states)
@@ -145,8 +145,8 @@ def reverse_tables(table: FloatArray, states: States) -> tuple[FloatArray, Float
     return transposed, gradient
 
 
-@kernel
-def untabulate(
+@inner_kernel
+def _untabulate(
     table: FloatArray,
     transposed: FloatArray,
     recipes: FloatArray,
@@ -353,5 +353,5 @@ def backward(
             add_outer(gradient, k * size, alpha, term)
         beta = times_polynomial(beta, transposed, 0, x)
     store(by_vector, 2 * width, beta)
-    by_matrix = untabulate(table, transposed, recipes, gradient, len(tape) > 0, states)
+    by_matrix = _untabulate(table, transposed, recipes, gradient, len(tape) > 0, states)
     return by_matrix, by_vector, smoothed, by_gap

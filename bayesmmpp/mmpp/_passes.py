@@ -9,6 +9,7 @@ from bayesmmpp.mmpp import _kernel
 from bayesmmpp.mmpp._activity import Busyness, Memories
 from bayesmmpp.mmpp._activity_kernels import stretch
 from bayesmmpp.mmpp._events import Events
+from bayesmmpp.mmpp._kernel import ASK, BID, QUERY
 from bayesmmpp.mmpp._structure import by_state
 
 
@@ -108,6 +109,8 @@ class Expectations:
 def filter_pass(
     steps: Steps, bid: FloatArray, ask: FloatArray, generator: FloatArray, initial: FloatArray
 ) -> Filtered:
+    if len(generator) == 1:
+        return _poisson_pass(steps, bid[0], ask[0])
     log_likelihood, states, so_far, *_ = _forward(steps, False, bid, ask, generator, initial)
     return Filtered(log_likelihood + steps.log_speed, states[steps.rank], so_far[steps.rank])
 
@@ -116,6 +119,18 @@ def smoothing_pass(
     steps: Steps, bid: FloatArray, ask: FloatArray, generator: FloatArray, initial: FloatArray
 ) -> Expectations:
     n, gaps = len(generator), 0 if steps.busyness is None else len(steps.gaps)
+    if n == 1:
+        found, counts = _poisson_pass(steps, bid[0], ask[0]), np.bincount(steps.kinds)
+        return Expectations(
+            found.log_likelihood,
+            time=steps.gaps.sum(keepdims=True),
+            jumps=np.zeros((1, 1)),
+            bids=counts[[BID]].astype(float),
+            asks=counts[[ASK]].astype(float),
+            start=np.ones(1),
+            smoothed=found.states,
+            by_gap=np.full(gaps, -bid[0] - ask[0]),
+        )
     log_likelihood, filtered, _, *workspace = _forward(steps, True, bid, ask, generator, initial)
     by_matrix, by_vector, smoothed, by_gap = _kernel.backward(
         *workspace, 1.0, np.zeros_like(filtered), gaps, (0,) * n
@@ -127,6 +142,15 @@ def smoothing_pass(
         log_likelihood + steps.log_speed,
         *(by_matrix.diagonal(), jumps, bids, asks, start, smoothed[steps.rank, :n], by_gap),
     )
+
+
+def _poisson_pass(steps: Steps, bid: float, ask: float) -> Filtered:
+    """One state needs no kernel, which would take seconds to compile."""
+    with np.errstate(divide="ignore"):
+        logs = np.log([bid, ask, 1.0, 1.0])
+    so_far = np.cumsum(logs[steps.kinds] - (bid + ask) * steps.gaps)
+    asked = so_far[steps.kinds == QUERY][steps.rank]
+    return Filtered(float(so_far[-1]) + steps.log_speed, np.ones((len(asked), 1)), asked)
 
 
 def _forward(steps: Steps, is_taped: bool, *parameters: FloatArray) -> tuple:

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from bayesmmpp._errors import InputError
+from bayesmmpp._lock import LOCK, exclusive_use
 from bayesmmpp.runs._encoding import sha256
 from bayesmmpp.runs._layout import MANIFEST
-from bayesmmpp.runs._lock import LOCK, exclusive_use
 from bayesmmpp.runs._manifest import is_sealed, read_manifest
 
 _CURRENT_FOLDER, _RENAME_EXCHANGE = -100, 2

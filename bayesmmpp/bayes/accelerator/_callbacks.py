@@ -14,7 +14,7 @@ import numpy as np
 from numba import carray, types
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp._compiled import c_function, kernel
+from bayesmmpp._compiled import c_function, inner_kernel
 
 _DOUBLES = types.CPointer(types.float64)
 LOGP_SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _DOUBLES)
@@ -46,9 +46,7 @@ def _bytes(packet: Any, index: int) -> np.ndarray:
     return vector(packet, index).view(np.int8)[: int(packet[3 + 4 * index])]
 
 
-vector, matrix, single_bytes = (
-    kernel(each, no_cpython_wrapper=True) for each in (_vector, _matrix, _bytes)
-)
+vector, matrix, single_bytes = (inner_kernel(each) for each in (_vector, _matrix, _bytes))
 
 
 def _record(size: int, room: int, position: Any, output: Any, packet: Any) -> int:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmmpp._arrays import BoolArray, FloatArray
-from bayesmmpp._compiled import kernel
+from bayesmmpp._compiled import inner_kernel
 from bayesmmpp.bayes._root import ROOT, SHARPNESS
 
 
@@ -48,7 +48,7 @@ class Coordinates:
         return Coordinates(self.centre + self.root @ centre, self.root @ root, self.anchors)
 
 
-@kernel
+@inner_kernel
 def move(
     position: FloatArray, centre: FloatArray, root: FloatArray, anchors: FloatArray
 ) -> FloatArray:

@@ -14,10 +14,9 @@ A step's relative error is about 0.1 / 4^`bits`, of either sign. `_sampler.py` m
 import math
 
 import numpy as np
-from numba import njit
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp._compiled import kernel
+from bayesmmpp._compiled import inner_kernel, kernel
 from bayesmmpp.mmpp._kernel import (
     ASK,
     BID,
@@ -47,22 +46,20 @@ _TAYLOR_TERMS, _LONGEST = 12, 2.0**50
 _RESCALE = 15  # The forward vector is rescaled wherever a step's number has all these bits.
 _SHIFT, _DECAY, _BITS, _DOUBLINGS = range(4)
 
-_part = njit(inline="always")
-
 
 def resolution_bits(steps: int) -> int:
     """The `bits` for a history. Its errors add up as √steps, so their sum stays near 0.005."""
     return 1 + math.ceil(math.log2(steps) / 4)
 
 
-@_part
+@inner_kernel
 def _locate(gap: float, shift: float, bits: int) -> tuple[int, float]:
     """The node before `gap`, and how far `gap` is on the way to the next."""
     word, rest = int(np.float64(1.0 + shift * gap).view(np.int64)), _MANTISSA - bits
     return (word >> rest) - (_BIAS << bits), (word & ((1 << rest) - 1)) * (1.0 / (1 << rest))
 
 
-@kernel
+@inner_kernel
 def _multiply(table: FloatArray, into: int, left: int, right: int, states: States) -> None:
     width, size = padded_width(states), table.shape[1]
     for row in range(0, len(states) * width, width):
@@ -70,7 +67,7 @@ def _multiply(table: FloatArray, into: int, left: int, right: int, states: State
         store(table, into * size + row, product)
 
 
-@kernel
+@inner_kernel
 def _first_step(
     rates: FloatArray, generator: FloatArray, shift: float, bits: int, squares: int, states: States
 ) -> tuple[FloatArray, float]:
@@ -104,7 +101,7 @@ def _first_step(
     return work[first], growth / step - shift
 
 
-@kernel
+@inner_kernel
 def _centre_errors(nodes: FloatArray, bits: int) -> None:
     """Lower the inner nodes by a twelfth of their second difference.
 
@@ -260,7 +257,7 @@ def interpolated_backward(
     return by_matrix, by_vector, by_gap
 
 
-@kernel
+@inner_kernel
 def _pull_product(
     table: FloatArray,
     transposed: FloatArray,

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp._compiled import kernel
+from bayesmmpp._compiled import inner_kernel, kernel
 
 CONSTANT, ADD, MULTIPLY, DIVIDE, POWER, EXP, LOG, LOG1P, SOFTPLUS, LESS, EQUAL, WHERE = range(12)
 """`WHERE` is its second operand if its first is not zero, and otherwise zero."""
@@ -73,7 +73,7 @@ def new_slots(operations: FloatArray, inputs: FloatArray) -> FloatArray:
     return slots
 
 
-@kernel
+@inner_kernel
 def gather(slots: FloatArray, places: FloatArray) -> FloatArray:
     values = np.empty(len(places))
     for i in range(len(places)):
@@ -81,7 +81,7 @@ def gather(slots: FloatArray, places: FloatArray) -> FloatArray:
     return values
 
 
-@kernel
+@inner_kernel
 def push(slots: FloatArray, places: FloatArray, first: int, pulls: FloatArray) -> None:
     """Add `pulls` to the gradient in the slots at `places`, from the `first` of those on."""
     for i in range(len(pulls)):
