@@ -33,6 +33,7 @@ _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rb"^from bayesmmpp((?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _LIBRARIES = ("numba", "pymc", "pytensor")
+_PATIENCE = 60.0  # Seconds. The process that is waited for may have been suspended.
 _Value = TypeVar("_Value")
 
 
@@ -42,7 +43,13 @@ def kernel(function: Callable[..., Any], /, **options: Any) -> Any:
     usual = {"error_model": "numpy", "fastmath": False, "nogil": True, "no_cfunc_wrapper": True}
     dispatcher = numba.njit(**usual | options)(function)
     dispatcher._cache = disk = _DiskCache(function.__name__, function.__module__)
-    dispatcher.compile = disk.in_turn()(dispatcher.compile)
+    compile_now = dispatcher.compile
+
+    def compile_in_turn(signature: Any) -> Any:
+        with disk.in_turn(signature):
+            return compile_now(signature)
+
+    dispatcher.compile = compile_in_turn
     return dispatcher
 
 
@@ -60,7 +67,7 @@ def c_function(
     """
     disk = _DiskCache(name, module, key)
     arguments, options = (signature.args, signature.return_type), {"error_model": "numpy"}
-    with disk.in_turn():
+    with disk.in_turn(signature):
         found = disk.load_overload(signature, registry.cpu_target.target_context)
         function = make if found else make()
         compiled: Any = ccallback.CFunc(function, arguments, locals={}, options=options)
@@ -171,13 +178,15 @@ class _DiskCache(caching.NullCache):
         self._identity = [module, source_digest(module), key]
 
     @contextmanager
-    def in_turn(self) -> Iterator[None]:
-        """Keep other processes from compiling this function meanwhile, if a lock can be had."""
-        name = f"compiling-{self._name}-{_digest([self._identity, _versions()])}"
+    def in_turn(self, signature: Any) -> Iterator[None]:
+        """Keep other processes from compiling this entry meanwhile, if a lock can be had."""
+        folders = cache_folders()
         # Numba's lock comes first, as it does for a kernel that is compiled for its caller.
         with global_compiler_lock, ExitStack() as locks:
-            with suppress(OSError):
-                locks.enter_context(exclusive_use(cache_folders()[0] / name))
+            name = self._file_name(signature, registry.cpu_target.target_context.codegen())
+            if not any(os.path.exists(folder / name) for folder in folders):
+                with suppress(OSError):
+                    locks.enter_context(exclusive_use(folders[0] / f"{name}.lock", _PATIENCE))
             yield
 
     def load_overload(self, signature: Any, context: Any) -> Any:

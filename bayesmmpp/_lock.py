@@ -1,21 +1,25 @@
 """One writer at a time in a folder, across threads and processes."""
 
+import math
 import os
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 LOCK = "lock"
+_SECONDS_BETWEEN_TRIES = 0.02
 
 
 @contextmanager
-def exclusive_use(folder: Path) -> Iterator[bool]:
+def exclusive_use(folder: Path, patience: float = math.inf) -> Iterator[bool]:
     """Make `folder`, wait for its lock, and afterwards remove the folder if it is empty.
 
-    Gives False where the system has no locks. A killed process loses its lock, so none goes stale.
+    Gives False where the system has no locks, or after waiting `patience` seconds. A killed process
+    loses its lock, so none goes stale.
     """
-    descriptor = _acquire(folder / LOCK)
+    descriptor = _acquire(folder / LOCK, patience)
     try:
         yield descriptor is not None
     finally:
@@ -26,11 +30,10 @@ def exclusive_use(folder: Path) -> Iterator[bool]:
             os.close(descriptor)
 
 
-def _acquire(path: Path) -> int | None:
+def _acquire(path: Path, patience: float) -> int | None:
     if sys.platform == "win32":
         return None
-    import fcntl
-
+    deadline = time.monotonic() + patience
     while True:
         path.parent.parent.mkdir(parents=True, exist_ok=True)
         with suppress(FileExistsError):
@@ -41,9 +44,7 @@ def _acquire(path: Path) -> int | None:
             if path.parent.is_symlink():
                 raise
             continue
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        except OSError:
+        if not _locked(descriptor, deadline):
             os.close(descriptor)
             return None
         # The last holder removes the file, and a lock on a removed file keeps nobody out.
@@ -51,3 +52,17 @@ def _acquire(path: Path) -> int | None:
             if os.path.samestat(os.fstat(descriptor), path.stat()):
                 return descriptor
         os.close(descriptor)
+
+
+def _locked(descriptor: int, deadline: float) -> bool:
+    import fcntl
+
+    while time.monotonic() < deadline:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return True
+        except BlockingIOError:
+            time.sleep(_SECONDS_BETWEEN_TRIES)
+        except OSError:
+            break
+    return False

@@ -10,6 +10,7 @@ import pytest
 
 import bayesmmpp
 from bayesmmpp import _compiled
+from bayesmmpp._lock import exclusive_use
 from bayesmmpp.cli._compile_ahead import run_later_kernels
 from bayesmmpp.mids._sweep import sweep
 from bayesmmpp.mmpp._lane_kernel import forward_lanes
@@ -132,3 +133,9 @@ def test_a_use_is_the_first_until_those_sources_are_marked(monkeypatch, tmp_path
 def test_compiling_ahead_reaches_the_kernels_of_the_later_stages():
     run_later_kernels()
     assert forward_lanes.signatures and newton.signatures and sweep.signatures
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It has no locks.")
+def test_a_lock_that_is_never_released_is_given_up_on(tmp_path):
+    with exclusive_use(tmp_path / "x") as first, exclusive_use(tmp_path / "x", 0.05) as second:
+        assert (first, second) == (True, False)

@@ -53,15 +53,20 @@ def fit_market(
     )
     fits = dict(finished or {})
     waiting = [sector for name, sector in sectors.items() if name not in fits]
-    cores, failures = executor.cores_per_task(len(waiting)), []
-    shown = progress if len(waiting) <= _MOST_BARS else silent
+    cores, failures, done = executor.cores_per_task(len(waiting)), [], 0
+
+    def overall(*_: object) -> None:
+        progress("Sectors", done / len(waiting))
+
+    shown = progress if len(waiting) <= _MOST_BARS else overall
     if len(waiting) > 1:
-        progress("Sectors", 0.0)
+        overall()
     # The BLAS thread limit is process-wide: a sector that ends must not lift it for the others.
     with cancelling(shown) as report, threadpool_limits(1):
         detail = silent if executor.scheduler else report
         tasks = {sector.name: (sector, settings, seed, fills, cores, detail) for sector in waiting}
-        for done, (name, outcome) in enumerate(executor.run(fit_sector, tasks), 1):
+        for name, outcome in executor.run(fit_sector, tasks):
+            done += 1
             if isinstance(outcome, Exception):
                 skipped[name] = f'Sector "{name}" {FAILED}: {type(outcome).__name__}: {outcome}'
                 failures.append((skipped[name], outcome))
@@ -69,7 +74,7 @@ def fit_market(
                 fits[name] = outcome
                 on_sector(name, outcome)
             if len(tasks) > 1:
-                progress("Sectors", done / len(tasks))
+                overall()
     if not fits:
         raise SolverError(failures[0][0]) from failures[0][1]
     return Fit(

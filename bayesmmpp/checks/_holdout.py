@@ -23,7 +23,8 @@ from bayesmmpp.settings._settings import Settings
 PAST_SHARE, SCORED_DRAWS = 2 / 3, 200
 SCORING_RHAT, SCORING_ESS = 1.05, 100.0
 OTHER_PRIORS = "It is scored under the settings' priors, which may not be those of your own draws."
-_SHORT_DRAWS, _SHORT_TUNE, _MOST_BLOCKS, _JEFFREYS = 300, 80, 60, 0.5
+_SHORT_DRAWS, _TUNE_SHARE, _FEWEST_TUNE = 300, 0.3, 80
+_MOST_BLOCKS, _JEFFREYS = 60, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,8 @@ class Holdout:
     def refit(self, market: Market, settings: Settings) -> Fit:
         """Fit with shorter chains and no retry: a score needs fewer draws than a 5% quantile."""
         own = self.fit.settings.sampler
-        lengths = {"draws": min(own.draws, _SHORT_DRAWS), "tune": min(own.tune, _SHORT_TUNE)}
+        tune = max(min(own.tune, _FEWEST_TUNE), int(own.tune * _TUNE_SHARE))
+        lengths = {"draws": min(own.draws, _SHORT_DRAWS), "tune": tune}
         sampler = own.model_copy(update=lengths | {"retries": 0})
         # No score or price reads the paper's point estimate, so its EM need not climb.
         em = settings.em.model_copy(update={"max_steps": 1})
@@ -71,8 +73,11 @@ class Holdout:
             settings.model_copy(update={"sampler": sampler, "em": em}),
             self.fit.seed,
             self.executor,
-            lambda stage, done: self.progress(f"Refit of {settings.name}: {stage}", done),
+            self.progress_of(settings),
         )
+
+    def progress_of(self, settings: Settings) -> Progress:
+        return lambda stage, done: self.progress(f"Refit of {settings.name}: {stage}", done)
 
 
 def is_fit_of(fit: Fit, settings: Settings) -> bool:

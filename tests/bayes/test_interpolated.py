@@ -83,8 +83,16 @@ def test_a_table_that_is_too_coarse_is_noticed_and_refined(monkeypatch):
     log, config = fits.log_of(fits.market()), {"sampler": {"draws": 300, "retries": 0}}
     usual = bm.fit(log, "exchangeable-2", seed=1, config=config).sectors["S1"]
     monkeypatch.setattr(_sampler, "resolution_bits", lambda steps: 0)
+    monkeypatch.setattr(_sampler, "_fine_enough", lambda target, coordinates: target)
     refined = bm.fit(log, "exchangeable-2", seed=1, config=config).sectors["S1"]
     assert "finer table" in refined.sampler
     assert "finer table" not in usual.sampler
     ours, theirs = refined.parameters.bid_rates, usual.parameters.bid_rates
     assert (np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) < 0.3 * theirs.std(axis=0)).all()
+
+
+def test_rounded_times_get_a_finer_table_before_they_are_sampled():
+    market = bm.simulate_market(seed=1, sectors=[1], days=60, bonds=2)
+    log = bm.read_rfqs(market.rfqs.assign(time=market.rfqs["time"].dt.floor("5min")))
+    config = {"sampler": {"draws": 100, "tune": 80, "chains": 2, "retries": 0}}
+    assert "finer table" not in bm.fit(log, "paper", seed=1, config=config).sectors["S1"].sampler

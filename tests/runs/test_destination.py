@@ -78,7 +78,7 @@ def test_force_keeps_nothing_of_an_untouched_run(tmp_path, sample):
 @pytest.mark.parametrize("force", [True, False])
 def test_two_writers_leave_one_whole_run(tmp_path, monkeypatch, force, has_locks):
     if not has_locks:
-        monkeypatch.setattr("bayesmmpp._lock._acquire", lambda path: None)
+        monkeypatch.setattr("bayesmmpp._lock._acquire", lambda *_: None)
     monkeypatch.setattr(os, "fsync", lambda _: None)
     runs = []
     for size in (3, 30):

@@ -48,7 +48,7 @@ _SHIFT, _DECAY, _BITS, _DOUBLINGS = range(4)
 
 
 def resolution_bits(steps: int) -> int:
-    """The `bits` for a history. Its errors add up as √steps, so their sum stays near 0.005."""
+    """The `bits` to try first. Errors that add up as √steps then come to about 0.005."""
     return 1 + math.ceil(math.log2(steps) / 4)
 
 

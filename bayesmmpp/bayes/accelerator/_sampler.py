@@ -28,7 +28,7 @@ from bayesmmpp.settings._settings import SamplerSettings, Settings
 
 _SAMPLER = "the accelerator, through nutpie"
 # An error in the log density with this sd moves no mean by more than as many posterior sds.
-_LARGEST_ERROR, _MOST_BITS = 0.02, 10
+_LARGEST_ERROR, _MOST_BITS, _TRIAL_POINTS = 0.02, 10, 24
 
 
 class SectorSampler:
@@ -40,6 +40,7 @@ class SectorSampler:
         self._target = Target(density, numbers, resolution_bits(len(numbers.gaps)))
         start = around_reference(data, density)
         self._coordinates = laplace_coordinates(self._target, start)
+        self._target = _fine_enough(self._target, self._coordinates)
         self._tries_surrogate = len(data.sector.events) >= LARGE_LOG
         self._source = _SAMPLER
 
@@ -60,9 +61,9 @@ class SectorSampler:
                 )
             except PoorSurrogate as reason:
                 self._tries_surrogate = False
-                self._source += f", with the exact likelihood, since {reason}"
+                self._source += f", with the full likelihood, since {reason}"
             else:
-                source = f"{_SAMPLER}, on a surrogate likelihood and resampled by the exact one"
+                source = f"{_SAMPLER}, on a surrogate likelihood and resampled by the full one"
                 return self._draws(chains, variables, thin, f"{source} (Pareto k = {k:.2f})", rng)
         seed, pilot_seed = rng.integers(2**63, size=2).tolist()
         target = self._target
@@ -109,6 +110,22 @@ class SectorSampler:
             return variables | {"kappa": effects * data.kappa_without_regimes}
         per_effect = sampled["kappa_per_effect"][:, None] / np.sqrt(data.rate)
         return variables | {"kappa": effects * evidence.scale * per_effect}
+
+
+def _fine_enough(target: Target, coordinates: Coordinates) -> Target:
+    """With a table whose error is well within the limit around the mode.
+
+    Rounded times need a finer one than most: they have many equal gaps, whose errors do not cancel.
+    """
+    positions = np.random.default_rng(0).standard_normal((_TRIAL_POINTS, coordinates.size))
+    while target.bits < _MOST_BITS:
+        coarser = replace(target, bits=target.bits - FINER)
+        fine, sampled = (each.evaluate(coordinates, positions)[0] for each in (target, coarser))
+        possible = np.isfinite(fine) & np.isfinite(sampled)
+        if not possible.any() or np.std(fine[possible] - sampled[possible]) <= _LARGEST_ERROR / 2:
+            break
+        target = replace(target, bits=target.bits + 1)
+    return target
 
 
 def density_for(settings: Settings) -> Density | str:

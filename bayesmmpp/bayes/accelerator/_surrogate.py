@@ -1,8 +1,9 @@
 """The route for a large log: NUTS on a cheap stand-in for its likelihood, then exact weights.
 
 The stand-in is the same compiled model, with its priors and its price term, on a single request,
-plus a quadratic that is fitted to the difference. So the exact likelihood is evaluated once for a
+plus a quadratic that is fitted to the difference. So the full likelihood is evaluated once for a
 draw, and not once for each step of NUTS. The draws are then resampled by their importance weights.
+"Exact" here is as in `Target.evaluate`, whose error is about a thousandth in the log density.
 """
 
 from collections.abc import Callable
