@@ -16,7 +16,7 @@ from bayesmmpp.bayes._sector_data import SectorData
 from bayesmmpp.em._point import fittable_sectors
 from bayesmmpp.em._shares_and_fills import estimate_fill
 from bayesmmpp.market._ledger import listing
-from bayesmmpp.market._market import Market
+from bayesmmpp.market._market import Market, Sector
 from bayesmmpp.settings._files import load_settings
 from bayesmmpp.settings._settings import Settings
 
@@ -40,7 +40,7 @@ def fit_from_traces(market: Market, settings: Settings, traces: Any, seed: int) 
     if missing := [name for name in sectors if name not in traces]:
         raise InputError(f"trace has no draws for sector {listing(missing)}. Sample each sector.")
 
-    data = {name: SectorData.of(sector, settings) for name, sector in sectors.items()}
+    data = {name: _data_for(sector, settings, traces[name]) for name, sector in sectors.items()}
     draws = {name: read_draws(data[name], traces[name]) for name in sectors}
     shapes = {each.shape for each in draws.values()}
     if len(shapes) > 1:
@@ -62,6 +62,14 @@ def fit_from_traces(market: Market, settings: Settings, traces: Any, seed: int) 
         for name, own in draws.items()
     }
     return Fit(market, settings, seed, fits, dict(sorted(skipped.items())), fills[0].assumed)
+
+
+def _data_for(sector: Sector, settings: Settings, trace: Any) -> SectorData:
+    """A trace may lack a clock that `auto` takes only with its rebate, as releases without did."""
+    data, posterior = SectorData.of(sector, settings), _group(trace, "posterior")
+    if data.extensions.memories is None or posterior is None or "activity" in posterior:
+        return data
+    return SectorData.of(sector, settings, rebate=0.0)
 
 
 def read_draws(data: SectorData, trace: Any, thin: int = 1) -> Draws:

@@ -20,6 +20,12 @@ from bayesmmpp.mmpp._process import MMPP
 from bayesmmpp.mmpp._structure import Structure
 from bayesmmpp.settings._settings import Settings
 
+CLOCK_REBATE = 1 / 3
+"""The share of the penalty that an activity clock is spared.
+
+Its weights are bounded at zero, so by chance they gain less than one free parameter does. And a
+clock that is missed makes the intervals too narrow.
+"""
 _CLOSEST_LEVELS = 1.4
 # On fewer events, regimes that are there may not show, and the posterior keeps that doubt.
 _ENOUGH_TO_SHOW_REGIMES = 200
@@ -82,7 +88,7 @@ class Choice:
     price
         The gain in log-likelihood that an extension had to bring.
     clock_rebate
-        How much less the activity clock had to bring.
+        How much less the activity clock had to bring, once the regimes were decided.
     modes
         The chosen model's estimates from every start, the best first.
     """
@@ -93,12 +99,20 @@ class Choice:
     clock_rebate: float = 0.0
 
     def penalty(self, candidate: Estimate) -> float:
-        rebate = self.clock_rebate * ("activity" in candidate.extensions)
-        return self.price * candidate.additions - rebate
+        return _penalty(candidate, self.chosen, self.price, self.clock_rebate)
 
     @property
     def chosen(self) -> Estimate:
         return self.modes[0]
+
+
+def _penalty(candidate: Estimate, leader: Estimate, price: float, rebate: float) -> float:
+    """The rebate is only for a candidate that agrees with the `leader` on having regimes.
+
+    A clock can imitate regimes, so it must not win that question at a discount.
+    """
+    agrees = (NO_REGIMES in candidate.extensions) == (NO_REGIMES in leader.extensions)
+    return price * candidate.additions - rebate * (agrees and "activity" in candidate.extensions)
 
 
 def typical_rate(events: Events, settings: Settings) -> float:
@@ -119,7 +133,9 @@ def allowed_extensions(events: Events, settings: Settings) -> list[Extensions]:
     return allowed
 
 
-def choose_flow(events: Events, settings: Settings) -> tuple[MMPP, Extensions, Choice]:
+def choose_flow(
+    events: Events, settings: Settings, rebate: float = CLOCK_REBATE
+) -> tuple[MMPP, Extensions, Choice]:
     """The reference flow, its extensions, and the evidence for them."""
     structure, rate = settings.flow.as_structure(), typical_rate(events, settings)
     switching = rate * settings.priors.switching_ratio
@@ -135,15 +151,15 @@ def choose_flow(events: Events, settings: Settings) -> tuple[MMPP, Extensions, C
         return _estimate(flow, extensions, events, settings.prices.horizon)
 
     fits = [maxima(extensions) for extensions in allowed]
-    # The BIC penalty for one parameter, plus a margin. The activity clock's weights are bounded at
-    # zero, so by chance they gain less than one free parameter does; and a clock that is missed
-    # makes the intervals too narrow, while a needless one hardly widens them.
+    # The BIC penalty for one parameter, plus a margin.
     price = 1 + float(np.log(len(events))) / 2
     candidates = tuple(estimate(flows[0], each) for flows, each in zip(fits, allowed, strict=True))
-    choice = Choice(candidates, price, (), clock_rebate=price / 3)
-    best = int(np.argmax([each.log_likelihood - choice.penalty(each) for each in candidates]))
+    leader = max(candidates, key=lambda each: each.log_likelihood - price * each.additions)
+    scores = [x.log_likelihood - _penalty(x, leader, price, rebate * price) for x in candidates]
+    best = int(np.argmax(scores))
     chosen, flow = allowed[best], fits[best][0]
-    choice = replace(choice, modes=tuple(estimate(each, chosen) for each in fits[best]))
+    modes = tuple(estimate(each, chosen) for each in fits[best])
+    choice = Choice(candidates, price, modes, rebate * price)
     if chosen.regimes:
         return _apart(flow), chosen, choice
     levels = np.full(structure.free_levels, flow.bid_rates[0])

@@ -21,15 +21,14 @@ _HUBER_LIMIT = 4.0
 _MEDIAN_TO_SD = 1.4826
 _SCALE_PRIOR_MOVES = 2
 _GAIN_TIMES = 256
-_PIECES, _REMEMBERED, _INSTANT = 3, 3.0, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Gain:
     """Σ instrument · regressor under any flow, relative to the reference flow.
 
-    It is Σ weights · (1 − exp(−horizons / lifetime)) · π(times) · v, at a fixed sample of times in
-    the moves. Divided by the flow's volatility, it is 1 at the reference.
+    It is Σ weights · (1 − exp(−horizons / lifetime)) · π(times) · v, from a fixed sample of the
+    moves. Divided by the flow's volatility, it is 1 at the reference.
     """
 
     times: FloatArray
@@ -167,27 +166,15 @@ def _variance(moves: Moves, changes: FloatArray) -> tuple[FloatArray, FloatArray
     ) + 2 * _SCALE_PRIOR_MOVES
 
 
-def _inside(moves: Moves) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Times, weights and horizons for Σ instrument · ∫ π · (λᵃ − λᵇ) dt, by the midpoint rule.
-
-    That is the realised regressor without the filter's revisions of π · v. Those are the flow's
-    own surprises, which the scores' covariance has counted already. The integral stops after a few
-    lifetimes, when the flow has forgotten the instrument.
-    """
-    piece = np.minimum(moves.days, _REMEMBERED * moves.lifetime) / _PIECES
-    times = moves.start + piece * (np.arange(_PIECES)[:, None] + 0.5)
-    # Over an instant, the expected net purchases are the net flow times its length.
-    horizons = np.full(times.size, _INSTANT * moves.lifetime)
-    return times.ravel(), np.tile(moves.instrument * piece, _PIECES), horizons
-
-
 def _gain(sector: Sector, reference: MMPP, moves: Moves, flow_volatility: float) -> Gain:
     remaining = expected_imbalance(reference.generator, reference.net_flow)
     times, weights, horizons = moves.start, moves.instrument, moves.days
     realised, expected = moves.instrument @ moves.regressor, moves.instrument @ moves.predicted
     # With so few moves that the realised sum is mostly noise, its expectation is the better guide.
     if moves.is_realised and realised > 0.5 * expected and len(times) > 30:
-        times, weights, horizons = _inside(moves)
+        times, place = np.unique(np.concatenate([moves.start, moves.end]), return_inverse=True)
+        weights = np.bincount(place, np.concatenate([weights, -weights])).astype(np.float64)
+        horizons = np.full(len(times), 1e6 * sector.events.end)
     order = np.argsort(times, kind="stable")
     times, weights, horizons = times[order], weights[order], horizons[order]
     imbalance = reference.filter(sector.events, times) @ remaining

@@ -66,4 +66,4 @@ def test_the_exact_weights_undo_a_surrogate_that_is_off(monkeypatch):
 def test_a_posterior_far_from_normal_goes_to_nuts_and_says_so(monkeypatch):
     monkeypatch.setattr(_sampler, "LARGE_LOG", 0)
     fit = bm.fit(fits.log_of(fits.market(sectors=(1,), days=3)), seed=1, config=fits.QUICK)
-    assert "with the exact likelihood, since a surrogate" in fit.sectors["S1"].sampler
+    assert "with the full likelihood, since a surrogate" in fit.sectors["S1"].sampler

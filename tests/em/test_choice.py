@@ -97,3 +97,13 @@ def test_the_clock_pays_two_thirds_of_a_tilt_unless_a_run_was_stored_with_no_reb
     assert _choice(record) == choice
     del record["clock_rebate"]
     assert _choice(record).penalty(clock) == choice.penalty(tilt)
+
+
+def test_the_rebate_never_decides_whether_there_are_regimes():
+    """On logs this short, a clock with no regimes fits about as well as the true model."""
+    for seed in range(12):
+        events = PAPER_SECTORS[1].simulate(4.5, seed=seed)
+        _, extensions, choice = choose_flow(events, AUTO, rebate=1.0)
+        assert extensions.regimes == choose_flow(events, AUTO, rebate=0.0)[1].regimes
+        best = max(choice.candidates, key=lambda x: x.log_likelihood - choice.penalty(x))
+        assert best.extensions == extensions.names

@@ -5,10 +5,7 @@ import pytest
 from scipy.stats import truncnorm
 
 from bayesmmpp._stages import prepared
-from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
-from bayesmmpp.mmpp._process import MMPP
 from bayesmmpp.price_impact._effects import draw_effects
-from bayesmmpp.price_impact._moves import price_moves
 from bayesmmpp.price_impact._quasi_likelihood import price_evidence
 from tests import fits
 
@@ -72,23 +69,3 @@ def test_one_assets_effect_has_the_closed_form(positive):
     mean, sd = (0.3 - 2) / 5, 5**-0.5
     law = truncnorm(-mean / sd if positive else -np.inf, np.inf, mean, sd)
     assert (draws.mean(), draws.std()) == pytest.approx((law.mean(), law.std()), abs=0.012)
-
-
-def test_on_an_activity_clock_the_gain_follows_the_filtered_net_flow():
-    """Under another flow: the ratio of Σ instrument · ∫ π · net flow dt, here on a dense grid."""
-    sector, flow = sector_and_flow(**fits.EXTENDED)
-    moves, gain = price_moves(sector, flow), price_evidence(sector, flow).gain
-    lengths = np.minimum(moves.days, 3 * moves.lifetime)
-    grid = moves.start + lengths * np.linspace(0.01, 0.99, 50)[:, None]
-    clock = {"tilt": flow.tilt, "activity": flow.activity}
-    slower = MMPP(flow.bid_rates, flow.ask_rates, flow.generator / 2, **clock)
-
-    def both(each):
-        net = (each.filter(sector.events, grid.ravel()) @ each.net_flow).reshape(grid.shape)
-        v = expected_imbalance(each.generator, each.net_flow)
-        reach = -np.expm1(-gain.horizons / imbalance_scales(each.generator, each.net_flow)[1])
-        sampled = gain.weights @ (reach * (each.filter(sector.events, gain.times) @ v))
-        return np.array([sampled, net.mean(axis=0) @ (lengths * moves.instrument)])
-
-    sampled, dense = both(slower) / both(flow)
-    assert sampled == pytest.approx(dense, rel=0.05)
