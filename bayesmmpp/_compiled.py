@@ -18,6 +18,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar
@@ -79,8 +80,12 @@ def c_function(
 
 
 def stored(name: str, make: Callable[[], _Value], module: str, key: str) -> _Value:
-    """What `make` returns, cached as a kernel is. It may depend on the same as in `c_function`."""
-    file_name = f"{name}-{_digest([module, source_digest(module), key, _versions()])}.pickle"
+    """What `make` returns, cached as a kernel is. It may depend on the same as in `c_function`.
+
+    It may also depend on the versions of PyMC and PyTensor, neither of which is imported here.
+    """
+    versions = [*_versions(), *map(version, _LIBRARIES)]
+    file_name = f"{name}-{_digest([module, source_digest(module), key, versions])}.pickle"
     with suppress(Exception):
         found: _Value = pickle.loads(_read(file_name))
         return found

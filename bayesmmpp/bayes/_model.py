@@ -154,13 +154,18 @@ def _price_impact(
     `PriceEvidence` reduces each asset's moves to one robust score, whose mean is κ times the flow
     that was expected over those moves. The scores are whitened, so they are independent.
     """
-    # The paper's v; then the long-run volatility of the net flow d, and its autocorrelation time.
-    _, v, moments, _ = LongRun(structure.bid_levels, structure.ask_levels)(
-        flow.bid, flow.untilted_ask, flow.generator
-    )
+    # The stationary law; the long-run volatility of the net flow d, and its autocorrelation time.
+    long_run = LongRun(structure.bid_levels, structure.ask_levels)
+    law, _, moments, _ = long_run(flow.bid, flow.untilted_ask, flow.generator)
     covariance_of_d_and_v, variance_of_d = moments[0], moments[1]
     flow_volatility = pt.sqrt(2 * covariance_of_d_and_v)
     lifetime = covariance_of_d_and_v / variance_of_d
+
+    # The paper's v, if d decays at one rate. Otherwise a part that outlasts the moves counts less:
+    # see `timely_imbalance`.
+    discount = evidence.gain.discount
+    restarting = flow.generator + discount * (law - np.eye(structure.states))
+    v = long_run(flow.bid, flow.untilted_ask, restarting)[1] * (1 + discount * lifetime)
 
     # The flow expected over the moves, relative to the reference flow's, at equal volatility.
     played_out = -pt.expm1(-evidence.gain.horizons / lifetime)

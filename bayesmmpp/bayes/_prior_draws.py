@@ -5,7 +5,6 @@ What PyMC makes of them is cached on disk, so that only the first such run impor
 
 from collections.abc import Mapping
 from importlib import import_module
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -84,7 +83,7 @@ def _log_density(form: Form, values: Mapping[str, FloatArray]) -> FloatArray:
 
 def _stored(function: str, *arguments: Any) -> Any:
     """The result of that function of `_prior_graphs.py`, which is imported only if need be."""
-    key = repr([arguments, version("pymc"), version("pytensor")])
+    key = repr(arguments)
     return stored(function, lambda: getattr(_graphs(), function)(*arguments), _GRAPHS, key)
 
 

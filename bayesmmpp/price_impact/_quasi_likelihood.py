@@ -12,7 +12,7 @@ from scipy.linalg import solve_triangular
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market._market import Sector
-from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
+from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales, stationary_distribution
 from bayesmmpp.mmpp._process import MMPP
 from bayesmmpp.price_impact._covariance import score_covariance
 from bayesmmpp.price_impact._moves import Moves, price_moves
@@ -27,13 +27,27 @@ _GAIN_TIMES = 256
 class Gain:
     """Σ instrument · regressor under any flow, relative to the reference flow.
 
-    It is Σ weights · (1 − exp(−horizons / lifetime)) · π(times) · v, from a fixed sample of the
-    moves. Divided by the flow's volatility, it is 1 at the reference.
+    It is Σ weights · (1 − exp(−horizons / lifetime)) · π(times) · `timely_imbalance`, from a fixed
+    sample of the moves. Divided by the flow's volatility, it is 1 at the reference. `discount` is
+    one over a typical horizon.
     """
 
     times: FloatArray
     weights: FloatArray
     horizons: FloatArray
+    discount: float = 0.0
+
+
+def timely_imbalance(generator: FloatArray, net_flow: FloatArray, discount: float) -> FloatArray:
+    """What stands for v in the `Gain`, (..., states): v itself if the net flow decays at one rate.
+
+    With several rates, v is mostly the slowest part, of which a short move sees little. So later
+    requests are discounted, and the result is scaled back up as one rate would need. Discounting
+    gives the v of a chain that restarts from its stationary law at that rate.
+    """
+    restart = stationary_distribution(generator)[..., None, :] - np.eye(generator.shape[-1])
+    lifetime = np.asarray(imbalance_scales(generator, net_flow)[1])[..., None]
+    return expected_imbalance(generator + discount * restart, net_flow) * (1 + discount * lifetime)
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +181,6 @@ def _variance(moves: Moves, changes: FloatArray) -> tuple[FloatArray, FloatArray
 
 
 def _gain(sector: Sector, reference: MMPP, moves: Moves, flow_volatility: float) -> Gain:
-    remaining = expected_imbalance(reference.generator, reference.net_flow)
     times, weights, horizons = moves.start, moves.instrument, moves.days
     realised, expected = moves.instrument @ moves.regressor, moves.instrument @ moves.predicted
     # With so few moves that the realised sum is mostly noise, its expectation is the better guide.
@@ -177,6 +190,8 @@ def _gain(sector: Sector, reference: MMPP, moves: Moves, flow_volatility: float)
         horizons = np.full(len(times), 1e6 * sector.events.end)
     order = np.argsort(times, kind="stable")
     times, weights, horizons = times[order], weights[order], horizons[order]
+    discount = 1 / float(np.median(horizons))
+    remaining = timely_imbalance(reference.generator, reference.net_flow, discount)
     imbalance = reference.filter(sector.events, times) @ remaining
     reach = -np.expm1(-horizons / moves.lifetime)
 
@@ -186,4 +201,5 @@ def _gain(sector: Sector, reference: MMPP, moves: Moves, flow_volatility: float)
         kept, repeats = np.unique(np.searchsorted(np.cumsum(importance), grid), return_counts=True)
         weights = weights[kept] * repeats / importance[kept]
         times, horizons, imbalance, reach = (x[kept] for x in (times, horizons, imbalance, reach))
-    return Gain(times, weights * flow_volatility / (weights @ (reach * imbalance)), horizons)
+    weights = weights * flow_volatility / (weights @ (reach * imbalance))
+    return Gain(times, weights, horizons, discount)

@@ -37,9 +37,10 @@ def test_the_shear_keeps_volume_and_pulls_gradients_back(structure):
     assert_allclose(gradient, expected, atol=1e-6)
 
 
-def test_the_compiled_density_is_the_readable_model_with_its_effects_integrated_out():
+@pytest.mark.parametrize("name", ["activity-tilt", "independent-2x2"])
+def test_the_compiled_density_is_the_readable_model_with_its_effects_integrated_out(name):
     """Their difference, less the Jacobians, must be one constant."""
-    data = SectorData.of(*extended_sector())
+    data = SectorData.of(*extended_sector(name))
     density = density_for(data.settings)
     start = around_reference(data, density)
     target = Target(density, ModelData.of(data), bits=11)
@@ -49,13 +50,13 @@ def test_the_compiled_density_is_the_readable_model_with_its_effects_integrated_
 
     def variables(position):
         found = {n: x[0] for n, x in target.evaluate(start, position[None])[1].items()}
-        for name in ("levels", "switching_scale", "switching_rates"):
-            found[name] = found[name] * data.rate
+        found |= {n: x * data.rate for n, x in found.items() if "levels" in n or "switching" in n}
         return {each.name: found[each.name] for each in model.free_RVs if each.name != "effect"}
 
     def flat(position):
         found = variables(position)
-        found["activity_weights"] = found["activity_weights"][1:]
+        if "activity_weights" in found:
+            found["activity_weights"] = found["activity_weights"][1:]
         return np.hstack(list(found.values()))
 
     def integrated(point):
@@ -72,7 +73,7 @@ def test_the_compiled_density_is_the_readable_model_with_its_effects_integrated_
         )
 
     gaps = []
-    for position in np.random.default_rng(1).normal(0, 0.4, (3, density.size)):
+    for position in np.random.default_rng(1).normal(0, 0.4, (3, start.size)):
         value, gradient = density.with_gradient(position, packet)
         # A table this fine gathers rounding errors, which a shorter step would magnify.
         slopes = jacobian(lambda z: np.array(density.with_variables(z, packet)[0]), position, 1e-3)
@@ -82,7 +83,7 @@ def test_the_compiled_density_is_the_readable_model_with_its_effects_integrated_
     assert np.ptp(gaps) < 1e-5
 
 
-def extended_sector():
+def extended_sector(name):
     log = fits.log_of(fits.market(**fits.EXTENDED))
-    market, settings = prepared(log, "activity-tilt", None, None)
+    market, settings = prepared(log, name, None, None)
     return market.sectors["S1"], settings

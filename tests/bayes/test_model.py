@@ -180,6 +180,13 @@ def test_the_same_draws_give_the_same_micro_price_in_any_order_of_the_assets():
     assert_allclose(*tables, rtol=1e-12)
 
 
+def test_a_trace_may_lack_a_clock_that_only_the_rebate_brings(monkeypatch):
+    trace = trace_of(fits.fitted())
+    monkeypatch.setattr(SectorData.of.__func__, "__defaults__", (100.0,))
+    assert "activity" in bm.build_model(log()).named_vars
+    assert bm.from_trace(log(), trace).sectors["S1"].extensions.names == ()
+
+
 def test_an_unsuitable_trace_is_refused_with_the_difference():
     fit, market = fits.fitted(), fits.market()
     good = trace_of(fit)

@@ -29,7 +29,12 @@ from bayesmmpp.bayes.accelerator._coordinates import Coordinates, move
 from bayesmmpp.bayes.accelerator._form import PRICE_TERMS, Program
 from bayesmmpp.bayes.accelerator._interpolated import interpolated_backward, interpolated_forward
 from bayesmmpp.bayes.accelerator._model_data import ModelData
-from bayesmmpp.bayes.accelerator._price_kernel import price_terms, price_terms_gradient
+from bayesmmpp.bayes.accelerator._price_kernel import (
+    price_terms,
+    price_terms_gradient,
+    timely_imbalance,
+    timely_imbalance_gradient,
+)
 from bayesmmpp.bayes.accelerator._program import (
     PULL,
     VALUE,
@@ -47,7 +52,7 @@ from bayesmmpp.mmpp._structure import Structure
 # The parts of a packet. As Python's own integers, each would compile the readers once more.
 _CENTRE, _ROOT, _ANCHORS, _STRUCTURE, _QUADRATIC, _OPERATIONS, _MARKS, _FLOW = np.arange(8)
 _REPORTED, _GAPS, _KINDS, _AREAS, _EXCESS, _WEIGHTS, _HORIZONS, _SCORES = np.arange(8, 16)
-_STRENGTHS, _LOADINGS = np.arange(16, 18)
+_STRENGTHS, _LOADINGS, _DISCOUNT = np.arange(16, 19)
 _TERMS, _START = len(PRICE_TERMS), np.int64(0)
 _RECOVERABLE = 4  # nutpie takes a positive code as a divergence, and goes on.
 
@@ -134,13 +139,17 @@ def _callback(n: int) -> Callable[..., int]:
         areas, excess = matrix(packet, _AREAS), matrix(packet, _EXCESS)
         weights, horizons = vector(packet, _WEIGHTS), vector(packet, _HORIZONS)
         law, v, moments, deviation = long_run(bid, untilted, generator)
+        discount = vector(packet, _DISCOUNT)[0]
+        timely, discounted, restarted = timely_imbalance(
+            bid, untilted, generator, law, moments, discount
+        )
         gaps, speeds, log_speed = stretch(vector(packet, _GAPS), areas, excess, activity)
         kinds = single_bytes(packet, _KINDS)
         log_likelihood, filtered, rates, table, grid, tape = interpolated_forward(
             gaps, kinds, bid, ask, generator, law, len(weights), int(marks[2]), slopes > 0, states
         )
         terms = price_terms(
-            filtered, v, moments, flow[at_dispersion], weights, horizons,
+            filtered, timely, moments, flow[at_dispersion], weights, horizons,
             vector(packet, _SCORES), vector(packet, _STRENGTHS), vector(packet, _LOADINGS),
         )  # fmt: skip
         for k in range(_TERMS):
@@ -154,24 +163,31 @@ def _callback(n: int) -> Callable[..., int]:
             slots[PULL, last] = 1.0
             pull_back(operations, slots, split, end)
             by_filtered, by_v, by_moments, by_dispersion = price_terms_gradient(
-                filtered, v, moments, weights, horizons, terms,
+                filtered, timely, moments, weights, horizons, terms,
                 slots[PULL, size], slots[PULL, size + 1], slots[PULL, size + 2],
             )  # fmt: skip
             by_matrix, by_vector, by_gap = interpolated_backward(
                 gaps, kinds, rates, table, grid, tape, by_filtered, len(areas) > 0, states
             )
             by_bid, by_ask, by_generator, by_law = by_parameter(by_matrix, by_vector, asks)
+            timely_bid, timely_untilted, timely_generator = timely_imbalance_gradient(
+                bid, untilted, law, moments, discount, discounted, restarted,
+                by_v, by_law, by_moments,
+            )  # fmt: skip
             also_bid, by_untilted, also_generator = long_run_gradient(
                 bid, untilted, law, v, deviation, by_law, by_v, by_moments
             )
             by_activity = stretch_gradient(areas, excess, activity, speeds, by_gap, 1.0)
             push(slots, places, _START, by_bid)
             push(slots, places, _START, also_bid)
+            push(slots, places, _START, timely_bid)
             push(slots, places, at_ask, by_ask)
+            push(slots, places, at_untilted, timely_untilted)
             push(slots, places, at_untilted, by_untilted)
             for j in range(n):
                 push(slots, places, at_q + j * n, by_generator[j])
                 push(slots, places, at_q + j * n, also_generator[j])
+                push(slots, places, at_q + j * n, timely_generator[j])
             slots[PULL, int(places[at_dispersion])] += by_dispersion
             push(slots, places, at_dispersion + 1, by_activity)
             pull_back(operations, slots, size + _TERMS, split)

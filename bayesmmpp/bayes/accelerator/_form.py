@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import version
 from typing import NamedTuple
 
 import numpy as np
@@ -71,5 +70,4 @@ def program_of(form: Form) -> Program | str:
 
         return traced_model(form)
 
-    key = repr([form, version("pymc"), version("pytensor")])
-    return stored("program", make, f"{__package__}._collapsed", key)
+    return stored("program", make, f"{__package__}._collapsed", repr(form))

@@ -23,6 +23,7 @@ class ModelData(NamedTuple):
     scores: FloatArray
     strengths: FloatArray
     loadings: FloatArray
+    discount: FloatArray
 
     @classmethod
     def of(cls, data: "SectorData") -> "ModelData":
@@ -32,7 +33,7 @@ class ModelData(NamedTuple):
         busyness = steps.busyness
         clock = (none, none) if busyness is None else (busyness.areas * rate, busyness.excess)
         if evidence is None:
-            return cls(steps.gaps * rate, steps.kinds, *clock, *[np.zeros(1)] * 5)
+            return cls(steps.gaps * rate, steps.kinds, *clock, *[np.zeros(1)] * 6)
         return cls(
             *(steps.gaps * rate, steps.kinds, *clock),
             weights=evidence.gain.weights / np.sqrt(rate),
@@ -40,4 +41,5 @@ class ModelData(NamedTuple):
             scores=evidence.scores,
             strengths=evidence.strengths,
             loadings=evidence.strengths * evidence.axes.sum(axis=1),
+            discount=np.array([evidence.gain.discount / rate]),
         )

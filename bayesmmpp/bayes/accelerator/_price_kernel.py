@@ -13,7 +13,8 @@ import numpy as np
 from numba import njit
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp._compiled import kernel
+from bayesmmpp._compiled import inner_kernel, kernel
+from bayesmmpp.bayes._op_kernels import long_run, long_run_gradient
 from bayesmmpp.settings._priors import GAIN_RANGE
 
 _TINY = 1e-200  # With no regimes the flow has no variance, and there are no moves to sum over.
@@ -23,6 +24,56 @@ _TINY = 1e-200  # With no regimes the flow has no variance, and there are no mov
 def _left(lifetimes: float) -> float:
     """The share of an imbalance that is left. An exponential that underflows is slow."""
     return math.exp(-lifetimes) if lifetimes < 50.0 else 0.0
+
+
+@inner_kernel
+def timely_imbalance(
+    bid: FloatArray,
+    ask: FloatArray,
+    generator: FloatArray,
+    law: FloatArray,
+    moments: FloatArray,
+    discount: float,
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """That of `_quasi_likelihood.py`; then the restarting chain's v and deviation matrix."""
+    n = len(law)
+    restarting, timely = np.empty((n, n)), np.empty(n)
+    for j in range(n):
+        for k in range(n):
+            restarting[j, k] = generator[j, k] + discount * law[k]
+    _, discounted, _, deviation = long_run(bid, ask, restarting)
+    for j in range(n):
+        timely[j] = discounted[j] * (1.0 + discount * moments[0] / (moments[1] + _TINY))
+    return timely, discounted, deviation
+
+
+@inner_kernel
+def timely_imbalance_gradient(
+    bid: FloatArray,
+    ask: FloatArray,
+    law: FloatArray,
+    moments: FloatArray,
+    discount: float,
+    discounted: FloatArray,
+    deviation: FloatArray,
+    pull: FloatArray,
+    by_law: FloatArray,
+    by_moments: FloatArray,
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """In the levels and Q. It adds to `by_law` and `by_moments`, and leaves `pull` zero."""
+    n, variance = len(law), moments[1] + _TINY
+    lifetime, by_lifetime = moments[0] / variance, 0.0
+    by_discounted = np.empty(n)
+    for j in range(n):
+        by_lifetime += pull[j] * discounted[j] * discount
+        by_discounted[j], pull[j] = pull[j] * (1.0 + discount * lifetime), 0.0
+    by_moments[0] += by_lifetime / variance
+    by_moments[1] -= by_lifetime * lifetime / variance
+    found = long_run_gradient(bid, ask, law, discounted, deviation, pull, by_discounted, pull)
+    for j in range(n):
+        for k in range(n):
+            by_law[k] += discount * found[2][j, k]
+    return found
 
 
 @kernel
