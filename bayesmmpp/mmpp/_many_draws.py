@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmmpp._arrays import BoolArray, FloatArray
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.mmpp._kernel import ASK, QUERY, STEPS_PER_UNIT, TERMS
 from bayesmmpp.mmpp._lane_kernel import POWERS, forward_lanes
 from bayesmmpp.mmpp._lane_simd import DRAWS
@@ -15,7 +15,7 @@ from bayesmmpp.mmpp._simd import TAYLOR_DEGREE
 from bayesmmpp.mmpp._structure import by_state
 
 _MOST_DIGITS, _LEAST_ROW = 50, 1e-40
-_FEWEST_DRAWS, _MOST_ENTRIES = 4, 2**21
+_FEWEST_DRAWS, _MOST_ENTRIES, _FEWEST_SORTED_STEPS = 4, 2**21, 1000
 _PRODUCT = "ijd,jkd->ikd"
 
 
@@ -74,6 +74,7 @@ def filter_draws(
         shifts = _shifts(steps, flows) if draws >= _FEWEST_DRAWS else np.zeros(draws)
         for shift in np.unique(shifts[shifts > 0]):
             alike = np.flatnonzero(shifts == shift)
+            alike = alike[_by_clock(steps, weights[alike])]
             for part in np.split(alike, range(size, len(alike), size)):
                 chosen = _Flows(*(each[part] for each in flows))
                 so_far[part], filtered[part] = _side_by_side(steps, chosen, shift, kept)
@@ -84,6 +85,27 @@ def filter_draws(
         so_far[draw] = np.append(found.so_far + speeds, found.log_likelihood)
         filtered[draw] = found.states[:, :kept]
     return FilteredDraws(so_far[:, -1], filtered, so_far[:, :-1])
+
+
+def _by_clock(steps: Steps, weights: FloatArray) -> IntArray:
+    """An order of the draws in which those that share the lanes stretch the gaps alike.
+
+    The lanes pay for each binary digit in which their gaps differ.
+    """
+    is_worth_it = len(weights) > DRAWS and len(steps.gaps) >= _FEWEST_SORTED_STEPS
+    if steps.busyness is None or not weights.size or not is_worth_it:
+        return np.arange(len(weights))
+    sizes, axes = np.linalg.eigh(steps.busyness.areas @ steps.busyness.areas.T)
+    points = weights @ axes * np.sqrt(sizes.clip(0.0))
+
+    def halved(draws: IntArray) -> list[IntArray]:
+        if len(draws) <= DRAWS:
+            return [draws]
+        widest = points[draws, np.ptp(points[draws], axis=0).argmax()]
+        draws, half = draws[np.argsort(widest)], DRAWS * math.ceil(len(draws) / (2 * DRAWS))
+        return halved(draws[:half]) + halved(draws[half:])
+
+    return np.concatenate(halved(np.arange(len(weights))))
 
 
 def _longest_gap(steps: Steps) -> float:

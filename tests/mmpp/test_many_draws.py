@@ -55,6 +55,17 @@ def test_draws_far_apart_and_long_silences_give_what_each_draw_does_alone(memori
         assert_allclose(found.states[draw], flow.filter(events, at), atol=1e-9)
 
 
+def test_draws_that_are_sorted_into_the_lanes_come_back_in_their_own_order(monkeypatch):
+    steps = Steps.of(PAPER_SECTORS[2].simulate(40, seed=1), np.array([9.0]), MEMORIES)
+    draws = scattered(43, 0.1)
+    assert (_many_draws._by_clock(steps, draws[-1]) != np.arange(43)).any()
+    found = filter_draws(steps, *draws)
+    monkeypatch.setattr(_many_draws, "_by_clock", lambda steps, weights: np.arange(len(weights)))
+    unsorted = filter_draws(steps, *draws)
+    assert_allclose(found.log_likelihood, unsorted.log_likelihood, rtol=1e-12)
+    assert_allclose(found.states, unsorted.states, atol=1e-12)
+
+
 def test_an_impossible_draw_spoils_no_other():
     steps, draws = Steps.of(PAPER_SECTORS[4].simulate(30, seed=1)), scattered(8, 0.5)
     before = filter_draws(steps, *draws).log_likelihood
