@@ -38,11 +38,16 @@ def jax_gradient(flow, events):
     return call
 
 
-def seconds(call, budget=2.0):
-    """The median time of a call, over `budget` seconds and at least five calls."""
+def side_by_side(*calls, rounds=15, budget=0.15):
+    """Seconds a call, (calls, rounds). They take turns, so that slow spells hit all alike."""
+    return np.array([[seconds(call, budget, 1) for call in calls] for _ in range(rounds)]).T
+
+
+def seconds(call, budget=2.0, fewest=5):
+    """The median time of a call, over `budget` seconds and the `fewest` calls."""
     call()
     times = []
-    while len(times) < 5 or sum(times) < budget:
+    while len(times) < fewest or sum(times) < budget:
         start = time.perf_counter()
         call()
         times.append(time.perf_counter() - start)

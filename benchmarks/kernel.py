@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from baseline import jax_gradient, seconds
+from baseline import jax_gradient, seconds, side_by_side
 from threadpoolctl import threadpool_limits
 
 import bayesmmpp as bm
@@ -66,6 +66,11 @@ def peak_gflops():
         return 2 / seconds(lambda: matrix @ matrix, 1.0)
 
 
+def spread(ratios):
+    """Their median and their quartiles."""
+    return "{1:.2f} ({0:.2f} to {2:.2f})".format(*np.quantile(ratios, [0.25, 0.5, 0.75]))
+
+
 def main():
     print("| States | Requests | JAX, ns | Op, ns | × JAX | EM step, ns | × JAX | Op, GFLOP/s |")
     print("|---|---|---|---|---|---|---|---|")
@@ -77,22 +82,25 @@ def main():
         np.testing.assert_allclose(ours()[0], theirs()[0], rtol=1e-9)
         np.testing.assert_allclose(ours()[1], theirs()[1][0], rtol=1e-5)
         calls = theirs, ours, partial(flow.em_step, events, "exchangeable")
-        jax, op, em = (1e9 * seconds(call) / len(events) for call in calls)
+        times = 1e9 * side_by_side(*calls, rounds=5) / len(events)
+        (jax, op, em), (_, op_ratio, em_ratio) = np.median([times, times[0] / times], axis=2)
         # Multiply-adds per matrix entry: the polynomial and the table, each forward, backward and
         # into the gradient, and the table once more to retrace the step.
         flops = 2 * levels**4 * (3 * TAYLOR_DEGREE + 6)
         print(
-            f"| {levels**2} | {len(events):,} | {jax:,.0f} | {op:.0f} | {jax / op:,.0f} "
-            f"| {em:.0f} | {jax / em:,.0f} | {flops / op:.0f} |"
+            f"| {levels**2} | {len(events):,} | {jax:,.0f} | {op:.0f} | {op_ratio:,.0f} "
+            f"| {em:.0f} | {em_ratio:,.0f} | {flops / op:.0f} |"
         )
     events = PAPER_SECTORS[1].simulate(150, seed=1)
-    plain, extended = (seconds(op_gradient(PAPER_SECTORS[1], events, x)) for x in (False, True))
-    print(f"\nWith an activity clock and a tilt, at 4 states: {extended / plain:.2f} times the Op.")
-    for name, clock, op in (("plain", False, plain), ("on an activity clock", True, extended)):
-        each = seconds(batch(PAPER_SECTORS[1], events, clock)) / BATCH
+    flow, names = PAPER_SECTORS[1], ("plain", "on an activity clock")
+    calls = [make(flow, events, x) for make in (op_gradient, batch) for x in (False, True)]
+    plain, extended, *batches = side_by_side(*calls)
+    print(f"\nWith an activity clock and a tilt: {spread(extended / plain)} times the Op.")
+    for name, op, all_draws in zip(names, (plain, extended), batches, strict=True):
+        each = all_draws / BATCH
         print(
-            f"One likelihood in a batch, {name}: {1e9 * each / len(events):.1f} ns a request, "
-            f"{op / each:.1f} times as fast as the Op."
+            f"One likelihood in a batch, {name}: {1e9 * np.median(each) / len(events):.1f} ns a "
+            f"request, {spread(op / each)} times as fast as the Op."
         )
     events = PAPER_SECTORS[1].simulate(17_700, seed=1)
     took = seconds(op_gradient(PAPER_SECTORS[1], events))
