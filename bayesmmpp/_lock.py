@@ -57,9 +57,10 @@ def _acquire(path: Path, patience: float) -> int | None:
 def _locked(descriptor: int, deadline: float) -> bool:
     import fcntl
 
+    waiting = 0 if deadline == math.inf else fcntl.LOCK_NB
     while time.monotonic() < deadline:
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | waiting)
             return True
         except BlockingIOError:
             time.sleep(_SECONDS_BETWEEN_TRIES)

@@ -67,7 +67,9 @@ def fit_from_traces(market: Market, settings: Settings, traces: Any, seed: int) 
 def _data_for(sector: Sector, settings: Settings, trace: Any) -> SectorData:
     """A trace may lack a clock that `auto` takes only with its rebate, as releases without did."""
     data, posterior = SectorData.of(sector, settings), _group(trace, "posterior")
-    if data.extensions.memories is None or posterior is None or "activity" in posterior:
+    if data.extensions.memories is None or posterior is None:
+        return data
+    if any(name in posterior for name in ("activity", "activity_weights", "memory")):
         return data
     return SectorData.of(sector, settings, rebate=0.0)
 

@@ -102,7 +102,7 @@ def _priced(valuation: Valuation, holdout: Holdout, settings: Settings) -> Valua
     if fit.parent is None and is_fit_of(fit, settings) and settings.prices == fit.settings.prices:
         return valuation
     refit = _thinned(holdout.refit(fit.market, settings))
-    progress = holdout.progress_of(settings)
+    progress = holdout.progress_of(settings, fit.market)
     return price_offsets_alone(refit, valuation.level, holdout.executor.cores, progress)
 
 

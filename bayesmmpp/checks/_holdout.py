@@ -73,11 +73,12 @@ class Holdout:
             settings.model_copy(update={"sampler": sampler, "em": em}),
             self.fit.seed,
             self.executor,
-            self.progress_of(settings),
+            self.progress_of(settings, market),
         )
 
-    def progress_of(self, settings: Settings) -> Progress:
-        return lambda stage, done: self.progress(f"Refit of {settings.name}: {stage}", done)
+    def progress_of(self, settings: Settings, market: Market) -> Progress:
+        name = f"Refit of {settings.name}" + " on the past" * (market is not self.fit.market)
+        return lambda stage, done: self.progress(f"{name}: {stage}", done)
 
 
 def is_fit_of(fit: Fit, settings: Settings) -> bool:
@@ -87,6 +88,8 @@ def is_fit_of(fit: Fit, settings: Settings) -> bool:
     """
     sectors, own, flow = fit.sectors.values(), fit.settings, fit.settings.flow
     is_alike = settings.priors == own.priors and settings.em.starts == own.em.starts
+    # The horizon can sway what `auto` chooses.
+    is_alike &= settings.prices.horizon == own.prices.horizon
     if not is_alike or any(each.has_own_draws for each in sectors):
         return False
     chosen = (

@@ -70,13 +70,14 @@ class _Stage:
     began: float
     done_at_first: float
     heard: float
+    advanced: float
     done: float
 
     def describe(self, now: float) -> str:
         elapsed, gained = _duration(now - self.began), self.done - self.done_at_first
         if gained <= 0:
             return f"still running after {elapsed}"
-        left = (self.heard - self.began) * (1 - self.done) / gained - (now - self.heard)
+        left = (self.advanced - self.began) * (1 - self.done) / gained - (now - self.advanced)
         estimate = f", about {_duration(left)} left" if left > 0 else ""
         return f"{int(100 * self.done)}% after {elapsed}{estimate}"
 
@@ -93,9 +94,12 @@ class ProgressLog:
         with self._lock:
             now = self._clock()
             if stage not in self._stages:
-                self._stages[stage] = _Stage(now, done, now, done)
+                self._stages[stage] = _Stage(now, done, now, now, done)
                 tell(f"{stage}...")
-            self._stages[stage].heard, self._stages[stage].done = now, done
+            known = self._stages[stage]
+            known.heard = now
+            if done != known.done:
+                known.advanced, known.done = now, done
 
     def remind(self) -> None:
         with self._lock:

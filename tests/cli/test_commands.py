@@ -177,11 +177,15 @@ def test_a_log_gets_the_progress_and_the_time_left(capsys):
     now[0] = 30.0
     log.report("Sampling", 0.25)
     log.remind()
+    now[0] = 50.0
+    log.report("Sampling", 0.25)
+    log.remind()
     assert capsys.readouterr().err.splitlines() == [
         "Compiling...",
         "Compiling: still running after 10 s",
         "Sampling...",
         "Sampling: 25% after 20 s, about 60 s left",
+        "Sampling: 25% after 40 s, about 40 s left",
     ]
 
 
