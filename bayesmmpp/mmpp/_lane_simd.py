@@ -16,7 +16,7 @@ from numba.extending import intrinsic, models, register_model
 
 from bayesmmpp.mmpp._simd import emitting
 
-DRAWS = 8
+DRAWS = 4  # With more, a step no longer fits in the registers of AVX2.
 _INDEX = ir.IntType(32)
 _FUSE = ("contract",)
 
