@@ -90,7 +90,7 @@ def remembers_old_state(
         return np.zeros(np.size(stamps), dtype=bool)
     lifetime = fitted.long_lifetime if fitted.extensions.regimes else 0.0
     unlogged = fit.market.unlogged_days if unlogged is None else unlogged
-    return state_is_old(times, clock, stamps, lifetime, unlogged)
+    return state_is_old(times, clock, stamps, lifetime, unlogged, fitted.holiday_slack)
 
 
 def check_flags(fit: Fit, name: str, measure: str) -> list[str]:

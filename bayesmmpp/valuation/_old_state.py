@@ -19,13 +19,14 @@ def state_is_old(
     clock: Clock,
     stamps: IntArray | int,
     lifetime: float,
-    unlogged: tuple[date, ...] = (),
+    unlogged: tuple[date, ...],
+    slack: float,
 ) -> BoolArray:
     """For each stamp, whether the events at `times` stopped well before it or resumed just before.
 
     The second means that the last two lifetimes of an imbalance span a hole in the log: one that is
     too long for a holiday, or `unlogged` days, on which the market traded, through which an
-    imbalance would have faded.
+    imbalance would have faded. `slack` is `SectorFit.holiday_slack`.
     """
     stamps = np.atleast_1d(np.asarray(stamps, dtype=np.int64))
     days = clock.read(stamps)[0]
@@ -42,4 +43,5 @@ def state_is_old(
     since, traded = clock.wall_time(starts).as_unit("ns").asi8, regular.with_shut_days(unlogged)
     passed, logged = (each.read(stamps)[0] - each.read(since)[0] for each in (regular, traded))
     has_faded = (_FADING * lifetime > 0) & (_FADING * lifetime < passed - logged)
-    return is_old | judged & ((passed - (days - starts) > _LONGEST_HOLIDAY) | has_faded)
+    is_no_holiday = passed - (days - starts) > _LONGEST_HOLIDAY + slack
+    return is_old | judged & (is_no_holiday | has_faded)

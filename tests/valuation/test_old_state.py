@@ -7,6 +7,8 @@ import pytest
 
 import bayesmmpp as bm
 from bayesmmpp.market._extend import extend
+from bayesmmpp.runs._records import sector_from_record, sector_to_record
+from bayesmmpp.valuation._old_state import state_is_old
 from tests import fits
 from tests.market.logs import mentions
 from tests.valuation.cases import flags, on_log, row, small, value
@@ -53,6 +55,22 @@ def test_the_state_is_old_after_a_hole_only_if_prices_moved(days, prices_in_it, 
     for each in (whole.fit.market, market):
         assert each.unlogged_days == tuple((start + k * DAY).date() for k in range(days * is_old))
         assert mentions(each.warnings, f"requests are missing on {start.date()}") == is_old
+
+
+def test_a_holiday_of_just_three_days_is_no_hole_whatever_the_lifetime():
+    rfqs, prices, _, now = with_hole(3, "none")
+    fit = on_log(rfqs, prices, now)
+    market, slack = fit.market, fit.sectors["S1"].holiday_slack
+    given = market.sectors["S1"].events.times, market.clock, market.as_of.value
+    assert not any(state_is_old(*given, days / 50, (), slack)[0] for days in range(15, 60))
+
+
+def test_a_sector_stored_with_no_slack_keeps_the_rule_that_it_was_flagged_by():
+    sector = small().sectors["S1"]
+    record = sector_to_record(sector)
+    assert sector_from_record(record, sector.trace).holiday_slack == sector.holiday_slack > 0
+    del record["holiday_slack"]
+    assert sector_from_record(record, sector.trace).holiday_slack == 0
 
 
 def test_the_state_is_not_old_before_a_short_hole_nor_once_that_is_forgotten():
