@@ -19,8 +19,8 @@ def state_is_old(
     clock: Clock,
     stamps: IntArray | int,
     lifetime: float,
-    unlogged: tuple[date, ...],
-    slack: float,
+    unlogged: tuple[date, ...] = (),
+    slack: float = 0.0,
 ) -> BoolArray:
     """For each stamp, whether the events at `times` stopped well before it or resumed just before.
 
