@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import zipfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -37,11 +38,37 @@ def test_a_loaded_run_gives_its_table_again(saved_run, tmp_path):
     assert (again / "valuation.csv").read_bytes() == (saved_run / "valuation.csv").read_bytes()
 
 
-def test_the_format_is_open_and_names_no_client(saved_run):
+def files_that_hold(word, folder):
+    def contents(path):
+        if not zipfile.is_zipfile(path):
+            return [path.read_bytes()]
+        with zipfile.ZipFile(path) as archive:
+            return [archive.read(name) for name in archive.namelist()]
+
+    files = [path for path in folder.rglob("*") if path.is_file()]
+    return {path.name for path in files if any(word in part for part in contents(path))}
+
+
+def test_a_run_names_its_bonds_and_no_client(tmp_path):
+    """The names are long, since a short one turns up by chance among the bytes of the draws."""
+    market = fits.market()
+    rfqs, prices = (
+        table.assign(asset="Northern Water " + table["asset"].astype(str))
+        for table in (market.rfqs, market.prices)
+    )
+    log = bm.read_rfqs(rfqs.assign(client="Pension Fund " + rfqs["client"]), prices)
+    valuation = bm.value(bm.fit(log, seed=1, config=fits.QUICK), checks=False)
+    positions = tmp_path / "positions.csv"
+    positions.write_text("asset,quantity\nNorthern Water S1-1,1e6\n")
+    run = bm.save(valuation, tmp_path / "run", positions=positions, excel=True)
+    with_bonds = files_that_hold(b"Northern Water", run)
+    assert with_bonds >= {"valuation.csv", "valuation.xlsx", "report.html", "S1.nc"}
+    assert files_that_hold(b"Pension Fund", run) == set()
+
+
+def test_the_format_is_open(saved_run):
     files = [path for path in saved_run.rglob("*") if path.is_file()]
     assert {path.suffix for path in files} == {".csv", ".json", ".nc", ".html", ".xlsx"}
-    clients = re.compile("|".join(fits.market().rfqs["client"][100:130]).encode())
-    assert not any(clients.search(path.read_bytes()) for path in files)
     data = arviz.from_netcdf(str(saved_run / "posterior" / "S1.nc"))
     assert {"bid_rates", "ask_rates", "generator", "kappa", "sigma"} <= set(data.posterior)
     manifest = json.loads((saved_run / "manifest.json").read_text())
