@@ -17,12 +17,14 @@ from bayesmmpp.em._point import fittable_sectors
 from bayesmmpp.em._shares_and_fills import estimate_fill
 from bayesmmpp.market._ledger import listing
 from bayesmmpp.market._market import Market, Sector
+from bayesmmpp.price_impact._quasi_likelihood import price_evidence
 from bayesmmpp.settings._files import load_settings
 from bayesmmpp.settings._settings import Settings
 
 _OPTIONAL = ("switching_scale", "sector_effect", "effect_dispersion")
 _STATISTICS = ("energy", "n_steps", "step_size", "tree_depth", "acceptance_rate", "lp")
 _SAME_ARGUMENTS = "Give from_trace the log, model, as_of and config that build_model had."
+_OTHER_PRICES = "another log: its prices differ"
 _FEWEST_CHAINS, _FEWEST_DRAWS = 2, 10
 
 
@@ -65,13 +67,23 @@ def fit_from_traces(market: Market, settings: Settings, traces: Any, seed: int) 
 
 
 def _data_for(sector: Sector, settings: Settings, trace: Any) -> SectorData:
-    """A trace may lack a clock that `auto` takes only with its rebate, as releases without did."""
+    """The inputs that `trace` was sampled from, which may be those of an earlier release.
+
+    Such a trace may lack a clock that `auto` takes only with its rebate, and may have scored the
+    prices against the regressor of the paper's regression.
+    """
     data, posterior = SectorData.of(sector, settings), _group(trace, "posterior")
-    if data.extensions.memories is None or posterior is None:
+    if posterior is None:
         return data
-    if any(name in posterior for name in ("activity", "activity_weights", "memory")):
+    has_clock = any(name in posterior for name in ("activity", "activity_weights", "memory"))
+    if data.extensions.memories is not None and not has_clock:
+        data = SectorData.of(sector, settings, rebate=0.0)
+    _require_same_log(data, _group(trace, "observed_data"), posterior)
+    if _price_difference(data, trace) is None:
         return data
-    return SectorData.of(sector, settings, rebate=0.0)
+    evidence = price_evidence(sector, data.reference, settings.priors.volatility, follow=False)
+    earlier = replace(data, evidence=evidence)
+    return data if _price_difference(earlier, trace) == _OTHER_PRICES else earlier
 
 
 def read_draws(data: SectorData, trace: Any, thin: int = 1) -> Draws:
@@ -85,7 +97,8 @@ def read_draws(data: SectorData, trace: Any, thin: int = 1) -> Draws:
             f"least {_FEWEST_CHAINS} of {_FEWEST_DRAWS}."
         )
     is_confirmed = _require_same_log(data, _group(trace, "observed_data"), posterior)
-    _require_same_prices(data, _group(trace, "constant_data"))
+    if difference := _price_difference(data, trace):
+        raise InputError(f"trace is of {difference}. {_SAME_ARGUMENTS}")
     variables = _variables(data, posterior.isel(draw=slice(None, None, thin)))
     _require_structure(data, variables)
 
@@ -124,15 +137,13 @@ def _require_same_log(data: SectorData, observed: xr.Dataset | None, posterior: 
         difference = "the times of its events, or its as-of, differ"
     elif (rows[:-1, 1] != events.is_ask).any():
         difference = "the sides of its events differ"
-    elif not _has_same_scores(data, observed):
-        difference = "its prices differ"
     else:
         return True
     raise InputError(f"trace is of another log: {difference}. {_SAME_ARGUMENTS}")
 
 
-def _has_same_scores(data: SectorData, observed: xr.Dataset) -> bool:
-    if "price_scores" not in observed:
+def _has_same_scores(data: SectorData, observed: xr.Dataset | None) -> bool:
+    if observed is None or "price_scores" not in observed:
         return True
     if data.evidence is None:
         return False
@@ -141,18 +152,21 @@ def _has_same_scores(data: SectorData, observed: xr.Dataset) -> bool:
     return theirs.shape == ours.shape and np.allclose(theirs, ours, atol=1e-3)
 
 
-def _require_same_prices(data: SectorData, constants: xr.Dataset | None) -> None:
-    """Raise if the trace's `price_summary` shows other prices, or prices in another unit.
+def _price_difference(data: SectorData, trace: Any) -> str | None:
+    """What the trace is of, if not of these prices.
 
-    The whitened `price_scores` cannot show that, since they carry no unit, sign or asset.
+    The whitened `price_scores` carry no unit, sign or asset, so `price_summary` is compared too.
     """
+    constants = _group(trace, "constant_data")
+    if not _has_same_scores(data, _group(trace, "observed_data")):
+        return _OTHER_PRICES
     if constants is None or "price_summary" not in constants or data.evidence is None:
-        return
+        return None
     theirs, ours = _by_asset(data, constants["price_summary"]).to_numpy(), data.evidence.summary
     if not np.allclose(theirs[:, 1], ours[:, 1], rtol=1e-3, atol=1e-3):
-        raise InputError(f"trace is of another log: its prices differ. {_SAME_ARGUMENTS}")
-    if not np.allclose(theirs[:, 0], ours[:, 0], rtol=1e-3, atol=0):
-        raise InputError(f"trace is of prices in another unit. {_SAME_ARGUMENTS}")
+        return _OTHER_PRICES
+    is_same_unit = np.allclose(theirs[:, 0], ours[:, 0], rtol=1e-3, atol=0)
+    return None if is_same_unit else "prices in another unit"
 
 
 def _by_asset(data: SectorData, values: xr.DataArray) -> xr.DataArray:

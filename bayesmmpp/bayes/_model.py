@@ -70,7 +70,7 @@ def sector_model(data: "SectorData", own_priors: Mapping[str, Any]) -> pm.Model:
             kappa = _effects(variables, data.evidence) * data.kappa_without_regimes
             pm.Deterministic("kappa", kappa, dims="asset")
         elif data.evidence is not None:
-            # Section 2.3: π at the start of a sample of the price moves.
+            # Section 2.3: π at a sample of times in the price moves.
             at = data.evidence.gain.times
             states = filtered_states(events, at, bid, ask, generator, **clock)
             _price_impact(variables, structure, flow, states, data.evidence)
@@ -152,7 +152,7 @@ def _price_impact(
     """Section 3.1: a price drifts by κ for each net client purchase.
 
     `PriceEvidence` reduces each asset's moves to one robust score, whose mean is κ times the flow
-    that was expected over those moves. The scores are whitened, so they are independent.
+    over those moves. The scores are whitened, so they are independent.
     """
     # The stationary law; the long-run volatility of the net flow d, and its autocorrelation time.
     long_run = LongRun(structure.bid_levels, structure.ask_levels)
@@ -167,7 +167,7 @@ def _price_impact(
     restarting = flow.generator + discount * (law - np.eye(structure.states))
     v = long_run(flow.bid, flow.untilted_ask, restarting)[1] * (1 + discount * lifetime)
 
-    # The flow expected over the moves, relative to the reference flow's, at equal volatility.
+    # The `Gain`: the net flow over the moves, relative to the reference's, at equal volatility.
     played_out = -pt.expm1(-evidence.gain.horizons / lifetime)
     gain = (evidence.gain.weights * played_out * (states * v).sum(axis=1)).sum() / flow_volatility
 

@@ -13,8 +13,6 @@ from scipy.special import ndtri
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.bayes._prior_draws import log_prior
 from bayesmmpp.checks._subject import Subject
-from bayesmmpp.mmpp._chain import imbalance_scales
-from bayesmmpp.price_impact._quasi_likelihood import timely_imbalance
 
 _FEWEST_DRAWS, _MOST_DRAWS, _FILTERED_EVENTS = 200, 1000, 2e6
 
@@ -51,11 +49,7 @@ def log_densities(subject: Subject) -> LogDensities:
         return LogDensities(prior, kept, flow, flow)
 
     # The quasi-likelihood of `PriceEvidence`, with its instruments taken at the central flow.
-    lifetime = imbalance_scales(draws.generator, draws.net_flow)[1]
-    timely = timely_imbalance(draws.generator, draws.net_flow, evidence.gain.discount)
-    imbalance = np.einsum("dts,ds->dt", states, timely)
-    reach = -np.expm1(-evidence.gain.horizons / lifetime[:, None])
-    gain = (reach * imbalance) @ evidence.gain.weights
+    gain = evidence.gain.under(states, draws.generator, draws.net_flow)
     means = gain[:, None] * evidence.strengths * ((draws.kappa / evidence.scale) @ evidence.axes.T)
     return LogDensities(
         prior, kept, flow, flow - 0.5 * ((evidence.scores - means) ** 2).sum(axis=1)

@@ -12,42 +12,16 @@ from scipy.linalg import solve_triangular
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market._market import Sector
-from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales, stationary_distribution
+from bayesmmpp.mmpp._chain import imbalance_scales
 from bayesmmpp.mmpp._process import MMPP
 from bayesmmpp.price_impact._covariance import score_covariance
+from bayesmmpp.price_impact._gain import Gain
 from bayesmmpp.price_impact._moves import Moves, price_moves
+from bayesmmpp.price_impact._regressors import followed, forecast
 
 _HUBER_LIMIT = 4.0
 _MEDIAN_TO_SD = 1.4826
 _SCALE_PRIOR_MOVES = 2
-_GAIN_TIMES = 256
-
-
-@dataclass(frozen=True, eq=False)
-class Gain:
-    """Σ instrument · regressor under any flow, relative to the reference flow.
-
-    It is Σ weights · (1 − exp(−horizons / lifetime)) · π(times) · `timely_imbalance`, from a fixed
-    sample of the moves. Divided by the flow's volatility, it is 1 at the reference. `discount` is
-    one over a typical horizon.
-    """
-
-    times: FloatArray
-    weights: FloatArray
-    horizons: FloatArray
-    discount: float = 0.0
-
-
-def timely_imbalance(generator: FloatArray, net_flow: FloatArray, discount: float) -> FloatArray:
-    """What stands for v in the `Gain`, (..., states): v itself if the net flow decays at one rate.
-
-    With several rates, v is mostly the slowest part, of which a short move sees little. So later
-    requests are discounted, and the result is scaled back up as one rate would need. Discounting
-    gives the v of a chain that restarts from its stationary law at that rate.
-    """
-    restart = stationary_distribution(generator)[..., None, :] - np.eye(generator.shape[-1])
-    lifetime = np.asarray(imbalance_scales(generator, net_flow)[1])[..., None]
-    return expected_imbalance(generator + discount * restart, net_flow) * (1 + discount * lifetime)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +69,12 @@ def counting_noise(rate: float) -> float:
 
 
 def price_evidence(
-    sector: Sector, reference: MMPP, volatility: float | None = None
+    sector: Sector, reference: MMPP, volatility: float | None = None, follow: bool = True
 ) -> PriceEvidence | None:
     """The quasi-likelihood of a sector's κ under the `reference` flow; None with under 3 moves.
 
-    `volatility` fixes `scale`, which is otherwise each asset's own.
+    `volatility` fixes `scale`, which is otherwise each asset's own. Without `follow`, the regressor
+    is always that of the paper's regression.
     """
     moves = price_moves(sector, reference)
     flow_volatility = float(imbalance_scales(reference.generator, reference.net_flow)[0])
@@ -113,6 +88,10 @@ def price_evidence(
         zeros, none = np.zeros(moves.assets), Gain(*np.empty((3, 0)))
         axes, sizes = np.eye(moves.assets), (scale, variance, degrees)
         return PriceEvidence(zeros, zeros, axes, *sizes, zeros, moves.counts, none)
+    if moves.is_realised and follow:
+        moves, gain = followed(moves, sector.events, reference)
+    else:
+        gain = forecast(moves)
     fitted, residuals, inlier = robust_pooled_fit(moves, np.sqrt(variance))
     noise = np.sqrt(_variance(moves, residuals)[0])
     covariance = score_covariance(moves, residuals / noise[moves.asset])
@@ -135,7 +114,7 @@ def price_evidence(
         degrees=degrees,
         flow_share=np.divide(moves.by_asset(visible), days, out=overall, where=days > 0),
         moves=moves.counts,
-        gain=_gain(sector, reference, moves, flow_volatility),
+        gain=gain.sampled(sector.events, reference),
     )
 
 
@@ -178,28 +157,3 @@ def _variance(moves: Moves, changes: FloatArray) -> tuple[FloatArray, FloatArray
     return np.exp(log_variance) * moves.levels**2, np.minimum(
         degrees, counts
     ) + 2 * _SCALE_PRIOR_MOVES
-
-
-def _gain(sector: Sector, reference: MMPP, moves: Moves, flow_volatility: float) -> Gain:
-    times, weights, horizons = moves.start, moves.instrument, moves.days
-    realised, expected = moves.instrument @ moves.regressor, moves.instrument @ moves.predicted
-    # With so few moves that the realised sum is mostly noise, its expectation is the better guide.
-    if moves.is_realised and realised > 0.5 * expected and len(times) > 30:
-        times, place = np.unique(np.concatenate([moves.start, moves.end]), return_inverse=True)
-        weights = np.bincount(place, np.concatenate([weights, -weights])).astype(np.float64)
-        horizons = np.full(len(times), 1e6 * sector.events.end)
-    order = np.argsort(times, kind="stable")
-    times, weights, horizons = times[order], weights[order], horizons[order]
-    discount = 1 / float(np.median(horizons))
-    remaining = timely_imbalance(reference.generator, reference.net_flow, discount)
-    imbalance = reference.filter(sector.events, times) @ remaining
-    reach = -np.expm1(-horizons / moves.lifetime)
-
-    if len(times) > _GAIN_TIMES:
-        importance = np.abs(weights) * reach * (np.abs(imbalance) + imbalance.std())
-        grid = (np.arange(_GAIN_TIMES) + 0.5) / _GAIN_TIMES * importance.sum()
-        kept, repeats = np.unique(np.searchsorted(np.cumsum(importance), grid), return_counts=True)
-        weights = weights[kept] * repeats / importance[kept]
-        times, horizons, imbalance, reach = (x[kept] for x in (times, horizons, imbalance, reach))
-    weights = weights * flow_volatility / (weights @ (reach * imbalance))
-    return Gain(times, weights, horizons, discount)

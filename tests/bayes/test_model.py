@@ -17,6 +17,7 @@ from bayesmmpp.bayes import _fit_sector
 from bayesmmpp.bayes._plain_sampler import sample_plainly
 from bayesmmpp.bayes._sector_data import SectorData
 from bayesmmpp.bayes.accelerator import _collapsed, _nuts, _sampler, _tracing
+from bayesmmpp.price_impact._quasi_likelihood import price_evidence
 from tests import fits
 
 PYTHON = {"mode": "FAST_COMPILE"}
@@ -185,6 +186,26 @@ def test_a_trace_may_lack_a_clock_that_only_the_rebate_brings(monkeypatch):
     monkeypatch.setattr(SectorData.of.__func__, "__defaults__", (100.0,))
     assert "activity" in bm.build_model(log()).named_vars
     assert bm.from_trace(log(), trace).sectors["S1"].extensions.names == ()
+
+
+def test_a_trace_may_have_scored_its_prices_against_the_papers_regressor(monkeypatch):
+    market = fits.market(observed="requests")
+    now = bm.build_model(fits.log_of(market))
+    with monkeypatch.context() as patch:
+        patch.setattr(price_evidence, "__defaults__", (None, False))
+        earlier = bm.build_model(fits.log_of(market))
+    summary = earlier["price_summary"].get_value()
+    assert not np.allclose(summary, now["price_summary"].get_value(), rtol=1e-2)
+    posterior = trace_of(fits.fitted())["posterior"].to_dataset()
+
+    def trace(figures):
+        constants = xr.Dataset({"price_summary": (("asset", "figure"), figures)})
+        return xr.DataTree.from_dict({"posterior": posterior, "constant_data": constants})
+
+    taken = bm.from_trace(fits.log_of(market), trace(summary)).posteriors["S1"].posterior
+    assert_allclose(taken["kappa"], posterior["kappa"])
+    with pytest.raises(bm.InputError, match="prices differ"):
+        bm.from_trace(fits.log_of(market), trace(summary * [1, -1]))
 
 
 def test_an_unsuitable_trace_is_refused_with_the_difference():

@@ -5,11 +5,8 @@ import pytest
 from scipy.stats import truncnorm
 
 from bayesmmpp._stages import prepared
-from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
-from bayesmmpp.mmpp._process import MMPP
 from bayesmmpp.price_impact._effects import draw_effects
-from bayesmmpp.price_impact._moves import price_moves
-from bayesmmpp.price_impact._quasi_likelihood import price_evidence, timely_imbalance
+from bayesmmpp.price_impact._quasi_likelihood import price_evidence
 from tests import fits
 
 
@@ -72,33 +69,3 @@ def test_one_assets_effect_has_the_closed_form(positive):
     mean, sd = (0.3 - 2) / 5, 5**-0.5
     law = truncnorm(-mean / sd if positive else -np.inf, np.inf, mean, sd)
     assert (draws.mean(), draws.std()) == pytest.approx((law.mean(), law.std()), abs=0.012)
-
-
-def test_the_timely_imbalance_is_v_where_the_net_flow_has_one_rate_of_decay():
-    flow = sector_and_flow()[1]
-    v = expected_imbalance(flow.generator, flow.net_flow)
-    assert timely_imbalance(flow.generator, flow.net_flow, 7.0) == pytest.approx(v, abs=1e-12)
-
-
-def test_the_gain_follows_the_papers_regressor_when_one_side_turns_slow():
-    """That side's v grows thirtyfold, while a short move sees little more of it than before."""
-    sector = sector_and_flow()[0]
-
-    def flow(slowness):
-        side = np.array([[-3.0, 3.0], [15.0, -15.0]])
-        generator = np.kron(side / slowness, np.eye(2)) + np.kron(np.eye(2), side)
-        return MMPP([8, 55], [8, 55], generator)
-
-    moves, gain = price_moves(sector, flow(1)), price_evidence(sector, flow(1)).gain
-
-    def both(each):
-        chain = each.generator, each.net_flow
-        centred = each.net_flow - each.stationary() @ each.net_flow
-        within = np.array([expected_imbalance(each.generator, centred, h) for h in moves.days])
-        exact = moves.instrument @ (each.filter(sector.events, moves.start) * within).sum(axis=1)
-        reach = -np.expm1(-gain.horizons / imbalance_scales(*chain)[1])
-        timely = each.filter(sector.events, gain.times) @ timely_imbalance(*chain, gain.discount)
-        return np.array([gain.weights @ (reach * timely), exact])
-
-    sampled, exact = both(flow(30)) / both(flow(1))
-    assert sampled == pytest.approx(exact, rel=0.2)

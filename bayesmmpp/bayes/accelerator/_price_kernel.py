@@ -35,7 +35,7 @@ def timely_imbalance(
     moments: FloatArray,
     discount: float,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """That of `_quasi_likelihood.py`; then the restarting chain's v and deviation matrix."""
+    """That of `_gain.py`; then the restarting chain's v and deviation matrix."""
     n = len(law)
     restarting, timely = np.empty((n, n)), np.empty(n)
     for j in range(n):
