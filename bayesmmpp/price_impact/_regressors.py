@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesmmpp._arrays import FloatArray
+from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.mmpp._chain import expected_imbalance
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.mmpp._process import MMPP, activity_time
@@ -21,6 +21,7 @@ _FOLLOWED_LIFETIMES = 3  # Later flow has little to do with the instrument, and 
 _NODES_PER_LIFETIME = 3
 _INSTANT = 1e-3  # Of the time between two nodes.
 _FEWEST_MOVES = 30
+_MOVES_AT_ONCE = 50_000
 
 
 def forecast(moves: Moves) -> Gain:
@@ -33,31 +34,44 @@ def followed(moves: Moves, events: Events, flow: MMPP) -> tuple[Moves, Gain]:
 
     The rest of a long move keeps the fall in π · v. Its mean is small, and the gain leaves it out.
     """
-    lengths = np.minimum(moves.days, _FOLLOWED_LIFETIMES * moves.lifetime)
-    counts = np.ceil(_NODES_PER_LIFETIME * lengths / moves.lifetime - 1e-6).astype(np.int64).clip(1)
-    owner = np.repeat(np.arange(len(counts)), counts)
-    steps = (lengths / counts)[owner]
-    rank = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
-    nodes = moves.start[owner] + (rank + 0.5) * steps
-    spans = _elapsed(flow, events, nodes, nodes + _INSTANT * steps) / _INSTANT
-    net_flow, trend = flow.filter(events, nodes) @ flow.net_flow, flow.stationary() @ flow.net_flow
-    regressor = np.bincount(owner, spans * net_flow).astype(np.float64)
+    # In activity time the flow is the paper's, and π is as smooth after a request as before one.
+    days = np.concatenate([[0, events.end], events.times, moves.start, moves.end])
+    knots, place = np.unique(days, return_inverse=True)
+    clock = activity_time(flow, events, knots)
+    times, start, end = np.split(clock[place[2:]], len(events) + np.array([0, len(moves.start)]))
+    stretched = Events(times, events.is_ask, clock[-1])
+    plain = MMPP(flow.bid_rates, flow.ask_rates, flow.generator, flow.initial, tilt=flow.tilt)
 
-    long = np.flatnonzero(moves.days > lengths)
-    start, end = moves.start[long] + lengths[long], moves.end[long]
-    before, after = np.split(flow.filter(events, np.append(start, end)), 2)
-    regressor[long] += (before - after) @ expected_imbalance(flow.generator, flow.net_flow)
-    regressor[long] += trend * _elapsed(flow, events, start, end)
+    trend = flow.stationary() @ flow.net_flow
+    remaining = expected_imbalance(flow.generator, flow.net_flow)
+    until = np.minimum(end, start + _FOLLOWED_LIFETIMES * moves.lifetime)
+    shown, rest = np.empty((2, len(start)))
+    for first in range(0, len(start), _MOVES_AT_ONCE):
+        few = slice(first, first + _MOVES_AT_ONCE)
+        owner, nodes, steps = _nodes(start[few], until[few], moves.lifetime)
+        states = plain.filter(stretched, np.concatenate([nodes, until[few], end[few]]))
+        shown[few] = np.bincount(owner, steps * (states[: len(nodes)] @ flow.net_flow - trend))
+        rest[few] = np.subtract(*np.split(states[len(nodes) :] @ remaining, 2))
+    found = replace(moves, regressor=shown + rest + trend * (end - start))
 
-    instant = _INSTANT * float(np.median(steps))
-    gain = Gain(nodes, moves.instrument[owner] * spans, np.full(len(nodes), instant), 1 / instant)
     # With few moves the sum is mostly noise, and its expectation is the better guide.
-    shown = gain.weights @ (net_flow - trend)
     expected = moves.instrument @ (moves.predicted - trend * moves.days)
-    is_sound = shown > 0.5 * expected and len(counts) > _FEWEST_MOVES
-    return replace(moves, regressor=regressor), gain if is_sound else forecast(moves)
+    if len(start) <= _FEWEST_MOVES or moves.instrument @ shown <= 0.5 * expected:
+        return found, forecast(moves)
+    few = slice(None, None, 1 + len(start) // _MOVES_AT_ONCE)
+    owner, nodes, steps = _nodes(start[few], until[few], moves.lifetime)
+    instant = _INSTANT * float(np.median(steps))
+    weights, horizons = moves.instrument[few][owner] * steps, np.full(len(nodes), instant)
+    gain = Gain(nodes, weights, horizons, 1 / instant).sampled(stretched, plain)
+    return found, replace(gain, times=np.interp(gain.times, clock, knots))
 
 
-def _elapsed(flow: MMPP, events: Events, start: FloatArray, end: FloatArray) -> FloatArray:
-    opened, closed = np.split(activity_time(flow, events, np.append(start, end)), 2)
-    return closed - opened
+def _nodes(
+    start: FloatArray, end: FloatArray, lifetime: float
+) -> tuple[IntArray, FloatArray, FloatArray]:
+    """Cut each span into equal parts: the span that each is of, its middle and its length."""
+    counts = np.ceil(_NODES_PER_LIFETIME * (end - start) / lifetime - 1e-6).astype(np.int64).clip(1)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    steps = ((end - start) / counts)[owner]
+    rank = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    return owner, start[owner] + (rank + 0.5) * steps, steps

@@ -72,8 +72,9 @@ def test_the_gain_follows_the_filtered_net_flow_when_prices_come_with_requests(s
         {"observed": "requests"},
         {"activity": (0.3, 0.1, 0.2, 0.05), "tilt": 1.6},
         {"activity": (0.3, 0.1, 0.2, 0.05), "prices_per_day": 2},
+        {"activity": (0.5, 0.2, 0.1, 0.05), "observed": "requests", "sectors": (2,)},
     ],
-    ids=["prices at requests", "activity clock", "long moves"],
+    ids=["prices at requests", "activity clock", "long moves", "a clock that leaps at each price"],
 )
 def test_the_regressor_has_the_mean_of_the_hidden_net_flow(scenario):
     truth = fits.market(**scenario, days=3000, bonds=1).truth.sectors["S1"]
@@ -90,3 +91,11 @@ def test_the_regressor_has_the_mean_of_the_hidden_net_flow(scenario):
     hidden = truth.mids.purchases(moves.end) - truth.mids.purchases(moves.start)
     regressor = followed(moves, truth.events, truth.flow)[0].regressor
     assert moves.instrument @ regressor == pytest.approx(moves.instrument @ hidden, rel=0.08)
+
+
+def test_moves_may_be_followed_in_batches(monkeypatch):
+    sector, flow = sector_of(observed="requests"), with_a_slow_side(1)
+    moves = price_moves(sector, flow)
+    whole = followed(moves, sector.events, flow)[0].regressor
+    monkeypatch.setattr("bayesmmpp.price_impact._regressors._MOVES_AT_ONCE", 100)
+    assert followed(moves, sector.events, flow)[0].regressor == pytest.approx(whole)
