@@ -1,14 +1,16 @@
 """Do histories replicated from the posterior, and from the prior, look like the log?"""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 from scipy.special import stdtr
 
 from bayesmmpp.checks._fills import fills_by_distance
-from bayesmmpp.checks._p_values import normal_p, replicate_p, time_clusters
+from bayesmmpp.checks._p_values import normal_p, time_clusters
 from bayesmmpp.checks._price_moves import price_move_checks
 from bayesmmpp.checks._prior import prior_group
-from bayesmmpp.checks._replicates import GAP_LEVELS, LONGEST_RUN, STATISTICS
+from bayesmmpp.checks._replicates import GAP_LEVELS, LONGEST_RUN, STATISTICS, Histories
 from bayesmmpp.checks._result import CheckResult, band, combined, table
 from bayesmmpp.checks._subject import Subject
 from bayesmmpp.mmpp._events import Events, day_edges
@@ -68,10 +70,10 @@ def _balance(subject: Subject) -> CheckResult:
 
 def _statistics(subject: Subject) -> CheckResult:
     findings, rows = [], []
-    for place, (name, (label, stabilise)) in enumerate(STATISTICS.items()):
+    for place, (name, (label, _)) in enumerate(STATISTICS.items()):
         observed = subject.observed.statistics[0, place]
         replicates = subject.replicates.statistics[:, place]
-        p_value = replicate_p(stabilise(observed), stabilise(replicates))
+        p_value = subject.predictive_p(partial(Histories.stabilised, name=name))
         if np.isnan(p_value):
             continue
         usual = band(replicates)

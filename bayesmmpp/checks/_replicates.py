@@ -89,6 +89,15 @@ class Histories:
         shapes += [GAP_LEVELS.shape, (LONGEST_RUN,)]
         return cls(*(np.full((histories, *shape), np.nan) for shape in shapes))
 
+    def stabilised(self, name: str) -> FloatArray:
+        """One of the `STATISTICS`, (histories,)."""
+        return STATISTICS[name].stabilise(self.statistics[:, list(STATISTICS).index(name)])
+
+    def change(self, name: str) -> FloatArray:
+        """That of one of the `HALF_STATISTICS` between the halves, stabilised: (histories,)."""
+        halves = self.halves[:, :, list(HALF_STATISTICS).index(name)]
+        return np.diff(HALF_STATISTICS[name].stabilise(halves))[:, 0]
+
     def as_group(self, end: float, chains: int = 1, draws: IntArray | None = None) -> xr.Dataset:
         """An ArviZ group. The histories are of `draws` of each of the `chains` in turn."""
         draws = np.arange(len(self.counts) // chains) if draws is None else draws

@@ -1,11 +1,12 @@
 """Is the second half of the history like the first, and do the paper's own assumptions hold?"""
 
+from functools import partial
+
 import numpy as np
 
 from bayesmmpp.checks._fills import fill_by_regime
-from bayesmmpp.checks._p_values import replicate_p
 from bayesmmpp.checks._price_moves import constant_kappa, linear_drift
-from bayesmmpp.checks._replicates import HALF_STATISTICS
+from bayesmmpp.checks._replicates import HALF_STATISTICS, Histories
 from bayesmmpp.checks._result import CheckResult, combined, table
 from bayesmmpp.checks._subject import Subject
 
@@ -21,10 +22,9 @@ def assumptions(subject: Subject) -> CheckResult:
 def _flow_by_half(subject: Subject) -> CheckResult:
     """Test each statistic's change between the log's halves against that in the replicates."""
     findings, rows = [], []
-    for place, (name, (label, stabilise)) in enumerate(HALF_STATISTICS.items()):
+    for place, (name, (label, _)) in enumerate(HALF_STATISTICS.items()):
         first, second = subject.observed.halves[0, :, place]
-        changes = np.diff(stabilise(subject.replicates.halves[:, :, place]))[:, 0]
-        p_value = replicate_p(stabilise(second) - stabilise(first), changes)
+        p_value = subject.predictive_p(partial(Histories.change, name=name))
         if np.isnan(p_value):
             continue
         statement = f"The {label} is {first:.3g} in the first half and {second:.3g} in the second"

@@ -1,6 +1,7 @@
 """One sector under review, and what several checks need to know of it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from bayesmmpp.bayes._fit import Fit, SectorFit
 from bayesmmpp.bayes._fit_sector import named_generator
 from bayesmmpp.bayes._prior_draws import draw_prior
 from bayesmmpp.checks._once import once
+from bayesmmpp.checks._p_values import replicate_p
 from bayesmmpp.checks._replicates import (
     Histories,
     observe,
@@ -32,6 +34,7 @@ from bayesmmpp.valuation._value import Valuation
 
 LIFETIME = "lifetime of an imbalance"
 _PRIOR_DRAWS, _FEWEST_REPLICATES, _MOST_REPLICATES, _REPLICATED_STEPS = 500, 60, 200, 8e5
+_FURTHER_MULTIPLE, _BEYOND_DOUBT = 10, 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,6 +161,11 @@ class Subject:
         return observe(self.sector.events)
 
     @once
+    def _affordable_replicates(self) -> float:
+        daily = steps_per_day(self.parameters.thinned(_MOST_REPLICATES)).mean()
+        return float(min(_REPLICATED_STEPS / (daily * self.sector.events.end), _MOST_REPLICATES))
+
+    @once
     def replicated_draws(self) -> IntArray:
         """(chains, draws): the places in `parameters` of those that get a replicate.
 
@@ -165,10 +173,7 @@ class Subject:
         """
         sizes = self.fitted.trace["posterior"].sizes
         chains, draws = sizes["chain"], sizes["draw"]
-        steps = (
-            steps_per_day(self.parameters.thinned(_MOST_REPLICATES)).mean() * self.sector.events.end
-        )
-        count = np.clip(_REPLICATED_STEPS / steps, _FEWEST_REPLICATES, _MOST_REPLICATES)
+        count = max(self._affordable_replicates, _FEWEST_REPLICATES)
         kept = np.linspace(0, draws - 1, min(math.ceil(count / chains), draws)).astype(np.int64)
         return np.arange(chains)[:, None] * draws + kept
 
@@ -176,6 +181,24 @@ class Subject:
     def replicates(self) -> Histories:
         draws = self.parameters.take(self.replicated_draws.ravel())
         return replicate(draws, self.sector.events, self.rng("replicates"))
+
+    @once
+    def further_replicates(self) -> Histories:
+        count = math.ceil(_FURTHER_MULTIPLE * self._affordable_replicates)
+        places = np.linspace(0, len(self.parameters) - 1, count).astype(np.int64)
+        rng = self.rng("further replicates")
+        return replicate(self.parameters.take(places), self.sector.events, rng)
+
+    def predictive_p(self, statistic: Callable[[Histories], FloatArray]) -> float:
+        """The p-value of the log's `statistic`. One that would not pass gets further replicates.
+
+        From the first alone it can be ten times too small, and the seed would give the verdict.
+        """
+        observed, usual = statistic(self.observed)[0], statistic(self.replicates)
+        p_value = replicate_p(observed, usual)
+        if _BEYOND_DOUBT < p_value < self.judge.threshold:
+            return replicate_p(observed, np.append(usual, statistic(self.further_replicates)))
+        return p_value
 
     @once
     def prior_replicates(self) -> Histories:

@@ -26,6 +26,15 @@ class Judge:
     sectors: int
     tests: int = TESTS_PER_SECTOR
 
+    @property
+    def threshold(self) -> float:
+        """The least p-value that passes."""
+        return FALSE_WARNINGS * self._share
+
+    @property
+    def _share(self) -> float:
+        return 1 / (self.tests * self.sectors)
+
     def test(
         self,
         name: str,
@@ -35,16 +44,13 @@ class Judge:
         can_fail: bool = True,
     ) -> Finding:
         """The finding for a p-value, which is its value. `statement` comes without a full stop."""
-        share = 1 / (self.tests * self.sectors)
         p_value = float(min(p_value, 1.0))
-        status: Status = "pass" if p_value >= FALSE_WARNINGS * share else "warn"
-        if can_fail and p_value < FALSE_FAILURES * share:
+        status: Status = "pass" if p_value >= self.threshold else "warn"
+        if can_fail and p_value < FALSE_FAILURES * self._share:
             status = "fail"
         shown = "p < 1e-12" if p_value < 1e-12 else f"p = {p_value:.2g}"
         summary = f"{statement} ({shown})."
-        return Finding(
-            self.sector, name, status, p_value, FALSE_WARNINGS * share, summary, measures
-        )
+        return Finding(self.sector, name, status, p_value, self.threshold, summary, measures)
 
     def at_most(
         self, name: str, value: float, threshold: float, summary: str, otherwise: Status = "warn"

@@ -87,6 +87,22 @@ def test_the_fitted_tail_keeps_its_level_beyond_the_replicates(law):
     assert 1e-5 < rate < 1.5e-3
 
 
+def test_a_heavy_tail_is_not_failed_for_want_of_replicates():
+    """The statistic is Student's, and the log's p-value is 0.004: seven times what would fail."""
+    subject, law, rng = Subject(fits.valued(), "S1"), stats.t(5), np.random.default_rng(0)
+
+    def statistic(histories):
+        if histories is subject.observed:
+            return law.isf([0.002])
+        return law.rvs(len(histories.counts), random_state=rng)
+
+    quick = [replicate_p(law.isf(0.002), statistic(subject.replicates)) for _ in range(300)]
+    final = [subject.predictive_p(statistic) for _ in range(300)]
+    assert np.mean(np.less(quick, 6e-4)) > 0.25
+    assert np.mean(np.less(final, 6e-4)) < 0.05
+    assert np.median(final) == pytest.approx(0.004, rel=0.6)
+
+
 def test_history_statistics_by_hand():
     times = np.arange(40) + 0.5
     is_ask = np.tile([1, 1, 1, 0], 10)
