@@ -119,8 +119,7 @@ def _coverage(results: Results, folder: Path) -> Iterator[str]:
             if len(by_history(r, name, PLUG_IN_CRPS))
         ]
         covered = [_percent(by_history(everything, name, f)) for f in (COVERED, PLUG_IN_COVERED)]
-        central = (np.abs(ranks(everything, name) - 0.5) <= LEVEL / 2).astype(float)
-        rows.append([name, *covered, _percent(central), f"{np.mean(ratios):.2f}"])
+        rows.append([name, *covered, _central(everything, name), f"{np.mean(ratios):.2f}"])
     header = ["Quantity", "Posterior", "Plug-in", "Randomised PIT in its central 90%"]
     yield from _table([*header, "CRPS, posterior / plug-in"], rows)
 
@@ -129,7 +128,15 @@ def _extended(results: Results, folder: Path) -> Iterator[str]:
     yield from ["### With an activity clock and a tilt", "", "Coverage in %.", ""]
     names = [*_INTERVALS, *_PRICES]
     rows = [[_title(c), *(_percent(by_history(r, n, COVERED)) for n in names)] for c, r in results]
+    everything = [record for _, records in results for record in records]
+    rows.append(["all", *(_percent(by_history(everything, name, COVERED)) for name in names)])
+    rows.append(["all, by the randomised PIT", *(_central(everything, name) for name in names)])
     yield from _table(["Market", *names], rows)
+
+
+def _central(records: Records, quantity: str) -> str:
+    """How often the first entry's randomised PIT is in its central 90%."""
+    return _percent((np.abs(ranks(records, quantity) - 0.5) <= LEVEL / 2).astype(float))
 
 
 def _null(results: Results, folder: Path) -> Iterator[str]:
