@@ -192,7 +192,8 @@ class Subject:
     def predictive_p(self, statistic: Callable[[Histories], FloatArray]) -> float:
         """The p-value of the log's `statistic`. One that would not pass gets further replicates.
 
-        From the first alone it can be ten times too small, and the seed would give the verdict.
+        From the first alone it can be far too small, and the seed would give the verdict. A gross
+        misfit gets none, since one stray replicate would turn its failure into a warning.
         """
         observed, usual = statistic(self.observed)[0], statistic(self.replicates)
         p_value = replicate_p(observed, usual)
