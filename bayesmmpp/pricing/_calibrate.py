@@ -23,6 +23,7 @@ SCOUTS = 32
 MILD_SPECULATION = 1.5
 # A discount that keeps sums over the future finite, per mean gap between requests.
 _DISCOUNT = 1e-6
+_FAINT_SLOPE = 1e-6
 
 
 def calibrate(solver: Solver, alike: bool = False) -> tuple[FloatArray, BoolArray]:
@@ -205,20 +206,30 @@ def _bottom(
 ) -> tuple[FloatArray, FloatArray]:
     """The risk and the spread at the bottom of a dip, or at the first point found under 1.
 
-    The Illinois method on the slope. Every fourth step bisects, since a dip can be a sharp corner.
+    Anderson and Björck's false position on the slope, in the log of the risk, where it is nearest
+    to straight. From the ninth step on, every other one bisects: a dip can be a sharp corner.
     """
     risk, width = np.empty((2, len(draws)))
     left = np.arange(len(draws))
-    old, new, old_slope, new_slope = low, high, low_slope, high_slope
+    old, new, old_slope, new_slope = np.log(low), np.log(high), low * low_slope, high * high_slope
     for step in range(MOST_STEPS):
-        at = new - (new - old) * (0.5 if step % 4 == 3 else new_slope / (new_slope - old_slope))
-        spread = solver.solve(draws[left], at)
-        risk[left], width[left] = at, spread.width
-        flipped = (spread.slope > 0) != (new_slope > 0)
-        old, old_slope = np.where(flipped, new, old), np.where(flipped, new_slope, old_slope / 2)
-        going = (np.abs(at - old) > 1e-10 * at) & (spread.width > 1.0) & (spread.slope != 0)
+        bisects = step >= 8 and step % 2 == 0
+        at = new - (new - old) * (0.5 if bisects else new_slope / (new_slope - old_slope))
+        risk[left] = np.exp(at)
+        spread = solver.solve(draws[left], risk[left])
+        # A slope is from before the last Newton step, so one near zero may have the wrong sign.
+        faint = np.abs(risk[left] * spread.slope) < _FAINT_SLOPE
+        if faint.any():
+            spread.slope[faint] = solver.solve(draws[left[faint]], risk[left[faint]]).slope
+        width[left], slope = spread.width, risk[left] * spread.slope
+        flipped, shrink = (slope > 0) != (new_slope > 0), 1 - slope / new_slope
+        old_slope = np.where(flipped, new_slope, old_slope * np.where(shrink > 0, shrink, 0.5))
+        old = np.where(flipped, new, old)
+        going = (np.abs(at - old) > 1e-10) & (spread.width > 1.0) & (slope != 0)
+        # In a smooth dip the steps settle long before the far end of the bracket has closed in.
+        going &= (np.abs(at - new) > 1e-8) | (np.abs(slope) > SPREAD_TOLERANCE)
         left, old, old_slope = left[going], old[going], old_slope[going]
-        new, new_slope = at[going], spread.slope[going]
+        new, new_slope = at[going], slope[going]
         if not len(left):
             return risk, width
     raise SolverError(f"The narrowest spread was not found in {MOST_STEPS} steps.")
