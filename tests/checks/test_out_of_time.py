@@ -48,7 +48,9 @@ def test_a_rival_model_is_named_if_it_scores_better_or_did_not_converge(differen
 
 
 def test_the_backtest_fails_when_the_later_days_are_unlike_the_past():
-    market, settings = cases.short_market(**cases.CLEAR)
+    # Only a refit that has converged can fail, and the usual short chains often have not.
+    sampler = cases.SHORT["sampler"] | {"chains": 4, "draws": 300}
+    market, settings = cases.short_market({"sampler": sampler}, **cases.CLEAR)
     (asset,) = market.sectors["S1"].assets
     turn = np.searchsorted(asset.price_times, 80)
     mirrored = np.append(asset.prices[:turn], 2 * asset.prices[turn] - asset.prices[turn:])
