@@ -26,6 +26,7 @@ _ADVICE = {
     "fills": "Try fill_by_side under [prices], or rely on the micro-price",
     "fill_by_regime": "The model has no cure for this, so rely on the micro-price",
     "linear_drift": "The model has no cure for this, so rely on the mid without the offset",
+    "timestamps": "Export finer timestamps, or rely on the mid without the offset",
     "modes": "Use a longer log, or another model, and compare the prices",
     **dict.fromkeys(("self_excitation", "short_gaps", "repeats", "longest_run"), _BURSTS),
     "side_calibration": _BURSTS,

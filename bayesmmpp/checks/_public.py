@@ -143,7 +143,7 @@ def check_stability(valuation: Valuation) -> CheckResult:
 
 
 def check_assumptions(valuation: Valuation) -> CheckResult:
-    """Test two assumptions of the paper's prices.
+    """Test three assumptions of the paper's prices.
 
     Parameters
     ----------
@@ -153,8 +153,8 @@ def check_assumptions(valuation: Valuation) -> CheckResult:
     Returns
     -------
     CheckResult
-        Tests that the drift is linear in the imbalance, and that one fill curve serves in every
-        regime.
+        Tests that the drift is linear in the imbalance, that one fill curve serves in every
+        regime, and that the timestamps are much finer than the lifetime of an imbalance.
     """
     return _each_sector(valuation, "assumption")
 

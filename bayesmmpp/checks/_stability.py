@@ -9,6 +9,7 @@ from bayesmmpp.checks._price_moves import constant_kappa, linear_drift
 from bayesmmpp.checks._replicates import HALF_STATISTICS, Histories
 from bayesmmpp.checks._result import CheckResult, combined, table
 from bayesmmpp.checks._subject import Subject
+from bayesmmpp.checks._timestamps import timestamps
 
 
 def stability(subject: Subject) -> CheckResult:
@@ -16,7 +17,7 @@ def stability(subject: Subject) -> CheckResult:
 
 
 def assumptions(subject: Subject) -> CheckResult:
-    return combined([linear_drift(subject), fill_by_regime(subject)])
+    return combined([linear_drift(subject), fill_by_regime(subject), timestamps(subject)])
 
 
 def _flow_by_half(subject: Subject) -> CheckResult:

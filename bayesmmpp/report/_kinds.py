@@ -12,7 +12,7 @@ _KINDS = {
     "prior": "Do the data, and not the priors, decide the answer?",
     "em": "Does the paper’s point estimate agree?",
     "stability": "Is the second half of the history like the first?",
-    "assumption": "Is the drift linear, and the fill curve the same in every regime?",
+    "assumption": "Is the drift linear, the fill curve constant, and the timing fine enough?",
     "sensitivity": "How far do the prices move when an input does?",
     "score": "Did the intervals hold the later prints of this log?",
     "backtest": "Does the model forecast days that it has not seen?",

@@ -69,7 +69,8 @@ FAILURES = {
     "predictive": "Histories simulated from the model do not look like the log.",
     "residual": "The requests do not arrive as the model expects, so it may misread the state.",
     "stability": "The second half of the history is not like the first.",
-    "assumption": "The drift is not linear in the imbalance, or the fills depend on the regime.",
+    "assumption": "The drift is not linear in the imbalance, the fills depend on the regime, or "
+    "the timestamps are too coarse.",
     "score": "On the last part of the log, the intervals held too few of the later prints.",
     "backtest": "Out of time, the model forecast worse than the plain alternative.",
     "revalue": "The new requests are very improbable under the stored posterior.",

@@ -131,6 +131,12 @@ def a_bent_drift():
     )
 
 
+def stamps_of_an_hour():
+    market = clear().fit.market
+    history = replace(market.history, resolution=3600 * 10**9)
+    return checks.check_assumptions(cases.with_market(clear(), replace(market, history=history)))
+
+
 def a_kappa_that_turns():
     return checks.check_stability(
         with_prices(lambda path, net, t: -0.2 * path.integral(net, np.maximum(t, 60)))
@@ -213,6 +219,7 @@ RAISES = {
     sides_that_start_to_alternate: "predictive_bid_ask_correlation|stability_repeats",
     mids_with_noise_and_jumps: "predictive_move_(tails|reversal)",
     a_bent_drift: "assumption_linear_drift",
+    stamps_of_an_hour: "assumption_timestamps",
     a_kappa_that_turns: "stability_kappa",
     fills_that_follow_the_regime_and_are_not_logistic: "predictive_fills|assumption_fill_by_regime",
     draws_that_say_nothing: "prior_(.*_identified|lifetimes_seen|kappa_sign)",

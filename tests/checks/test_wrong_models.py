@@ -66,6 +66,19 @@ def test_a_drift_that_is_not_linear_in_the_imbalance():
     assert checks.check_assumptions(straight).status == "pass"
 
 
+def test_coarse_stamps_fail_with_the_factor_by_which_they_inflate_kappa():
+    simulated = fits.market(**cases.CLEAR)
+    rfqs = simulated.rfqs.drop(columns=["quote", "mid", "bid", "ask"])
+    log = bm.read_rfqs(rfqs.assign(time=rfqs["time"].dt.floor("30min")), simulated.prices)
+    coarse = cases.value_market(*cases.prepared(log, "exchangeable-2", None, cases.SHORT))
+    fine = cases.quickly_valued(**cases.CLEAR)
+    (finding,) = (f for f in checks.check_assumptions(coarse) if f.name == "assumption_timestamps")
+    kappas = [each.fit.sectors["S1"].parameters.kappa.mean() for each in (coarse, fine)]
+    assert finding.status == "fail"
+    assert "steps of 1800 s" in finding.summary
+    assert finding.value == pytest.approx(kappas[0] / kappas[1], rel=0.15)
+
+
 def test_noisy_mids():
     rng = np.random.default_rng(0)
     noisy = cases.with_drift(lambda _, times: rng.normal(0, 1.0, len(times)))
