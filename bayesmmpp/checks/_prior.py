@@ -14,6 +14,7 @@ from bayesmmpp.checks._result import CheckResult, band, table
 from bayesmmpp.checks._subject import LIFETIME, Subject
 from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
 from bayesmmpp.mmpp._passes import Steps
+from bayesmmpp.pricing._state import state_at_as_of
 
 SMALLEST_CONTRACTION, LARGEST_SENSITIVITY = 0.5, 0.5
 SMALLEST_GAIN, CLOSEST_LEVELS, FEWEST_LIFETIMES, SUREST_SIGN = 3.0, 1.2, 20.0, 0.95
@@ -94,8 +95,8 @@ def _prior_quantities(subject: Subject) -> dict[str, FloatArray]:
 
 def _prior_prices(subject: Subject) -> dict[str, FloatArray]:
     """Each micro-price's mean offset under draws from the prior, filtered on the real requests."""
-    events, draws = subject.sector.events, subject.prior.thinned(_FILTERED_DRAWS)
-    weights = draws.filter(events, np.array([events.end]))[1][:, 0]
+    draws = subject.prior.thinned(_FILTERED_DRAWS)
+    weights = state_at_as_of(draws, subject.fit.market, subject.name).weights
     horizon = subject.fit.settings.prices.horizon
     imbalance = (weights * expected_imbalance(draws.generator, draws.net_flow, horizon)).sum(axis=1)
     micro = (price for price in subject.prices if price.measure == "micro")

@@ -14,6 +14,7 @@ from bayesmmpp.checks._subject import Price, Subject
 from bayesmmpp.mmpp._chain import expected_imbalance
 from bayesmmpp.pricing._offsets import asset_quotes
 from bayesmmpp.pricing._parameters import Parameters
+from bayesmmpp.pricing._state import state_at_as_of
 
 LARGEST_CHANGE = 1.0
 _RISK_FACTOR, _RELATIVE_SHOCK, _ALPHA_SHOCK = 2.0, 0.25, 0.5
@@ -29,8 +30,8 @@ SHOCKS = {
 def sensitivity(subject: Subject) -> CheckResult:
     if not subject.prices:
         return CheckResult()
-    flow, events = subject.flow, subject.sector.events
-    weights = flow.filter(events, [events.end])[0]
+    flow = subject.flow
+    weights = state_at_as_of(subject.central, subject.fit.market, subject.name).weights[0]
     kappas = np.quantile(subject.parameters.kappa, [0.5, 0.05, 0.95], axis=0)
     horizon = subject.fit.settings.prices.horizon
     imbalance = weights @ expected_imbalance(flow.generator, flow.net_flow, horizon)

@@ -46,7 +46,7 @@ def _record(point: PointFit, name: str, sector: SectorPoint) -> dict[str, Any]:
         "imbalance": expected_imbalance(
             flow.generator, flow.net_flow, point.settings.prices.horizon
         ),
-        "state": flow.filter(events, [events.end])[0],
+        "state": sector.weights(point.market, name)[0],
         **{fact: getattr(em, fact) for fact in facts},
         "assets": point.table[point.table["sector"] == name].to_dict("records"),
     }

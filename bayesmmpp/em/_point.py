@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.em._choice import allowed_extensions
 from bayesmmpp.em._shares_and_fills import Fill, estimate_fill, estimate_shares, requests_by_side
@@ -20,6 +21,7 @@ from bayesmmpp.price_impact._moves import price_moves
 from bayesmmpp.price_impact._regression import Regression, regress
 from bayesmmpp.pricing._offsets import MEASURES, price_offsets
 from bayesmmpp.pricing._parameters import Parameters
+from bayesmmpp.pricing._state import state_at_as_of
 from bayesmmpp.settings._settings import PriceSettings, Settings
 
 FEWEST_EVENTS = 30
@@ -37,6 +39,10 @@ class SectorPoint:
     @property
     def flow(self) -> MMPP:
         return self.em.flow
+
+    def weights(self, market: Market, name: str) -> FloatArray:
+        """π of the sector `name` at as-of, (1, states)."""
+        return state_at_as_of(self.parameters, market, name, self.flow.initial).weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +85,7 @@ class PointFit:
             columns |= {"bid_share": shares[0], "ask_share": shares[1], **vars(point.regression)}
             for quote in ("mid", "bid", "ask"):
                 columns[quote] = [getattr(asset, quote) for asset in sector.assets]
-            columns |= plug_in_prices(point, sector, self.settings.prices)
+            columns |= plug_in_prices(point, self.market, name, self.settings.prices)
             tables.append(pd.DataFrame(columns))
         return pd.concat(tables, ignore_index=True)
 
@@ -151,9 +157,11 @@ def point_estimate(
     return SectorPoint(em, regression, Parameters.of(flow, *by_asset, fill.alpha, fill.beta))
 
 
-def plug_in_prices(point: SectorPoint, sector: Sector, settings: PriceSettings) -> dict[str, Any]:
+def plug_in_prices(
+    point: SectorPoint, market: Market, name: str, settings: PriceSettings
+) -> dict[str, Any]:
     """By asset: `micro`, `ftp`, their `_sd` over states, `risk_aversion` and `spread_reached`."""
-    weights = point.flow.filter(sector.events, [sector.events.end])[0]
+    sector, weights = market.sectors[name], point.weights(market, name)[0]
     offsets = price_offsets(point.parameters, sector.assets, settings)
     mids = np.array([asset.mid for asset in sector.assets])
     columns: dict[str, Any] = {}

@@ -42,7 +42,7 @@ from bayesmmpp.market._rows import (
 )
 from bayesmmpp.market._silence import final_silence
 from bayesmmpp.market._stamps import DAY, to_stamps, to_time
-from bayesmmpp.market._unlogged_days import warn_of_unlogged_days
+from bayesmmpp.market._unlogged_days import find_holes, warn_of_unlogged_days
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.reading._log import RFQLog
 from bayesmmpp.reading._units import as_prices
@@ -157,6 +157,7 @@ def extend(
         history=history,
         missing_days=missing_days,
         quoted_in=settings.input.quoted_in,
+        holes=find_holes(clock, assets, times, until),
     )
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._bursts import BurstRule
 from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._unlogged_days import filed_prices, find_unlogged_days
+from bayesmmpp.market._unlogged_days import Hole, filed_prices, find_unlogged_days
 from bayesmmpp.market._zones import Zones
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.reading._log import Source
@@ -81,6 +81,9 @@ class Market:
     missing_days
         Trading days between where the clock stopped for want of requests and as-of. Nothing is
         known of the flow on them, so they are no part of any sector's events.
+    holes
+        The like within the log, in order. A run that was stored without them has none, so that its
+        prices still verify.
     """
 
     as_of: pd.Timestamp
@@ -94,6 +97,7 @@ class Market:
     history: History
     missing_days: float = 0.0
     quoted_in: str = "price"
+    holes: tuple[Hole, ...] = ()
 
     @cached_property
     def unlogged_days(self) -> tuple[date, ...]:

@@ -29,7 +29,7 @@ from bayesmmpp.market._rows import Requests, daily_requests, read_prints, read_r
 from bayesmmpp.market._silence import final_silence
 from bayesmmpp.market._stamps import to_local, to_stamps, to_time, zone_name
 from bayesmmpp.market._ties import find_resolution
-from bayesmmpp.market._unlogged_days import warn_of_unlogged_days
+from bayesmmpp.market._unlogged_days import find_holes, warn_of_unlogged_days
 from bayesmmpp.market._zones import Zones, stated_zones
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.reading._log import RFQLog
@@ -86,8 +86,9 @@ def prepare(
     flow = build_flow(allowed, bursts, len(universe.sectors), clock, resolution, ledger)
     warn_of_hours(len(requests), clock, ledger)
     warn_of_clients(allowed, bursts, rule, clock, resolution, settings.bursts, ledger)
-    clock, missing_days = final_silence(clock, np.sort(np.concatenate(flow.times)), until, ledger)
-    end = max(clock.at(until), *(times.max(initial=0.0) for times in flow.times))
+    times = np.sort(np.concatenate(flow.times))
+    clock, missing_days = final_silence(clock, times, until, ledger)
+    end = max(clock.at(until), times.max(initial=0.0))
 
     priced = None if prices is None else up_to(prices, until, zone, "prices after as-of", ledger)
     prints = read_prints(priced, universe.assets, zone, ledger)
@@ -125,6 +126,7 @@ def prepare(
         ),
         missing_days=missing_days,
         quoted_in=settings.input.quoted_in,
+        holes=find_holes(clock, assets, times, until),
     )
 
 

@@ -26,6 +26,7 @@ from bayesmmpp.market._bursts import BurstRule
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._market import History, Market, Sector
 from bayesmmpp.market._quotes import quote_frame
+from bayesmmpp.market._unlogged_days import Hole
 from bayesmmpp.market._zones import Zones
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.reading._log import Source
@@ -86,6 +87,7 @@ def market_to_storage(market: Market) -> tuple[xr.Dataset, dict[str, Any]]:
     }
     # Keys that format 1 lacks are left out where they say nothing, so it is written as it was.
     record |= _stated(missing_days=market.missing_days or None)
+    record |= _stated(holes=[list(hole) for hole in market.holes] or None)
     record |= _stated(quoted_in=None if market.quoted_in == "price" else market.quoted_in)
     record["history"] |= _stated(fills=history.bursts.fills, lists=history.bursts.lists)
     record["clock"] |= _stated(pauses=[list(pause) for pause in clock.pauses] or None)
@@ -149,6 +151,7 @@ def _market(arrays: Mapping[str, np.ndarray], record: Mapping[str, Any]) -> Mark
         ),
         missing_days=float(record.get("missing_days", 0.0)),
         quoted_in=quoted_in,
+        holes=tuple(Hole(float(day), float(days)) for day, days in record.get("holes", ())),
     )
 
 

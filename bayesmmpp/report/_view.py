@@ -15,6 +15,7 @@ from bayesmmpp.market._market import Sector
 from bayesmmpp.mmpp._structure import Structure
 from bayesmmpp.pricing._offsets import price_offsets
 from bayesmmpp.pricing._parameters import Parameters
+from bayesmmpp.pricing._state import state_at_as_of, states_on
 from bayesmmpp.valuation._value import SectorPrices, Valuation
 
 Result = Valuation | Fit | PointFit
@@ -80,7 +81,7 @@ class SectorView:
         if isinstance(self.result, Fit):
             raise InputError("this figure needs prices: pass what value or fit_em returns.")
         offsets = price_offsets(self.point.parameters, self.sector.assets, self.fit.settings.prices)
-        weights = self.point.flow.filter(self.sector.events, [self.sector.events.end])
+        weights = self.point.weights(self.fit.market, self.name)
         return SectorPrices(offsets, weights, offsets, weights)
 
     def table(self, name: str) -> pd.DataFrame:
@@ -135,16 +136,16 @@ class SectorView:
         count = np.clip(_FILTERED_EVENTS // len(events), _FEWEST_DRAWS, _FILTERED_DRAWS)
         draws = len(self.parameters)
         kept = np.linspace(0, draws - 1, min(count, draws)).astype(np.int64)
-        initial = None if self.is_posterior else self.point.flow.initial[None]
-        return FilteredPath(
-            times, kept, self.parameters.take(kept).filter(events, times, initial)[1]
-        )
+        initial = None if self.is_posterior else self.point.flow.initial
+        states = states_on(self.parameters.take(kept), self.fit.market, self.name, times, initial)
+        return FilteredPath(times, kept, states)
 
     @cached_property
     def state_now(self) -> FloatArray:
         """The mean π at as-of, (states,): over all draws if priced, else over a sample of them."""
         if isinstance(self.result, Fit):
-            return self.whole.weights[:, -1].mean(axis=0)
+            few = self.parameters.take(self.whole.kept)
+            return state_at_as_of(few, self.fit.market, self.name).weights.mean(axis=0)
         return self.prices.weights.mean(axis=0)
 
     @cached_property

@@ -12,6 +12,7 @@ from bayesmmpp.market._prints import SOURCES, prints_of
 from bayesmmpp.mids import MidFilter
 from bayesmmpp.pricing._offsets import MEASURES
 from bayesmmpp.pricing._parameters import FlowState
+from bayesmmpp.pricing._state import states_on
 from bayesmmpp.valuation._mids import drifting_flows
 from bayesmmpp.valuation._mixture import Mixture
 from bayesmmpp.valuation._value import Valuation, price_fit, true_mids, whole_prices
@@ -88,8 +89,8 @@ def price_changes(valuation: Valuation, basis: str = "whole") -> pd.DataFrame:
     day = max(fit.market.clock.trading_time([pd.Timestamp(kept["last_news"].iat[0])])[0], 0.0)
     weights = {}
     for name, fitted in fit.sectors.items():
-        events, drawn = fit.market.sectors[name].events, fitted.parameters
-        state = FlowState(drawn.filter(events, np.array([min(day, events.end)]))[1][:, 0])
+        drawn = fitted.parameters
+        state = FlowState(states_on(drawn, fit.market, name, np.array([day]))[:, 0])
         weights[name] = drawn.relax(state, kept["missing_days"].iat[0]).weights
     offset_then = np.empty(len(now))
     for place, measure in enumerate(MEASURES):

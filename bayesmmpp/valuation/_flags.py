@@ -53,8 +53,7 @@ FLAGS = {
     "lifetime_unseen": f"An imbalance may last so long that the log holds under {FEWEST_LIFETIMES} "
     "of them. The offset grows with that lifetime, which the log is too short to show.",
     "old_state": "The sector's requests end well before this time, or have only just resumed after "
-    "a hole in the log. The offset knows little of today's flow, and after a hole may still follow "
-    "the imbalance from before it.",
+    "a hole in the log. The offset knows little of today's flow.",
     "inferred_sides": "The log has no side. Each trade's was inferred from the bid and ask.",
     "not_a_price": "The figures are yields or spreads. A positive imbalance is of clients who sell "
     "the bond, which pushes them up.",

@@ -13,9 +13,11 @@ from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._market import Market, Sector
 from bayesmmpp.market._prints import SOURCES, prints_of
 from bayesmmpp.market._stamps import to_stamps, to_times
+from bayesmmpp.market._unlogged_days import SAME_TIME
 from bayesmmpp.mids import mid_path
 from bayesmmpp.pricing._offsets import MEASURES
 from bayesmmpp.pricing._parameters import FlowState
+from bayesmmpp.pricing._state import states_on
 from bayesmmpp.valuation._mids import drifting_flows
 from bayesmmpp.valuation._rows import (
     OFFSET_COLUMNS,
@@ -68,13 +70,14 @@ def price_history(
     sector, place = locate(valuation, asset)
     days, stamps = _times(market, sector.events.end, at)
     count = max(1, int(positive_number("draws", draws)))
-    missing = np.maximum(market.missing_days - open_days(market, stamps, market.as_of.value), 0.0)
+    missing = _missing_so_far(market, days, stamps)
     kept = np.arange(0)
     weights: list[FloatArray | None] = [None] * len(days)
     if sector.name in fit.sectors:
         kept = fit.sectors[sector.name].parameters.evenly_spaced(count)
         drawn = fit.sectors[sector.name].parameters.take(kept)
-        filtered = zip(drawn.filter(sector.events, days)[1].swapaxes(0, 1), missing, strict=True)
+        states = states_on(drawn, market, sector.name, days)
+        filtered = zip(states.swapaxes(0, 1), missing, strict=True)
         weights = [drawn.relax(FlowState(each), gap).weights for each, gap in filtered]
     assets = _as_it_stood(market, sector.assets[place], stamps)
     moments = [
@@ -135,6 +138,16 @@ def _times(market: Market, end: float, at: Any) -> tuple[FloatArray, IntArray]:
     if (stamps > market.as_of.value).any():
         raise InputError(f"at must not be after as-of, {market.as_of}. LiveFilter goes on from it.")
     return market.clock.read(stamps)[0].clip(0, end), stamps
+
+
+def _missing_so_far(market: Market, days: FloatArray, stamps: IntArray) -> FloatArray:
+    """For a time inside a hole or the final silence, how many trading days of it have passed."""
+    missing = np.maximum(market.missing_days - open_days(market, stamps, market.as_of.value), 0.0)
+    for day, whole in market.holes:
+        began = market.clock.wall_time(day - SAME_TIME)[0].value
+        passed = np.round(open_days(market, began, stamps), 5).clip(0, whole)
+        missing = np.where(np.abs(days - day) <= SAME_TIME, passed, missing)
+    return missing
 
 
 def _as_it_stood(market: Market, asset: Asset, stamps: IntArray) -> list[Asset]:

@@ -19,6 +19,7 @@ from bayesmmpp.market._stamps import to_stamps
 from bayesmmpp.mids._tape import FLOW_DRAWS
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.pricing._parameters import FlowState, Parameters
+from bayesmmpp.pricing._state import state_at_as_of
 from bayesmmpp.valuation._history import locate, stamps_of_days
 from bayesmmpp.valuation._live_mids import LiveMids
 from bayesmmpp.valuation._live_state import silence_at
@@ -102,9 +103,8 @@ class LiveFilter:
         self._requests = {name: array("q") for name in market.sectors}
         self._flows = {}
         for name, fitted in valuation.fit.sectors.items():
-            drawn, missing = fitted.parameters, market.missing_days
-            state = drawn.relax(drawn.state(market.sectors[name].events), missing)
-            self._flows[name] = _Flow(drawn, state, self._end)
+            drawn = fitted.parameters
+            self._flows[name] = _Flow(drawn, state_at_as_of(drawn, market, name), self._end)
         # The flows at their last requests, since a silence may yet turn out to be missing data.
         self._last_seen = dict(self._flows)
 

@@ -7,9 +7,10 @@ import numpy as np
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._holes import hole_length
+from bayesmmpp.market._unlogged_days import LONGEST_HOLIDAY
 
 _FEWEST_REQUESTS = 30
-_LIFETIMES, _LONGEST_HOLIDAY = 2.0, 3.0
+_LIFETIMES = 2.0
 # In this many lifetimes an imbalance fades by 40%.
 _FADING = 0.5
 
@@ -43,5 +44,5 @@ def state_is_old(
     since, traded = clock.wall_time(starts).as_unit("ns").asi8, regular.with_shut_days(unlogged)
     passed, logged = (each.read(stamps)[0] - each.read(since)[0] for each in (regular, traded))
     has_faded = (_FADING * lifetime > 0) & (_FADING * lifetime < passed - logged)
-    is_no_holiday = passed - (days - starts) > _LONGEST_HOLIDAY + slack
+    is_no_holiday = passed - (days - starts) > LONGEST_HOLIDAY + slack
     return is_old | judged & (is_no_holiday | has_faded)

@@ -8,7 +8,7 @@ import numpy as np
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.pricing._offsets import MEASURES, Offsets, price_offsets, solve_offsets
-from bayesmmpp.pricing._parameters import FlowState
+from bayesmmpp.pricing._state import state_at_as_of
 from bayesmmpp.valuation._mixture import Mixture
 
 
@@ -31,7 +31,7 @@ class SectorPrices:
 def price_sector(fit: Fit, name: str, threads: int, on_asset: Callable[[], None]) -> SectorPrices:
     """Both measures' offsets in every draw and state, with each draw's filtered π at as-of."""
     fitted, sector, settings = fit.sectors[name], fit.market.sectors[name], fit.settings.prices
-    drawn, point, missing = fitted.parameters, fitted.point, fit.market.missing_days
+    drawn, point = fitted.parameters, fitted.point
     solve = solve_offsets if fit.format == 1 else price_offsets
     offsets = solve(drawn, sector.assets, settings, threads, on_asset)
     plug_in = solve(point.parameters, sector.assets, settings)
@@ -39,10 +39,9 @@ def price_sector(fit: Fit, name: str, threads: int, on_asset: Callable[[], None]
     withheld = np.zeros(plug_in.values.shape, dtype=bool)
     for (measure, index), remark in offsets.remarks.items():
         withheld[MEASURES.index(measure), index] = remark != "offset_capped"
-    estimated = FlowState(point.flow.filter(sector.events, [sector.events.end]))
     return SectorPrices(
         offsets=offsets,
-        weights=drawn.relax(drawn.state(sector.events), missing).weights,
+        weights=state_at_as_of(drawn, fit.market, name).weights,
         plug_in_offsets=replace(plug_in, values=np.where(withheld, np.nan, plug_in.values)),
-        plug_in_weights=point.parameters.relax(estimated, missing).weights,
+        plug_in_weights=point.weights(fit.market, name),
     )

@@ -1,12 +1,16 @@
-"""A short hole through which prices move makes the state old, by every route. Holidays do not."""
+"""Missing days relax the state and flag it as old, by every route. Holidays do neither."""
 
+import json
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import expm
 
 import bayesmmpp as bm
 from bayesmmpp.market._extend import extend
+from bayesmmpp.market._storage import market_from_storage, market_to_storage
 from bayesmmpp.runs._records import sector_from_record, sector_to_record
 from bayesmmpp.valuation._old_state import state_is_old
 from tests import fits
@@ -55,6 +59,66 @@ def test_the_state_is_old_after_a_hole_only_if_prices_moved(days, prices_in_it, 
     for each in (whole.fit.market, market):
         assert each.unlogged_days == tuple((start + k * DAY).date() for k in range(days * is_old))
         assert mentions(each.warnings, f"requests are missing on {start.date()}") == is_old
+
+
+def by_hand(flow, events, hole, missing_days):
+    """π at the end of `events`, with the chain run on unseen for `missing_days` at `hole`."""
+    before = flow.filter(events, [hole])[0]
+    later = events.between(hole, events.end)
+    start = before @ expm(flow.generator * missing_days)
+    resumed = bm.MMPP(flow.bid_rates, flow.ask_rates, flow.generator, start / start.sum())
+    return resumed.filter(later, [later.end])[0]
+
+
+@pytest.mark.parametrize(
+    ("days", "prices_in_it", "missing_days"), [(1, "moving", 1), (3, "moving", 3), (3, "none", 0)]
+)
+def test_the_state_relaxes_through_a_hole_and_waits_through_a_holiday(
+    days, prices_in_it, missing_days
+):
+    rfqs, prices, start, now = with_hole(days, prices_in_it)
+    whole, before = on_log(rfqs, prices, now), on_log(rfqs, prices, start - DAY / 4)
+    extended = extend(before.market, bm.read_rfqs(rfqs, prices), before.settings, now)
+    for fit in (whole, replace(before, market=extended)):
+        valuation, fitted = value(fit), fit.sectors["S1"]
+        given = fit.market.sectors["S1"].events, fit.market.clock.at(start.value), missing_days
+        found = valuation.sectors["S1"]
+        assert found.weights[0] == pytest.approx(by_hand(fitted.parameters.flow(0), *given))
+        assert found.plug_in_weights[0] == pytest.approx(by_hand(fitted.point.flow, *given))
+        history = bm.price_history(valuation, "S1-1", [now], draws=10**6).assign(asset="S1-1")
+        for table in (history, bm.LiveFilter(valuation).prices()):
+            assert row(table)["mean"] == pytest.approx(row(valuation.table)["mean"], abs=1e-9)
+
+
+def test_a_long_hole_needs_no_prices_and_a_time_inside_it_has_relaxed_so_far():
+    rfqs, prices, start, _ = with_hole(0, "moving")
+    start -= 14 * DAY
+    rfqs, prices = (x[~x["time"].between(start, start + 7 * DAY)] for x in (rfqs, prices))
+    valuation = value(on_log(rfqs, prices))
+    market = valuation.fit.market
+    assert market.holes == ((market.clock.at(start.value), 5),)
+    drawn, offsets = valuation.fit.sectors["S1"].parameters, valuation.sectors["S1"].offsets
+    weights = drawn.filter(market.sectors["S1"].events, np.array([market.holes[0].day]))[1]
+    expected = (weights @ expm(2 * drawn.generator))[:, 0] * offsets.values[0, 0]
+    inside = bm.price_history(valuation, "S1-1", [start + 2 * DAY], draws=10**6).iloc[0]
+    assert inside["mean"] - inside["mid"] == pytest.approx(expected.sum(axis=1).mean(), abs=1e-9)
+
+
+def test_a_market_stored_with_no_holes_has_none():
+    rfqs, prices, _, now = with_hole(3, "moving")
+    market = on_log(rfqs, prices, now).market
+    dataset, record = market_to_storage(market)
+    assert market_from_storage(dataset, json.loads(json.dumps(record))).holes == market.holes != ()
+    del record["holes"]
+    assert market_from_storage(dataset, record).holes == ()
+
+
+def test_the_papers_prices_forget_an_imbalance_that_is_weeks_old():
+    log = fits.log_of(fits.market())
+    last = log.requests["time"].max()
+    fresh, old = (bm.fit_em(log, as_of=last + days * DAY).table for days in (0, 28))
+    assert (fresh["micro"] - fresh["mid"]).abs().min() > 1e-3
+    assert old["micro"].to_numpy() == pytest.approx(old["mid"].to_numpy(), abs=1e-6)
 
 
 def test_a_holiday_of_just_three_days_is_no_hole_whatever_the_lifetime():
