@@ -65,9 +65,9 @@ def find_zones(
 
     lag = None if gaps is None or gaps.agree() else gaps.best(search.lags(gaps.day))
     pairs, is_decisive = [], False
-    if gaps is not None and lag is not None and lag[1] >= DECISIVE and gaps.is_sharp(lag[0]):
-        is_decisive = True
-        pairs = search.pairs_with(gaps.day, lag[0])
+    if gaps is not None and lag is not None and lag[1] >= DECISIVE:
+        is_decisive = gaps.is_sharp(lag[0]) and gaps.holds_throughout(lag[0])
+        pairs = search.pairs_with(gaps.day, lag[0]) if is_decisive else []
     chosen, shift = search.with_market(pairs, pattern)
     is_confirmed = gaps is not None and gaps.confirm()
     if chosen is not None and not pairs and gaps is not None:
@@ -77,6 +77,9 @@ def find_zones(
         if gaps.gain(own) > _ONE_RIVAL and search.may_stamp(requests, market):
             chosen, lag = (requests, market, market), (own, gaps.gain(own))
         is_confirmed &= not own.any() or gaps.rules_out(own)
+
+    if gaps is not None and lag is None and not gaps.agree():
+        lag = gaps.in_part()
 
     evidence = []
     if gaps is not None and lag is not None:

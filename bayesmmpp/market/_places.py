@@ -18,11 +18,12 @@ REGIONS = (
     *("UTC", "Europe/London", "America/New_York", "Australia/Sydney", "Pacific/Auckland"),
     *("America/Sao_Paulo", "America/Santiago"),
 )
+# No place with both summer time and a half hour: it would fit a delayed feed in a common zone.
 PLACES = (
     *("UTC", "Europe/London", "America/New_York", "Europe/Paris", "Asia/Tokyo", "Asia/Hong_Kong"),
     *("America/Chicago", "Asia/Kolkata", "Australia/Sydney", "Europe/Athens"),
     *("America/Los_Angeles", "America/Sao_Paulo", "Pacific/Auckland", "America/Denver"),
-    *("America/Santiago", "Australia/Adelaide", "America/St_Johns"),
+    "America/Santiago",
     *(f"Etc/GMT{sign}{hours}" for hours in range(1, 13) for sign in "-+"),
 )
 

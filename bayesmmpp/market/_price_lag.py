@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.market._places import HOUR, MINUTE
 from bayesmmpp.market._rows import Prints, Requests
 from bayesmmpp.market._stamps import DAY, weekday
@@ -14,7 +14,7 @@ from bayesmmpp.market._witnesses import DECISIVE, SUSPECT, distinct_rows, likeli
 # In minutes. Zones differ by half hours; the steps between tell a zone from a delayed feed.
 _STEP, _HALF_HOUR, _LARGEST = 15, 30, 19 * 60
 _MOST_REQUESTS, _FEWEST_REQUESTS = 3000, 8
-_SHARP = 2.0
+_SHARP, _STRETCHES = 2.0, 8
 _SEVERAL_HOURS = 3 * 60
 # A file of daily prices tells no hours apart, and fits best at a lag that means nothing.
 _SPARSEST = 4 * HOUR
@@ -88,6 +88,22 @@ class PriceGaps:
         """Whether `lag` fits worse after each change in minutes. Stale prices fit no one lag."""
         return min(self._gain(lag, change) for change in changes) >= _SHARP
 
+    def holds_throughout(self, lag: IntArray) -> bool:
+        """Whether no stretch of the log fits clearly better as read than at `lag`."""
+        return not any(self.rules_out(lag * stretch) for stretch in self._stretches())
+
+    def in_part(self) -> tuple[IntArray, float] | None:
+        """A lag on just those stretches of the log that show one decisively, and its z-score.
+
+        No pair of zones gives such a lag, but a file that was spliced from two exports does.
+        """
+        found, lags = np.zeros_like(self.day), np.arange(-self.reach, self.reach + 1, _STEP)
+        for stretch in self._stretches():
+            lag = stretch * lags[self.scores[stretch].sum(axis=0).argmax()]
+            if np.abs(lag).max() >= max(60, self.spacing) and self.gain(lag) >= DECISIVE:
+                found += lag * self.is_sharp(lag)
+        return (found, self.gain(found)) if found.any() else None
+
     def gain(self, lag: IntArray) -> float:
         """The z-score for `lag` against no lag; 0 if it is beyond `reach`."""
         return self._gain(lag, -lag) if np.abs(lag).max() <= self.reach else 0.0
@@ -95,6 +111,11 @@ class PriceGaps:
     def at(self, lag: IntArray) -> FloatArray:
         """Each request's gap at its own lag."""
         return self._pick(self.gaps, lag)
+
+    def _stretches(self) -> list[BoolArray]:
+        """Masks that cut the requests into a few runs of whole days."""
+        runs = np.array_split(np.unique(self.day), _STRETCHES)
+        return [np.isin(self.day, days) for days in runs if len(days)]
 
     def _pick(self, table: FloatArray, lag: IntArray) -> FloatArray:
         column = (np.clip(lag, -self.reach, self.reach) + self.reach) // _STEP
@@ -112,7 +133,7 @@ class PriceGaps:
         if min(self._gain(lag, step) for step in (-_STEP, _STEP)) <= 0:
             return False
         moved, unmoved = (np.median(self.at(own)[lag != 0]) for own in (lag, 0 * lag))
-        return bool(np.abs(lag).max() > _HALF_HOUR or moved < _HALF_HOUR_GAIN * unmoved)
+        return bool(np.abs(lag[lag != 0]).min() > _HALF_HOUR or moved < _HALF_HOUR_GAIN * unmoved)
 
 
 def price_gaps(requests: Requests, prints: Prints, as_of: int) -> PriceGaps | None:

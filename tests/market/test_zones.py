@@ -141,6 +141,29 @@ def test_files_that_agree_are_left_alone_though(kind):
     assert not mentions(market.warnings, "time zone")
 
 
+def with_late_prices(log, minutes):
+    late = log.prices["time"] + pd.to_timedelta(minutes, unit="min")
+    return replace(log, prices=log.prices.assign(time=late))
+
+
+@pytest.mark.parametrize("minutes", [20, 25])
+def test_a_noisy_delayed_feed_is_in_no_other_zone(minutes):
+    for zones in ((None, None, None), ("UTC", LONDON, LONDON)):
+        log = log_in(*(zones[k] or "UTC" for k in (2, 0, 1)))
+        noise = np.random.default_rng(0).normal(0, 0.04, len(log.requests))
+        log = replace(log, requests=log.requests.assign(mid=log.requests["mid"] + noise))
+        assert names(prepare(with_late_prices(log, minutes), Settings())) == zones
+
+
+@pytest.mark.parametrize("since", ["2024-03-01", "2024-04-20"])
+def test_a_price_file_spliced_from_two_zones_is_reported_and_not_aligned(since):
+    log = log_in("UTC", "UTC", "UTC")
+    market = prepare(with_late_prices(log, 300 * (log.prices["time"] > since)), Settings())
+    assert names(market) == (None, None, None)
+    assert mentions(market.warnings, "5 h ahead")
+    assert mentions(market.warnings, "not decisive")
+
+
 @pytest.mark.parametrize("prices", ["Europe/Paris", NEW_YORK])
 def test_no_price_after_as_of_is_used_whichever_way_the_file_is_moved(prices):
     as_of, log = pd.Timestamp("2024-04-24 12:00"), log_in(LONDON, LONDON, prices)
