@@ -20,8 +20,8 @@ from bayesmmpp.market._stamps import SECOND
 # mean gap and of the duration of a whole burst.
 _TIMES_A_GAP, _TIMES_A_BURST = 16, 8
 # Or if the odds that two close requests are on one asset exceed this multiple of what the assets'
-# shares explain, at this p-value.
-_SAME_ASSET, _SURELY = 4, 1e-5
+# shares explain, at this p-value. At 2, such a pair is as likely one order as two.
+_SAME_ASSET, _SURELY = 2, 1e-5
 _FEWEST_GAPS = 10
 _NIGHT = 6 * 3600 * SECOND
 
@@ -76,7 +76,7 @@ def _window(
     mixture, found = fit_gap_mixture(lengths), -1.0
     for scale, mean in enumerate(mixture.means[:-1]):
         window = mixture.boundary(scale + 1)
-        if mean > longest / 2 or np.sum(gaps > window) < _FEWEST_GAPS:
+        if mean > max(longest, resolution) / 2 or np.sum(gaps > window) < _FEWEST_GAPS:
             break
         waits = flow_gaps[(flow_gaps > window) & (flow_gaps < _NIGHT)] - window
         wait = sides * waits.mean() if len(waits) else _NIGHT
@@ -86,7 +86,8 @@ def _window(
             break
         found = window
     if found < 0:
-        return None
+        # Under coarse stamps the pieces are ties, which make no scale of their own.
+        return 0 if is_no_regime(found, 0) else None
     return min(int(float(f"{found:.2g}")), longest) // resolution * resolution
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from bayesmmpp._arrays import BoolArray, IntArray
 from bayesmmpp.market._burst_windows import fill_window, list_window
 from bayesmmpp.market._ledger import Ledger
+from bayesmmpp.market._places import HOUR
 from bayesmmpp.market._rows import Requests, names_clients
 from bayesmmpp.market._stamps import SECOND
 from bayesmmpp.settings._calendar import BurstSettings
@@ -59,9 +60,9 @@ def learn_burst_rule(
     requests: Requests, clients: pd.Series, resolution: int, settings: BurstSettings, ledger: Ledger
 ) -> BurstRule:
     """Choose which of this log's requests to merge, and describe the rule in the ledger's notes."""
-    if settings.window == 0 or resolution > settings.longest * SECOND:
+    if settings.window == 0 or resolution > max(HOUR, settings.longest * SECOND):
         reason = (
-            "timestamps are coarser than a burst" if settings.window else "burst window is zero"
+            "timestamps are coarser than an hour" if settings.window else "burst window is zero"
         )
         ledger.note(f"The {reason}, so no requests are merged.")
         return BurstRule()
@@ -87,6 +88,9 @@ def learn_burst_rule(
     if settings.lists is None:
         orders = unnamed.take(np.sort(find_bursts(unnamed, settings, rule).last))
         lists = list_window(orders, resolution, longest)
+        # No wider than for a known client. No gap in the sector survives under this window, and
+        # the fit would take the lack of short gaps for a lack of fast regimes.
+        lists = lists and min(lists, _nanoseconds(settings.window) // resolution * resolution)
     rule = replace(rule, lists=lists)
     _explain(rule, settings, ledger)
     return rule

@@ -55,6 +55,29 @@ def test_pieces_further_apart_than_the_orders_of_a_busy_tape_are_told_by_their_a
     assert events_of(in_pieces(times, 60, 300)) == pytest.approx(len(times), rel=0.03)
 
 
+def test_slow_pieces_are_told_by_their_asset_among_a_few():
+    times = poisson_times(70, 98)
+    uncut = Settings(bursts={"longest": 1800})
+    assert events_of(in_pieces(times, 200, 8), uncut) == pytest.approx(len(times), rel=0.03)
+
+
+@pytest.mark.parametrize("unit", ["15min", "h"])
+@pytest.mark.parametrize("by", ["asset", "client"])
+def test_pieces_that_share_a_coarse_stamp_are_one_event(unit, by):
+    times = poisson_times(8, 140)
+    rows = in_pieces(times, 5, 40).requests
+    columns = {"is_ask": rows["is_ask"], "asset": "X"} | {by: rows["asset"]}
+    log = make_log(rows["time"].dt.floor(unit), **columns)
+    assert events_of(log) == pytest.approx(len(times), rel=0.03)
+
+
+def test_a_learned_list_is_no_wider_than_a_known_clients():
+    log = in_pieces(poisson_times(10, 140), 100, 40, across_assets=True)
+    capped, free = (Settings(bursts={"window": window}) for window in (120, 600))
+    lists = [prepare(log, each).history.bursts.lists / 1e9 for each in (capped, free)]
+    assert lists[0] == 120 < lists[1]
+
+
 def test_a_list_across_assets_is_one_event():
     times = poisson_times(30, 56)
     log = in_pieces(times, 3, 10, across_assets=True)
