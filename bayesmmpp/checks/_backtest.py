@@ -25,6 +25,7 @@ from bayesmmpp.checks._verdicts import Judge
 from bayesmmpp.market._market import Sector
 from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
 from bayesmmpp.mmpp._lane_simd import DRAWS
+from bayesmmpp.price_impact._moves import without_bounce
 
 _LIFETIMES_AHEAD, _FEWEST_HORIZONS, _FEWEST_FORECASTS, _MOST_CLUSTERS = 2, 20, 10, 60
 _STARTS_PER_HORIZON, _MOST_STARTS = 4, 5000
@@ -64,7 +65,7 @@ def price_gains(
     lifetime = np.median(imbalance_scales(draws.generator, draws.net_flow)[1])
     ahead = horizon or min(_LIFETIMES_AHEAD * lifetime, span / _FEWEST_HORIZONS)
     grid = split + np.arange(0, span, max(ahead / _STARTS_PER_HORIZON, span / _MOST_STARTS))
-    parts = [np.empty((5, 0))]
+    parts = [np.empty((6, 0))]
     for index, asset in enumerate(sector.assets):
         first = np.unique(np.searchsorted(asset.price_times, grid))
         first = first[first < len(asset.price_times)]
@@ -73,12 +74,14 @@ def price_gains(
         change = asset.prices[last] - asset.prices[first]
         if change.any():
             columns = index, asset.price_times[first], asset.price_times[last], change
-            parts.append(np.array(np.broadcast_arrays(*columns, np.mean(change**2))))
-    owner, start, end, change, variance = np.concatenate(parts, axis=1)
+            sizes = asset.bounce(first, last), np.mean(change**2)
+            parts.append(np.array(np.broadcast_arrays(*columns, *sizes)))
+    owner, start, end, change, bounce, variance = np.concatenate(parts, axis=1)
     if len(change) < _FEWEST_FORECASTS:
         return np.empty(0), np.empty(0, dtype=np.int64)
 
     forecast, owners = np.zeros(len(change)), owner.astype(np.int64)
+    change = without_bounce(owners, change, bounce)
     times, place = np.unique(start, return_inverse=True)
     # A few draws at a time, since the moves may be millions.
     for first_draw in range(0, len(draws), DRAWS):

@@ -117,7 +117,9 @@ def truncated(market: Market, split: float) -> Market:
         )
         for name, sector in market.sectors.items()
     }
-    return replace(market, sectors=sectors, quotes=market.quotes[market.quotes["time"] <= split])
+    quotes = market.quotes[market.quotes["time"] <= split]
+    holes = tuple(hole for hole in market.holes if hole.day < split)
+    return replace(market, sectors=sectors, quotes=quotes, holes=holes)
 
 
 def flow_scores(parameters: Parameters, events: Events, edges: FloatArray) -> FloatArray:
@@ -145,4 +147,9 @@ def poisson_scores(events: Events, edges: FloatArray) -> FloatArray:
 
 def _truncated_asset(asset: Asset, split: float) -> Asset:
     known = asset.price_times <= split
-    return replace(asset, price_times=asset.price_times[known], prices=asset.prices[known])
+    return replace(
+        asset,
+        price_sides=None if asset.price_sides is None else asset.sides[known],
+        price_times=asset.price_times[known],
+        prices=asset.prices[known],
+    )

@@ -54,6 +54,9 @@ class Asset:
         What every source printed, for the filter of the true mid. None in a run of format 1.
     spread_time
         The wall time of the last composite bid and ask. None if it has none, or the run kept none.
+    price_sides
+        For each of `prices`, +1 if it is from a client's purchase, -1 from a sale, else 0. None if
+        no price is from a trade, or the run kept none.
     """
 
     name: str
@@ -72,3 +75,13 @@ class Asset:
     doubtful_mid: float = float("nan")
     prints: PrintSeries | None = None
     spread_time: pd.Timestamp | None = None
+    price_sides: NDArray[np.int8] | None = None
+
+    @property
+    def sides(self) -> NDArray[np.int8]:
+        """`price_sides`, or zeros."""
+        return np.zeros(len(self.prices), np.int8) if self.price_sides is None else self.price_sides
+
+    def bounce(self, first: IntArray, last: IntArray) -> FloatArray:
+        """The change of side from the prices at `first` to those at `last`, times the spread."""
+        return (self.sides[last] - self.sides[first]) * np.nan_to_num(self.ask - self.bid)

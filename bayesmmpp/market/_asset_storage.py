@@ -24,6 +24,8 @@ def asset_variables(assets: list[Asset]) -> dict[str, tuple[str, Any, type]]:
     for keys, kind in ((_ASSET_COUNTS, np.int64), (_ASSET_NUMBERS, np.float64)):
         for key in keys:
             variables[f"asset_{key}"] = ("asset", [getattr(asset, key) for asset in assets], kind)
+    if any(asset.price_sides is not None for asset in assets):
+        variables["price_side"] = ("price", np.concatenate([a.sides for a in assets]), np.int8)
     series = [asset.prints for asset in assets if asset.prints is not None]
     if len(series) == len(assets):
         variables["asset_prints"] = ("asset", [len(own.stamp) for own in series], np.int64)
@@ -50,6 +52,8 @@ def stored_assets(
     times, prices = (
         split_by_sizes(arrays[k], arrays["asset_prices"]) for k in ("price_time", "price_mid")
     )
+    sides = arrays.get("price_side", np.zeros(len(arrays["price_mid"])))
+    sides_of = split_by_sizes(sides, arrays["asset_prices"])
     prints: list[PrintSeries | None] = [None] * len(records)
     if "asset_prints" in arrays:
         columns = (
@@ -61,6 +65,7 @@ def stored_assets(
             name=record["name"],
             price_times=times[k],
             prices=own,
+            price_sides=sides_of[k] if sides_of[k].any() else None,
             prints=prints[k],
             flags=tuple(record["flags"]),
             mid_time=None if record["mid_time"] is None else stored_time(record["mid_time"], zone),

@@ -20,6 +20,7 @@ from bayesmmpp.market._mids import (
     choose_mids,
     for_each,
     screen_mids,
+    sides_of,
 )
 from bayesmmpp.market._price_clock import PriceClock
 from bayesmmpp.market._prints import continued_prints, prints_of
@@ -119,6 +120,7 @@ def _with_prices(
     all_times = np.concatenate([old.price_times, times[usable]])
     prices = np.concatenate([old.prices, mids.price[usable]])
     is_last = np.diff(all_times, append=np.inf) > 0
+    sides = np.append(old.sides, sides_of(mids, rows)[usable])[is_last]
     ledger.count(
         "prices at the same trading time as a later one",
         mids.rows[usable].sum() - is_last.sum() + len(old.prices),
@@ -130,6 +132,7 @@ def _with_prices(
         old,
         price_times=all_times[is_last],
         prices=prices[is_last],
+        price_sides=sides if sides.any() else None,
         mid=float(mids.price[-1]),
         mid_time=to_time(int(mids.stamp[-1]), zone),
         price_source=mids.source,

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.market._asset import Asset
@@ -112,6 +113,16 @@ def _history(asset: Asset, price_clock: PriceClock) -> tuple[FloatArray, FloatAr
 def trades_of(requests: Requests) -> Requests:
     """The requests whose quotes count as trade prices: all but those known to have lost."""
     return requests.take(~np.isnan(requests.quote) & (requests.won != 0))
+
+
+def sides_of(mids: Mids, requests: Requests) -> NDArray[np.int8]:
+    """For each of an asset's mids, the net side of the trades that it is from; 0 if from none."""
+    if mids.source != FROM_TRADES:
+        return np.zeros(len(mids.stamp), np.int8)
+    trades = trades_of(requests)
+    net = np.append(0, np.cumsum(np.where(trades.is_ask, 1, -1)))
+    first, last = (np.searchsorted(trades.stamp, mids.stamp, end) for end in ("left", "right"))
+    return np.sign(net[last] - net[first]).astype(np.int8)
 
 
 def _quoted_mids(prints: Prints, requests: Requests) -> Mids:

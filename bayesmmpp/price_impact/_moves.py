@@ -12,7 +12,7 @@ from bayesmmpp.mmpp._process import MMPP, activity_time
 from bayesmmpp.price_impact._jumps import price_levels, without_jumps
 
 _MOVES_PER_LIFETIME = 2
-_FEWEST_MOVES = 60
+_FEWEST_MOVES, _FEWEST_TURNS = 60, 10
 _MOST_CLUSTERS = 200
 
 
@@ -88,15 +88,17 @@ def price_moves(sector: Sector, flow: MMPP) -> Moves:
     """
     lifetime = float(imbalance_scales(flow.generator, flow.net_flow)[1])
     spacing = min(lifetime / _MOVES_PER_LIFETIME, sector.events.end / _FEWEST_MOVES)
-    parts = [np.empty((4, 0))]
+    parts = [np.empty((5, 0))]
     for index, (asset, prices) in enumerate(zip(sector.assets, without_jumps(sector), strict=True)):
         kept = _spaced(asset.price_times, spacing)
         times, change = asset.price_times[kept], np.diff(prices[kept])
         # A price that never moves is a stale one, not evidence that κ and σ are zero.
         if change.any():
-            parts.append(np.array([np.full(len(change), index), times[:-1], times[1:], change]))
-    owner, start, end, change = np.concatenate(parts, axis=1)
-    days = end - start
+            bounce = asset.bounce(kept[:-1], kept[1:])
+            columns = np.full(len(change), index), times[:-1], times[1:], change, bounce
+            parts.append(np.array(columns))
+    owner, start, end, change, bounce = np.concatenate(parts, axis=1)
+    change, days = without_bounce(owner.astype(np.int64), change, bounce), end - start
 
     remaining = expected_imbalance(flow.generator, flow.net_flow)
     trend = flow.stationary() @ flow.net_flow
@@ -123,6 +125,19 @@ def price_moves(sector: Sector, flow: MMPP) -> Moves:
         lifetime=lifetime,
         is_realised=is_realised,
     )
+
+
+def without_bounce(owner: IntArray, change: FloatArray, bounce: FloatArray) -> FloatArray:
+    """`change` less its regression on `bounce`, which is from `Asset.bounce`.
+
+    A trade price has had the median half-spread taken out. Mark-ups are skewed, so on average some
+    is left, and prices would seem to fall after purchases. A true drift goes with the sides at both
+    ends of a move alike, so it stays.
+    """
+    if np.count_nonzero(bounce) < _FEWEST_TURNS:
+        return change
+    weights = bounce * np.bincount(owner)[owner] / np.bincount(owner, change**2)[owner]
+    return change - bounce * (weights @ change) / (weights @ bounce)
 
 
 def _spaced(times: FloatArray, spacing: float) -> IntArray:
