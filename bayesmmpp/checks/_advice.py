@@ -13,12 +13,17 @@ from bayesmmpp.checks._subject import Subject
 MISFITS = ("predictive", "residual", "stability", "assumption", "convergence_modes")
 SMALL_STAKE = 0.25
 """In sd of the whole price. An error this large lowers a 90% interval's coverage by one point."""
+_NEARLY_ALL = 0.95
 
 _ACTIVITY = "Try --model activity, whose clock runs faster after busy spells"
 _TILT = "Try --model tilt, which lets one side be the busier for good"
 _LEVELS = "Try --model exchangeable-3, and --compare to see how far other models move the prices"
 _RECENT = "Fit the recent part of the log alone, and compare the prices"
 _BURSTS = "If one order can fill as several rows, give a client column or a wider [bursts] window"
+_MERGED = (
+    "Merging rows that name no client has left few short gaps. Give a client column, or try "
+    "narrower fills and lists under [bursts]"
+)
 _ADVICE = {
     "balance": "Try --model general-2x2",
     "time_of_day": "Check the time zone, and use the learned clock or set the hours under [clock]",
@@ -73,6 +78,8 @@ def _advice(name: str, subject: Subject) -> str:
     """What to try after the finding `name`. An extension is advised only if the run lacks it."""
     kind, _, statistic = name.partition("_")
     flow, present = subject.fit.settings.flow, subject.fitted.extensions.names
+    if statistic in ("short_gaps", "uniformity", "self_excitation") and _lacks_short_gaps(subject):
+        return _MERGED
     if kind != "stability" or statistic == "rate":
         lacks_tilt = "tilt" not in present and flow.structure == "exchangeable"
         if statistic in _CURED_BY_TILT and lacks_tilt:
@@ -82,3 +89,12 @@ def _advice(name: str, subject: Subject) -> str:
     if not subject.fitted.extensions.regimes and statistic not in _ADVICE and kind != "stability":
         return "Try --model activity-tilt, which keeps the regimes"
     return _RECENT if kind == "stability" else _ADVICE.get(statistic, _LEVELS)
+
+
+def _lacks_short_gaps(subject: Subject) -> bool:
+    """Whether rows with no client were merged, and fewer gaps are short than the model expects."""
+    rule = subject.fit.market.history.bursts
+    if not (rule.fills or rule.lists):
+        return False
+    seen, usual = (x.stabilised("short_gaps") for x in (subject.observed, subject.replicates))
+    return bool(np.mean(usual > seen[0]) > _NEARLY_ALL)

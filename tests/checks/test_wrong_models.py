@@ -10,6 +10,7 @@ from scipy.stats import norm
 import bayesmmpp as bm
 from bayesmmpp import checks
 from bayesmmpp.checks._predictive import balance_p
+from bayesmmpp.market._bursts import BurstRule
 from tests import fits
 from tests.checks import cases
 
@@ -77,6 +78,21 @@ def test_coarse_stamps_fail_with_the_factor_by_which_they_inflate_kappa():
     assert finding.status == "fail"
     assert "steps of 1800 s" in finding.summary
     assert finding.value == pytest.approx(kappas[0] / kappas[1], rel=0.15)
+
+
+def test_a_lack_of_short_gaps_is_put_down_to_merging_only_where_rows_were_merged():
+    valuation = fits.valued()
+    market = valuation.fit.market
+    events = market.sectors["S1"].events
+    kept = np.diff(events.times, append=np.inf) > 0.1 * events.end / len(events)
+    thinned = cases.with_sector(
+        market, events=bm.Events(events.times[kept], events.is_ask[kept], events.end)
+    )
+    merged = replace(thinned, history=replace(market.history, bursts=BurstRule(lists=60 * 10**9)))
+    for each, is_merged in ((thinned, False), (merged, True)):
+        found = checks.check_predictive(cases.with_market(valuation, each))
+        (gaps,) = (f for f in found if f.name == "predictive_short_gaps")
+        assert (gaps.status, "narrower" in gaps.summary) == ("fail", is_merged)
 
 
 def test_noisy_mids():
