@@ -13,7 +13,7 @@ from bayesmmpp.checks._subject import Subject
 MISFITS = ("predictive", "residual", "stability", "assumption", "convergence_modes")
 SMALL_STAKE = 0.25
 """In sd of the whole price. An error this large lowers a 90% interval's coverage by one point."""
-_NEARLY_ALL = 0.95
+_NEARLY_ALL, _LOPSIDED = 0.95, 0.05
 
 _ACTIVITY = "Try --model activity, whose clock runs faster after busy spells"
 _TILT = "Try --model tilt, which lets one side be the busier for good"
@@ -33,8 +33,9 @@ _ADVICE = {
     "linear_drift": "The model has no cure for this, so rely on the mid without the offset",
     "timestamps": "Export finer timestamps, or rely on the mid without the offset",
     "modes": "Use a longer log, or another model, and compare the prices",
-    **dict.fromkeys(("self_excitation", "short_gaps", "repeats", "longest_run"), _BURSTS),
-    "side_calibration": _BURSTS,
+    **dict.fromkeys(("short_gaps", "repeats", "longest_run", "side_calibration"), _BURSTS),
+    "self_excitation": "A rise suggests orders that fill as several rows, and a fall that too many "
+    "rows were merged. Give a client column, or try a wider or a narrower [bursts] window",
 }
 _CURED_BY_TILT = ("balance", "imbalance", "bid_rate", "ask_rate")
 _CURED_BY_ACTIVITY = (
@@ -82,7 +83,9 @@ def _advice(name: str, subject: Subject) -> str:
         return _MERGED
     if kind != "stability" or statistic == "rate":
         lacks_tilt = "tilt" not in present and flow.structure == "exchangeable"
-        if statistic in _CURED_BY_TILT and lacks_tilt:
+        is_lopsided = abs(subject.sector.events.is_ask.mean() - 0.5) > _LOPSIDED
+        is_tilted = statistic == "side_calibration" and is_lopsided
+        if (statistic in _CURED_BY_TILT or is_tilted) and lacks_tilt:
             return _TILT
         if statistic in _CURED_BY_ACTIVITY and "activity" not in present:
             return _ACTIVITY

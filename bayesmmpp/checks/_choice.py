@@ -52,11 +52,13 @@ def rival_modes(subject: Subject) -> CheckResult:
     summary = f"EM from {len(rows)} starts finds no mode that the chains missed."
     if rivals:
         rival = min(rivals, key=lambda row: row["shortfall"])
+        matters = shortfall < DISTANT_RIVAL
         summary = (
             f"EM finds a mode that the chains did not visit, {shortfall:.1f} below the best in "
-            f"log-likelihood. There an imbalance lasts {rival['lifetime']:.2g} trading days, and "
+            f"log-likelihood. There an imbalance lasts {subject.duration(rival['lifetime'])}, and "
             f"{rival['imbalance_now']:+.2g} net purchases are still to come; in the draws it lasts "
-            f"{np.median(lifetimes):.2g}. The intervals leave that mode out."
+            f"{subject.duration(float(np.median(lifetimes)))}. "
+            + ("The intervals leave that mode out." if matters else "It is too unlikely to matter.")
         )
     verdict: Status = "fail" if shortfall < CLOSE_RIVAL else "warn"
     finding = subject.judge.at_least(

@@ -114,12 +114,11 @@ def truncated(market: Market, split: float) -> Market:
             sector,
             events=sector.events.between(0.0, split),
             assets=tuple(_truncated_asset(asset, split) for asset in sector.assets),
+            holes=sector.holes and tuple(x for x in sector.holes if x.resumes < split),
         )
         for name, sector in market.sectors.items()
     }
-    quotes = market.quotes[market.quotes["time"] <= split]
-    holes = tuple(hole for hole in market.holes if hole.day < split)
-    return replace(market, sectors=sectors, quotes=quotes, holes=holes)
+    return replace(market, sectors=sectors, quotes=market.quotes[market.quotes["time"] <= split])
 
 
 def flow_scores(parameters: Parameters, events: Events, edges: FloatArray) -> FloatArray:

@@ -81,6 +81,8 @@ def _statistics(subject: Subject) -> CheckResult:
             f"The {label} is {observed:.3g}; 90% of the model's replicates give "
             f"{usual['lower']:.3g} to {usual['upper']:.3g}"
         )
+        if "daily" in label and (day := day_edges(subject.sector.events.end)[1]) < 1:
+            statement += f". In a log so short, a day here is {subject.duration(day)}"
         findings.append(subject.judge.test(f"predictive_{name}", p_value, statement))
         prior = band(subject.prior_replicates.statistics[:, place])
         rows.append(

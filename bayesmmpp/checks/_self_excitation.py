@@ -41,9 +41,9 @@ def self_excitation(subject: Subject) -> CheckResult:
     # The size of the effect, by one step of Newton's method from no self-excitation.
     pull = np.expm1(novel[worst] / variance[worst, worst])
     statement = (
-        f"Beyond the model, a request changes the intensity of its side by {pull:+.1%} "
-        f"({abs(z[worst]):.1f} standard errors), which fades over "
-        f"{_MEMORIES[worst] * events.end / len(events):.2g} trading days"
+        f"Beyond the model, a request changes the intensity of its side by {pull:+.1%}, which "
+        f"fades over {subject.duration(_MEMORIES[worst] * events.end / len(events))}. That is the "
+        f"clearest of {len(_MEMORIES)} time scales, which are tested together"
     )
     p_value = chdtrc(len(novel), novel @ np.linalg.solve(variance, novel))
     return CheckResult((subject.judge.test("residual_self_excitation", p_value, statement),))

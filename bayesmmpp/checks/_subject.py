@@ -35,6 +35,7 @@ from bayesmmpp.valuation._value import Valuation
 LIFETIME = "lifetime of an imbalance"
 _PRIOR_DRAWS, _FEWEST_REPLICATES, _MOST_REPLICATES, _REPLICATED_STEPS = 500, 60, 200, 8e5
 _FURTHER_MULTIPLE, _BEYOND_DOUBT = 10, 1e-8
+_SHORT_DAYS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,6 +209,14 @@ class Subject:
             return Histories.blank(_FEWEST_REPLICATES, self.sector.events.end)
         draws = self.prior.take(np.arange(_FEWEST_REPLICATES))
         return replicate_briefly(draws, self.sector.events, self.rng("prior replicates"))
+
+    def duration(self, days: float) -> str:
+        """Trading `days` in words; a small part of one as time of an ordinary session."""
+        edges = self.fit.market.clock.edges
+        seconds = days * (edges[-1] - edges[0])
+        if days >= _SHORT_DAYS:
+            return f"{days:.2g} trading days"
+        return f"{seconds / 60:.0f} minutes" if seconds >= 100 else f"{seconds:.2g} s"
 
     def rng(self, purpose: str) -> np.random.Generator:
         return named_generator(self.fit.seed, "checks", purpose, self.name)

@@ -12,7 +12,7 @@ from bayesmmpp.market._market import Sector
 from bayesmmpp.market._side_shift import find_side_shift
 
 _ENOUGH_EVENTS = 30
-_ENOUGH_OTHERS = 10
+ENOUGH_OTHERS = 10
 
 
 def warn_of_coverage(
@@ -28,9 +28,10 @@ def warn_of_coverage(
         if silent := _periods(lone_silences(times, every), clock, since):
             ledger.warn(
                 f"The requests of sector {name} start much later or end much earlier than the log, "
-                f"or break off: there is none {silent}, while other sectors go on. That counts as "
-                "a quiet market. If the log does not cover the sector then, supply those requests "
-                "or value it from a file of its own."
+                f"or break off: there is none {silent}, while other sectors go on. The fit takes "
+                "that for a quiet market; for prices, the imbalance fades through it. If the log "
+                "does not cover the sector then, supply those requests or value it from a file of "
+                "its own."
             )
         # Where yields or spreads are quoted, an event on the ask side is a client's sale.
         asks, bids = ("buy", "sell") if sector.is_price else ("sell", "buy")
@@ -66,7 +67,7 @@ def lone_silences(own: FloatArray, every: FloatArray) -> list[tuple[float, float
         start, end = float(edges[gap]), float(edges[gap + 1])
         others = every[np.searchsorted(every, start, "right") : np.searchsorted(every, end)]
         shared = np.diff(np.r_[start, others, end]).max()
-        if len(others) >= _ENOUGH_OTHERS and end - start - shared > length:
+        if len(others) >= ENOUGH_OTHERS and end - start - shared > length:
             found.append((start, end))
     return found
 

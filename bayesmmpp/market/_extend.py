@@ -29,6 +29,7 @@ from bayesmmpp.market._later_prices import warn_of_later_moves
 from bayesmmpp.market._learn_clock import extend_clock
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import History, Market, Sector
+from bayesmmpp.market._missing import with_holes
 from bayesmmpp.market._prepare import open_ledger, up_to, zone_and_as_of
 from bayesmmpp.market._price_clock import PriceClock
 from bayesmmpp.market._repricing import check_prices
@@ -42,7 +43,7 @@ from bayesmmpp.market._rows import (
 )
 from bayesmmpp.market._silence import final_silence
 from bayesmmpp.market._stamps import DAY, to_stamps, to_time
-from bayesmmpp.market._unlogged_days import find_holes, warn_of_unlogged_days
+from bayesmmpp.market._unlogged_days import warn_of_unlogged_days
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.reading._log import RFQLog
 from bayesmmpp.reading._units import as_prices
@@ -145,7 +146,7 @@ def extend(
         if text.removeprefix(_INHERITED) not in ledger.warnings
     ]
     notes = [clock.describe() if note == market.clock.describe() else note for note in market.notes]
-    return Market(
+    found = Market(
         as_of=to_time(until, zone),
         clock=clock,
         sectors=sectors,
@@ -157,8 +158,8 @@ def extend(
         history=history,
         missing_days=missing_days,
         quoted_in=settings.input.quoted_in,
-        holes=find_holes(clock, assets, times, until),
     )
+    return with_holes(found)
 
 
 def _freedom(market: Market, settings: Settings) -> Freedom:

@@ -4,16 +4,28 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from typing import NamedTuple
 
 import pandas as pd
 
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._bursts import BurstRule
 from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._unlogged_days import Hole, filed_prices, find_unlogged_days
+from bayesmmpp.market._unlogged_days import filed_prices, find_unlogged_days
 from bayesmmpp.market._zones import Zones
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.reading._log import Source
+
+
+class Hole(NamedTuple):
+    """Nothing is known of a sector's flow from trading day `day` until it `resumes`.
+
+    That is for `missing_days`, of which the clock may skip some or all.
+    """
+
+    day: float
+    resumes: float
+    missing_days: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +34,9 @@ class Sector:
 
     `prices_at_requests` says that the prices come with the requests, so that the time between two
     of them is itself informative. `is_price` is False for yields and spreads, whose moves do not
-    grow with their level.
+    grow with their level. `holes` are in order. They are None in a run that was stored without
+    them, which verifies by its own rules: missing data moves no mid, and relaxes the state only
+    at the end of the log.
     """
 
     name: str
@@ -30,6 +44,7 @@ class Sector:
     assets: tuple[Asset, ...]
     prices_at_requests: bool
     is_price: bool = True
+    holes: tuple[Hole, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -81,9 +96,6 @@ class Market:
     missing_days
         Trading days between where the clock stopped for want of requests and as-of. Nothing is
         known of the flow on them, so they are no part of any sector's events.
-    holes
-        The like within the log, in order. A run that was stored without them has none, so that its
-        prices still verify.
     """
 
     as_of: pd.Timestamp
@@ -97,7 +109,6 @@ class Market:
     history: History
     missing_days: float = 0.0
     quoted_in: str = "price"
-    holes: tuple[Hole, ...] = ()
 
     @cached_property
     def unlogged_days(self) -> tuple[date, ...]:

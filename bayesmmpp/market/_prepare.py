@@ -24,12 +24,13 @@ from bayesmmpp.market._later_prices import warn_of_later_moves
 from bayesmmpp.market._learn_clock import learn_clock, set_clock
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._market import History, Market, Sector
+from bayesmmpp.market._missing import with_holes
 from bayesmmpp.market._price_clock import PriceClock
 from bayesmmpp.market._rows import Requests, daily_requests, read_prints, read_requests
 from bayesmmpp.market._silence import final_silence
 from bayesmmpp.market._stamps import to_local, to_stamps, to_time, zone_name
 from bayesmmpp.market._ties import find_resolution
-from bayesmmpp.market._unlogged_days import find_holes, warn_of_unlogged_days
+from bayesmmpp.market._unlogged_days import warn_of_unlogged_days
 from bayesmmpp.market._zones import Zones, stated_zones
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.reading._log import RFQLog
@@ -86,9 +87,8 @@ def prepare(
     flow = build_flow(allowed, bursts, len(universe.sectors), clock, resolution, ledger)
     warn_of_hours(len(requests), clock, ledger)
     warn_of_clients(allowed, bursts, rule, clock, resolution, settings.bursts, ledger)
-    times = np.sort(np.concatenate(flow.times))
-    clock, missing_days = final_silence(clock, times, until, ledger)
-    end = max(clock.at(until), times.max(initial=0.0))
+    clock, missing_days = final_silence(clock, np.sort(np.concatenate(flow.times)), until, ledger)
+    end = max(clock.at(until), *(times.max(initial=0.0) for times in flow.times))
 
     priced = None if prices is None else up_to(prices, until, zone, "prices after as-of", ledger)
     prints = read_prints(priced, universe.assets, zone, ledger)
@@ -106,7 +106,7 @@ def prepare(
         events = Events(flow.times[k], flow.is_ask[k], end)
         sectors[name] = Sector(name, events, own, come_with_requests(own), is_price)
     warn_of_coverage(sectors, clock, ledger)
-    return Market(
+    found = Market(
         as_of=to_time(until, zone),
         clock=clock,
         sectors=sectors,
@@ -126,8 +126,8 @@ def prepare(
         ),
         missing_days=missing_days,
         quoted_in=settings.input.quoted_in,
-        holes=find_holes(clock, assets, times, until),
     )
+    return with_holes(found)
 
 
 def merged_lines(log: RFQLog, settings: Settings, market: Market) -> dict[str, list[int]]:

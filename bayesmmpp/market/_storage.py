@@ -24,9 +24,8 @@ from bayesmmpp.market._asset_storage import (
 )
 from bayesmmpp.market._bursts import BurstRule
 from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._market import History, Market, Sector
+from bayesmmpp.market._market import History, Hole, Market, Sector
 from bayesmmpp.market._quotes import quote_frame
-from bayesmmpp.market._unlogged_days import Hole
 from bayesmmpp.market._zones import Zones
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.reading._log import Source
@@ -71,6 +70,7 @@ def market_to_storage(market: Market) -> tuple[xr.Dataset, dict[str, Any]]:
                 "prices_at_requests": sector.prices_at_requests,
                 "assets": [asset_record(asset) for asset in sector.assets],
             }
+            | _stated(holes=None if sector.holes is None else [list(x) for x in sector.holes])
             for sector in sectors
         ],
         "history": {
@@ -87,7 +87,6 @@ def market_to_storage(market: Market) -> tuple[xr.Dataset, dict[str, Any]]:
     }
     # Keys that format 1 lacks are left out where they say nothing, so it is written as it was.
     record |= _stated(missing_days=market.missing_days or None)
-    record |= _stated(holes=[list(hole) for hole in market.holes] or None)
     record |= _stated(quoted_in=None if market.quoted_in == "price" else market.quoted_in)
     record["history"] |= _stated(fills=history.bursts.fills, lists=history.bursts.lists)
     record["clock"] |= _stated(pauses=[list(pause) for pause in clock.pauses] or None)
@@ -129,6 +128,7 @@ def _market(arrays: Mapping[str, np.ndarray], record: Mapping[str, Any]) -> Mark
             tuple(own),
             sector["prices_at_requests"],
             quoted_in == "price",
+            tuple(Hole(*map(float, x)) for x in sector["holes"]) if "holes" in sector else None,
         )
     columns = (arrays[f"quote_{key}"] for key in ("sector", "time", "is_ask", "distance", "won"))
     return Market(
@@ -151,7 +151,6 @@ def _market(arrays: Mapping[str, np.ndarray], record: Mapping[str, Any]) -> Mark
         ),
         missing_days=float(record.get("missing_days", 0.0)),
         quoted_in=quoted_in,
-        holes=tuple(Hole(float(day), float(days)) for day, days in record.get("holes", ())),
     )
 
 

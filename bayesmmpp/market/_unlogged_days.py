@@ -1,10 +1,9 @@
-"""Days that the clock skips for want of requests, although there was a market.
+"""Days that the clock skips for want of requests, although the price file shows a market.
 
 On a holiday the flow's state waits. On these days it moved on, and the log does not show how.
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 
@@ -21,16 +20,6 @@ from bayesmmpp.market._stamps import day_date, to_stamps
 
 # Of the distance that prices travel on the median day. A feed may stir on a holiday too.
 _PART_OF_A_DAY = 0.25
-LONGEST_HOLIDAY = 3.0
-SAME_TIME = 1e-7
-"""Trading days: times closer than this differ by rounding alone."""
-
-
-class Hole(NamedTuple):
-    """On trading day `day` the clock skips `missing_days`, of whose flow nothing is known."""
-
-    day: float
-    missing_days: float
 
 
 class FiledPrices(NamedTuple):
@@ -51,7 +40,7 @@ def find_unlogged_days(clock: Clock, prices: Iterable[FiledPrices], as_of: int) 
     """The days up to the stamp `as_of` on which `clock` stands still and `prices` move as usual."""
     if not (clock.shut_days or clock.pauses):
         return ()
-    stamps = _middles(clock, as_of)
+    stamps = day_middles(clock, as_of)
     days, is_skipped = _days(clock, stamps), clock.read(stamps)[1] == 0
     if is_skipped.all() or not is_skipped.any():
         return ()
@@ -61,33 +50,6 @@ def find_unlogged_days(clock: Clock, prices: Iterable[FiledPrices], as_of: int) 
         return ()
     moved = travelled > _PART_OF_A_DAY * np.median(usual)
     return tuple(day_date(day) for day in days[is_skipped & moved])
-
-
-def find_holes(
-    clock: Clock, assets: Iterable[Asset], times: FloatArray, as_of: int
-) -> tuple[Hole, ...]:
-    """Where `clock` skips missing data, between the first and the last of the events' `times`.
-
-    That is all of a standstill too long for a holiday. Of a shorter one it is the days on which
-    prices moved, or those that an earlier run took for missing.
-    """
-    if not (len(times) and (clock.shut_days or clock.pauses)):
-        return ()
-    starts = np.array([start for start, _ in clock.pauses], np.int64)
-    days, speeds = clock.read(_middles(clock, as_of))
-    days = np.sort(np.append(days[speeds == 0], clock.read(starts)[0]))
-    days = days[(np.diff(days, prepend=0) > SAME_TIME) & (days + SAME_TIME < times.max())]
-    ends = [to_stamps(clock.wall_time(days + x), clock.zone) for x in (-SAME_TIME, SAME_TIME)]
-
-    def skipped(other: Clock) -> FloatArray:
-        return np.round(other.read(ends[1])[0] - other.read(ends[0])[0], 5)
-
-    regular = clock.uninterrupted()
-    unlogged = find_unlogged_days(clock, map(filed_prices, assets), as_of)
-    whole, paused = skipped(regular), skipped(replace(clock, pauses=()))
-    traded = whole - skipped(regular.with_shut_days(unlogged))
-    missing = np.where(whole > LONGEST_HOLIDAY, whole, np.maximum(traded, paused))
-    return tuple(map(Hole, days[missing > 0].tolist(), missing[missing > 0].tolist()))
 
 
 def warn_of_unlogged_days(
@@ -105,7 +67,7 @@ def warn_of_unlogged_days(
         )
 
 
-def _middles(clock: Clock, as_of: int) -> IntArray:
+def day_middles(clock: Clock, as_of: int) -> IntArray:
     """The stamp of the middle of each trading day up to `as_of`, the skipped ones included."""
     regular = clock.uninterrupted()
     middles = np.arange(0.5 - clock.origin, regular.at(as_of))

@@ -13,6 +13,7 @@ from bayesmmpp.market._prints import prints_of
 from bayesmmpp.market._stamps import DAY, DAY_SECONDS
 from bayesmmpp.mids._records import PRINT
 from bayesmmpp.pricing._parameters import Parameters
+from bayesmmpp.pricing._state import purchases_until
 
 Flows = Mapping[str, Parameters] | None
 DRAWS = 17  # Of the filter's parameters: the mode, and pairs on either side of it.
@@ -74,13 +75,11 @@ def read_tape(market: Market, flows: Flows = None) -> Tape:
 def tape_of(rows: np.ndarray, market: Market, flows: Flows) -> Tape:
     """`rows`, which are in order of time, with their clocks and the flow up to each."""
     purchases, sectors = np.zeros(len(rows)), sector_numbers(market)[rows["asset"]]
-    days = market.clock.read(rows["stamp"])[0] if flows else purchases
-    for number, (name, sector) in enumerate(market.sectors.items()):
+    for number, name in enumerate(market.sectors):
         own = np.flatnonzero(sectors == number)
         if flows and name in flows and len(own) and np.isfinite(flows[name].kappa).any():
-            at, place = np.unique(days[own].clip(0, sector.events.end), return_inverse=True)
             draws = flows[name].thinned(FLOW_DRAWS)
-            purchases[own] = draws.net_purchases(sector.events, at).mean(axis=0)[place]
+            purchases[own] = purchases_until(draws, market, name, rows["stamp"][own])
     return Tape(rows, read_clocks(market, rows["stamp"]), purchases)
 
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.linalg import expm
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.mmpp._activity import Activity, Memories
-from bayesmmpp.mmpp._chain import stationary_distribution
+from bayesmmpp.mmpp._chain import expected_imbalance, stationary_distribution
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.mmpp._many_draws import FilteredDraws, filter_draws
 from bayesmmpp.mmpp._passes import Steps
@@ -17,6 +18,7 @@ from bayesmmpp.mmpp._process import MMPP
 from bayesmmpp.mmpp._structure import net_flow
 
 _NUDGE = 1e-3
+_HORIZONS = np.geomspace(1e-7, 1e4, 111)
 
 FlowArrays = tuple[FloatArray, FloatArray, FloatArray, FloatArray]
 """One draw's bid rates, ask rates, generator and initial distribution, as the kernel takes them."""
@@ -159,6 +161,15 @@ class Parameters:
         if recent is not None and self.memories is not None:
             recent = 1 + (recent - 1) * np.exp(-days / self.memories.days)
         return FlowState(weights / weights.sum(axis=1, keepdims=True), recent)
+
+    def unseen_purchases(self, state: FlowState, days: FloatArray) -> FloatArray:
+        """The mean draw's expected net purchases in each number of unobserved `days` from `state`.
+
+        They are interpolated in log time, since each print in a hole asks for its own.
+        """
+        ahead = (expected_imbalance(self.generator, self.net_flow, x) for x in _HORIZONS)
+        rates = np.array([(state.weights * v).sum() for v in ahead]) / (len(self) * _HORIZONS)
+        return days * CubicSpline(np.log(_HORIZONS), rates)(np.log(days.clip(*_HORIZONS[[0, -1]])))
 
     def net_purchases(
         self, events: Events, at: FloatArray, state: FlowState | None = None

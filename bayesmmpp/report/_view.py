@@ -137,7 +137,7 @@ class SectorView:
         draws = len(self.parameters)
         kept = np.linspace(0, draws - 1, min(count, draws)).astype(np.int64)
         initial = None if self.is_posterior else self.point.flow.initial
-        states = states_on(self.parameters.take(kept), self.fit.market, self.name, times, initial)
+        states = states_on(self.parameters.take(kept), self.sector, times, initial)
         return FilteredPath(times, kept, states)
 
     @cached_property

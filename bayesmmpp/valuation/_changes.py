@@ -8,7 +8,9 @@ import pandas as pd
 from bayesmmpp._errors import InputError
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.market._market import Market
+from bayesmmpp.market._missing import missing_in_holes
 from bayesmmpp.market._prints import SOURCES, prints_of
+from bayesmmpp.market._stamps import to_stamps
 from bayesmmpp.mids import MidFilter
 from bayesmmpp.pricing._offsets import MEASURES
 from bayesmmpp.pricing._parameters import FlowState
@@ -86,12 +88,14 @@ def price_changes(valuation: Valuation, basis: str = "whole") -> pd.DataFrame:
         return pd.DataFrame()
     now, kept = valuation.table, fit.tables[PARENT_TABLE]
     then = now[["asset", "measure"]].merge(kept, how="left")
-    day = max(fit.market.clock.trading_time([pd.Timestamp(kept["last_news"].iat[0])])[0], 0.0)
+    news = to_stamps([pd.Timestamp(kept["last_news"].iat[0])], fit.market.clock.zone)
+    day = max(fit.market.clock.read(news)[0][0], 0.0)
     weights = {}
     for name, fitted in fit.sectors.items():
-        drawn = fitted.parameters
-        state = FlowState(states_on(drawn, fit.market, name, np.array([day]))[:, 0])
-        weights[name] = drawn.relax(state, kept["missing_days"].iat[0]).weights
+        sector, drawn = fit.market.sectors[name], fitted.parameters
+        state = FlowState(states_on(drawn, sector, np.array([day]))[:, 0])
+        missing = missing_in_holes(fit.market, sector, news)[0] + kept["missing_days"].iat[0]
+        weights[name] = drawn.relax(state, missing).weights
     offset_then = np.empty(len(now))
     for place, measure in enumerate(MEASURES):
         offsets = zip(whole_prices(valuation, measure).offsets, valuation._moments, strict=True)

@@ -11,9 +11,9 @@ from bayesmmpp._arrays import FloatArray, IntArray, finite_array, positive_numbe
 from bayesmmpp._errors import InputError
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._market import Market, Sector
+from bayesmmpp.market._missing import missing_at_the_end, missing_in_holes
 from bayesmmpp.market._prints import SOURCES, prints_of
 from bayesmmpp.market._stamps import to_stamps, to_times
-from bayesmmpp.market._unlogged_days import SAME_TIME
 from bayesmmpp.mids import mid_path
 from bayesmmpp.pricing._offsets import MEASURES
 from bayesmmpp.pricing._parameters import FlowState
@@ -70,14 +70,13 @@ def price_history(
     sector, place = locate(valuation, asset)
     days, stamps = _times(market, sector.events.end, at)
     count = max(1, int(positive_number("draws", draws)))
-    missing = _missing_so_far(market, days, stamps)
+    missing = missing_in_holes(market, sector, stamps) + missing_at_the_end(market, stamps)
     kept = np.arange(0)
     weights: list[FloatArray | None] = [None] * len(days)
     if sector.name in fit.sectors:
         kept = fit.sectors[sector.name].parameters.evenly_spaced(count)
         drawn = fit.sectors[sector.name].parameters.take(kept)
-        states = states_on(drawn, market, sector.name, days)
-        filtered = zip(states.swapaxes(0, 1), missing, strict=True)
+        filtered = zip(states_on(drawn, sector, days).swapaxes(0, 1), missing, strict=True)
         weights = [drawn.relax(FlowState(each), gap).weights for each, gap in filtered]
     assets = _as_it_stood(market, sector.assets[place], stamps)
     moments = [
@@ -138,16 +137,6 @@ def _times(market: Market, end: float, at: Any) -> tuple[FloatArray, IntArray]:
     if (stamps > market.as_of.value).any():
         raise InputError(f"at must not be after as-of, {market.as_of}. LiveFilter goes on from it.")
     return market.clock.read(stamps)[0].clip(0, end), stamps
-
-
-def _missing_so_far(market: Market, days: FloatArray, stamps: IntArray) -> FloatArray:
-    """For a time inside a hole or the final silence, how many trading days of it have passed."""
-    missing = np.maximum(market.missing_days - open_days(market, stamps, market.as_of.value), 0.0)
-    for day, whole in market.holes:
-        began = market.clock.wall_time(day - SAME_TIME)[0].value
-        passed = np.round(open_days(market, began, stamps), 5).clip(0, whole)
-        missing = np.where(np.abs(days - day) <= SAME_TIME, passed, missing)
-    return missing
 
 
 def _as_it_stood(market: Market, asset: Asset, stamps: IntArray) -> list[Asset]:

@@ -2,25 +2,21 @@
 
 import warnings
 from array import array
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesmmpp._arrays import IntArray, finite_number
+from bayesmmpp._arrays import finite_number
 from bayesmmpp._errors import InputError
 from bayesmmpp.market._events import OUTSIDE_HOURS
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._mids import FROM_NOWHERE, change_of_source
 from bayesmmpp.market._prints import SOURCES
 from bayesmmpp.market._stamps import to_stamps
-from bayesmmpp.mids._tape import FLOW_DRAWS
-from bayesmmpp.mmpp._events import Events
-from bayesmmpp.pricing._parameters import FlowState, Parameters
-from bayesmmpp.pricing._state import state_at_as_of
 from bayesmmpp.valuation._history import locate, stamps_of_days
+from bayesmmpp.valuation._live_flow import LiveFlow
 from bayesmmpp.valuation._live_mids import LiveMids
 from bayesmmpp.valuation._live_state import silence_at
 from bayesmmpp.valuation._rows import (
@@ -33,34 +29,6 @@ from bayesmmpp.valuation._rows import (
 from bayesmmpp.valuation._value import Valuation
 
 _LATEST_DAY = 1e5
-
-
-@dataclass(frozen=True, eq=False)
-class _Flow:
-    """A sector's filtered state on trading day `day`."""
-
-    parameters: Parameters
-    state: FlowState
-    day: float
-
-    def after(self, day: float, is_ask: bool | None = None) -> tuple["_Flow", float]:
-        """The flow on `day`, and the net client purchases expected up to then.
-
-        There is a request on `day` unless `is_ask` is None.
-        """
-        gap = day - self.day
-        events = Events([], [], gap) if is_ask is None else Events([gap], [is_ask], gap)
-        few: IntArray = self.parameters.evenly_spaced(FLOW_DRAWS)
-        purchases = self.parameters.take(few).net_purchases(
-            events, np.array([gap]), self.state.take(few)
-        )
-        state = self.parameters.advance(self.state, events)
-        return _Flow(self.parameters, state, day), float(purchases.mean())
-
-    def faded(self, day: float, missing_days: float) -> FlowState:
-        """The state on `day`, if nothing is known of the last `missing_days` up to it."""
-        known = max(day - missing_days, self.day)
-        return self.parameters.relax(self.after(known)[0].state, day - known)
 
 
 class LiveFilter:
@@ -101,12 +69,10 @@ class LiveFilter:
         self._mids = None if valuation.mid_filter is None else valuation.mid_filter.copy()
         self._last_mids, self._ledger = LiveMids(market), Ledger()
         self._requests = {name: array("q") for name in market.sectors}
-        self._flows = {}
-        for name, fitted in valuation.fit.sectors.items():
-            drawn = fitted.parameters
-            self._flows[name] = _Flow(drawn, state_at_as_of(drawn, market, name), self._end)
-        # The flows at their last requests, since a silence may yet turn out to be missing data.
-        self._last_seen = dict(self._flows)
+        self._flows = {
+            name: LiveFlow(fitted.parameters, market, name, self._end)
+            for name, fitted in valuation.fit.sectors.items()
+        }
 
     @property
     def counts(self) -> dict[str, int]:
@@ -227,15 +193,13 @@ class LiveFilter:
         """
         valuation, latest = self._valuation, max(self._days.values())
         day, stamp = (latest, self._stamp) if time is None else self._when(time, latest)
-        ahead = {name: flow.after(day) for name, flow in self._flows.items()}
         stamp, market = max(stamp, self._stamp), valuation.fit.market
         assets, silence = (
             self._last_mids.at(stamp),
             silence_at(valuation.fit, self._requests, self._last_mids.price_file(), stamp),
         )
-        weights = {name: flow.state.weights for name, (flow, _) in ahead.items()}
-        if missing := silence.missing_days:
-            weights = {name: x.faded(day, missing).weights for name, x in self._last_seen.items()}
+        ahead = {name: flow.at(day, silence.missing_days) for name, flow in self._flows.items()}
+        weights = {name: state.weights for name, (state, _) in ahead.items()}
         moments = [
             Moment(name, place, assets[each.name], weights.get(name), is_old=silence.is_old[name])
             for name, sector in market.sectors.items()
@@ -259,10 +223,10 @@ class LiveFilter:
         return bool(is_ask) == (self._valuation.fit.market.quoted_in == "price")
 
     def _advance(self, name: str, day: float, stamp: int, is_ask: bool | None) -> None:
+        for other, flow in self._flows.items():
+            flow.others += is_ask is not None and other != name
         if name in self._flows:
-            self._flows[name], purchases = self._flows[name].after(day, is_ask)
-            if is_ask is not None:
-                self._last_seen[name] = self._flows[name]
+            purchases = self._flows[name].advance(day, is_ask)
             if self._mids is not None:
                 self._mids.add_flow(name, purchases)
         self._days[name], self._stamp = day, max(stamp, self._stamp)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmmpp.bayes._fit import Fit
+from bayesmmpp.market._coverage import lone_silences
 from bayesmmpp.market._learn_clock import extend_clock
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._silence import final_silence
@@ -40,8 +41,9 @@ def silence_at(
     every = np.sort(np.concatenate(list(times.values())))
     clock, missing_days = final_silence(clock, every, stamp, unread, since)
     unlogged = find_unlogged_days(clock, prices, stamp)
-    is_old = {
-        name: missing_days > 0 or remembers_old_state(fit, name, own, clock, stamp, unlogged).item()
-        for name, own in times.items()
-    }
+    is_old = {}
+    for name, own in times.items():
+        lone = [x for x in lone_silences(own, every) if x[1] > market.sectors[name].events.end]
+        remembers = remembers_old_state(fit, name, own, clock, stamp, unlogged, lone).item()
+        is_old[name] = missing_days > 0 or remembers
     return Silence(is_old, missing_days)

@@ -1,5 +1,6 @@
 """Whether the flow's state rests on requests that are too old to say much of today's."""
 
+from collections.abc import Iterable
 from datetime import date
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._holes import hole_length
-from bayesmmpp.market._unlogged_days import LONGEST_HOLIDAY
+from bayesmmpp.market._missing import LONGEST_HOLIDAY, SAME_TIME
 
 _FEWEST_REQUESTS = 30
 _LIFETIMES = 2.0
@@ -46,3 +47,13 @@ def state_is_old(
     has_faded = (_FADING * lifetime > 0) & (_FADING * lifetime < passed - logged)
     is_no_holiday = passed - (days - starts) > LONGEST_HOLIDAY + slack
     return is_old | judged & (is_no_holiday | has_faded)
+
+
+def is_near_a_silence(
+    silences: Iterable[tuple[float, float]], days: FloatArray, lifetime: float
+) -> BoolArray:
+    """For each day, whether it is in or just after one of a sector's lone `silences`."""
+    is_near = np.zeros(len(days), dtype=bool)
+    for start, end in silences:
+        is_near |= (days > start + SAME_TIME) & (days <= end + _LIFETIMES * lifetime + SAME_TIME)
+    return is_near

@@ -10,6 +10,7 @@ from scipy.stats import norm
 import bayesmmpp as bm
 from bayesmmpp import checks
 from bayesmmpp.checks._predictive import balance_p
+from bayesmmpp.checks._subject import Subject
 from bayesmmpp.market._bursts import BurstRule
 from tests import fits
 from tests.checks import cases
@@ -93,6 +94,26 @@ def test_a_lack_of_short_gaps_is_put_down_to_merging_only_where_rows_were_merged
         found = checks.check_predictive(cases.with_market(valuation, each))
         (gaps,) = (f for f in found if f.name == "predictive_short_gaps")
         assert (gaps.status, "narrower" in gaps.summary) == ("fail", is_merged)
+
+
+def test_a_lopsided_flow_is_told_to_try_a_tilt_by_the_check_of_its_sides():
+    valuation, rng = fits.valued(), np.random.default_rng(0)
+    market = valuation.fit.market
+    events = market.sectors["S1"].events
+    lopsided = bm.Events(events.times, rng.random(len(events)) < 0.65, events.end)
+    found = checks.check_residuals(
+        cases.with_market(valuation, cases.with_sector(market, events=lopsided))
+    )
+    (sides,) = (f for f in found if f.name == "residual_side_calibration")
+    assert sides.status == "fail"
+    assert "--model tilt" in sides.summary
+
+
+@pytest.mark.parametrize(
+    ("days", "words"), [(2.04, "2 trading days"), (0.05, "30 minutes"), (1e-6, "0.036 s")]
+)
+def test_a_short_time_is_given_on_the_ten_hours_of_the_session(days, words):
+    assert Subject(fits.valued(), "S1").duration(days) == words
 
 
 def test_noisy_mids():

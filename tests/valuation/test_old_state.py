@@ -96,21 +96,63 @@ def test_a_long_hole_needs_no_prices_and_a_time_inside_it_has_relaxed_so_far():
     rfqs, prices = (x[~x["time"].between(start, start + 7 * DAY)] for x in (rfqs, prices))
     valuation = value(on_log(rfqs, prices))
     market = valuation.fit.market
-    assert market.holes == ((market.clock.at(start.value), 5),)
+    day = market.clock.at(start.value)
+    assert market.sectors["S1"].holes == ((day, day, 5),)
     drawn, offsets = valuation.fit.sectors["S1"].parameters, valuation.sectors["S1"].offsets
-    weights = drawn.filter(market.sectors["S1"].events, np.array([market.holes[0].day]))[1]
+    weights = drawn.filter(market.sectors["S1"].events, np.array([day]))[1]
     expected = (weights @ expm(2 * drawn.generator))[:, 0] * offsets.values[0, 0]
     inside = bm.price_history(valuation, "S1-1", [start + 2 * DAY], draws=10**6).iloc[0]
     assert inside["mean"] - inside["mid"] == pytest.approx(expected.sum(axis=1).mean(), abs=1e-9)
+
+
+def test_an_imbalance_that_fades_unseen_goes_into_the_mid_by_every_route():
+    """With no news, the expected micro-price stays where it was."""
+    rfqs, prices = fits.market().rfqs, fits.market().prices
+    history = bm.price_history(value(small()), "S1-1").query("measure == 'micro' and day > 20")
+    end = history["time"][(history["mean"] - history["mid"]).abs().idxmax()]
+    rfqs = rfqs[rfqs["time"] <= end]
+    last = rfqs["time"].max()
+    prices, later = prices[prices["time"] <= last], last + 28 * DAY
+    before, after = (value(on_log(rfqs, prices, as_of)) for as_of in (last, later))
+    then = row(before.table)
+    offset = then["total_mean"] - then["mid_now"]
+    assert abs(offset) > 0.05
+    for now in (row(after.table), row(bm.LiveFilter(before).prices(later))):
+        assert now["total_mean"] == pytest.approx(now["mid_now"], abs=1e-4)
+        assert now["total_mean"] == pytest.approx(then["total_mean"], abs=0.2 * abs(offset))
+
+
+@pytest.mark.parametrize("resumes", [False, True])
+def test_a_sector_that_alone_falls_silent_relaxes_by_every_route(resumes):
+    simulated = fits.market(sectors=(4, 4))
+    rfqs, now = simulated.rfqs, simulated.rfqs.query("sector == 'S1'")["time"].max()
+    start = now - 9 * DAY
+    silent = (rfqs["sector"] == "S1") & (rfqs["time"] > start)
+    rfqs = rfqs[~silent | (resumes & (rfqs["time"] == now))]
+    whole, before = (
+        value(on_log(rfqs, simulated.prices, x, refit_mids=True)) for x in (now, start)
+    )
+    live = bm.LiveFilter(before)
+    for each in rfqs[rfqs["time"].between(start, now, "right")].itertuples():
+        live.update(each.time, each.client_side == "buy", each.asset)
+
+    flow, events = small().sectors["S1"].parameters.flow(0), whole.fit.market.sectors["S1"].events
+    first = bm.Events([0.0] * resumes, [events.is_ask[-1]] * resumes, 0.0)
+    assert whole.sectors["S1"].weights[0] == pytest.approx(flow.filter(first, [0.0])[0], abs=1e-3)
+    history = bm.price_history(whole, "S1-1", [now], draws=10**6).assign(asset="S1-1")
+    for table in (whole.table, history, live.prices(now)):
+        assert "old_state" in flags(row(table))
+        assert row(table)["sd"] == pytest.approx(row(whole.table)["sd"], rel=1e-3)
 
 
 def test_a_market_stored_with_no_holes_has_none():
     rfqs, prices, _, now = with_hole(3, "moving")
     market = on_log(rfqs, prices, now).market
     dataset, record = market_to_storage(market)
-    assert market_from_storage(dataset, json.loads(json.dumps(record))).holes == market.holes != ()
-    del record["holes"]
-    assert market_from_storage(dataset, record).holes == ()
+    stored = market_from_storage(dataset, json.loads(json.dumps(record)))
+    assert stored.sectors["S1"].holes == market.sectors["S1"].holes != ()
+    del record["sectors"][0]["holes"]
+    assert market_from_storage(dataset, record).sectors["S1"].holes is None
 
 
 def test_the_papers_prices_forget_an_imbalance_that_is_weeks_old():
