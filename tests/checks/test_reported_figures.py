@@ -99,7 +99,7 @@ def test_the_likelihood_of_the_prices_at_the_reference_flow_is_the_normal_one():
 
 def test_a_prior_that_is_the_posterior_gives_its_micro_prices():
     own = subject_of(small())
-    same = SimpleNamespace(sector=own.sector, fit=own.fit, prices=own.prices, prior=own.parameters)
+    same = SimpleNamespace(name="S1", fit=own.fit, prices=own.prices, prior=own.parameters)
     found = _prior._prior_prices(same)
     assert list(found) == [f"micro-price of S1-{number}" for number in (1, 2, 3)]
     expected = plain().sectors["S1"].mixture(1, "micro").expected
@@ -144,7 +144,7 @@ def test_what_the_rates_could_explain_is_no_self_excitation(monkeypatch):
     scores = np.array([26.0, 0, 0, 0, 8])
     monkeypatch.setattr(_self_excitation, "_scores", lambda *_: (scores, information))
     (finding,) = _self_excitation.self_excitation(subject_of(small()))
-    assert "(3.5 standard errors)" in finding.summary
+    assert f"by {np.expm1(14 / 4**2):+.1%}" in finding.summary
     half = 3.5**2 / 2  # The tail of χ² with four degrees of freedom has a closed form.
     assert finding.value == pytest.approx((1 + half) * np.exp(-half))
 
