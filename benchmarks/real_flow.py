@@ -1,6 +1,6 @@
 """The flow's models on real logs: held-out scores, convergence and failed checks.
 
-BAYESMMPP_REAL_DATA=... python benchmarks/real_flow.py [logs|cuts|seeds]
+BAYESMMPP_REAL_DATA=... python benchmarks/real_flow.py [logs|cuts|june|seeds]
 """
 
 import os
@@ -15,7 +15,9 @@ import bayesmmpp as bm
 from bayesmmpp._executor import Executor
 from bayesmmpp.checks._backtest import price_gains
 from bayesmmpp.checks._holdout import Holdout, flow_scores, poisson_scores
+from bayesmmpp.checks._offset_gain import offset_gain, significant_gain
 from bayesmmpp.checks._p_values import clustered_sum
+from bayesmmpp.mmpp._chain import imbalance_scales
 
 FOLDER = Path(os.environ["BAYESMMPP_REAL_DATA"])
 BANK = FOLDER / "bank_rfqs_2019"
@@ -96,16 +98,54 @@ def logs():
             plain = scores
 
 
+def over_last_print(fit, revalued):
+    """The share of the squared error that the offset saves on each later move, and its cluster."""
+    sector = only(fit.sectors)
+    return price_gains(only(revalued.market.sectors), sector, sector.days, None)
+
+
+def over_filtered_mid(fit, revalued):
+    """The same for the whole price against `mid_now`, as `bayesmmpp backtest` scores it."""
+    sector, valuation = only(fit.sectors), bm.value(revalued, checks=False)
+    draws, later, parts = sector.parameters, only(revalued.market.sectors), []
+    ahead = 2 * np.median(imbalance_scales(draws.generator, draws.net_flow)[1])
+    for asset in later.assets:
+        days = asset.price_times - ahead
+        kept = (days > sector.days) & (days < later.events.end)
+        rows = bm.price_history(valuation, asset.name, days[kept]).query("measure == 'micro'")
+        columns = {"asset": asset.name, "day": days[kept], "ahead": ahead}
+        columns["error"] = asset.prices[kept] - rows["mid_now"]
+        parts.append(pd.DataFrame(columns | {"offset": rows["total_mean"] - rows["mid_now"]}))
+    found = offset_gain(pd.concat(parts, ignore_index=True).dropna())
+    return f"{100 * found['gain']:.3f} ± {100 * found['error']:.3f} %"
+
+
+def cut(log, day, seed):
+    fit = bm.fit(log, seed=seed, as_of=f"2019-{day} 23:00", config=ONE_ATTEMPT)
+    return fit, bm.revalue(fit, log)
+
+
 def cuts():
     """The bank log up to each month's end; then its offsets on all the later prices."""
-    header("Cut", "Extensions", "Converged", "Failed", "Squared error saved by the offset")
+    header("Cut", "Extensions", "Converged", "Failed", "Over last print", "Over filtered mid")
     log = bank()
     for day in ["04-30", "05-31", "06-30", "07-26", "07-31", "08-31", "09-30"]:
-        fit = bm.fit(log, seed=1, as_of=f"2019-{day} 23:00", config=ONE_ATTEMPT)
-        sector, later = only(fit.sectors), only(bm.revalue(fit, log).market.sectors)
-        gains, clusters = price_gains(later, sector, sector.days, None)
-        saved = f"{with_error(100 * gains, clusters, len(gains))} %" if len(gains) else "No offset"
-        row(day, *outcome(fit), saved)
+        fit, revalued = cut(log, day, seed=1)
+        (gains, clusters), saved = over_last_print(fit, revalued), ("No offset", "")
+        if len(gains):
+            saved = (
+                f"{with_error(100 * gains, clusters, len(gains))} %",
+                over_filtered_mid(fit, revalued),
+            )
+        row(day, *outcome(fit), *saved)
+
+
+def june():
+    """The nearest miss among the cuts, under ten seeds."""
+    log = bank()
+    sums = [clustered_sum(*over_last_print(*cut(log, "06-30", seed))) for seed in range(1, 11)]
+    scores = " ".join(f"{total / error:.2f}" for total, error, _ in sums)
+    print(f"June, in standard errors: {scores}; worse under {-significant_gain(sums[0][2]):.2f}")
 
 
 def seeds():
@@ -116,6 +156,6 @@ def seeds():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bm.FitWarning)
-    for name in sys.argv[1:] or ("logs", "cuts", "seeds"):
-        {"logs": logs, "cuts": cuts, "seeds": seeds}[name]()
+    for name in sys.argv[1:] or ("logs", "cuts", "june", "seeds"):
+        {"logs": logs, "cuts": cuts, "june": june, "seeds": seeds}[name]()
         print()
