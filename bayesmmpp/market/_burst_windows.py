@@ -22,6 +22,7 @@ _TIMES_A_GAP, _TIMES_A_BURST = 16, 8
 # Or if the odds that two close requests are on one asset exceed this multiple of what the assets'
 # shares explain, at this p-value. At 2, such a pair is as likely one order as two.
 _SAME_ASSET, _SURELY = 2, 1e-5
+_LATER = 2, 6  # In windows.
 _FEWEST_GAPS = 10
 _NIGHT = 6 * 3600 * SECOND
 
@@ -36,7 +37,8 @@ def fill_window(requests: Requests, resolution: int, longest: int) -> int | None
 
     def keep_to_their_asset(merged: float, window: float) -> bool:
         orders = np.setdiff1d(np.arange(len(requests)), rows[gaps <= merged, 0])
-        return _follow_themselves(requests.stamp[orders], stream[orders], flow[orders], int(window))
+        rest = requests.stamp[orders], stream[orders], flow[orders]
+        return _follow_themselves(*rest, int(window), resolution)
 
     return _window(gaps, _gaps(requests, flow)[1], resolution, longest, keep_to_their_asset)
 
@@ -103,14 +105,22 @@ def _run_length(mixture: GapMixture, scale: int, gaps: FloatArray) -> float:
     return float(1 / ((1 - share) * (1 - np.clip(memory, 0, 0.99))))
 
 
-def _follow_themselves(stamps: IntArray, stream: IntArray, flow: IntArray, window: int) -> bool:
+def _follow_themselves(
+    stamps: IntArray, stream: IntArray, flow: IntArray, window: int, resolution: int
+) -> bool:
     """Whether requests within `window` are on the same asset too often to be a busy regime.
 
-    A regime raises the rate of all a sector's assets alike.
+    A regime raises the rate of all a sector's assets alike. An asset that is in demand for a day
+    follows itself as often a little later too, so the odds must also exceed those.
     """
-    own, every = (_followers(stamps, group, window) for group in (stream, flow))
+    spans = window, *(times * max(window, resolution) for times in _LATER)
+    (own, near_own, far_own), (every, near, far) = (
+        [_followers(stamps, group, span) for span in spans] for group in (stream, flow)
+    )
+    later_same = np.sum(far_own - near_own)
+    later_odds = later_same / max(np.sum(far - near) - later_same, 1)
     share = np.bincount(stream)[stream] / np.bincount(flow)[flow]
-    odds = _SAME_ASSET * share.sum() / max(np.sum(1 - share), 1e-9)
+    odds = _SAME_ASSET * max(share.sum() / max(np.sum(1 - share), 1e-9), later_odds)
     same, other = np.count_nonzero(own), np.sum(every - own)
     return bool(same and betainc(same, other + 1, odds / (1 + odds)) < _SURELY)
 

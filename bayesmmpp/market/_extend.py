@@ -159,7 +159,7 @@ def extend(
         missing_days=missing_days,
         quoted_in=settings.input.quoted_in,
     )
-    return with_holes(found)
+    return with_holes(found, market)
 
 
 def _freedom(market: Market, settings: Settings) -> Freedom:

@@ -18,10 +18,13 @@ SAME_TIME = 1e-7
 _DECIMALS = 5
 
 
-def with_holes(market: Market) -> Market:
-    """`market` with each sector's holes: the whole log's, and those in which it alone is silent."""
+def with_holes(market: Market, earlier: Market | None = None) -> Market:
+    """`market` with each sector's holes: the whole log's, and those in which it alone is silent.
+
+    What the `earlier` market, which it continues, took for missing data stays so.
+    """
     every = np.sort(np.concatenate([own.events.times for own in market.sectors.values()]))
-    shared = _shared_holes(market, every.max(initial=0.0))
+    shared = _shared_holes(market, every.max(initial=0.0), _known_missing(earlier))
     sectors: Mapping[str, Sector] = {
         name: replace(sector, holes=_own_holes(sector, every, shared, market.clock))
         for name, sector in market.sectors.items()
@@ -51,11 +54,21 @@ def missing_at_the_end(market: Market, stamps: IntArray) -> FloatArray:
     return np.maximum(market.missing_days - to_come, 0.0)
 
 
-def _shared_holes(market: Market, last_event: float) -> list[Hole]:
+def _known_missing(market: Market | None) -> FloatArray:
+    """The first and last trading day of each span where the clock skipped missing data, (n, 2)."""
+    sectors = market.sectors.values() if market else ()
+    spans = [(x.day, x.day) for own in sectors for x in own.holes or () if x.day == x.resumes]
+    if market and market.missing_days:
+        last = max(own.events.times.max(initial=0.0) for own in sectors)
+        spans.append((last, max(own.events.end for own in sectors)))
+    return np.reshape(spans, (-1, 2))
+
+
+def _shared_holes(market: Market, last_event: float, known: FloatArray) -> list[Hole]:
     """Where the clock skips missing data, before the trading day `last_event`.
 
-    That is all of a standstill too long for a holiday. Of a shorter one it is the days on which
-    prices moved, or those that an earlier run took for missing.
+    That is all of a standstill that is too long for a holiday, or within the `known` spans. Of
+    any other it is the days on which prices moved.
     """
     clock, regular = market.clock, market.clock.uninterrupted()
     if not (clock.shut_days or clock.pauses):
@@ -69,9 +82,10 @@ def _shared_holes(market: Market, last_event: float) -> list[Hole]:
         before, after = (_reading(other, clock, days + x) for x in (-SAME_TIME, SAME_TIME))
         return np.round(after - before, _DECIMALS)
 
-    whole, paused = skipped(regular), skipped(replace(clock, pauses=()))
+    whole, at = skipped(regular), days[:, None]
+    is_known = ((at >= known[:, 0] - SAME_TIME) & (at <= known[:, 1] + SAME_TIME)).any(axis=1)
     traded = whole - skipped(regular.with_shut_days(market.unlogged_days))
-    missing = np.where(whole > LONGEST_HOLIDAY, whole, np.maximum(traded, paused))
+    missing = np.where(is_known | (whole > LONGEST_HOLIDAY), whole, traded)
     found = zip(days[missing > 0].tolist(), missing[missing > 0].tolist(), strict=True)
     return [Hole(day, day, length) for day, length in found]
 

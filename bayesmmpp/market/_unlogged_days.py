@@ -61,9 +61,9 @@ def warn_of_unlogged_days(
     if days := [day for day in found if day >= first]:
         ledger.warn(
             f"The requests are missing on {listing(days)}, although the price file moves then as "
-            "on a trading day. The imbalance from before fades through that time, and prices "
-            "soon after it are flagged old_state. Supply those requests; or, if the market was "
-            "shut, list the days under holidays in the [clock] table."
+            "on a trading day. The imbalance from before fades through that time. Supply "
+            "those requests; or, if the market was shut, list the days under holidays in the "
+            "[clock] table."
         )
 
 

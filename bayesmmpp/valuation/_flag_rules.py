@@ -12,7 +12,7 @@ from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.pricing._offsets import Offsets
 from bayesmmpp.valuation import _flags
-from bayesmmpp.valuation._old_state import is_near_a_silence, state_is_old
+from bayesmmpp.valuation._old_state import is_near_a_silence, lasting_holes, state_is_old
 
 _SUPERSEDED_SDS, _SUPERSEDED_SHARE = 4.0, 0.01
 
@@ -92,10 +92,10 @@ def remembers_old_state(
         return np.zeros(np.size(stamps), dtype=bool)
     lifetime = fitted.long_lifetime if fitted.extensions.regimes else 0.0
     unlogged = fit.market.unlogged_days if unlogged is None else unlogged
-    lone = [(x.day, x.resumes) for x in fit.market.sectors[name].holes or () if x.resumes > x.day]
+    holes = lasting_holes(fit.market.sectors[name].holes or (), lifetime)
     days = clock.read(np.atleast_1d(np.asarray(stamps, np.int64)))[0]
     is_old = state_is_old(times, clock, stamps, lifetime, unlogged, fitted.holiday_slack)
-    return is_old | is_near_a_silence([*lone, *silences], days, lifetime)
+    return is_old | is_near_a_silence([*holes, *silences], days, lifetime)
 
 
 def check_flags(fit: Fit, name: str, measure: str) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._holes import hole_length
+from bayesmmpp.market._market import Hole
 from bayesmmpp.market._missing import LONGEST_HOLIDAY, SAME_TIME
 
 _FEWEST_REQUESTS = 30
@@ -49,10 +50,16 @@ def state_is_old(
     return is_old | judged & (is_no_holiday | has_faded)
 
 
+def lasting_holes(holes: Iterable[Hole], lifetime: float) -> list[tuple[float, float]]:
+    """The start and end of each hole that is the sector's alone, or that an imbalance fades in."""
+    fades = (x for x in holes if x.resumes > x.day or 0 < _FADING * lifetime < x.missing_days)
+    return [(hole.day, hole.resumes) for hole in fades]
+
+
 def is_near_a_silence(
     silences: Iterable[tuple[float, float]], days: FloatArray, lifetime: float
 ) -> BoolArray:
-    """For each day, whether it is in or just after one of a sector's lone `silences`."""
+    """For each day, whether it is in or just after one of a sector's `silences`."""
     is_near = np.zeros(len(days), dtype=bool)
     for start, end in silences:
         is_near |= (days > start + SAME_TIME) & (days <= end + _LIFETIMES * lifetime + SAME_TIME)

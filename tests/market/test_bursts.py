@@ -71,6 +71,15 @@ def test_pieces_that_share_a_coarse_stamp_are_one_event(unit, by):
     assert events_of(log) == pytest.approx(len(times), rel=0.03)
 
 
+@pytest.mark.parametrize("unit", ["min", "15min", "h"])
+def test_an_asset_that_is_in_demand_for_a_day_is_not_taken_for_fills(unit):
+    times, rng = poisson_times(100, 80), np.random.default_rng(0)
+    shares = rng.dirichlet(np.full(20, 0.1), 80)[(times - times[0].normalize()).days]
+    asset = (rng.random((len(times), 1)) > shares.cumsum(axis=1)).sum(axis=1).astype(str)
+    log = make_log(times.floor(unit), is_ask=rng.random(len(times)) < 0.5, asset=asset)
+    assert events_of(log) == len(times)
+
+
 def test_a_learned_list_is_no_wider_than_a_known_clients():
     log = in_pieces(poisson_times(10, 140), 100, 40, across_assets=True)
     capped, free = (Settings(bursts={"window": window}) for window in (120, 600))

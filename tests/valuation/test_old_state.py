@@ -145,6 +145,17 @@ def test_a_sector_that_alone_falls_silent_relaxes_by_every_route(resumes):
         assert row(table)["sd"] == pytest.approx(row(whole.table)["sd"], rel=1e-3)
 
 
+def test_days_that_an_earlier_run_took_for_missing_stay_so_in_every_later_one():
+    rfqs, prices, start, now = with_hole(2, "none")
+    inside = on_log(rfqs, prices, start + 1.9 * DAY)
+    log, day = bm.read_rfqs(rfqs, prices), inside.market.clock.at(start.value)
+    resumed = extend(inside.market, log, inside.settings, now)
+    assert "old_state" in flags(row(value(replace(inside, market=resumed)).table))
+    for market in (resumed, extend(resumed, log, inside.settings)):
+        assert market.sectors["S1"].holes == ((day, day, 2),)
+    assert on_log(rfqs, prices, now).market.sectors["S1"].holes == ()
+
+
 def test_a_market_stored_with_no_holes_has_none():
     rfqs, prices, _, now = with_hole(3, "moving")
     market = on_log(rfqs, prices, now).market
