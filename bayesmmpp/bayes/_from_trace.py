@@ -25,6 +25,8 @@ _OPTIONAL = ("switching_scale", "sector_effect", "effect_dispersion")
 _STATISTICS = ("energy", "n_steps", "step_size", "tree_depth", "acceptance_rate", "lp")
 _SAME_ARGUMENTS = "Give from_trace the log, model, as_of and config that build_model had."
 _OTHER_PRICES = "another log: its prices differ"
+_NO_POSTERIOR = "trace must be what pm.sample returns, with a posterior group."
+_EARLIER_SCORES = ", with the prices scored by an earlier rule that can bias κ"
 _FEWEST_CHAINS, _FEWEST_DRAWS = 2, 10
 
 
@@ -42,9 +44,8 @@ def fit_from_traces(market: Market, settings: Settings, traces: Any, seed: int) 
     if missing := [name for name in sectors if name not in traces]:
         raise InputError(f"trace has no draws for sector {listing(missing)}. Sample each sector.")
 
-    data = {name: _data_for(sector, settings, traces[name]) for name, sector in sectors.items()}
-    draws = {name: read_draws(data[name], traces[name]) for name in sectors}
-    shapes = {each.shape for each in draws.values()}
+    read = {name: _read_sector(sector, settings, traces[name]) for name, sector in sectors.items()}
+    shapes = {draws.shape for _, draws in read.values()}
     if len(shapes) > 1:
         raise InputError(f"trace: every sector needs the same chains and draws, not {shapes}.")
     chains, length = shapes.pop()
@@ -55,41 +56,45 @@ def fit_from_traces(market: Market, settings: Settings, traces: Any, seed: int) 
     )
     fits = {
         name: finish_sector(
-            replace(data[name], settings=settings),
-            own,
-            (judged(own, tune=0, thin=1, target_accept=0.0),),
+            replace(data, settings=settings),
+            draws,
+            (judged(draws, tune=0, thin=1, target_accept=0.0),),
             fills,
             named_generator(seed, "posterior", name),
         )
-        for name, own in draws.items()
+        for name, (data, draws) in read.items()
     }
     return Fit(market, settings, seed, fits, dict(sorted(skipped.items())), fills[0].assumed)
 
 
-def _data_for(sector: Sector, settings: Settings, trace: Any) -> SectorData:
-    """The inputs that `trace` was sampled from, which may be those of an earlier release.
+def _read_sector(sector: Sector, settings: Settings, trace: Any) -> tuple[SectorData, Draws]:
+    """The draws, and the inputs that they were sampled from, which may be an earlier release's.
 
-    Such a trace may lack a clock that `auto` takes only with its rebate, and may have scored the
-    prices against the regressor of the paper's regression.
+    Such a trace may lack a clock that `auto` takes only with its rebate. It may have scored the
+    prices with trades' mark-ups left in, and against the regressor of the paper's regression.
     """
     data, posterior = SectorData.of(sector, settings), _group(trace, "posterior")
     if posterior is None:
-        return data
+        raise InputError(_NO_POSTERIOR)
     has_clock = any(name in posterior for name in ("activity", "activity_weights", "memory"))
     if data.extensions.memories is not None and not has_clock:
         data = SectorData.of(sector, settings, rebate=0.0)
     _require_same_log(data, _group(trace, "observed_data"), posterior)
-    if _price_difference(data, trace) is None:
-        return data
-    evidence = price_evidence(sector, data.reference, settings.priors.volatility, follow=False)
-    earlier = replace(data, evidence=evidence)
-    return data if _price_difference(earlier, trace) == _OTHER_PRICES else earlier
+    if _price_difference(data, trace) is not None:
+        unsigned = tuple(replace(asset, price_sides=None) for asset in sector.assets)
+        inputs = replace(sector, assets=unsigned), data.reference, settings.priors.volatility
+        for follow in (True, False):
+            earlier = replace(data, evidence=price_evidence(*inputs, follow))
+            if _price_difference(earlier, trace) != _OTHER_PRICES:
+                draws = read_draws(earlier, trace)
+                return earlier, replace(draws, sampler=draws.sampler + _EARLIER_SCORES)
+    return data, read_draws(data, trace)
 
 
 def read_draws(data: SectorData, trace: Any, thin: int = 1) -> Draws:
     posterior, statistics = _group(trace, "posterior"), _group(trace, "sample_stats")
     if posterior is None or not {"chain", "draw"} <= set(posterior.dims):
-        raise InputError("trace must be what pm.sample returns, with a posterior group.")
+        raise InputError(_NO_POSTERIOR)
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
     if shape[0] < _FEWEST_CHAINS or shape[1] < _FEWEST_DRAWS:
         raise InputError(

@@ -17,6 +17,7 @@ from bayesmmpp.bayes import _fit_sector
 from bayesmmpp.bayes._plain_sampler import sample_plainly
 from bayesmmpp.bayes._sector_data import SectorData
 from bayesmmpp.bayes.accelerator import _collapsed, _nuts, _sampler, _tracing
+from bayesmmpp.price_impact import _moves
 from bayesmmpp.price_impact._quasi_likelihood import price_evidence
 from tests import fits
 
@@ -188,24 +189,34 @@ def test_a_trace_may_lack_a_clock_that_only_the_rebate_brings(monkeypatch):
     assert bm.from_trace(log(), trace).sectors["S1"].extensions.names == ()
 
 
-def test_a_trace_may_have_scored_its_prices_against_the_papers_regressor(monkeypatch):
+@pytest.mark.parametrize(("of_trades", "follow"), [(False, False), (True, True), (True, False)])
+def test_a_trace_may_have_scored_its_prices_by_an_earlier_rule(monkeypatch, of_trades, follow):
     market = fits.market(observed="requests")
-    now = bm.build_model(fits.log_of(market))
+    own = fits.log_of(market)
+    if of_trades:
+        rows = market.rfqs
+        mark_up = 0.2 * np.random.default_rng(1).lognormal(0, 0.8, len(rows))
+        price = rows["mid"] + np.where(rows["client_side"] == "buy", mark_up, -mark_up)
+        own = bm.read_rfqs(rows[["time", "sector", "asset", "client_side"]].assign(price=price))
+    now = bm.build_model(own)["price_summary"].get_value()
     with monkeypatch.context() as patch:
-        patch.setattr(price_evidence, "__defaults__", (None, False))
-        earlier = bm.build_model(fits.log_of(market))
-    summary = earlier["price_summary"].get_value()
-    assert not np.allclose(summary, now["price_summary"].get_value(), rtol=1e-2)
+        patch.setattr(price_evidence, "__defaults__", (None, follow))
+        patch.setattr(_moves, "without_bounce", lambda owner, change, bounce: change)
+        earlier = bm.build_model(own)["price_summary"].get_value()
+    assert not np.allclose(earlier, now, rtol=1e-2)
     posterior = trace_of(fits.fitted())["posterior"].to_dataset()
 
-    def trace(figures):
+    def taken(figures):
         constants = xr.Dataset({"price_summary": (("asset", "figure"), figures)})
-        return xr.DataTree.from_dict({"posterior": posterior, "constant_data": constants})
+        groups = {"posterior": posterior, "constant_data": constants}
+        return bm.from_trace(own, xr.DataTree.from_dict(groups))
 
-    taken = bm.from_trace(fits.log_of(market), trace(summary)).posteriors["S1"].posterior
-    assert_allclose(taken["kappa"], posterior["kappa"])
+    fit = taken(earlier)
+    assert_allclose(fit.posteriors["S1"].posterior["kappa"], posterior["kappa"])
+    assert "an earlier rule" in fit.sectors["S1"].sampler
+    assert "an earlier rule" not in taken(now).sectors["S1"].sampler
     with pytest.raises(bm.InputError, match="prices differ"):
-        bm.from_trace(fits.log_of(market), trace(summary * [1, -1]))
+        taken(earlier * [1, -1])
 
 
 def test_an_unsuitable_trace_is_refused_with_the_difference():
