@@ -1,4 +1,4 @@
-"""Warnings that an export covers some of the flow only in part: a sector, or one of its sides."""
+"""Warnings that an export covers some of the flow only in part: a period, a sector, or a side."""
 
 from collections.abc import Mapping
 
@@ -6,23 +6,28 @@ import numpy as np
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._holes import hole_length
+from bayesmmpp.market._holes import hole_length, silences
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import Sector
 from bayesmmpp.market._side_shift import find_side_shift
 
-_ENOUGH_EVENTS = 30
-ENOUGH_OTHERS = 10
+_ENOUGH_OTHERS = 10
 
 
 def warn_of_coverage(
     sectors: Mapping[str, Sector], clock: Clock, ledger: Ledger, since: float = 0.0
 ) -> None:
-    """Warn of each sector or side that falls silent alone, and of a late change in a side's share.
+    """Warn where the log, a sector or a side falls silent, and of a late change in a side's share.
 
     Silences that ended by the trading time `since` are an earlier run's.
     """
     every = np.sort(np.concatenate([sector.events.times for sector in sectors.values()]))
+    if len(every) and (silent := _periods(silences(every, every[0], every[-1]), clock, since)):
+        ledger.warn(
+            f"The log has no request {silent}, far longer than its other silences. The fit takes "
+            "that for a quiet market; for prices, the imbalance fades through it. If requests are "
+            "missing then, supply them."
+        )
     for name, sector in sectors.items():
         times, is_ask = sector.events.times, sector.events.is_ask
         if silent := _periods(lone_silences(times, every), clock, since):
@@ -59,24 +64,18 @@ def lone_silences(own: FloatArray, every: FloatArray) -> list[tuple[float, float
 
     `every` has all the times, `own` among them. Both are sorted.
     """
-    if len(own) < _ENOUGH_EVENTS:
-        return []
-    length, edges = hole_length(np.diff(own)), np.r_[every[0], own, every[-1]]
     found = []
-    for gap in np.flatnonzero(np.diff(edges) > length):
-        start, end = float(edges[gap]), float(edges[gap + 1])
+    for start, end in silences(own, every[0], every[-1]) if len(own) else ():
         others = every[np.searchsorted(every, start, "right") : np.searchsorted(every, end)]
         shared = np.diff(np.r_[start, others, end]).max()
-        if len(others) >= ENOUGH_OTHERS and end - start - shared > length:
+        if len(others) >= _ENOUGH_OTHERS and end - start - shared > hole_length(np.diff(own)):
             found.append((start, end))
     return found
 
 
-def _periods(silences: list[tuple[float, float]], clock: Clock, since: float) -> str:
+def _periods(spans: list[tuple[float, float]], clock: Clock, since: float) -> str:
     return listing(
-        f"from {_when(start, clock)} to {_when(end, clock)}"
-        for start, end in silences
-        if end > since
+        f"from {_when(start, clock)} to {_when(end, clock)}" for start, end in spans if end > since
     )
 
 

@@ -10,7 +10,7 @@ from bayesmmpp._arrays import FloatArray, IntArray
 _FAR_LONGER = 3.0
 # Which gap, from the longest, sets the scale. A silence that comes so often is the market's habit.
 _LOWEST_RANK, _HIGHEST_RANK = 3, 10
-_FEWEST_GAPS = 20
+_FEWEST_GAPS, _FEWEST_EVENTS = 20, 30
 
 
 def hole_length(gaps: FloatArray | IntArray) -> float:
@@ -26,6 +26,15 @@ def hole_length(gaps: FloatArray | IntArray) -> float:
             return length
         ordered = ordered[ordered <= length]
     return 0.0
+
+
+def silences(times: FloatArray, start: float, end: float) -> list[tuple[float, float]]:
+    """The start and end of each hole in the sorted `times`, which are from `start` to `end`."""
+    if len(times) < _FEWEST_EVENTS:
+        return []
+    edges = np.r_[start, times, end]
+    gaps = np.flatnonzero(np.diff(edges) > hole_length(np.diff(times)))
+    return [(float(edges[gap]), float(edges[gap + 1])) for gap in gaps]
 
 
 def longest_ordinary(gaps: FloatArray) -> float:

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._coverage import lone_silences
+from bayesmmpp.market._holes import silences
 from bayesmmpp.market._market import Hole, Market, Sector
 from bayesmmpp.market._stamps import to_stamps
 from bayesmmpp.market._unlogged_days import day_middles
@@ -19,17 +20,50 @@ _DECIMALS = 5
 
 
 def with_holes(market: Market, earlier: Market | None = None) -> Market:
-    """`market` with each sector's holes: the whole log's, and those in which it alone is silent.
-
-    What the `earlier` market, which it continues, took for missing data stays so.
-    """
-    every = np.sort(np.concatenate([own.events.times for own in market.sectors.values()]))
-    shared = _shared_holes(market, every.max(initial=0.0), _known_missing(earlier))
-    sectors: Mapping[str, Sector] = {
-        name: replace(sector, holes=_own_holes(sector, every, shared, market.clock))
-        for name, sector in market.sectors.items()
-    }
+    """`market`, which may continue an `earlier` one, with each sector's holes."""
+    times = {name: sector.events.times for name, sector in market.sectors.items()}
+    end = max(sector.events.end for sector in market.sectors.values())
+    holes = find_holes(times, end, market.clock, market.unlogged_days, earlier)
+    sectors = {name: replace(own, holes=holes[name]) for name, own in market.sectors.items()}
     return replace(market, sectors=sectors)
+
+
+def find_holes(
+    times: Mapping[str, FloatArray],
+    end: float,
+    clock: Clock,
+    unlogged: tuple[date, ...],
+    earlier: Market | None,
+) -> dict[str, tuple[Hole, ...]]:
+    """By sector, where it or the whole log is silent for too long, or `clock` skips missing data.
+
+    Parameters
+    ----------
+    times, end
+        Each sector's events, and as-of, in trading days.
+    unlogged
+        The days that `clock` skips although prices moved.
+    earlier
+        What this market took for missing data stays so.
+    """
+    every = np.sort(np.concatenate(list(times.values())))
+    if not len(every):
+        return dict.fromkeys(times, ())
+    skipped = _skipped(clock, unlogged, every[-1], _known_standstills(earlier))
+    shared = [*silences(every, every[0], every[-1]), *_interrupted(earlier, every, clock)]
+    holes = {}
+    for name, own in times.items():
+        spans = [*shared, *silences(own, every[0], end)]
+        known = earlier.sectors[name].holes if earlier else None
+        for start, resumes, _ in known or ():
+            if resumes > start:
+                spans.append((start, float(every[every > resumes].min(initial=end))))
+        silent = [_hole(*span, own, end, clock) for span in _joined(spans)]
+        apart = [
+            x for x in skipped if not any(y.day - SAME_TIME <= x.day <= y.resumes for y in silent)
+        ]
+        holes[name] = tuple(sorted(silent + apart))
+    return holes
 
 
 def missing_in_holes(market: Market, sector: Sector, stamps: IntArray) -> FloatArray:
@@ -54,7 +88,7 @@ def missing_at_the_end(market: Market, stamps: IntArray) -> FloatArray:
     return np.maximum(market.missing_days - to_come, 0.0)
 
 
-def _known_missing(market: Market | None) -> FloatArray:
+def _known_standstills(market: Market | None) -> FloatArray:
     """The first and last trading day of each span where the clock skipped missing data, (n, 2)."""
     sectors = market.sectors.values() if market else ()
     spans = [(x.day, x.day) for own in sectors for x in own.holes or () if x.day == x.resumes]
@@ -64,17 +98,38 @@ def _known_missing(market: Market | None) -> FloatArray:
     return np.reshape(spans, (-1, 2))
 
 
-def _shared_holes(market: Market, last_event: float, known: FloatArray) -> list[Hole]:
+def _interrupted(
+    market: Market | None, every: FloatArray, clock: Clock
+) -> list[tuple[float, float]]:
+    """The gap in the later events `every` in which `market` ended, if it had found that missing.
+
+    Whole days that `clock` skips are not enough: the requests may have resumed at the opening.
+    """
+    if market is None or not market.missing_days:
+        return []
+    end = max(sector.events.end for sector in market.sectors.values())
+    before, after = every[every <= end], every[every > end]
+    if not len(after):
+        return []
+    last = float(before[-1])
+    is_paused = any(market.clock.at(start) > last - SAME_TIME for start, _ in market.clock.pauses)
+    # The clock runs again on the day of that as-of if requests come later on it.
+    is_reopened = clock.at(market.as_of.value) > end + SAME_TIME
+    return [(last, float(after[0]))] if is_paused or is_reopened else []
+
+
+def _skipped(
+    clock: Clock, unlogged: tuple[date, ...], last_event: float, known: FloatArray
+) -> list[Hole]:
     """Where the clock skips missing data, before the trading day `last_event`.
 
     That is all of a standstill that is too long for a holiday, or within the `known` spans. Of
     any other it is the days on which prices moved.
     """
-    clock, regular = market.clock, market.clock.uninterrupted()
     if not (clock.shut_days or clock.pauses):
         return []
-    pauses = np.array([start for start, _ in clock.pauses], np.int64)
-    days, speeds = clock.read(day_middles(clock, market.as_of.value))
+    regular, pauses = clock.uninterrupted(), np.array([x for x, _ in clock.pauses], np.int64)
+    days, speeds = clock.read(day_middles(clock, clock.wall_time(last_event)[0].value))
     days = np.sort(np.append(days[speeds == 0], clock.read(pauses)[0]))
     days = days[(np.diff(days, prepend=0) > SAME_TIME) & (days + SAME_TIME < last_event)]
 
@@ -84,23 +139,28 @@ def _shared_holes(market: Market, last_event: float, known: FloatArray) -> list[
 
     whole, at = skipped(regular), days[:, None]
     is_known = ((at >= known[:, 0] - SAME_TIME) & (at <= known[:, 1] + SAME_TIME)).any(axis=1)
-    traded = whole - skipped(regular.with_shut_days(market.unlogged_days))
+    traded = whole - skipped(regular.with_shut_days(unlogged))
     missing = np.where(is_known | (whole > LONGEST_HOLIDAY), whole, traded)
     found = zip(days[missing > 0].tolist(), missing[missing > 0].tolist(), strict=True)
     return [Hole(day, day, length) for day, length in found]
 
 
-def _own_holes(
-    sector: Sector, every: FloatArray, shared: list[Hole], clock: Clock
-) -> tuple[Hole, ...]:
-    times, holes = sector.events.times, []
-    for start, end in lone_silences(times, every):
-        # The request that ends a silence is after the hole.
-        resumes = end - 2 * SAME_TIME if end <= times[-1] else sector.events.end
-        began, ended = _reading(clock.uninterrupted(), clock, np.array([start, resumes]))
-        holes.append(Hole(start, resumes, float(ended - began)))
-    apart = [x for x in shared if not any(own.day <= x.day <= own.resumes for own in holes)]
-    return tuple(sorted(holes + apart))
+def _joined(spans: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """The `spans` in order, with those that overlap made one, and without any of no length."""
+    joined: list[tuple[float, float]] = []
+    for start, end in sorted(spans):
+        if joined and start < joined[-1][1]:
+            joined[-1] = joined[-1][0], max(end, joined[-1][1])
+        elif end - start > 4 * SAME_TIME:
+            joined.append((start, end))
+    return joined
+
+
+def _hole(start: float, end: float, times: FloatArray, as_of: float, clock: Clock) -> Hole:
+    # The request that ends a silence is after the hole.
+    resumes = end - 2 * SAME_TIME if end < as_of or end in times[-1:] else end
+    began, ended = _reading(clock.uninterrupted(), clock, np.array([start - SAME_TIME, resumes]))
+    return Hole(start, resumes, float(ended - began))
 
 
 def _reading(other: Clock, clock: Clock, days: FloatArray) -> FloatArray:

@@ -6,13 +6,13 @@ import numpy as np
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._holes import longest_ordinary
+from bayesmmpp.market._holes import longest_ordinary, silences
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._stamps import to_time
 
 # Of n Poisson gaps, the last is this many times the longest other with probability 1.3 / n^1.5.
 _UNUSUAL = 1.5
-# An unusual silence is missing data once it lasts a trading day, or this part of a short log.
+# An unusual silence is missing data once it is a hole, or lasts a day or this part of a short log.
 _PART_OF_THE_LOG = 0.1
 # Times that were rounded to a nanosecond may fall this far before the request itself.
 _ROUNDING = 1000
@@ -39,7 +39,9 @@ def final_silence(
     silence = regular.at(as_of) - regular.at(last)
     counted = clock.at(as_of) - clock.at(last)
     if len(times) > 1 and counted > _UNUSUAL * longest_ordinary(np.diff(times)):
-        if silence > min(1.0, _PART_OF_THE_LOG * np.ptp(times)):
+        holes = silences(times, times[0], times[-1] + counted)
+        is_hole = any(start == times[-1] for start, _ in holes)
+        if is_hole or silence > min(1.0, _PART_OF_THE_LOG * np.ptp(times)):
             start = last if since is None else max(last, since)
             clock = replace(clock, pauses=(*clock.pauses, *[(start, as_of)] * (start < as_of)))
             counted = clock.at(as_of) - clock.at(last)

@@ -1,6 +1,6 @@
 """When each flag is raised. The table, the history and the live filter all come here."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Any
 
@@ -10,9 +10,10 @@ from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._clock import Clock
+from bayesmmpp.market._market import Hole
 from bayesmmpp.pricing._offsets import Offsets
 from bayesmmpp.valuation import _flags
-from bayesmmpp.valuation._old_state import is_near_a_silence, lasting_holes, state_is_old
+from bayesmmpp.valuation._old_state import is_near_a_hole, state_is_old
 
 _SUPERSEDED_SDS, _SUPERSEDED_SHARE = 4.0, 0.01
 
@@ -80,22 +81,22 @@ def remembers_old_state(
     clock: Clock,
     stamps: IntArray | int,
     unlogged: tuple[date, ...] | None = None,
-    silences: Iterable[tuple[float, float]] = (),
+    holes: tuple[Hole, ...] | None = None,
 ) -> BoolArray:
     """For each stamp, whether the state of a sector, with events at `times` on `clock`, is old.
 
-    `unlogged` are the days that `clock` skips although prices moved; by default the fit's own.
-    `silences` are the starts and ends of those that the sector has had alone since the fit's as-of.
+    `unlogged` are the days that `clock` skips although prices moved. They and the sector's `holes`
+    are by default the fit's own.
     """
     fitted = fit.sectors.get(name)
     if fitted is None:
         return np.zeros(np.size(stamps), dtype=bool)
     lifetime = fitted.long_lifetime if fitted.extensions.regimes else 0.0
     unlogged = fit.market.unlogged_days if unlogged is None else unlogged
-    holes = lasting_holes(fit.market.sectors[name].holes or (), lifetime)
+    holes = fit.market.sectors[name].holes if holes is None else holes
     days = clock.read(np.atleast_1d(np.asarray(stamps, np.int64)))[0]
     is_old = state_is_old(times, clock, stamps, lifetime, unlogged, fitted.holiday_slack)
-    return is_old | is_near_a_silence([*holes, *silences], days, lifetime)
+    return is_old | is_near_a_hole(holes or (), days, lifetime)
 
 
 def check_flags(fit: Fit, name: str, measure: str) -> list[str]:

@@ -223,8 +223,6 @@ class LiveFilter:
         return bool(is_ask) == (self._valuation.fit.market.quoted_in == "price")
 
     def _advance(self, name: str, day: float, stamp: int, is_ask: bool | None) -> None:
-        for other, flow in self._flows.items():
-            flow.others += is_ask is not None and other != name
         if name in self._flows:
             purchases = self._flows[name].advance(day, is_ask)
             if self._mids is not None:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesmmpp.market._coverage import ENOUGH_OTHERS
 from bayesmmpp.market._holes import hole_length
 from bayesmmpp.market._market import Market
 from bayesmmpp.mids._tape import FLOW_DRAWS
@@ -29,18 +28,13 @@ class LiveFlow:
         self._now = self._seen = _Moment(day, state_at_as_of(draws, market, name))
         times = market.sectors[name].events.times
         self._last_request, self._hole_length = float(times[-1]), hole_length(np.diff(times))
-        self.others = sum(int((x.events.times > times[-1]).sum()) for x in market.sectors.values())
-        """How many requests the other sectors have had since this one's last."""
 
     def at(self, day: float, missing_days: float = 0.0) -> tuple[FlowState, float]:
         """The state on `day` if no request comes, and the purchases expected since the last update.
 
         `missing_days` are the whole log's, up to `day`.
         """
-        silence = day - self._last_request
-        if silence > self._hole_length and (
-            self.others >= ENOUGH_OTHERS or (silence > 1.0 and not missing_days)
-        ):
+        if day - self._last_request - missing_days > self._hole_length:
             missing_days = day - self._seen.day
         if not missing_days:
             return self._after(self._now, day)
@@ -61,7 +55,7 @@ class LiveFlow:
             return before
         state, after = self._after(self._now, day, is_ask)
         self._now = self._seen = _Moment(day, state)
-        self._last_request, self.others = day, 0
+        self._last_request = day
         return before + after
 
     def _after(

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.market._coverage import lone_silences
 from bayesmmpp.market._learn_clock import extend_clock
 from bayesmmpp.market._ledger import Ledger
+from bayesmmpp.market._missing import find_holes
 from bayesmmpp.market._silence import final_silence
 from bayesmmpp.market._unlogged_days import FiledPrices, find_unlogged_days
 from bayesmmpp.valuation._flag_rules import remembers_old_state
@@ -41,9 +41,9 @@ def silence_at(
     every = np.sort(np.concatenate(list(times.values())))
     clock, missing_days = final_silence(clock, every, stamp, unread, since)
     unlogged = find_unlogged_days(clock, prices, stamp)
+    holes = find_holes(times, max(clock.at(stamp), every[-1]), clock, unlogged, market)
     is_old = {}
     for name, own in times.items():
-        lone = [x for x in lone_silences(own, every) if x[1] > market.sectors[name].events.end]
-        remembers = remembers_old_state(fit, name, own, clock, stamp, unlogged, lone).item()
+        remembers = remembers_old_state(fit, name, own, clock, stamp, unlogged, holes[name]).item()
         is_old[name] = missing_days > 0 or remembers
     return Silence(is_old, missing_days)

@@ -50,17 +50,11 @@ def state_is_old(
     return is_old | judged & (is_no_holiday | has_faded)
 
 
-def lasting_holes(holes: Iterable[Hole], lifetime: float) -> list[tuple[float, float]]:
-    """The start and end of each hole that is the sector's alone, or that an imbalance fades in."""
-    fades = (x for x in holes if x.resumes > x.day or 0 < _FADING * lifetime < x.missing_days)
-    return [(hole.day, hole.resumes) for hole in fades]
-
-
-def is_near_a_silence(
-    silences: Iterable[tuple[float, float]], days: FloatArray, lifetime: float
-) -> BoolArray:
-    """For each day, whether it is in or just after one of a sector's `silences`."""
+def is_near_a_hole(holes: Iterable[Hole], days: FloatArray, lifetime: float) -> BoolArray:
+    """For each day, whether it is in or just after a hole through which an imbalance fades."""
     is_near = np.zeros(len(days), dtype=bool)
-    for start, end in silences:
-        is_near |= (days > start + SAME_TIME) & (days <= end + _LIFETIMES * lifetime + SAME_TIME)
+    for start, end, missing_days in holes:
+        if _FADING * lifetime < missing_days and (lifetime > 0 or end > start):
+            forgotten = end + _LIFETIMES * lifetime
+            is_near |= (days > start + SAME_TIME) & (days <= forgotten + SAME_TIME)
     return is_near

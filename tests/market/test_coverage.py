@@ -9,6 +9,7 @@ import pytest
 import bayesmmpp as bm
 from bayesmmpp.market._coverage import lone_silences
 from bayesmmpp.market._extend import extend
+from bayesmmpp.market._holes import silences
 from bayesmmpp.market._prepare import prepare
 from bayesmmpp.market._side_shift import find_side_shift
 from bayesmmpp.settings._settings import Settings
@@ -81,8 +82,8 @@ def test_the_papers_spells_of_imbalance_are_no_fault_of_the_log(sector):
     for _ in range(500):
         path = simulate_path(flow.generator, flow.initial, 60, rng)
         events = simulate_requests(path, flow.bid_by_state, flow.ask_by_state, rng)
-        silences = lone_silences(events.times[events.is_ask], events.times)
-        alarms += bool(silences or find_side_shift(events.is_ask))
+        lone = lone_silences(events.times[events.is_ask], events.times)
+        alarms += bool(lone or silences(events.times, 0, 60) or find_side_shift(events.is_ask))
     assert alarms / 500 <= 0.02
 
 

@@ -102,11 +102,14 @@ def test_days_beyond_the_log_are_missing_and_the_mid_goes_stale(rate, kind):
     assert mentions(market.warnings, "missing data")
 
 
-def test_a_silence_that_counts_as_evidence_is_announced():
+@pytest.mark.parametrize(("hour", "missing_days"), [(9.7, 0.0), (16, 0.7)])
+def test_an_unusual_silence_is_evidence_until_it_is_a_hole(hour, missing_days):
+    """The longest of these gaps is about log(2400) / 200 = 0.04 days, and an hour is 0.1."""
     times = poisson_times(200, 17)
-    market = market_of(times[times < at(16, 9)], at(16, 16))
-    assert market.sectors["all"].events.end == pytest.approx(12.9)
-    assert mentions(market.warnings, "evidence of a quiet market")
+    market = market_of(times[times < at(16, 9)], at(16, hour))
+    assert market.missing_days == pytest.approx(missing_days, abs=0.01)
+    assert market.sectors["all"].events.end + market.missing_days == pytest.approx(11.3 + hour / 10)
+    assert mentions(market.warnings, "missing data" if missing_days else "evidence of a quiet")
 
 
 def test_a_sector_that_the_log_covers_only_in_part_is_announced():

@@ -145,12 +145,65 @@ def test_a_sector_that_alone_falls_silent_relaxes_by_every_route(resumes):
         assert row(table)["sd"] == pytest.approx(row(whole.table)["sd"], rel=1e-3)
 
 
+def with_outage(first, last):
+    """The requests without those from hour `first` to `last` of the last Tuesday, and the next."""
+    rfqs = fits.market().rfqs
+    start, end = (with_hole(0, "moving")[2] + x * DAY / 24 for x in (first, last))
+    rfqs = rfqs[~rfqs["time"].between(start, end)]
+    return rfqs, rfqs["time"][rfqs["time"] < start].max(), rfqs["time"][rfqs["time"] > end].min()
+
+
+def test_an_outage_that_leaves_no_day_empty_relaxes_the_state_by_every_route():
+    rfqs, last, now = with_outage(9, 39)
+    prices = fits.market().prices
+    whole, before = value(on_log(rfqs, prices, now)), value(on_log(rfqs, prices, last))
+    extended = extend(before.fit.market, bm.read_rfqs(rfqs, prices), small().settings, now)
+    later, events = value(replace(before.fit, market=extended)), extended.sectors["S1"].events
+    assert not extended.clock.shut_days
+    flow = small().sectors["S1"].parameters.flow(0)
+    start = flow.filter(events, events.times[-2:-1])[0] @ expm(
+        flow.generator * (events.times[-1] - events.times[-2])
+    )
+    expected = start * (flow.ask_by_state if events.is_ask[-1] else flow.bid_by_state)
+    assert later.sectors["S1"].weights[0] == pytest.approx(expected / expected.sum(), abs=1e-5)
+
+    live = bm.LiveFilter(before)
+    live.update(now, bool(events.is_ask[-1]))
+    history = bm.price_history(later, "S1-1", [now], draws=10**6).assign(asset="S1-1")
+    for table in (whole.table, later.table, history, live.prices(now)):
+        assert "old_state" in flags(row(table))
+        assert row(table)["sd"] == pytest.approx(row(later.table)["sd"], rel=0.01)
+    for market in (whole.fit.market, extended):
+        assert mentions(market.warnings, f"no request from {last:%Y-%m-%d %H:%M} to")
+
+
+@pytest.mark.parametrize(("first", "as_of"), [(0, 14.5), (9, 38.5)], ids=["shut", "paused"])
+def test_an_outage_in_which_a_run_ended_lasts_until_the_next_request(first, as_of):
+    rfqs, last, now = with_outage(first, as_of + 0.5)
+    log = bm.read_rfqs(rfqs, fits.market().prices)
+    inside = on_log(rfqs, fits.market().prices, with_hole(0, "moving")[2] + as_of * DAY / 24)
+    assert inside.market.missing_days > 0
+    resumed = extend(inside.market, log, inside.settings, now)
+    regular = resumed.clock.uninterrupted()
+    for market in (resumed, extend(resumed, log, inside.settings)):
+        (hole,) = market.sectors["S1"].holes
+        whole = regular.at(now.value) - regular.at(last.value)
+        assert hole.missing_days == pytest.approx(whole, abs=1e-5)
+    live = bm.LiveFilter(value(inside))
+    live.update(now, True)
+    for table in (value(replace(inside, market=resumed)).table, live.prices(now)):
+        assert "old_state" in flags(row(table))
+
+
 def test_days_that_an_earlier_run_took_for_missing_stay_so_in_every_later_one():
     rfqs, prices, start, now = with_hole(2, "none")
     inside = on_log(rfqs, prices, start + 1.9 * DAY)
     log, day = bm.read_rfqs(rfqs, prices), inside.market.clock.at(start.value)
     resumed = extend(inside.market, log, inside.settings, now)
-    assert "old_state" in flags(row(value(replace(inside, market=resumed)).table))
+    live = bm.LiveFilter(value(inside))
+    live.update(now, True)
+    for table in (value(replace(inside, market=resumed)).table, live.prices(now)):
+        assert "old_state" in flags(row(table))
     for market in (resumed, extend(resumed, log, inside.settings)):
         assert market.sectors["S1"].holes == ((day, day, 2),)
     assert on_log(rfqs, prices, now).market.sectors["S1"].holes == ()
