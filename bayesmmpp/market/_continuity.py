@@ -92,8 +92,8 @@ def check_continuity(
     if gap - counted >= 1 or gap > 1.5 * longest:
         ledger.warn(
             f"There is a gap of {gap:.3g} trading days between the run's as-of and the first new "
-            f"request, of which {counted:.3g} count as a quiet market. Unless the market was shut, "
-            "supply the missing requests."
+            f"request, and the clock runs through {counted:.3g} of them. Unless the market was "
+            "shut, supply the missing requests."
         )
     for k, (name, sector) in enumerate(market.sectors.items()):
         expected = len(later) * len(sector.events) / max(len(earlier), 1)

@@ -25,8 +25,8 @@ def warn_of_coverage(
     if len(every) and (silent := _periods(silences(every, every[0], every[-1]), clock, since)):
         ledger.warn(
             f"The log has no request {silent}, far longer than its other silences. The fit takes "
-            "that for a quiet market; for prices, the imbalance fades through it. If requests are "
-            "missing then, supply them."
+            "that for a quiet market; for prices, the imbalance fades through it. If the market "
+            "was open then, supply those requests."
         )
     for name, sector in sectors.items():
         times, is_ask = sector.events.times, sector.events.is_ask

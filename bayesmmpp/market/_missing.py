@@ -50,7 +50,7 @@ def find_holes(
     if not len(every):
         return dict.fromkeys(times, ())
     skipped = _skipped(clock, unlogged, every[-1], _known_standstills(earlier))
-    shared = [*silences(every, every[0], every[-1]), *_interrupted(earlier, every, clock)]
+    shared = [*silences(every, every[0], every[-1]), *_interrupted(every, end, clock, earlier)]
     holes = {}
     for name, own in times.items():
         spans = [*shared, *silences(own, every[0], end)]
@@ -58,7 +58,7 @@ def find_holes(
         for start, resumes, _ in known or ():
             if resumes > start:
                 spans.append((start, float(every[every > resumes].min(initial=end))))
-        silent = [_hole(*span, own, end, clock) for span in _joined(spans)]
+        silent = [_hole(*span, every[-1], clock) for span in _joined(spans)]
         apart = [
             x for x in skipped if not any(y.day - SAME_TIME <= x.day <= y.resumes for y in silent)
         ]
@@ -99,23 +99,19 @@ def _known_standstills(market: Market | None) -> FloatArray:
 
 
 def _interrupted(
-    market: Market | None, every: FloatArray, clock: Clock
+    every: FloatArray, end: float, clock: Clock, earlier: Market | None
 ) -> list[tuple[float, float]]:
-    """The gap in the later events `every` in which `market` ended, if it had found that missing.
+    """The gaps in the events `every` of which a part is known to be missing, and so all of them.
 
-    Whole days that `clock` skips are not enough: the requests may have resumed at the opening.
+    That part is a pause of `clock`, or the shut day of an `earlier` as-of, if later requests on it
+    have opened it again. Other shut days are not enough: requests may resume at the next opening.
     """
-    if market is None or not market.missing_days:
-        return []
-    end = max(sector.events.end for sector in market.sectors.values())
-    before, after = every[every <= end], every[every > end]
-    if not len(after):
-        return []
-    last = float(before[-1])
-    is_paused = any(market.clock.at(start) > last - SAME_TIME for start, _ in market.clock.pauses)
-    # The clock runs again on the day of that as-of if requests come later on it.
-    is_reopened = clock.at(market.as_of.value) > end + SAME_TIME
-    return [(last, float(after[0]))] if is_paused or is_reopened else []
+    days = [clock.at(start) for start, _ in clock.pauses]
+    if earlier and earlier.missing_days:
+        then = max(sector.events.end for sector in earlier.sectors.values())
+        days += [then] * (clock.at(earlier.as_of.value) > then + SAME_TIME)
+    edges, places = np.append(every, end), np.searchsorted(every, np.add(days, SAME_TIME))
+    return [(float(edges[k - 1]), float(edges[k])) for k in places[places > 0]]
 
 
 def _skipped(
@@ -156,11 +152,13 @@ def _joined(spans: list[tuple[float, float]]) -> list[tuple[float, float]]:
     return joined
 
 
-def _hole(start: float, end: float, times: FloatArray, as_of: float, clock: Clock) -> Hole:
+def _hole(start: float, end: float, last_event: float, clock: Clock) -> Hole:
     # The request that ends a silence is after the hole.
-    resumes = end - 2 * SAME_TIME if end < as_of or end in times[-1:] else end
-    began, ended = _reading(clock.uninterrupted(), clock, np.array([start - SAME_TIME, resumes]))
-    return Hole(start, resumes, float(ended - began))
+    resumes = end - 2 * SAME_TIME if end <= last_event else end
+    # What the clock skips after the last event is in the market's own `missing_days`.
+    seen = min(resumes, last_event)
+    began, ended = _reading(clock.uninterrupted(), clock, np.array([start - SAME_TIME, seen]))
+    return Hole(start, resumes, float(ended - began + resumes - seen))
 
 
 def _reading(other: Clock, clock: Clock, days: FloatArray) -> FloatArray:

@@ -38,8 +38,11 @@ def final_silence(
     regular = clock.uninterrupted()
     silence = regular.at(as_of) - regular.at(last)
     counted = clock.at(as_of) - clock.at(last)
-    if len(times) > 1 and counted > _UNUSUAL * longest_ordinary(np.diff(times)):
-        holes = silences(times, times[0], times[-1] + counted)
+    # An earlier run may have paused the clock in this same silence.
+    unpaused = replace(clock, pauses=())
+    judged = unpaused.at(as_of) - unpaused.at(last)
+    if len(times) > 1 and judged > _UNUSUAL * longest_ordinary(np.diff(times)):
+        holes = silences(times, times[0], times[-1] + judged)
         is_hole = any(start == times[-1] for start, _ in holes)
         if is_hole or silence > min(1.0, _PART_OF_THE_LOG * np.ptp(times)):
             start = last if since is None else max(last, since)

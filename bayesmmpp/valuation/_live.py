@@ -69,6 +69,7 @@ class LiveFilter:
         self._mids = None if valuation.mid_filter is None else valuation.mid_filter.copy()
         self._last_mids, self._ledger = LiveMids(market), Ledger()
         self._requests = {name: array("q") for name in market.sectors}
+        self._sides = {name: array("b") for name in market.sectors}
         self._flows = {
             name: LiveFlow(fitted.parameters, market, name, self._end)
             for name, fitted in valuation.fit.sectors.items()
@@ -120,6 +121,7 @@ class LiveFilter:
         is_open = isinstance(time, Real) or clock.uninterrupted().read(np.array([stamp]))[1][0] > 0
         self._advance(name, day, stamp, pushes_up if is_open else None)
         self._requests[name].append(stamp)
+        self._sides[name].append(pushes_up)
         self._ledger.count(OUTSIDE_HOURS, not is_open)
         if asset is not None and price is not None:
             self._print(asset, stamp, price, "log", None)
@@ -194,12 +196,10 @@ class LiveFilter:
         valuation, latest = self._valuation, max(self._days.values())
         day, stamp = (latest, self._stamp) if time is None else self._when(time, latest)
         stamp, market = max(stamp, self._stamp), valuation.fit.market
-        assets, silence = (
-            self._last_mids.at(stamp),
-            silence_at(valuation.fit, self._requests, self._last_mids.price_file(), stamp),
-        )
+        assets, filed = self._last_mids.at(stamp), self._last_mids.price_file()
+        silence = silence_at(valuation.fit, self._requests, self._sides, filed, stamp)
         ahead = {name: flow.at(day, silence.missing_days) for name, flow in self._flows.items()}
-        weights = {name: state.weights for name, (state, _) in ahead.items()}
+        weights = {name: state.weights for name, (state, _) in ahead.items()} | silence.weights
         moments = [
             Moment(name, place, assets[each.name], weights.get(name), is_old=silence.is_old[name])
             for name, sector in market.sectors.items()

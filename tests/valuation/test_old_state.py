@@ -10,6 +10,7 @@ from scipy.linalg import expm
 
 import bayesmmpp as bm
 from bayesmmpp.market._extend import extend
+from bayesmmpp.market._holes import hole_length
 from bayesmmpp.market._storage import market_from_storage, market_to_storage
 from bayesmmpp.runs._records import sector_from_record, sector_to_record
 from bayesmmpp.valuation._old_state import state_is_old
@@ -193,6 +194,45 @@ def test_an_outage_in_which_a_run_ended_lasts_until_the_next_request(first, as_o
     live.update(now, True)
     for table in (value(replace(inside, market=resumed)).table, live.prices(now)):
         assert "old_state" in flags(row(table))
+
+
+def test_an_outage_that_goes_on_is_missing_throughout_whatever_the_runs_in_it():
+    rfqs, last, _ = with_outage(9, 40)
+    prices, day = fits.market().prices, with_hole(0, "moving")[2]
+    log, fit = bm.read_rfqs(rfqs, prices), on_log(rfqs, prices, last)
+    regular, drawn = fit.market.clock.uninterrupted(), small().sectors["S1"].parameters
+    then = value(fit).sectors["S1"].weights[:, None]
+    for hour in (10, 34, 34.5, 39):
+        now = day + hour * DAY / 24
+        fit = replace(fit, market=extend(fit.market, log, fit.settings, now))
+        if hour > 10:
+            expected = then @ expm(
+                drawn.generator * (regular.at(now.value) - regular.at(last.value))
+            )
+            assert value(fit).sectors["S1"].weights == pytest.approx(expected[:, 0], abs=1e-5)
+
+
+@pytest.mark.parametrize("order", ["time", ["sector", "time"]], ids=["by time", "by sector"])
+def test_live_a_thin_sector_relaxes_through_an_outage_that_only_a_busy_one_shows(order):
+    rfqs = fits.market(sectors=(4, 4)).rfqs
+    busy = rfqs.query("sector == 'S2'")
+    shifted = [busy.assign(time=busy["time"] - k * DAY / 240, client=None) for k in range(1, 12)]
+    rfqs = pd.concat([rfqs, *shifted]).sort_values("time")
+    start = rfqs["time"].max().normalize() - 3 * DAY + 9 * DAY / 24
+    rfqs = rfqs[~rfqs["time"].between(start, start + DAY / 3.5)]
+    now = rfqs["time"][rfqs["time"] > start].min()
+    prices = fits.market(sectors=(4, 4)).prices
+    before = value(on_log(rfqs, prices, start - DAY / 48, refit_mids=True))
+    market = extend(before.fit.market, bm.read_rfqs(rfqs, prices), before.fit.settings, now)
+    thin = market.sectors["S1"]
+    assert 0 < thin.holes[-1].missing_days < hole_length(np.diff(thin.events.times))
+
+    live = bm.LiveFilter(before)
+    new = rfqs[rfqs["time"].between(start - DAY / 48, now, "right")]
+    for each in new.sort_values(order).itertuples():
+        live.update(each.time, each.client_side == "buy", each.asset)
+    expected = row(value(replace(before.fit, market=market)).table)
+    assert row(live.prices(now))["sd"] == pytest.approx(expected["sd"], rel=1e-3)
 
 
 def test_days_that_an_earlier_run_took_for_missing_stay_so_in_every_later_one():
