@@ -64,11 +64,13 @@ def lone_silences(own: FloatArray, every: FloatArray) -> list[tuple[float, float
 
     `every` has all the times, `own` among them. Both are sorted.
     """
-    found = []
-    for start, end in silences(own, every[0], every[-1]) if len(own) else ():
+    if not len(own) or not (holes := silences(own, every[0], every[-1])):
+        return []
+    length, found = hole_length(np.diff(own)), []
+    for start, end in holes:
         others = every[np.searchsorted(every, start, "right") : np.searchsorted(every, end)]
         shared = np.diff(np.r_[start, others, end]).max()
-        if len(others) >= _ENOUGH_OTHERS and end - start - shared > hole_length(np.diff(own)):
+        if len(others) >= _ENOUGH_OTHERS and end - start - shared > length:
             found.append((start, end))
     return found
 

@@ -109,7 +109,8 @@ def _interrupted(
     days = [clock.at(start) for start, _ in clock.pauses]
     if earlier and earlier.missing_days:
         then = max(sector.events.end for sector in earlier.sectors.values())
-        days += [then] * (clock.at(earlier.as_of.value) > then + SAME_TIME)
+        if clock.at(earlier.as_of.value) > then + SAME_TIME:
+            days.append(then)
     edges, places = np.append(every, end), np.searchsorted(every, np.add(days, SAME_TIME))
     return [(float(edges[k - 1]), float(edges[k])) for k in places[places > 0]]
 

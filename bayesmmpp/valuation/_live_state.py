@@ -64,10 +64,10 @@ def silence_at(
     every = np.sort(np.concatenate(list(times.values())))
     clock, missing_days = final_silence(clock, every, stamp, unread, since)
     unlogged, end = find_unlogged_days(clock, prices, stamp), max(clock.at(stamp), every[-1])
-    found = Silence({}, missing_days, {})
+    is_old, weights = {}, {}
     for name, holes in find_holes(times, end, clock, unlogged, market).items():
         remembers = remembers_old_state(fit, name, times[name], clock, stamp, unlogged, holes)
-        found.is_old[name] = missing_days > 0 or remembers.item()
+        is_old[name] = missing_days > 0 or remembers.item()
         sector, fitted = market.sectors[name], fit.sectors.get(name)
         if fitted is None or not holes or holes[-1].resumes <= sector.events.end:
             continue
@@ -75,5 +75,5 @@ def silence_at(
             events = Events(np.maximum.accumulate(times[name]), is_ask[name], end)
             sectors = {name: replace(sector, events=events, holes=holes)}
             now = replace(market, sectors=sectors, missing_days=missing_days)
-            found.weights[name] = state_at_as_of(fitted.parameters, now, name).weights
-    return found
+            weights[name] = state_at_as_of(fitted.parameters, now, name).weights
+    return Silence(is_old, missing_days, weights)
