@@ -27,7 +27,7 @@ def align_times(
     for part in parts:
         if part.times.zone is None and not part.times.are_dates and zoned:
             _check_unzoned(part, zoned, "input" if part in requests else "input.prices")
-    zone = _log_zone(requests, settings)
+    zone = _log_zone(requests or prices, settings)
 
     def aligned(values: IntArray, times: Times) -> pd.DatetimeIndex:
         if times.zone is None and zone is not None:

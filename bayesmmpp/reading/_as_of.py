@@ -35,7 +35,7 @@ def read_time(when: str | datetime.date | np.datetime64, log: RFQLog) -> pd.Time
             "Write the year first, like 2024-03-01 17:00."
         )
     wall = np.array([date[orders[0]] * DAY + (clock if clock >= 0 else DAY - 1)])
-    home = log.requests["time"].dt.tz
+    home = log.times.dt.tz
     if home is None:
         if zone is not None and not stamps.is_utc_by_custom:
             raise InputError(

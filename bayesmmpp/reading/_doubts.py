@@ -12,25 +12,32 @@ from bayesmmpp.reading._wording import listed
 _YEAR = np.timedelta64(330, "D")
 
 
-def match_assets(prices: pd.DataFrame, assets: list[str], is_named: bool, name: str) -> None:
-    """Refuse prices for other assets. A log that names no asset takes those of a single one."""
+def match_assets(
+    prices: pd.DataFrame, assets: list[str], is_named: bool, name: str, of: str
+) -> None:
+    """Refuse prices for other assets than those `of` the log or the bonds file.
+
+    A log that names no asset takes those of a single one.
+    """
     priced = list(prices["asset"].cat.categories)
     if not is_named and len(priced) == 1:
-        prices["asset"] = prices["asset"].cat.rename_categories(assets)
+        prices["asset"] = prices["asset"].cat.rename_categories(["all"])
     elif not is_named:
         raise InputError(
             f"{name}: it prices {listed(priced, 3)}, but the log names no asset. "
             "Name the log's asset column with --column asset=NAME."
         )
-    elif not set(priced) & set(assets):
+    elif assets and not set(priced) & set(assets):
         raise InputError(
-            f"{name}: it shares no asset with the log. It has {listed(priced, 3)}, and the log has "
+            f"{name}: it shares no asset with {of}. It has {listed(priced, 3)}, and {of} has "
             f"{listed(assets, 3)}. Use the same identifiers in both, or choose their columns with "
             "--column asset=NAME and under [input.prices.columns] in the config."
         )
 
 
 def price_notes(requests: pd.DataFrame, prices: pd.DataFrame | None) -> list[str]:
+    if requests.empty:
+        return ["There is no log of requests, so no flow is fitted and no price has an offset."]
     if prices is not None:
         idle = prices["asset"].cat.categories.difference(requests["asset"].cat.categories)
         return [f"There are prices but no requests for {listed(idle)}."] if len(idle) else []
@@ -44,7 +51,9 @@ def price_notes(requests: pd.DataFrame, prices: pd.DataFrame | None) -> list[str
 
 
 def doubts(requests: pd.DataFrame, prices: pd.DataFrame | None, is_one_sided: bool) -> list[str]:
-    found = [*_stray_times(requests), *_twin_names(requests), *_other_units(requests, prices)]
+    # With no log, it is the prices that give the assets and as-of.
+    main = prices if prices is not None and requests.empty else requests
+    found = [*_stray_times(main), *_twin_names(main), *_other_units(requests, prices)]
     if len(requests) >= 10 and requests["is_ask"].nunique() == 1 and not is_one_sided:
         side = "buys" if requests["is_ask"].iloc[0] else "sells"
         found.append(f"The client {side} in every request. Check that the export has both sides.")
@@ -54,7 +63,7 @@ def doubts(requests: pd.DataFrame, prices: pd.DataFrame | None, is_one_sided: bo
             "The requests share one or two times of day, as dates do that were given a time. "
             "The model is fitted to the gaps between requests, so it needs their real times."
         )
-    if prices is not None:
+    if prices is not None and len(requests):
         unpriced = requests["asset"].cat.categories.difference(prices["asset"].cat.categories)
         if len(unpriced):
             found.append(f"The price file has no price for {listed(unpriced)}.")
@@ -69,22 +78,26 @@ def doubts(requests: pd.DataFrame, prices: pd.DataFrame | None, is_one_sided: bo
     return found
 
 
-def _stray_times(requests: pd.DataFrame) -> list[str]:
+def _stray_times(rows: pd.DataFrame) -> list[str]:
     """Warn of gaps of over 330 days: a mistyped year moves the default as-of, or the start."""
-    times = requests["time"].array.asi8.view("M8[ns]")
-    gaps = np.flatnonzero(np.diff(times) > _YEAR)
+    times, is_log = rows["time"].array.asi8.view("M8[ns]"), "line" in rows
+
+    def day(at: int) -> str:
+        return f"{times[at].astype('M8[D]')}" + (
+            f" (line {rows['line'].iloc[at]})" if is_log else ""
+        )
+
     return [
-        f"There is no request between {times[at].astype('M8[D]')} (line "
-        f"{requests['line'].iloc[at]}) and {times[at + 1].astype('M8[D]')} (line "
-        f"{requests['line'].iloc[at + 1]}). Check those dates."
-        for at in gaps[:3]
+        f"There is no {'request' if is_log else 'price'} between {day(at)} and {day(at + 1)}. "
+        "Check those dates."
+        for at in np.flatnonzero(np.diff(times) > _YEAR)[:3]
     ]
 
 
-def _twin_names(requests: pd.DataFrame) -> list[str]:
+def _twin_names(rows: pd.DataFrame) -> list[str]:
     found = []
-    for role in ("asset", "sector"):
-        names = list(requests[role].cat.categories)
+    for role in rows.columns.intersection(["asset", "sector"]):
+        names = list(rows[role].cat.categories)
         counts = Counter(name.casefold() for name in names)
         if twins := [name for name in names if counts[name.casefold()] > 1]:
             found.append(f"The {role}s {listed(twins)} differ only in case, and are kept apart.")

@@ -1,9 +1,11 @@
 """Several files of one kind, each read on its own."""
 
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from bayesmmpp._arrays import IntArray
 from bayesmmpp._errors import InputError
@@ -21,13 +23,22 @@ from bayesmmpp.settings._input import InputSettings, Layout
 
 @dataclass(frozen=True, eq=False)
 class File:
-    """One input. When it is read again, `sha256` must still match, and lines `without` are cut."""
+    """One input. When it is read again, `sha256` must still match, and lines `without` are cut.
+
+    `vendor` is the source of a price file's rows, where no column names one.
+    """
 
     input: Input | None
     role: str
     name: str
     sha256: str | None = None
     without: IntArray | None = None
+    vendor: str = ""
+
+    @property
+    def is_path(self) -> bool:
+        """Whether it is a file, and not a table in memory. A pipe that was read is None."""
+        return self.input is None or isinstance(self.input, str | os.PathLike)
 
     def load(self, purpose: Purpose, layout: Layout) -> tuple[RawTable, Source]:
         if self.input is None:
@@ -66,7 +77,7 @@ def _read_files(
 
 
 def require_a_row(parts: list[Part]) -> list[Part]:
-    if not any(len(part.frame) for part in parts):
+    if parts and not any(len(part.frame) for part in parts):
         raise parts[0].journal.nothing_left()
     return parts
 
@@ -93,14 +104,21 @@ def assets_of(parts: Sequence[Part]) -> list[str]:
 
 
 def read_price_files(
-    files: Sequence[File], settings: InputSettings, requests: Sequence[Part]
+    files: Sequence[File], settings: InputSettings, assets: Collection[str], has_log: bool
 ) -> list[Part]:
     zone = settings.prices.timezone or settings.timezone
-    layout, assets = settings.prices.model_copy(update={"timezone": zone}), set(assets_of(requests))
+    layout = settings.prices.model_copy(update={"timezone": zone})
 
     def read(grid: RawTable, source: Source, order: str | None) -> Part:
         return read_price_file(
-            grid, source, layout, assets, settings.quoted_in, order or settings.date_order
+            grid, source, layout, assets, settings.quoted_in, order or settings.date_order, has_log
         )
 
-    return _read_files(files, PRICES, layout, read)
+    parts = _read_files(files, PRICES, layout, read)
+    for file, part in zip(files, parts, strict=True):
+        named = part.frame["source"].cat
+        sources = named.set_categories(
+            pd.Index(sorted({*named.categories, file.vendor}), dtype=str)
+        )
+        part.frame["source"] = sources.fillna(file.vendor)
+    return parts

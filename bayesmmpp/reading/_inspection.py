@@ -17,13 +17,14 @@ def summarise(log: RFQLog) -> dict[str, Any]:
     """Plain values, ready for JSON. Each list of lines stops after `LISTED_LINES`."""
     requests, asks = log.requests, int(log.requests["is_ask"].sum())
     prices = None
-    if log.prices is not None:
+    if (rows := log.price_rows) is not None:
         prices = {
-            "rows": len(log.prices) + sum(log.dropped_prices.values()),
-            "kept": len(log.prices),
-            "first": log.prices["time"].min().isoformat(),
-            "last": log.prices["time"].max().isoformat(),
+            "rows": len(rows) + sum(log.dropped_prices.values()),
+            "kept": len(rows),
+            "first": rows["time"].min().isoformat(),
+            "last": rows["time"].max().isoformat(),
             "dropped": dict(log.dropped_prices),
+            "lone_quotes": int(rows["mid"].isna().sum()),
         }
     return {
         "rows": log.rows,
@@ -32,8 +33,8 @@ def summarise(log: RFQLog) -> dict[str, Any]:
         "ask": asks,
         "assets": sorted(requests["asset"].unique()),
         "sectors": sorted(requests["sector"].unique()),
-        "first": requests["time"].min().isoformat(),
-        "last": requests["time"].max().isoformat(),
+        "first": log.times.min().isoformat(),
+        "last": log.times.max().isoformat(),
         "dropped": dict(log.dropped),
         "prices": prices,
         "files": [_describe(reading) for reading in log.readings],
@@ -75,7 +76,7 @@ def pinned_choices(log: RFQLog) -> dict[str, Any]:
     """The keys of `[input]` that reading settled, where all the files agree on them."""
     requests = [reading for reading in log.readings if reading.source.role == "rfqs"]
     prices = [reading for reading in log.readings if reading.source.role == "prices"]
-    pinned = _pin(requests, InputSettings)
+    pinned = _pin(requests, InputSettings) if requests else {}
     if prices:
         pinned["prices"] = _pin(prices, PriceLayout)
     return pinned
@@ -95,7 +96,7 @@ def _pin(readings: Sequence[Reading], layout: type[TimedLayout]) -> dict[str, An
     pinned["columns"] = {
         role: names.pop()
         for role, names in headers.items()
-        if len(names) == 1 and (names != {""} or role not in RARE_ROLES)
+        if len(names) == 1 and (names != {""} or role not in (*RARE_ROLES, "source"))
     }
     return pinned
 

@@ -9,7 +9,7 @@ from bayesmmpp._arrays import BoolArray, IntArray
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._tapes import tape_of
 
-_NAMES = ("asset", "sector", "client")
+_NAMES = ("asset", "sector", "client", "source")
 
 
 def concatenate(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -28,6 +28,7 @@ class Journal:
     choices: dict[str, str]
     kept: BoolArray
     side_evidence: str = ""
+    is_tape: bool = False
     dropped: dict[str, IntArray] = field(default_factory=dict)
     repaired: dict[str, IntArray] = field(default_factory=dict)
     skipped: dict[str, IntArray] = field(default_factory=dict)
@@ -84,5 +85,5 @@ class Journal:
         rows = len(self.lines) - sum(map(len, self.skipped.values()))
         return Reading(
             self.source, rows, self.header_line, self.columns, self.unused, self.choices,
-            self.side_evidence, self.dropped, self.repaired, self.skipped,
+            self.side_evidence, self.dropped, self.repaired, self.skipped, self.is_tape,
         )  # fmt: skip

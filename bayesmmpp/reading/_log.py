@@ -10,6 +10,9 @@ import pandas as pd
 from bayesmmpp._arrays import IntArray
 from bayesmmpp.reading._wording import listed, printable
 
+UNNAMED_VENDOR = "price file"
+"""The source of prices that come from a table in memory, with no column for it."""
+
 
 @dataclass(frozen=True)
 class Source:
@@ -37,6 +40,8 @@ class Reading:
     dropped, repaired, skipped
         By reason, the lines of data rows left out, of rows kept with a value blanked or moved,
         and of rows that are not data: totals, footers and repeated headers.
+    is_tape
+        Whether it is a public record of trades, so that a price with no outcome is a trade's.
     """
 
     source: Source
@@ -49,6 +54,7 @@ class Reading:
     dropped: Mapping[str, IntArray]
     repaired: Mapping[str, IntArray]
     skipped: Mapping[str, IntArray]
+    is_tape: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +78,10 @@ class RFQLog:
         buys), `asset`, `sector`, `client` (categorical text; `asset` and `sector` are "all" where
         the log names none, `client` is missing), `size`, `quote`, `mid`, `bid`, `ask`, `won` (1
         where the dealer traded, 0 where not) as floats that are NaN where unknown, `file` (an
-        index into `sources`) and `line`.
+        index into `sources`) and `line`. It has no row if only prices were read.
     prices : pandas.DataFrame or None
-        The price file, or None: `time` (like that of `requests`), `asset`, `mid`, `bid`, `ask`.
-        Every row has a mid. It may hold assets that have no request.
+        The price files, or None: `time` (like that of `requests`), `asset`, `mid`, `bid`, `ask`,
+        `source`. Every row has a mid. It may hold assets that have no request.
     rows : int
         Data rows in the request files.
     dropped : dict of int
@@ -92,6 +98,11 @@ class RFQLog:
         How each of `sources` was read, in the same order.
     origins : tuple
         What is needed to read each of `sources` again without its rows after an as-of.
+    lone_quotes : pandas.DataFrame or None
+        The price files' rows with only a bid or only an ask, in the columns of `prices`.
+    dealer_trades : pandas.DataFrame or None
+        The log's trades between dealers: `time`, `asset`, `sector`, `price`. They are no requests,
+        and so are counted in `dropped`.
     """
 
     requests: pd.DataFrame
@@ -105,6 +116,27 @@ class RFQLog:
     dropped_prices: Mapping[str, int] = field(default_factory=dict)
     readings: tuple[Reading, ...] = ()
     origins: tuple[Origin, ...] = ()
+    lone_quotes: pd.DataFrame | None = None
+    dealer_trades: pd.DataFrame | None = None
+
+    @property
+    def tables(self) -> tuple[pd.DataFrame | None, ...]:
+        """Every table with a column `time`, the requests first."""
+        return self.requests, self.prices, self.lone_quotes, self.dealer_trades
+
+    @property
+    def price_rows(self) -> pd.DataFrame | None:
+        """`prices` and `lone_quotes` together, in order of time."""
+        if self.lone_quotes is None:
+            return self.prices
+        rows = pd.concat([self.prices, self.lone_quotes], ignore_index=True)
+        return rows.sort_values("time", kind="stable", ignore_index=True)
+
+    @property
+    def times(self) -> pd.Series:
+        """The times that set the zone and as-of: the requests', or with none the prices'."""
+        prices = self.price_rows if self.requests.empty else None
+        return (self.requests if prices is None else prices)["time"]
 
     def __repr__(self) -> str:
         facts = (f"  {label:<10}{printable(text)}" for label, text in self._facts())
@@ -124,8 +156,8 @@ class RFQLog:
         """A summary that names no client, since notebooks are passed around."""
         requests, asks = self.requests, int(self.requests["is_ask"].sum())
         facts = [("requests", f"{len(requests):,}: {len(requests) - asks:,} bid, {asks:,} ask")]
-        if len(requests):
-            facts.append(("period", f"{requests['time'].min()} to {requests['time'].max()}"))
+        if len(times := self.times):
+            facts.append(("period", f"{times.min()} to {times.max()}"))
         for role in ("asset", "sector"):
             names = sorted(map(str, requests[role].unique()))
             facts.append((f"{role}s", f"{len(names):,}: {listed(names)}"))

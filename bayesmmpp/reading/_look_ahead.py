@@ -30,21 +30,19 @@ def known_at(log: RFQLog, as_of: str | datetime.date | np.datetime64 | None) -> 
 
     With no `as_of`, every row of the request files counts, and prices up to the last request.
     """
-    if not log.origins or log.requests.empty:
+    if not log.origins or log.times.empty or (as_of is None and log.requests.empty):
         return log
-    until = log.requests["time"].max() if as_of is None else read_time(as_of, log)
+    until = log.times.max() if as_of is None else read_time(as_of, log)
     later = [
         origin.lines[:0] if as_of is None and source.role == "rfqs" else _later(origin, until)
-        for origin, source in zip(log.origins, log.sources, strict=True)
+        for origin, source in zip(log.origins, log.sources, strict=False)
     ]
-    requests = log.requests[log.requests["time"] <= until]
-    if not any(map(len, later)) or requests.empty:
+    if not any(map(len, later)) or log.times.min() > until:
         return log
-    prices = None if log.prices is None else log.prices[log.prices["time"] <= until]
+    cut = [None if frame is None else frame[frame["time"] <= until] for frame in log.tables]
     try:
         early = _read_without(log, later)
-        has_same_prices = _same(early.prices, prices)
-        if has_same_prices and _same(early.requests, requests):
+        if all(map(_same, early.tables, cut)):
             return log
         whole = read_again(log, [lines[:0] for lines in later], log.config)
     except InputError as error:
@@ -53,15 +51,15 @@ def known_at(log: RFQLog, as_of: str | datetime.date | np.datetime64 | None) -> 
             f"how the earlier ones were read. {error}"
         )
         return replace(log, warnings=(*log.warnings, warning))
-    if not (_same(whole.requests, log.requests) and _same(whole.prices, log.prices)):
+    if not all(map(_same, whole.tables, log.tables)):
         return log  # The caller has edited the log, and the edits stand.
-    count = sum(len(at) for at, of in zip(later, log.sources, strict=True) if of.role == "rfqs")
+    count = sum(len(at) for at, of in zip(later, log.sources, strict=False) if of.role == "rfqs")
     return replace(
         early,
-        prices=log.prices if has_same_prices else early.prices,
+        prices=log.prices if _same(early.prices, cut[1]) else early.prices,
         rows=early.rows + count,
         dropped={**early.dropped, "rows after as-of": count} if count else early.dropped,
-        warnings=(*early.warnings, _hindsight(early, requests)),
+        warnings=(*early.warnings, _hindsight(early, log.requests[log.requests["time"] <= until])),
         config=log.config,
     )
 

@@ -210,13 +210,14 @@ LAST_PRICE = (
     f"price|px|prc|clean{_PRICE}|(evaluated|eval|fair|market|mark){_PRICE}|mark|kurs|preis|prix",
     f"(close|closing|last){_PRICE}?|px(last|close)|value|quote|level",
 )
+_SOURCE = "(pric(e|ing)|px|quote|data)?(source|src|vendor|provider|contributor)(name|id)?"
 _HELD = "(qty|quantity|position|pos|notional|nominal|face|par|amount|amt|size)"
 REQUESTS = Purpose("input", _NAMES, (("time", "date"), ("side",)))
 PRICES = Purpose(
     "input.prices",
     {role: _NAMES[role] for role in ("time", "date", "asset", "bid", "ask", "timezone")}
-    | {"mid": _NAMES["mid"] + LAST_PRICE},
-    (("time", "date"), ("mid", "bid")),
+    | {"mid": _NAMES["mid"] + LAST_PRICE, "source": (_SOURCE,)},
+    (("time", "date"), ("mid", "bid", "ask")),
 )
 POSITIONS = Purpose(
     "input.positions",

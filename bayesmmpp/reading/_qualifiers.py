@@ -37,7 +37,6 @@ _OF_MIDS = {"mid", "last", "close", "open", "price", "px", "clean"}
 _EARLIER_DAY = re.compile(
     r"(?i)prev|prior(?!it)|yesterday|yday|vortag|(?<![a-z])[td] ?[-−–] ?[1-9]"
 )
-SOURCE = "(?:pric(?:e|ing)|px|quote|data)?(?:source|src|vendor|provider|contributor)(?:name|id)?"
 _MOST_COLUMNS, _FIRST_ROWS = 200, 1000
 
 
@@ -63,8 +62,9 @@ def require_one_field(grid: RawTable, journal: Journal) -> None:
 
     Another column then names each row's field. If all are bids, say, it only warns.
     """
+    is_one_column = "mid" in journal.columns and "bid" not in journal.columns
     for header, texts in _first_texts(grid, journal):
-        if "bid" not in journal.columns and texts and all(map(_FIELD.search, texts)):
+        if is_one_column and texts and all(map(_FIELD.search, texts)):
             fields = sorted(set(as_words(grid.columns[header]).texts) - {""})
             words = {word.casefold() for field in fields for word in _FIELD.findall(field)}
             says = f"by column {quoted(header)}, {quoted(journal.columns['mid'])} holds"
@@ -76,17 +76,6 @@ def require_one_field(grid: RawTable, journal: Journal) -> None:
                 )
             if words & {"bid", "ask", "offer", "dirty", "yld", "ytm", "ytw"}:
                 journal.warn(f"{says} no clean mids, but its prices are taken as such.")
-
-
-def warn_of_several_sources(grid: RawTable, journal: Journal) -> None:
-    """Warn if a price file's column of vendors names more than one for some asset."""
-    for header in _headed(journal, SOURCE):
-        if _varies_within_an_asset(grid, journal, header):
-            journal.warn(
-                f"an asset has prices from several sources in column {quoted(header)}. They are "
-                "read as one series: prices with one time give their median, and a gap between "
-                "sources can pass for a move. Keep one source for each asset."
-            )
 
 
 def qualify_prices(

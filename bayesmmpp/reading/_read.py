@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bayesmmpp._arrays import IntArray
+from bayesmmpp._errors import InputError
 from bayesmmpp.reading._alignment import align_times
 from bayesmmpp.reading._containers import Inputs, each_input, lasting
 from bayesmmpp.reading._doubts import doubts, match_assets, price_notes
@@ -25,16 +26,16 @@ from bayesmmpp.reading._joining import (
     concatenate,
     fill_sectors,
     order_requests,
-    reorder,
-    sort_rows,
 )
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._log import Origin, RFQLog
-from bayesmmpp.reading._part import Part
+from bayesmmpp.reading._part import Part, constant_name
 from bayesmmpp.reading._requests import NUMBERS
 from bayesmmpp.reading._side_convention import with_sides
+from bayesmmpp.reading._unit_switches import unit_switches
 from bayesmmpp.reading._units import unit_warnings
-from bayesmmpp.reading._updates import apply_updates
+from bayesmmpp.reading._updates import apply_updates, split_dealer_trades
+from bayesmmpp.reading._vendors import join_prices, split_lone_quotes, with_vendors
 from bayesmmpp.settings._files import ConfigSource, load_config, overlay, validate
 from bayesmmpp.settings._input import InputSettings
 
@@ -53,7 +54,7 @@ def _shared_allocator() -> Iterator[None]:
 
 
 def read_rfqs(
-    source: Inputs,
+    source: Inputs | None = None,
     prices: Inputs | None = None,
     side: str | None = None,
     *,
@@ -64,9 +65,9 @@ def read_rfqs(
 
     Parameters
     ----------
-    source, prices : path-like, table or list
-        The requests, and optionally their mids: a path, a pandas or polars DataFrame, or a list
-        of them.
+    source, prices : path-like, table or list, optional
+        The requests, and the prices: a path, a pandas or polars DataFrame, or a list of them.
+        Either may be left out. Each table of prices is a source of its own.
     side : str, optional
         "client" or "dealer": whose purchase "Buy" is, where the log does not show it. For a log
         with no side, "quotes" signs each trade from the bid and ask, and "bid" or "ask" is the
@@ -94,26 +95,31 @@ def read_rfqs(
     True
     """
     tables, _ = input_settings(config, side, columns)
-    files = [File(item, "rfqs", name) for item, name in each_input(source, "rfqs")]
-    if prices is not None:
-        files += [File(item, "prices", name) for item, name in each_input(prices, "prices")]
-    return _read(files, tables)
+    files = [
+        File(item, role, name)
+        for role, inputs in (("rfqs", source), ("prices", prices))
+        if inputs is not None
+        for item, name in each_input(inputs, role)
+    ]
+    if not files:
+        raise InputError(
+            "there is nothing to read. Give a log of requests, a price file (--prices), or both."
+        )
+    return _read(with_vendors(files), tables)
 
 
 def read_again(log: RFQLog, without: Sequence[IntArray], tables: Mapping[str, Any]) -> RFQLog:
     """Read the unchanged inputs of `log` again, leaving out the lines `without` of each."""
-    files = {
-        index: File(origin.input, source.role, source.name, source.sha256, lines)
-        for index, (origin, source, lines) in enumerate(
-            zip(log.origins, log.sources, without, strict=True)
-        )
-        if len(lines) < len(origin.lines)
-    }
+    inputs = zip(log.origins, log.sources, without, strict=False)
+    every = with_vendors(
+        [File(at.input, of.role, of.name, of.sha256, cut) for at, of, cut in inputs]
+    )
+    files = {k: file for k, file in enumerate(every) if len(without[k]) < len(log.origins[k].lines)}
     again = _read(list(files.values()), tables)
     again.requests["file"] = np.array(list(files))[again.requests["file"]]
     # Keep the full log's zone: fewer rows, all from winter, may suggest another.
-    if (zone := log.requests["time"].dt.tz) is not None:
-        for frame in (again.requests, again.prices):
+    if (zone := log.times.dt.tz) is not None:
+        for frame in again.tables:
             if frame is not None and frame["time"].dt.tz is not None:
                 frame["time"] = frame["time"].dt.tz_convert(zone)
     readings = dict(enumerate(log.readings)) | dict(zip(files, again.readings, strict=True))
@@ -127,11 +133,18 @@ def _read(files: Sequence[File], tables: Mapping[str, Any]) -> RFQLog:
     )
     with _shared_allocator():
         request_parts = read_request_files(of_requests, settings)
-        price_parts = read_price_files(of_prices, settings, request_parts) if of_prices else []
+        assets = assets_of(request_parts)
+        price_parts = read_price_files(of_prices, settings, set(assets), bool(of_requests))
     known = align_times(request_parts, price_parts, settings)
-    request_parts = apply_updates(request_parts, settings)
+    request_parts, dealer_trades = split_dealer_trades(apply_updates(request_parts, settings))
     require_a_row(request_parts)
-    marks = _join_prices(price_parts, request_parts) if price_parts else None
+    priced = marks = lone_quotes = None
+    if price_parts:
+        priced = join_prices(price_parts)
+        is_named = all("asset" in part.journal.columns for part in request_parts)
+        whose = "the log" if of_requests else "the bonds file"
+        match_assets(priced, assets, is_named, of_prices[0].name, whose)
+        marks, lone_quotes = split_lone_quotes(priced)
     requests = _join_requests(request_parts, marks, settings)
     journals = [part.journal for part in (*request_parts, *price_parts)]
     readings = tuple(journal.close() for journal in journals)
@@ -140,11 +153,12 @@ def _read(files: Sequence[File], tables: Mapping[str, Any]) -> RFQLog:
         marks,
         rows=sum(reading.rows for reading in readings[: len(request_parts)]),
         dropped=_count_dropped(journals[: len(request_parts)]),
-        notes=(*(note for at in journals for note in at.notes), *price_notes(requests, marks)),
+        notes=(*(note for at in journals for note in at.notes), *price_notes(requests, priced)),
         warnings=(
             *(text for at in journals for text in at.warnings),
-            *doubts(requests, marks, is_one_sided=settings.side in ("bid", "ask")),
-            *unit_warnings(requests, marks, journals, settings.quoted_in),
+            *doubts(requests, priced, is_one_sided=settings.side in ("bid", "ask")),
+            *unit_warnings(requests, priced, journals, settings.quoted_in),
+            *(unit_switches(requests, priced) if settings.quoted_in == "price" else ()),
         ),
         sources=tuple(reading.source for reading in readings),
         config=tables,
@@ -154,6 +168,8 @@ def _read(files: Sequence[File], tables: Mapping[str, Any]) -> RFQLog:
             Origin(lasting(file.input), journal.lines, times)
             for file, journal, times in zip(files, journals, known, strict=True)
         ),
+        lone_quotes=lone_quotes,
+        dealer_trades=dealer_trades,
     )
 
 
@@ -168,17 +184,11 @@ def input_settings(
     return tables, validate(InputSettings, tables.get("input", {}), "config")
 
 
-def _join_prices(parts: Sequence[Part], requests: Sequence[Part]) -> pd.DataFrame:
-    frame = concatenate([part.frame for part in parts])[["time", "asset", "mid", "bid", "ask"]]
-    is_named = "asset" in requests[0].journal.columns
-    match_assets(frame, assets_of(requests), is_named, parts[0].journal.source.name)
-    order, _ = sort_rows(frame, list(frame)[1:])
-    return reorder(frame, order)
-
-
 def _join_requests(
     parts: Sequence[Part], prices: pd.DataFrame | None, settings: InputSettings
 ) -> pd.DataFrame:
+    if not parts and prices is not None:
+        return _no_requests(prices["time"])
     frames = with_sides(parts, prices, settings)
     for file, frame in enumerate(frames):
         frame["file"] = file
@@ -186,6 +196,14 @@ def _join_requests(
     frame = order_requests(concatenate(frames), journals)
     fill_sectors(frame, journals)
     return frame[_COLUMNS]
+
+
+def _no_requests(times: pd.Series) -> pd.DataFrame:
+    """The table of requests with no row, on the clock of `times`."""
+    columns: dict[str, Any] = {"time": times.array[:0], "is_ask": np.empty(0, bool)}
+    columns |= {role: constant_name(None, 0) for role in ("asset", "sector", "client")}
+    columns |= {role: np.empty(0) for role in (*NUMBERS, "won")}
+    return pd.DataFrame(columns | {role: np.empty(0, np.int64) for role in ("file", "line")})
 
 
 def _count_dropped(journals: Sequence[Journal]) -> dict[str, int]:

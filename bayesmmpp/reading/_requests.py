@@ -31,6 +31,7 @@ from bayesmmpp.reading._table import (
 from bayesmmpp.reading._tapes import (
     holds_kinds_of_party,
     is_interdealer,
+    tape_of,
     with_one_side_column,
     with_yield_signs,
 )
@@ -76,6 +77,7 @@ def read_request_file(
         rows["size"] = np.abs(rows["size"])
     if is_final:
         journal.drop(rows["size"] < settings.min_size, "odd lot", is_fault=False)
+    _tell_tape(journal, rows["status"])
     for role in {"id", "original"} & journal.columns.keys():
         rows[role] = _identifiers(grid, journal.columns[role])
     places = {"line": grid.lines, "row": np.arange(len(grid.lines), dtype=np.int32)}
@@ -109,6 +111,21 @@ def _find_columns(grid: RawTable, settings: InputSettings, purpose: Purpose) -> 
         if holds_kinds_of_party(as_words(grid.columns[header]).texts, header):
             columns.setdefault("counterparty_type", columns.pop("client"))
     return columns
+
+
+def _tell_tape(journal: Journal, statuses: IntArray) -> None:
+    """A tape has a regulator's layout; or else prices, but no quote, client or outcome."""
+    if (header := journal.columns.get("quote")) is None:
+        return
+    has_outcome = statuses <= Status.NOT_TRADED
+    is_desks = has_outcome.any() or "client" in journal.columns
+    is_desks |= REQUESTS.distance(header, "quote") in (0, 1)
+    journal.is_tape = tape_of(journal.headers) is not None or not is_desks
+    if not (journal.is_tape or has_outcome.any()):
+        journal.note(
+            f"no column says which requests were won, so {quoted(header)} is taken to hold the "
+            "desk's quotes. If all were traded, add a column Status that says Done."
+        )
 
 
 def _ways_without_side(columns: dict[str, str]) -> str:

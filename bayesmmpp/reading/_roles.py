@@ -18,7 +18,7 @@ _OTHER_ASSET = re.compile("bench|hedge|ref|client|cust|party|account|trader|^col
 _DATE = r"^\d+[-/.]\d+[-/.]\d+( 00:00:00[.0]*)?$"
 _STAMP = r"\d.*\d\d?:\d\d"
 _CLOCK = r"(?i)^\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?$"
-_NAMING_ROLES = ("asset", "sector", "client", "id", "original")
+_NAMING_ROLES = ("asset", "sector", "client", "id", "original", "source")
 # By role, the distance below which a header is trusted even if its values are mostly unreadable.
 _TAKEN_AT_ITS_WORD = {"side": 6, "status": 2, "direction": 2, "stage": 0}
 

@@ -162,6 +162,10 @@ def read_numbers(
                 reason = f"placeholder {sentinel:.15g} for the {role}"
                 journal.repair(values == sentinel, reason, "it is taken as unknown")
                 values = np.where(values == sentinel, np.nan, values)
+            if purpose.unit == "price" and 0 < (values < 0).sum() < (values > 0).sum():
+                remedy = f"it is taken as unknown. If these are yields or spreads, {CURE}"
+                journal.repair(values < 0, f"{role} below zero", remedy)
+                values = np.where(values < 0, np.nan, values)
         numbers[role] = values
     _uncross(grid, journal, numbers, purpose)
     return numbers

@@ -48,9 +48,11 @@ def as_prices(log: RFQLog, unit: str) -> RFQLog:
     def mirrored(frame: pd.DataFrame) -> pd.DataFrame:
         return frame.assign(bid=frame["ask"], ask=frame["bid"])
 
-    requests = mirrored(log.requests).assign(is_ask=~log.requests["is_ask"])
     return replace(
-        log, requests=requests, prices=None if log.prices is None else mirrored(log.prices)
+        log,
+        requests=mirrored(log.requests).assign(is_ask=~log.requests["is_ask"]),
+        prices=None if log.prices is None else mirrored(log.prices),
+        lone_quotes=None if log.lone_quotes is None else mirrored(log.lone_quotes),
     )
 
 
@@ -58,6 +60,8 @@ def unit_warnings(
     requests: pd.DataFrame, prices: pd.DataFrame | None, journals: Sequence[Journal], unit: str
 ) -> list[str]:
     """What a log of yields means for the results, or the signs that a log of "prices" is one."""
+    if unit != "price" and requests.empty:
+        return [f"The prices are quoted in {unit}, and so is every result."]
     if unit != "price":
         return [
             f"The log is quoted in {unit}, and so is every result. The model takes the {unit} as "
@@ -67,11 +71,11 @@ def unit_warnings(
     columns = [pair for journal in journals for pair in journal.columns.items()]
     is_hinted = any(role in PRICE_ROLES and _HINT.search(header) for role, header in columns)
     are_bonds = any(role == "asset" and _BOND_HEADER.search(header) for role, header in columns)
-    names = requests["asset"].cat.categories[:1000]
+    frame = requests if prices is None else prices
+    names = (requests if len(requests) else frame)["asset"].cat.categories[:1000]
     are_bonds |= 2 * sum(bool(_BOND_NAME.search(name[-40:])) for name in names) > len(names)
     if not (is_hinted or are_bonds):
         return []
-    frame = requests if prices is None else prices
     sample = frame.iloc[:: max(len(frame) // 20_000, 1)]
     roles = [role for role in ("mid", "quote", "bid") if role in sample]
     levels = sample.groupby("asset", observed=True)[roles].median().median(axis=1).dropna()

@@ -13,12 +13,13 @@ import pandas as pd
 
 from bayesmmpp._arrays import BoolArray
 from bayesmmpp.reading._amendments import find_amended
-from bayesmmpp.reading._joining import concatenate, rows_of
+from bayesmmpp.reading._joining import concatenate, reorder, rows_of, sort_rows
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._part import Part
 from bayesmmpp.reading._sides import Side
 from bayesmmpp.reading._stages import first_stages, has_repeated_ids, merge_stages
 from bayesmmpp.reading._statuses import UPDATES, Status
+from bayesmmpp.reading._wording import counted
 from bayesmmpp.settings._input import InputSettings
 
 Columns: TypeAlias = Mapping[str, np.ndarray] | pd.DataFrame
@@ -32,10 +33,7 @@ def has_updates(rows: Columns, journal: Journal) -> bool:
 def unused_rows(rows: Columns, settings: InputSettings) -> dict[str, BoolArray]:
     """Masks, by reason, of the valid rows that the model leaves out, such as odd lots."""
     side, status = np.asarray(rows["side"]), np.asarray(rows["status"])
-    unused = {
-        "two-way request": side == Side.TWO_WAY,
-        "trade between dealers": side == Side.INTERDEALER,
-    }
+    unused = {"two-way request": side == Side.TWO_WAY}
     if not settings.keep_all_statuses:
         unused["not traded"] = (status == Status.NOT_TRADED) | (status == Status.CANCELLED)
     if "size" in rows:
@@ -60,6 +58,30 @@ def apply_updates(parts: Sequence[Part], settings: InputSettings) -> list[Part]:
         for key in {"status", "stage", "is_reversal", "original"}.intersection(part.frame):
             del part.frame[key]
     return list(parts)
+
+
+def split_dealer_trades(parts: Sequence[Part]) -> tuple[list[Part], pd.DataFrame | None]:
+    """The parts without the trades between dealers, and those trades that have a price, if any.
+
+    No client asked for them, so they are no part of the flow. But their prices are evidence.
+    """
+    kept, trades = [], []
+    for part in parts:
+        frame, journal = part.frame, part.journal
+        if (is_theirs := frame["side"] == Side.INTERDEALER).any():
+            journal.drop(rows_of(journal, None, frame[is_theirs]), "trade between dealers", False)
+            priced = frame[is_theirs & frame["quote"].notna() & (frame["won"] != 0)]
+            if len(priced):
+                journal.note(
+                    f"the prices of {counted(len(priced), 'trade')} between dealers are used."
+                )
+                trades.append(priced[["time", "asset", "sector", "quote"]].copy())
+            part = replace(part, frame=frame[~is_theirs].reset_index(drop=True))
+        kept.append(part)
+    if not trades:
+        return kept, None
+    joined = concatenate(trades).rename(columns={"quote": "price"})
+    return kept, reorder(joined, sort_rows(joined, list(joined)[1:])[0])
 
 
 def _updated(

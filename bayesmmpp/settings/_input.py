@@ -76,7 +76,7 @@ class TimedLayout(Layout):
 
 
 class PriceLayout(TimedLayout):
-    roles = ("time", "date", "asset", "mid", "bid", "ask", "timezone")
+    roles = ("time", "date", "asset", "mid", "bid", "ask", "timezone", "source")
 
 
 class PositionLayout(Layout):

@@ -28,7 +28,7 @@ ZONED_LOG = [line.replace(":00,", ":00Z,") for line in LOG]
 )
 def test_forms(read, prices):
     frame = read(LOG, prices).prices
-    assert list(frame) == ["time", "asset", "mid", "bid", "ask"]
+    assert list(frame) == ["time", "asset", "mid", "bid", "ask", "source"]
     assert frame[["asset", "mid"]].to_numpy().tolist() == [["A", 99.5], ["B", 101]]
     assert (frame["time"] == pd.Timestamp("2024-03-14 08:00")).all()
 

@@ -99,20 +99,6 @@ def test_32nds_after_a_point_are_not_read_as_decimals(read_column):
 
 
 @pytest.mark.parametrize(
-    ("header", "rows", "is_mixed"),
-    [
-        ("asset,Source,mid", ["A,X,99", "A,Y,98"], True),
-        ("Pricing Vendor,A", ["X,99", "Y,98"], True),
-        ("asset,Source,mid", ["A,X,99", "B,Y,98"], False),
-    ],
-)
-def test_two_vendors_for_one_asset_are_warned_of(read, header, rows, is_mixed):
-    log = read(PLAIN, [f"time,{header}", *(f"2024-03-14 08:50,{row}" for row in rows)])
-    assert len(log.prices) == 2
-    assert ["several sources" in text for text in log.warnings] == [True] * is_mixed
-
-
-@pytest.mark.parametrize(
     ("header", "is_earlier"),
     [("Price (T-1)", True), ("Prev Close", True), ("Mid (prior day)", True), ("Close", False)],
 )
