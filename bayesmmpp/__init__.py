@@ -22,6 +22,7 @@ _lend_folders()
 if _TYPE_CHECKING:
     from bayesmmpp.api import backtest, build_model, fit, fit_em, from_trace, value, value_book
     from bayesmmpp.bayes._fit import Fit
+    from bayesmmpp.book import Book
     from bayesmmpp.checks._walk_forward import Backtest
     from bayesmmpp.em._point import PointFit
     from bayesmmpp.mmpp._activity import Activity
@@ -36,7 +37,6 @@ if _TYPE_CHECKING:
     from bayesmmpp.runs._save import save
     from bayesmmpp.runs._verify import verify
     from bayesmmpp.simulation._market import simulate_market
-    from bayesmmpp.valuation._book import Book
     from bayesmmpp.valuation._history import price_history
     from bayesmmpp.valuation._live import LiveFilter
     from bayesmmpp.valuation._value import Valuation
@@ -58,7 +58,7 @@ _HOMES = {
     "api": ["backtest", "build_model", "fit", "fit_em", "from_trace", "value", "value_book"],
     "runs._verify": ["verify"],
     "simulation._market": ["simulate_market"],
-    "valuation._book": ["Book"],
+    "book": ["Book"],
     "valuation._live": ["LiveFilter"],
     "valuation._history": ["price_history"],
     "valuation._value": ["Valuation"],

@@ -13,6 +13,7 @@ from bayesmmpp._executor import Executor
 from bayesmmpp._stages import checked, prepared, priced
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.bayes._fit_market import fit_market, resolve_seed
+from bayesmmpp.book import Book, price_book, read_book
 from bayesmmpp.em._point import PointFit, fit_point, fittable_sectors
 from bayesmmpp.market._ledger import listing
 from bayesmmpp.reading import known_at
@@ -21,9 +22,8 @@ from bayesmmpp.settings._files import (
     DEFAULT_MODEL,
     ConfigSource,
     ModelSource,
+    with_book_tables,
 )
-from bayesmmpp.valuation._book import Book, price_book
-from bayesmmpp.valuation._book_input import book_settings, read_book
 from bayesmmpp.valuation._changes import with_parent
 from bayesmmpp.valuation._mids import with_mids
 from bayesmmpp.valuation._value import Valuation
@@ -304,7 +304,7 @@ def value_book(
     """
     if not isinstance(valuation, Valuation):
         raise InputError("valuation must be what bayesmmpp.value returns.")
-    settings = book_settings(valuation.fit, config)
+    settings = with_book_tables(valuation.fit.settings, config)
     held = read_book(positions, valuation.fit.market, settings)
     return price_book(valuation, held, settings.book)
 

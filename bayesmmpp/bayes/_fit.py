@@ -14,6 +14,7 @@ from bayesmmpp._arrays import FloatArray
 from bayesmmpp.bayes._arviz_data import as_arviz, log_likelihood_group
 from bayesmmpp.bayes._convergence import Attempt
 from bayesmmpp.bayes._finding import Finding
+from bayesmmpp.bayes._stored import FORMAT, Stored
 from bayesmmpp.em._choice import Choice
 from bayesmmpp.em._point import PointFit, SectorPoint
 from bayesmmpp.market._market import Market
@@ -138,13 +139,12 @@ class Fit:
         its `name`, `as_of` and `manifest_sha256`.
     mids : MidFit or None
         The parameters of the filter of the true mids; ``mids.summary()`` lists them.
-    format : int
-        1 for a fit loaded from a run of format 1, which has no `mids`, and whose table, flags and
-        book stay as they were written; else 2.
-    written : pandas.DataFrame or None
-        For a loaded fit, the table that its run holds.
     unpriced_parent : Fit or None
         An earlier fit to measure changes from. It is priced only when they are asked for.
+    caveat : str
+        For a run that other code wrote, the warning that goes with any new result from it.
+    stored : Stored or None
+        For a loaded fit, the run's results. A changed copy of the fit does not have them.
     """
 
     market: Market
@@ -159,9 +159,19 @@ class Fit:
     run: Mapping[str, str] | None = None
     parent: Mapping[str, str] | None = None
     mids: MidFit | None = None
-    format: int = 2
-    written: pd.DataFrame | None = None
     unpriced_parent: "Fit | None" = None
+    caveat: str = ""
+    stored: Stored | None = field(default=None, init=False)
+
+    @property
+    def format(self) -> int:
+        """That of the run that this fit was loaded from; else the one that `save` writes."""
+        return FORMAT if self.stored is None else self.stored.format
+
+    @property
+    def written(self) -> pd.DataFrame | None:
+        """For a loaded fit, the table that its run holds."""
+        return None if self.stored is None else self.stored.table("valuation")
 
     @property
     def posteriors(self) -> Mapping[str, Any]:

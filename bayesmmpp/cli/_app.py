@@ -162,6 +162,7 @@ def value(
     _compile_ahead(context, jobs)
     from bayesmmpp._executor import Executor
     from bayesmmpp._stages import prepared
+    from bayesmmpp.book import read_book
     from bayesmmpp.cli._progress import progress_bars
     from bayesmmpp.cli._results import is_sound, show_run
     from bayesmmpp.cli._terminal import tell
@@ -171,7 +172,6 @@ def value(
     from bayesmmpp.runs._load import load
     from bayesmmpp.runs._revalue import child_destination
     from bayesmmpp.runs._save import hashed, with_materiality
-    from bayesmmpp.valuation._book_input import read_book
 
     destination = (
         Destination(out, force) if parent is None else child_destination(parent, out, force)
@@ -299,6 +299,7 @@ def revalue(
 ) -> None:
     """Filter new requests through a run's draws, with no sampling, and write a new run."""
     from bayesmmpp._executor import Executor
+    from bayesmmpp.book import read_book
     from bayesmmpp.cli._progress import progress_bars
     from bayesmmpp.cli._results import is_sound, show_run
     from bayesmmpp.cli._terminal import tell
@@ -309,7 +310,6 @@ def revalue(
     from bayesmmpp.runs._manifest import read_manifest
     from bayesmmpp.runs._rereading import read_like
     from bayesmmpp.runs._save import hashed, with_materiality
-    from bayesmmpp.valuation._book_input import read_book
 
     destination, parent = _revalue.child_destination(run, out, force), load(run)
     inputs = hashed(config=config)

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from bayesmmpp.bayes._fit import Fit
+from bayesmmpp.book import Book
 from bayesmmpp.cli._screen import HEIGHT, Paragraph, fitted_lines
 from bayesmmpp.cli._terminal import show, show_table, table_lines, tell
 from bayesmmpp.report._answers import grade_tally
@@ -16,7 +17,6 @@ from bayesmmpp.report._verdict import verdict
 from bayesmmpp.report._wording import counted, level_name, listed, percent, shortened
 from bayesmmpp.runs._layout import MANIFEST, REPORT, TABLE
 from bayesmmpp.runs._manifest import read_manifest
-from bayesmmpp.valuation._book import Book
 from bayesmmpp.valuation._flags import CHECK_FAILED, GRAVE
 from bayesmmpp.valuation._value import Valuation
 

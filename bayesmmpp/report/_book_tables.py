@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesmmpp.book import Book
 from bayesmmpp.report._book_answers import money_decimals
 from bayesmmpp.report._leading import leading_prices
 from bayesmmpp.report._text_table import TextTable, grid
@@ -16,7 +17,6 @@ from bayesmmpp.report._wording import (
     fixed,
     level_name,
 )
-from bayesmmpp.valuation._book import Book
 from bayesmmpp.valuation._value import Valuation
 
 FIRST_EXCEPTIONS = 10

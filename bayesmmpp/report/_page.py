@@ -9,6 +9,7 @@ import jinja2
 
 from bayesmmpp._version import __version__
 from bayesmmpp.bayes import _convergence
+from bayesmmpp.book import Book
 from bayesmmpp.em._point import em_warnings
 from bayesmmpp.report import _wording
 from bayesmmpp.report._answers import answers
@@ -23,7 +24,6 @@ from bayesmmpp.report._selection import in_focus
 from bayesmmpp.report._verdict import verdict
 from bayesmmpp.report._whole_tables import whole_tables
 from bayesmmpp.settings._priors import KAPPA_TAILS
-from bayesmmpp.valuation._book import Book
 from bayesmmpp.valuation._value import Valuation
 
 

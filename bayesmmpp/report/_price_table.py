@@ -69,10 +69,7 @@ def price_table(valuation: Valuation) -> PriceTable:
     records: list[Any] = leading_prices(valuation).to_dict("records")
     codes = [flags_of(record["flags"]) for record in records]
     tally = Counter(code for own in codes for code in own)
-    flags = {
-        code: Flag(code, rows, explain_flag(code, valuation.fit.format))
-        for code, rows in tally.items()
-    }
+    flags = {code: Flag(code, rows, explain_flag(code)) for code, rows in tally.items()}
     common = {
         measure: set.intersection(
             *(

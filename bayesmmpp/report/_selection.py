@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesmmpp.book import Book
 from bayesmmpp.report._view import SectorView
-from bayesmmpp.valuation._book import Book
 from bayesmmpp.valuation._value import Valuation
 
 _MOST_SECTORS = 3

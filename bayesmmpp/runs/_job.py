@@ -10,6 +10,7 @@ from bayesmmpp._progress import Progress, silent
 from bayesmmpp._stages import checked, priced
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.bayes._fit_market import fit_market
+from bayesmmpp.book import Book, price_book
 from bayesmmpp.em._point import fittable_sectors
 from bayesmmpp.market._market import Market
 from bayesmmpp.reading._log import Source
@@ -17,7 +18,6 @@ from bayesmmpp.runs._checkpoint import Checkpoint
 from bayesmmpp.runs._destination import Destination
 from bayesmmpp.runs._save import kept_notice, run_files, with_inputs
 from bayesmmpp.settings._settings import Settings
-from bayesmmpp.valuation._book import Book, price_book
 from bayesmmpp.valuation._changes import require_earlier, with_priced_parent
 from bayesmmpp.valuation._value import Valuation, checked_level
 

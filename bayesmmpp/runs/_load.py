@@ -6,12 +6,10 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.market._storage import market_from_storage
 from bayesmmpp.mids import MidFit
-from bayesmmpp.runs._encoding import from_csv, from_netcdf, sha256, table_from_record
+from bayesmmpp.runs._encoding import from_netcdf, sha256, table_from_record
 from bayesmmpp.runs._format_1 import completed_settings
 from bayesmmpp.runs._layout import (
     FIT_RECORD,
@@ -19,7 +17,6 @@ from bayesmmpp.runs._layout import (
     MARKET_ARRAYS,
     MARKET_RECORD,
     MIDS_RECORD,
-    TABLE,
 )
 from bayesmmpp.runs._manifest import DamagedRun, is_sealed, read_file, read_manifest
 from bayesmmpp.runs._records import finding_from_record, sector_from_record
@@ -94,18 +91,8 @@ def assemble(folder: Path, manifest: Mapping[str, Any], read: Callable[[str], by
             },
             parent=manifest["parent"],
             mids=None if is_first else MidFit.from_record(json.loads(read(MIDS_RECORD))),
-            written=_written_table(read),
-            format=manifest["format"],
         )
     except DamagedRun:
         raise
     except (KeyError, TypeError, ValueError, OSError, AttributeError) as error:
         raise DamagedRun(f"its files cannot be read together ({error!r})") from None
-
-
-def _written_table(read: Callable[[str], bytes]) -> pd.DataFrame | None:
-    """The run's `valuation.csv`; None if it is damaged, since the fit does not need it."""
-    try:
-        return from_csv(read(TABLE), text=("sector", "asset", "measure", "as_of", "flags", "grade"))
-    except ValueError:
-        return None

@@ -49,7 +49,7 @@ def build_manifest(valuation: Valuation, files: Mapping[str, bytes], command: st
     # A loaded fit may bring checks that other code made.
     is_own_work = fit.run is None and fit.format > 1
     manifest = {
-        "format": fit.format,
+        "format": FORMAT,
         "tool": TOOL,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "command": command,

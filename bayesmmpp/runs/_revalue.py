@@ -12,7 +12,6 @@ from bayesmmpp.market._zones import with_zones
 from bayesmmpp.reading import known_at, read_time
 from bayesmmpp.reading._log import RFQLog
 from bayesmmpp.runs._destination import Destination
-from bayesmmpp.runs._layout import FORMAT
 from bayesmmpp.settings._files import load_settings, with_book_tables
 from bayesmmpp.settings._settings import Settings
 from bayesmmpp.valuation._changes import PARENT_TABLE
@@ -78,8 +77,6 @@ def revalue(fit: Fit, log: RFQLog, *, as_of: Any = None) -> Fit:
         seconds={"sample": 0.0},
         run=None,
         parent=parent,
-        format=FORMAT,
-        written=None,
         unpriced_parent=replace(fit, unpriced_parent=None),
     )
     new = fresh_checks(longer)

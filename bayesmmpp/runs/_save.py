@@ -16,6 +16,7 @@ from bayesmmpp._executor import Executor
 from bayesmmpp._stages import checked, timed
 from bayesmmpp.api import value
 from bayesmmpp.bayes._fit import Fit
+from bayesmmpp.book import Book, price_book, read_book
 from bayesmmpp.market._storage import market_to_storage
 from bayesmmpp.reading._log import Source
 from bayesmmpp.runs import _layout
@@ -25,10 +26,8 @@ from bayesmmpp.runs._manifest import build_manifest, versions
 from bayesmmpp.runs._records import sector_to_record
 from bayesmmpp.runs._tables import run_tables
 from bayesmmpp.runs._workbook import build_workbook
-from bayesmmpp.settings._files import ConfigSource, load_settings
+from bayesmmpp.settings._files import ConfigSource, load_settings, with_book_tables
 from bayesmmpp.settings._settings import Settings
-from bayesmmpp.valuation._book import Book, price_book
-from bayesmmpp.valuation._book_input import book_settings, read_book
 from bayesmmpp.valuation._changes import with_priced_parent
 from bayesmmpp.valuation._value import Valuation
 
@@ -89,7 +88,7 @@ def save(
     if materiality is not None and fitted.format == 1:
         raise InputError("materiality: a run of format 1 has no misstatements. Revalue it first.")
     inputs = hashed(positions=positions) | ({} if config is None else hashed(book_config=config))
-    settings = with_materiality(book_settings(fitted, config), materiality)
+    settings = with_materiality(with_book_tables(fitted.settings, config), materiality)
     held = None if positions is None else read_book(positions, fitted.market, settings)
     if not isinstance(fit, Valuation):
         valuation = value(fit, 0.9 if level is None else level)

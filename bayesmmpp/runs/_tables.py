@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from bayesmmpp.book import Book
 from bayesmmpp.runs import _layout
-from bayesmmpp.valuation._book import Book
 from bayesmmpp.valuation._value import Valuation
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 from bayesmmpp._errors import InputError, SolverError
 from bayesmmpp._executor import Executor
 from bayesmmpp._stages import priced
+from bayesmmpp.book import price_book
 from bayesmmpp.runs import _layout
 from bayesmmpp.runs._consistency import contradictions, verdict_differences
 from bayesmmpp.runs._differences import report_differences, table_differences, workbook_differences
@@ -23,7 +24,6 @@ from bayesmmpp.runs._load import assemble, read_intact
 from bayesmmpp.runs._manifest import DamagedRun, is_sealed, is_this_code, read_file, read_manifest
 from bayesmmpp.runs._tables import run_tables
 from bayesmmpp.runs._workbook import figure_sheets
-from bayesmmpp.valuation._book import price_book
 
 
 @dataclass(frozen=True)

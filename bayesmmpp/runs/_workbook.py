@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesmmpp.book import Book
 from bayesmmpp.report._answers import answers
 from bayesmmpp.report._book_answers import book_answers
 from bayesmmpp.report._leading import BUDGET, flags_of, leading_prices
@@ -16,7 +17,6 @@ from bayesmmpp.report._verdict import verdict
 from bayesmmpp.report._wording import decimals_for, level_name
 from bayesmmpp.runs._layout import BOOK, BOOK_TOTALS, SHEETS, TABLE
 from bayesmmpp.runs._tables import run_tables
-from bayesmmpp.valuation._book import Book
 from bayesmmpp.valuation._flags import explain_flag
 from bayesmmpp.valuation._value import Valuation
 
@@ -51,7 +51,7 @@ def _sheets(valuation: Valuation, book: Book | None) -> dict[str, pd.DataFrame]:
     checks = pd.DataFrame([asdict(finding) for finding in fit.findings or ()])
     sheets = {SHEETS[name]: tables[name] for name in (TABLE, BOOK, BOOK_TOTALS) if name in tables}
     sheets["Checks"] = checks.drop(columns="measures", errors="ignore")
-    meanings = [explain_flag(flag, fit.format) for flag in flags]
+    meanings = [explain_flag(flag) for flag in flags]
     sheets["Flags"] = pd.DataFrame({"flag": flags, "meaning": meanings})
     if fit.format == 1:
         return sheets

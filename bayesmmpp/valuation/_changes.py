@@ -15,7 +15,7 @@ from bayesmmpp.mids import MidFilter
 from bayesmmpp.pricing._offsets import MEASURES
 from bayesmmpp.pricing._parameters import FlowState
 from bayesmmpp.pricing._state import states_on
-from bayesmmpp.valuation._mids import drifting_flows
+from bayesmmpp.valuation._mids import drifting_flows, with_mids
 from bayesmmpp.valuation._mixture import Mixture
 from bayesmmpp.valuation._value import Valuation, price_fit, true_mids, whole_prices
 
@@ -46,27 +46,25 @@ def with_priced_parent(fit: Fit) -> Fit:
     parent = fit.unpriced_parent
     if parent is None:
         return fit
-    if parent.written is None:
+    if parent.stored is None:
         return with_parent(fit, price_fit(parent))
-    flows = drifting_flows(parent)
-    mids = None if parent.mids is None else MidFilter(parent.mids, parent.market, flows)
-    unpriced = Valuation(parent, float(parent.written["level"].iat[0]), {}, mids)
-    return with_parent(fit, unpriced, parent.written)
+    stored, parent = parent.stored, with_mids(parent)
+    mids = MidFilter(parent.mids, parent.market, drifting_flows(parent))
+    return with_parent(fit, Valuation(parent, stored.level, {}, mids), stored.whole)
 
 
 def with_parent(fit: Fit, parent: Valuation, prices: pd.DataFrame | None = None) -> Fit:
     """`fit` with a table of `parent`'s prices, and of how many later prints its intervals held."""
     then, now = parent.fit.market, fit.market
     require_earlier(then, now)
-    prices = parent.table if prices is None else prices
+    if prices is None:
+        prices = parent.table if parent.fit.stored is None else parent.fit.stored.whole
     names = {
         "mid_now": "mid",
         "total_mean": "price",
         "total_lower": "lower",
         "total_upper": "upper",
     }
-    if parent.mid_filter is None:
-        names = {"mid": "mid", "mean": "price", "lower": "lower", "upper": "upper"}
     table = prices[["asset", "measure", "as_of", "level", *names]].rename(columns=names)
     end = max(sector.events.end for sector in then.sectors.values())
     last_news = then.clock.wall_time([end])[0] if then.missing_days else then.as_of
@@ -84,7 +82,7 @@ def price_changes(valuation: Valuation, basis: str = "whole") -> pd.DataFrame:
     With the `basis` "offset", both prices start from the last mid, and not from the true one.
     """
     fit = with_priced_parent(valuation.fit)
-    if PARENT_TABLE not in fit.tables or valuation.mid_filter is None:
+    if PARENT_TABLE not in fit.tables:
         return pd.DataFrame()
     now, kept = valuation.table, fit.tables[PARENT_TABLE]
     then = now[["asset", "measure"]].merge(kept, how="left")
@@ -152,9 +150,7 @@ def _record(parent: Valuation, market: Market) -> pd.DataFrame:
     names = [moment.asset.name for moment in parent._moments]
     record = pd.DataFrame(0, names, ["prints_since", "prints_tested", "prints_held"])
     assets = {a.name: a for sector in market.sectors.values() for a in sector.assets}
-    sources = [moment.asset.price_source for moment in parent._moments]
-    if parent.mid_filter is not None:
-        sources = list(true_mids(parent)[1].source)
+    sources = true_mids(parent)[1].source
     later: list[tuple[int, int, float]] = []
     for place, (name, source) in enumerate(zip(names, sources, strict=True)):
         if name in assets and source in SOURCES:
@@ -164,13 +160,12 @@ def _record(parent: Valuation, market: Market) -> pd.DataFrame:
             )
             later += zip(own.stamp[new], [place] * new.sum(), own.price[new], strict=True)
             record.iloc[place, 0] = new.sum()
-    if parent.mid_filter is not None:
-        tested = np.zeros((len(names), 2), dtype=np.int64)
-        for stamp, place, price in sorted(later)[:: 1 + len(later) // _MOST_PRINTS]:
-            foreseen = parent.mid_filter.estimates(int(stamp)).next_print[place]
-            # A repeated price is a point mass, which counts as inside if any of its probability is.
-            below, through = foreseen.cdf(price + abs(price) * np.array([[-1e-12, 1e-12]]))[0]
-            tail = (1 - parent.level) / 2
-            tested[place] += 1, through >= tail and below <= 1 - tail
-        record[["prints_tested", "prints_held"]] = tested
+    tested = np.zeros((len(names), 2), dtype=np.int64)
+    for stamp, place, price in sorted(later)[:: 1 + len(later) // _MOST_PRINTS]:
+        foreseen = parent.mid_filter.estimates(int(stamp)).next_print[place]
+        # A repeated price is a point mass, which counts as inside if any of its probability is.
+        below, through = foreseen.cdf(price + abs(price) * np.array([[-1e-12, 1e-12]]))[0]
+        tail = (1 - parent.level) / 2
+        tested[place] += 1, through >= tail and below <= 1 - tail
+    record[["prints_tested", "prints_held"]] = tested
     return record

@@ -3,7 +3,6 @@
 from bayesmmpp.mids import MID_FLAGS
 from bayesmmpp.pricing._offsets import THINNEST_SIDE
 from bayesmmpp.pricing._plausible import LARGEST_MOVE, MOST_ABSURD_DRAWS
-from bayesmmpp.valuation.format_1._flags import MEANINGS as FORMAT_1_MEANINGS
 
 STALE_DAYS, THIN_MOVES, THIN_EVENTS, UNREACHED_SHARE = 1.0, 20, 200, 0.05
 SURELY, FEWEST_LIFETIMES = 0.95, 20
@@ -85,8 +84,8 @@ GRAVE = frozenset(
 """The flags that a reader must see first, beside the failed checks."""
 
 
-def explain_flag(flag: str, format: int = 2) -> str:
-    """What `flag` means in a run of that `format`, in a sentence or two."""
+def explain_flag(flag: str) -> str:
+    """What `flag` means, in a sentence or two."""
     if flag.startswith(CHECK_FAILED):
         return FAILURES.get(flag.removeprefix(CHECK_FAILED), "A model check failed.")
-    return FORMAT_1_MEANINGS.get(flag, FLAGS[flag]) if format == 1 else FLAGS[flag]
+    return FLAGS[flag]

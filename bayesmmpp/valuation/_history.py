@@ -66,6 +66,7 @@ def price_history(
     >>> history["measure"].tolist()
     ['micro', 'ftp']
     """
+    valuation = valuation.live
     fit, market = valuation.fit, valuation.fit.market
     sector, place = locate(valuation, asset)
     days, stamps = _times(market, sector.events.end, at)
@@ -83,10 +84,9 @@ def price_history(
         Moment(sector.name, place, then, weight, gap, kept, int(stamp))
         for then, weight, gap, stamp in zip(assets, weights, missing, stamps, strict=True)
     ]
-    columns, mids = ["measure", "day", "time", "mid", *OFFSET_COLUMNS, "flags"], None
-    if valuation.mid_filter is not None and fit.mids is not None:
-        mids = mid_path(fit.mids, market, drifting_flows(fit), asset, stamps)
-        columns += [*WHOLE_COLUMNS, *PRINT_COLUMNS]
+    columns, mids = ["measure", "day", "time", "mid", *OFFSET_COLUMNS, "flags"]
+    columns += [*WHOLE_COLUMNS, *PRINT_COLUMNS]
+    mids = mid_path(fit.mids, market, drifting_flows(fit), asset, stamps)
     rows = price_rows(fit, valuation.sectors, valuation.level, moments, mids).assign(
         day=days.repeat(len(MEASURES)),
         time=to_times(stamps.repeat(len(MEASURES)), market.clock.zone),

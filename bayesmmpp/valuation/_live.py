@@ -63,10 +63,11 @@ class LiveFilter:
     """
 
     def __init__(self, valuation: Valuation) -> None:
+        valuation = valuation.live
         self._valuation, market = valuation, valuation.fit.market
         self._end = max(sector.events.end for sector in market.sectors.values())
         self._days, self._stamp = dict.fromkeys(market.sectors, self._end), market.as_of.value
-        self._mids = None if valuation.mid_filter is None else valuation.mid_filter.copy()
+        self._mids = valuation.mid_filter.copy()
         self._last_mids, self._ledger = LiveMids(market), Ledger()
         self._requests = {name: array("q") for name in market.sectors}
         self._sides = {name: array("b") for name in market.sectors}
@@ -205,13 +206,10 @@ class LiveFilter:
             for name, sector in market.sectors.items()
             for place, each in enumerate(sector.assets)
         ]
-        columns, mids = ["sector", "asset", "measure", "mid", *OFFSET_COLUMNS, "flags"], None
-        if self._mids is None:
-            moments = [moment for moment in moments if moment.weights is not None]
-        else:
-            purchases = {name: bought for name, (_, bought) in ahead.items()}
-            mids = self._mids.estimates(stamp, purchases=purchases)
-            columns += [*WHOLE_COLUMNS, *PRINT_COLUMNS]
+        columns = ["sector", "asset", "measure", "mid", *OFFSET_COLUMNS, "flags"]
+        columns += [*WHOLE_COLUMNS, *PRINT_COLUMNS]
+        purchases = {name: bought for name, (_, bought) in ahead.items()}
+        mids = self._mids.estimates(stamp, purchases=purchases)
         return price_rows(valuation.fit, valuation.sectors, valuation.level, moments, mids)[columns]
 
     def _pushes_up(self, is_ask: bool) -> bool:
@@ -225,15 +223,13 @@ class LiveFilter:
     def _advance(self, name: str, day: float, stamp: int, is_ask: bool | None) -> None:
         if name in self._flows:
             purchases = self._flows[name].advance(day, is_ask)
-            if self._mids is not None:
-                self._mids.add_flow(name, purchases)
+            self._mids.add_flow(name, purchases)
         self._days[name], self._stamp = day, max(stamp, self._stamp)
 
     def _print(
         self, asset: str, stamp: int, price: float, source: str, is_ask: bool | None
     ) -> None:
-        if self._mids is not None:
-            self._mids.update(asset, stamp, price, source, is_ask)
+        self._mids.update(asset, stamp, price, source, is_ask)
         sector, place = locate(self._valuation, asset)
         is_chosen = self._last_mids.add(asset, stamp, price, source, is_ask)
         if is_chosen and (valued := sector.assets[place].price_source) not in (

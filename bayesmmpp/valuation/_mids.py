@@ -1,11 +1,13 @@
 """The filter of the true mids, as a fit's flow models drive it."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
+from bayesmmpp._errors import FitWarning
 from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.mids import fit_mids
+from bayesmmpp.mids import MidFit, fit_mids
 from bayesmmpp.pricing._offsets import state_imbalances
 from bayesmmpp.pricing._parameters import Parameters
 from bayesmmpp.pricing._plausible import largest_offset, plausible
@@ -29,7 +31,14 @@ def drifting_flows(fit: Fit) -> dict[str, Parameters]:
 
 
 def with_mids(fit: Fit, threads: int = 1) -> Fit:
-    """`fit` with its filter of the mids, fitted now if it has none. Format 1 needs none."""
-    if fit.format == 1 or fit.mids is not None:
-        return fit
+    """`fit`, ready for today's pricer: its filter of the mids is fitted now if it has none.
+
+    Every new result from an earlier release's run passes through here, so its caveat is given here.
+    """
+    if fit.caveat:
+        warnings.warn(fit.caveat, FitWarning, stacklevel=2)
+        market = replace(fit.market, warnings=(fit.caveat, *fit.market.warnings))
+        fit = replace(fit, market=market, caveat="")
+    if isinstance(fit.mids, MidFit):
+        return replace(fit) if fit.stored else fit
     return replace(fit, mids=fit_mids(fit.market, drifting_flows(fit), threads))

@@ -25,7 +25,6 @@ from bayesmmpp.valuation._grade import grade
 from bayesmmpp.valuation._mixture import Mixture
 from bayesmmpp.valuation._sector_prices import SectorPrices
 from bayesmmpp.valuation._whole import WholePrices
-from bayesmmpp.valuation.format_1._flags import row_flags as format_1_flags
 
 PRICE_LEVELS = ("mean", "lower", "upper", "expected_lower", "expected_upper")
 OFFSET_COLUMNS = (
@@ -108,11 +107,11 @@ def price_rows(
     sectors: Mapping[str, SectorPrices],
     level: float,
     moments: Sequence[Moment],
-    mids: MidEstimates | None,
+    mids: MidEstimates,
 ) -> pd.DataFrame:
     """A row for each of `moments` and each measure, in that order.
 
-    `mids` has an entry for each moment, and is None for a fit of format 1.
+    `mids` has an entry for each moment.
     """
 
     @cache
@@ -131,38 +130,30 @@ def price_rows(
 
     failed = cache(lambda name, measure: check_flags(fit, name, measure))
     rows, added = [], []
-    means, sds = np.empty((2, 0)) if mids is None else (mids.mid.mean, mids.mid.sd)
+    means, sds = mids.mid.mean, mids.mid.sd
     for entry, moment in enumerate(moments):
         name, asset = moment.sector, moment.asset
         is_old = moment.is_old
-        if mids is not None and is_old is None:
+        if is_old is None:
             is_old = moment.missing_days > 0 or old(name)[stamp_of[entry]]
         for measure in MEASURES:
-            offset, remark = moment.offset(sectors, measure), ""
-            if mids is not None:
-                offset, remark = _beside(offset, asset, asset.mid)
+            offset, remark = _beside(moment.offset(sectors, measure), asset, asset.mid)
             row: dict[str, Any] = {"sector": name, "asset": asset.name, "measure": measure}
             row |= {key: getattr(asset, key) for key in ("mid", "bid", "ask", "mid_age")}
             row |= _around(asset.mid, offset, level)
-            if mids is None:
-                priced = name in sectors and np.isfinite(asset.mid)
-                unreached = sectors[name].offsets.unreached[moment.place] if priced else 0.0
-                flags = format_1_flags(fit, name, moment.place, asset, row, unreached)
-            else:
-                whole = added_offset(fit, sectors, moment, measure, mids.level[entry])
-                added.append(whole.offset)
-                row |= {"mid_now": means[entry], "sd_mid": sds[entry]}
-                flags = list(
-                    in_order(
-                        lasting(name, moment.place, measure),
-                        moment_flags(asset, row, bool(is_old)),
-                        {flag: raised[entry] for flag, raised in mids.flags.items()},
-                        whole.flags | {remark: True},
-                    )
+            whole = added_offset(fit, sectors, moment, measure, mids.level[entry])
+            added.append(whole.offset)
+            row |= {"mid_now": means[entry], "sd_mid": sds[entry]}
+            flags = list(
+                in_order(
+                    lasting(name, moment.place, measure),
+                    moment_flags(asset, row, bool(is_old)),
+                    {flag: raised[entry] for flag, raised in mids.flags.items()},
+                    whole.flags | {remark: True},
                 )
+            )
             rows.append(row | {"flags": ";".join(flags + failed(name, measure))})
-    table = pd.DataFrame(rows)
-    return table if mids is None else _with_whole_prices(table, mids, added, level)
+    return _with_whole_prices(pd.DataFrame(rows), mids, added, level)
 
 
 def _with_whole_prices(

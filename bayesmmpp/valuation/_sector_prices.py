@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.pricing._offsets import MEASURES, Offsets, price_offsets, solve_offsets
+from bayesmmpp.pricing._offsets import MEASURES, Offsets, price_offsets
 from bayesmmpp.pricing._state import state_at_as_of
 from bayesmmpp.valuation._mixture import Mixture
 
@@ -32,9 +32,8 @@ def price_sector(fit: Fit, name: str, threads: int, on_asset: Callable[[], None]
     """Both measures' offsets in every draw and state, with each draw's filtered π at as-of."""
     fitted, sector, settings = fit.sectors[name], fit.market.sectors[name], fit.settings.prices
     drawn, point = fitted.parameters, fitted.point
-    solve = solve_offsets if fit.format == 1 else price_offsets
-    offsets = solve(drawn, sector.assets, settings, threads, on_asset)
-    plug_in = solve(point.parameters, sector.assets, settings)
+    offsets = price_offsets(drawn, sector.assets, settings, threads, on_asset)
+    plug_in = price_offsets(point.parameters, sector.assets, settings)
     # Where the posterior's offset is withheld, the plug-in's is too.
     withheld = np.zeros(plug_in.values.shape, dtype=bool)
     for (measure, index), remark in offsets.remarks.items():

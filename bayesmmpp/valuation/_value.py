@@ -13,7 +13,7 @@ from bayesmmpp._arrays import finite_number
 from bayesmmpp._errors import InputError
 from bayesmmpp._progress import Progress, silent
 from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.mids import MidEstimates, MidFilter
+from bayesmmpp.mids import MidEstimates, MidFilter, MidFit
 from bayesmmpp.pricing._offsets import MEASURES
 from bayesmmpp.valuation._mids import drifting_flows, with_mids
 from bayesmmpp.valuation._rows import (
@@ -30,8 +30,8 @@ COLUMNS = (
     *("sector", "asset", "measure", "as_of", "mid", "bid", "ask", "mid_age", "plug_in"),
     *OFFSET_COLUMNS,
     "flags",
+    *WHOLE_COLUMNS,
 )
-"""The table's columns in every format. Format 2 adds those of the whole price."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +46,19 @@ class Valuation:
         The probability of the central intervals.
     sectors : dict
         By fitted sector, the offsets from the mid in every draw and state.
-    mid_filter : MidFilter or None
-        The filter of the true mids, run up to as-of. None for a fit of format 1.
+    mid_filter : MidFilter
+        The filter of the true mids, run up to as-of.
     """
 
     fit: Fit
     level: float
     sectors: Mapping[str, SectorPrices]
-    mid_filter: MidFilter | None = None
+    mid_filter: MidFilter
+
+    @property
+    def live(self) -> "Valuation":
+        """What new results start from: this one; or for a loaded run, its prices made again."""
+        return self
 
     @property
     def table(self) -> pd.DataFrame:
@@ -65,13 +70,11 @@ class Valuation:
 
     @property
     def evidence(self) -> pd.DataFrame:
-        """One row per asset: what its true mid rests on. Empty for a fit of format 1.
+        """One row per asset: what its true mid rests on.
 
         `docs/prices.md` has the columns.
         """
         mids = self._mids
-        if mids is None:
-            return pd.DataFrame()
         names = self._table.iloc[:: len(MEASURES)][["sector", "asset"]].reset_index(drop=True)
         return names.assign(
             source=mids.source,
@@ -110,8 +113,8 @@ class Valuation:
         ]
 
     @cached_property
-    def _mids(self) -> MidEstimates | None:
-        return None if self.mid_filter is None else self.mid_filter.estimates()
+    def _mids(self) -> MidEstimates:
+        return self.mid_filter.estimates()
 
     @cached_property
     def _table(self) -> pd.DataFrame:
@@ -124,7 +127,7 @@ class Valuation:
             for measure in MEASURES
         ]
         rows = rows.assign(as_of=self.fit.market.as_of.isoformat(), plug_in=plug_in)
-        return rows[[*COLUMNS, *(() if self._mids is None else WHOLE_COLUMNS)]]
+        return rows[list(COLUMNS)]
 
     @cached_property
     def draws(self) -> xr.Dataset:
@@ -170,15 +173,12 @@ class Valuation:
 
     def _overview(self) -> pd.DataFrame:
         shown = "total_mean total_lower total_upper sd_mid sd_state sd_parameter grade"
-        if self.mid_filter is None:
-            shown = "mean lower upper sd_state sd_parameter plug_in"
-        return self.table[["sector", "asset", "measure", "mid", *shown.split(), "flags"]]
+        table, wanted = self.table, ["sector", "asset", "measure", "mid", *shown.split(), "flags"]
+        return table[wanted] if set(wanted) <= set(table) else table
 
 
 def true_mids(valuation: Valuation) -> tuple[MidFilter, MidEstimates]:
     """The filter at as-of, and its estimates for every asset in the table's order."""
-    if valuation.mid_filter is None or valuation._mids is None:
-        raise InputError("a run of format 1 has no whole price. Revalue it, or fit the log again.")
     return valuation.mid_filter, valuation._mids
 
 
@@ -203,9 +203,8 @@ def price_fit(
 ) -> Valuation:
     """Price every sector's draws, and run the filter of the mids, which is fitted if need be."""
     level, fit = checked_level(level), with_mids(fit, threads)
+    assert isinstance(fit.mids, MidFit)
     offsets = price_offsets_alone(fit, level, threads, progress)
-    if fit.format == 1 or fit.mids is None:
-        return offsets
     return replace(
         offsets, mid_filter=MidFilter(fit.mids, fit.market, drifting_flows(fit), threads)
     )
@@ -220,4 +219,4 @@ def price_offsets_alone(
         name: price_sector(fit, name, threads, lambda: progress("Pricing", next(done) / assets))
         for name in fit.sectors
     }
-    return Valuation(fit, level, priced)
+    return Valuation(fit, level, priced, None)  # type: ignore[arg-type]

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 import bayesmmpp as bm
+from bayesmmpp.book._book import price_book
 from bayesmmpp.checks._result import CheckResult
 from bayesmmpp.runs._encoding import table_from_record
 from bayesmmpp.runs._manifest import _seal
-from bayesmmpp.valuation._book import price_book
 
 NEEDED = [
     "manifest.json",

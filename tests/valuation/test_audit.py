@@ -10,10 +10,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesmmpp as bm
+from bayesmmpp.book._exposures import Exposures
+from bayesmmpp.book._verification import bias, verify_marks
 from bayesmmpp.report._book_answers import _exceptions
-from bayesmmpp.valuation._exposures import Exposures
 from bayesmmpp.valuation._rows import NO_OFFSET
-from bayesmmpp.valuation._verification import bias, verify_marks
 from tests import fits
 from tests.valuation import cases
 from tests.valuation.cases import ASSETS, book_of, by_hand, plain, row, small, value

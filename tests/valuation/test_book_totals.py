@@ -8,12 +8,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
+from bayesmmpp.book._disclosure import disclosure
+from bayesmmpp.book._exposures import Exposures
+from bayesmmpp.book._joint import JointValue, mid_draws
+from bayesmmpp.book._verification import bias, ranked_exceptions, verification_summary
 from bayesmmpp.valuation._changes import PARENT_TABLE, book_changes, with_parent
-from bayesmmpp.valuation._disclosure import disclosure
-from bayesmmpp.valuation._exposures import Exposures
-from bayesmmpp.valuation._joint import JointValue, mid_draws
 from bayesmmpp.valuation._mixture import Mixture, sum_of_sectors
-from bayesmmpp.valuation._verification import bias, ranked_exceptions, verification_summary
 from tests.valuation.cases import ASSETS, book_of, by_hand, plain
 
 ENDS = ("lower", "upper", "joint_prudent_value", "expected_lower", "expected_upper")

@@ -7,25 +7,24 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
+from bayesmmpp.book._alternatives import alternative_offsets
+from bayesmmpp.book._disclosure import alternative_values, disclosure, input_ranges
+from bayesmmpp.book._exposures import Exposures
+from bayesmmpp.book._joint import JointValue, mid_draws
+from bayesmmpp.book._measure import MeasuredBook
+from bayesmmpp.book._notes import gap_notes, input_notes, named
+from bayesmmpp.book._verification import (
+    bias,
+    ranked_exceptions,
+    verification_summary,
+)
 from bayesmmpp.em._point import fittable_sectors
 from bayesmmpp.market._market import Market
 from bayesmmpp.pricing._offsets import MEASURES
 from bayesmmpp.settings._book import BookSettings
 from bayesmmpp.settings._settings import Settings
-from bayesmmpp.valuation._alternatives import alternative_offsets
-from bayesmmpp.valuation._book_measure import MeasuredBook
-from bayesmmpp.valuation._book_notes import gap_notes, input_notes, named
 from bayesmmpp.valuation._changes import book_changes, price_changes
-from bayesmmpp.valuation._disclosure import alternative_values, disclosure, input_ranges
-from bayesmmpp.valuation._exposures import Exposures
-from bayesmmpp.valuation._joint import JointValue, mid_draws
 from bayesmmpp.valuation._value import Valuation
-from bayesmmpp.valuation._verification import (
-    bias,
-    ranked_exceptions,
-    verification_summary,
-)
-from bayesmmpp.valuation.format_1._book import book_tables as format_1_tables
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,8 +68,7 @@ class Book:
 
     Notes
     -----
-    For a fit of format 1, only `positions` and `totals` are filled, and they take the last mid as
-    exact.
+    A stored book has only the tables that its run wrote. The others are empty.
     """
 
     positions: pd.DataFrame
@@ -131,15 +129,9 @@ def price_book(
     valuation: Valuation, positions: pd.DataFrame, settings: BookSettings | None = None
 ) -> Book:
     """Value `positions`: `asset`, `quantity` and `mark`. `settings` are by default the fit's."""
-    fit = valuation.fit
-    settings = settings or fit.settings.book
-    if fit.format == 1:
-        settings = fit.settings.book.model_copy(update={"basis": "offset"})
+    valuation = valuation.live
+    fit, settings = valuation.fit, settings or valuation.fit.settings.book
     require_priced(positions, fit.market, fit.settings.model_copy(update={"book": settings}))
-    if fit.format == 1:
-        rows, totals = format_1_tables(valuation, positions)
-        notes = tuple(input_notes(positions, rows, fit.market.as_of, settings))
-        return Book(rows, totals, settings.price_per, notes=notes)
 
     books = list(_by_measure(valuation, positions, settings))
     rows = pd.concat([book.rows for book in books], ignore_index=True)

@@ -1,23 +1,13 @@
-"""A book's settings and positions, from the user's config and file."""
+"""A book's positions, from the user's file."""
 
 from typing import Any
 
 import pandas as pd
 
-from bayesmmpp._errors import InputError
-from bayesmmpp.bayes._fit import Fit
+from bayesmmpp.book._book import require_priced
 from bayesmmpp.market._market import Market
 from bayesmmpp.reading import read_positions
-from bayesmmpp.settings._files import ConfigSource, with_book_tables
 from bayesmmpp.settings._settings import Settings
-from bayesmmpp.valuation._book import require_priced
-
-
-def book_settings(fit: Fit, config: ConfigSource) -> Settings:
-    settings = with_book_tables(fit.settings, config)
-    if fit.format == 1 and settings.book != fit.settings.book:
-        raise InputError("config: a run of format 1 keeps its own [book]. Revalue it first.")
-    return settings
 
 
 def read_book(source: Any, market: Market, settings: Settings) -> pd.DataFrame:

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
+from bayesmmpp.book._verification import BIAS_LEVEL
 from bayesmmpp.settings._book import BookSettings
-from bayesmmpp.valuation._verification import BIAS_LEVEL
 
 _NAMED = 20
 _FAR = 3.0

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.valuation._exposures import MARK_ROUNDING, Exposures
+from bayesmmpp.book._exposures import MARK_ROUNDING, Exposures
 
 BIAS_LEVEL = 0.05
 # One wild mark is an exception, and must not pass for a lean of the whole book.

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.valuation._exposures import Exposures
+from bayesmmpp.book._exposures import Exposures
 from bayesmmpp.valuation._value import Valuation
 
 _SOURCES = {"price file": "a price file's mids", "log": "the log's mids", "trades": "trade prices"}

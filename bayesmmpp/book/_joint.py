@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.bayes._fit_sector import named_generator
-from bayesmmpp.valuation._exposures import Exposures
+from bayesmmpp.book._exposures import Exposures
 from bayesmmpp.valuation._mixture import Mixture, sum_of_sectors
 from bayesmmpp.valuation._value import Valuation, true_mids
 from bayesmmpp.valuation._whole import WholePrices

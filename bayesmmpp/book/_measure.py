@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp.book import _prudent
+from bayesmmpp.book._exposures import Exposures
+from bayesmmpp.book._joint import JointValue
+from bayesmmpp.book._verification import verify_marks
 from bayesmmpp.settings._book import BookSettings
-from bayesmmpp.valuation import _prudent
-from bayesmmpp.valuation._exposures import Exposures
-from bayesmmpp.valuation._joint import JointValue
 from bayesmmpp.valuation._value import Valuation, true_mids
-from bayesmmpp.valuation._verification import verify_marks
 
 _RELEASED_TOTALS = (
     *("scope", "sector", "measure", "value_at_mid", "mean", "sd", "sd_state", "sd_parameter"),
