@@ -1,40 +1,38 @@
-"""Distributions of prices: small mixtures of Student t, which can be kept above zero."""
+"""Distributions of prices: small mixtures of normals, or of log-normals, which stay above zero."""
 
+import math
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import beta, stdtr, stdtrit
+from scipy.special import ndtri
 
 from bayesmmpp._arrays import BoolArray, FloatArray
+from bayesmmpp._compiled import inner_kernel, kernel
 
-_HALVINGS = 44
+_MOST_STEPS = 100
 
 
 @dataclass(frozen=True, eq=False)
 class PriceDistribution:
-    """One distribution in each row. A row with no price is NaN throughout.
+    """One distribution in each row. A row with no price has NaN for its centres.
 
     Attributes
     ----------
     weight, centre, scale : (rows, parts)
-        Of each component of the mixture. A scale of zero is a point mass: a price that repeats.
-    dof : (rows,)
-        The degrees of freedom, above 2.
+        Each part's weight, mean and sd. An sd of zero is a point mass: a price that repeats.
     positive : (rows,)
-        Whether the price stays above zero. A fall d from a centre c then leads to c·exp(−d/c),
-        which is c − d while d is small. `mean` and `sd` ignore this transformation.
+        Whether the parts are log-normal.
     """
 
     weight: FloatArray
     centre: FloatArray
     scale: FloatArray
-    dof: FloatArray
     positive: BoolArray
 
     def __len__(self) -> int:
-        return len(self.dof)
+        return len(self.positive)
 
     def __getitem__(self, rows: Any) -> "PriceDistribution":
         rows = rows if isinstance(rows, slice) else np.atleast_1d(rows)
@@ -47,42 +45,24 @@ class PriceDistribution:
 
     @property
     def sd(self) -> FloatArray:
-        within = self.scale**2 * (self.dof / (self.dof - 2))[:, None]
         between = (self.centre - self.mean[:, None]) ** 2
-        return np.sqrt((self.weight * (within + between)).sum(axis=1))
+        return np.sqrt((self.weight * (self.scale**2 + between)).sum(axis=1))
 
     def cdf(self, prices: ArrayLike) -> FloatArray:
         """The probability of at most `prices`, which are (rows,) or (rows, k)."""
-        prices = np.asarray(prices, dtype=np.float64)
+        prices = np.array(prices, dtype=np.float64)
         columns = prices[:, None] if prices.ndim == 1 else prices
-        total = np.where(np.isnan(self.centre[:, :1]), np.nan, np.zeros(columns.shape))
-        for part in range(self.weight.shape[1]):
-            rows = np.flatnonzero(self.weight[:, part] > 0)
-            centre, scale = self.centre[rows, part, None], self.scale[rows, part, None]
-            move = columns[rows] - centre
-            with np.errstate(all="ignore"):
-                bent = centre * np.log1p(np.maximum(move / centre, -1))
-                move = np.where(self.positive[rows, None] & (move < 0), bent, move)
-                below = np.where(scale > 0, stdtr(self.dof[rows, None], move / scale), move >= 0)
-            total[rows] += self.weight[rows, part, None] * below
-        return total.reshape(prices.shape)
+        columns = np.ascontiguousarray(np.broadcast_to(columns, (len(self), columns.shape[1])))
+        with np.errstate(all="ignore"):
+            logs = np.where(self.positive[:, None], np.log(columns.clip(0)), columns)
+        return _cdf(*self._normals(), logs).reshape((len(self), *prices.shape[1:]))
 
     def quantile(self, levels: ArrayLike) -> FloatArray:
         """(rows,) for one level, and (rows, k) for k of them."""
-        wanted = np.atleast_1d(np.asarray(levels, dtype=np.float64))
-        standard = stdtrit(self.dof[:, None], wanted)
-        # The mixture's quantile lies between those of its parts.
-        parts = np.array([self.placed(part, standard) for part in range(self.weight.shape[1])])
-        parts = np.where((self.weight.T > 0)[:, :, None], parts, parts[0])
-        low, result = parts.min(axis=0), parts.max(axis=0)
-        mixed = np.flatnonzero((result > low).any(axis=1))
-        some, low, high = self[mixed], low[mixed], result[mixed]
-        for _ in range(_HALVINGS if len(mixed) else 0):
-            middle = (low + high) / 2
-            is_enough = some.cdf(middle) >= wanted
-            low, high = np.where(is_enough, low, middle), np.where(is_enough, middle, high)
-        result[mixed] = high
-        return result if np.ndim(levels) else result[:, 0]
+        wanted = np.array(levels, dtype=np.float64, ndmin=1)
+        found = _quantiles(*self._normals(), wanted, ndtri(wanted))
+        np.exp(found, out=found, where=self.positive[:, None])
+        return found if np.ndim(levels) else found[:, 0]
 
     def interval(self, level: float) -> tuple[FloatArray, FloatArray]:
         """The ends of the central interval of probability `level`, each (rows,)."""
@@ -92,35 +72,92 @@ class PriceDistribution:
     def crps(self, prices: FloatArray) -> FloatArray:
         """The continuous ranked probability score of `prices` (rows,): E|X − y| − E|X − X'| / 2.
 
-        It ignores the transformation that keeps prices positive. The difference of two components
-        is approximated by a t, which matters little: their centres are a jump apart.
+        It takes each part for a normal of the same mean and sd.
         """
-        dof, score = self.dof, np.zeros(len(self))
-        own_gap = 4 * np.sqrt(dof) / (dof - 1) * beta(0.5, dof - 0.5) / beta(0.5, dof / 2) ** 2
-        parts = list(zip(self.weight.T, self.centre.T, self.scale.T, strict=True))
-        for k, (weight, centre, scale) in enumerate(parts):
-            score += _distance(weight, prices - centre, scale, dof)
-            score -= weight**2 * scale * own_gap / 2
-            for share, other, width in parts[:k]:
-                score -= _distance(weight * share, centre - other, np.hypot(scale, width), dof)
-        return score
+        parts = (np.array(x, order="C") for x in (self.weight, self.centre, self.scale))
+        return _crps(*parts, np.array(prices, dtype=np.float64))
 
-    def placed(self, part: int, standard: FloatArray) -> FloatArray:
-        """The prices (rows, k) at which a part's standard t takes the values `standard`."""
-        centre = self.centre[:, part, None]
-        move = self.scale[:, part, None] * standard
+    def _normals(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The parts' weights, means and sds; of the log of the price where that is positive."""
         with np.errstate(all="ignore"):
-            bent = centre * np.exp(np.maximum(move / centre, -100))
-        return np.where(self.positive[:, None] & (move < 0), bent, centre + move)
+            variance = np.log1p((self.scale / self.centre) ** 2)
+            mean = np.where(self.positive[:, None], np.log(self.centre) - variance / 2, self.centre)
+        sd = np.where(self.positive[:, None], np.sqrt(variance), self.scale)
+        return np.array(self.weight, order="C"), np.array(mean, order="C"), np.array(sd, order="C")
 
 
-def _distance(
-    weight: FloatArray, apart: FloatArray, scale: FloatArray, dof: FloatArray
+@inner_kernel
+def _below(weight: FloatArray, mean: FloatArray, sd: FloatArray, at: float) -> tuple[float, float]:
+    """The cdf and the density of one mixture."""
+    total = density = 0.0
+    for k in range(len(weight)):
+        if weight[k] > 0 and sd[k] > 0:
+            z = (at - mean[k]) / sd[k]
+            total += weight[k] * 0.5 * math.erfc(-z / math.sqrt(2))
+            density += weight[k] * math.exp(-0.5 * z * z) / (sd[k] * math.sqrt(2 * math.pi))
+        elif at >= mean[k]:
+            total += weight[k]
+    return total, density
+
+
+@kernel
+def _cdf(weight: FloatArray, mean: FloatArray, sd: FloatArray, at: FloatArray) -> FloatArray:
+    found = np.full(at.shape, np.nan)
+    for row in range(len(at)):
+        for k in range(at.shape[1]):
+            if not math.isnan(mean[row, 0] + at[row, k]):
+                found[row, k] = _below(weight[row], mean[row], sd[row], at[row, k])[0]
+    return found
+
+
+@kernel
+def _quantiles(
+    weight: FloatArray, mean: FloatArray, sd: FloatArray, levels: FloatArray, normals: FloatArray
 ) -> FloatArray:
-    """`weight` times E|apart + scale·T|, for a standard Student T."""
-    distance, rows = np.abs(apart), np.flatnonzero((weight > 0) & (scale > 0))
-    z, dof = apart[rows] / scale[rows], dof[rows]
-    density = (1 + z**2 / dof) ** (-(dof + 1) / 2) / (np.sqrt(dof) * beta(0.5, dof / 2))
-    standard = z * (2 * stdtr(dof, z) - 1) + 2 * density * (dof + z**2) / (dof - 1)
-    distance[rows] = scale[rows] * standard
-    return weight * distance
+    """Newton's method, kept between the quantiles of the parts, which bracket the mixture's."""
+    found = np.full((len(weight), len(levels)), np.nan)
+    for row in range(len(weight)):
+        for k in range(0 if math.isnan(mean[row, 0]) else len(levels)):
+            low, high, heaviest = math.inf, -math.inf, 0
+            for part in range(weight.shape[1]):
+                if weight[row, part] > 0:
+                    own = mean[row, part] + sd[row, part] * normals[k]
+                    low, high = min(low, own), max(high, own)
+                    heaviest = part if weight[row, part] > weight[row, heaviest] else heaviest
+            at = mean[row, heaviest] + sd[row, heaviest] * normals[k]
+            for _ in range(_MOST_STEPS):
+                below, density = _below(weight[row], mean[row], sd[row], at)
+                if abs(below - levels[k]) < 1e-13:
+                    break
+                low, high = (low, at) if below > levels[k] else (at, high)
+                at -= (below - levels[k]) / density
+                if not low < at < high:
+                    at = (low + high) / 2
+                    if not low < at < high:
+                        at = high
+                        break
+            found[row, k] = at
+    return found
+
+
+@inner_kernel
+def _distance(apart: float, sd: float) -> float:
+    """E|apart + sd Z|, for a standard normal Z."""
+    if sd == 0:
+        return abs(apart)
+    z = apart / sd
+    return sd * math.sqrt(2 / math.pi) * math.exp(-0.5 * z * z) + apart * math.erf(z / math.sqrt(2))
+
+
+@kernel
+def _crps(weight: FloatArray, mean: FloatArray, sd: FloatArray, prices: FloatArray) -> FloatArray:
+    found = np.zeros(len(prices))
+    for row in range(len(prices)):
+        for k in range(weight.shape[1]):
+            own = weight[row, k]
+            found[row] += own * _distance(prices[row] - mean[row, k], sd[row, k])
+            for j in range(k + 1 if own > 0 else 0):
+                both = math.hypot(sd[row, k], sd[row, j])
+                gap = _distance(mean[row, k] - mean[row, j], both)
+                found[row] -= own * weight[row, j] * gap * (0.5 if j == k else 1.0)
+    return found

@@ -1,128 +1,149 @@
-"""The filter's parameters: what each means, and its prior.
+"""The price model's parameters: what each means, and its prior.
 
-Each is sampled on the real line, as a logarithm or a logit, where its prior is normal. A size is in
-`unit`s, each asset's usual move in a day. Priors about time follow the usual gap between prints,
-so a tape of minutes and one of months need no settings of their own.
+Sizes are in points of level, that is of yield. Without terms a point is 5% of the price. Each
+parameter is sampled on the real line, as a logarithm or a logit, where its prior is normal.
 """
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
 
-from bayesmmpp._arrays import FloatArray
-from bayesmmpp.mids._records import CONSTANTS
-
-_SOURCES = {"file": "the price file", "log": "the log's mids", "trade": "trades"}
-_CLOCKS = {
-    "pattern": "the requests' daily pattern",
-    "night": "whole days",
-    "weekend": "the calendar",
-}
-_FEWEST_DOF, _MOST_DOF, _MOST_GAIN = 2.2, 60.0, 0.4
+from bayesmmpp._arrays import BoolArray, FloatArray
 
 
 @dataclass(frozen=True)
 class Parameter:
     """One parameter and its prior.
 
-    The prior's median is `centre` times the usual gap between prints to the power `gap_power`. `sd`
-    is on the scale of `link`.
+    Attributes
+    ----------
+    median, sd
+        The prior's median, and its sd on the real line.
+    needs
+        What the market must have for its prints to bear on this; else it stays at its median.
+    is_share
+        Whether it lies between 0 and 1, and so has a logit.
     """
 
     name: str
-    meaning: str
-    centre: float
+    median: float
     sd: float
-    link: Literal["log", "logit", "linear"] = "log"
-    gap_power: float = 0.0
-    source: int = -1  # The source that it is about, if any.
+    meaning: str
+    needs: str = ""
+    is_share: bool = False
 
 
-def _by_source(name: str, meaning: str, centre: float, sd: float, power: float) -> list[Parameter]:
-    return [
-        Parameter(f"{name}_{key}", meaning.format(words), centre, sd, "log", power, source)
-        for source, (key, words) in enumerate(_SOURCES.items())
-    ]
-
-
-PARAMETERS = (
-    Parameter("own", "An asset's own move in a day, in units", 0.7, 0.7),
-    Parameter("step", "The move that comes with a print, in units", 0.03, 1.5, gap_power=0.5),
-    Parameter("factor", "The move of a sector's factor in a day, in units", 0.3, 1.0),
-    Parameter("market_share", "The correlation of the sectors' factors", 0.4, 1.5, "logit"),
-    *_by_source("noise", "The noise of {}, in units", 0.2, 2.0, 0.5),
-    *_by_source("slow_error", "The slow error of {}, in units", 0.15, 1.5, 0.5),
-    *_by_source("slow_time", "How long an error of {} lasts, in days", 5.0, 1.5, 1.0),
-    Parameter("bounce_noise", "The noise of trades, in half-spreads", 0.3, 1.5, source=2),
-    Parameter(
-        "tails", "The weight of the tails, from 0 (normal) to 1 (2.2 dof)", 0.3, 1.5, "logit"
-    ),
-    Parameter("heat_gain", "How far one print moves the volatility, 0 to 1", 0.05, 1.5, "logit"),
-    Parameter("heat_time", "How long a spell of volatility lasts, in days", 10.0, 1.5, gap_power=1),
-    Parameter("climate_gain", "The same gain for the volatility of weeks", 0.005, 1.0, "logit"),
-    Parameter("wander", "The change of a log variance with each print", 0.03, 1.0),
-    Parameter("variety", "The scatter of log variances among assets", 0.5, 0.7),
-    Parameter("loading_variety", "The scatter of loadings among assets", 0.3, 0.7),
-    *(
-        Parameter(f"clock_{key}", f"The weight of {words} against the open hours", centre, 1.5)
-        for (key, words), centre in zip(_CLOCKS.items(), (0.7, 0.2, 0.1), strict=True)
-    ),
-    Parameter("flow_weight", "The share of the flow's drift that prices show", 1.0, 0.2, "linear"),
-    Parameter("prompt_flow_weight", "The same between close prints", 0.3, 0.5, "linear"),
-    Parameter("persistence", "The extra power of a long gap in a variance", 0.03, 0.07, "linear"),
+_P = Parameter
+SHARED = (
+    _P("rates", 0.04, 2.0, "A day's move of a currency's rates; without terms, of the market"),
+    _P("sector", 0.01, 1.5, "A day's move of a sector's spread", "sectors"),
+    _P("issuer", 0.015, 1.0, "A day's move of an issuer's spread", "terms"),
+    _P("own", 0.005, 1.0, "A day's own move of a bond with terms", "terms"),
+    _P("own_without_terms", 0.03, 2.0, "A day's own move of an asset without", "no terms"),
+    _P("step", 0.002, 2.0, "The days of its own moves that come with each print", "no terms"),
+    _P("rates_length", 3.0, 0.5, "How far apart maturities share a move of rates", "terms"),
+    _P("credit_length", 3.0, 0.5, "The same for a move of credit", "terms"),
+    _P("rating_risk", 0.12, 0.5, "The growth of log credit risk with each notch", "ratings"),
+    _P("subordination", 2.0, 0.5, "The notches that subordination adds to that", "seniority"),
+    _P("spread_power", 0.6, 1.0, "Credit risk grows as 1 + spread to this", "terms", True),
+    _P("duration_power", 0.6, 1.0, "Noise in price grows as duration to this", "terms", True),
+    _P("curve_level", 0.7, 0.7, "The shape of a currency's curve", "terms"),
+    _P("level_length", 2.0, 0.5, "How far apart maturities share that shape", "terms"),
+    _P("sector_level", 0.4, 0.7, "A sector's spread", "terms"),
+    _P("issuer_level", 0.25, 0.7, "An issuer's spread about its sector's", "terms"),
+    _P("curve_shape", 0.5, 0.7, "The shape of those spreads, as a share of their height", "terms"),
+    _P("own_level", 0.08, 0.7, "A bond's spread about its issuer's", "terms"),
+    _P("rating_level", 1.0, 0.3, "The spread for each unit of rating risk", "ratings"),
+    _P("seniority_level", 1.0, 0.3, "The spread for subordination", "seniority"),
+    _P("coupon_level", 0.03, 0.7, "The spread for each point of coupon", "terms"),
+    _P("odd_level", 0.05, 1.0, "The chance that a bond starts a jump from that", "terms", True),
+    _P("move_tails", 0.7, 0.5, "The sd of the log variance of one move"),
+    _P("noise_tails", 0.7, 0.5, "The sd of the log variance of one print's noise"),
+    _P("move_spells", 0.5, 0.7, "The sd of the log variance of all moves, from spell to spell"),
+    _P("noise_spells", 0.3, 0.7, "The same for the noise of all prints"),
+    _P("spell_days", 10.0, 2.0, "How long such a spell lasts, in days"),
+    _P("scale_variety", 1.0, 0.5, "The sd of log variances among assets without terms", "no terms"),
+    _P("loading_variety", 0.3, 0.7, "The sd of the log squared loading among assets", "peers"),
+    _P("own_variety", 0.7, 0.5, "The same for the variance of own moves"),
+    _P("noise_variety", 0.7, 0.5, "The same for the variance of noise"),
+    _P("spread_variety", 0.4, 0.7, "The relative sd of half-spreads among assets", "sides"),
+    _P("trait_days", 200.0, 1.0, "How long an asset keeps those traits, in days"),
+    _P("jump_rate", 0.002, 1.0, "An asset's jumps a day"),
+    _P("issuer_share", 0.9, 0.7, "The share of jumps that are the issuer's", "terms", True),
+    _P("sector_share", 0.05, 0.7, "The share of the rest that are the sector's", "peers", True),
+    _P("clock_pattern", 0.5, 1.5, "The weight of the requests' pattern against open hours", "hours"),
+    _P("clock_night", 0.2, 1.5, "The same for whole trading days", "hours"),
+    _P("clock_weekend", 0.1, 1.0, "The same for the calendar"),
 )
-NAMES = tuple(parameter.name for parameter in PARAMETERS)
-_IS_LOG, _IS_LOGIT = (np.array([p.link == link for p in PARAMETERS]) for link in ("log", "logit"))
+BY_SOURCE = (
+    _P("noise", 0.01, 2.5, "The noise of a print of {}"),
+    _P("slow_error", 0.01, 2.0, "The slow error of {}"),
+    _P("slow_days", 2.0, 2.5, "How long an error of {} lasts, in days"),
+    _P("half_spread", 0.04, 2.0, "How far from the mid a bid or an offer of {} lies", "sides"),
+    _P("slip_rate", 0.002, 1.5, "The share of the prints of {} that are wrong", is_share=True),
+)
+VALUES = np.dtype([(parameter.name, "f8") for parameter in SHARED])
+SOURCE_VALUES = np.dtype([(parameter.name, "f8") for parameter in BY_SOURCE])
 
 
-def prior(gaps: tuple[float, ...]) -> tuple[FloatArray, FloatArray]:
-    """The priors' means and standard deviations on the real line, each (parameters,).
+class Values(NamedTuple):
+    """One draw, in natural units: `VALUES` (1,), and `SOURCE_VALUES` by source."""
 
-    `gaps` are the usual days between an asset's prints: for each source, then overall.
-    """
-    centres = np.array([p.centre * gaps[p.source] ** p.gap_power for p in PARAMETERS])
-    centres[_IS_LOG], centres[_IS_LOGIT] = np.log(centres[_IS_LOG]), logit(centres[_IS_LOGIT])
-    return centres, np.array([parameter.sd for parameter in PARAMETERS])
-
-
-def natural(point: FloatArray) -> FloatArray:
-    """From the real line to each parameter's own range, along the last axis."""
-    return np.where(_IS_LOG, np.exp(point), np.where(_IS_LOGIT, expit(point), point))
+    shared: np.ndarray
+    by_source: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
-class Constants:
-    """One draw as the filter uses it: the kernel's record, and the clocks' weights."""
+class Priors:
+    """The priors of a market's parameters: the shared ones, then those of each of its `sources`."""
 
-    record: np.ndarray
-    clock_weights: FloatArray
+    parameters: tuple[Parameter, ...]
+    sources: tuple[str, ...]
 
     @classmethod
-    def of(cls, point: FloatArray, usual_gap: float) -> "Constants":
-        value = dict(zip(NAMES, natural(point).tolist(), strict=True))
-        record = np.zeros(1, CONSTANTS)
-        for name in (
-            "own",
-            "step",
-            "factor",
-            "bounce_noise",
-            "wander",
-            "variety",
-            "loading_variety",
-        ):
-            record[name] = value[name] ** 2
-        for name, power in (("noise", 2), ("slow_error", 2), ("slow_time", 1)):
-            record[name] = [value[f"{name}_{key}"] ** power for key in _SOURCES]
-        record["dof"] = 1 / (1 / _MOST_DOF + value["tails"] * (1 / _FEWEST_DOF - 1 / _MOST_DOF))
-        record["heat_gain"], record["heat_time"] = (
-            _MOST_GAIN * value["heat_gain"],
-            value["heat_time"],
-        )
-        record["usual_gap"], record["climate_gain"] = usual_gap, _MOST_GAIN * value["climate_gain"]
-        for name in ("market_share", "flow_weight", "prompt_flow_weight", "persistence"):
-            record[name] = value[name]
-        pattern, night, weekend = (value[f"clock_{key}"] for key in _CLOCKS)
-        weights = np.array([pattern, 1.0, night, weekend])
-        return cls(record, weights / weights.sum())
+    def of(cls, sources: Sequence[str], changes: Mapping[str, tuple[float, float]]) -> "Priors":
+        """`changes` has a median and an sd by name. "noise" is for all sources, "noise[log]" one."""
+        own = [
+            replace(each, name=f"{each.name}[{source}]", meaning=each.meaning.format(source))
+            for source in sources
+            for each in BY_SOURCE
+        ]
+
+        def changed(parameter: Parameter) -> Parameter:
+            usual = changes.get(parameter.name.split("[")[0], (parameter.median, parameter.sd))
+            median, sd = changes.get(parameter.name, usual)
+            return replace(parameter, median=median, sd=sd)
+
+        return cls(tuple(map(changed, (*SHARED, *own))), tuple(sources))
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters)
+
+    @cached_property
+    def is_share(self) -> BoolArray:
+        return np.array([parameter.is_share for parameter in self.parameters])
+
+    @cached_property
+    def centre(self) -> FloatArray:
+        """The means on the real line."""
+        return self.on_the_line(np.array([parameter.median for parameter in self.parameters]))
+
+    @cached_property
+    def sd(self) -> FloatArray:
+        return np.array([parameter.sd for parameter in self.parameters])
+
+    def natural(self, points: FloatArray) -> FloatArray:
+        """From the real line to each parameter's own range, along the last axis."""
+        return np.where(self.is_share, expit(points), np.exp(points))
+
+    def on_the_line(self, natural: FloatArray) -> FloatArray:
+        return np.where(self.is_share, logit(natural), np.log(natural))
+
+    def values(self, point: FloatArray) -> Values:
+        natural = self.natural(point)
+        return Values(natural[: len(SHARED)].view(VALUES), natural[len(SHARED) :].view(SOURCE_VALUES))

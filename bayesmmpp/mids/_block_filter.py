@@ -1,0 +1,138 @@
+"""One block's filter under one draw of the parameters: the compiled kernel's Python side."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp.market._prints import PrintSource
+from bayesmmpp.mids._model import (
+    LAG,
+    TAIL_WEIGHTS,
+    TAILS,
+    level_covariance,
+    move_covariances,
+    rating_risk,
+)
+from bayesmmpp.mids._parameters import BY_SOURCE, Priors
+from bayesmmpp.mids._universe import Universe
+from bayesmmpp.mids.kernel import _records as records
+from bayesmmpp.mids.kernel._run import start, sweep
+
+NO_ROWS = np.zeros(0, records.ROW)
+_RANKS = ("vendor", "log", "trades", "quotes", "curve")
+
+
+def tail_multipliers(sd: FloatArray | float) -> FloatArray:
+    """Of a variance whose logarithm has this `sd`, (..., 4). Under `TAIL_WEIGHTS` their mean is 1."""
+    multipliers = np.exp(np.multiply.outer(sd, TAILS))
+    return multipliers / (multipliers @ TAIL_WEIGHTS)[..., None]
+
+
+def source_records(priors: Priors, point: FloatArray, sources: Sequence[PrintSource]) -> np.ndarray:
+    """Each source's parameters. One that has none of its own takes those of the first of its kind."""
+    fitted, found = priors.values(point).by_source, np.zeros(len(sources), records.SOURCE)
+    known = [each for each in sources if each.name in priors.sources]
+    for k, source in enumerate(sources):
+        like = source if source in known else next((x for x in known if x.kind == source.kind), None)
+        for each in BY_SOURCE:
+            own = each.median if like is None else fitted[each.name][priors.sources.index(like.name)]
+            found[each.name][k] = own
+        found["lag"][k], found["rank"][k] = LAG[source.kind], _RANKS.index(source.kind)
+        found["file"][k] = k if source.kind in ("vendor", "curve") else -1
+    return found
+
+
+class BlockFilter:
+    """Stands before the first of `prints`, which are rows numbered among `members`.
+
+    `kappa` is each member's, and `sources` are from `source_records`.
+    """
+
+    def __init__(
+        self,
+        universe: Universe,
+        members: IntArray,
+        values: np.ndarray,
+        sources: np.ndarray,
+        origin: np.ndarray,
+        kappa: FloatArray | float = 0.0,
+    ) -> None:
+        features, own, count = universe.features_of(members), values[0], len(members)
+        market, assets = np.zeros(1, records.MARKET), np.zeros(count, records.ASSET)
+        weights = np.array([own["clock_pattern"], 1.0, own["clock_night"], own["clock_weekend"]])
+        market["clock_weights"] = weights = weights / weights.sum()
+        market["time"] = assets["time"] = time = float(origin @ weights)
+        market["size"], market["last_jump"], assets["jump_time"] = count, -np.inf, -np.inf
+        market["spell_variances"] = own["move_spells"] ** 2, own["noise_spells"] ** 2
+        market["tails"] = tail_multipliers(np.array([own["move_tails"], own["noise_tails"]]))
+        place = np.full(len(universe.centre) + 1, -1)
+        place[members] = np.arange(count)
+        assets["knot"], assets["kappa"] = place[universe.knot[members]], kappa
+        assets["issuer"], assets["sector"] = features.issuer, features.sector
+        assets["has_terms"], assets["rating_risk"] = features.has_terms, rating_risk(features, own)
+        assets["slots"], assets["channel"]["prices"], assets["hypotheses"] = -1, np.nan, 1
+        assets["slots"][:, records.LEVEL] = np.arange(count)
+        hypotheses = np.zeros((count, records.HYPOTHESES), records.HYPOTHESIS)
+        first = hypotheses[:, 0]
+        first["weight"], first["origin"], first["seen"], first["jump_time"] = 1.0, -1, time, time
+        mean, cov = universe.centre[members].copy(), level_covariance(features, own)
+        assets["level"], assets["variance"] = mean, np.diag(cov)
+        self._state = records.State(
+            values,
+            sources,
+            *move_covariances(features, own),
+            market,
+            assets,
+            hypotheses,
+            np.zeros(records.CANDIDATES + 1, records.HYPOTHESIS),
+            mean,
+            cov,
+            np.zeros(count),
+            np.zeros((2, count)),
+        )
+        start(self._state)
+
+    def copy(self) -> "BlockFilter":
+        other, state = copy.copy(self), self._state
+        changing = ("market", "assets", "hypotheses", "candidates", "mean", "cov", "column", "scales")
+        other._state = state._replace(**{name: getattr(state, name).copy() for name in changing})
+        return other
+
+    def use_sources(self, sources: np.ndarray) -> None:
+        """`sources` starts with those that it had."""
+        self._state = self._state._replace(sources=sources)
+
+    def run(self, prints: np.ndarray, queries: np.ndarray = NO_ROWS) -> tuple[FloatArray, np.ndarray]:
+        """Take `prints`. Gives their log densities, and a reading for each of `queries`."""
+        self._make_room(prints)
+        densities, readings = np.zeros(len(prints)), np.zeros(len(queries), records.READING)
+        sweep(self._state, prints, queries, densities, readings)
+        return densities, readings
+
+    def correlation(self, clocks: FloatArray) -> FloatArray:
+        """Of the members' levels, at the time that `clocks` show."""
+        state, count = self._state, len(self._state.assets)
+        market, assets, values = state.market[0], state.assets, state.values[0]
+        ahead = max(float(clocks @ market["clock_weights"]) - market["time"], 0.0)
+        shared = np.outer(state.scales[0], state.scales[0]) * state.rates
+        shared += np.outer(state.scales[1], state.scales[1]) * state.credit
+        own = np.where(assets["has_terms"], values["own"], values["own_without_terms"])
+        own = (own * assets["risk"]) ** 2 * np.exp(assets["traits"][:, records.OWN])
+        own *= market["move_time"] + ahead - assets["move_time"]
+        cov = state.cov[:count, :count] + ahead * shared + np.diag(own)
+        sd = np.sqrt(np.diag(cov).clip(1e-300))
+        return cov / np.outer(sd, sd)
+
+    def _make_room(self, prints: np.ndarray) -> None:
+        """In the dense state, for the half-spreads and the slow errors that `prints` may open."""
+        state, sources = self._state, len(self._state.sources)
+        pairs = np.count_nonzero(np.bincount(prints["asset"] * sources + prints["source"]))
+        sided = np.count_nonzero(np.bincount(prints["asset"][prints["side"] != 0]))
+        more = int(state.market["size"][0] + pairs + sided - len(state.mean))
+        if more > 0:
+            size = len(state.mean) + more
+            mean, cov = np.zeros(size), np.zeros((size, size))
+            mean[:-more], cov[:-more, :-more] = state.mean, state.cov
+            self._state = state._replace(mean=mean, cov=cov, column=np.zeros(size))

@@ -1,0 +1,89 @@
+"""From a price to the hidden level, and back. Every asset's level is in points of yield.
+
+| The asset                          | Its level                                   |
+|------------------------------------|---------------------------------------------|
+| A bond with terms                  | Its yield to worst                          |
+| No terms, or callable now          | -100 log(price) / `DURATION`                |
+| The same, with a price not above 0 | -price / `DURATION`                         |
+| In a log of yields or spreads      | The figure, in per cent                     |
+
+A distressed bond trades on price. So beyond `_BAND` from its currency's usual yield, a bond's level
+goes on as the log of its price, and it no longer pulls to par any faster.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
+from bayesmmpp.bonds import Bonds
+from bayesmmpp.mids._model import DURATION
+
+_BAND = 10.0
+"""Points of yield. The market's own line for distress is a spread of 1,000 basis points."""
+_DISCOUNT = 0.05
+"""The rate at which a maturity becomes a duration, where a log has yields and no prices."""
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """The methods take arrays of one shape: an index of assets, days since 1970, and values.
+
+    Attributes
+    ----------
+    is_yield, is_log : (assets,)
+        Whether the level is the yield of a price, or its logarithm. If neither, it is linear.
+    centre : (assets,)
+        The usual level of the asset's currency.
+    per_price
+        The level in one unit of the log's figures, where it is linear.
+    """
+
+    bonds: Bonds
+    is_yield: BoolArray
+    is_log: BoolArray
+    centre: FloatArray
+    per_price: float
+
+    def of_prices(self, asset: IntArray, day: IntArray, price: FloatArray) -> FloatArray:
+        """NaN for a price that cannot be, and once the bond has been redeemed."""
+        with np.errstate(all="ignore"):
+            logs = -100 / DURATION * np.log(np.where(price > 0, price, np.nan))
+        level = np.where(self.is_log[asset], logs, self.per_price * price)
+        own = self.is_yield[asset]
+        bond, when = asset[own], day[own]
+        found = self.bonds.yields(bond, when, price[own])
+        # Near maturity a wrong price has a yield past any number.
+        found = np.where(np.isnan(found), np.copysign(np.inf, 100 - price[own]), found)
+        inside = self._in_band(bond, found)
+        beyond = logs[own] + 100 / DURATION * np.log(self.bonds.prices(bond, when, inside))
+        level[own] = inside + np.where(inside == found, 0.0, beyond)
+        return np.where(day < self.bonds.ends[asset], level, np.nan)
+
+    def prices(self, asset: IntArray, day: IntArray, level: FloatArray) -> FloatArray:
+        own = self.is_yield[asset]
+        start, inside = np.ones(level.shape), np.zeros(level.shape)
+        inside[own] = self._in_band(asset[own], level[own])
+        start[own] = self.bonds.prices(asset[own], day[own], inside[own])
+        is_positive = own | self.is_log[asset]
+        logs = np.where(is_positive, -DURATION / 100 * (level - inside), 0.0)
+        price = np.where(is_positive, start * np.exp(logs), level / self.per_price)
+        return np.where(day < self.bonds.ends[asset], price, np.nan)
+
+    def slopes(
+        self, asset: IntArray, day: IntArray, level: FloatArray, price: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """The per cent of price in a point of level, and the level in one unit of `price`."""
+        duration, own = np.full(level.shape, DURATION), self.is_yield[asset]
+        own = own & (self._in_band(asset, level) == level)
+        duration[own] = -100 * self.bonds.slopes(asset[own], day[own], level[own]) / price[own]
+        is_positive = self.is_yield[asset] | self.is_log[asset]
+        with np.errstate(all="ignore"):
+            per_price = np.where(is_positive, -100 / (duration * price), self.per_price)
+        if self.per_price > 0:
+            years = self.bonds.years(asset, day)
+            duration = np.nan_to_num(-np.expm1(-_DISCOUNT * years) / _DISCOUNT, nan=DURATION)
+        return duration, per_price
+
+    def _in_band(self, asset: IntArray, level: FloatArray) -> FloatArray:
+        return np.clip(level, self.centre[asset] - _BAND, self.centre[asset] + _BAND)

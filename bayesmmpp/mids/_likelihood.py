@@ -1,0 +1,165 @@
+"""The log density of the parameters: the filter's likelihood on a bounded sample, and the priors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp._executor import in_threads
+from bayesmmpp.market._market import Market
+from bayesmmpp.market._prints import PrintSource
+from bayesmmpp.mids._block_filter import BlockFilter, source_records
+from bayesmmpp.mids._blocks import block_of, cut_by_issuer
+from bayesmmpp.mids._parameters import Priors
+from bayesmmpp.mids._rows import curve_rows, in_block, print_rows, sources_of
+from bayesmmpp.mids._universe import Universe
+
+FITTED_PRINTS = 12_000
+"""With this many, the parameters' doubt is a few per cent of a price's variance or less."""
+_PANEL, _PER_ISSUER, _FEWEST_PANELS = 32, 8, 4
+"""A panel is small, so that it is quick. No one issuer, and no one panel, fills the sample."""
+_CROSS_SECTION, _CROSS_SECTIONS = 64, 12
+"""Levels are learned from one print of each of many bonds, in so many groups of this size."""
+_FITTED_SOURCES = 6
+"""The busiest have parameters of their own, besides the busiest of each kind."""
+_STEP = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Some assets and their prints, filtered apart from the others."""
+
+    members: IntArray
+    prints: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """A product over panels, as a function of a point on the real line, (parameters,).
+
+    The flow's drift is left out: it is a small part of a move, and so the two models are fitted
+    apart.
+    """
+
+    universe: Universe
+    priors: Priors
+    sources: tuple[PrintSource, ...]
+    panels: tuple[Panel, ...]
+
+    @classmethod
+    def of(
+        cls,
+        market: Market,
+        until: int,
+        changes: Mapping[str, tuple[float, float]],
+        most: int = FITTED_PRINTS,
+    ) -> "Likelihood":
+        """Of about `most` of the prints up to the stamp `until`. `changes` are to the priors."""
+        universe, sources = Universe.of(market, until), sources_of(market)
+        prints = market.prints.take(market.prints.stamp <= until)
+        rows = print_rows(market, universe, prints, 0.0, np.full(universe.assets, np.nan))
+        curves = curve_rows(market, universe)
+        curves = curves[curves["stamp"] <= until]
+        panels = _panels(universe, rows, curves, most)
+        counts = np.bincount(np.append(rows["source"], curves["source"]), minlength=len(sources))
+        ranked = [sources[k] for k in np.argsort(-counts, kind="stable") if counts[k]]
+        chosen = {*ranked[:_FITTED_SOURCES], *{x.kind: x for x in reversed(ranked)}.values()}
+        priors = Priors.of([each.name for each in sources if each in chosen], changes)
+        return cls(universe, priors, sources, tuple(panels))
+
+    @cached_property
+    def free(self) -> IntArray:
+        """The places of the parameters that the prints bear on."""
+        rows = [panel.prints for panel in self.panels]
+        printed = [panel.members[panel.prints["asset"]] for panel in self.panels]
+        assets = np.unique(np.concatenate([np.zeros(0, np.int64), *printed]))
+        features = self.universe.features_of(assets[assets < self.universe.assets])
+        bonds = features.has_terms > 0
+        sided = {self.sources[k].name for x in rows for k in np.unique(x["source"][x["side"] != 0])}
+        has = {
+            "": len(bonds) > 0,
+            "peers": len(bonds) > 1,
+            "sectors": len(set(features.sector)) > 1 or bonds.any(),
+            "terms": bonds.any(),
+            "no terms": not bonds.all(),
+            "ratings": len(set(features.notch[bonds])) > 1,
+            "seniority": features.is_subordinated[bonds].any(),
+            "sides": bool(sided),
+            "hours": any(np.ptp(x["clocks"][:, 1] - x["clocks"][:, 2]) > 1e-6 for x in rows),
+        }
+        return np.flatnonzero(
+            [
+                has[x.needs] and (x.needs != "sides" or "[" not in x.name or _of(x.name) in sided)
+                for x in self.priors.parameters
+            ]
+        )
+
+    @property
+    def prints(self) -> int:
+        return sum(len(panel.prints) for panel in self.panels)
+
+    def densities(self, point: FloatArray) -> FloatArray:
+        """Each print's log density given the earlier ones of its panel, in levels."""
+        values = self.priors.values(point).shared
+        sources = source_records(self.priors, point, self.sources)
+        found = [np.zeros(0)]
+        for panel in self.panels:
+            origin = panel.prints["clocks"][0]
+            block = BlockFilter(self.universe, panel.members, values, sources, origin)
+            found.append(block.run(panel.prints)[0])
+        return np.concatenate(found)
+
+    def log_prior(self, point: FloatArray) -> float:
+        """Up to a constant."""
+        return -0.5 * float(np.sum(((point - self.priors.centre) / self.priors.sd) ** 2))
+
+    def scores(self, point: FloatArray, densities: FloatArray, threads: int = 1) -> FloatArray:
+        """The derivatives (free, prints) of `densities`, which are those at `point`.
+
+        They are finite differences: the filter weighs surprises and learns sizes as it goes, and
+        these take all of that into account.
+        """
+
+        def slope(place: int) -> FloatArray:
+            moved = point.copy()
+            moved[place] += _STEP
+            return (self.densities(moved) - densities) / _STEP
+
+        return np.reshape(list(in_threads(slope, self.free, threads)), (len(self.free), -1))
+
+
+def _of(name: str) -> str:
+    return name[name.index("[") + 1 : -1]
+
+
+def _panels(universe: Universe, rows: np.ndarray, curves: np.ndarray, most: int) -> list[Panel]:
+    """A small market is one panel. Of a large one, a fixed random sample of issuers is taken."""
+    counts = np.bincount(rows["asset"], minlength=universe.assets)
+    printed, none = np.flatnonzero(counts), np.zeros(0, np.int64)
+
+    def panel(own: IntArray, prints: np.ndarray, most: int) -> Panel:
+        members, size = block_of(universe, own, none).members, len(universe.centre)
+        first = in_block(prints, members, size)["stamp"][-most:][0]
+        both = np.concatenate([curves, prints])
+        return Panel(members, in_block(both[both["stamp"] >= first], members, size))
+
+    if len(printed) <= _PANEL:
+        return [panel(printed, rows, most)] if len(printed) else []
+    rng, issuer = np.random.default_rng(0), universe.features.issuer
+    shuffled = rng.permutation(printed)
+    by_issuer = [shuffled[issuer[shuffled] == x][:_PER_ISSUER] for x in np.unique(issuer[printed])]
+    shuffled = np.concatenate([by_issuer[k] for k in rng.permutation(len(by_issuer))])
+    enough = np.searchsorted(np.cumsum(counts[shuffled]), most) + 1
+    groups = cut_by_issuer(universe, shuffled[: max(enough, _FEWEST_PANELS * _PANEL)], _PANEL)
+    share = most / counts[np.concatenate(groups)].sum()
+    panels = [panel(own, rows, int(np.ceil(share * counts[own].sum()))) for own in groups]
+
+    rest = np.setdiff1d(printed[universe.features.has_terms[printed] > 0], np.concatenate(groups))
+    last = rows[::-1][np.unique(rows["asset"][::-1], return_index=True)[1]]
+    groups = cut_by_issuer(universe, rest, _CROSS_SECTION) if len(rest) else []
+    for k in np.sort(rng.permutation(len(groups))[:_CROSS_SECTIONS]):
+        members = block_of(universe, groups[k], none).members
+        panels.append(Panel(members, in_block(last, members, len(universe.centre))))
+    return panels

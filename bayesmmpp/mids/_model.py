@@ -1,0 +1,150 @@
+"""The generative model of every asset's true mid. `docs/mids.md` has the same equations in words.
+
+An asset's hidden *level* x is a yield in per cent: `_levels.py` maps it to a price. With k a
+Matérn 3/2 kernel in log(1 + years to maturity), and [.] 1 where two assets share a group:
+
+    start   x(0) ~ Normal(centre, `level_covariance`)
+    moves   dx = loading (dR + risk dC) + risk dW + jump
+            Cov(dR) = rates² [currency] k dt
+            Cov(dC) = (sector² [sector, currency] + issuer² [issuer]) k dt
+            Var(dW) = own² dt
+    print   y = x + size (side half_spread (1 + spread_variety h) + slow_error e + noise ε)
+                + gap [the source is off] + slip
+
+`risk` grows with the asset's spread and `size` with its risk too. h and e are Ornstein-Uhlenbeck
+processes of variance 1: one h for each asset, and one e for each asset and source. Each variance
+is multiplied by log-normal factors that change slowly, and by a mixture (`TAILS`) at each print.
+
+The surprises are a *slip* (one wrong print), a *jump* (of the asset, perhaps with its issuer or its
+sector), and a *gap* (some sources miss a jump, or shift by themselves, until they recover).
+
+The parameters are in `_parameters.py`. The constants here are judgements about events so rare
+that no one log can fit them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesmmpp._arrays import FloatArray, IntArray
+
+DURATION = 5.0
+"""Without terms, one point of level is this many per cent of price, as for a middling bond."""
+
+TAILS = np.array([-2.3344142183389773, -0.7419637843027258, 0.7419637843027258, 2.3344142183389773])
+TAIL_WEIGHTS = np.array([0.04587585476806851, 0.4541241452319315])[[0, 1, 1, 0]]
+"""Gauss-Hermite's rule of four points. A variance's multiplier is exp(tails × one of them)."""
+
+JUMP_WEIGHTS = np.array([0.7, 0.2, 0.06, 0.04])
+JUMP_MEANS = np.array([0.0, 0.0, 3.0, 14.0])
+JUMP_SDS = np.array([0.2, 1.0, 4.0, 16.0])
+"""A jump's size in points of level: news, bad news, distress (about -15% of price) and default
+(-50%). The large ones are mostly falls, so a price a hundred times too high is a slip."""
+
+SLIP_WEIGHTS = np.array([0.4, 0.25, 0.15, 0.1, 0.1])
+SLIP_SDS = np.array([0.2, 1.0, 5.0, 25.0, 0.05])
+"""A slip's or a shift's size. The fourth grows to hold any print. The fifth is about a price that
+is out by a power of ten."""
+
+SHIFT_SHARE = 0.02
+"""A source shifts by itself this often for each true jump, so two prints confirm a default."""
+LAG = {"vendor": 0.15, "log": 0.15, "trades": 0.02, "quotes": 0.02, "curve": 0.02}
+"""The chance that a source misses a jump. Mids can be left to stand; money changes hands at a
+trade."""
+JOIN_SAME_FILE, JOIN_OTHER_FILE = 0.9, 0.05
+"""The chance that another source shares a shift, such as a wrong identifier or unit."""
+GAP_DAYS = 20.0
+"""How long a gap lasts on average, and the turmoil after a jump: a monthly price check ends it."""
+TURMOIL = 0.1
+"""After a jump or a shift, the daily move is at first this share of its size."""
+LARGEST_TURMOIL = 1.0
+"""The largest such move in points of level: 5% of price a day, as for a bond in default."""
+FOLLOWS, FOLLOW_SPREAD = 0.95, 0.3
+"""The chance that a bond takes part in its group's jump, and the relative sd of its own part."""
+SHORTEST_EXPOSURE = 0.02
+"""Days added to the time in which a jump can come, so that one can show between tied prints."""
+
+MIDDLE_NOTCH = 8.0
+"""BBB+, at which the sizes of credit moves are stated. It stands in for a missing rating."""
+UNKNOWN_LEVEL_SD = 30.0
+"""The prior sd of a level that no terms foretell: so wide that the first print alone sets it."""
+RATES_LEVEL_SD = 3.0
+"""The prior sd of a currency's yields about their median, which a few prints pin down."""
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """What the model knows of some assets, each (assets,). A knot of a curve counts as an asset.
+
+    Attributes
+    ----------
+    currency, sector, issuer
+        Labels: equal where two assets share the group. A sector is within one currency.
+    years, notch, coupon
+        To maturity; the rating, from 1 for AAA; and the coupon less the currency's mean.
+    has_terms, is_knot, is_subordinated
+        As 0 or 1. A knot has terms, and no credit risk.
+    """
+
+    currency: IntArray
+    sector: IntArray
+    issuer: IntArray
+    years: FloatArray
+    notch: FloatArray
+    coupon: FloatArray
+    has_terms: FloatArray
+    is_knot: FloatArray
+    is_subordinated: FloatArray
+
+
+def matern(years: FloatArray, length: float) -> FloatArray:
+    """The correlation of two maturities, (assets, assets). `length` is in log(1 + years)."""
+    place = np.log1p(years)
+    distance = np.sqrt(3) * np.abs(place[:, None] - place) / length
+    return (1 + distance) * np.exp(-distance)
+
+
+def rating_risk(assets: Features, values: np.void) -> FloatArray:
+    """The part of each asset's `risk` that its rating and seniority give; 0 for a knot."""
+    notches = assets.notch - MIDDLE_NOTCH + values["subordination"] * assets.is_subordinated
+    return (1 - assets.is_knot) * np.exp(values["rating_risk"] * notches * assets.has_terms)
+
+
+def move_covariances(assets: Features, values: np.void) -> tuple[FloatArray, FloatArray]:
+    """Cov(dR) and Cov(dC) per day, each (assets, assets)."""
+    rates = values["rates"] ** 2 * matern(assets.years, values["rates_length"])
+    groups = values["sector"] ** 2 * _same(assets.sector)
+    groups += values["issuer"] ** 2 * _same(assets.issuer) * _both(assets.has_terms)
+    return rates * _same(assets.currency), groups * matern(assets.years, values["credit_length"])
+
+
+def level_covariance(assets: Features, values: np.void) -> FloatArray:
+    """Cov(x(0)), (assets, assets). It prices a bond that has no print."""
+    is_bond, curve = 1 - assets.is_knot, matern(assets.years, values["level_length"])
+    rates = RATES_LEVEL_SD**2 + values["curve_level"] ** 2 * curve
+    # A group's spread has a height, and a shape over maturity.
+    credit = (1 + values["curve_shape"] ** 2 * curve) * (
+        values["sector_level"] ** 2 * (_same(assets.currency) + _same(assets.sector))
+        + values["issuer_level"] ** 2 * _same(assets.issuer) * _same(assets.currency)
+    )
+    credit += values["issuer_level"] ** 2 * _same(assets.issuer)
+    credit += values["own_level"] ** 2 * np.eye(len(is_bond))
+    risk = rating_risk(assets, values)
+    slopes = sum(
+        values[name] ** 2 * _both(is_bond * feature)
+        for name, feature in (
+            ("rating_level", risk - 1),
+            ("seniority_level", assets.is_subordinated),
+            ("coupon_level", assets.coupon),
+        )
+    )
+    known = (rates + slopes) * _same(assets.currency) + credit * _both(risk)
+    return known * _both(assets.has_terms) + np.diag(UNKNOWN_LEVEL_SD**2 * (1 - assets.has_terms))
+
+
+def _same(labels: IntArray) -> FloatArray:
+    return (labels[:, None] == labels).astype(np.float64)
+
+
+def _both(values: FloatArray) -> FloatArray:
+    return np.outer(values, values)

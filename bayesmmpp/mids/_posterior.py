@@ -1,0 +1,109 @@
+"""The parameters' posterior, without PyMC: its mode, a Laplace approximation, importance weights."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.stats import genpareto
+
+from bayesmmpp._arrays import FloatArray
+from bayesmmpp._executor import in_threads
+from bayesmmpp.mids._likelihood import Likelihood, Panel
+
+_MOST_STEPS, _LONGEST_STEP = 30, 1.5
+_CLOSE_ENOUGH = 0.5
+"""The gain in log density that is left to be had. The mode is then within one sd."""
+_FIRST_PRINTS = 2_500
+
+
+def find_mode(likelihood: Likelihood, threads: int = 1) -> tuple[FloatArray, FloatArray]:
+    """The mode, and the precision (free, free) there. A large sample's search starts on a part."""
+    point = _start(likelihood)
+    if likelihood.prints > 2 * _FIRST_PRINTS:
+        share = _FIRST_PRINTS / likelihood.prints
+        part = (Panel(x.members, x.prints[-int(share * len(x.prints) + 1) :]) for x in likelihood.panels)
+        point, _ = _climb(replace(likelihood, panels=tuple(part)), point, threads, 8 * _CLOSE_ENOUGH)
+    return _climb(likelihood, point, threads, _CLOSE_ENOUGH)
+
+
+def weighted_draws(
+    likelihood: Likelihood, mode: FloatArray, precision: FloatArray, count: int, threads: int = 1
+) -> tuple[FloatArray, FloatArray]:
+    """Draws (count, parameters) of the Laplace approximation, and their log importance weights."""
+    normals = np.random.default_rng(0).standard_normal((count, len(precision)))
+    draws = np.tile(mode, (count, 1))
+    draws[:, likelihood.free] += np.linalg.solve(np.linalg.cholesky(precision).T, normals.T).T
+
+    def height(point: FloatArray) -> float:
+        return float(likelihood.densities(point).sum()) + likelihood.log_prior(point)
+
+    ratios = np.array(list(in_threads(height, draws, threads))) + 0.5 * (normals**2).sum(axis=1)
+    return draws, ratios - ratios.max(initial=-np.inf)
+
+
+def smoothed(log_weights: FloatArray) -> tuple[FloatArray, float]:
+    """Pareto-smoothed weights that sum to 1, and the tail's shape k (Vehtari and others, 2024).
+
+    Above 0.7 the weights are too uneven to correct the approximation.
+    """
+    weights, size = np.exp(log_weights), len(log_weights) // 5
+    order = np.argsort(weights)
+    tail, cut = order[-size:], weights[order[-size - 1]]
+    if weights.max() - cut < 1e-9:
+        return weights / weights.sum(), 0.0
+    shape, _, scale = genpareto.fit(weights[tail] - cut, floc=0)
+    weights[tail] = np.minimum(genpareto.ppf((np.arange(size) + 0.5) / size, shape, cut, scale), 1)
+    return weights / weights.sum(), float(shape)
+
+
+def _start(likelihood: Likelihood) -> FloatArray:
+    """The priors' centre, with the sizes of moves and errors scaled to those between prints."""
+    priors, point = likelihood.priors, likelihood.priors.centre.copy()
+    moves, days = [np.zeros(0)], [np.zeros(0)]
+    for panel in likelihood.panels:
+        rows = panel.prints[np.lexsort((panel.prints["source"], panel.prints["asset"]))]
+        step, gap = np.abs(np.diff(rows["level"])), np.diff(rows["clocks"][:, 1:].mean(axis=1))
+        is_move = (np.diff(rows["asset"]) == 0) & (step > 0) & (gap > 0)
+        moves, days = [*moves, step[is_move]], [*days, gap[is_move]]
+    step, gap = np.concatenate(moves), np.concatenate(days)
+    if len(step) < 10:
+        return point
+    move, usual_gap = np.median(step), np.median(gap)
+    daily = move / np.sqrt(usual_gap)
+    usual = {"rates": daily, "sector": daily / 4, "own_without_terms": daily / 2}
+    usual |= {"noise": move / 2, "slow_error": move / 3, "half_spread": move}
+    usual |= {"slow_days": 3 * usual_gap, "spell_days": 20 * usual_gap, "step": usual_gap / 10}
+    for place in likelihood.free:
+        name, reach = priors.names[place].split("[")[0], 5 * priors.sd[place]
+        if name in usual:
+            point[place] += np.clip(np.log(usual[name]) - point[place], -reach, reach)
+    return point
+
+
+def _climb(
+    likelihood: Likelihood, point: FloatArray, threads: int, enough: float
+) -> tuple[FloatArray, FloatArray]:
+    """Newton's method, with the outer product of the prints' scores for the curvature (BHHH)."""
+    priors, free = likelihood.priors, likelihood.free
+    densities = likelihood.densities(point)
+    height = densities.sum() + likelihood.log_prior(point)
+    for _ in range(_MOST_STEPS):
+        scores = likelihood.scores(point, densities, threads)
+        gradient = scores.sum(axis=1) - ((point - priors.centre) / priors.sd**2)[free]
+        precision = scores @ scores.T + np.diag(priors.sd[free] ** -2.0)
+        step = np.linalg.solve(precision, gradient)
+        if gradient @ step / 2 < enough:
+            break
+        step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
+        start, reached = point, height
+        for length in (1.0, 2.0, 4.0, 0.5, 0.2, 0.05):
+            if (length > 1 and reached == height) or (length < 1 and reached > height):
+                continue
+            moved = start.copy()
+            moved[free] += length * step
+            found = likelihood.densities(moved)
+            if (higher := found.sum() + likelihood.log_prior(moved)) > reached:
+                point, densities, reached = moved, found, higher
+        gain, height = reached - height, reached
+        if gain < enough / 2:
+            break
+    return point, precision

@@ -1,0 +1,91 @@
+"""A market's prints, its curves and the queries about it, as rows for the compiled filter."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp.market._market import Market
+from bayesmmpp.market._prints import PrintSource, PrintTable
+from bayesmmpp.mids._model import DURATION
+from bayesmmpp.mids._universe import KNOTS, Universe, days_of
+from bayesmmpp.mids.kernel._records import ROW
+
+CURVES = PrintSource("the curves", "curve")  # type: ignore[arg-type]
+
+
+def sources_of(market: Market) -> tuple[PrintSource, ...]:
+    """What a row's `source` is an index of. The curves come first."""
+    return (CURVES, *market.print_sources)
+
+
+def blank_rows(market: Market, assets: IntArray, stamps: IntArray) -> np.ndarray:
+    rows = np.zeros(len(stamps), ROW)
+    rows["asset"], rows["stamp"], rows["power_of_ten"] = assets, stamps, np.nan
+    distinct, place = np.unique(stamps, return_inverse=True)
+    rows["clocks"] = market.timeline.price_clocks(distinct, 0).T[place]
+    return rows
+
+
+def print_rows(
+    market: Market,
+    universe: Universe,
+    prints: PrintTable,
+    purchases: FloatArray | float,
+    previous: FloatArray,
+) -> np.ndarray:
+    """Those of `prints` that have a level. `previous` has each asset's price before, and is updated."""
+    rows, levels = blank_rows(market, prints.asset, prints.stamp), universe.levels
+    days, asset = days_of(market, prints.stamp), prints.asset
+    rows["source"], rows["side"], rows["purchases"] = prints.source + 1, prints.side, purchases
+    rows["price"], rows["level"] = prints.price, levels.of_prices(asset, days, prints.price)
+    rows["duration"], rows["level_per_price"] = levels.slopes(
+        asset, days, rows["level"], prints.price
+    )
+    before = pd.Series(prints.price).groupby(asset).shift().to_numpy()
+    with np.errstate(all="ignore"):
+        power = np.round(np.log10(np.where(np.isnan(before), previous[asset], before) / prints.price))
+    odd = np.flatnonzero(np.isfinite(power) & (power != 0))
+    mended = levels.of_prices(asset[odd], days[odd], prints.price[odd] * 10 ** power[odd])
+    rows["power_of_ten"][odd] = rows["level"][odd] - mended
+    previous[asset] = prints.price
+    return rows[np.isfinite(rows["level"] * rows["level_per_price"])]
+
+
+def curve_rows(market: Market, universe: Universe) -> np.ndarray:
+    """Each day's curve, interpolated at the knots that it spans. A log of spreads has no use for it.
+
+    A curve that names no currency is that of most bonds.
+    """
+    found: list[tuple[int, int, float]] = []
+    currencies: Sequence[str] = universe.currencies if market.quoted_in != "spread" else ()
+    features = universe.features_of(np.arange(universe.assets))
+    counts = np.bincount(features.currency, features.has_terms)
+    only = market.curves["currency"].nunique() == 1
+    for (stamp, currency), curve in market.curves.groupby(["stamp", "currency"], observed=True):
+        if currency in currencies:
+            number = currencies.index(currency)
+        elif currencies and (not currency or (only and tuple(currencies) == ("",))):
+            number = int(counts.argmax())
+        else:
+            continue
+        curve = curve.sort_values("tenor")
+        tenors, first = np.log1p(curve["tenor"].to_numpy()), universe.assets + number * len(KNOTS)
+        nearest = np.abs(np.log1p(KNOTS)[:, None] - tenors).argmin(axis=0)
+        for k in range(nearest[0], nearest[-1] + 1):
+            found.append((stamp, first + k, np.interp(np.log1p(KNOTS[k]), tenors, curve["yield"])))
+    stamps, knots = (np.array([each[k] for each in found], np.int64) for k in range(2))
+    rows = blank_rows(market, knots, stamps)
+    rows["price"] = rows["level"] = [each[2] for each in found]
+    rows["duration"], rows["level_per_price"] = DURATION, 1.0
+    return rows
+
+
+def in_block(rows: np.ndarray, members: IntArray, assets: int) -> np.ndarray:
+    """The rows about `members`, numbered among them, in the order in which they are taken."""
+    place = np.full(assets, -1)
+    place[members] = np.arange(len(members))
+    own = rows[place[rows["asset"]] >= 0]
+    own["asset"] = place[own["asset"]]
+    return own[np.lexsort((own["asset"], own["stamp"]))]

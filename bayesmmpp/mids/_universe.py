@@ -1,0 +1,112 @@
+"""What the model knows of a market's assets: their features, their levels, and their curves."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+import pandas as pd
+
+from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp.market._market import Market
+from bayesmmpp.market._stamps import DAY, to_local
+from bayesmmpp.mids._levels import Levels
+from bayesmmpp.mids._model import DURATION, MIDDLE_NOTCH, Features
+
+KNOTS = np.array([0.25, 1.0, 2.0, 5.0, 10.0, 20.0, 30.0])
+"""The years at which each currency's curve is followed, whether or not a file gives it."""
+_USUAL_YIELD = 4.0
+_LARGEST_PER_CENT = 25.0
+"""A log of spreads or yields whose median is above this is in basis points."""
+
+
+@dataclass(frozen=True, eq=False)
+class Universe:
+    """The market's assets, followed by the knots of each currency that has a bond with terms.
+
+    Attributes
+    ----------
+    centre, knot, prints
+        The prior mean of the level; the nearest knot, or -1; and the number of prints so far.
+    currencies
+        Those that have knots, in the knots' order.
+    """
+
+    features: Features
+    levels: Levels
+    centre: FloatArray
+    knot: IntArray
+    prints: IntArray
+    currencies: tuple[str, ...]
+
+    @classmethod
+    def of(cls, market: Market, until: int) -> "Universe":
+        """Only the prints up to the stamp `until` are looked at."""
+        prints, bonds = market.prints.take(market.prints.stamp <= until), market.bonds
+        count, terms = len(market.assets), bonds.terms
+        every, days = np.arange(count), days_of(market, prints.stamp)
+        fitted, today = days_of(market, np.array([until, market.as_of.value]))
+        years = np.nan_to_num(bonds.years(every, fitted))
+        has_maturity = np.isfinite(bonds.years(every, -(10**5)))
+        if market.quoted_in == "price":
+            has_terms = bonds.is_modelled & ~bonds.is_callable_now(every, today)
+            is_log = ~has_terms & ~np.isin(every, prints.asset[prints.price <= 0])
+            is_yield, per_price = has_terms, -1 / DURATION
+            first = np.where(has_terms[prints.asset], prints.price, np.nan)
+            first = bonds.yields(prints.asset, days, first)
+        else:
+            is_large = len(prints) and np.median(np.abs(prints.price)) > _LARGEST_PER_CENT
+            has_terms, per_price = has_maturity, 0.01 if is_large else 1.0
+            is_yield = is_log = np.zeros(count, bool)
+            first = np.where(has_terms[prints.asset], per_price * prints.price, np.nan)
+        currency = terms["currency"].to_numpy(object)
+        usual = pd.Series(first).groupby(currency[prints.asset]).median()
+        centre = np.nan_to_num(usual.reindex(currency).to_numpy(float), nan=_USUAL_YIELD)
+        levels = Levels(bonds, is_yield, is_log, centre, per_price)
+
+        currencies = tuple(sorted(set(currency[has_terms])))
+        money = pd.Index([*currencies, *sorted(set(currency) - set(currencies))], dtype=object)
+        money = money.get_indexer(pd.Index(currency, dtype=object))
+        knot_money, knots = np.divmod(np.arange(len(currencies) * len(KNOTS)), len(KNOTS))
+        sector = pd.factorize(pd.Series([x.sector or "" for x in market.assets], dtype=object))[0]
+        issuer = pd.factorize(terms["issuer"].to_numpy(object))[0]
+        issuer = np.where(terms["issuer"].to_numpy(object) == "", count + every, issuer)
+        coupon = terms["coupon"].astype(float).where(has_terms)
+        coupon = (coupon - coupon.groupby(money).transform("mean")).fillna(0.0)
+        # An unrated bond of a rated issuer has the issuer's rating.
+        notch = terms["notch"].astype(float)
+        notch = notch.fillna(notch.groupby(issuer).transform("median")).fillna(MIDDLE_NOTCH)
+        none = np.zeros(len(knots))
+        features = Features(
+            currency=np.append(money, knot_money),
+            sector=np.append(sector * (money.max(initial=0) + 1) + money, -1 - knot_money),
+            issuer=np.append(issuer, -1 - knot_money),
+            years=np.append(np.where(has_maturity, years, DURATION), KNOTS[knots]),
+            notch=np.append(notch, none + MIDDLE_NOTCH),
+            coupon=np.append(coupon, none),
+            has_terms=np.append(has_terms, none + 1),
+            is_knot=np.append(np.zeros(count), none + 1),
+            is_subordinated=np.append(terms["is_subordinated"].to_numpy(bool), none),
+        )
+        nearest = np.abs(np.log1p(years)[:, None] - np.log1p(KNOTS)).argmin(axis=1)
+        knot = np.where(has_terms, count + money * len(KNOTS) + nearest, -1)
+        of_knots = np.nan_to_num(usual.reindex(currencies).to_numpy(float), nan=_USUAL_YIELD)
+        return cls(
+            features,
+            levels,
+            np.append(centre, of_knots[knot_money]),
+            np.append(knot, np.full(len(knots), -1)),
+            np.bincount(prints.asset, minlength=count + len(knots)),
+            currencies,
+        )
+
+    @property
+    def assets(self) -> int:
+        """How many are the market's own."""
+        return len(self.levels.centre)
+
+    def features_of(self, members: IntArray) -> Features:
+        return Features(*(getattr(self.features, x.name)[members] for x in fields(Features)))
+
+
+def days_of(market: Market, stamps: IntArray) -> IntArray:
+    """Each stamp's date, in days since 1970."""
+    return to_local(stamps, market.clock.zone) // DAY

@@ -1,0 +1,225 @@
+"""Time passes: the Kalman filter's prediction, and the sizes of moves and noise that it learns."""
+
+import math
+from typing import Any
+
+from bayesmmpp.mids._model import DURATION, GAP_DAYS
+from bayesmmpp.mids.kernel._records import (
+    FIRST_ERROR,
+    GAP,
+    LEVEL,
+    LOADING,
+    NOISE,
+    OWN,
+    SPREAD,
+    compiled,
+)
+
+
+@compiled
+def time_of(state: Any, row: Any) -> float:
+    """The row's time in days, as prices feel it: a weighted mean of the clocks."""
+    market, time = state.market[0], 0.0
+    for k in range(4):
+        time += market.clock_weights[k] * row.clocks[k]
+    return max(time, market.time)
+
+
+@compiled
+def move_days(state: Any, days: float) -> float:
+    """The next `days`, weighted by the expected multiple of the moves' variance."""
+    market, values = state.market[0], state.values[0]
+    if days <= 0:
+        return 0.0
+    lasting = -math.expm1(-days / values.spell_days) * values.spell_days / days
+    return days * (1 + lasting * math.expm1(market.spells[0]))
+
+
+@compiled
+def advance(state: Any, time: float) -> None:
+    """Add the shared moves up to `time` to the dense covariance."""
+    market, values = state.market[0], state.values[0]
+    days = time - market.time
+    if days <= 0:
+        return
+    weighted = move_days(state, days)
+    loading, risk = state.scales[0], state.scales[1]
+    for i in range(len(loading)):
+        cov, rates, credit = state.cov[i], state.rates[i], state.credit[i]
+        by_rates, by_credit = weighted * loading[i], weighted * risk[i]
+        for j in range(len(loading)):
+            cov[j] += by_rates * loading[j] * rates[j] + by_credit * risk[j] * credit[j]
+    kept = math.exp(-days / values.spell_days)
+    for k in range(2):
+        usual = values.noise_spells**2 if k else values.move_spells**2
+        market.spells[k] *= kept
+        market.spell_variances[k] = usual + kept**2 * (market.spell_variances[k] - usual)
+    market.time, market.move_time = time, market.move_time + weighted
+
+
+@compiled
+def predict(state: Any, row: Any, time: float, step: float) -> float:
+    """Put the asset's dense local Gaussian at `time` in the scratch space; change nothing else.
+
+    Its own moves, the decay of its errors and the flow's drift are caught up only at its prints.
+    Returns the variance of the own moves, with `step` days more of them.
+    """
+    market, values, index = state.market[0], state.values[0], row.asset
+    asset = state.assets[index]
+    size, days = FIRST_ERROR + asset.channels, time - asset.time
+    market.decay[LEVEL] = market.decay[GAP] = 1.0
+    market.decay[SPREAD] = math.exp(-days / values.trait_days)
+    for k in range(asset.channels):
+        lasts = state.sources[asset.channel[k].source].slow_days
+        market.decay[FIRST_ERROR + k] = math.exp(-days / lasts)
+    for k in range(size):
+        slot = asset.slots[k]
+        market.mean[k] = state.mean[slot] * market.decay[k] if slot >= 0 else 0.0
+        for j in range(size):
+            known = state.cov[slot, asset.slots[j]] if min(slot, asset.slots[j]) >= 0 else 0.0
+            market.cov[k, j] = known * market.decay[k] * market.decay[j]
+        if k >= SPREAD:
+            market.cov[k, k] += 1 - market.decay[k] ** 2 if slot >= 0 else 1.0
+    ahead = move_days(state, time - market.time)
+    shared = state.scales[0, index] ** 2 * state.rates[index, index]
+    shared += state.scales[1, index] ** 2 * state.credit[index, index]
+    own = values.own if asset.has_terms else values.own_without_terms
+    own = (own * asset.risk) ** 2 * math.exp(asset.traits[OWN])
+    own *= market.move_time + ahead - asset.move_time + step * (1 - asset.has_terms)
+    market.cov[LEVEL, LEVEL] += shared * ahead + own
+    market.mean[LEVEL] += asset.kappa * (row.purchases - asset.purchases) * row.level_per_price
+    return own
+
+
+@compiled
+def predict_hypothesis(state: Any, index: int, time: float, stored: Any, found: Any) -> None:
+    """After `predict`: set `found` to the whole Gaussian, at `time`, of the hypothesis `stored`."""
+    market, asset = state.market[0], state.assets[index]
+    size = FIRST_ERROR + asset.channels
+    copy_story(stored, found)
+    # As far as peers have since pinned the level down, the hypotheses agree on its variance.
+    kept = math.sqrt(min(1.0, max(state.cov[index, index], 0.0) / max(asset.variance, 1e-300)))
+    for k in range(size):
+        found.mean[k] = market.mean[k] + market.decay[k] * stored.mean[k]
+        left = market.decay[k] * (1.0 if k == GAP else kept)
+        for j in range(size):
+            right = market.decay[j] * (1.0 if j == GAP else kept)
+            found.cov[k, j] = market.cov[k, j] + left * right * stored.cov[k, j]
+    if stored.turmoil > 0:
+        faded = -math.expm1(-(time - asset.time) / GAP_DAYS)
+        add_gap_variance(found, stored.turmoil * GAP_DAYS * faded)
+        found.turmoil *= 1 - faded
+
+
+@compiled
+def add_gap_variance(hypothesis: Any, variance: float) -> None:
+    """Of a move that only the sources that are off see, or only the others."""
+    moves = hypothesis.moves_level
+    hypothesis.cov[LEVEL, LEVEL] += moves * variance
+    hypothesis.cov[LEVEL, GAP] -= moves * variance
+    hypothesis.cov[GAP, LEVEL] -= moves * variance
+    hypothesis.cov[GAP, GAP] += variance
+
+
+@compiled
+def copy_story(source: Any, target: Any) -> None:
+    """Copy all of a hypothesis but its Gaussian."""
+    target.weight, target.turmoil = source.weight, source.turmoil
+    target.moves_level, target.born, target.seen = source.moves_level, source.born, source.seen
+    target.jumped, target.jump, target.jump_time = source.jumped, source.jump, source.jump_time
+    target.off, target.pending = source.off, source.pending
+    target.origin, target.surprises = source.origin, source.surprises
+
+
+@compiled
+def print_size(state: Any, row: Any) -> float:
+    """The model's `size`: what a source's errors, stated at a duration of 5, are multiplied by."""
+    asset, power = state.assets[row.asset], state.values[0].duration_power
+    risk = asset.risk / asset.rating_risk if asset.rating_risk > 0 else 1.0
+    return risk * (row.duration / DURATION) ** (power - 1)
+
+
+@compiled
+def set_loads(state: Any, row: Any, source: Any, channel: int) -> tuple[float, float]:
+    """Put the print's coefficients on the local vector in the scratch space, with none for the gap.
+
+    Returns its usual signed half-spread, and the variance of its noise.
+    """
+    market, asset = state.market[0], state.assets[row.asset]
+    size = print_size(state, row)
+    half_spread = size * source.half_spread * row.side * math.copysign(1.0, row.level_per_price)
+    size *= math.exp(asset.traits[NOISE] / 2)
+    for k in range(FIRST_ERROR + asset.channels):
+        market.loads[k] = 0.0
+    market.loads[LEVEL], market.loads[SPREAD] = 1.0, half_spread * state.values[0].spread_variety
+    noise = (size * source.noise) ** 2 * math.exp(market.spells[1])
+    if channel < 0:
+        return half_spread, noise + (size * source.slow_error) ** 2
+    market.loads[FIRST_ERROR + channel] = size * source.slow_error
+    return half_spread, noise
+
+
+@compiled
+def forget_traits(values: Any, asset: Any, kept: float) -> None:
+    """Let the traits revert to their prior, of which the share 1 - `kept`² comes back."""
+    shared = (1 - asset.has_terms) * values.scale_variety**2
+    varieties = (values.loading_variety, values.own_variety, values.noise_variety)
+    for k in range(3):
+        asset.traits[k] *= kept
+        for j in range(3):
+            prior = shared + (k == j) * varieties[k] ** 2
+            asset.trait_cov[k, j] = prior + kept**2 * (asset.trait_cov[k, j] - prior)
+
+
+@compiled
+def learn_sizes(state: Any, index: int, score: float, weight: float) -> None:
+    """One Newton step for the log variances, from the derivative `score` in the print's own.
+
+    The scratch `shares` of that variance are from shared moves, own moves and noise. The print
+    counts with `weight`.
+    """
+    market, asset = state.market[0], state.assets[index]
+    shares, doubts = market.shares, market.spell_variances
+    moves, noise = shares[LOADING] + shares[OWN], shares[NOISE]
+    by_moves, by_noise = doubts[0] * moves, doubts[1] * noise
+    damping = _step_traits(asset, shares, score, weight / 2, by_moves * moves + by_noise * noise)
+    market.spells[0] += by_moves * score * damping
+    market.spells[1] += by_noise * score * damping
+    doubts[0] -= by_moves**2 * damping * weight / 2
+    doubts[1] -= by_noise**2 * damping * weight / 2
+
+
+@compiled
+def learn_loading(state: Any, index: int, carried: float, pull: float, precision: float) -> None:
+    """The same for the loading, from how far the print confirms the move that peers `carried`."""
+    shares = state.market[0].shares
+    shares[LOADING], shares[OWN], shares[NOISE] = carried / 2, 0.0, 0.0
+    _step_traits(state.assets[index], shares, pull, precision, 0.0)
+
+
+@compiled
+def _step_traits(asset: Any, slopes: Any, score: float, information: float, rest: float) -> float:
+    """`rest` is the variance that other unknowns add along `slopes`. Returns the step's damping."""
+    cov = asset.trait_cov
+    along = (
+        cov[0, 0] * slopes[0] + cov[0, 1] * slopes[1] + cov[0, 2] * slopes[2],
+        cov[1, 0] * slopes[0] + cov[1, 1] * slopes[1] + cov[1, 2] * slopes[2],
+        cov[2, 0] * slopes[0] + cov[2, 1] * slopes[1] + cov[2, 2] * slopes[2],
+    )
+    doubt = rest + along[0] * slopes[0] + along[1] * slopes[1] + along[2] * slopes[2]
+    damping = 1 / (1 + information * doubt)
+    for k in range(3):
+        asset.traits[k] += along[k] * score * damping
+        for j in range(3):
+            cov[k, j] -= along[k] * along[j] * information * damping
+    return damping
+
+
+@compiled
+def set_scales(state: Any, index: int) -> None:
+    """Bring the asset's `risk` up to its spread, and its loadings on rates and credit up to both."""
+    asset = state.assets[index]
+    spread = state.mean[index] - state.mean[asset.knot] if asset.knot >= 0 else 0.0
+    asset.risk = asset.rating_risk * (1 + max(spread, 0.0)) ** state.values[0].spread_power
+    state.scales[0, index] = math.exp(asset.traits[LOADING] / 2)
+    state.scales[1, index] = state.scales[0, index] * asset.risk

@@ -1,0 +1,142 @@
+"""The records that the compiled filter reads and writes.
+
+The *dense* state is one Gaussian over every asset's level, half-spread and slow errors. An asset's
+*local* vector is its own part of that, and a gap. Each of its hypotheses is a Gaussian over the
+local vector, stored as a difference from the dense one, so that news from peers moves them all.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesmmpp._arrays import FloatArray
+from bayesmmpp._compiled import inner_kernel
+
+LEVEL, GAP, SPREAD, FIRST_ERROR = range(4)
+CHANNELS = 8
+"""An asset's sources with a slow error of their own. Any more share the last."""
+LOCAL = FIRST_ERROR + CHANNELS
+HYPOTHESES = 6
+"""Enough for a surprise's explanations in the middle of a dispute. Any more are merged."""
+CANDIDATES = 9 * HYPOTHESES
+PARTS = 2 * HYPOTHESES
+LOADING, OWN, NOISE = range(3)
+EITHER_SIDE = 2
+
+
+def compiled(function: Any) -> Any:
+    """A kernel that only kernels call. It allocates nothing, so it counts no references."""
+    return inner_kernel(function, _nrt=False)
+
+
+def _record(floats: str = "", integers: str = "", *others: Any) -> np.dtype:
+    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
+    return np.dtype([*fields, *others], align=True)
+
+
+ROW = _record(
+    "price level duration level_per_price power_of_ten purchases",
+    "stamp asset source side after",
+    ("clocks", "f8", 4),
+)
+"""A print, or a query that is put `after` so many prints.
+
+`duration` is the per cent of price in a point of level there. `power_of_ten` is how far the level
+is out if the price has the wrong power of ten, else NaN. `side` is +1 where it lies above the mid in
+price, and `purchases` are its sector's expected net purchases so far.
+"""
+
+SOURCE = _record("noise slow_error slow_days half_spread slip_rate lag", "file rank")
+"""A source's parameters. Sources of one `file` may shift together; `rank` 0 is the best."""
+
+CHANNEL = _record(
+    "time believed believed_time",
+    "source prints stamp believed_stamp repeats repeat_stamp",
+    ("prices", "f8", (3, 2)),
+)
+"""One source of one asset. `prices` has its last two distinct prices, by side + 1.
+
+`stamp` and `time` are of its last print that was news, and `repeats` have come since. `believed` is
+its last price that was likelier right than wrong, less its half-spread.
+"""
+
+ASSET = _record(
+    "rating_risk risk has_terms kappa purchases time move_time level variance believed "
+    "believed_level jump_time",
+    "issuer sector knot channels hypotheses prints stamp",
+    ("slots", "i8", LOCAL),
+    ("traits", "f8", 3),
+    ("trait_cov", "f8", (3, 3)),
+    ("channel", CHANNEL, CHANNELS),
+)
+"""`slots` are its local vector's places in the dense state, or -1. `traits` are the logs of its
+squared loading and of its multiples of the own and the noise variance. `level` and `variance` are
+the dense level's just after its last print, at `time`. `knot` is the nearest of its curve, or -1.
+"""
+
+HYPOTHESIS = _record(
+    "weight turmoil moves_level born seen jumped jump jump_time pull precision",
+    "off pending origin surprises",
+    ("mean", "f8", LOCAL),
+    ("gain", "f8", LOCAL),
+    ("cov", "f8", (LOCAL, LOCAL)),
+)
+"""One history of an asset's surprises.
+
+The channels in the bit mask `off` print the level plus the gap; those in `pending` have not printed
+since the gap was `born`, from a print of the channel `origin`. `surprises` counts that channel's
+prints since. `moves_level` is 1 if the gap came from a jump, and 0 if from a shift; `turmoil` is
+the variance a day in that direction. `seen` is the time of the last print that was no slip.
+`jumped` is the probability of a `jump` at `jump_time`.
+
+While a print is taken, `pull` and `precision` are the first derivative and minus the second of the
+print's log density in its forecast, and `gain` is the Kalman gain.
+"""
+
+MARKET = _record(
+    "time move_time last_jump",
+    "size",
+    ("spells", "f8", 2),
+    ("spell_variances", "f8", 2),
+    ("clock_weights", "f8", 4),
+    ("mean", "f8", LOCAL),
+    ("cov", "f8", (LOCAL, LOCAL)),
+    ("decay", "f8", LOCAL),
+    ("loads", "f8", LOCAL),
+    ("column", "f8", LOCAL),
+    ("shares", "f8", 3),
+    ("tails", "f8", (2, 4)),
+    ("event", "f8", 3),
+)
+"""What the assets share: `size` dense states are in use. `spells` are the logs of the multiples of
+all moves' and all noise's variance, and `move_time` is time weighted by the first. `tails` are the
+multipliers of one move's and one noise's variance. The rest is scratch space for one asset.
+"""
+
+READING = _record(
+    "noise half_spread half_spread_sd off jumped follows last_price peer_move "
+    "baseline baseline_elapsed repeat",
+    "parts source prints stamp jump_stamp sources repeats repeat_stamp news_stamp baseline_stamp",
+    *((name, "f8", PARTS) for name in ("weight", "level", "variance", "print", "print_variance")),
+    ("is_rival", "f8", PARTS),
+)
+"""The answer to a query: a mixture of `parts` normals for the level, and for a print before its
+`noise` variance. `is_rival` is 0 for the part that allows for an unseen jump. The rest is evidence.
+"""
+
+
+class State(NamedTuple):
+    """One block's filter under one draw. The dense state starts with the assets' levels."""
+
+    values: np.ndarray
+    sources: np.ndarray
+    rates: FloatArray
+    credit: FloatArray
+    market: np.ndarray
+    assets: np.ndarray
+    hypotheses: np.ndarray
+    candidates: np.ndarray
+    mean: FloatArray
+    cov: FloatArray
+    column: FloatArray
+    scales: FloatArray
