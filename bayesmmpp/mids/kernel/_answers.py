@@ -13,7 +13,7 @@ from bayesmmpp.mids._model import (
 from bayesmmpp.mids.kernel._events import EVENTS, group_event
 from bayesmmpp.mids.kernel._explanations import forecast
 from bayesmmpp.mids.kernel._moves import predict, predict_hypothesis, set_loads, time_of
-from bayesmmpp.mids.kernel._records import FIRST_ERROR, GAP, LEVEL, PARTS, SPREAD, compiled
+from bayesmmpp.mids.kernel._records import FIRST_ERROR, LEVEL, PARTS, SPREAD, compiled
 
 # A part lighter than this moves no reported figure.
 _LIGHTEST = 1e-4
@@ -24,7 +24,9 @@ def answer(state: Any, row: Any, reading: Any) -> None:
     market, values, index = state.market[0], state.values[0], row.asset
     asset, time = state.assets[index], time_of(state, row)
     size, channel = FIRST_ERROR + asset.channels, _channel(state, row)
-    reading.source = asset.channel[channel].source if channel >= 0 else max(row.source, 0)
+    reading.source = asset.channel[channel].source if channel >= 0 else row.source
+    if reading.source < 0:
+        reading.source = _best_source(state)
     source = state.sources[reading.source]
     plain = predict(state, row, time, 0.0)
     step = predict(state, row, time, values.step) - plain
@@ -43,7 +45,7 @@ def answer(state: Any, row: Any, reading: Any) -> None:
         printed, doubt = forecast(state, size, story, is_off)
         printed, left = printed + half_spread, story.weight
         level, variance = story.mean[LEVEL], max(story.cov[LEVEL, LEVEL] - step, 0.0)
-        reading.off += left * (story.off != 0 and story.surprises > 1 and _is_wide(story))
+        reading.off += left * (story.off != 0 and story.surprises > 1)
         if time - story.jump_time < GAP_DAYS / 4:
             reading.jumped += left * story.jumped
         for event in range(EVENTS):
@@ -67,8 +69,11 @@ def answer(state: Any, row: Any, reading: Any) -> None:
 
 
 @compiled
-def _is_wide(story: Any) -> bool:
-    return story.mean[GAP] ** 2 > 4 * story.cov[GAP, GAP] or story.turmoil > 0
+def _best_source(state: Any) -> int:
+    best = 0
+    for k in range(len(state.sources)):
+        best = k if state.sources[k].rank < state.sources[best].rank else best
+    return best
 
 
 @compiled
@@ -106,3 +111,6 @@ def _evidence(state: Any, row: Any, number: int, time: float, reading: Any) -> N
         reading.baseline_elapsed = time - channel.believed_time
         reading.repeats, reading.repeat_stamp = channel.repeats, channel.repeat_stamp
         reading.news_stamp, reading.repeat = channel.stamp, channel.prices[row.side + 1, 0]
+        habit = channel.habit[min(channel.repeats, 1)]
+        gaps = max(1.0, (time - channel.repeat_time) / max(channel.gap, 1e-300))
+        reading.repeat_chance = (habit[1] / (habit[0] + habit[1] + 1)) ** gaps

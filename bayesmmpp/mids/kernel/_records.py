@@ -21,7 +21,6 @@ HYPOTHESES = 6
 CANDIDATES = 9 * HYPOTHESES
 PARTS = 2 * HYPOTHESES
 LOADING, OWN, NOISE = range(3)
-EITHER_SIDE = 2
 
 
 def compiled(function: Any) -> Any:
@@ -50,19 +49,21 @@ SOURCE = _record("noise slow_error slow_days half_spread slip_rate lag", "file r
 """A source's parameters. Sources of one `file` may shift together; `rank` 0 is the best."""
 
 CHANNEL = _record(
-    "time believed believed_time",
+    "time believed believed_time repeat_time gap",
     "source prints stamp believed_stamp repeats repeat_stamp",
     ("prices", "f8", (3, 2)),
+    ("habit", "f8", (2, 2)),
 )
 """One source of one asset. `prices` has its last two distinct prices, by side + 1.
 
 `stamp` and `time` are of its last print that was news, and `repeats` have come since. `believed` is
-its last price that was likelier right than wrong, less its half-spread.
+its last price that was likelier right than wrong, less its half-spread. `habit` counts its
+recent prints by whether the one before was a repeat, and whether they were; `gap` is their usual one.
 """
 
 ASSET = _record(
     "rating_risk risk has_terms kappa purchases time move_time level variance believed "
-    "believed_level jump_time",
+    "jump_time",
     "issuer sector knot channels hypotheses prints stamp",
     ("slots", "i8", LOCAL),
     ("traits", "f8", 3),
@@ -115,8 +116,8 @@ multipliers of one move's and one noise's variance. The rest is scratch space fo
 
 READING = _record(
     "noise half_spread half_spread_sd off jumped follows last_price peer_move "
-    "baseline baseline_elapsed repeat",
-    "parts source prints stamp jump_stamp sources repeats repeat_stamp news_stamp baseline_stamp",
+    "baseline baseline_elapsed repeat repeat_chance",
+    "parts source prints stamp sources repeats repeat_stamp news_stamp baseline_stamp",
     *((name, "f8", PARTS) for name in ("weight", "level", "variance", "print", "print_variance")),
     ("is_rival", "f8", PARTS),
 )

@@ -33,6 +33,8 @@ from bayesmmpp.mids.kernel._records import (
 # Two hypotheses are one if they are closer than this, squared, in sds of their difference. Then
 # their mixture has one mode.
 _ALIKE = 2.0
+# A source's habit of repeating itself is that of its last fifty prints or so.
+_MEMORY = 0.98
 
 
 @compiled
@@ -40,10 +42,10 @@ def take_print(state: Any, row: Any) -> float:
     """Update the state. Returns the print's log density, or 0 if it is no news."""
     market, values, index = state.market[0], state.values[0], row.asset
     asset, channel = state.assets[index], _open_channel(state, row)
-    if _is_repeat(asset.channel[channel], row):
+    size, time = FIRST_ERROR + asset.channels, time_of(state, row)
+    if _is_repeat(asset.channel[channel], row, time):
         return 0.0
-    advance(state, time_of(state, row))
-    size, time = FIRST_ERROR + asset.channels, market.time
+    advance(state, time)
     forget_traits(values, asset, math.exp(-(time - asset.time) / values.trait_days))
     own = predict(state, row, time, values.step)
     half_spread, noise = set_loads(state, row, state.sources[row.source], channel)
@@ -98,10 +100,17 @@ def _new_slot(state: Any) -> int:
 
 
 @compiled
-def _is_repeat(channel: Any, row: Any) -> bool:
+def _is_repeat(channel: Any, row: Any, time: float) -> bool:
     """A frozen feed repeats one price, or flickers between two. That says nothing of the mid."""
     prices = channel.prices[row.side + 1]
     is_repeat = row.price == prices[0] or row.price == prices[1]
+    if channel.prints:
+        habit = channel.habit[min(channel.repeats, 1)]
+        habit[0], habit[1] = _MEMORY * habit[0], _MEMORY * habit[1]
+        habit[int(row.price == prices[0])] += 1
+        weight = max(1 - _MEMORY, 1 / (channel.prints + channel.repeats))
+        channel.gap += weight * (time - channel.repeat_time - channel.gap)
+    channel.repeat_time = time
     if row.price != prices[0]:
         prices[0], prices[1] = row.price, prices[0]
     channel.repeats, channel.repeat_stamp = channel.repeats + 1 if is_repeat else 0, row.stamp

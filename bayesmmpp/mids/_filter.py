@@ -1,0 +1,202 @@
+"""The filter of a whole market: every block, under the fit's centre and under some of its draws."""
+
+import copy
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import ndtr
+
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
+from bayesmmpp._executor import in_threads
+from bayesmmpp.market._market import Market
+from bayesmmpp.market._prints import PrintTable
+from bayesmmpp.mids._block_filter import NO_ROWS, BlockFilter, source_records
+from bayesmmpp.mids._blocks import BLOCK, find_blocks
+from bayesmmpp.mids._estimates import MidEstimates, pooled, summarise
+from bayesmmpp.mids._fit import MidFit
+from bayesmmpp.mids._inputs import BEST, Drift, Queries
+from bayesmmpp.mids._rows import blank_rows, curve_rows, in_block, print_rows, sources_of
+from bayesmmpp.mids._universe import Universe, days_of
+from bayesmmpp.mids.kernel._records import READING
+
+# Passes under the draws, for a market of at most so many prints. They measure only the
+# parameters' share of a price's doubt, which is small where prints are many.
+_DRAWN = ((20_000, 16), (100_000, 8), (np.inf, 4))
+# Normal scores at which a price's quantiles are found, to map joint normal draws through.
+_SCORES = np.linspace(-4.2, 4.2, 169)
+
+
+class MidFilter:
+    """The true mids at as-of, and after it at a cost per print that does not grow.
+
+    `fit` is of this market, or of one that it extends. `block` is the size of a block.
+    """
+
+    def __init__(
+        self,
+        fit: MidFit,
+        market: Market,
+        drift: Drift | None = None,
+        threads: int = 1,
+        *,
+        block: int = BLOCK,
+        queries: Queries | None = None,
+    ) -> None:
+        self._fit, self._market, self._threads = fit, market, threads
+        self._universe = universe = Universe.of(market, fit.until)
+        self._blocks, self._sources = find_blocks(universe, block), sources_of(market)
+        seen = np.searchsorted(market.prints.stamp, fit.until, "right")
+        self._points = [fit.centre, *fit.resampled(next(n for most, n in _DRAWN if seen <= most))]
+        self._previous = np.full(universe.assets, np.nan)
+        self._first = np.full(len(universe.centre), np.iinfo(np.int64).max)
+        self._purchases = drift.purchases_now if drift else np.zeros(universe.assets)
+        rows = self._rows(market.prints, drift.purchases if drift else 0.0)
+        rows = np.concatenate([curve_rows(market, universe), rows])
+        np.minimum.at(self._first, rows["asset"], rows["stamp"])
+        start = rows["stamp"].min(initial=market.as_of.value)
+        origin = blank_rows(market, np.zeros(1, np.int64), np.array([start]))["clocks"][0]
+        kappa = np.zeros((1, len(universe.centre)))
+        if drift:
+            kappa = np.pad(drift.kappa, ((0, 0), (0, len(universe.centre) - universe.assets)))
+
+        def blank(members: IntArray, draw: int) -> BlockFilter:
+            point, own = self._points[draw], kappa[draw % len(kappa), members]
+            sources = source_records(fit.priors, point, self._sources)
+            return BlockFilter(universe, members, fit.priors.values(point).shared, sources, origin, own)
+
+        draws = range(len(self._points))
+        self._filters = [[blank(each.members, draw) for draw in draws] for each in self._blocks]
+        self.answers = self._run(rows, queries)
+
+    def copy(self) -> "MidFilter":
+        other = copy.copy(self)
+        other._filters = [[each.copy() for each in block] for block in self._filters]
+        other._previous, other._first = self._previous.copy(), self._first.copy()
+        return other
+
+    def update(self, market: Market, purchases: FloatArray, purchases_now: FloatArray) -> None:
+        """Move on to `market`, which has the same assets and prints, and then later prints.
+
+        `purchases` are as in `Drift`, for those later prints.
+        """
+        new = market.prints.take(slice(len(self._market.prints), None))
+        self._market, self._purchases = market, purchases_now
+        if added := [each for each in market.print_sources if each not in self._sources]:
+            self._sources = (*self._sources, *added)
+            for block in self._filters:
+                for point, each in zip(self._points, block, strict=True):
+                    each.use_sources(source_records(self._fit.priors, point, self._sources))
+        rows = self._rows(new, purchases)
+        np.minimum.at(self._first, rows["asset"], rows["stamp"])
+        self._run(rows, None)
+
+    def estimates(self, stamp: int | None = None) -> MidEstimates:
+        """Of every asset at as-of, or at a later `stamp` with no further flow. Changes nothing."""
+        queries = Queries.of(np.arange(self._universe.assets), self._now(stamp))
+        queries.purchases[:] = self._purchases
+        found = self._run(NO_ROWS, queries)
+        assert found is not None
+        return found
+
+    def sample(self, size: int, rng: np.random.Generator, stamp: int | None = None) -> FloatArray:
+        """Joint draws of the true mids, (size, assets), whose marginals are those of `estimates`.
+
+        The levels' correlations join them, in a Gaussian copula. Blocks share the random numbers of
+        their knots and anchors, so that hedges between blocks offset too.
+        """
+        universe, now = self._universe, np.array([self._now(stamp)])
+        clocks = blank_rows(self._market, np.zeros(1, np.int64), now)["clocks"][0]
+        independent = rng.standard_normal((len(universe.centre), size), np.float32)
+        quantiles = self.estimates(stamp).mid.quantile(ndtr(_SCORES))
+        prices = np.empty((universe.assets, size))
+        for block, filters in zip(self._blocks, self._filters, strict=True):
+            values, vectors = np.linalg.eigh(filters[0].correlation(clocks))
+            mended = (vectors * values.clip(1e-9)) @ vectors.T
+            root = np.linalg.cholesky(mended) / np.sqrt(np.diag(mended))[:, None]
+            is_own = np.isin(block.members, block.own)
+            normals = root[is_own] @ independent[block.members]
+            for asset, own in zip(block.members[is_own], normals, strict=True):
+                prices[asset] = np.interp(own, _SCORES, quantiles[asset])
+        return prices.T
+
+    def _now(self, stamp: int | None) -> int:
+        return max(stamp or self._market.as_of.value, self._market.as_of.value)
+
+    def _rows(self, prints: PrintTable, purchases: FloatArray | float) -> np.ndarray:
+        rows = print_rows(self._market, self._universe, prints, purchases, self._previous)
+        rows["source"] = self._numbers()[rows["source"]]
+        return rows
+
+    def _numbers(self) -> IntArray:
+        """This filter's number for each of the market's `sources_of`."""
+        return np.array([self._sources.index(each) for each in sources_of(self._market)])
+
+    def _run(self, rows: np.ndarray, queries: Queries | None) -> MidEstimates | None:
+        """Take in `rows`, and answer each of `queries` from those up to its time."""
+        asked = NO_ROWS if queries is None else self._asked(queries)
+        known = np.zeros(0, np.int64) if queries is None else queries.stamp + queries.sees_stamp
+        readings, scatter = np.zeros(len(asked), READING), np.zeros((len(asked), 5))
+        for block, filters in zip(self._blocks, self._filters, strict=True):
+            own = in_block(rows, block.members, len(self._first))
+            places = np.flatnonzero(np.isin(asked["asset"], block.own))
+            places = places[np.argsort(known[places], kind="stable")]
+            local, order = asked[places], np.argsort(block.members)
+            local["asset"] = order[np.searchsorted(block.members, local["asset"], sorter=order)]
+            local["after"] = np.searchsorted(own["stamp"], known[places])
+            if len(own) or len(local):
+                readings[places], scatter[places] = pooled(self._passes(filters, own, local))
+        if queries is None:
+            return None
+        values = self._fit.priors.values(self._fit.centre).shared[0]
+        is_known = self._is_known(queries, known, readings)
+        context = self._market, self._universe.levels, self._sources, values
+        return summarise(queries, readings, scatter, is_known, *context)
+
+    def _passes(
+        self, filters: list[BlockFilter], rows: np.ndarray, queries: np.ndarray
+    ) -> Iterator[np.ndarray]:
+        threads = self._threads if len(rows) > 100 else 1
+        return in_threads(lambda each: each.run(rows, queries)[1], filters, threads)
+
+    def _asked(self, queries: Queries) -> np.ndarray:
+        """Rows for `queries`. A price's slope is that at the asset's nearest earlier print."""
+        rows, levels = blank_rows(self._market, queries.asset, queries.stamp), self._universe.levels
+        days, prints = days_of(self._market, queries.stamp), self._market.prints
+        rows["source"] = np.where(queries.source == BEST, BEST, self._numbers()[queries.source + 1])
+        rows["side"], rows["purchases"] = queries.side, queries.purchases
+        last = last_before(prints, queries.asset, queries.stamp + queries.sees_stamp)
+        price = np.append(prints.price, np.nan)[last]
+        level = levels.of_prices(queries.asset, days_of(self._market, np.append(prints.stamp, 0)[last]), price)
+        level = np.where(np.isfinite(level) & (last >= 0), level, levels.centre[queries.asset])
+        price = levels.prices(queries.asset, days, level)
+        rows["duration"], rows["level_per_price"] = np.nan_to_num(
+            levels.slopes(queries.asset, days, level, price), nan=1.0
+        )
+        return rows
+
+    def _is_known(self, queries: Queries, known: IntArray, readings: np.ndarray) -> BoolArray:
+        """Whether the asset has printed, or has terms in a currency in which something has."""
+        features = self._universe.features
+        first = np.full(features.currency.max(initial=0) + 1, np.iinfo(np.int64).max)
+        able = features.has_terms > 0
+        np.minimum.at(first, features.currency[able], self._first[able])
+        by_peers = able[queries.asset] & (first[features.currency[queries.asset]] < known)
+        return (readings["prints"] > 0) | by_peers
+
+
+def last_before(prints: PrintTable, assets: IntArray, stamps: IntArray) -> IntArray:
+    """The index of each asset's last print before each stamp, or -1."""
+    order, size = np.argsort(prints.asset, kind="stable"), len(prints) + 1
+    keys = prints.asset[order] * size + order
+    place = np.searchsorted(keys, assets * size + np.searchsorted(prints.stamp, stamps)) - 1
+    found = np.append(order, -1)[place]
+    return np.where(np.append(prints.asset, -1)[found] == assets, found, -1)
+
+
+def estimate_mids(
+    fit: MidFit, market: Market, drift: Drift | None, queries: Queries, threads: int = 1
+) -> MidEstimates:
+    """An entry for each query, from the market's prints up to its time."""
+    found = MidFilter(fit, market, drift, threads, queries=queries).answers
+    assert found is not None
+    return found
