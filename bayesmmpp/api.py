@@ -14,7 +14,7 @@ from bayesmmpp._stages import checked, prepared, priced
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.bayes._fit_market import fit_market, resolve_seed
 from bayesmmpp.book import Book, price_book, read_book
-from bayesmmpp.em._point import PointFit, fit_point, fittable_sectors
+from bayesmmpp.em._point import PointFit, fit_point, fittable_sectors, require_flow
 from bayesmmpp.market._ledger import listing
 from bayesmmpp.reading import known_at
 from bayesmmpp.reading._log import RFQLog
@@ -121,6 +121,7 @@ def build_model(
     from bayesmmpp.bayes._sector_data import SectorData
 
     market, settings = prepared(log, model, as_of, config)
+    require_flow(market)
     sectors, skipped = fittable_sectors(market)
     if sector is None and len(sectors) == 1:
         sector = next(iter(sectors))

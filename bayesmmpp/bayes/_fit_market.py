@@ -75,7 +75,7 @@ def fit_market(
                 on_sector(name, outcome)
             if len(tasks) > 1:
                 overall()
-    if not fits:
+    if failures and not fits:
         raise SolverError(failures[0][0]) from failures[0][1]
     return Fit(
         market=market,

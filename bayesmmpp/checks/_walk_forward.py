@@ -187,9 +187,10 @@ def walk_forward(
 def _refit_times(log: RFQLog, as_of: pd.Timestamp) -> list[pd.Timestamp]:
     """When to refit: after 10 requests and then each time that their number grows by half.
 
-    The list starts with the last such time in the first third of the requests.
+    The list starts with the last such time in the first third of the requests. With no log, prices
+    are counted in their place.
     """
-    times = log.requests["time"].sort_values()
+    times = log.times.sort_values()
     times = times[times <= as_of]
     counts = (_FIRST_REFIT * _GROWTH ** np.arange(60)).astype(np.int64)
     first = max(int(np.searchsorted(counts, len(times) / 3, "right")) - 1, 0)

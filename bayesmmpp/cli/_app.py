@@ -132,7 +132,7 @@ def demo(
 @app.command()
 def value(
     context: typer.Context,
-    rfqs: o.Rfqs,
+    rfqs: o.Rfqs = None,
     prices: o.Prices = None,
     model: o.Model = _MODEL,
     as_of: o.AsOf = None,
@@ -178,7 +178,7 @@ def value(
     )
     inputs = hashed(config=config, model=model, parent=parent and parent / "manifest.json")
     earlier = None if parent is None else load(parent)
-    log = read_rfqs(rfqs, prices or None, side, columns=o.columns_of(column), config=config)
+    log = read_rfqs(rfqs or None, prices or None, side, columns=o.columns_of(column), config=config)
     market, settings = prepared(log, model, as_of, None)
     settings = with_materiality(settings, materiality)
     held = None if positions is None else read_book(positions, market, settings)
@@ -196,7 +196,7 @@ def value(
 
 @app.command()
 def inspect(
-    rfqs: o.Rfqs,
+    rfqs: o.Rfqs = None,
     prices: o.Prices = None,
     as_json: o.Json = False,
     config: o.Config = None,
@@ -209,14 +209,14 @@ def inspect(
     from bayesmmpp.reading import read_rfqs
     from bayesmmpp.settings._files import load_settings
 
-    log = read_rfqs(rfqs, prices or None, side, columns=o.columns_of(column), config=config)
+    log = read_rfqs(rfqs or None, prices or None, side, columns=o.columns_of(column), config=config)
     settings = load_settings(_MODEL, log.config)
     show_inspection(log, prepare(log, settings), as_json, settings)
 
 
 @app.command()
 def em(
-    rfqs: o.Rfqs,
+    rfqs: o.Rfqs = None,
     prices: o.Prices = None,
     model: o.Model = _MODEL,
     as_of: o.AsOf = None,
@@ -230,13 +230,13 @@ def em(
     from bayesmmpp.cli._point import show_point
     from bayesmmpp.reading import read_rfqs
 
-    log = read_rfqs(rfqs, prices or None, side, columns=o.columns_of(column), config=config)
+    log = read_rfqs(rfqs or None, prices or None, side, columns=o.columns_of(column), config=config)
     show_point(fit_em(log, model, as_of=as_of), as_json)
 
 
 @app.command()
 def backtest(
-    rfqs: o.Rfqs,
+    rfqs: o.Rfqs = None,
     prices: o.Prices = None,
     model: o.Model = _MODEL,
     as_of: o.AsOf = None,
@@ -250,7 +250,7 @@ def backtest(
     from bayesmmpp.cli._backtest import show_backtest
     from bayesmmpp.reading import read_rfqs
 
-    log = read_rfqs(rfqs, prices or None, side, columns=o.columns_of(column), config=config)
+    log = read_rfqs(rfqs or None, prices or None, side, columns=o.columns_of(column), config=config)
     show_backtest(api.backtest(log, model, as_of=as_of), as_json)
 
 
@@ -283,8 +283,8 @@ def simulate(
 @app.command()
 def revalue(
     run: o.Run,
-    rfqs: o.Rfqs,
     out: o.Out,
+    rfqs: o.Rfqs = None,
     prices: o.Prices = None,
     as_of: o.AsOf = None,
     level: Annotated[float | None, Option(metavar="P", help="By default, the run's.")] = None,
@@ -313,7 +313,7 @@ def revalue(
 
     destination, parent = _revalue.child_destination(run, out, force), load(run)
     inputs = hashed(config=config)
-    read = partial(read_rfqs, rfqs, prices or None, side, columns=o.columns_of(column))
+    read = partial(read_rfqs, rfqs or None, prices or None, side, columns=o.columns_of(column))
     log = read_like(parent, lambda tables: read(config=tables), config)
     longer = _revalue.revalue(parent, log, as_of=as_of)
     longer = replace(longer, settings=with_materiality(longer.settings, materiality))

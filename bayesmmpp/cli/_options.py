@@ -11,11 +11,13 @@ _READING = "Reading the files"
 _RUNNING = "Where it runs"
 
 Rfqs = Annotated[
-    list[Path], Argument(metavar="RFQS...", help="The log of requests: one file or more.")
+    list[Path] | None,
+    Argument(metavar="[RFQS]...", help="The log of requests: one file or more, or none."),
 ]
 Run = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
 Prices = Annotated[
-    list[Path] | None, Option(metavar="FILE", help="Mids. Without it they come from the log.")
+    list[Path] | None,
+    Option(metavar="FILE", help="Mids, bids or offers. Repeat it for each source."),
 ]
 Model = Annotated[
     str,
@@ -26,7 +28,11 @@ Model = Annotated[
     ),
 ]
 AsOf = Annotated[
-    str | None, Option(metavar="TIME", help="Use nothing later. By default, the last request.")
+    str | None,
+    Option(
+        metavar="TIME",
+        help="Use nothing later. By default, the last request, or with no log the last price.",
+    ),
 ]
 Level = Annotated[float, Option(metavar="P", help="The probability of the intervals.")]
 Seed = Annotated[

@@ -114,6 +114,7 @@ class PointFit:
 
 
 def fit_point(market: Market, settings: Settings) -> PointFit:
+    require_flow(market)
     sectors, skipped = fittable_sectors(market)
     fill = estimate_fill(market, settings)
     # The plainest model that the settings allow: `auto` leaves the paper's estimator as it is.
@@ -124,6 +125,14 @@ def fit_point(market: Market, settings: Settings) -> PointFit:
     return PointFit(market, settings, points, skipped, fill.assumed)
 
 
+def require_flow(market: Market) -> None:
+    if not market.sectors:
+        raise InputError(
+            "this models the flow of requests, and only prices were given. Give a log too, or "
+            "value the prices alone with `value`."
+        )
+
+
 def fittable_sectors(market: Market) -> tuple[dict[str, Sector], dict[str, str]]:
     """The sectors with enough requests, and for each other one the reason."""
     skipped = {
@@ -132,7 +141,7 @@ def fittable_sectors(market: Market) -> tuple[dict[str, Sector], dict[str, str]]
         for name, sector in market.sectors.items()
         if len(sector.events) < FEWEST_EVENTS
     }
-    if len(skipped) == len(market.sectors):
+    if skipped and len(skipped) == len(market.sectors):
         largest = max(skipped, key=lambda name: len(market.sectors[name].events))
         source = market.sources[0].name if market.sources else "the log"
         raise InputError(f"{source}: {skipped[largest]} Use a longer history or wider sectors.")
