@@ -58,7 +58,7 @@ def read_wall_times(
     dated = timed = parse_stamps(grid.columns[header])
     if "date" in journal.columns:
         timed = parse_clock(grid.columns[journal.columns["time"]])
-    chosen = _choose_order(grid, header, dated, table, order, fallback)
+    chosen = choose_order(grid, header, dated, table, order, fallback)
     # 03/03/2024 is read without asking, but says nothing about the order of other dates.
     if chosen == "ymd" or any(date.get("dmy") != date.get("mdy") for date in dated.dates):
         journal.choices["date_order"] = chosen
@@ -75,7 +75,7 @@ def read_wall_times(
     return WallTimes(wall, has_date, has_clock, timed)
 
 
-def _choose_order(
+def choose_order(
     grid: RawTable, header: str, stamps: Stamps, table: str, given: str | None, fallback: str | None
 ) -> str:
     def example(wanted: set[str], without: str = "") -> str:

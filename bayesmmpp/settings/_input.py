@@ -96,6 +96,26 @@ class PositionLayout(Layout):
     """What one in the column of quantities stands for. It outranks a unit that the file states."""
 
 
+class RateLayout(Layout):
+    """A file with dates, and a column that should be in per cent."""
+
+    date_order: DateOrder | None = None
+    unit: Literal["percent", "fraction", "bp"] | None = None
+    """That of the coupons or the yields: 4.5, 0.045 or 450."""
+
+
+class BondLayout(RateLayout):
+    roles = (
+        "asset", "name", "issuer", "sector", "currency", "kind", "coupon", "frequency", "day_count",
+        "issue_date", "maturity", "call_date", "call_price", "redeemed", "seniority", "rating",
+        "settlement_days",
+    )  # fmt: skip
+
+
+class CurveLayout(RateLayout):
+    roles = ("date", "currency", "tenor", "maturity", "yield")
+
+
 class InputSettings(TimedLayout):
     """The request files. `timezone` is also the zone in which the whole log is given."""
 
@@ -117,3 +137,5 @@ class InputSettings(TimedLayout):
     """Smaller requests are odd lots, and are left out. In the unit of the size column."""
     prices: PriceLayout = Field(default_factory=PriceLayout)
     positions: PositionLayout = Field(default_factory=PositionLayout)
+    bonds: BondLayout = Field(default_factory=BondLayout)
+    curves: CurveLayout = Field(default_factory=CurveLayout)
