@@ -84,7 +84,9 @@ def _find_layout(
             refusal = refusal or error
         check_shape(name, 0, max((len(fields) for _, _, fields in head[:1]), default=0))
         if header := find_header([fields for _, _, fields in head], purpose, layout.columns):
-            readings.append((header.merit, delimiter, head[header.row]))
+            # "Date;0,5;10" has more names if split at its comma, but then none that is known.
+            merit = (header.merit[0], bool(header.roles), header.merit[1])
+            readings.append((merit, delimiter, head[header.row]))
     if not readings:
         raise refusal or no_header(name)
     _, delimiter, record = max(readings, key=lambda reading: reading[0])
