@@ -8,7 +8,6 @@ import sys
 import traceback
 import warnings
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Annotated, NoReturn
 
@@ -134,6 +133,8 @@ def value(
     context: typer.Context,
     rfqs: o.Rfqs = None,
     prices: o.Prices = None,
+    bonds: o.Bonds = None,
+    curves: o.Curves = None,
     model: o.Model = _MODEL,
     as_of: o.AsOf = None,
     level: o.Level = 0.9,
@@ -166,7 +167,6 @@ def value(
     from bayesmmpp.cli._progress import progress_bars
     from bayesmmpp.cli._results import is_sound, show_run
     from bayesmmpp.cli._terminal import tell
-    from bayesmmpp.reading import read_rfqs
     from bayesmmpp.runs._destination import Destination
     from bayesmmpp.runs._job import Job
     from bayesmmpp.runs._load import load
@@ -178,7 +178,7 @@ def value(
     )
     inputs = hashed(config=config, model=model, parent=parent and parent / "manifest.json")
     earlier = None if parent is None else load(parent)
-    log = read_rfqs(rfqs or None, prices or None, side, columns=o.columns_of(column), config=config)
+    log = o.reader(rfqs, prices, bonds, curves, side, column)(config=config)
     market, settings = prepared(log, model, as_of, None)
     settings = with_materiality(settings, materiality)
     held = None if positions is None else read_book(positions, market, settings)
@@ -198,6 +198,8 @@ def value(
 def inspect(
     rfqs: o.Rfqs = None,
     prices: o.Prices = None,
+    bonds: o.Bonds = None,
+    curves: o.Curves = None,
     as_json: o.Json = False,
     config: o.Config = None,
     side: o.Side = None,
@@ -206,10 +208,9 @@ def inspect(
     """Show how the files are read, and a config that pins those choices. Nothing is fitted."""
     from bayesmmpp.cli._inspect import show_inspection
     from bayesmmpp.market._prepare import prepare
-    from bayesmmpp.reading import read_rfqs
     from bayesmmpp.settings._files import load_settings
 
-    log = read_rfqs(rfqs or None, prices or None, side, columns=o.columns_of(column), config=config)
+    log = o.reader(rfqs, prices, bonds, curves, side, column)(config=config)
     settings = load_settings(_MODEL, log.config)
     show_inspection(log, prepare(log, settings), as_json, settings)
 
@@ -218,6 +219,8 @@ def inspect(
 def em(
     rfqs: o.Rfqs = None,
     prices: o.Prices = None,
+    bonds: o.Bonds = None,
+    curves: o.Curves = None,
     model: o.Model = _MODEL,
     as_of: o.AsOf = None,
     as_json: o.Json = False,
@@ -228,9 +231,8 @@ def em(
     """The paper's point estimates and prices, by EM, with the parameters taken as known."""
     from bayesmmpp.api import fit_em
     from bayesmmpp.cli._point import show_point
-    from bayesmmpp.reading import read_rfqs
 
-    log = read_rfqs(rfqs or None, prices or None, side, columns=o.columns_of(column), config=config)
+    log = o.reader(rfqs, prices, bonds, curves, side, column)(config=config)
     show_point(fit_em(log, model, as_of=as_of), as_json)
 
 
@@ -238,6 +240,8 @@ def em(
 def backtest(
     rfqs: o.Rfqs = None,
     prices: o.Prices = None,
+    bonds: o.Bonds = None,
+    curves: o.Curves = None,
     model: o.Model = _MODEL,
     as_of: o.AsOf = None,
     as_json: o.Json = False,
@@ -248,9 +252,8 @@ def backtest(
     """Walk forward through the log: did the intervals hold the prints that came next?"""
     from bayesmmpp import api
     from bayesmmpp.cli._backtest import show_backtest
-    from bayesmmpp.reading import read_rfqs
 
-    log = read_rfqs(rfqs or None, prices or None, side, columns=o.columns_of(column), config=config)
+    log = o.reader(rfqs, prices, bonds, curves, side, column)(config=config)
     show_backtest(api.backtest(log, model, as_of=as_of), as_json)
 
 
@@ -286,6 +289,8 @@ def revalue(
     out: o.Out,
     rfqs: o.Rfqs = None,
     prices: o.Prices = None,
+    bonds: o.Bonds = None,
+    curves: o.Curves = None,
     as_of: o.AsOf = None,
     level: Annotated[float | None, Option(metavar="P", help="By default, the run's.")] = None,
     force: o.Force = False,
@@ -303,7 +308,6 @@ def revalue(
     from bayesmmpp.cli._progress import progress_bars
     from bayesmmpp.cli._results import is_sound, show_run
     from bayesmmpp.cli._terminal import tell
-    from bayesmmpp.reading import read_rfqs
     from bayesmmpp.runs import _revalue
     from bayesmmpp.runs._job import Job
     from bayesmmpp.runs._load import load
@@ -313,7 +317,7 @@ def revalue(
 
     destination, parent = _revalue.child_destination(run, out, force), load(run)
     inputs = hashed(config=config)
-    read = partial(read_rfqs, rfqs or None, prices or None, side, columns=o.columns_of(column))
+    read = o.reader(rfqs, prices, bonds, curves, side, column)
     log = read_like(parent, lambda tables: read(config=tables), config)
     longer = _revalue.revalue(parent, log, as_of=as_of)
     longer = replace(longer, settings=with_materiality(longer.settings, materiality))
@@ -336,7 +340,10 @@ def verify(
         list[Path] | None, Argument(metavar="[INPUTS]...", help="Files to confirm as its inputs.")
     ] = None,
     named: Annotated[
-        list[Path] | None, Option("--rfqs", "--prices", metavar="FILE", help="The same, by name.")
+        list[Path] | None,
+        Option(
+            "--rfqs", "--prices", "--bonds", "--curves", metavar="FILE", help="The same, by name."
+        ),
     ] = None,
     expect: Annotated[
         str | None, Option(metavar="SHA256", help="The seal that was printed when it was written.")

@@ -1,11 +1,16 @@
 """The arguments and options that several commands share."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from bayesmmpp._errors import InputError
+
+if TYPE_CHECKING:
+    from bayesmmpp.reading._log import RFQLog
 
 _READING = "Reading the files"
 _RUNNING = "Where it runs"
@@ -19,6 +24,10 @@ Prices = Annotated[
     list[Path] | None,
     Option(metavar="FILE", help="Mids, bids or offers. Repeat it for each source."),
 ]
+Bonds = Annotated[
+    Path | None, Option(metavar="FILE", help="Terms, one row a bond: coupon, maturity, issuer...")
+]
+Curves = Annotated[Path | None, Option(metavar="FILE", help="Government yields, in per cent.")]
 Model = Annotated[
     str,
     Option(
@@ -76,6 +85,21 @@ Jobs = Annotated[
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="A Dask scheduler.", rich_help_panel=_RUNNING)
 ]
+
+
+def reader(
+    rfqs: list[Path] | None,
+    prices: list[Path] | None,
+    bonds: Path | None,
+    curves: Path | None,
+    side: str | None,
+    column: list[str] | None,
+) -> Callable[..., "RFQLog"]:
+    """`read_rfqs` for a command's files and options. It still takes a `config`."""
+    from bayesmmpp.reading import read_rfqs
+
+    files, columns = (rfqs or None, prices or None), columns_of(column)
+    return partial(read_rfqs, *files, side, bonds=bonds, curves=curves, columns=columns)
 
 
 def columns_of(pairs: list[str] | None) -> dict[str, str]:

@@ -8,7 +8,14 @@ from typing import Any
 from bayesmmpp._arrays import IntArray
 from bayesmmpp.reading._log import Reading, RFQLog
 from bayesmmpp.settings._files import overlay
-from bayesmmpp.settings._input import RARE_ROLES, InputSettings, PriceLayout, TimedLayout
+from bayesmmpp.settings._input import (
+    RARE_ROLES,
+    BondLayout,
+    CurveLayout,
+    InputSettings,
+    Layout,
+    PriceLayout,
+)
 
 LISTED_LINES = 1000
 
@@ -79,10 +86,15 @@ def pinned_choices(log: RFQLog) -> dict[str, Any]:
     pinned = _pin(requests, InputSettings) if requests else {}
     if prices:
         pinned["prices"] = _pin(prices, PriceLayout)
+    for file in log.references:
+        role = file.source.role
+        pinned[role] = _pin([file.reading], {"bonds": BondLayout, "curves": CurveLayout}[role])
+        # A later export may have more columns, such as the date of a call.
+        pinned[role]["columns"] = {key: at for key, at in pinned[role]["columns"].items() if at}
     return pinned
 
 
-def _pin(readings: Sequence[Reading], layout: type[TimedLayout]) -> dict[str, Any]:
+def _pin(readings: Sequence[Reading], layout: type[Layout]) -> dict[str, Any]:
     pinned: dict[str, Any] = {}
     for key in layout.model_fields:
         values = {reading.choices.get(key) for reading in readings}

@@ -3,12 +3,15 @@
 import html
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from bayesmmpp._arrays import IntArray
 from bayesmmpp.reading._wording import listed, printable
+
+if TYPE_CHECKING:
+    from bayesmmpp.reading._table_file import TableFile
 
 UNNAMED_VENDOR = "price file"
 """The source of prices that come from a table in memory, with no column for it."""
@@ -97,12 +100,18 @@ class RFQLog:
     readings : tuple
         How each of `sources` was read, in the same order.
     origins : tuple
-        What is needed to read each of `sources` again without its rows after an as-of.
+        What is needed to read each log and price file again without its rows after an as-of.
     lone_quotes : pandas.DataFrame or None
         The price files' rows with only a bid or only an ask, in the columns of `prices`.
     dealer_trades : pandas.DataFrame or None
         The log's trades between dealers: `time`, `asset`, `sector`, `price`. They are no requests,
         and so are counted in `dropped`.
+    references : tuple
+        The bonds file and the curves file as read. They are the last of `sources`.
+    bonds : pandas.DataFrame or None
+        The bonds file's terms, one row a bond.
+    curves : pandas.DataFrame or None
+        Government yields: `date`, `currency`, `years`, and `yield` in per cent.
     """
 
     requests: pd.DataFrame
@@ -118,6 +127,17 @@ class RFQLog:
     origins: tuple[Origin, ...] = ()
     lone_quotes: pd.DataFrame | None = None
     dealer_trades: pd.DataFrame | None = None
+    references: tuple["TableFile", ...] = ()
+
+    @property
+    def bonds(self) -> pd.DataFrame | None:
+        """The bonds file's terms, one row a bond."""
+        return next((at.table for at in self.references if at.source.role == "bonds"), None)
+
+    @property
+    def curves(self) -> pd.DataFrame | None:
+        """Government yields, one row for each date, currency and tenor."""
+        return next((at.table for at in self.references if at.source.role == "curves"), None)
 
     @property
     def tables(self) -> tuple[pd.DataFrame | None, ...]:
@@ -163,5 +183,6 @@ class RFQLog:
             facts.append((f"{role}s", f"{len(names):,}: {listed(names)}"))
         if self.prices is not None:
             facts.append(("prices", f"{len(self.prices):,}"))
+        facts += [(at.source.role, f"{len(at.table):,} rows") for at in self.references]
         facts += [("left out", f"{count:,}: {why}") for why, count in self.dropped.items()]
         return facts + [("warning", text) for text in self.warnings]

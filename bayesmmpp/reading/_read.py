@@ -13,7 +13,9 @@ import pyarrow as pa
 from bayesmmpp._arrays import IntArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._alignment import align_times
-from bayesmmpp.reading._containers import Inputs, each_input, lasting
+from bayesmmpp.reading._bonds import read_bonds
+from bayesmmpp.reading._containers import Input, Inputs, each_input, lasting
+from bayesmmpp.reading._curves import read_curves
 from bayesmmpp.reading._doubts import doubts, match_assets, price_notes
 from bayesmmpp.reading._files import (
     File,
@@ -32,6 +34,7 @@ from bayesmmpp.reading._log import Origin, RFQLog
 from bayesmmpp.reading._part import Part, constant_name
 from bayesmmpp.reading._requests import NUMBERS
 from bayesmmpp.reading._side_convention import with_sides
+from bayesmmpp.reading._table_file import TableFile
 from bayesmmpp.reading._unit_switches import unit_switches
 from bayesmmpp.reading._units import unit_warnings
 from bayesmmpp.reading._updates import apply_updates, split_dealer_trades
@@ -58,6 +61,8 @@ def read_rfqs(
     prices: Inputs | None = None,
     side: str | None = None,
     *,
+    bonds: Input | None = None,
+    curves: Input | None = None,
     columns: Mapping[str, str] | None = None,
     config: ConfigSource = None,
 ) -> RFQLog:
@@ -72,6 +77,8 @@ def read_rfqs(
         "client" or "dealer": whose purchase "Buy" is, where the log does not show it. For a log
         with no side, "quotes" signs each trade from the bid and ask, and "bid" or "ask" is the
         side of every row.
+    bonds, curves : path-like or table, optional
+        The bonds' terms, one row a bond; and government yields in per cent.
     columns : dict, optional
         The header of the column that has each role in the request files, such as
         ``{"mid": "CBBT Mid"}``. An empty header says that no column has the role.
@@ -94,7 +101,7 @@ def read_rfqs(
     >>> len(log.requests) == len(market.rfqs)
     True
     """
-    tables, _ = input_settings(config, side, columns)
+    tables, settings = input_settings(config, side, columns)
     files = [
         File(item, role, name)
         for role, inputs in (("rfqs", source), ("prices", prices))
@@ -105,7 +112,9 @@ def read_rfqs(
         raise InputError(
             "there is nothing to read. Give a log of requests, a price file (--prices), or both."
         )
-    return _read(with_vendors(files), tables)
+    references = [] if bonds is None else [read_bonds(bonds, settings.bonds)]
+    references += [] if curves is None else [read_curves(curves, settings.curves)]
+    return _read(with_vendors(files), tuple(references), tables)
 
 
 def read_again(log: RFQLog, without: Sequence[IntArray], tables: Mapping[str, Any]) -> RFQLog:
@@ -115,25 +124,28 @@ def read_again(log: RFQLog, without: Sequence[IntArray], tables: Mapping[str, An
         [File(at.input, of.role, of.name, of.sha256, cut) for at, of, cut in inputs]
     )
     files = {k: file for k, file in enumerate(every) if len(without[k]) < len(log.origins[k].lines)}
-    again = _read(list(files.values()), tables)
+    again = _read(list(files.values()), log.references, tables)
     again.requests["file"] = np.array(list(files))[again.requests["file"]]
     # Keep the full log's zone: fewer rows, all from winter, may suggest another.
     if (zone := log.times.dt.tz) is not None:
         for frame in again.tables:
             if frame is not None and frame["time"].dt.tz is not None:
                 frame["time"] = frame["time"].dt.tz_convert(zone)
-    readings = dict(enumerate(log.readings)) | dict(zip(files, again.readings, strict=True))
+    readings = dict(enumerate(log.readings)) | dict(zip(files, again.readings, strict=False))
     return replace(again, sources=log.sources, readings=tuple(readings.values()), origins=())
 
 
-def _read(files: Sequence[File], tables: Mapping[str, Any]) -> RFQLog:
+def _read(
+    files: Sequence[File], references: tuple[TableFile, ...], tables: Mapping[str, Any]
+) -> RFQLog:
     settings = validate(InputSettings, tables.get("input", {}), "config")
     of_requests, of_prices = (
         [at for at in files if at.role == role] for role in ("rfqs", "prices")
     )
     with _shared_allocator():
         request_parts = read_request_files(of_requests, settings)
-        assets = assets_of(request_parts)
+        listed = (at.table["asset"] for at in references if at.source.role == "bonds")
+        assets = sorted(set(assets_of(request_parts)).union(*listed))
         price_parts = read_price_files(of_prices, settings, set(assets), bool(of_requests))
     known = align_times(request_parts, price_parts, settings)
     request_parts, dealer_trades = split_dealer_trades(apply_updates(request_parts, settings))
@@ -147,15 +159,16 @@ def _read(files: Sequence[File], tables: Mapping[str, Any]) -> RFQLog:
         marks, lone_quotes = split_lone_quotes(priced)
     requests = _join_requests(request_parts, marks, settings)
     journals = [part.journal for part in (*request_parts, *price_parts)]
-    readings = tuple(journal.close() for journal in journals)
+    readings = (*(at.close() for at in journals), *(at.reading for at in references))
+    accounts: list[Journal | TableFile] = [*journals, *references]
     return RFQLog(
         requests,
         marks,
         rows=sum(reading.rows for reading in readings[: len(request_parts)]),
         dropped=_count_dropped(journals[: len(request_parts)]),
-        notes=(*(note for at in journals for note in at.notes), *price_notes(requests, priced)),
+        notes=(*(note for at in accounts for note in at.notes), *price_notes(requests, priced)),
         warnings=(
-            *(text for at in journals for text in at.warnings),
+            *(text for at in accounts for text in at.warnings),
             *doubts(requests, priced, is_one_sided=settings.side in ("bid", "ask")),
             *unit_warnings(requests, priced, journals, settings.quoted_in),
             *(unit_switches(requests, priced) if settings.quoted_in == "price" else ()),
@@ -170,6 +183,7 @@ def _read(files: Sequence[File], tables: Mapping[str, Any]) -> RFQLog:
         ),
         lone_quotes=lone_quotes,
         dealer_trades=dealer_trades,
+        references=references,
     )
 
 

@@ -1,5 +1,6 @@
 """Read new files as a fit's were read: one day's rows may not show the side or the date order."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -35,9 +36,11 @@ def read_like(fit: Fit, read: Callable[[dict[str, Any]], RFQLog], config: Config
     except InputError as error:
         cause = error
     prices = pinned.get("prices", {})
+    for role in ("bonds", "curves"):
+        pinned[role] = _without(pinned.get(role, {}), *_CONTAINER, "columns")
     loose = _without(pinned, *_CONTAINER, "columns")
     readings = read_with(loose | {"prices": _without(prices, *_CONTAINER, "columns")}).readings
-    headers: dict[str, set[str]] = {"rfqs": set(), "prices": set()}
+    headers: dict[str, set[str]] = defaultdict(set)
     for reading in readings:
         headers[reading.source.role] |= {*reading.columns.values(), *reading.unused}
     kept = _still_there(pinned, headers["rfqs"])
