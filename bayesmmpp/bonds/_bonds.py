@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesmmpp._arrays import BoolArray, FloatArray
-from bayesmmpp.bonds import _kernel
+from bayesmmpp.bonds._flows import ACCRUED, DURATION, NOTICE_DAYS, PRICE, SLOPE, YIELD, CashFlows
 from bayesmmpp.bonds._markets import MARKETS, Market
 from bayesmmpp.bonds._schedules import as_days, cash_flows
 from bayesmmpp.bonds._terms import DATES, Terms, as_table, complete
@@ -98,23 +98,23 @@ class Bonds:
 
     def yields(self, bond: ArrayLike, day: ArrayLike, price: ArrayLike) -> FloatArray:
         """The yield to worst, in per cent."""
-        return self._measure(_kernel.YIELD, bond, day, price)
+        return self._measure(YIELD, bond, day, price)
 
     def prices(self, bond: ArrayLike, day: ArrayLike, yields: ArrayLike) -> FloatArray:
         """The clean price at a yield to worst: the inverse of `yields`. It is never below 0."""
-        return self._measure(_kernel.PRICE, bond, day, yields)
+        return self._measure(PRICE, bond, day, yields)
 
     def durations(self, bond: ArrayLike, day: ArrayLike, yields: ArrayLike) -> FloatArray:
         """The modified duration to worst, in years."""
-        return self._measure(_kernel.DURATION, bond, day, yields)
+        return self._measure(DURATION, bond, day, yields)
 
     def slopes(self, bond: ArrayLike, day: ArrayLike, yields: ArrayLike) -> FloatArray:
         """The derivative of `prices`, in points for one per cent of yield. It is negative."""
-        return self._measure(_kernel.SLOPE, bond, day, yields)
+        return self._measure(SLOPE, bond, day, yields)
 
     def accrued(self, bond: ArrayLike, day: ArrayLike) -> FloatArray:
         """The interest accrued at settlement, in points."""
-        return self._measure(_kernel.ACCRUED, bond, day, 0.0)
+        return self._measure(ACCRUED, bond, day, 0.0)
 
     def years(self, bond: ArrayLike, day: ArrayLike) -> FloatArray:
         """The years to maturity, also of a bond that is not modelled."""
@@ -124,7 +124,7 @@ class Bonds:
     def is_callable_now(self, bond: ArrayLike, day: ArrayLike) -> BoolArray:
         """Whether notice of a call could be given: from 30 days before the first call date."""
         bond, day = np.asarray(bond, np.int64), np.asarray(day)
-        return (day + _kernel.NOTICE_DAYS >= self._calls[bond]) & (day < self.ends[bond])
+        return (day + NOTICE_DAYS >= self._calls[bond]) & (day < self.ends[bond])
 
     @cached_property
     def _maturities(self) -> FloatArray:
@@ -139,7 +139,7 @@ class Bonds:
         return np.where(calls >= self._maturities, np.inf, calls)
 
     @cached_property
-    def _flows(self) -> _kernel.CashFlows:
+    def _flows(self) -> CashFlows:
         return cash_flows(self.terms, self.markets, self.ends)
 
     def _measure(
@@ -150,5 +150,7 @@ class Bonds:
         arrays = np.broadcast_arrays(bond, np.asarray(day, np.int64), np.asarray(given, float))
         found = np.full(arrays[0].size, np.nan)
         if self.is_modelled.any():
-            found = _kernel.measure(self._flows, wanted, *(each.flatten() for each in arrays))
+            from bayesmmpp.bonds._kernel import measure
+
+            found = measure(self._flows, wanted, *(each.flatten() for each in arrays))
         return np.where(np.isfinite(found), found, np.nan).reshape(arrays[0].shape)

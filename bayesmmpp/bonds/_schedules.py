@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.bonds._kernel import CashFlows
+from bayesmmpp.bonds._flows import CashFlows
 from bayesmmpp.bonds._markets import Market
 from bayesmmpp.bonds._words import DAY_COUNTS
 

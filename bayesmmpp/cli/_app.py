@@ -9,7 +9,7 @@ import traceback
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 from typer import Argument, Option
@@ -268,6 +268,9 @@ def simulate(
     ] = None,
     days: Annotated[float | None, Option(metavar="N", help="Trading days; by default 120.")] = None,
     bonds: Annotated[int | None, Option(metavar="N", help="In each sector; by default 4.")] = None,
+    desk: Annotated[
+        bool, Option("--desk", help="A desk with terms and curves: 300 bonds, or --bonds in all.")
+    ] = False,
     seed: o.Seed = None,
     out: o.Out = Path("market"),
 ) -> None:
@@ -277,7 +280,8 @@ def simulate(
     from bayesmmpp.simulation._market import simulate_market
 
     asked = {"sectors": sector or None, "days": days, "bonds": bonds}
-    overrides = {key: setting for key, setting in asked.items() if setting is not None}
+    overrides: dict[str, Any] = {key: at for key, at in asked.items() if at is not None}
+    overrides["desk"] = desk
     market = simulate_market(scenario, seed=resolve_seed(seed), **overrides)
     written = ", ".join(map(str, market.write(out)))
     show(f"Wrote {written}: {len(market.rfqs):,} requests, seed {market.truth.seed}.")

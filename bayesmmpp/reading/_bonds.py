@@ -9,7 +9,7 @@ import pandas as pd
 from bayesmmpp._arrays import BoolArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.bonds import Bonds, describe_assumptions, read_kind
-from bayesmmpp.reading._bond_roles import BONDS
+from bayesmmpp.reading._bond_roles import BONDS, read_currency
 from bayesmmpp.reading._cells import as_text, as_words, matches, squash
 from bayesmmpp.reading._containers import Input
 from bayesmmpp.reading._journal import Journal
@@ -40,6 +40,8 @@ def read_bonds(
     for role, column in schema.columns.items():
         if column.content == "text" and role != "asset":
             table[role] = table[role].where(is_filled(grid.columns[column.header]), "")
+    if "currency" in table:
+        table["currency"] = table["currency"].map(read_currency)
     _add_kinds(table, grid, journal, values.unreadable)
     for role, rows in values.unreadable.items():
         journal.repair(rows, f"unreadable {role}", "it is taken as unknown")

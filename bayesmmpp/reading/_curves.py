@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._bond_roles import CURRENCIES, CURVES, read_tenor
+from bayesmmpp.reading._bond_roles import CURRENCIES, CURVES, read_currency, read_tenor
 from bayesmmpp.reading._cells import TEXT, as_text, squash, take
 from bayesmmpp.reading._containers import Input
 from bayesmmpp.reading._journal import Journal
@@ -35,7 +35,9 @@ def read_curves(source: Input, layout: CurveLayout | None = None) -> TableFile:
     schema = propose(grid, CURVES, layout)
     values, journal = apply(grid, schema), start_journal(grid, origin, schema)
     table = values.table[["date", "yield"]].copy()
-    table["currency"] = values.table["currency"].str.upper() if "currency" in schema.columns else ""
+    table["currency"] = ""
+    if "currency" in schema.columns:
+        table["currency"] = values.table["currency"].map(read_currency)
     table["years"] = _years(values.table, grid, journal)
     journal.drop(table["date"].isna().to_numpy(), "unreadable date")
     journal.drop(values.unreadable["yield"], "unreadable yield")

@@ -55,7 +55,7 @@ def start_journal(grid: RawTable, source: Source, schema: Schema) -> Journal:
     filled = [[cell for cell in row if cell] or [""] for row in rows]
     journal.skip(np.array([is_header(grid, row) for row in rows]), "repeated header")
     journal.skip(np.array([bool(TOTALS.fullmatch(squash(at[0]))) for at in filled]), "totals")
-    is_text = [len(at) == 1 and " " in at[0] for at in filled]
+    is_text = [len(at) == 1 and (" " in at[0] or not squash(at[0])) for at in filled]
     # Only at the end: among the rows, a lone cell is a bond whose terms are missing.
     journal.skip(np.logical_and.accumulate(is_text[::-1])[::-1], "text below the table")
     if grid.cut_line is not None:

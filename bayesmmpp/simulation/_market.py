@@ -1,20 +1,21 @@
 """A whole simulated market, as the tables that a user would export."""
 
-import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.market._clock import Clock
+from bayesmmpp.simulation._files import write_files
 from bayesmmpp.simulation._noise import Factor
 from bayesmmpp.simulation._scenario import Scenario, ScenarioSource, load_scenario
 from bayesmmpp.simulation._sector import Observations, SectorHistory, simulate_sector
 from bayesmmpp.simulation._truth import BondTruth, Truth
+from bayesmmpp.simulation.desk import SimulatedDesk, load_desk_scenario, simulate_desk
 
 _OPENING, _CLOSE = 7 * 3600, 17 * 3600
 _MOST_ROWS = 30_000_000
@@ -31,7 +32,6 @@ _COLUMNS = [
     "ask",
     "status",
 ]
-_FILES = ("rfqs.csv", "prices.csv", "truth.json")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,35 +67,20 @@ class SimulatedMarket:
         list of Path
             The files.
         """
-        rfqs, prices, truth = (Path(folder) / name for name in _FILES)
-        for path in (rfqs, prices, truth):
-            if os.path.lexists(path):
-                raise InputError(f"{path}: already exists. Remove it, or choose another folder.")
-        written: list[Path] = []
-        try:
-            Path(folder).mkdir(parents=True, exist_ok=True)
-            for path, table in ((rfqs, self.rfqs), (prices, self.prices)):
-                if table is not None:
-                    with path.open("x", encoding="utf-8", newline="") as file:
-                        written.append(path)
-                        _with_text_times(table).to_csv(file, index=False, lineterminator="\n")
-            with truth.open("x", encoding="utf-8") as file:
-                written.append(truth)
-                file.write(json.dumps(self.truth.to_json(), indent=1, allow_nan=False) + "\n")
-        except BaseException as error:
-            for path in written:
-                path.unlink(missing_ok=True)
-            if not isinstance(error, OSError):
-                raise
-            raise InputError(
-                f"{folder}: cannot be written ({error.strerror}). Choose another folder."
-            ) from None
-        return written
+        return write_files(folder, {"rfqs": self.rfqs, "prices": self.prices}, self.truth.to_json())
 
 
+@overload
 def simulate_market(
-    scenario: ScenarioSource = None, *, seed: int, **overrides: Any
-) -> SimulatedMarket:
+    scenario: ScenarioSource = None, *, seed: int, desk: Literal[False] = False, **overrides: Any
+) -> SimulatedMarket: ...
+@overload
+def simulate_market(
+    scenario: ScenarioSource = None, *, seed: int, desk: Literal[True], **overrides: Any
+) -> SimulatedDesk: ...
+def simulate_market(
+    scenario: ScenarioSource = None, *, seed: int, desk: bool = False, **overrides: Any
+) -> SimulatedMarket | SimulatedDesk:
     """Simulate requests, quotes and prices on weekdays from 07:00 to 17:00, and keep the truth.
 
     Parameters
@@ -104,6 +89,9 @@ def simulate_market(
         A TOML file, or its keys. `docs/simulation.md` lists them, with their defaults.
     seed : int
         The same seed gives the same market.
+    desk : bool
+        Simulate a desk of real-looking bonds, with their terms, curves and credit events, in place
+        of the paper's model. It has keys of its own, and gives a `SimulatedDesk`.
     **overrides
         Keys that replace the scenario's, such as ``days=20`` or ``sectors=[1, 4]``.
 
@@ -119,9 +107,11 @@ def simulate_market(
     >>> list(market.truth.bonds)
     ['S1-1', 'S1-2']
     """
-    plan = load_scenario(scenario, **overrides)
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed must be a whole number, 0 or more, but is {seed!r}.")
+    if desk:
+        return simulate_desk(load_desk_scenario(scenario, **overrides), int(seed))
+    plan = load_scenario(scenario, **overrides)
     _require_manageable(plan)
     clock, sectors = _true_clock(plan), plan.named_sectors()
     *seeds, shared = np.random.SeedSequence(int(seed)).spawn(len(sectors) + 1)
@@ -226,7 +216,3 @@ def _decimals(bonds: list[BondTruth]) -> int:
 
 def _labels(names: list[str], codes: np.ndarray) -> pd.Index:
     return pd.Index(names).take(codes.astype(np.int64))
-
-
-def _with_text_times(table: pd.DataFrame) -> pd.DataFrame:
-    return table.assign(time=np.datetime_as_string(table["time"].to_numpy(), unit="us"))

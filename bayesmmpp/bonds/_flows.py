@@ -1,0 +1,32 @@
+"""What the kernel is given. It stands apart so that reading terms does not import Numba."""
+
+from typing import NamedTuple
+
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
+
+ACT_ACT, THIRTY_360, THIRTY_E_360, ACT_360, ACT_365 = range(5)
+YIELD, PRICE, SLOPE, DURATION, ACCRUED = range(5)
+NOTICE_DAYS = 30
+"""The usual notice of a call, by which a bond past its first call date is taken to be called."""
+
+
+class CashFlows(NamedTuple):
+    """All the bonds' schedules. Days count from 1970, and each field is by bond unless it says so.
+
+    Bond b's coupon dates are `dates[starts[b] : starts[b + 1]]`, from before 1970 to its maturity;
+    one that is not modelled has none. `settles[cycle[b], day]` is the day on which a trade settles.
+    """
+
+    starts: IntArray
+    dates: IntArray
+    coupon: FloatArray
+    frequency: IntArray
+    day_count: IntArray
+    compounding: IntArray
+    is_simple_at_end: BoolArray
+    issue: IntArray
+    call: IntArray
+    call_price: FloatArray
+    ends: FloatArray
+    cycle: IntArray
+    settles: IntArray
