@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp._arrays import FloatArray
 from bayesmmpp.market._prints import PrintSource
 from bayesmmpp.mids._model import (
     LAG,
@@ -16,7 +16,7 @@ from bayesmmpp.mids._model import (
     rating_risk,
 )
 from bayesmmpp.mids._parameters import BY_SOURCE, Priors
-from bayesmmpp.mids._universe import Universe
+from bayesmmpp.mids._universe import Cast
 from bayesmmpp.mids.kernel import _records as records
 from bayesmmpp.mids.kernel._run import start, sweep
 
@@ -45,21 +45,20 @@ def source_records(priors: Priors, point: FloatArray, sources: Sequence[PrintSou
 
 
 class BlockFilter:
-    """Stands before the first of `prints`, which are rows numbered among `members`.
+    """Starts when the clocks show `origin`. Its rows are numbered among the `cast`.
 
-    `kappa` is each member's, and `sources` are from `source_records`.
+    `values` are the shared parameters, `sources` are from `source_records`, and `kappa` is by asset.
     """
 
     def __init__(
         self,
-        universe: Universe,
-        members: IntArray,
+        cast: Cast,
         values: np.ndarray,
         sources: np.ndarray,
         origin: np.ndarray,
         kappa: FloatArray | float = 0.0,
     ) -> None:
-        features, own, count = universe.features_of(members), values[0], len(members)
+        features, own, count = cast.features, values[0], len(cast.centre)
         market, assets = np.zeros(1, records.MARKET), np.zeros(count, records.ASSET)
         weights = np.array([own["clock_pattern"], 1.0, own["clock_night"], own["clock_weekend"]])
         market["clock_weights"] = weights = weights / weights.sum()
@@ -67,9 +66,7 @@ class BlockFilter:
         market["size"], market["last_jump"], assets["jump_time"] = count, -np.inf, -np.inf
         market["spell_variances"] = own["move_spells"] ** 2, own["noise_spells"] ** 2
         market["tails"] = tail_multipliers(np.array([own["move_tails"], own["noise_tails"]]))
-        place = np.full(len(universe.centre) + 1, -1)
-        place[members] = np.arange(count)
-        assets["knot"], assets["kappa"] = place[universe.knot[members]], kappa
+        assets["knot"], assets["kappa"] = cast.knot, kappa
         assets["issuer"], assets["sector"] = features.issuer, features.sector
         assets["has_terms"], assets["rating_risk"] = features.has_terms, rating_risk(features, own)
         assets["slots"], assets["channel"]["prices"], assets["hypotheses"] = -1, np.nan, 1
@@ -77,7 +74,7 @@ class BlockFilter:
         hypotheses = np.zeros((count, records.HYPOTHESES), records.HYPOTHESIS)
         first = hypotheses[:, 0]
         first["weight"], first["origin"], first["seen"], first["jump_time"] = 1.0, -1, time, time
-        mean, cov = universe.centre[members].copy(), level_covariance(features, own)
+        mean, cov = cast.centre.copy(), level_covariance(features, own)
         assets["level"], assets["variance"] = mean, np.diag(cov)
         self._state = records.State(
             values,

@@ -59,13 +59,14 @@ class MidFilter:
         if drift:
             kappa = np.pad(drift.kappa, ((0, 0), (0, len(universe.centre) - universe.assets)))
 
-        def blank(members: IntArray, draw: int) -> BlockFilter:
-            point, own = self._points[draw], kappa[draw % len(kappa), members]
-            sources = source_records(fit.priors, point, self._sources)
-            return BlockFilter(universe, members, fit.priors.values(point).shared, sources, origin, own)
+        def blank(members: IntArray) -> Iterator[BlockFilter]:
+            cast = universe.cast(members)
+            for draw, point in enumerate(self._points):
+                values = fit.priors.values(point).shared
+                sources = source_records(fit.priors, point, self._sources)
+                yield BlockFilter(cast, values, sources, origin, kappa[draw % len(kappa), members])
 
-        draws = range(len(self._points))
-        self._filters = [[blank(each.members, draw) for draw in draws] for each in self._blocks]
+        self._filters = [list(blank(each.members)) for each in self._blocks]
         self.answers = self._run(rows, queries)
 
     def copy(self) -> "MidFilter":

@@ -14,7 +14,7 @@ from bayesmmpp.mids._block_filter import BlockFilter, source_records
 from bayesmmpp.mids._blocks import block_of, cut_by_issuer
 from bayesmmpp.mids._parameters import Priors
 from bayesmmpp.mids._rows import curve_rows, in_block, print_rows, sources_of
-from bayesmmpp.mids._universe import Universe
+from bayesmmpp.mids._universe import Cast, Universe
 
 FITTED_PRINTS = 12_000
 """With this many, the parameters' doubt is a few per cent of a price's variance or less."""
@@ -24,7 +24,8 @@ _CROSS_SECTION, _CROSS_SECTIONS = 64, 12
 """Levels are learned from one print of each of many bonds, in so many groups of this size."""
 _FITTED_SOURCES = 6
 """The busiest have parameters of their own, besides the busiest of each kind."""
-_STEP = 1e-3
+_STEP = 1e-6
+"""So short that it hardly ever changes which hypotheses the filter merges."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,7 @@ class Panel:
     """Some assets and their prints, filtered apart from the others."""
 
     members: IntArray
+    cast: Cast
     prints: np.ndarray
 
 
@@ -107,7 +109,7 @@ class Likelihood:
         found = [np.zeros(0)]
         for panel in self.panels:
             origin = panel.prints["clocks"][0]
-            block = BlockFilter(self.universe, panel.members, values, sources, origin)
+            block = BlockFilter(panel.cast, values, sources, origin)
             found.append(block.run(panel.prints)[0])
         return np.concatenate(found)
 
@@ -143,7 +145,7 @@ def _panels(universe: Universe, rows: np.ndarray, curves: np.ndarray, most: int)
         members, size = block_of(universe, own, none).members, len(universe.centre)
         first = in_block(prints, members, size)["stamp"][-most:][0]
         both = np.concatenate([curves, prints])
-        return Panel(members, in_block(both[both["stamp"] >= first], members, size))
+        return Panel(members, universe.cast(members), in_block(both[both["stamp"] >= first], members, size))
 
     if len(printed) <= _PANEL:
         return [panel(printed, rows, most)] if len(printed) else []
@@ -161,5 +163,5 @@ def _panels(universe: Universe, rows: np.ndarray, curves: np.ndarray, most: int)
     groups = cut_by_issuer(universe, rest, _CROSS_SECTION) if len(rest) else []
     for k in np.sort(rng.permutation(len(groups))[:_CROSS_SECTIONS]):
         members = block_of(universe, groups[k], none).members
-        panels.append(Panel(members, in_block(last, members, len(universe.centre))))
+        panels.append(Panel(members, universe.cast(members), in_block(last, members, len(universe.centre))))
     return panels

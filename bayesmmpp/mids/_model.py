@@ -23,6 +23,8 @@ that no one log can fit them.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -96,11 +98,29 @@ class Features:
     is_knot: FloatArray
     is_subordinated: FloatArray
 
+    @cached_property
+    def same(self) -> "Pairs":
+        groups = ((x[:, None] == x) * 1.0 for x in (self.currency, self.sector, self.issuer))
+        return Pairs(*groups, _both(self.has_terms))
 
-def matern(years: FloatArray, length: float) -> FloatArray:
-    """The correlation of two maturities, (assets, assets). `length` is in log(1 + years)."""
-    place = np.log1p(years)
-    distance = np.sqrt(3) * np.abs(place[:, None] - place) / length
+    @cached_property
+    def distances(self) -> FloatArray:
+        """Between maturities, in log(1 + years), (assets, assets)."""
+        return np.abs(np.subtract.outer(*[np.log1p(self.years)] * 2))
+
+
+class Pairs(NamedTuple):
+    """1 where two assets share the group, or both have terms; else 0. Each is (assets, assets)."""
+
+    currency: FloatArray
+    sector: FloatArray
+    issuer: FloatArray
+    terms: FloatArray
+
+
+def matern(assets: Features, length: float) -> FloatArray:
+    """The kernel k, (assets, assets). `length` is in log(1 + years)."""
+    distance = np.sqrt(3) / length * assets.distances
     return (1 + distance) * np.exp(-distance)
 
 
@@ -112,38 +132,31 @@ def rating_risk(assets: Features, values: np.void) -> FloatArray:
 
 def move_covariances(assets: Features, values: np.void) -> tuple[FloatArray, FloatArray]:
     """Cov(dR) and Cov(dC) per day, each (assets, assets)."""
-    rates = values["rates"] ** 2 * matern(assets.years, values["rates_length"])
-    groups = values["sector"] ** 2 * _same(assets.sector)
-    groups += values["issuer"] ** 2 * _same(assets.issuer) * _both(assets.has_terms)
-    return rates * _same(assets.currency), groups * matern(assets.years, values["credit_length"])
+    rates = values["rates"] ** 2 * matern(assets, values["rates_length"])
+    groups = values["sector"] ** 2 * assets.same.sector
+    groups += values["issuer"] ** 2 * assets.same.issuer * assets.same.terms
+    return rates * assets.same.currency, groups * matern(assets, values["credit_length"])
 
 
 def level_covariance(assets: Features, values: np.void) -> FloatArray:
     """Cov(x(0)), (assets, assets). It prices a bond that has no print."""
-    is_bond, curve = 1 - assets.is_knot, matern(assets.years, values["level_length"])
+    is_bond, curve = 1 - assets.is_knot, matern(assets, values["level_length"])
     rates = RATES_LEVEL_SD**2 + values["curve_level"] ** 2 * curve
     # A group's spread has a height, and a shape over maturity.
     credit = (1 + values["curve_shape"] ** 2 * curve) * (
-        values["sector_level"] ** 2 * (_same(assets.currency) + _same(assets.sector))
-        + values["issuer_level"] ** 2 * _same(assets.issuer) * _same(assets.currency)
+        values["sector_level"] ** 2 * (assets.same.currency + assets.same.sector)
+        + values["issuer_level"] ** 2 * assets.same.issuer * assets.same.currency
     )
-    credit += values["issuer_level"] ** 2 * _same(assets.issuer)
+    credit += values["issuer_level"] ** 2 * assets.same.issuer
     credit += values["own_level"] ** 2 * np.eye(len(is_bond))
     risk = rating_risk(assets, values)
-    slopes = sum(
-        values[name] ** 2 * _both(is_bond * feature)
-        for name, feature in (
-            ("rating_level", risk - 1),
-            ("seniority_level", assets.is_subordinated),
-            ("coupon_level", assets.coupon),
-        )
-    )
-    known = (rates + slopes) * _same(assets.currency) + credit * _both(risk)
-    return known * _both(assets.has_terms) + np.diag(UNKNOWN_LEVEL_SD**2 * (1 - assets.has_terms))
-
-
-def _same(labels: IntArray) -> FloatArray:
-    return (labels[:, None] == labels).astype(np.float64)
+    slopes = is_bond * [
+        values["rating_level"] * (risk - 1),
+        values["seniority_level"] * assets.is_subordinated,
+        values["coupon_level"] * assets.coupon,
+    ]
+    known = (rates + slopes.T @ slopes) * assets.same.currency + credit * _both(risk)
+    return known * assets.same.terms + np.diag(UNKNOWN_LEVEL_SD**2 * (1 - assets.has_terms))
 
 
 def _both(values: FloatArray) -> FloatArray:

@@ -1,5 +1,6 @@
 """The parameters' posterior, without PyMC: its mode, a Laplace approximation, importance weights."""
 
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.stats import genpareto
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._executor import in_threads
-from bayesmmpp.mids._likelihood import Likelihood, Panel
+from bayesmmpp.mids._likelihood import Likelihood
 
 _MOST_STEPS, _LONGEST_STEP = 30, 1.5
 _CLOSE_ENOUGH = 0.5
@@ -20,7 +21,7 @@ def find_mode(likelihood: Likelihood, threads: int = 1) -> tuple[FloatArray, Flo
     point = _start(likelihood)
     if likelihood.prints > 2 * _FIRST_PRINTS:
         share = _FIRST_PRINTS / likelihood.prints
-        part = (Panel(x.members, x.prints[-int(share * len(x.prints) + 1) :]) for x in likelihood.panels)
+        part = (replace(x, prints=x.prints[-int(share * len(x.prints) + 1) :]) for x in likelihood.panels)
         point, _ = _climb(replace(likelihood, panels=tuple(part)), point, threads, 8 * _CLOSE_ENOUGH)
     return _climb(likelihood, point, threads, _CLOSE_ENOUGH)
 
@@ -91,6 +92,7 @@ def _climb(
         gradient = scores.sum(axis=1) - ((point - priors.centre) / priors.sd**2)[free]
         precision = scores @ scores.T + np.diag(priors.sd[free] ** -2.0)
         step = np.linalg.solve(precision, gradient)
+        if os.environ.get("DBG"): print(likelihood.prints, round(height,1), round(gradient @ step / 2,1), np.abs(step).max().round(2), priors.names[free[np.abs(step).argmax()]], flush=True)
         if gradient @ step / 2 < enough:
             break
         step *= min(1.0, _LONGEST_STEP / np.abs(step).max())

@@ -1,6 +1,7 @@
 """What the model knows of a market's assets: their features, their levels, and their curves."""
 
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,14 @@ KNOTS = np.array([0.25, 1.0, 2.0, 5.0, 10.0, 20.0, 30.0])
 _USUAL_YIELD = 4.0
 _LARGEST_PER_CENT = 25.0
 """A log of spreads or yields whose median is above this is in basis points."""
+
+
+class Cast(NamedTuple):
+    """The assets of one filter: as in `Universe`, with each `knot` numbered among them."""
+
+    features: Features
+    centre: FloatArray
+    knot: IntArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +114,11 @@ class Universe:
 
     def features_of(self, members: IntArray) -> Features:
         return Features(*(getattr(self.features, x.name)[members] for x in fields(Features)))
+
+    def cast(self, members: IntArray) -> Cast:
+        place = np.full(len(self.centre) + 1, -1)
+        place[members] = np.arange(len(members))
+        return Cast(self.features_of(members), self.centre[members], place[self.knot[members]])
 
 
 def days_of(market: Market, stamps: IntArray) -> IntArray:

@@ -34,6 +34,8 @@ from bayesmmpp.mids.kernel._moves import copy_story
 from bayesmmpp.mids.kernel._records import FIRST_ERROR, GAP, LEVEL, compiled
 
 _ROOT_TAU = math.sqrt(2 * math.pi)
+# A surprise this much less likely than no surprise is counted as none, which saves most of the work.
+_FAINT = 1e-3
 # The share of a print's surprise by which the turmoil is corrected: it lasts some ten prints.
 _TURMOIL_GAIN = 0.5
 
@@ -117,28 +119,35 @@ def explain(
     found, chance = state.candidates[count], left * (1 - jump * (1 + SHIFT_SHARE))
     is_turbulent = is_off == (prior.moves_level == 0)
     score += _ordinary(state, size, prior, found, chance, error, variance, noise, is_turbulent)
-    calm, count = calm + found.weight, count + 1
+    calm, ordinary, count = calm + found.weight, count, count + 1
     if not can_surprise:
         return count, calm, score
 
+    least = _FAINT * calm
     density, pull, precision = _jump_mixture(error, total)
     found, weight = state.candidates[count], left * jump * density
-    if is_off:  # The gap changes, at the rate at which the level would under the rival hypothesis.
-        _shift(state, size, prior, found, weight, pull, precision, error, total, channel)
-    else:
-        _jump(state, size, prior, found, weight, pull, precision, error, total, channel)
-    if is_first:  # An odd level is no event.
-        found.jumped, found.turmoil, found.origin = 0.0, 0.0, -1
-    count += 1
+    if weight > least:
+        if is_off:  # The gap changes, as often as the level would under the rival hypothesis.
+            _shift(state, size, prior, found, weight, pull, precision, error, total, channel)
+        else:
+            _jump(state, size, prior, found, weight, pull, precision, error, total, channel)
+        if is_first:  # An odd level is no event.
+            found.jumped, found.turmoil, found.origin = 0.0, 0.0, -1
+        count += 1
+    faint = weight * (weight <= least)
 
     density, pull, precision = _slip_mixture(error, total, row.power_of_ten)
-    found = state.candidates[count]
-    _update(state, size, prior, found, prior.weight * slip * density, pull, precision)
-    count += 1
-    if prior.off == 0 and not is_first:
-        found, weight = state.candidates[count], left * jump * SHIFT_SHARE * density
+    weight = prior.weight * slip * density
+    if weight > least:
+        _update(state, size, prior, state.candidates[count], weight, pull, precision)
+        count += 1
+    faint += weight * (weight <= least)
+    weight = left * jump * SHIFT_SHARE * density
+    if weight > least and prior.off == 0 and not is_first:
+        found = state.candidates[count]
         _shift(state, size, prior, found, weight, pull, precision, error, total, channel)
         count += 1
+    state.candidates[ordinary].weight += faint
     return count, calm, score
 
 

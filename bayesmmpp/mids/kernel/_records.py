@@ -21,11 +21,12 @@ HYPOTHESES = 6
 CANDIDATES = 9 * HYPOTHESES
 PARTS = 2 * HYPOTHESES
 LOADING, OWN, NOISE = range(3)
+_FAST = {"contract", "arcp", "nsz"}
 
 
 def compiled(function: Any) -> Any:
     """A kernel that only kernels call. It allocates nothing, so it counts no references."""
-    return inner_kernel(function, _nrt=False)
+    return inner_kernel(function, _nrt=False, forceinline=True, fastmath=_FAST)
 
 
 def _record(floats: str = "", integers: str = "", *others: Any) -> np.dtype:
