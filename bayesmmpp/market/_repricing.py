@@ -106,7 +106,7 @@ def _changed(
     else:
         # An export that reaches further back than the run did corrects nothing.
         compared &= new.stamp >= old.stamp.min(initial=since)
-        kinds_old, kinds_new = (3 * own.source + own.side for own in (old, new))
+        kinds_old, kinds_new = (3 * own.source.astype(np.int64) + own.side for own in (old, new))
         for kind in np.intersect1d(kinds_old, kinds_new):
             stamps, prices = old.stamp[kinds_old == kind], old.price[kinds_old == kind]
             own = np.flatnonzero(kinds_new == kind)

@@ -1,4 +1,4 @@
-"""Logs with a known truth, built without the reader."""
+"""Logs with a known truth, built without the reader but with its types."""
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,7 @@ def make_log(times, prices=None, **columns):
     frame = frame.astype(dict.fromkeys(("asset", "sector", "client"), "category"))
     if prices is not None:
         prices = pd.DataFrame({"asset": "all", "bid": np.nan, "ask": np.nan, **prices})
+        prices = prices.astype({"asset": "category"})
     return RFQLog(frame, prices, rows=len(frame))
 
 
