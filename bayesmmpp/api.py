@@ -24,9 +24,8 @@ from bayesmmpp.settings._files import (
     ModelSource,
     with_book_tables,
 )
-from bayesmmpp.valuation._changes import with_parent
 from bayesmmpp.valuation._mids import with_mids
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation._value import Valuation, with_parent
 
 if TYPE_CHECKING:
     from bayesmmpp.checks._walk_forward import Backtest

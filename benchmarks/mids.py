@@ -14,7 +14,7 @@ import bayesmmpp as bm
 from bayesmmpp._stages import prepared
 from bayesmmpp.checks._score import self_score
 from bayesmmpp.mids import MidFilter, fit_mids
-from bayesmmpp.mids._tape import read_tape
+from bayesmmpp.valuation._drift import drift_of
 from bayesmmpp.valuation._mids import drifting_flows
 
 USUAL = {"sectors": [2], "days": 100, "bonds": 12}
@@ -33,10 +33,10 @@ def seconds(step, *arguments):
     return time.process_time() - began, result
 
 
-def costs(market, flows=None):
+def costs(market, drift=None):
     """Seconds to fit the filter, to run all its draws up to as-of, and to score it."""
-    fitting, fit = seconds(fit_mids, market, flows)
-    filtering, _ = seconds(lambda: MidFilter(fit, market, flows).estimates())
+    fitting, fit = seconds(fit_mids, market, drift)
+    filtering, _ = seconds(lambda: MidFilter(fit, market, drift).estimates())
     return fitting, filtering, seconds(self_score, market)[0]
 
 
@@ -53,7 +53,7 @@ def growth():
         market = simulated(scenario)
         parts = costs(market)
         usual = usual or sum(parts)
-        cells = [f"{len(read_tape(market)):,}", *(f"{part:.2f}" for part in parts)]
+        cells = [f"{len(market.prints):,}", *(f"{part:.2f}" for part in parts)]
         print(f"| {name} | {' | '.join(cells)} | {sum(parts) / usual:.1f} |", flush=True)
 
 
@@ -64,7 +64,7 @@ def share_of_a_job(folder):
         for _ in range(2):  # The first may have to compile.
             job, _ = command("value", *arguments, "--out", run, "--force", allowed=(0, 3))
         fit = bm.load(run)
-    added = sum(costs(fit.market, drifting_flows(fit)))
+    added = sum(costs(fit.market, drift_of(fit.market, drifting_flows(fit))))
     print("\n| Log | Job, seconds | Filter and score | They add |\n|---|---|---|---|")
     print(f"| Bank | {job:.1f} | {added:.1f} | {added / (job - added):.0%} |")
 

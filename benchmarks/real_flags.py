@@ -11,8 +11,7 @@ from real_mids import LOGS
 import bayesmmpp as bm
 from bayesmmpp._stages import prepared
 from bayesmmpp.market._extend import extend
-from bayesmmpp.mids import MID_FLAGS, fit_mids, mid_path
-from bayesmmpp.mids._tape import assets_of
+from bayesmmpp.mids import MID_FLAGS, Queries, estimate_mids, fit_mids
 
 FLAGS = [flag for flag in MID_FLAGS if flag != "single_source"]
 REFITS = 4
@@ -29,8 +28,8 @@ def flags_by_day(log):
         market, fit = extend(past, log, settings, end), fit_mids(past)
         times = pd.date_range(start.ceil("D"), end, freq="12h").as_unit("ns") - pd.Timedelta("1s")
         times = times[(times.day_of_week < 5) & (times > start)]
-        for asset in assets_of(past):
-            found = mid_path(fit, market, None, asset.name, times.asi8)
+        for number, asset in enumerate(past.assets):
+            found = estimate_mids(fit, market, None, Queries.of(number, times.asi8))
             table = pd.DataFrame(dict(found.flags)).assign(asset=asset.name, time=times)
             tables.append(table[found.prints > 0])
     return pd.concat(tables)

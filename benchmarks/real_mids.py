@@ -12,11 +12,11 @@ import pandas as pd
 
 import bayesmmpp as bm
 from bayesmmpp._stages import prepared
+from bayesmmpp.checks._forecasts import foreseeing
 from bayesmmpp.checks._print_scores import figures, random_walk_crps, score_prints
+from bayesmmpp.market._asset import PrintSeries
 from bayesmmpp.market._extend import extend
-from bayesmmpp.mids import fit_mids
-from bayesmmpp.mids._forecasts import forecast_prints
-from bayesmmpp.mids._tape import read_tape
+from bayesmmpp.mids import estimate_mids, fit_mids
 
 FOLDER = Path(os.environ["BAYESMMPP_REAL_DATA"])
 BANK = FOLDER / "bank_rfqs_2019"
@@ -44,30 +44,38 @@ def carried_on():
     log = bm.read_rfqs(BANK / "rfqs.csv", BANK / "mids.csv")
     past, settings = prepared(log, "exchangeable-2", SPLIT, None)
     market, fit = extend(past, log, settings), fit_mids(past)
-    tape = read_tape(market)
-    rows, seen = tape.rows, int(np.sum(tape.rows["stamp"] <= past.as_of.value))
-    week = (rows["stamp"] - past.as_of.value) // WEEK
-    has_begun = pd.Series(rows["source"] == 0).groupby(rows["asset"]).cumsum().to_numpy() > 1
-    is_target = (rows["source"] == 0) & (np.arange(len(rows)) >= seen) & has_begun
+    rows = market.prints
+    week, is_past = (rows.stamp - past.as_of.value) // WEEK, rows.stamp <= past.as_of.value
+    has_begun = pd.Series(rows.source == 0).groupby(rows.asset).cumsum().to_numpy() > 1
+    is_target = (rows.source == 0) & ~is_past & has_begun
 
     def scores(shown, targets):
-        # The filter takes a price of zero for no price, so it sees nothing of a dark print.
-        hidden = replace(tape, rows=rows.copy())
-        hidden.rows["price"][~shown] = 0
-        forecasts = forecast_prints(fit, market, None, hidden, np.flatnonzero(targets), seen)
-        forecasts = replace(forecasts, rows=rows[targets])
-        crps = random_walk_crps(forecasts, past)
-        return score_prints(forecasts, market).assign(last_mid_crps=crps)
+        tested = rows.take(targets)
+        queries = foreseeing(tested, rows.take(is_past))
+        forecasts = estimate_mids(fit, with_prints(market, rows.take(shown)), None, queries)
+        crps = random_walk_crps(tested, forecasts, past)
+        return score_prints(tested, forecasts, queries.tick, market).assign(last_mid_crps=crps)
 
     show("Bank, fitted up to July", figures(scores(np.ones(len(rows), bool), is_target)))
     dark = []
-    for asset in np.unique(rows["asset"]):
-        own = rows["asset"] == asset
-        first_week = week[own & (rows["source"] == 0)].min()
+    for asset in np.unique(rows.asset):
+        own = rows.asset == asset
+        first_week = week[own & (rows.source == 0)].min()
         for turn in (0, 1):
             is_dark = own & (week >= 0) & (week > first_week) & (week % 2 == turn)
             dark.append(scores(~is_dark, is_dark & is_target))
     show("The same, each bond dark for a week at a time", figures(pd.concat(dark)))
+
+
+def with_prints(market, prints):
+    """`market`, of one sector, with no other prints than these."""
+    ((name, sector),) = market.sectors.items()
+    kept = (prints.take(prints.asset == number) for number in range(len(sector.assets)))
+    assets = tuple(
+        replace(asset, prints=PrintSeries(own.stamp, own.source, own.side, own.price))
+        for asset, own in zip(sector.assets, kept, strict=True)
+    )
+    return replace(market, sectors={name: replace(sector, assets=assets)})
 
 
 def main():

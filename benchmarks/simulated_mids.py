@@ -9,10 +9,10 @@ import pandas as pd
 import bayesmmpp as bm
 from bayesmmpp._stages import prepared
 from bayesmmpp.mids import MidFilter, fit_mids
-from bayesmmpp.mids._tape import assets_of
 from bayesmmpp.mmpp._process import MMPP
 from bayesmmpp.simulation._market import simulate_market
 from bayesmmpp.simulation._true_prices import true_parameters
+from bayesmmpp.valuation._drift import drift_of
 
 FIRST_SEED, BOOKS = 100, 20
 # The filter sees the first 100 days, and is asked then and after so many days with no print.
@@ -54,10 +54,11 @@ def ranks(name, scenario, seed):
         rfqs = rfqs.drop(columns=["mid", "bid", "ask"])
     times = truth.clock.wall_time(SEEN + AHEAD)
     market = prepared(bm.read_rfqs(rfqs, simulated.prices), "exchangeable-2", times[0], None)[0]
-    flows = None
+    drift = None
     if "flow" in name:
         flows = {key: true_parameters(truth, sector) for key, sector in market.sectors.items()}
-    mids, names = MidFilter(fit_mids(market, flows), market, flows), assets_of(market)
+        drift = drift_of(market, flows)
+    mids, names = MidFilter(fit_mids(market, drift), market, drift), market.assets
     true = np.array([[mid[each.name] for each in names] for mid in map(truth.mids_at, times)])
     found = [mids.estimates(time.value) for time in times]
     single = pd.concat(

@@ -48,9 +48,6 @@ class SectorFit:
         Every run of the sampler; the last one gave `trace`.
     choice
         The evidence on which the extensions of the flow were chosen. None in a run of format 1.
-    holiday_slack
-        Days by which a hole may exceed the longest holiday, so that rounding cannot raise the flag
-        `old_state`. It is 0 in a run that was stored without it, whose flags must still verify.
     """
 
     trace: xr.DataTree
@@ -60,7 +57,6 @@ class SectorFit:
     attempts: tuple[Attempt, ...]
     days: float
     choice: Choice | None = None
-    holiday_slack: float = 1e-6
 
     @property
     def converged(self) -> bool:

@@ -23,8 +23,8 @@ from bayesmmpp.market._market import Market
 from bayesmmpp.pricing._offsets import MEASURES
 from bayesmmpp.settings._book import BookSettings
 from bayesmmpp.settings._settings import Settings
-from bayesmmpp.valuation._changes import book_changes, price_changes
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation._changes import book_changes
+from bayesmmpp.valuation._value import Valuation, price_changes
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -27,10 +27,11 @@ from bayesmmpp.checks._holdout import (
 )
 from bayesmmpp.checks._p_values import clustered_sum
 from bayesmmpp.checks._result import CheckResult, combined, table
-from bayesmmpp.checks._subject import Subject
+from bayesmmpp.checks._subject import Subject, offset_prices
 from bayesmmpp.settings._files import ModelSource, load_settings, model_names
 from bayesmmpp.settings._settings import Settings
-from bayesmmpp.valuation._value import Valuation, price_offsets_alone
+from bayesmmpp.valuation._sector_prices import PricedOffsets, price_offsets_alone
+from bayesmmpp.valuation._value import Valuation
 
 BASELINE, LARGEST_SHIFT = "poisson", 1.0
 _PRICED_DRAWS = 400
@@ -46,7 +47,7 @@ class _Rival:
     name: str
     note: str
     past: Fit | None
-    whole: Valuation | None
+    whole: PricedOffsets | None
 
 
 def compare(
@@ -96,18 +97,18 @@ def _on_these_events(own: Settings, other: Settings) -> Settings:
     return own.model_copy(update=parts | {"prices": own.prices.model_copy(update=choices)})
 
 
-def _priced(valuation: Valuation, holdout: Holdout, settings: Settings) -> Valuation:
+def _priced(valuation: Valuation, holdout: Holdout, settings: Settings) -> PricedOffsets:
     fit = valuation.fit
     # A run with a parent may hold draws that have not seen its later days.
     if fit.parent is None and is_fit_of(fit, settings) and settings.prices == fit.settings.prices:
-        return valuation
+        return PricedOffsets(fit, valuation.sectors)
     refit = _thinned(holdout.refit(fit.market, settings))
     progress = holdout.progress_of(settings, fit.market)
-    return price_offsets_alone(refit, valuation.level, holdout.executor.cores, progress)
+    return price_offsets_alone(refit, holdout.executor.cores, progress)
 
 
 def _rival(
-    own: Settings, other: Settings, priced: Callable[[], Valuation], fitted: Callable[[], Fit]
+    own: Settings, other: Settings, priced: Callable[[], PricedOffsets], fitted: Callable[[], Fit]
 ) -> _Rival:
     notes, past, whole = [], None, None
     if any(getattr(other, part) != getattr(Settings(), part) for part in ("clock", "bursts")):
@@ -191,7 +192,9 @@ def _score_findings(subject: Subject, rows: list[dict[str, Any]], blocks: int) -
 def _prices(subject: Subject, rivals: list[_Rival]) -> CheckResult:
     level, rows, shifts = subject.valuation.level, [], []
     others = {
-        rival.name: {price.label: price for price in Subject(rival.whole, subject.name).prices}
+        rival.name: {
+            x.label: x for x in offset_prices(subject.sector, rival.whole.sectors[subject.name])
+        }
         for rival in rivals
         if rival.whole and subject.name in rival.whole.sectors
     }

@@ -114,11 +114,17 @@ def truncated(market: Market, split: float) -> Market:
             sector,
             events=sector.events.between(0.0, split),
             assets=tuple(_truncated_asset(asset, split) for asset in sector.assets),
-            holes=sector.holes and tuple(x for x in sector.holes if x.resumes < split),
         )
         for name, sector in market.sectors.items()
     }
-    return replace(market, sectors=sectors, quotes=market.quotes[market.quotes["time"] <= split])
+    holes = {
+        name: tuple(hole for hole in own if hole.resumes < split)
+        for name, own in market.timeline.holes.items()
+    }
+    timeline, quotes = replace(market.timeline, holes=holes), market.quotes
+    return replace(
+        market, timeline=timeline, sectors=sectors, quotes=quotes[quotes["time"] <= split]
+    )
 
 
 def flow_scores(parameters: Parameters, events: Events, edges: FloatArray) -> FloatArray:

@@ -7,16 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp._arrays import FloatArray
 from bayesmmpp.checks._p_values import FEWEST_CLUSTERS, clustered_sum, time_clusters
-from bayesmmpp.market._market import Market
-from bayesmmpp.market._stamps import to_stamps
-from bayesmmpp.mids import MidFit
-from bayesmmpp.mids._filter import run_draws
-from bayesmmpp.mids._forecasts import queries_before
-from bayesmmpp.mids._tape import Tape, sector_numbers
+from bayesmmpp.market._prints import PrintTable
+from bayesmmpp.mids import Queries
 from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
-from bayesmmpp.pricing._parameters import Parameters
+from bayesmmpp.valuation._pricer import Pricer
 
 _LIFETIMES_AHEAD, _MOST_FORECASTS, _MOST_CLUSTERS = 2, 5000, 60
 _LARGEST_ERROR = 6.0  # In median errors. A jump says nothing about the flow.
@@ -29,48 +25,45 @@ def significant_gain(clusters: int) -> float:
 
 
 def offset_forecasts(
-    fit: MidFit,
-    market: Market,
-    flows: Mapping[str, Parameters],
+    pricer: Pricer,
     kappas: Mapping[str, FloatArray],
-    tape: Tape,
-    places: IntArray,
+    prints: PrintTable,
     split: int,
     horizon: float | None,
 ) -> pd.DataFrame:
-    """Forecast the prints at `places` in `tape`, with the filtered mid and with the offset.
+    """Forecast each of `prints`, with the filtered mid and with the offset.
 
     Each forecast is made `ahead` trading days before its print: `horizon`, or else two lifetimes of
     an imbalance. Only those made after `split`, a time stamp in nanoseconds, are kept. `day` is
     when it is made, `error` is the print less the filtered mid's forecast, and `offset` is what the
     micro-price adds under `kappas`. The last two are in price units.
     """
-    rows, clock = tape.rows[places], market.clock
-    days, sectors = clock.read(rows["stamp"])[0], sector_numbers(market)
+    market, clock = pricer.market, pricer.market.clock
+    days, sectors = clock.read(prints.stamp)[0], market.sector_numbers
     parts = [np.empty((4, 0))]
-    for number, (name, sector) in enumerate(market.sectors.items()):
-        draws = flows.get(name)
+    for number, name in enumerate(market.sectors):
+        draws = pricer.flows.get(name)
         if draws is None or not kappas[name].any():
             continue
         lifetime = imbalance_scales(draws.generator, draws.net_flow)[1][0]
         ahead = horizon or _LIFETIMES_AHEAD * lifetime
-        own = np.flatnonzero((sectors[rows["asset"]] == number) & (days - ahead > clock.at(split)))
+        own = np.flatnonzero((sectors[prints.asset] == number) & (days - ahead > clock.at(split)))
         own = own[:: 1 + len(own) // _MOST_FORECASTS]
         if not len(own):
             continue
-        origins = (days[own] - ahead).clip(max=sector.events.end)
+        origins = (days[own] - ahead).clip(max=market.end)
         imbalance = expected_imbalance(draws.generator, draws.net_flow, horizon)[0]
-        kappa = kappas[name][rows["asset"][own] - np.searchsorted(sectors, number)]
-        offset = kappa * (draws.filter(sector.events, origins)[1][0] @ imbalance)
+        kappa = kappas[name][prints.asset[own] - np.searchsorted(sectors, number)]
+        states = pricer.states(name, market.timeline.stamps_of(origins, np.inf), np.arange(1))[0]
+        offset = kappa * (states @ imbalance)
         parts.append(np.array([own, origins, np.full(len(own), ahead), offset]))
     found = np.concatenate(parts, axis=1)
     which, origins, aheads, offsets = found[:, np.argsort(found[1], kind="stable")]
-    rows = rows[which.astype(np.int64)]
-    stamps = to_stamps(clock.wall_time(origins), clock.zone)
-    queries = queries_before(rows, stamps, market, flows, tape)
-    _, read = next(run_draws(fit, market, flows, tape, queries))
-    columns = rows["asset"], origins, aheads, rows["price"] - read["print_level"], offsets
-    return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))[read["prints"] > 0]
+    prints = prints.take(which.astype(np.int64))
+    stamps = market.timeline.stamps_of(origins, np.inf)
+    mids = pricer.mids(Queries.of(prints.asset, stamps, prints.source, prints.side, False))
+    columns = prints.asset, origins, aheads, prints.price - mids.next_print.mean, offsets
+    return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))[mids.prints > 0]
 
 
 def offset_gain(forecasts: pd.DataFrame) -> dict[str, Any]:

@@ -8,10 +8,9 @@ from scipy.special import ndtr
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.market._market import Market
-from bayesmmpp.market._prints import SOURCES
+from bayesmmpp.market._prints import SOURCES, PrintTable
 from bayesmmpp.market._stamps import to_times
-from bayesmmpp.mids._forecasts import Forecasts
-from bayesmmpp.mids._tape import assets_of, sector_numbers
+from bayesmmpp.mids import MidEstimates
 
 LEVELS = (0.5, 0.9, 0.99)
 _AGES = {  # In trading days.
@@ -26,39 +25,41 @@ _AGES = {  # In trading days.
 }
 
 
-def score_prints(forecasts: Forecasts, market: Market) -> pd.DataFrame:
+def score_prints(
+    prints: PrintTable, forecasts: MidEstimates, ticks: FloatArray, market: Market
+) -> pd.DataFrame:
     """Score each forecast against its print, one row per print.
 
     `rank` is the forecast's probability of a lower price. Where the price repeats or moves in
     ticks, it is drawn at random over the tie, so that it is uniform if the forecasts are right.
     """
-    rows, distribution, price = forecasts.rows, forecasts.distribution, forecasts.rows["price"]
-    reach = np.maximum(forecasts.tick / 2, 1e-12 * np.abs(price))
+    distribution, price = forecasts.next_print, prints.price
+    reach = np.maximum(ticks / 2, 1e-12 * np.abs(price))
     below, through = distribution.cdf(np.column_stack([price - reach, price + reach])).T
-    names = np.array([asset.name for asset in assets_of(market)], dtype=object)
-    sectors = np.array(list(market.sectors), dtype=object)[sector_numbers(market)]
+    names = np.array([asset.name for asset in market.assets], dtype=object)
+    sectors = np.array(list(market.sectors), dtype=object)[market.sector_numbers]
     return pd.DataFrame(
         {
-            "time": to_times(np.ascontiguousarray(rows["stamp"]), market.clock.zone),
-            "sector": sectors[rows["asset"]],
-            "asset": names[rows["asset"]],
-            "source": np.array(SOURCES, dtype=object)[rows["source"]],
-            "age": forecasts.age,
+            "time": to_times(prints.stamp, market.clock.zone),
+            "sector": sectors[prints.asset],
+            "asset": names[prints.asset],
+            "source": np.array(SOURCES, dtype=object)[prints.source],
+            "age": forecasts.baseline_age,
             "price": price,
             "forecast": distribution.quantile(0.5),
             "last_mid": forecasts.baseline,
-            "rank": below + (through - below) * np.random.default_rng(0).random(len(rows)),
+            "rank": below + (through - below) * np.random.default_rng(0).random(len(prints)),
             "crps": distribution.crps(price),
         }
     )
 
 
-def random_walk_crps(forecasts: Forecasts, past: Market) -> FloatArray:
+def random_walk_crps(prints: PrintTable, forecasts: MidEstimates, past: Market) -> FloatArray:
     """Each print's CRPS under a normal random walk from the last mid, at the `past` volatility.
 
     An asset with no past move takes the median volatility of the others, relative to its price.
     """
-    assets, own = assets_of(past), forecasts.rows["asset"]
+    assets, own = past.assets, prints.asset
     spans = np.array([np.ptp(a.price_times) if len(a.prices) else 0.0 for a in assets])
     squares = np.array([np.sum(np.diff(asset.prices) ** 2) for asset in assets])
     mids = np.abs([asset.mid for asset in assets])
@@ -66,8 +67,8 @@ def random_walk_crps(forecasts: Forecasts, past: Market) -> FloatArray:
     sigma = np.sqrt(squares / np.where(is_known, spans, 1.0))
     usual = np.median(sigma[is_known] / mids[is_known]) if is_known.any() else 0.0
     sd = np.where(is_known[own], sigma[own], usual * np.abs(forecasts.baseline))
-    sd = np.maximum(sd * np.sqrt(forecasts.elapsed.clip(0)), 1e-100)
-    z = (forecasts.rows["price"] - forecasts.baseline) / sd
+    sd = np.maximum(sd * np.sqrt(forecasts.baseline_elapsed.clip(0)), 1e-100)
+    z = (prints.price - forecasts.baseline) / sd
     return sd * (z * (2 * ndtr(z) - 1) + (np.sqrt(2) * np.exp(-(z**2) / 2) - 1) / np.sqrt(np.pi))
 
 

@@ -9,15 +9,13 @@ import pandas as pd
 from scipy.special import stdtr
 
 from bayesmmpp.bayes._finding import Finding
+from bayesmmpp.checks._forecasts import best_prints, foreseeing
 from bayesmmpp.checks._p_values import FEWEST_CLUSTERS, clustered_sum
 from bayesmmpp.checks._print_scores import is_held, score_prints
 from bayesmmpp.checks._result import CheckResult, combined, table
 from bayesmmpp.checks._verdicts import Judge
 from bayesmmpp.market._market import Market
-from bayesmmpp.mids._fit import fit_tape
-from bayesmmpp.mids._forecasts import best_prints, forecast_prints
-from bayesmmpp.mids._impacts import impacts_of
-from bayesmmpp.mids._tape import read_tape
+from bayesmmpp.mids import estimate_mids, fit_mids
 
 LEVEL, TOLERATED = 0.9, (0.85, 0.95)
 _LATER_SHARE, _MOST_LATER, _MOST_SCORED, _FITTED_PRINTS = 1 / 3, 20_000, 6_000, 5_000
@@ -45,17 +43,18 @@ def later_scores(market: Market) -> pd.DataFrame:
 
     A long log gives a random 6,000 of at most its last 20,000.
     """
-    tape = read_tape(market)
-    places = best_prints(tape)
+    prints = market.prints
+    places = best_prints(prints)
     count = min(int(_LATER_SHARE * len(places)), _MOST_LATER)
     if not count:
         return pd.DataFrame({"sector": []})
-    seen = int(np.searchsorted(tape.rows["stamp"], tape.rows["stamp"][places[-count]]))
-    past, places = tape.take(slice(seen)), places[places >= seen]
+    split = int(prints.stamp[places[-count]])
+    places = places[prints.stamp[places] >= split]
     if len(places) > _MOST_SCORED:
         places = np.sort(np.random.default_rng(0).choice(places, _MOST_SCORED, replace=False))
-    fit = fit_tape(market, past, impacts_of(market, None), _FITTED_PRINTS)
-    return score_prints(forecast_prints(fit, market, None, tape, places, seen), market)
+    fit, later = fit_mids(market, before=split, most_prints=_FITTED_PRINTS), prints.take(places)
+    queries = foreseeing(later, prints.take(prints.stamp < split))
+    return score_prints(later, estimate_mids(fit, market, None, queries), queries.tick, market)
 
 
 def _verdict(judge: Judge, scores: pd.DataFrame) -> Finding:

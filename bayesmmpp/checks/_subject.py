@@ -30,6 +30,7 @@ from bayesmmpp.price_impact._quasi_likelihood import PriceEvidence, counting_noi
 from bayesmmpp.pricing._offsets import MEASURES
 from bayesmmpp.pricing._parameters import Parameters
 from bayesmmpp.valuation._mixture import Mixture
+from bayesmmpp.valuation._sector_prices import SectorPrices
 from bayesmmpp.valuation._value import Valuation
 
 LIFETIME = "lifetime of an imbalance"
@@ -113,18 +114,7 @@ class Subject:
     @once
     def prices(self) -> tuple[Price, ...]:
         """Those that exist and are not a single point."""
-        every = (
-            Price(
-                index,
-                asset.name,
-                measure,
-                self.valuation.sectors[self.name].mixture(index, measure),
-            )
-            for index, asset in enumerate(self.sector.assets)
-            for measure in MEASURES
-            if np.isfinite(asset.mid)
-        )
-        return tuple(price for price in every if price.sd > 0)
+        return offset_prices(self.sector, self.valuation.sectors[self.name])
 
     @once
     def quotes(self) -> pd.DataFrame:
@@ -252,3 +242,14 @@ class Subject:
             return {}
         names = (f"κ of {asset.name}" for asset in self.sector.assets)
         return dict(zip(names, kappa.T, strict=True))
+
+
+def offset_prices(sector: Sector, priced: SectorPrices) -> tuple[Price, ...]:
+    """The sector's prices that exist and are not a single point."""
+    every = (
+        Price(index, asset.name, measure, priced.mixture(index, measure))
+        for index, asset in enumerate(sector.assets)
+        for measure in MEASURES
+        if np.isfinite(asset.mid)
+    )
+    return tuple(price for price in every if price.sd > 0)

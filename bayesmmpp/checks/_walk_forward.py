@@ -14,18 +14,19 @@ import pandas as pd
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError, SolverError
+from bayesmmpp.checks._forecasts import best_prints, foreseeing
 from bayesmmpp.checks._offset_gain import offset_forecasts, offset_gain
 from bayesmmpp.checks._print_scores import age_classes, figures, random_walk_crps, score_prints
 from bayesmmpp.em._point import fit_point
 from bayesmmpp.market._extend import extend
 from bayesmmpp.market._market import Market
 from bayesmmpp.mids import fit_mids
-from bayesmmpp.mids._forecasts import best_prints, forecast_prints
-from bayesmmpp.mids._tape import read_tape
 from bayesmmpp.mmpp._chain import imbalance_scales
 from bayesmmpp.pricing._parameters import Parameters
 from bayesmmpp.reading._log import RFQLog
 from bayesmmpp.settings._settings import Settings
+from bayesmmpp.valuation._drift import drift_of
+from bayesmmpp.valuation._pricer import Pricer
 
 # Refits come at fixed counts of requests, so that more rows never move an earlier one.
 _FIRST_REFIT, _GROWTH = 10, 1.5
@@ -163,18 +164,18 @@ def walk_forward(
     for split, until in zip(refits, [*refits[1:], market.as_of], strict=True):
         past, settings = prepare(split)
         (flows, kappas), later = _plug_in_flows(past, settings), extend(past, log, settings, until)
-        fit, tape = fit_mids(past, flows), read_tape(later, flows)
-        seen = int(np.searchsorted(tape.rows["stamp"], past.as_of.value, "right"))
-        places = best_prints(tape)
-        places = places[places >= seen][:: 1 + int(np.sum(places < seen)) // _MOST_PRINTS]
+        pricer = Pricer(later, flows, fit_mids(past, drift_of(past, flows)))
+        prints = later.prints
+        is_past, places = prints.stamp <= past.as_of.value, best_prints(prints)
+        places = places[~is_past[places]][:: 1 + int(is_past[places].sum()) // _MOST_PRINTS]
         if len(places):
-            forecasts = forecast_prints(fit, later, flows, tape, places, seen)
-            scored = score_prints(forecasts, later)
-            scores.append(scored.assign(last_mid_crps=random_walk_crps(forecasts, past)))
+            tested = prints.take(places)
+            queries = foreseeing(tested, prints.take(is_past))
+            forecasts = pricer.mids(queries)
+            scored = score_prints(tested, forecasts, queries.tick, later)
+            scores.append(scored.assign(last_mid_crps=random_walk_crps(tested, forecasts, past)))
             horizon = settings.prices.horizon
-            offsets.append(
-                offset_forecasts(fit, later, flows, kappas, tape, places, past.as_of.value, horizon)
-            )
+            offsets.append(offset_forecasts(pricer, kappas, tested, past.as_of.value, horizon))
     if not scores:
         raise InputError(
             f"{name}: there is nothing to score. That needs more than {_FIRST_REFIT} requests, and "

@@ -9,7 +9,6 @@ from typing import Any
 from bayesmmpp.market._market import Market
 from bayesmmpp.market._prepare import merged_lines
 from bayesmmpp.market._zone_evidence import PRICES
-from bayesmmpp.market._zones import Zones
 from bayesmmpp.reading._inspection import LISTED_LINES, pinned_config, summarise
 from bayesmmpp.reading._log import RFQLog
 from bayesmmpp.reading._wording import listed, printable, quoted
@@ -32,7 +31,7 @@ def show_inspection(
     if market is not None:
         tables = {key: log.config[key] for key in ("clock", "bursts") if key in log.config}
         merged = merged_lines(log, settings or validate(Settings, tables, "config"), market)
-        zones = market.history.zones or Zones()
+        zones = market.history.zones
         summary |= {
             "clock": market.clock.describe(),
             "counts": {reason: int(count) for reason, count in market.counts.items()},

@@ -83,7 +83,7 @@ def read_as_before(market: Market, log: RFQLog, ledger: Ledger) -> tuple[RFQLog,
     """
     log = with_dates(log)
     zone, own_zone = market.clock.zone, zone_name(log.requests["time"])
-    stored = market.history.zones or Zones(zone, zone)
+    stored = market.history.zones
     read = stated_zones(log, own_zone, InputSettings(**log.config.get("input", {})), None)
     if zone is None and own_zone is not None and own_zone == stored.requests:
         log = without_zone(log, own_zone)

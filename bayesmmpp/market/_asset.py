@@ -1,6 +1,6 @@
 """One asset of a market: its requests, its prices and its spread."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -28,10 +28,19 @@ class PrintSeries:
     side: NDArray[np.int8]
     price: FloatArray
 
+    @classmethod
+    def of(cls, source: int, side: int, stamps: IntArray, prices: FloatArray) -> "PrintSeries":
+        size = len(stamps)
+        return cls(stamps, np.full(size, source, np.int8), np.full(size, side, np.int8), prices)
+
+    @classmethod
+    def none(cls) -> "PrintSeries":
+        return cls.of(0, 0, np.empty(0, np.int64), np.empty(0))
+
 
 @dataclass(frozen=True, eq=False)
 class Asset:
-    """One asset up to as-of.
+    """One asset up to as-of. By default it has no request and no price.
 
     Attributes
     ----------
@@ -51,29 +60,29 @@ class Asset:
     doubtful_mid
         Its last print if that was screened out as wrong, else NaN. It may be a true jump.
     prints
-        What every source printed, for the filter of the true mid. None in a run of format 1.
+        What every source printed, for the filter of the true mid.
     spread_time
-        The wall time of the last composite bid and ask. None if it has none, or the run kept none.
+        The wall time of the last composite bid and ask. None if it has none.
     price_sides
         For each of `prices`, +1 if it is from a client's purchase, -1 from a sale, else 0. None if
-        no price is from a trade, or the run kept none.
+        no price is from a trade.
     """
 
     name: str
-    bid_requests: int
-    ask_requests: int
-    price_times: FloatArray
-    prices: FloatArray
-    mid: float
-    bid: float
-    ask: float
-    mid_age: float
+    bid_requests: int = 0
+    ask_requests: int = 0
+    price_times: FloatArray = field(default_factory=lambda: np.empty(0))
+    prices: FloatArray = field(default_factory=lambda: np.empty(0))
+    mid: float = np.nan
+    bid: float = np.nan
+    ask: float = np.nan
+    mid_age: float = np.nan
     flags: tuple[str, ...] = ()
     mid_time: pd.Timestamp | None = None
     price_source: str = "none"
     prices_at_requests: bool = False
-    doubtful_mid: float = float("nan")
-    prints: PrintSeries | None = None
+    doubtful_mid: float = np.nan
+    prints: PrintSeries = field(default_factory=PrintSeries.none)
     spread_time: pd.Timestamp | None = None
     price_sides: NDArray[np.int8] | None = None
 

@@ -24,14 +24,11 @@ def asset_variables(assets: list[Asset]) -> dict[str, tuple[str, Any, type]]:
     for keys, kind in ((_ASSET_COUNTS, np.int64), (_ASSET_NUMBERS, np.float64)):
         for key in keys:
             variables[f"asset_{key}"] = ("asset", [getattr(asset, key) for asset in assets], kind)
-    if any(asset.price_sides is not None for asset in assets):
-        variables["price_side"] = ("price", np.concatenate([a.sides for a in assets]), np.int8)
-    series = [asset.prints for asset in assets if asset.prints is not None]
-    if len(series) == len(assets):
-        variables["asset_prints"] = ("asset", [len(own.stamp) for own in series], np.int64)
-        for key, stored in _PRINT_TYPES.items():
-            values = np.concatenate([getattr(own, key) for own in series])
-            variables[f"print_{key}"] = ("print", values, stored)
+    variables["price_side"] = ("price", np.concatenate([a.sides for a in assets]), np.int8)
+    variables["asset_prints"] = ("asset", [len(a.prints.stamp) for a in assets], np.int64)
+    for key, stored in _PRINT_TYPES.items():
+        values = np.concatenate([getattr(asset.prints, key) for asset in assets])
+        variables[f"print_{key}"] = ("print", values, stored)
     return variables
 
 
@@ -42,24 +39,19 @@ def asset_record(asset: Asset) -> dict[str, Any]:
         "mid_time": None if asset.mid_time is None else asset.mid_time.isoformat(),
         "price_source": asset.price_source,
         "prices_at_requests": asset.prices_at_requests,
-        **({} if asset.spread_time is None else {"spread_time": asset.spread_time.isoformat()}),
+        "spread_time": None if asset.spread_time is None else asset.spread_time.isoformat(),
     }
 
 
 def stored_assets(
     arrays: Mapping[str, np.ndarray], records: list[Mapping[str, Any]], zone: str | None
 ) -> list[Asset]:
-    times, prices = (
-        split_by_sizes(arrays[k], arrays["asset_prices"]) for k in ("price_time", "price_mid")
+    times, prices, sides_of = (
+        split_by_sizes(arrays[key], arrays["asset_prices"])
+        for key in ("price_time", "price_mid", "price_side")
     )
-    sides = arrays.get("price_side", np.zeros(len(arrays["price_mid"])))
-    sides_of = split_by_sizes(sides, arrays["asset_prices"])
-    prints: list[PrintSeries | None] = [None] * len(records)
-    if "asset_prints" in arrays:
-        columns = (
-            split_by_sizes(arrays[f"print_{k}"], arrays["asset_prints"]) for k in _PRINT_TYPES
-        )
-        prints = [PrintSeries(*own) for own in zip(*columns, strict=True)]
+    columns = (split_by_sizes(arrays[f"print_{k}"], arrays["asset_prints"]) for k in _PRINT_TYPES)
+    prints = [PrintSeries(*own) for own in zip(*columns, strict=True)]
     return [
         Asset(
             name=record["name"],
@@ -68,12 +60,10 @@ def stored_assets(
             price_sides=sides_of[k] if sides_of[k].any() else None,
             prints=prints[k],
             flags=tuple(record["flags"]),
-            mid_time=None if record["mid_time"] is None else stored_time(record["mid_time"], zone),
+            mid_time=record["mid_time"] and stored_time(record["mid_time"], zone),
             price_source=record["price_source"],
             prices_at_requests=record["prices_at_requests"],
-            spread_time=stored_time(record["spread_time"], zone)
-            if "spread_time" in record
-            else None,
+            spread_time=record["spread_time"] and stored_time(record["spread_time"], zone),
             **{key: arrays[f"asset_{key}"][k].item() for key in _ASSET_COUNTS + _ASSET_NUMBERS},
         )
         for k, (record, own) in enumerate(zip(records, prices, strict=True))

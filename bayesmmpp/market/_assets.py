@@ -1,6 +1,5 @@
 """Each asset as the model sees it: screened prices in trading time, a last mid and a spread."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +22,7 @@ from bayesmmpp.market._mids import (
     sides_of,
 )
 from bayesmmpp.market._price_clock import PriceClock
-from bayesmmpp.market._prints import continued_prints, prints_of
+from bayesmmpp.market._prints import continued_prints
 from bayesmmpp.market._quotes import in_spreads, quote_table, quoted_distances
 from bayesmmpp.market._rows import Prints, Requests, Universe
 from bayesmmpp.market._spreads import (
@@ -33,13 +32,13 @@ from bayesmmpp.market._spreads import (
     pooled_half_spreads,
     pooling_scales,
 )
-from bayesmmpp.market._stale_sources import warn_of_displaced_prices, warn_of_old_spreads
 from bayesmmpp.market._stamps import to_time
 
 MID_FROM_TRADES, ASSUMED_SPREAD = "mid_from_trades", "assumed_spread"
 
 
 def build_assets(
+    before: list[Asset],
     requests: Requests,
     counted: Requests,
     prints: Prints,
@@ -47,15 +46,13 @@ def build_assets(
     price_clock: PriceClock,
     is_price: bool,
     ledger: Ledger,
-    stored: Mapping[str, Asset] | None = None,
 ) -> tuple[list[Asset], pd.DataFrame]:
-    """The assets of `universe` and the table of quotes. An asset in `stored` is continued.
+    """The assets of `universe`, continued from `before`, and the table of their new quotes.
 
     Every one of `requests` may bring a price; only the `counted` ones are part of the flow.
     `is_price` is False for yields and spreads.
     """
     size = len(universe.assets)
-    before = [(stored or {}).get(name) or _blank(name) for name in universe.assets]
     rows, filed = requests.by_asset(size), prints.by_asset(size)
     ledger.count("crossed or zero spreads", is_crossed(requests).sum() + is_crossed(prints).sum())
     composite = [composites(*sources) for sources in zip(rows, filed, strict=True)]
@@ -85,16 +82,13 @@ def build_assets(
                 bid_requests=old.bid_requests + int(sides[k, 0]),
                 ask_requests=old.ask_requests + int(sides[k, 1]),
                 doubtful_mid=doubtful[k],
-                prints=continued_prints(prints_of(old, price_clock.clock), filed[k], rows[k]),
+                prints=continued_prints(old.prints, filed[k], rows[k]),
                 spread_time=_spread_time(old, composite[k], price_clock.clock),
             )
         )
         scaled.append(in_spreads(rows[k], *distances[k], composite[k], asset.ask - asset.bid))
-    assets = _with_ages(assets, price_clock)
-    _explain(assets, ledger)
-    warn_of_displaced_prices(before, assets, price_clock, ledger)
-    warn_of_old_spreads(assets, price_clock, ledger)
-    return assets, quote_table(rows, scaled, universe.sectors, price_clock.clock, ledger)
+    quotes = quote_table(rows, scaled, universe.sectors, price_clock.clock, ledger)
+    return _with_ages(assets, price_clock), quotes
 
 
 def come_with_requests(assets: tuple[Asset, ...]) -> bool:
@@ -104,10 +98,6 @@ def come_with_requests(assets: tuple[Asset, ...]) -> bool:
     """
     total = sum(len(asset.prices) for asset in assets)
     return 4 * sum(len(asset.prices) for asset in assets if asset.prices_at_requests) > total
-
-
-def _blank(name: str) -> Asset:
-    return Asset(name, 0, 0, np.empty(0), np.empty(0), np.nan, np.nan, np.nan, np.nan)
 
 
 def _with_prices(
@@ -172,9 +162,6 @@ def _with_spread(
 def _spread_time(old: Asset, composite: Prints, clock: Clock) -> pd.Timestamp | None:
     if len(composite):
         return to_time(int(composite.stamp[-1]), clock.zone)
-    if old.spread_time is None and old.ask > old.bid and ASSUMED_SPREAD not in old.flags:
-        # The run did not date its spread, which is no newer than its last print.
-        return to_time(int(prints_of(old, clock).stamp[-1]), clock.zone)
     return old.spread_time
 
 
@@ -187,7 +174,8 @@ def _with_ages(assets: list[Asset], price_clock: PriceClock) -> list[Asset]:
     ]
 
 
-def _explain(assets: list[Asset], ledger: Ledger) -> None:
+def explain_prices(assets: list[Asset], ledger: Ledger) -> None:
+    """Say where mids and spreads come from, and which are missing or in doubt."""
     sources = {asset.price_source for asset in assets}
     if {FROM_FILE, FROM_LOG} <= sources:
         names = listing(asset.name for asset in assets if asset.price_source == FROM_LOG)

@@ -33,9 +33,8 @@ def count_old_requests(market: Market, old: pd.DataFrame, ledger: Ledger) -> Non
     history, zone = market.history, market.clock.zone
     stamps, last = to_stamps(old["time"], zone), history.last_request.value
     missed = int((stamps > last).sum())
-    if history.last_requests is not None:
-        for asset, sides in requests_at(old, last, zone).items():
-            missed += int(np.subtract(sides, history.last_requests.get(asset, 0)).clip(0).sum())
+    for asset, sides in requests_at(old, last, zone).items():
+        missed += int(np.subtract(sides, history.last_requests.get(asset, 0)).clip(0).sum())
     ledger.count("requests already in the run", len(old) - missed)
     ledger.count("requests that the run missed", missed)
     if missed:

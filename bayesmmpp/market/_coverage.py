@@ -15,7 +15,7 @@ _ENOUGH_OTHERS = 10
 
 
 def warn_of_coverage(
-    sectors: Mapping[str, Sector], clock: Clock, ledger: Ledger, since: float = 0.0
+    sectors: Mapping[str, Sector], clock: Clock, ledger: Ledger, since: float
 ) -> None:
     """Warn where the log, a sector or a side falls silent, and of a late change in a side's share.
 

@@ -11,6 +11,7 @@ from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._rows import Requests
 from bayesmmpp.market._stamps import DAY, SECOND
 from bayesmmpp.market._ties import spread_ties
+from bayesmmpp.market._timeline import SAME_TIME
 
 OUTSIDE_HOURS = "outside trading hours"
 _MANY_OUTSIDE = 0.05
@@ -33,11 +34,12 @@ def build_flow(
     clock: Clock,
     resolution: int,
     ledger: Ledger,
-    start: float = 0.0,
+    start: float,
 ) -> Flow:
     """The events after trading time `start`. A burst on a stopped clock is left out whole."""
     times, speeds = clock.read(requests.stamp[bursts.last])
-    is_open = (speeds > 0) & (times > start)
+    # A request at the very opening has the trading time of an as-of in the night before.
+    is_open = (speeds > 0) & (times > start - SAME_TIME)
     counted = is_open[bursts.of_request]
     ledger.count(OUTSIDE_HOURS, (~counted).sum())
     for reason, rows in bursts.left_out().items():
@@ -67,7 +69,7 @@ def event_stamps(requests: Requests, bursts: Bursts) -> IntArray:
 
 def warn_of_hours(requests: int, clock: Clock, ledger: Ledger) -> None:
     outside = ledger.counts.get(OUTSIDE_HOURS, 0)
-    if outside > _MANY_OUTSIDE * requests:
+    if outside > max(_MANY_OUTSIDE * requests, 1):
         ledger.warn(
             f"{outside} of {requests} requests fall outside trading hours and are left out. "
             f"{clock.describe()} Check the [clock] table and the time zone."

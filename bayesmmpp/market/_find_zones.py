@@ -34,13 +34,12 @@ class Freedom:
 
     Attributes
     ----------
-    prices, market
-        Whether the price file's times may be shifted, and whether the clock's zone may change.
+    market
+        Whether the clock's zone may change.
     settled
         The first and the last day, counted from 1970, that must be read as they were.
     """
 
-    prices: bool = True
     market: bool = True
     settled: tuple[int, int] | None = None
 
@@ -148,8 +147,7 @@ class _Search:
 
     def may_stamp(self, requests: str, prices: str) -> bool:
         return (
-            self.freedom.prices
-            and self.now.known("requests") in (None, requests)
+            self.now.known("requests") in (None, requests)
             and self.now.known("prices") in (None, prices)
             and not self.lag(requests, prices, self._settled()).any()
         )

@@ -28,7 +28,7 @@ def warn_of_later_moves(
     stamps = to_stamps(prices["time"], zone)
     later = prices[stamps > until].sort_values("time", kind="stable")
     mids = later["mid"].fillna((later["bid"] + later["ask"]) / 2)
-    # A dict, since pandas cannot look up a grouped category whose code is over 127.
+    # A dict: with no later price, pandas overflows on looking up a category past the 128th.
     closing = dict(mids.groupby(later["asset"], observed=True).last().items())
     moved = [
         asset.name

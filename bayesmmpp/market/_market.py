@@ -1,31 +1,22 @@
 """A log as the model sees it: events and prices in trading time, by sector. No client is named."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._bursts import BurstRule
 from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._unlogged_days import filed_prices, find_unlogged_days
+from bayesmmpp.market._prints import PrintTable, print_table
+from bayesmmpp.market._stamps import to_time
+from bayesmmpp.market._timeline import Observed, Timeline
 from bayesmmpp.market._zones import Zones
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.reading._log import Source
-
-
-class Hole(NamedTuple):
-    """Nothing is known of a sector's flow from trading day `day` until it `resumes`.
-
-    That is for `missing_days`, of which the clock may skip some or all.
-    """
-
-    day: float
-    resumes: float
-    missing_days: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +25,7 @@ class Sector:
 
     `prices_at_requests` says that the prices come with the requests, so that the time between two
     of them is itself informative. `is_price` is False for yields and spreads, whose moves do not
-    grow with their level. `holes` are in order. They are None in a run that was stored without
-    them, which verifies by its own rules: missing data moves no mid, and relaxes the state only
-    at the end of the log.
+    grow with their level.
     """
 
     name: str
@@ -44,7 +33,6 @@ class Sector:
     assets: tuple[Asset, ...]
     prices_at_requests: bool
     is_price: bool = True
-    holes: tuple[Hole, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -53,23 +41,26 @@ class History:
 
     Attributes
     ----------
-    daily_requests
-        Bid and ask requests by local date (ISO 8601), before any is merged or left out.
     resolution
         The step of the timestamps, in nanoseconds.
     zones
-        How the times were read. None in a run of format 1, whose reading is never changed.
+        How the times were read.
+    daily_requests
+        Bid and ask requests by local date (ISO 8601), before any is merged or left out.
     last_requests
-        Bid and ask requests by asset at the stamp `last_request`. None in a run that kept none.
+        Bid and ask requests by asset at the stamp `last_request`.
+    all_prints_since
+        The stamp from which every print is kept. Earlier ones are only the screened mids.
     """
 
     first_request: pd.Timestamp
     last_request: pd.Timestamp
-    daily_requests: Mapping[str, list[int]]
     resolution: int
     bursts: BurstRule
-    zones: Zones | None = None
-    last_requests: Mapping[str, list[int]] | None = None
+    zones: Zones
+    daily_requests: Mapping[str, list[int]] = field(default_factory=dict)
+    last_requests: Mapping[str, list[int]] = field(default_factory=dict)
+    all_prints_since: int = 0
 
     @property
     def merges_bursts(self) -> bool:
@@ -89,29 +80,66 @@ class Market:
         One row per request with a quote, a mid and an outcome: `sector`, `time` (trading days),
         `is_ask`, `distance` (from the mid, in the dealer's favour, in composite spreads, or in
         assumed ones where there are none), `won`.
-    counts
-        Rows read, dropped, merged or repaired, by reason.
     quoted_in
         "price", or "yield" or "spread", which may fall below zero.
-    missing_days
-        Trading days between where the clock stopped for want of requests and as-of. Nothing is
-        known of the flow on them, so they are no part of any sector's events.
+    counts
+        Rows read, dropped, merged or repaired, by reason.
     """
 
-    as_of: pd.Timestamp
-    clock: Clock
+    timeline: Timeline
     sectors: Mapping[str, Sector]
     quotes: pd.DataFrame
-    counts: Mapping[str, int]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    sources: tuple[Source, ...]
     history: History
-    missing_days: float = 0.0
     quoted_in: str = "price"
+    counts: Mapping[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    sources: tuple[Source, ...] = ()
 
     @cached_property
-    def unlogged_days(self) -> tuple[date, ...]:
-        """The days that the clock skips for want of requests, although prices moved on them."""
-        assets = (asset for sector in self.sectors.values() for asset in sector.assets)
-        return find_unlogged_days(self.clock, map(filed_prices, assets), self.as_of.value)
+    def as_of(self) -> pd.Timestamp:
+        return to_time(self.timeline.as_of, self.clock.zone)
+
+    @property
+    def clock(self) -> Clock:
+        return self.timeline.clock
+
+    @property
+    def missing_days(self) -> float:
+        """The trading days of missing data just before as-of."""
+        return self.timeline.missing_days
+
+    @property
+    def end(self) -> float:
+        """As-of in trading days."""
+        return max(sector.events.end for sector in self.sectors.values())
+
+    @property
+    def event_times(self) -> FloatArray:
+        """Of all sectors, in order, in trading days."""
+        return np.sort(np.concatenate([sector.events.times for sector in self.sectors.values()]))
+
+    @property
+    def assets(self) -> list[Asset]:
+        """Sector by sector. An asset's number is its index here."""
+        return [asset for sector in self.sectors.values() for asset in sector.assets]
+
+    @property
+    def sector_numbers(self) -> IntArray:
+        """The index of each asset's sector, (assets,)."""
+        sizes = [len(sector.assets) for sector in self.sectors.values()]
+        return np.repeat(np.arange(len(sizes)), sizes)
+
+    @property
+    def prints(self) -> PrintTable:
+        """Every asset's prints in one table, which is built on each call."""
+        return print_table([asset.prints for asset in self.assets])
+
+    def observed(self, sector: str) -> Observed:
+        """A sector's events and missing spans, in its flow time."""
+        return self.timeline.observed(sector, self.sectors[sector].events)
+
+    def flow_times(self, sector: str, stamps: IntArray) -> FloatArray:
+        """Each stamp in the sector's flow time. As-of and anything later are at its end."""
+        end, times = self.observed(sector).events.end, self.timeline.flow_times(sector, stamps)
+        return np.where(stamps < self.timeline.as_of, times.clip(max=end), end)

@@ -1,51 +1,40 @@
-"""Each sector's holes, through which its state relaxes; and how much is missing at a given time."""
+"""Which of a market's silences are missing data: each sector's holes."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
-from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp._arrays import FloatArray
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._holes import silences
-from bayesmmpp.market._market import Hole, Market, Sector
-from bayesmmpp.market._stamps import to_stamps
-from bayesmmpp.market._unlogged_days import day_middles
+from bayesmmpp.market._market import Market, Sector
+from bayesmmpp.market._timeline import DECIMALS, SAME_TIME, Hole, Timeline, reading_at
+from bayesmmpp.market._unlogged_days import day_middles, find_unlogged_days
 
 LONGEST_HOLIDAY = 3.0
-SAME_TIME = 1e-7
-"""Trading days: times closer than this differ by rounding alone."""
-_DECIMALS = 5
 
 
-def with_holes(market: Market, earlier: Market | None = None) -> Market:
-    """`market`, which may continue an `earlier` one, with each sector's holes."""
-    times = {name: sector.events.times for name, sector in market.sectors.items()}
-    end = max(sector.events.end for sector in market.sectors.values())
-    holes = find_holes(times, end, market.clock, market.unlogged_days, earlier)
-    sectors = {name: replace(own, holes=holes[name]) for name, own in market.sectors.items()}
-    return replace(market, sectors=sectors)
-
-
-def find_holes(
-    times: Mapping[str, FloatArray],
-    end: float,
+def find_timeline(
     clock: Clock,
-    unlogged: tuple[date, ...],
-    earlier: Market | None,
-) -> dict[str, tuple[Hole, ...]]:
-    """By sector, where it or the whole log is silent for too long, or `clock` skips missing data.
+    as_of: int,
+    missing_days: float,
+    sectors: Mapping[str, Sector],
+    earlier: Market | None = None,
+) -> Timeline:
+    """The timeline of `sectors`. What an `earlier` market took for missing data stays so."""
+    assets = (asset for sector in sectors.values() for asset in sector.assets)
+    unlogged = find_unlogged_days(clock, assets, as_of)
+    holes = _find_holes(sectors, clock, unlogged, earlier)
+    return Timeline(clock, as_of, holes, missing_days, unlogged)
 
-    Parameters
-    ----------
-    times, end
-        Each sector's events, and as-of, in trading days.
-    unlogged
-        The days that `clock` skips although prices moved.
-    earlier
-        What this market took for missing data stays so.
-    """
+
+def _find_holes(
+    sectors: Mapping[str, Sector], clock: Clock, unlogged: tuple[date, ...], earlier: Market | None
+) -> dict[str, tuple[Hole, ...]]:
+    """By sector, where it or the whole log is silent too long, or `clock` skips missing data."""
+    times = {name: sector.events.times for name, sector in sectors.items()}
+    end = max(sector.events.end for sector in sectors.values())
     every = np.sort(np.concatenate(list(times.values())))
     if not len(every):
         return dict.fromkeys(times, ())
@@ -54,8 +43,7 @@ def find_holes(
     holes = {}
     for name, own in times.items():
         spans = [*shared, *silences(own, every[0], end)]
-        known = earlier.sectors[name].holes if earlier else None
-        for start, resumes, _ in known or ():
+        for start, resumes, _ in earlier.timeline.holes.get(name, ()) if earlier else ():
             if resumes > start:
                 spans.append((start, float(every[every > resumes].min(initial=end))))
         silent = [_hole(*span, every[-1], clock) for span in _joined(spans)]
@@ -66,35 +54,12 @@ def find_holes(
     return holes
 
 
-def missing_in_holes(market: Market, sector: Sector, stamps: IntArray) -> FloatArray:
-    """For each stamp inside one of the sector's holes, the trading days of it that have passed."""
-    missing, clock = np.zeros(len(stamps)), market.clock
-    if not sector.holes:
-        return missing
-    days, passed = clock.read(stamps)[0], clock.uninterrupted().read(stamps)[0]
-    for hole in sector.holes:
-        inside = (days >= hole.day - SAME_TIME) & (days <= hole.resumes + SAME_TIME)
-        began = _reading(clock.uninterrupted(), clock, np.array([hole.day - SAME_TIME]))
-        missing[inside] = np.round(passed[inside] - began, _DECIMALS).clip(0, hole.missing_days)
-    return missing
-
-
-def missing_at_the_end(market: Market, stamps: IntArray) -> FloatArray:
-    """For each stamp, how many of the market's final `missing_days` have passed."""
-    if not market.missing_days:
-        return np.zeros(len(stamps))
-    regular = market.clock.uninterrupted()
-    to_come = regular.at(market.as_of.value) - regular.read(stamps)[0]
-    return np.maximum(market.missing_days - to_come, 0.0)
-
-
 def _known_standstills(market: Market | None) -> FloatArray:
     """The first and last trading day of each span where the clock skipped missing data, (n, 2)."""
-    sectors = market.sectors.values() if market else ()
-    spans = [(x.day, x.day) for own in sectors for x in own.holes or () if x.day == x.resumes]
+    holes = market.timeline.holes.values() if market else ()
+    spans = [(x.day, x.day) for own in holes for x in own if x.day == x.resumes]
     if market and market.missing_days:
-        last = max(own.events.times.max(initial=0.0) for own in sectors)
-        spans.append((last, max(own.events.end for own in sectors)))
+        spans.append((market.event_times.max(initial=0.0), market.end))
     return np.reshape(spans, (-1, 2))
 
 
@@ -107,10 +72,8 @@ def _interrupted(
     have opened it again. Other shut days are not enough: requests may resume at the next opening.
     """
     days = [clock.at(start) for start, _ in clock.pauses]
-    if earlier and earlier.missing_days:
-        then = max(sector.events.end for sector in earlier.sectors.values())
-        if clock.at(earlier.as_of.value) > then + SAME_TIME:
-            days.append(then)
+    if earlier and earlier.missing_days and clock.at(earlier.as_of.value) > earlier.end + SAME_TIME:
+        days.append(earlier.end)
     edges, places = np.append(every, end), np.searchsorted(every, np.add(days, SAME_TIME))
     return [(float(edges[k - 1]), float(edges[k])) for k in places[places > 0]]
 
@@ -131,8 +94,8 @@ def _skipped(
     days = days[(np.diff(days, prepend=0) > SAME_TIME) & (days + SAME_TIME < last_event)]
 
     def skipped(other: Clock) -> FloatArray:
-        before, after = (_reading(other, clock, days + x) for x in (-SAME_TIME, SAME_TIME))
-        return np.round(after - before, _DECIMALS)
+        before, after = (reading_at(other, clock, days + x) for x in (-SAME_TIME, SAME_TIME))
+        return np.round(after - before, DECIMALS)
 
     whole, at = skipped(regular), days[:, None]
     is_known = ((at >= known[:, 0] - SAME_TIME) & (at <= known[:, 1] + SAME_TIME)).any(axis=1)
@@ -158,10 +121,5 @@ def _hole(start: float, end: float, last_event: float, clock: Clock) -> Hole:
     resumes = end - 2 * SAME_TIME if end <= last_event else end
     # What the clock skips after the last event is in the market's own `missing_days`.
     seen = min(resumes, last_event)
-    began, ended = _reading(clock.uninterrupted(), clock, np.array([start - SAME_TIME, seen]))
+    began, ended = reading_at(clock.uninterrupted(), clock, np.array([start - SAME_TIME, seen]))
     return Hole(start, resumes, float(ended - began + resumes - seen))
-
-
-def _reading(other: Clock, clock: Clock, days: FloatArray) -> FloatArray:
-    """What the `other` clock shows when `clock` first shows each of `days`."""
-    return other.read(to_stamps(clock.wall_time(days), clock.zone))[0]

@@ -1,4 +1,4 @@
-"""From a log to a market: the steps in their order."""
+"""From a log to a market: learn its conventions, make an empty market of them, and grow that."""
 
 import numpy as np
 import pandas as pd
@@ -6,31 +6,29 @@ import pandas as pd
 from bayesmmpp._arrays import BoolArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.market._align import align, clock_in, prices_in
-from bayesmmpp.market._assets import build_assets, come_with_requests
+from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._bursts import find_bursts, learn_burst_rule
-from bayesmmpp.market._client_column import warn_of_clients
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._closes import with_dates
-from bayesmmpp.market._continuity import requests_at
-from bayesmmpp.market._coverage import warn_of_coverage
-from bayesmmpp.market._events import (
-    OUTSIDE_HOURS,
-    build_flow,
-    event_stamps,
-    warn_of_hours,
-)
+from bayesmmpp.market._events import OUTSIDE_HOURS, event_stamps
 from bayesmmpp.market._find_zones import Freedom
-from bayesmmpp.market._later_prices import warn_of_later_moves
+from bayesmmpp.market._grow import Arrivals
+from bayesmmpp.market._intake import (
+    longer_history,
+    open_ledger,
+    take_in,
+    up_to,
+    with_account,
+    zone_and_as_of,
+)
 from bayesmmpp.market._learn_clock import learn_clock, set_clock
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._market import History, Market, Sector
-from bayesmmpp.market._missing import with_holes
-from bayesmmpp.market._price_clock import PriceClock
-from bayesmmpp.market._rows import Requests, daily_requests, read_prints, read_requests
-from bayesmmpp.market._silence import final_silence
-from bayesmmpp.market._stamps import to_local, to_stamps, to_time, zone_name
+from bayesmmpp.market._quotes import quote_frame
+from bayesmmpp.market._rows import Requests, Universe, read_prints, read_requests
+from bayesmmpp.market._stamps import to_local, to_time
 from bayesmmpp.market._ties import find_resolution
-from bayesmmpp.market._unlogged_days import warn_of_unlogged_days
+from bayesmmpp.market._timeline import Timeline
 from bayesmmpp.market._zones import Zones, stated_zones
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.reading._log import RFQLog
@@ -84,93 +82,39 @@ def prepare(
         raise InputError("clock and log must both have a time zone, or neither. Set timezone.")
     ledger.note(clock.describe())
 
-    flow = build_flow(allowed, bursts, len(universe.sectors), clock, resolution, ledger)
-    warn_of_hours(len(requests), clock, ledger)
-    warn_of_clients(allowed, bursts, rule, clock, resolution, settings.bursts, ledger)
-    clock, missing_days = final_silence(clock, np.sort(np.concatenate(flow.times)), until, ledger)
-    end = max(clock.at(until), *(times.max(initial=0.0) for times in flow.times))
-
+    first = to_time(int(requests.stamp[0]), zone)
+    history = History(first, first, resolution, rule, zones)
+    empty = empty_market(universe, clock, history, settings.input.quoted_in)
     priced = None if prices is None else up_to(prices, until, zone, "prices after as-of", ledger)
     prints = read_prints(priced, universe.assets, zone, ledger)
-    price_clock = PriceClock(clock, until, int(requests.stamp[-1]))
-    is_price = settings.input.quoted_in == "price"
-    assets, quotes = build_assets(
-        requests, flow.requests, prints, universe, price_clock, is_price, ledger
-    )
-    warn_of_unlogged_days(clock, assets, int(requests.stamp[0]), int(requests.stamp[-1]), ledger)
-    if as_of is None:
-        warn_of_later_moves(prices, assets, until, zone, ledger)
+    history = longer_history(history, frame, zone)
+    new = Arrivals(until, requests, prints, allowed, bursts, clock, history)
+    market = take_in(empty, new, prices if as_of is None else None, settings.bursts, ledger)
+    return with_account(market, log, ledger)
+
+
+def empty_market(universe: Universe, clock: Clock, history: History, quoted_in: str) -> Market:
+    """The market just before its first request: its assets are named, and nothing has happened."""
     sectors = {}
     for k, name in enumerate(universe.sectors):
-        own = tuple(assets[member] for member in np.flatnonzero(universe.sector_of == k))
-        events = Events(flow.times[k], flow.is_ask[k], end)
-        sectors[name] = Sector(name, events, own, come_with_requests(own), is_price)
-    warn_of_coverage(sectors, clock, ledger)
-    found = Market(
-        as_of=to_time(until, zone),
-        clock=clock,
-        sectors=sectors,
-        quotes=quotes,
-        counts=ledger.counts,
-        notes=tuple(ledger.notes),
-        warnings=tuple(ledger.warnings),
-        sources=log.sources,
-        history=History(
-            to_time(int(requests.stamp[0]), zone),
-            to_time(int(requests.stamp[-1]), zone),
-            daily_requests(requests.stamp, requests.is_ask, zone),
-            resolution,
-            rule,
-            zones,
-            requests_at(frame, int(requests.stamp[-1]), zone),
-        ),
-        missing_days=missing_days,
-        quoted_in=settings.input.quoted_in,
-    )
-    return with_holes(found)
+        own = tuple(Asset(universe.assets[n]) for n in np.flatnonzero(universe.sector_of == k))
+        sectors[name] = Sector(name, Events([], [], 0.0), own, False, quoted_in == "price")
+    nothing = np.empty(0)
+    quotes = quote_frame(universe.sectors, np.empty(0, np.int64), *[nothing] * 4)
+    timeline = Timeline(clock, history.first_request.value - 1)
+    return Market(timeline, sectors, quotes, history, quoted_in)
 
 
 def merged_lines(log: RFQLog, settings: Settings, market: Market) -> dict[str, list[int]]:
     """The lines of the requests that the bursts of `market` absorbed, by reason."""
     zone, rule = market.clock.zone, market.history.bursts
     requests, _ = read_requests(log.requests, zone, Ledger())
-    base = clock_in(zone, market.history.zones or Zones())
+    base = clock_in(zone, market.history.zones)
     allowed = requests.take(_is_allowed(requests, settings.clock, base))
     left_out = find_bursts(allowed, settings.bursts, rule).left_out()
     return {
         why: np.sort(allowed.line[rows]).tolist() for why, rows in left_out.items() if rows.any()
     }
-
-
-def zone_and_as_of(
-    log: RFQLog, as_of: pd.Timestamp | None, zone: str | None = None
-) -> tuple[str | None, int]:
-    """The log's zone unless one is given, and as-of as a stamp."""
-    times = log.requests["time"]
-    if times.empty:
-        raise InputError("the log has no requests. Check the file, and which rows were dropped.")
-    zone = zone or zone_name(times)
-    try:
-        return zone, int(to_stamps(times.max() if as_of is None else as_of, zone)[0])
-    except InputError as error:
-        raise InputError(f"as-of: {error}") from None
-    except (ValueError, TypeError, OverflowError):
-        raise InputError(
-            f"as-of is {as_of}, which is no usable time. Write it as 2024-03-28 17:00."
-        ) from None
-
-
-def open_ledger(log: RFQLog) -> Ledger:
-    counts = {"rows read": log.rows or len(log.requests), **log.dropped}
-    return Ledger(counts, list(log.notes), list(log.warnings))
-
-
-def up_to(
-    frame: pd.DataFrame, until: int, zone: str | None, reason: str, ledger: Ledger
-) -> pd.DataFrame:
-    later = to_stamps(frame["time"], zone) > until
-    ledger.count(reason, later.sum())
-    return frame[~later] if later.any() else frame
 
 
 def within_set_hours(

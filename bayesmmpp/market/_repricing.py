@@ -7,15 +7,12 @@ import numpy as np
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.market._asset import Asset, PrintSeries
-from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._ledger import Ledger, listing
-from bayesmmpp.market._prints import SOURCES, continued_prints, prints_of
+from bayesmmpp.market._market import Market
+from bayesmmpp.market._prints import SOURCES, continued_prints
 from bayesmmpp.market._rows import Prints, Requests
 from bayesmmpp.market._stamps import to_time
 
-_NOTHING = PrintSeries(
-    np.empty(0, np.int64), np.empty(0, np.int8), np.empty(0, np.int8), np.empty(0)
-)
 _FEW_PRINTS = 5
 # In powers of ten. No market moves a hundredfold, but a default may cost nine tenths.
 _OTHER_UNIT, _NEAR, _SUSPECT = 2, 0.2, 0.5
@@ -23,30 +20,25 @@ _OTHER_UNIT, _NEAR, _SUSPECT = 2, 0.2, 0.5
 _SAME_PRICE = 1e-6
 
 
-def check_prices(
-    stored: Mapping[str, Asset],
-    requests: Requests,
-    prints: Prints,
-    clock: Clock,
-    since: int,
-    ledger: Ledger,
-) -> None:
-    """Refuse prices in another unit, and warn of those up to `since` that the run did not have.
+def check_prices(market: Market, requests: Requests, prints: Prints, ledger: Ledger) -> None:
+    """Refuse prices in another unit, and warn of those up to as-of that `market` does not have.
 
-    `requests` and `prints` are all the new log's rows, and index `stored` by their `asset`.
+    `requests` and `prints` are all the new log's rows. They number the assets in order of name.
     """
+    stored, since = sorted(market.assets, key=lambda asset: asset.name), market.timeline.as_of
     steps: dict[str, dict[str, float]] = {source: {} for source in SOURCES}
     corrections: dict[str, tuple[int, str]] = {}
     rows, filed = requests.by_asset(len(stored)), prints.by_asset(len(stored))
-    for k, (name, asset) in enumerate(stored.items()):
-        old, new = prints_of(asset, clock), continued_prints(_NOTHING, filed[k], rows[k])
+    for k, asset in enumerate(stored):
+        name, old = asset.name, asset.prints
+        new = continued_prints(PrintSeries.none(), filed[k], rows[k])
         for code, source in enumerate(SOURCES):
             before = old.price[old.source == code]
             after = new.price[(new.source == code) & (new.stamp > since)]
             steps[source][name] = _step(before if len(before) else np.array([asset.mid]), after)
-        changed, was = _changed(asset, old, new, since)
+        changed, was = _changed(asset, new, since, market.history.all_prints_since)
         if len(changed):
-            last, time = changed[-1], to_time(int(new.stamp[changed[-1]]), clock.zone)
+            last, time = changed[-1], to_time(int(new.stamp[changed[-1]]), market.clock.zone)
             had = "none" if np.isnan(was[-1]) else f"{was[-1]:.10g}"
             corrections[name] = (
                 len(changed),
@@ -92,25 +84,23 @@ def _check_unit(source: str, steps: Mapping[str, float], ledger: Ledger) -> None
 
 
 def _changed(
-    asset: Asset, old: PrintSeries, new: PrintSeries, since: int
+    asset: Asset, new: PrintSeries, since: int, all_prints_since: int
 ) -> tuple[np.ndarray, FloatArray]:
-    """The rows of `new` up to `since` that differ from `old`, and the old prices (NaN if none)."""
-    was, compared = np.full(len(new.stamp), np.nan), new.stamp <= since
-    if asset.prints is None:
-        # Format 1 kept the wall time of the last mid alone, and trade prices less their bounce.
-        if asset.mid_time is None or asset.price_source == SOURCES[-1]:
-            return np.empty(0, np.int64), np.empty(0)
-        compared &= new.source == SOURCES.index(asset.price_source)
-        compared &= (new.stamp >= asset.mid_time.value) & (new.price != asset.doubtful_mid)
-        was[new.stamp == asset.mid_time.value] = asset.mid
-    else:
-        # An export that reaches further back than the run did corrects nothing.
-        compared &= new.stamp >= old.stamp.min(initial=since)
-        kinds_old, kinds_new = (3 * own.source.astype(np.int64) + own.side for own in (old, new))
-        for kind in np.intersect1d(kinds_old, kinds_new):
-            stamps, prices = old.stamp[kinds_old == kind], old.price[kinds_old == kind]
-            own = np.flatnonzero(kinds_new == kind)
-            at = np.minimum(np.searchsorted(stamps, new.stamp[own]), len(stamps) - 1)
-            was[own] = np.where(stamps[at] == new.stamp[own], prices[at], np.nan)
+    """The rows of `new` up to `since` that the asset has otherwise; and its prices, or NaN."""
+    old, was = asset.prints, np.full(len(new.stamp), np.nan)
+    # An export that reaches further back than the run did corrects nothing.
+    compared = new.stamp >= max(int(old.stamp.min(initial=since)), all_prints_since)
+    if asset.mid_time is not None:
+        # Whatever else is kept, the last mid is, and no later print of its source was believed.
+        is_its_source = (new.source == SOURCES.index(asset.price_source)) & (new.side == 0)
+        is_latest = (new.stamp >= asset.mid_time.value) & (new.price != asset.doubtful_mid)
+        compared |= is_its_source & is_latest
+    compared &= new.stamp <= since
+    kinds_old, kinds_new = (3 * own.source.astype(np.int64) + own.side for own in (old, new))
+    for kind in np.intersect1d(kinds_old, kinds_new):
+        stamps, prices = old.stamp[kinds_old == kind], old.price[kinds_old == kind]
+        own = np.flatnonzero(kinds_new == kind)
+        at = np.minimum(np.searchsorted(stamps, new.stamp[own]), len(stamps) - 1)
+        was[own] = np.where(stamps[at] == new.stamp[own], prices[at], np.nan)
     changed = np.flatnonzero(compared & ~np.isclose(new.price, was, rtol=_SAME_PRICE, atol=0))
     return changed, was[changed]

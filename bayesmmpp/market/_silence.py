@@ -19,7 +19,7 @@ _ROUNDING = 1000
 
 
 def final_silence(
-    clock: Clock, times: FloatArray, as_of: int, ledger: Ledger, since: int | None = None
+    clock: Clock, times: FloatArray, as_of: int, ledger: Ledger, since: int
 ) -> tuple[Clock, float]:
     """The clock, stopped where the requests evidently end, and the trading days that it skips.
 
@@ -45,7 +45,7 @@ def final_silence(
         holes = silences(times, times[0], times[-1] + judged)
         is_hole = any(start == times[-1] for start, _ in holes)
         if is_hole or silence > min(1.0, _PART_OF_THE_LOG * np.ptp(times)):
-            start = last if since is None else max(last, since)
+            start = max(last, since)
             clock = replace(clock, pauses=(*clock.pauses, *[(start, as_of)] * (start < as_of)))
             counted = clock.at(as_of) - clock.at(last)
         else:

@@ -7,7 +7,7 @@ from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._mids import FROM_FILE, FROM_LOG, FROM_TRADES
 from bayesmmpp.market._price_clock import PriceClock
-from bayesmmpp.market._prints import SOURCES, prints_of
+from bayesmmpp.market._prints import SOURCES
 
 _MUCH_OLDER = 5.0  # In trading days.
 _MUCH_THINNER = 5
@@ -27,8 +27,7 @@ def warn_of_displaced_prices(
 
     Only the prints that `before` lacks are counted.
     """
-    clock = price_clock.clock
-    series = [prints_of(asset, clock) for asset in assets]
+    series = [asset.prints for asset in assets]
     every_age = price_clock.ages(np.concatenate([prints.stamp for prints in series]))
     by_asset = np.split(every_age, np.cumsum([len(prints.stamp) for prints in series])[:-1])
     found: dict[tuple[str, str], list[str]] = {}
@@ -40,7 +39,7 @@ def warn_of_displaced_prices(
         for lesser in range(used + 1, len(SOURCES)):
             other = ages[(prints.source == lesser) & is_price]
             if _is_much_poorer(own, other):
-                new = prints.source[len(prints_of(old, clock).source) :]
+                new = prints.source[len(old.prints.source) :]
                 ledger.count("prices displaced by a thin or old source", (new == lesser).sum())
                 found.setdefault((asset.price_source, SOURCES[lesser]), []).append(
                     f"{asset.name} ({len(own)} against {len(other)} prints, the last "

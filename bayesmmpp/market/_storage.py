@@ -1,8 +1,7 @@
 """A market as plain arrays and JSON, and back, bit for bit.
 
-Released runs hold this layout, so a key may be added but never changed. Names and text are in the
-JSON and every series is in the arrays. Sectors and assets follow each other in the JSON's order,
-and `sector_events` and `asset_prices` say how many entries each has.
+Names and text are in the JSON and every series is in the arrays. Sectors and assets follow each
+other in the JSON's order, and `sector_events` and `asset_prices` say how many entries each has.
 """
 
 from collections.abc import Mapping
@@ -24,8 +23,9 @@ from bayesmmpp.market._asset_storage import (
 )
 from bayesmmpp.market._bursts import BurstRule
 from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._market import History, Hole, Market, Sector
+from bayesmmpp.market._market import History, Market, Sector
 from bayesmmpp.market._quotes import quote_frame
+from bayesmmpp.market._timeline import Hole, Timeline
 from bayesmmpp.market._zones import Zones
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.reading._log import Source
@@ -33,7 +33,6 @@ from bayesmmpp.reading._log import Source
 
 def market_to_storage(market: Market) -> tuple[xr.Dataset, dict[str, Any]]:
     sectors = list(market.sectors.values())
-    assets = [asset for sector in sectors for asset in sector.assets]
     quotes, clock, history = market.quotes, market.clock, market.history
     names = pd.Index(list(market.sectors), dtype=object)
     variables: dict[str, tuple[str, Any, type]] = {
@@ -47,12 +46,15 @@ def market_to_storage(market: Market) -> tuple[xr.Dataset, dict[str, Any]]:
         "quote_distance": ("quote", quotes["distance"], np.float64),
         "quote_won": ("quote", quotes["won"], np.int8),
     }
-    variables |= asset_variables(assets)
+    variables |= asset_variables(market.assets)
     dataset = xr.Dataset(
         {name: (axis, np.array(values, kind)) for name, (axis, values, kind) in variables.items()}
     )
     record: dict[str, Any] = {
         "as_of": market.as_of.isoformat(),
+        "missing_days": market.missing_days,
+        "unlogged_days": [day.isoformat() for day in market.timeline.unlogged_days],
+        "quoted_in": market.quoted_in,
         "clock": {
             "kind": clock.kind,
             "zone": clock.zone,
@@ -63,14 +65,17 @@ def market_to_storage(market: Market) -> tuple[xr.Dataset, dict[str, Any]]:
             "holidays": [day.isoformat() for day in clock.holidays],
             "shut_days": [day.isoformat() for day in clock.shut_days],
             "origin": clock.origin,
+            "pauses": [list(pause) for pause in clock.pauses],
+            "market_zone": clock.market_zone,
+            "stamp_zone": clock.stamp_zone,
         },
         "sectors": [
             {
                 "name": sector.name,
                 "prices_at_requests": sector.prices_at_requests,
                 "assets": [asset_record(asset) for asset in sector.assets],
+                "holes": [list(hole) for hole in market.timeline.holes.get(sector.name, ())],
             }
-            | _stated(holes=None if sector.holes is None else [list(x) for x in sector.holes])
             for sector in sectors
         ],
         "history": {
@@ -79,25 +84,18 @@ def market_to_storage(market: Market) -> tuple[xr.Dataset, dict[str, Any]]:
             "daily_requests": dict(history.daily_requests),
             "resolution": history.resolution,
             "merges_bursts": history.bursts.by_client,
+            "fills": history.bursts.fills,
+            "lists": history.bursts.lists,
+            "zones": _zones_record(history.zones),
+            "last_requests": dict(history.last_requests),
+            "all_prints_since": history.all_prints_since,
         },
         "counts": [[reason, rows] for reason, rows in market.counts.items()],
         "notes": list(market.notes),
         "warnings": list(market.warnings),
         "sources": [asdict(source) for source in market.sources],
     }
-    # Keys that format 1 lacks are left out where they say nothing, so it is written as it was.
-    record |= _stated(missing_days=market.missing_days or None)
-    record |= _stated(quoted_in=None if market.quoted_in == "price" else market.quoted_in)
-    record["history"] |= _stated(fills=history.bursts.fills, lists=history.bursts.lists)
-    record["clock"] |= _stated(pauses=[list(pause) for pause in clock.pauses] or None)
-    record["clock"] |= _stated(market_zone=clock.market_zone, stamp_zone=clock.stamp_zone)
-    record["history"] |= _stated(zones=history.zones and _zones_record(history.zones))
-    record["history"] |= _stated(last_requests=history.last_requests)
     return dataset, record
-
-
-def _stated(**values: Any) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if value is not None}
 
 
 def market_from_storage(dataset: xr.Dataset, record: Mapping[str, Any]) -> Market:
@@ -113,7 +111,7 @@ def market_from_storage(dataset: xr.Dataset, record: Mapping[str, Any]) -> Marke
 def _market(arrays: Mapping[str, np.ndarray], record: Mapping[str, Any]) -> Market:
     clock, history = _clock(record["clock"]), record["history"]
     assets = stored_assets(arrays, [a for s in record["sectors"] for a in s["assets"]], clock.zone)
-    sectors, quoted_in = {}, record.get("quoted_in", "price")
+    sectors, quoted_in = {}, record["quoted_in"]
     for sector, times, is_ask, end in zip(
         record["sectors"],
         split_by_sizes(arrays["event_time"], arrays["sector_events"]),
@@ -128,12 +126,20 @@ def _market(arrays: Mapping[str, np.ndarray], record: Mapping[str, Any]) -> Mark
             tuple(own),
             sector["prices_at_requests"],
             quoted_in == "price",
-            tuple(Hole(*map(float, x)) for x in sector["holes"]) if "holes" in sector else None,
         )
     columns = (arrays[f"quote_{key}"] for key in ("sector", "time", "is_ask", "distance", "won"))
+    timeline = Timeline(
+        clock,
+        pd.Timestamp(record["as_of"]).value,
+        {
+            own["name"]: tuple(Hole(*map(float, x)) for x in own["holes"])
+            for own in record["sectors"]
+        },
+        float(record["missing_days"]),
+        tuple(map(date.fromisoformat, record["unlogged_days"])),
+    )
     return Market(
-        as_of=stored_time(record["as_of"], clock.zone),
-        clock=clock,
+        timeline=timeline,
         sectors=sectors,
         quotes=quote_frame(list(sectors), *columns),
         counts=dict(record["counts"]),
@@ -143,13 +149,13 @@ def _market(arrays: Mapping[str, np.ndarray], record: Mapping[str, Any]) -> Mark
         history=History(
             stored_time(history["first_request"], clock.zone),
             stored_time(history["last_request"], clock.zone),
-            dict(history["daily_requests"]),
             history["resolution"],
-            BurstRule(history["merges_bursts"], history.get("fills"), history.get("lists")),
-            _zones(history["zones"]) if "zones" in history else None,
-            history.get("last_requests"),
+            BurstRule(history["merges_bursts"], history["fills"], history["lists"]),
+            _zones(history["zones"]),
+            dict(history["daily_requests"]),
+            dict(history["last_requests"]),
+            history["all_prints_since"],
         ),
-        missing_days=float(record.get("missing_days", 0.0)),
         quoted_in=quoted_in,
     )
 
@@ -165,9 +171,9 @@ def _clock(record: Mapping[str, Any]) -> Clock:
         holidays=tuple(map(date.fromisoformat, record["holidays"])),
         shut_days=tuple(map(date.fromisoformat, record["shut_days"])),
         origin=record["origin"],
-        pauses=tuple((int(start), int(end)) for start, end in record.get("pauses", ())),
-        market_zone=record.get("market_zone"),
-        stamp_zone=record.get("stamp_zone"),
+        pauses=tuple((int(start), int(end)) for start, end in record["pauses"]),
+        market_zone=record["market_zone"],
+        stamp_zone=record["stamp_zone"],
     )
 
 

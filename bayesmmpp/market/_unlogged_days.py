@@ -5,7 +5,6 @@ On a holiday the flow's state waits. On these days it moved on, and the log does
 
 from collections.abc import Iterable
 from datetime import date
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,29 +21,15 @@ from bayesmmpp.market._stamps import day_date, to_stamps
 _PART_OF_A_DAY = 0.25
 
 
-class FiledPrices(NamedTuple):
-    """One asset's mids from the price file, in order of time."""
-
-    stamp: IntArray
-    price: FloatArray
-
-
-def filed_prices(asset: Asset) -> FiledPrices:
-    if asset.prints is None:
-        return FiledPrices(np.empty(0, np.int64), np.empty(0))
-    filed = asset.prints.source == SOURCES.index(FROM_FILE)
-    return FiledPrices(asset.prints.stamp[filed], asset.prints.price[filed])
-
-
-def find_unlogged_days(clock: Clock, prices: Iterable[FiledPrices], as_of: int) -> tuple[date, ...]:
-    """The days up to the stamp `as_of` on which `clock` stands still and `prices` move as usual."""
+def find_unlogged_days(clock: Clock, assets: Iterable[Asset], as_of: int) -> tuple[date, ...]:
+    """The days up to the stamp `as_of` on which `clock` stands still and the `assets` move."""
     if not (clock.shut_days or clock.pauses):
         return ()
     stamps = day_middles(clock, as_of)
     days, is_skipped = _days(clock, stamps), clock.read(stamps)[1] == 0
     if is_skipped.all() or not is_skipped.any():
         return ()
-    travelled = sum((_travelled(clock, each, days) for each in prices), np.zeros(len(days)))
+    travelled = sum((_travelled(clock, each, days) for each in assets), np.zeros(len(days)))
     usual = travelled[~is_skipped & (travelled > 0)]
     if not len(usual):
         return ()
@@ -57,7 +42,7 @@ def warn_of_unlogged_days(
 ) -> None:
     """Warn of such days between the two stamps. Later ones are in the final silence."""
     first = day_date(_days(clock, np.array([since]))[0])
-    found = find_unlogged_days(clock, map(filed_prices, assets), last_request)
+    found = find_unlogged_days(clock, assets, last_request)
     if days := [day for day in found if day >= first]:
         ledger.warn(
             f"The requests are missing on {listing(days)}, although the price file moves then as "
@@ -78,13 +63,14 @@ def _days(clock: Clock, stamps: IntArray) -> IntArray:
     return Session(np.array(clock.edges)).locate(clock.to_local(stamps))[0]
 
 
-def _travelled(clock: Clock, prices: FiledPrices, days: IntArray) -> FloatArray:
-    """How far one asset's price travels on each of `days`, in its median moves."""
-    moves = np.abs(np.diff(prices.price))
+def _travelled(clock: Clock, asset: Asset, days: IntArray) -> FloatArray:
+    """How far one asset's mid in the price file travels on each of `days`, in its median moves."""
+    filed = asset.prints.source == SOURCES.index(FROM_FILE)
+    moves = np.abs(np.diff(asset.prints.price[filed]))
     moved = moves > 0
     if not moved.any():
         return np.zeros(len(days))
-    on = _days(clock, prices.stamp[1:][moved])
+    on = _days(clock, asset.prints.stamp[filed][1:][moved])
     known = np.isin(on, days)
     sizes = moves[moved] / np.median(moves[moved])
     return np.bincount(np.searchsorted(days, on[known]), sizes[known], len(days)).astype(float)

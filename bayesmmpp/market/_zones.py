@@ -70,9 +70,9 @@ def stated_zones(log: RFQLog, zone: str | None, given: InputSettings, market: st
     return Zones(requests, prices, market)
 
 
-def with_zones(settings: Settings, zones: Zones | None) -> Settings:
+def with_zones(settings: Settings, zones: Zones) -> Settings:
     """`settings` with the zones that were found pinned in them."""
-    if zones is None or not zones.found:
+    if not zones.found:
         return settings
     tables = settings.model_dump()
     if "market" in zones.found:

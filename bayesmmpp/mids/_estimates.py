@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
-from bayesmmpp.market._clock import Clock
+from bayesmmpp.market._market import Market
 from bayesmmpp.market._prints import SOURCES
 from bayesmmpp.mids._distribution import PriceDistribution
 from bayesmmpp.mids._jumps import RECENT_PRINTS
 from bayesmmpp.mids._pool import pool
 from bayesmmpp.mids._records import BETTER, PEERS, RIVAL, STAYED, TRADES, WORSE
-from bayesmmpp.mids._tape import trading_days
+from bayesmmpp.mids._tape import Tape, read_clocks
 
 _RECENT_DAYS, _FROZEN_DAYS, _NEGLIGIBLE = 5.0, 1.0, 0.02
 # An alternative level rests on few prints, so its scale gains this share of its distance.
@@ -41,8 +41,7 @@ class MidEstimates:
     Attributes
     ----------
     mid, next_print
-        The distributions of the true mid, and of the best source's next print (for trades, on
-        either side).
+        The distributions of the true mid, and of the next print of the source that was asked for.
     level, other_level, other_probability
         The likeliest level of the mid; and the alternative with the largest probability times
         distance, which is NaN with probability 0 if there is none.
@@ -58,6 +57,10 @@ class MidEstimates:
         have moved the mid since.
     half_spread, half_spread_sd
         As learned from trades; NaN if there were none.
+    baseline, baseline_age, baseline_elapsed
+        The naive forecast of the next print: that source's last, unless it was more likely wrong
+        than right. For a trade it is moved by the half-spreads to the side of the print. Its age is
+        in trading days, and in the time by which prices move.
     flags
         For each of `MID_FLAGS`, where it applies.
     """
@@ -76,6 +79,9 @@ class MidEstimates:
     peer_move: FloatArray
     half_spread: FloatArray
     half_spread_sd: FloatArray
+    baseline: FloatArray
+    baseline_age: FloatArray
+    baseline_elapsed: FloatArray
     flags: Mapping[str, BoolArray]
 
 
@@ -100,13 +106,13 @@ def mid_distribution(read: np.ndarray) -> PriceDistribution:
     )
 
 
-def print_distribution(read: np.ndarray, has_side: bool) -> PriceDistribution:
+def print_distribution(read: np.ndarray, has_side: BoolArray) -> PriceDistribution:
     """The next print as a mixture: a new price at any possible level, or the last price again.
 
     Unless `has_side`, a trade is on either side with equal probability.
     """
     rival = np.nan_to_num(read["rival_probability"])
-    is_either = (read["source"] == TRADES) & (not has_side)
+    is_either = (read["source"] == TRADES) & ~has_side
     bounce = np.where(is_either, read["half_spread"], 0.0)
     repeat = np.where(is_either, 0.0, np.nan_to_num(read["repeat_probability"]))
     level, scale = read["print_level"], np.sqrt(read["print_variance"])
@@ -124,8 +130,11 @@ def print_distribution(read: np.ndarray, has_side: bool) -> PriceDistribution:
     return _distribution(read, weights, centres, scales, read["print_dof"])
 
 
-def summarise(draws: Iterable[np.ndarray], stamps: IntArray, clock: Clock) -> MidEstimates:
-    """Pool each draw's readings at `stamps` into estimates. The posterior mode's come first."""
+def summarise(
+    draws: Iterable[np.ndarray], asked: Tape, market: Market, clock_weights: FloatArray
+) -> MidEstimates:
+    """Pool each draw's readings into estimates. The posterior mode's come first."""
+    stamps = asked.rows["stamp"]
     read, scatter = pool(draws)
     mid, priced = mid_distribution(read), read["prints"] > 0
     rows, others = np.arange(len(mid)), read["others"]["probability"].T
@@ -138,9 +147,10 @@ def summarise(draws: Iterable[np.ndarray], stamps: IntArray, clock: Clock) -> Mi
         """Trading days from the stamps in the field `since` to `until`; 0 where there is none."""
         is_known = read[since] != 0
         ends = (np.where(is_known, end, stamps) for end in (read[since], until))
-        return trading_days(clock, *ends)
+        return market.timeline.open_days(*ends)
 
     is_recent = (read["since_jump"] < RECENT_PRINTS) | (days("jump_stamp", stamps) < _RECENT_DAYS)
+    last_seen = np.where(priced, read["baseline_stamp"], stamps)
     flags = {
         "unconfirmed_jump": has_rival & ~read["is_disputed"],
         "recent_jump": (read["jump_stamp"] != 0) & is_recent,
@@ -152,7 +162,7 @@ def summarise(draws: Iterable[np.ndarray], stamps: IntArray, clock: Clock) -> Mi
     }
     return MidEstimates(
         mid=mid,
-        next_print=print_distribution(read, has_side=False),
+        next_print=print_distribution(read, asked.rows["side"] != 0),
         level=level,
         other_level=np.where(has_other, mid.centre[rows, second], np.nan),
         other_probability=np.where(has_other, mid.weight[rows, second], 0.0),
@@ -165,6 +175,10 @@ def summarise(draws: Iterable[np.ndarray], stamps: IntArray, clock: Clock) -> Mi
         peer_move=read["peer_move"],
         half_spread=np.abs(read["half_spread"]),
         half_spread_sd=np.sqrt(read["half_spread_variance"]) + 0 * read["half_spread"],
+        baseline=read["baseline"]
+        + np.where(read["rival_probability"] > 0.5, read["rival"] - read["level"], 0),
+        baseline_age=days("baseline_stamp", stamps),
+        baseline_elapsed=clock_weights @ (asked.clocks - read_clocks(market, last_seen)),
         flags=flags,
     )
 

@@ -1,7 +1,7 @@
 """The filter under all the draws of its parameters: at as-of, live, and through the past."""
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,42 +11,31 @@ from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp._errors import InputError
 from bayesmmpp._executor import in_threads
 from bayesmmpp.market._market import Market
-from bayesmmpp.market._prints import SOURCES
+from bayesmmpp.market._prints import PrintTable
 from bayesmmpp.mids._estimates import MidEstimates, mid_distribution, summarise
 from bayesmmpp.mids._fit import MidFit
 from bayesmmpp.mids._impacts import impacts_of
+from bayesmmpp.mids._inputs import BEST, Drift
 from bayesmmpp.mids._parameters import Constants
 from bayesmmpp.mids._pool import pool
-from bayesmmpp.mids._records import PEERS, PRINT, QUERY, TRADES
+from bayesmmpp.mids._records import PEERS, QUERY
 from bayesmmpp.mids._state import NO_PRINTS, State
-from bayesmmpp.mids._tape import (
-    Flows,
-    Tape,
-    assets_of,
-    read_clocks,
-    read_tape,
-    sector_numbers,
-    tape_of,
-)
+from bayesmmpp.mids._tape import Tape, read_clocks, read_tape, tape_of
 
 
 class MidFilter:
     """The true mids at as-of, and after it at a cost per print that does not grow.
 
-    Parameters
-    ----------
-    fit
-        From `fit_mids`, on this market or on the one that it extends.
-    flows
-        The flow's parameters by sector, as given to `fit_mids`.
+    `fit` is from `fit_mids`, on this market or on one that it extends.
     """
 
-    def __init__(self, fit: MidFit, market: Market, flows: Flows = None, threads: int = 1) -> None:
-        self._market, self._stamp = market, market.as_of.value
-        self._numbers = {asset.name: k for k, asset in enumerate(assets_of(market))}
-        self._purchases = tape_of(_everyone(market, self._stamp), market, flows).purchases
-        nothing = tape_of(queries_of(0, np.empty(0, np.int64)), market, None)
-        passes = run_draws(fit, market, flows, read_tape(market, flows), nothing, threads)
+    def __init__(
+        self, fit: MidFit, market: Market, drift: Drift | None = None, threads: int = 1
+    ) -> None:
+        self._market, self._stamp, self._weights = market, market.as_of.value, clock_weights(fit)
+        self._purchases = drift.purchases_now if drift else np.zeros(len(market.assets))
+        nothing = _at(market, np.empty(0, np.int64))
+        passes = run_draws(fit, market, drift, read_tape(market, drift), nothing, threads)
         self._states = [state for state, _ in passes]
 
     def copy(self) -> "MidFilter":
@@ -54,33 +43,20 @@ class MidFilter:
         other._states = [state.copy() for state in self._states]
         return other
 
-    def add_flow(self, sector: str, purchases: float) -> None:
-        """Let prices drift by κ times the sector's expected net `purchases` since the last call."""
-        self._purchases = self._with_flow({sector: purchases})
-
     def update(
-        self, asset: str, stamp: int, price: float, source: str = "log", is_ask: bool | None = None
+        self, prints: PrintTable, purchases: FloatArray, as_of: int, purchases_now: FloatArray
     ) -> None:
-        """Take in one print. `source` is "price file", "log" or "trades", which need `is_ask`."""
-        if asset not in self._numbers:
-            raise InputError(f'asset "{asset}" is not in the market.')
-        if source not in SOURCES:
-            raise InputError(f"source must be one of {SOURCES}, but is {source!r}.")
-        number, kind = self._numbers[asset], SOURCES.index(source)
-        side = 0 if kind != TRADES or is_ask is None else 1 if is_ask else -1
-        self._stamp = max(self._stamp, stamp)
-        row = np.array([(self._stamp, price, number, kind, side)], PRINT)
-        tape = Tape(row, read_clocks(self._market, row["stamp"]), self._purchases[[number]])
+        """Take in later `prints`, and move on to the stamp `as_of`. `Drift` has the purchases."""
+        tape = tape_of(prints, self._market, purchases)
         for state in self._states:
             state.run(tape)
+        self._stamp, self._purchases = as_of, purchases_now
 
-    def estimates(
-        self, stamp: int | None = None, purchases: Mapping[str, float] | None = None
-    ) -> MidEstimates:
-        """Of every asset at `stamp`, after further net `purchases` by sector. Changes nothing."""
-        asked = self._asked(stamp, purchases)
+    def estimates(self, stamp: int | None = None) -> MidEstimates:
+        """Of every asset at as-of, or at a later `stamp` with no further flow. Changes nothing."""
+        asked = self._asked(stamp)
         readings = (state.run(NO_PRINTS, asked).readings for state in self._states)
-        return summarise(readings, asked.rows["stamp"], self._market.clock)
+        return summarise(readings, asked, self._market, self._weights)
 
     def sample(self, size: int, rng: np.random.Generator, stamp: int | None = None) -> FloatArray:
         """Joint draws of the true mids, (size, assets), whose marginals are those of `estimates`.
@@ -88,7 +64,7 @@ class MidFilter:
         The factors correlate the assets, so hedges offset. Within a draw, all assets share one
         quantile of the t's mixing variable, so their large errors come together.
         """
-        asked = self._asked(stamp, None)
+        asked = self._asked(stamp)
         readings = [state.run(NO_PRINTS, asked).readings for state in self._states]
         mid = mid_distribution(pool(readings)[0])
         normals = np.empty((len(mid), size))
@@ -109,46 +85,32 @@ class MidFilter:
             prices[rows] = np.where(chance[rows] < beyond[rows, part, None], there, prices[rows])
         return prices.T
 
-    def _asked(self, stamp: int | None, purchases: Mapping[str, float] | None) -> Tape:
-        rows = _everyone(self._market, self._stamp if stamp is None else max(stamp, self._stamp))
-        clocks = read_clocks(self._market, rows["stamp"][:1]).repeat(len(rows), axis=1)
-        return Tape(rows, clocks, self._with_flow(purchases or {}))
-
-    def _with_flow(self, purchases: Mapping[str, float]) -> FloatArray:
-        added = np.array([purchases.get(name, 0.0) for name in self._market.sectors])
-        return self._purchases + added[sector_numbers(self._market)]
+    def _asked(self, stamp: int | None) -> Tape:
+        count, stamp = len(self._purchases), max(stamp or self._stamp, self._stamp)
+        rows = queries_of(np.arange(count), np.full(count, stamp))
+        clocks = read_clocks(self._market, rows["stamp"][:1]).repeat(count, axis=1)
+        return Tape(rows, clocks, self._purchases)
 
 
-def mid_path(
-    fit: MidFit, market: Market, flows: Flows, asset: str, stamps: IntArray
-) -> MidEstimates:
-    """One asset's estimates at each of `stamps`, from the prints and requests up to it."""
-    names = [each.name for each in assets_of(market)]
-    if asset not in names:
-        raise InputError(f'asset "{asset}" is not in the market.')
-    stamps = np.asarray(stamps, dtype=np.int64)
-    distinct, place = np.unique(stamps, return_inverse=True)
-    tape, rows = read_tape(market, flows), queries_of(names.index(asset), distinct)
-    rows["after"] = np.searchsorted(tape.rows["stamp"], distinct, "right")
-    passes = run_draws(fit, market, flows, tape, tape_of(rows, market, flows))
-    return summarise((readings[place] for _, readings in passes), stamps, market.clock)
+def clock_weights(fit: MidFit) -> FloatArray:
+    return Constants.of(fit.draws[0], fit.usual_gap).clock_weights
 
 
 def queries_of(assets: IntArray | int, stamps: IntArray) -> np.ndarray:
     """Queries about each asset's best source. `after` is 0, for the caller to set."""
     rows = np.zeros(len(stamps), QUERY)
-    rows["asset"], rows["stamp"], rows["source"] = assets, stamps, -1
+    rows["asset"], rows["stamp"], rows["source"] = assets, stamps, BEST
     return rows
 
 
 def run_draws(
-    fit: MidFit, market: Market, flows: Flows, prints: Tape, queries: Tape, threads: int = 1
+    fit: MidFit, market: Market, drift: Drift | None, prints: Tape, queries: Tape, threads: int = 1
 ) -> Iterator[tuple[State, np.ndarray]]:
     """Each draw's state after `prints`, and its readings; the mode's first."""
-    if missing := [asset.name for asset in assets_of(market) if asset.name not in fit.scales]:
+    if missing := [asset.name for asset in market.assets if asset.name not in fit.scales]:
         raise InputError(f'the filter of the mids was fitted without the asset "{missing[0]}".')
-    scales = [fit.scales[asset.name] for asset in assets_of(market)]
-    impacts = impacts_of(market, flows).bounded(scales)
+    scales = [fit.scales[asset.name] for asset in market.assets]
+    impacts = impacts_of(market, drift).bounded(scales)
     draws = [Constants.of(point, fit.usual_gap) for point in fit.draws]
     is_price = market.quoted_in == "price"
     if fit.parting is None:
@@ -166,7 +128,7 @@ def run_draws(
     prints, queries = prints.take(slice(cut, None)), queries.take(slice(early, None))
     queries = replace(queries, rows=queries.rows.copy())
     queries.rows["after"] -= cut
-    parting = tape_of(queries_of(0, np.array([fit.parting])), market, None)
+    parting = _at(market, np.array([fit.parting]))
 
     def from_the_parting(draw: int) -> tuple[State, np.ndarray]:
         state = trunk.under(draws[draw], impacts.kappa[draw], parting)
@@ -175,9 +137,8 @@ def run_draws(
     return in_threads(from_the_parting, range(len(draws)), threads)
 
 
-def _everyone(market: Market, stamp: int) -> np.ndarray:
-    count = len(assets_of(market))
-    return queries_of(np.arange(count), np.full(count, stamp))
+def _at(market: Market, stamps: IntArray) -> Tape:
+    return Tape(queries_of(0, stamps), read_clocks(market, stamps), np.zeros(len(stamps)))
 
 
 def _correlated_normals(

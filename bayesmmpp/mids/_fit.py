@@ -12,11 +12,12 @@ from bayesmmpp._errors import InputError
 from bayesmmpp.market._market import Market
 from bayesmmpp.mids._dark_spells import find_persistence
 from bayesmmpp.mids._impacts import Impacts, impacts_of
+from bayesmmpp.mids._inputs import Drift
 from bayesmmpp.mids._optimise import Objective, draw_around, find_mode
 from bayesmmpp.mids._parameters import NAMES, PARAMETERS, Constants, natural, prior
 from bayesmmpp.mids._scales import Scale, find_scales
 from bayesmmpp.mids._state import State, Swept
-from bayesmmpp.mids._tape import DRAWS, Flows, Tape, assets_of, read_tape
+from bayesmmpp.mids._tape import DRAWS, Tape, read_tape
 
 # The shared parameters are fitted on the latest prints of a sample of the assets, so their cost is
 # bounded. What belongs to one asset is learned from all of its prints, as they are filtered.
@@ -92,29 +93,33 @@ class MidFit:
             ) from None
 
 
-def fit_mids(market: Market, flows: Flows = None, threads: int = 1) -> MidFit:
-    """Fit the filter to all of a market's prints. The result depends on no seed or `threads`.
+def fit_mids(
+    market: Market,
+    drift: Drift | None = None,
+    threads: int = 1,
+    *,
+    before: int | None = None,
+    most_prints: int = _FITTED_PRINTS,
+) -> MidFit:
+    """Fit the filter to a market's prints. The result depends on no seed or `threads`.
 
     Parameters
     ----------
-    flows
-        The flow's parameters, by sector. The prints are filtered net of the drift that they imply.
+    drift
+        The prints are filtered net of it.
+    before
+        A stamp. If it is given, only earlier prints are used.
+    most_prints
+        The shared parameters rest on so many of the last prints of a sample of the assets.
     """
-    return fit_tape(market, read_tape(market, flows), impacts_of(market, flows), threads=threads)
-
-
-def fit_tape(
-    market: Market, tape: Tape, impacts: Impacts, most: int = _FITTED_PRINTS, threads: int = 1
-) -> MidFit:
-    """Fit the filter to `tape`, which may be only the first of the market's prints.
-
-    The shared parameters rest on the last `most` prints of a sample of the assets.
-    """
+    tape, impacts = read_tape(market, drift), impacts_of(market, drift)
+    if before is not None:
+        tape = tape.take(tape.rows["stamp"] < before)
     sectors, is_price = impacts.sector, market.quoted_in == "price"
     usual_clock = Constants.of(prior((1.0,) * 4)[0], 1.0).clock_weights
     scales, gaps = find_scales(tape, tape.times(usual_clock), sectors, is_price)
     centre, sd = prior(gaps)
-    chosen, sample = _sample(tape, len(sectors), most)
+    chosen, sample = _sample(tape, len(sectors), most_prints)
     own, impacts = [scales[k] for k in chosen], impacts.bounded(scales).take(chosen)
     free = _free_parameters(sample, impacts)
 
@@ -138,7 +143,7 @@ def fit_tape(
     return MidFit(
         draws,
         tuple(NAMES[k] for k in (*free, power)),
-        {asset.name: scale for asset, scale in zip(assets_of(market), scales, strict=True)},
+        {asset.name: scale for asset, scale in zip(market.assets, scales, strict=True)},
         gaps[-1],
         int(tape.rows["stamp"][shared]) if shared > 0 else None,
     )

@@ -171,6 +171,17 @@ class Parameters:
         rates = np.array([(state.weights * v).sum() for v in ahead]) / (len(self) * _HORIZONS)
         return days * CubicSpline(np.log(_HORIZONS), rates)(np.log(days.clip(*_HORIZONS[[0, -1]])))
 
+    def nudged(self) -> "Parameters":
+        """These draws three times: as they are, with the ε of `net_purchases`, and with −ε."""
+        thrice = self.take(np.tile(np.arange(len(self)), 3))
+        tilts = thrice._tilts
+        nudge = _NUDGE * tilts.clip(max=1.0) * np.repeat([0, 1, -1], len(self))[:, None]
+        bid_rates, ask_rates = (
+            thrice.bid_rates * (1 + nudge),
+            thrice.ask_rates * (1 - nudge / tilts),
+        )
+        return replace(thrice, bid_rates=bid_rates, ask_rates=ask_rates)
+
     def net_purchases(
         self, events: Events, at: FloatArray, state: FlowState | None = None
     ) -> FloatArray:
@@ -179,20 +190,23 @@ class Parameters:
         Each is conditional on the requests up to its own time. Scaling the bid intensities by 1 + ε
         and the ask ones by 1 − ε / tilt multiplies a path's likelihood by exp(ε × that integral),
         and by a known factor for each request. So the expectation is the derivative in ε of the
-        log-likelihood less those factors, taken here by central differences.
+        log-likelihood less those factors, taken here by central differences. `state` is that of
+        the `nudged` draws.
         """
-        tilts = np.ones((len(self), 1)) if self.tilt is None else self.tilt[:, None]
         asks = np.searchsorted(events.times[events.is_ask], at, side="right")
         bids = np.searchsorted(events.times, at, side="right") - asks
+        both, nudge = np.arange(len(self), 3 * len(self)), _NUDGE * self._tilts.clip(max=1.0)
+        start = state and state.take(both)
+        filtered = self.nudged().take(both)._filtered(events, at, start, with_states=False)
+        up, down = np.split(filtered.so_far, 2)
+        # log(1 + ε) − log(1 − ε) is twice artanh ε.
+        factors = bids * np.arctanh(nudge) - asks * np.arctanh(nudge / self._tilts)
+        return ((up - down) / 2 - factors) / nudge
 
-        def nudged(e: FloatArray) -> FloatArray:
-            rates = {"bid_rates": self.bid_rates * (1 + e)}
-            rates["ask_rates"] = self.ask_rates * (1 - e / tilts)
-            so_far = self.with_arrays(rates)._filtered(events, at, state, with_states=False).so_far
-            return so_far - bids * np.log1p(e) - asks * np.log1p(-e / tilts)
-
-        nudge = _NUDGE * tilts.clip(max=1.0)
-        return (nudged(nudge) - nudged(-nudge)) / (2 * nudge)
+    @property
+    def _tilts(self) -> FloatArray:
+        """(draws, 1), and ones where the model has no tilt."""
+        return np.ones((len(self), 1)) if self.tilt is None else self.tilt[:, None]
 
     def passes(
         self, events: Events, at: FloatArray, start: FlowState | FloatArray | None = None

@@ -1,8 +1,8 @@
 """The hidden state that prices rest on: filtered on the requests, and relaxed where there are none.
 
-Over a night or a holiday the state waits. Over a sector's `holes` and the market's final
-`missing_days` it moved on unseen, so it relaxes towards its stationary law. The imbalance that
-fades so is expected to have been bought, and to have moved the mid.
+Times here are a sector's flow time, which leaves out nights and holidays. Through a missing span
+the state moved on unseen, so it relaxes towards its stationary law. The imbalance that fades so is
+expected to have been bought, and to have moved the mid.
 """
 
 from collections.abc import Iterator
@@ -11,72 +11,101 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.market._market import Market, Sector
-from bayesmmpp.market._missing import SAME_TIME, missing_at_the_end, missing_in_holes
+from bayesmmpp.market._market import Market
+from bayesmmpp.market._timeline import Observed
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.pricing._parameters import FlowState, Parameters
 
 
 class _Spell(NamedTuple):
-    """The history between two holes: its first day, its events, and the state before it."""
+    """An observed span's `events`, and the length of the `missing` span that follows it.
 
-    start: float
+    `asked` indexes the times that fall in either. Each is `seen` days into the first, and `unseen`
+    days into the second.
+    """
+
     events: Events
-    state: FlowState | None
-
-    def within(self, days: FloatArray) -> FloatArray:
-        return (days - self.start).clip(0, self.events.end)
+    missing: float
+    asked: IntArray
+    seen: FloatArray
+    unseen: FloatArray
 
 
 def state_at_as_of(
     draws: Parameters, market: Market, name: str, initial: FloatArray | None = None
 ) -> FlowState:
     """Each draw's state at as-of. `initial` is π at time 0, (states,); by default stationary."""
-    *_, last = _spells(draws, market.sectors[name], initial)
-    return draws.relax(draws.advance(last.state, last.events), market.missing_days)
+    return state_after(draws, market.observed(name), _for_each(draws, initial))
 
 
-def states_on(
-    draws: Parameters, sector: Sector, days: FloatArray, initial: FloatArray | None = None
+def state_after(draws: Parameters, observed: Observed, state: FlowState | None) -> FlowState:
+    """Each draw's state at the end of `observed`, from `state` or else the stationary law."""
+    for spell in _spells(observed, np.empty(0)):
+        state = draws.relax(draws.advance(state, spell.events), spell.missing)
+    assert state is not None
+    return state
+
+
+def states_at(
+    draws: Parameters,
+    market: Market,
+    name: str,
+    stamps: IntArray,
+    initial: FloatArray | None = None,
 ) -> FloatArray:
-    """π on each of the trading `days`, (draws, len(days), states); in a hole, as that began."""
-    weights = np.empty((len(draws), len(days), draws.generator.shape[-1]))
-    spell_of = _spell_of(sector, days)
-    for number, spell in enumerate(_spells(draws, sector, initial)):
-        if (own := spell_of == number).any():
-            weights[:, own] = draws.filter(spell.events, spell.within(days[own]), spell.state)[1]
+    """π at each stamp, given the requests by then, (draws, stamps, states)."""
+    weights = np.empty((len(draws), len(stamps), draws.generator.shape[-1]))
+    state = _for_each(draws, initial)
+    for spell in _spells(market.observed(name), market.flow_times(name, stamps)):
+        if len(spell.asked):
+            weights[:, spell.asked] = draws.filter(spell.events, spell.seen, state)[1]
+        if spell.missing:
+            state = draws.advance(state, spell.events)
+            for place, days in zip(spell.asked, spell.unseen, strict=True):
+                if days:
+                    weights[:, place] = draws.relax(state, days).weights
+            state = draws.relax(state, spell.missing)
     return weights
 
 
-def purchases_until(draws: Parameters, market: Market, name: str, stamps: IntArray) -> FloatArray:
-    """The net purchases that the mean draw expects up to each stamp, given the requests by then."""
-    sector, days = market.sectors[name], market.clock.read(stamps)[0]
-    missing = missing_in_holes(market, sector, stamps)
-    if sector.holes is not None:
-        missing += missing_at_the_end(market, stamps)
-    skipped = [*(hole.missing_days for hole in sector.holes or ()), 0.0]
-    spell_of, purchases, earlier = _spell_of(sector, days), np.empty(len(days)), 0.0
-    for number, spell in enumerate(_spells(draws, sector, None)):
-        own = spell_of == number
-        at = spell.within(np.append(days[own], np.inf))
-        at, place = np.unique(at, return_inverse=True)
-        bought = earlier + draws.net_purchases(spell.events, at, spell.state).mean(axis=0)[place]
-        if (unseen := np.append(missing[own], skipped[number])).any():
-            bought += draws.unseen_purchases(draws.advance(spell.state, spell.events), unseen)
-        purchases[own], earlier = bought[:-1], bought[-1]
-    return purchases
+def purchases_until(
+    draws: Parameters, observed: Observed, times: FloatArray, state: FlowState | None = None
+) -> tuple[FloatArray, FlowState]:
+    """The net purchases that the mean draw expects up to each time, given the requests by then.
+
+    `state` is that of `draws.nudged()`, and its value at the end is returned too. Going on from
+    there is exact, although a later request revises the purchases that came before it.
+    """
+    nudged, plain = draws.nudged(), np.arange(len(draws))
+    purchases, earlier = np.empty(len(times)), 0.0
+    for spell in _spells(observed, times):
+        at, place = np.unique(np.append(spell.seen, spell.events.end), return_inverse=True)
+        bought = earlier + draws.net_purchases(spell.events, at, state).mean(axis=0)[place]
+        state = nudged.advance(state, spell.events)
+        if spell.missing:
+            # A request after missing data revises nothing before it.
+            state = state.take(plain)
+            bought += draws.unseen_purchases(state, np.append(spell.unseen, spell.missing))
+            state = draws.relax(state, spell.missing).take(np.resize(plain, len(nudged)))
+        purchases[spell.asked], earlier = bought[:-1], bought[-1]
+    assert state is not None
+    return purchases, state
 
 
-def _spell_of(sector: Sector, days: FloatArray) -> IntArray:
-    """For each day, its spell; for one in a hole, the spell before."""
-    return np.searchsorted([hole.resumes + SAME_TIME for hole in sector.holes or ()], days)
+def _for_each(draws: Parameters, initial: FloatArray | None) -> FlowState | None:
+    return None if initial is None else FlowState(np.tile(initial, (len(draws), 1)))
 
 
-def _spells(draws: Parameters, sector: Sector, initial: FloatArray | None) -> Iterator[_Spell]:
-    events, start = sector.events, 0.0
-    state = None if initial is None else FlowState(np.tile(initial, (len(draws), 1)))
-    for hole in sector.holes or ():
-        seen = events.between(start, hole.day)
-        yield _Spell(start, seen, state)
-        start, state = hole.resumes, draws.relax(draws.advance(state, seen), hole.missing_days)
-    yield _Spell(start, events.between(start, events.end), state)
+def _spells(observed: Observed, times: FloatArray) -> Iterator[_Spell]:
+    events, start, first = observed.events, 0.0, 0
+    spell_of = np.searchsorted(observed.missing[:, 1], times)
+    for number, (stops, resumes) in enumerate([*observed.missing, (events.end, events.end)]):
+        last = int(np.searchsorted(events.times, stops, "right"))
+        length, asked = max(stops - start, 0.0), np.flatnonzero(spell_of == number)
+        own = (events.times[first:last] - start).clip(0, length)
+        seen = (times[asked] - start).clip(0, length)
+        unseen = (times[asked] - stops).clip(0, resumes - stops)
+        yield _Spell(
+            Events(own, events.is_ask[first:last], length), resumes - stops, asked, seen, unseen
+        )
+        start, first = resumes, last

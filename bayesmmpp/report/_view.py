@@ -15,7 +15,7 @@ from bayesmmpp.market._market import Sector
 from bayesmmpp.mmpp._structure import Structure
 from bayesmmpp.pricing._offsets import price_offsets
 from bayesmmpp.pricing._parameters import Parameters
-from bayesmmpp.pricing._state import state_at_as_of, states_on
+from bayesmmpp.pricing._state import state_at_as_of, states_at
 from bayesmmpp.valuation._value import SectorPrices, Valuation
 
 Result = Valuation | Fit | PointFit
@@ -137,7 +137,9 @@ class SectorView:
         draws = len(self.parameters)
         kept = np.linspace(0, draws - 1, min(count, draws)).astype(np.int64)
         initial = None if self.is_posterior else self.point.flow.initial
-        states = states_on(self.parameters.take(kept), self.sector, times, initial)
+        market = self.fit.market
+        stamps = market.timeline.stamps_of(times, events.end)
+        states = states_at(self.parameters.take(kept), market, self.name, stamps, initial)
         return FilteredPath(times, kept, states)
 
     @cached_property

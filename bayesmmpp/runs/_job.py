@@ -18,8 +18,8 @@ from bayesmmpp.runs._checkpoint import Checkpoint
 from bayesmmpp.runs._destination import Destination
 from bayesmmpp.runs._save import kept_notice, run_files, with_inputs
 from bayesmmpp.settings._settings import Settings
-from bayesmmpp.valuation._changes import require_earlier, with_priced_parent
-from bayesmmpp.valuation._value import Valuation, checked_level
+from bayesmmpp.valuation._changes import require_earlier
+from bayesmmpp.valuation._value import Valuation, checked_level, with_priced_parent
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,7 @@ from bayesmmpp.runs._layout import (
 )
 from bayesmmpp.runs._manifest import DamagedRun, is_sealed, read_file, read_manifest
 from bayesmmpp.runs._records import finding_from_record, sector_from_record
+from bayesmmpp.runs._upgrade_market import upgrade_market
 from bayesmmpp.settings._files import validate
 from bayesmmpp.settings._settings import Settings
 
@@ -72,7 +73,7 @@ def assemble(folder: Path, manifest: Mapping[str, Any], read: Callable[[str], by
         is_first = manifest["format"] == 1
         settings = completed_settings(manifest["settings"]) if is_first else manifest["settings"]
         return Fit(
-            market=market_from_storage(arrays, json.loads(read(MARKET_RECORD))),
+            market=market_from_storage(*upgrade_market(arrays, json.loads(read(MARKET_RECORD)))),
             settings=validate(Settings, settings, MANIFEST),
             seed=manifest["seed"],
             sectors={

@@ -23,7 +23,7 @@ _EM_FACTS = ("steps", "converged", "collapsed", "parameters", "requests")
 def sector_to_record(sector: SectorFit) -> dict[str, Any]:
     em = sector.point.em
     choice = sector.choice and asdict(sector.choice)
-    optional = {"choice": choice, "holiday_slack": sector.holiday_slack}
+    optional = {"choice": choice}
     return {
         "rate": sector.rate,
         "days": sector.days,
@@ -49,7 +49,7 @@ def sector_from_record(record: Mapping[str, Any], trace: xr.DataTree) -> SectorF
     attempts = tuple(Attempt(**attempt) for attempt in record["attempts"])
     choice = _choice(record["choice"]) if "choice" in record else None
     facts = record["rate"], tuple(record["moves"]), attempts, record["days"]
-    return SectorFit(trace, point, *facts, choice, record.get("holiday_slack", 0.0))
+    return SectorFit(trace, point, *facts, choice)
 
 
 def _choice(record: Mapping[str, Any]) -> Choice:

@@ -28,8 +28,7 @@ from bayesmmpp.runs._tables import run_tables
 from bayesmmpp.runs._workbook import build_workbook
 from bayesmmpp.settings._files import ConfigSource, load_settings, with_book_tables
 from bayesmmpp.settings._settings import Settings
-from bayesmmpp.valuation._changes import with_priced_parent
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation._value import Valuation, with_priced_parent
 
 
 def save(

@@ -1,19 +1,16 @@
 """When each flag is raised. The table, the history and the live filter all come here."""
 
 from collections.abc import Iterator, Mapping
-from datetime import date
 from typing import Any
 
 import numpy as np
 
-from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
+from bayesmmpp._arrays import BoolArray, IntArray
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.market._asset import Asset
-from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._market import Hole
 from bayesmmpp.pricing._offsets import Offsets
 from bayesmmpp.valuation import _flags
-from bayesmmpp.valuation._old_state import is_near_a_hole, state_is_old
+from bayesmmpp.valuation._old_state import state_is_old
 
 _SUPERSEDED_SDS, _SUPERSEDED_SHARE = 4.0, 0.01
 
@@ -74,29 +71,13 @@ def moment_flags(asset: Asset, row: Mapping[str, Any], is_old: bool) -> dict[str
     }
 
 
-def remembers_old_state(
-    fit: Fit,
-    name: str,
-    times: FloatArray,
-    clock: Clock,
-    stamps: IntArray | int,
-    unlogged: tuple[date, ...] | None = None,
-    holes: tuple[Hole, ...] | None = None,
-) -> BoolArray:
-    """For each stamp, whether the state of a sector, with events at `times` on `clock`, is old.
-
-    `unlogged` are the days that `clock` skips although prices moved. They and the sector's `holes`
-    are by default the fit's own.
-    """
-    fitted = fit.sectors.get(name)
+def remembers_old_state(fit: Fit, name: str, stamps: IntArray) -> BoolArray:
+    """For each stamp, whether the state of the sector `name` is old."""
+    fitted, market = fit.sectors.get(name), fit.market
     if fitted is None:
-        return np.zeros(np.size(stamps), dtype=bool)
+        return np.zeros(len(stamps), dtype=bool)
     lifetime = fitted.long_lifetime if fitted.extensions.regimes else 0.0
-    unlogged = fit.market.unlogged_days if unlogged is None else unlogged
-    holes = fit.market.sectors[name].holes if holes is None else holes
-    days = clock.read(np.atleast_1d(np.asarray(stamps, np.int64)))[0]
-    is_old = state_is_old(times, clock, stamps, lifetime, unlogged, fitted.holiday_slack)
-    return is_old | is_near_a_hole(holes or (), days, lifetime)
+    return state_is_old(market.timeline, name, market.sectors[name].events.times, stamps, lifetime)
 
 
 def check_flags(fit: Fit, name: str, measure: str) -> list[str]:

@@ -11,14 +11,11 @@ from bayesmmpp._arrays import FloatArray, IntArray, finite_array, positive_numbe
 from bayesmmpp._errors import InputError
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._market import Market, Sector
-from bayesmmpp.market._missing import missing_at_the_end, missing_in_holes
-from bayesmmpp.market._prints import SOURCES, prints_of
+from bayesmmpp.market._prints import SOURCES
 from bayesmmpp.market._stamps import to_stamps, to_times
-from bayesmmpp.mids import mid_path
+from bayesmmpp.mids import Queries
 from bayesmmpp.pricing._offsets import MEASURES
-from bayesmmpp.pricing._parameters import FlowState
-from bayesmmpp.pricing._state import states_on
-from bayesmmpp.valuation._mids import drifting_flows
+from bayesmmpp.valuation._mids import pricer_of
 from bayesmmpp.valuation._rows import (
     OFFSET_COLUMNS,
     PRINT_COLUMNS,
@@ -69,24 +66,21 @@ def price_history(
     valuation = valuation.live
     fit, market = valuation.fit, valuation.fit.market
     sector, place = locate(valuation, asset)
-    days, stamps = _times(market, sector.events.end, at)
-    count = max(1, int(positive_number("draws", draws)))
-    missing = missing_in_holes(market, sector, stamps) + missing_at_the_end(market, stamps)
+    days, stamps, known_until = _times(market, at)
+    count, pricer = max(1, int(positive_number("draws", draws))), pricer_of(fit)
     kept = np.arange(0)
     weights: list[FloatArray | None] = [None] * len(days)
     if sector.name in fit.sectors:
         kept = fit.sectors[sector.name].parameters.evenly_spaced(count)
-        drawn = fit.sectors[sector.name].parameters.take(kept)
-        filtered = zip(states_on(drawn, sector, days).swapaxes(0, 1), missing, strict=True)
-        weights = [drawn.relax(FlowState(each), gap).weights for each, gap in filtered]
+        weights = list(pricer.states(sector.name, known_until, kept).swapaxes(0, 1))
     assets = _as_it_stood(market, sector.assets[place], stamps)
     moments = [
-        Moment(sector.name, place, then, weight, gap, kept, int(stamp))
-        for then, weight, gap, stamp in zip(assets, weights, missing, stamps, strict=True)
+        Moment(sector.name, place, then, weight, int(stamp), kept)
+        for then, weight, stamp in zip(assets, weights, stamps, strict=True)
     ]
-    columns, mids = ["measure", "day", "time", "mid", *OFFSET_COLUMNS, "flags"]
+    columns = ["measure", "day", "time", "mid", *OFFSET_COLUMNS, "flags"]
     columns += [*WHOLE_COLUMNS, *PRINT_COLUMNS]
-    mids = mid_path(fit.mids, market, drifting_flows(fit), asset, stamps)
+    mids = pricer.mids(Queries.of(market.assets.index(sector.assets[place]), stamps))
     rows = price_rows(fit, valuation.sectors, valuation.level, moments, mids).assign(
         day=days.repeat(len(MEASURES)),
         time=to_times(stamps.repeat(len(MEASURES)), market.clock.zone),
@@ -104,20 +98,9 @@ def locate(valuation: Valuation, asset: str) -> tuple[Sector, int]:
     raise InputError(f'asset "{asset}" is not in the fit\'s log. Check its name.')
 
 
-def open_days(market: Market, since: Any, until: Any) -> FloatArray:
-    """Trading days between stamps, counting those on which the log is silent."""
-    clock = market.clock.uninterrupted()
-    return clock.read(np.atleast_1d(until))[0] - clock.read(np.atleast_1d(since))[0]
-
-
-def stamps_of_days(market: Market, days: FloatArray, end: float) -> IntArray:
-    """The earliest stamp at each trading time in `days`; but as-of for the history's `end`."""
-    stamps = to_stamps(market.clock.wall_time(days), market.clock.zone)
-    return np.where(days == end, market.as_of.value, stamps)
-
-
-def _times(market: Market, end: float, at: Any) -> tuple[FloatArray, IntArray]:
-    """`at` as trading days, and as stamps."""
+def _times(market: Market, at: Any) -> tuple[FloatArray, IntArray, IntArray]:
+    """`at` as trading days and as stamps; and the stamps up to which requests are known then."""
+    end = market.end
     given = np.linspace(0, end, 400) if at is None else [at] if np.ndim(at) == 0 else at
     if not len(given):
         raise InputError("at holds no time. Give timestamps or trading days, or leave it out.")
@@ -125,7 +108,8 @@ def _times(market: Market, end: float, at: Any) -> tuple[FloatArray, IntArray]:
         days = finite_array("at", given, 1)
         if ((days < 0) | (days > end)).any():
             raise InputError(f"at must lie within the history, from 0 to {end:g} trading days.")
-        return days, np.minimum(stamps_of_days(market, days, end), market.as_of.value)
+        stamps = np.minimum(market.timeline.stamps_of(days, end), market.as_of.value)
+        return days, stamps, stamps + _ROUNDING
     try:
         if any(isinstance(each, Real) for each in given):
             raise ValueError("it mixes them")
@@ -136,7 +120,7 @@ def _times(market: Market, end: float, at: Any) -> tuple[FloatArray, IntArray]:
         raise InputError(f"at must hold timestamps, or trading days: {error}.") from None
     if (stamps > market.as_of.value).any():
         raise InputError(f"at must not be after as-of, {market.as_of}. LiveFilter goes on from it.")
-    return market.clock.read(stamps)[0].clip(0, end), stamps
+    return market.clock.read(stamps)[0].clip(0, end), stamps, stamps
 
 
 def _as_it_stood(market: Market, asset: Asset, stamps: IntArray) -> list[Asset]:
@@ -144,21 +128,21 @@ def _as_it_stood(market: Market, asset: Asset, stamps: IntArray) -> list[Asset]:
     if asset.mid_time is None:
         return [asset] * len(stamps)
     # While the clock stands still, a trading time does not say when a price became known.
-    prints = prints_of(asset, market.clock)
+    prints = asset.prints
     own = prints.stamp[prints.source == SOURCES.index(asset.price_source)]
     own = own[own <= asset.mid_time.value]
     last = np.searchsorted(market.clock.read(own)[0], asset.price_times + 1e-12, side="right") - 1
     known = np.append(own[last.clip(0)], asset.mid_time.value)
     latest = np.searchsorted(known, stamps + _ROUNDING, side="right") - 1
     mids = np.where(latest < 0, np.nan, np.append(asset.prices, asset.mid)[latest])
-    ages = np.where(latest < 0, np.nan, open_days(market, known[latest], stamps))
+    ages = np.where(latest < 0, np.nan, market.timeline.open_days(known[latest], stamps))
     return [
-        asset if stamp == market.as_of.value else moved(asset, mid, age)
+        asset if stamp == market.as_of.value else _moved(asset, mid, age)
         for mid, age, stamp in zip(mids, ages, stamps, strict=True)
     ]
 
 
-def moved(asset: Asset, mid: float, age: float) -> Asset:
+def _moved(asset: Asset, mid: float, age: float) -> Asset:
     """`asset` with another last mid, of that `age`, inside the same spread."""
     half = (asset.ask - asset.bid) / 2
     return replace(asset, mid=mid, bid=mid - half, ask=mid + half, mid_age=age, doubtful_mid=np.nan)

@@ -1,7 +1,8 @@
 """Prices after as-of, one request or print at a time."""
 
 import warnings
-from array import array
+from collections import deque
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -12,23 +13,26 @@ from bayesmmpp._arrays import finite_number
 from bayesmmpp._errors import InputError
 from bayesmmpp.market._events import OUTSIDE_HOURS
 from bayesmmpp.market._ledger import Ledger
-from bayesmmpp.market._mids import FROM_NOWHERE, change_of_source
+from bayesmmpp.market._live_rows import LiveRows
+from bayesmmpp.market._market import Market
+from bayesmmpp.market._mids import FROM_FILE, FROM_LOG, FROM_NOWHERE, change_of_source
 from bayesmmpp.market._prints import SOURCES
 from bayesmmpp.market._stamps import to_stamps
-from bayesmmpp.valuation._history import locate, stamps_of_days
-from bayesmmpp.valuation._live_flow import LiveFlow
-from bayesmmpp.valuation._live_mids import LiveMids
-from bayesmmpp.valuation._live_state import silence_at
+from bayesmmpp.valuation._history import locate
+from bayesmmpp.valuation._mids import pricer_of
+from bayesmmpp.valuation._pricer import Present
 from bayesmmpp.valuation._rows import (
     OFFSET_COLUMNS,
     PRINT_COLUMNS,
     WHOLE_COLUMNS,
-    Moment,
+    moments_now,
     price_rows,
 )
 from bayesmmpp.valuation._value import Valuation
 
 _LATEST_DAY = 1e5
+# A row at the stamp of the last answer, or before it, sends the filters back to an earlier one.
+_KEPT_ANSWERS = 4
 
 
 class LiveFilter:
@@ -52,8 +56,9 @@ class LiveFilter:
     While nothing prints, the doubt about each true mid grows with the time that `prices` is asked
     for. A print of one asset also moves its peers.
 
-    The column `mid` and the flag `old_state` are as `revalue` would give them: `mid` is the last
-    print that passes screening, from the best source that has printed since as-of.
+    The prices are those that `revalue` would give from the same rows. `update` and `add_price` only
+    keep a row. `prices` judges the log's silences again, and filters the rows since its last call;
+    or more of them, if it now takes a silence for missing data.
 
     Examples
     --------
@@ -65,16 +70,13 @@ class LiveFilter:
     def __init__(self, valuation: Valuation) -> None:
         valuation = valuation.live
         self._valuation, market = valuation, valuation.fit.market
-        self._end = max(sector.events.end for sector in market.sectors.values())
-        self._days, self._stamp = dict.fromkeys(market.sectors, self._end), market.as_of.value
-        self._mids = valuation.mid_filter.copy()
-        self._last_mids, self._ledger = LiveMids(market), Ledger()
-        self._requests = {name: array("q") for name in market.sectors}
-        self._sides = {name: array("b") for name in market.sectors}
-        self._flows = {
-            name: LiveFlow(fitted.parameters, market, name, self._end)
-            for name, fitted in valuation.fit.sectors.items()
-        }
+        self._days, self._stamp = dict.fromkeys(market.sectors, market.end), market.as_of.value
+        self._rows, self._ledger = LiveRows(market, valuation.fit.settings.clock), Ledger()
+        self._filed: set[str] = set()
+        self._pricer = pricer_of(valuation.fit)
+        self._valued = self._pricer.present(valuation.mid_filter)
+        self._answers: deque[Present] = deque(maxlen=_KEPT_ANSWERS)
+        self._latest: tuple[Market, Present] | None = market, self._valued
 
     @property
     def counts(self) -> dict[str, int]:
@@ -112,20 +114,22 @@ class LiveFilter:
             flow and its mid is used; `counts` has the number of those. Also if the asset's mids now
             come from another source than they did up to as-of. A filter gives each warning once.
         """
-        if asset is None and (len(self._flows) > 1 or mid is not None):
+        fitted = self._valuation.fit.sectors
+        if asset is None and (len(fitted) > 1 or mid is not None):
             raise InputError("asset must be given with a mid, and where there are several sectors.")
-        name = next(iter(self._flows)) if asset is None else locate(self._valuation, asset)[0].name
-        price = None if mid is None else finite_number("mid", mid)
+        name = next(iter(fitted)) if asset is None else locate(self._valuation, asset)[0].name
+        price = np.nan if mid is None else finite_number("mid", mid)
         day, stamp = self._when(time, self._days[name])
         pushes_up, clock = self._pushes_up(is_ask), self._valuation.fit.market.clock
         # A day that was taken to be shut for want of requests opens with its first.
         is_open = isinstance(time, Real) or clock.uninterrupted().read(np.array([stamp]))[1][0] > 0
-        self._advance(name, day, stamp, pushes_up if is_open else None)
-        self._requests[name].append(stamp)
-        self._sides[name].append(pushes_up)
+        self._rows.add(
+            stamp, name, asset, is_request=True, is_ask=pushes_up, source=FROM_LOG, price=price
+        )
+        self._advance(name, day, stamp)
         self._ledger.count(OUTSIDE_HOURS, not is_open)
-        if asset is not None and price is not None:
-            self._print(asset, stamp, price, "log", None)
+        if asset is not None and mid is not None:
+            self._note_source(asset, FROM_LOG)
         if not is_open:
             self._warn_once(
                 "Requests outside trading hours are left out of the flow; LiveFilter.counts has "
@@ -168,10 +172,13 @@ class LiveFilter:
         if source == "trades" and is_ask is None:
             raise InputError("is_ask must be given with a trade, whose price holds a half-spread.")
         name, price = locate(self._valuation, asset)[0].name, finite_number("price", price)
-        pushes_up = None if is_ask is None else self._pushes_up(is_ask)
+        pushes_up = is_ask is not None and self._pushes_up(is_ask)
         day, stamp = self._when(time, self._days[name])
-        self._advance(name, day, stamp, None)
-        self._print(asset, stamp, price, source, pushes_up)
+        self._rows.add(
+            stamp, name, asset, is_request=False, is_ask=pushes_up, source=source, price=price
+        )
+        self._advance(name, day, stamp)
+        self._note_source(asset, source)
 
     def prices(self, time: Any = None) -> pd.DataFrame:
         """Both prices of every asset. Asking changes nothing.
@@ -194,23 +201,29 @@ class LiveFilter:
         InputError
             If `time` is before as-of or the last update.
         """
-        valuation, latest = self._valuation, max(self._days.values())
-        day, stamp = (latest, self._stamp) if time is None else self._when(time, latest)
-        stamp, market = max(stamp, self._stamp), valuation.fit.market
-        assets, filed = self._last_mids.at(stamp), self._last_mids.price_file()
-        silence = silence_at(valuation.fit, self._requests, self._sides, filed, stamp)
-        ahead = {name: flow.at(day, silence.missing_days) for name, flow in self._flows.items()}
-        weights = {name: state.weights for name, (state, _) in ahead.items()} | silence.weights
-        moments = [
-            Moment(name, place, assets[each.name], weights.get(name), is_old=silence.is_old[name])
-            for name, sector in market.sectors.items()
-            for place, each in enumerate(sector.assets)
-        ]
+        stamp = self._stamp if time is None else self._when(time, max(self._days.values()))[1]
+        # The next row may come before `time`, so the filters are also kept as of the last one.
+        self._latest = self._latest or self._at(self._stamp)
+        market, now = self._at(stamp) if stamp > self._stamp else self._latest
+        moments = moments_now(market, {name: x.state.weights for name, x in now.flows.items()})
+        valued, mids = self._valuation, now.mid_filter.estimates()
+        fit = replace(valued.fit, market=market)
         columns = ["sector", "asset", "measure", "mid", *OFFSET_COLUMNS, "flags"]
         columns += [*WHOLE_COLUMNS, *PRINT_COLUMNS]
-        purchases = {name: bought for name, (_, bought) in ahead.items()}
-        mids = self._mids.estimates(stamp, purchases=purchases)
-        return price_rows(valuation.fit, valuation.sectors, valuation.level, moments, mids)[columns]
+        return price_rows(fit, valued.sectors, valued.level, moments, mids)[columns]
+
+    def _at(self, stamp: int) -> tuple[Market, Present]:
+        """The market at `stamp`, and its filters, from the latest answer that still stands."""
+        market = self._rows.market_at(stamp)
+        pricer = replace(self._pricer, market=market)
+        known = sorted([self._valued, *self._answers], key=lambda each: -each.as_of)
+        earlier = next((each for each in known if each.leads_to(market)), None)
+        now = pricer.continued(earlier) if earlier else pricer.present()
+        if earlier and earlier in self._answers:
+            self._answers.remove(earlier)
+            self._answers.append(earlier)
+        self._answers.append(now)
+        return market, now
 
     def _pushes_up(self, is_ask: bool) -> bool:
         """Whether the request pushes the quoted figure up. A purchase lowers a yield or spread."""
@@ -220,22 +233,19 @@ class LiveFilter:
             )
         return bool(is_ask) == (self._valuation.fit.market.quoted_in == "price")
 
-    def _advance(self, name: str, day: float, stamp: int, is_ask: bool | None) -> None:
-        if name in self._flows:
-            purchases = self._flows[name].advance(day, is_ask)
-            self._mids.add_flow(name, purchases)
-        self._days[name], self._stamp = day, max(stamp, self._stamp)
+    def _advance(self, name: str, day: float, stamp: int) -> None:
+        self._days[name], self._stamp, self._latest = day, max(stamp, self._stamp), None
 
-    def _print(
-        self, asset: str, stamp: int, price: float, source: str, is_ask: bool | None
-    ) -> None:
-        self._mids.update(asset, stamp, price, source, is_ask)
+    def _note_source(self, asset: str, source: str) -> None:
+        """Warn if the asset's mids now come from `source`, and did not up to as-of."""
+        if source == FROM_FILE:
+            self._filed.add(asset)
         sector, place = locate(self._valuation, asset)
-        is_chosen = self._last_mids.add(asset, stamp, price, source, is_ask)
-        if is_chosen and (valued := sector.assets[place].price_source) not in (
-            FROM_NOWHERE,
-            source,
-        ):
+        valued, best = (
+            sector.assets[place].price_source,
+            FROM_FILE if asset in self._filed else FROM_LOG,
+        )
+        if source == best and valued not in (FROM_NOWHERE, source):
             self._warn_once(change_of_source(valued, source), stacklevel=4)
 
     def _warn_once(self, text: str, stacklevel: int) -> None:
@@ -250,14 +260,14 @@ class LiveFilter:
             day = finite_number("time", time)
             if day > _LATEST_DAY:
                 raise InputError(f"time {time} is no trading day. Pass a timestamp.")
-            stamps = stamps_of_days(market, np.array([max(day, self._end)]), self._end)
+            stamps = market.timeline.stamps_of(np.array([max(day, market.end)]), market.end)
             stamp = max(int(stamps[0]), market.as_of.value)
         else:
             try:
                 stamp = int(to_stamps(pd.Timestamp(time), market.clock.zone)[0])
             except (TypeError, ValueError) as error:
                 raise InputError(f"time {time!r} cannot be read: {error}") from None
-            day = max(market.clock.at(stamp), self._end)
+            day = max(market.clock.at(stamp), market.end)
         if day < earliest or stamp < market.as_of.value:
             raise InputError(
                 f"time {time} is before the last request or as-of. Keep them in order."

@@ -1,4 +1,4 @@
-"""The filter of the true mids, as a fit's flow models drive it."""
+"""A fit's parameters, as the pricer takes them."""
 
 import warnings
 from dataclasses import replace
@@ -11,6 +11,8 @@ from bayesmmpp.mids import MidFit, fit_mids
 from bayesmmpp.pricing._offsets import state_imbalances
 from bayesmmpp.pricing._parameters import Parameters
 from bayesmmpp.pricing._plausible import largest_offset, plausible
+from bayesmmpp.valuation._drift import drift_of
+from bayesmmpp.valuation._pricer import Pricer
 
 
 def drifting_flows(fit: Fit) -> dict[str, Parameters]:
@@ -41,4 +43,11 @@ def with_mids(fit: Fit, threads: int = 1) -> Fit:
         fit = replace(fit, market=market, caveat="")
     if isinstance(fit.mids, MidFit):
         return replace(fit) if fit.stored else fit
-    return replace(fit, mids=fit_mids(fit.market, drifting_flows(fit), threads))
+    drift = drift_of(fit.market, drifting_flows(fit))
+    return replace(fit, mids=fit_mids(fit.market, drift, threads))
+
+
+def pricer_of(fit: Fit) -> Pricer:
+    """The pricer of a fit that has been through `with_mids`."""
+    assert isinstance(fit.mids, MidFit)
+    return Pricer(fit.market, drifting_flows(fit), fit.mids)

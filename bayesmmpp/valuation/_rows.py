@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
+from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.market._asset import Asset
+from bayesmmpp.market._market import Market
 from bayesmmpp.mids import MidEstimates
 from bayesmmpp.pricing._offsets import MEASURES
 from bayesmmpp.pricing._plausible import largest_offset, plausible
@@ -51,30 +52,31 @@ class Moment:
         With the last mid, its age, and the bid and ask as they stood then.
     weights : (draws, states)
         The state probabilities π at that time; None where the sector has no flow model.
-    missing_days
-        The trading days of missing data just before that time.
     draws
         Which of the posterior's draws `weights` are for.
-    stamp
-        The time, if it is before as-of.
-    is_old
-        Whether the flow's state is old, at a time after as-of, which the fit cannot tell.
     """
 
     sector: str
     place: int
     asset: Asset
     weights: FloatArray | None
-    missing_days: float = 0.0
+    stamp: int
     draws: IntArray | slice = field(default_factory=lambda: slice(None))
-    stamp: int | None = None
-    is_old: bool | None = None
 
     def offset(self, sectors: Mapping[str, SectorPrices], measure: str) -> Mixture:
         if self.weights is None:
             return NO_PRICE
         values = sectors[self.sector].mixture(self.place, measure).values
         return Mixture(values[self.draws], self.weights)
+
+
+def moments_now(market: Market, weights: Mapping[str, FloatArray]) -> list[Moment]:
+    """Every asset at as-of. `weights` has π for each sector with a flow model."""
+    return [
+        Moment(name, place, asset, weights.get(name), market.timeline.as_of)
+        for name, sector in market.sectors.items()
+        for place, asset in enumerate(sector.assets)
+    ]
 
 
 class Added(NamedTuple):
@@ -119,23 +121,13 @@ def price_rows(
         offsets = sectors[name].offsets if name in sectors else None
         return model_flags(fit, name, place, measure, offsets, level)
 
-    as_of = fit.market.as_of.value
-    stamps = np.array([as_of if each.stamp is None else each.stamp for each in moments], np.int64)
-    distinct, stamp_of = np.unique(stamps, return_inverse=True)
-
-    @cache
-    def old(name: str) -> BoolArray:
-        times = fit.market.sectors[name].events.times
-        return remembers_old_state(fit, name, times, fit.market.clock, distinct)
-
+    distinct, stamp_of = np.unique([moment.stamp for moment in moments], return_inverse=True)
+    old = cache(lambda name: remembers_old_state(fit, name, distinct))
     failed = cache(lambda name, measure: check_flags(fit, name, measure))
     rows, added = [], []
     means, sds = mids.mid.mean, mids.mid.sd
     for entry, moment in enumerate(moments):
         name, asset = moment.sector, moment.asset
-        is_old = moment.is_old
-        if is_old is None:
-            is_old = moment.missing_days > 0 or old(name)[stamp_of[entry]]
         for measure in MEASURES:
             offset, remark = _beside(moment.offset(sectors, measure), asset, asset.mid)
             row: dict[str, Any] = {"sector": name, "asset": asset.name, "measure": measure}
@@ -147,7 +139,7 @@ def price_rows(
             flags = list(
                 in_order(
                     lasting(name, moment.place, measure),
-                    moment_flags(asset, row, bool(is_old)),
+                    moment_flags(asset, row, bool(old(name)[stamp_of[entry]])),
                     {flag: raised[entry] for flag, raised in mids.flags.items()},
                     whole.flags | {remark: True},
                 )

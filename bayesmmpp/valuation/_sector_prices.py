@@ -1,11 +1,13 @@
 """A sector's offsets in every draw and state, and the chances of those states at as-of."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
+from bayesmmpp._progress import Progress, silent
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.pricing._offsets import MEASURES, Offsets, price_offsets
 from bayesmmpp.pricing._state import state_at_as_of
@@ -26,6 +28,23 @@ class SectorPrices:
         offsets = self.plug_in_offsets if plug_in else self.offsets
         weights = self.plug_in_weights if plug_in else self.weights
         return Mixture(offsets.values[MEASURES.index(measure), index], weights)
+
+
+@dataclass(frozen=True, eq=False)
+class PricedOffsets:
+    """A fit's offsets by fitted sector, with no filter of the mids and so no whole price."""
+
+    fit: Fit
+    sectors: Mapping[str, SectorPrices]
+
+
+def price_offsets_alone(fit: Fit, threads: int = 1, progress: Progress = silent) -> PricedOffsets:
+    assets, done = sum(len(sector.moves) for sector in fit.sectors.values()), count(1)
+    sectors = {
+        name: price_sector(fit, name, threads, lambda: progress("Pricing", next(done) / assets))
+        for name in fit.sectors
+    }
+    return PricedOffsets(fit, sectors)
 
 
 def price_sector(fit: Fit, name: str, threads: int, on_asset: Callable[[], None]) -> SectorPrices:

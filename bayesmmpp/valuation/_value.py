@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -13,17 +12,20 @@ from bayesmmpp._arrays import finite_number
 from bayesmmpp._errors import InputError
 from bayesmmpp._progress import Progress, silent
 from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.mids import MidEstimates, MidFilter, MidFit
+from bayesmmpp.market._market import Market
+from bayesmmpp.mids import MidEstimates, MidFilter
 from bayesmmpp.pricing._offsets import MEASURES
-from bayesmmpp.valuation._mids import drifting_flows, with_mids
+from bayesmmpp.valuation._changes import PARENT_TABLE, changes_table, parent_table
+from bayesmmpp.valuation._mids import pricer_of, with_mids
 from bayesmmpp.valuation._rows import (
     OFFSET_COLUMNS,
     WHOLE_COLUMNS,
     Moment,
     added_offset,
+    moments_now,
     price_rows,
 )
-from bayesmmpp.valuation._sector_prices import SectorPrices, price_sector
+from bayesmmpp.valuation._sector_prices import SectorPrices, price_offsets_alone
 from bayesmmpp.valuation._whole import WholePrices
 
 COLUMNS = (
@@ -99,18 +101,11 @@ class Valuation:
 
     @cached_property
     def _changes(self) -> pd.DataFrame:
-        from bayesmmpp.valuation._changes import price_changes
-
         return price_changes(self)
 
     @cached_property
     def _moments(self) -> list[Moment]:
-        market, weights = self.fit.market, {name: x.weights for name, x in self.sectors.items()}
-        return [
-            Moment(name, place, asset, weights.get(name), market.missing_days)
-            for name, sector in market.sectors.items()
-            for place, asset in enumerate(sector.assets)
-        ]
+        return moments_now(self.fit.market, {name: x.weights for name, x in self.sectors.items()})
 
     @cached_property
     def _mids(self) -> MidEstimates:
@@ -203,20 +198,42 @@ def price_fit(
 ) -> Valuation:
     """Price every sector's draws, and run the filter of the mids, which is fitted if need be."""
     level, fit = checked_level(level), with_mids(fit, threads)
-    assert isinstance(fit.mids, MidFit)
-    offsets = price_offsets_alone(fit, level, threads, progress)
-    return replace(
-        offsets, mid_filter=MidFilter(fit.mids, fit.market, drifting_flows(fit), threads)
-    )
+    sectors = price_offsets_alone(fit, threads, progress).sectors
+    return Valuation(fit, level, sectors, pricer_of(fit).mid_filter(threads))
 
 
-def price_offsets_alone(
-    fit: Fit, level: float, threads: int = 1, progress: Progress = silent
-) -> Valuation:
-    """A valuation of the offsets alone: it has no filter of the mids, and so no whole price."""
-    assets, done = sum(len(sector.moves) for sector in fit.sectors.values()), count(1)
-    priced = {
-        name: price_sector(fit, name, threads, lambda: progress("Pricing", next(done) / assets))
-        for name in fit.sectors
-    }
-    return Valuation(fit, level, priced, None)  # type: ignore[arg-type]
+def with_parent(fit: Fit, parent: Valuation) -> Fit:
+    """`fit` with a table of `parent`'s prices, and of how many later prints its intervals held."""
+    prices = parent.table if parent.fit.stored is None else parent.fit.stored.whole
+    return _with_parent_table(fit, parent.fit.market, prices, parent.mid_filter)
+
+
+def with_priced_parent(fit: Fit) -> Fit:
+    """`fit` with the table of its parent's prices, if it has an `unpriced_parent`.
+
+    A parent that was loaded from a run gives its stored table, and is not priced again.
+    """
+    parent = fit.unpriced_parent
+    if parent is None:
+        return fit
+    if parent.stored is None:
+        return with_parent(fit, price_fit(parent))
+    mid_filter = pricer_of(with_mids(parent)).mid_filter()
+    return _with_parent_table(fit, parent.market, parent.stored.whole, mid_filter)
+
+
+def _with_parent_table(fit: Fit, then: Market, prices: pd.DataFrame, mid_filter: MidFilter) -> Fit:
+    table = parent_table(then, prices, mid_filter, fit.market)
+    return replace(fit, tables={**fit.tables, PARENT_TABLE: table}, unpriced_parent=None)
+
+
+def price_changes(valuation: Valuation, basis: str = "whole") -> pd.DataFrame:
+    """Each price's move since the parent, in parts. Empty if the fit has no parent.
+
+    With the `basis` "offset", both prices start from the last mid, and not from the true one.
+    """
+    fit = with_priced_parent(valuation.fit)
+    if PARENT_TABLE not in fit.tables:
+        return pd.DataFrame()
+    offsets = {measure: whole_prices(valuation, measure).offsets for measure in MEASURES}
+    return changes_table(fit, valuation.table, offsets, basis)

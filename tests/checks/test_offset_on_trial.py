@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 
 from bayesmmpp.checks import _walk_forward
 from bayesmmpp.checks._backtest import price_gains
+from bayesmmpp.checks._forecasts import best_prints
 from bayesmmpp.checks._offset_gain import offset_forecasts
-from bayesmmpp.mids._forecasts import best_prints
-from bayesmmpp.mids._tape import read_tape
 from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
+from bayesmmpp.valuation._pricer import Pricer
 from tests.valuation.cases import small
 
 
@@ -22,11 +22,10 @@ def one_draw():
 
 def test_an_offset_is_forecast_after_the_split_from_the_state_at_that_time():
     market, flows, kappa = small().market, {"S1": one_draw()}, np.array([1.0, 2.0, 3.0])
-    tape = read_tape(market, flows)
-    places = best_prints(tape)
-    split = int(tape.rows["stamp"][places[len(places) // 2]])
-    found = offset_forecasts(small().mids, market, flows, {"S1": kappa}, tape, places, split, 2.0)
-    origins = market.clock.read(tape.rows["stamp"][places])[0] - 2
+    prints = market.prints.take(best_prints(market.prints))
+    split = int(prints.stamp[len(prints) // 2])
+    found = offset_forecasts(Pricer(market, flows, small().mids), {"S1": kappa}, prints, split, 2.0)
+    origins = market.clock.read(prints.stamp)[0] - 2
     assert_allclose(found["day"], origins[origins > market.clock.at(split)])
 
     flow = one_draw().flow(0)

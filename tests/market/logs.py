@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp.market._prepare import prepare
-from bayesmmpp.market._storage import market_to_storage
+from bayesmmpp.market._storage import market_from_storage, market_to_storage
 from bayesmmpp.reading._log import RFQLog
+from bayesmmpp.runs._upgrade_market import upgrade_market
 from bayesmmpp.settings._settings import Settings
 
 MONDAY = pd.Timestamp("2024-01-08")
@@ -59,6 +60,19 @@ def fingerprint(market, without=("counts",)):
     dataset, record = market_to_storage(market)
     arrays = {name: dataset[name].to_numpy().tobytes() for name in dataset.data_vars}
     return {key: value for key, value in {**arrays, **record}.items() if key not in without}
+
+
+def through_format_1(market):
+    """`market` stored with no more than format 1 kept, and opened again."""
+    arrays, record = market_to_storage(market)
+    later = [name for name in arrays if "print" in name or name == "price_side"]
+    for key in ("zones", "last_requests", "all_prints_since"):
+        del record["history"][key]
+    for sector in record["sectors"]:
+        del sector["holes"]
+        for asset in sector["assets"]:
+            del asset["spread_time"]
+    return market_from_storage(*upgrade_market(arrays.drop_vars(later), record))
 
 
 def content(market):

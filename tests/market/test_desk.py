@@ -15,7 +15,7 @@ CUSIPS = np.array([f"{37833100 + 97 * k:09}" for k in range(400)])
 LEVELS = 80 + np.arange(400) / 10
 
 
-def desk(folder, requested, priced, sectors=1):
+def desk(folder, requested, priced, sectors=1, has_last_close=False):
     """Ten days of requests, and a close of each day. The last close halves the last bond."""
     times, rng = poisson_times(150, 12), np.random.default_rng(1)
     bond, buys = rng.choice(requested, len(times)), rng.random(len(times)) < 0.5
@@ -28,18 +28,20 @@ def desk(folder, requested, priced, sectors=1):
     mid = LEVELS[bond] * np.where((day == at(11)) & (bond == 399), 0.5, 1 + day.day / 1e4)
     prices = {"Time": day + pd.Timedelta(hours=17.5), "CUSIP": CUSIPS[bond]}
     prices |= {"Bid": mid - 0.1, "Ask": mid + 0.1}
-    prices = pd.DataFrame(prices)[(day < at(11)) | (bond >= 390)]
+    prices = pd.DataFrame(prices)[(day < at(11)) | has_last_close]
     pd.DataFrame(requests).to_csv(folder / "requests.csv", index=False)
     prices.to_csv(folder / "prices.csv", index=False)
     return bm.read_rfqs(folder / "requests.csv", folder / "prices.csv")
 
 
-def test_prices_of_bonds_that_nobody_asked_for_change_nothing(tmp_path):
-    few = np.arange(395, 400)
-    narrow, wide = (prepare(desk(tmp_path, few, x), Settings()) for x in (few, np.arange(400)))
+@pytest.mark.parametrize("has_last_close", [False, True])
+def test_prices_of_bonds_that_nobody_asked_for_change_nothing(tmp_path, has_last_close):
+    few, every = np.arange(395, 400), np.arange(400)
+    logs = (desk(tmp_path, few, priced, 1, has_last_close) for priced in (few, every))
+    narrow, wide = (prepare(log, Settings()) for log in logs)
     without = ("counts", "sources", "notes")
     assert fingerprint(wide, without) == fingerprint(narrow, without)
-    assert mentions(wide.warnings, f"later prices of {CUSIPS[399]} are far")
+    assert mentions(wide.warnings, f"later prices of {CUSIPS[399]} are far") == has_last_close
 
 
 @pytest.mark.parametrize("sectors", [3, 200])

@@ -9,7 +9,7 @@ from bayesmmpp.market._extend import extend
 from bayesmmpp.market._prepare import prepare
 from bayesmmpp.settings._settings import Settings
 from bayesmmpp.simulation._market import simulate_market
-from tests.market.logs import at, fingerprint, mentions, simulated_log
+from tests.market.logs import at, fingerprint, mentions, simulated_log, through_format_1
 
 SETTINGS = Settings()
 CUT = at(23, 12)
@@ -154,11 +154,7 @@ def test_one_asset_that_collapses_is_taken_with_a_warning(log, run, factor):
 @pytest.mark.parametrize("format_1", [False, True])
 def test_a_corrected_price_is_reported_and_not_used(log, run, format_1):
     if format_1:
-        sectors = {
-            name: replace(own, assets=tuple(replace(a, prints=None) for a in own.assets))
-            for name, own in run.sectors.items()
-        }
-        run = replace(run, sectors=sectors)
+        run = through_format_1(run)
     asset, prices = run.sectors["S1"].assets[0], log.prices.copy()
     prices.loc[(prices["asset"] == asset.name) & (prices["time"] == asset.mid_time), "mid"] = 77.0
     longer = extend(run, replace(log, prices=prices), SETTINGS, CUT)

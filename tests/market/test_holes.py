@@ -6,6 +6,7 @@ import pytest
 
 from bayesmmpp.market._extend import extend
 from bayesmmpp.market._holes import hole_length, longest_ordinary
+from bayesmmpp.market._timeline import Timeline
 from bayesmmpp.settings._settings import Settings
 from bayesmmpp.valuation._old_state import state_is_old
 from tests.market.logs import at, make_log, market_of, mentions, poisson_times
@@ -61,6 +62,6 @@ def test_an_earlier_hole_does_not_hide_a_gap_before_new_requests():
 
 def test_an_earlier_hole_does_not_hide_that_a_sector_has_stopped():
     market = market_of(thin((8, 4)), clock=FLAT)
-    times = market.sectors["all"].events.times
-    assert state_is_old(times, market.clock, at(448).value, 1.0)
-    assert not state_is_old(times, market.clock, at(421).value, 1.0)
+    stamps = np.array([at(421).value, at(448).value])
+    timeline = Timeline(market.clock, stamps[-1])
+    assert state_is_old(timeline, "all", market.event_times, stamps, 1.0).tolist() == [False, True]

@@ -1,7 +1,5 @@
 """New rows that are stamped no later than the run's as-of."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,7 @@ from bayesmmpp.market._extend import extend
 from bayesmmpp.market._prepare import prepare
 from bayesmmpp.market._storage import market_from_storage, market_to_storage
 from bayesmmpp.settings._settings import Settings
-from tests.market.logs import at, make_log, mentions, poisson_times
+from tests.market.logs import at, make_log, mentions, poisson_times, through_format_1
 
 LATE = "requests that the run missed"
 CUT = at(16, 12)
@@ -46,7 +44,7 @@ def test_a_request_of_another_asset_at_as_of_is_not_the_runs():
 def test_an_export_that_begins_at_a_coarse_as_of_may_hold_new_requests_there(is_recorded):
     run = run_of([*BEFORE, CUT, CUT])
     if not is_recorded:
-        run = replace(run, history=replace(run.history, last_requests=None))
+        run = through_format_1(run)
     longer = extend(run, buys([CUT, *AFTER]), Settings())
     assert LATE not in longer.counts
     assert mentions(longer.warnings, "begins at the run's last request")

@@ -1,7 +1,5 @@
 """A source of mids, or a spread, that is in use although it is thin or old."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +7,7 @@ import pytest
 from bayesmmpp.market._extend import extend
 from bayesmmpp.market._storage import market_from_storage, market_to_storage
 from bayesmmpp.settings._settings import Settings
-from tests.market.logs import at, make_log, market_of, mentions, poisson_times
+from tests.market.logs import at, make_log, market_of, mentions, poisson_times, through_format_1
 
 TIMES = poisson_times(30, 26)
 STAMPS = TIMES.as_unit("ns").asi8
@@ -69,9 +67,7 @@ def test_a_spread_ages_through_stored_runs(is_dated):
     columns = quoted(at(2) > TIMES)
     market, log = market_of(TIMES, at(2), **columns), make_log(TIMES, **columns)
     if not is_dated:
-        sector = market.sectors["all"]
-        undated = replace(sector, assets=(replace(sector.assets[0], spread_time=None),))
-        market = replace(market, sectors={"all": undated})
+        market = through_format_1(market)
     warned = []
     for day in (5, 8, 11):
         market = extend(market_from_storage(*market_to_storage(market)), log, Settings(), at(day))

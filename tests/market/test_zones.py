@@ -19,7 +19,15 @@ from bayesmmpp.market._storage import market_from_storage, market_to_storage
 from bayesmmpp.market._zones import with_zones
 from bayesmmpp.reading import read_time
 from bayesmmpp.settings._settings import Settings
-from tests.market.logs import LONDON, content, make_log, mentions, poisson_times, stamped
+from tests.market.logs import (
+    LONDON,
+    content,
+    make_log,
+    mentions,
+    poisson_times,
+    stamped,
+    through_format_1,
+)
 
 NEW_YORK, SYDNEY = "America/New_York", "Australia/Sydney"
 
@@ -249,16 +257,12 @@ def test_revaluing_keeps_the_files_aligned_across_a_change_of_summer_time(market
     assert (longer.as_of.tz, settings.input.prices.timezone) == (None, LONDON)
 
 
-def test_a_run_of_format_1_keeps_its_reading_with_a_warning():
+def test_a_run_of_format_1_finds_its_zones_as_any_other_does():
     log = log_in(LONDON, "UTC", LONDON)
-    dataset, record = market_to_storage(prepare(log, Settings(), pd.Timestamp("2024-03-22 20:00")))
-    del record["history"]["zones"]
-    run = market_from_storage(dataset, record)
-    longer = extend(run, log, Settings())
-    assert (longer.history.zones, longer.clock.market_zone) == (None, None)
-    (asset,) = longer.sectors["all"].assets
-    assert asset.mid == log.prices.set_index("time")["mid"][asset.mid_time]
-    assert sum("Nothing is aligned" in warning for warning in longer.warnings) == 2
+    run = prepare(log, Settings(), pd.Timestamp("2024-03-22 20:00"))
+    upgraded, longer = (extend(each, log, Settings()) for each in (through_format_1(run), run))
+    assert upgraded.clock == longer.clock and longer.clock.market_zone == LONDON
+    assert content(upgraded) == content(longer)
 
 
 def test_a_lag_that_is_sure_but_vague_is_reported_and_not_aligned():

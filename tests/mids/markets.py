@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp.market._prepare import prepare
-from bayesmmpp.mids import MidFilter, fit_mids
+from bayesmmpp.mids import MidFilter, Queries, estimate_mids, fit_mids
 from bayesmmpp.mmpp._process import MMPP
 from bayesmmpp.settings._settings import Settings
 from bayesmmpp.simulation._market import simulate_market
@@ -56,6 +56,11 @@ def filtered(market):
     """The estimates at the end, with the filter fitted on all of `market`."""
     market = prepared(market)
     return MidFilter(fit_mids(market), market).estimates()
+
+
+def mid_path(fit, market, name, stamps):
+    number = [asset.name for asset in market.assets].index(name)
+    return estimate_mids(fit, market, None, Queries.of(number, stamps))
 
 
 def flags_of(estimates, index):

@@ -10,7 +10,7 @@ import pytest
 
 import bayesmmpp as bm
 from bayesmmpp.market._prepare import prepare
-from bayesmmpp.mids import MidFilter, fit_mids, mid_path
+from bayesmmpp.mids import MidFilter, fit_mids
 from bayesmmpp.settings._settings import Settings
 from tests.mids import markets as m
 from tests.mids.markets import flags_of, holds
@@ -178,7 +178,7 @@ def ranks_after_a_default(seed):
         tables[name] = m.changed(rows, hit, lambda price, shift=shift: price + shift)
     prepared, asked = m.prepared(replace(market, **tables)), slice(40, None, 5)
     true = [market.truth.mids_at(pd.Timestamp(time))[BOND] for time in times[asked]]
-    path = mid_path(fit_mids(prepared), prepared, None, BOND, times[asked])
+    path = m.mid_path(fit_mids(prepared), prepared, BOND, times[asked])
     return path.mid.cdf(true + shifts[asked])
 
 

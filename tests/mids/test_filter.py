@@ -11,13 +11,11 @@ import pytest
 from bayesmmpp import InputError
 from bayesmmpp.market._extend import extend
 from bayesmmpp.market._prepare import prepare
-from bayesmmpp.market._prints import SOURCES
-from bayesmmpp.mids import MidFilter, MidFit, fit_mids, mid_path
-from bayesmmpp.mids._impacts import impacts_of
-from bayesmmpp.mids._tape import assets_of, read_tape
+from bayesmmpp.mids import MidFilter, MidFit, fit_mids
 from bayesmmpp.settings._settings import Settings
 from bayesmmpp.simulation._market import simulate_market
 from bayesmmpp.simulation._true_prices import true_parameters
+from bayesmmpp.valuation._drift import drift_of
 from tests.market.logs import at, market_of, poisson_times, simulated_log
 from tests.mids import markets as m
 
@@ -42,7 +40,7 @@ def test_the_intervals_hold_the_true_mid_behind_noisy_and_stale_prints():
     simulated, market, fit = rough()
     times = simulated.truth.clock.wall_time(np.linspace(20, 140, 150)).as_unit("ns")
     truths = pd.DataFrame([simulated.truth.mids_at(time) for time in times])
-    ranks = [mid_path(fit, market, None, x, times.asi8).mid.cdf(truths[x]) for x in truths]
+    ranks = [m.mid_path(fit, market, x, times.asi8).mid.cdf(truths[x]) for x in truths]
     for level, within in ((0.5, 0.06), (0.9, 0.04)):
         assert np.mean(np.abs(np.array(ranks) - 0.5) < level / 2) == pytest.approx(
             level, abs=within
@@ -72,19 +70,17 @@ def test_joint_draws_have_the_marginals_and_the_simulated_correlations():
 @pytest.mark.parametrize("parts_at", [None, 0.5])
 def test_a_path_uses_no_later_row_and_live_updates_give_the_same(parts_at):
     simulated, market, fit = rough()
-    tape, log = read_tape(market), simulated_log(simulated)
+    prints, log = market.prints, simulated_log(simulated)
     if parts_at:
-        fit = replace(fit, parting=int(tape.rows["stamp"][int(parts_at * len(tape))]))
+        fit = replace(fit, parting=int(prints.stamp[int(parts_at * len(prints))]))
     earlier = prepare(log, Settings(), m.days_before_the_end(simulated, 0.6))
     market = extend(earlier, log, Settings(), market.as_of)
     live, stamps = MidFilter(fit, earlier), np.array([earlier.as_of.value, market.as_of.value])
-    path = figures(mid_path(fit, market, None, "S2-4", stamps))
+    path = figures(m.mid_path(fit, market, "S2-4", stamps))
     assert figures(live.estimates())[:, -1] == pytest.approx(path[:, 0], rel=1e-10)
 
-    names = [asset.name for asset in assets_of(market)]
-    for row in tape.rows[tape.rows["stamp"] > stamps[0]]:
-        source = SOURCES[row["source"]]
-        live.update(names[row["asset"]], row["stamp"], row["price"], source, row["side"] > 0)
+    new = prints.take(prints.stamp > stamps[0])
+    live.update(new, np.zeros(len(new)), stamps[1], np.zeros(len(market.assets)))
     assert figures(live.estimates(stamps[1]))[:, -1] == pytest.approx(path[:, 1], rel=1e-10)
     assert path[0, 0] != path[0, 1]
 
@@ -105,7 +101,7 @@ def test_a_stale_mid_allows_for_jumps_at_the_rate_that_the_market_has_shown():
         simulated = m.simulated(seed, jump_rate=0.004, **scenario)
         market, true = m.prepared(simulated), simulated.truth.mids_at(simulated.truth.end)
         found = MidFilter(fit_mids(market), market).estimates()
-        ranks += [*found.mid.cdf([true[x.name] for x in assets_of(market)])[found.age > 20]]
+        ranks += [*found.mid.cdf([true[x.name] for x in market.assets])[found.age > 20]]
     assert np.mean(np.abs(np.array(ranks) - 0.5) < 0.45) == pytest.approx(0.9, abs=0.05)
 
 
@@ -119,23 +115,13 @@ def test_a_stored_fit_gives_the_same_figures_and_a_damaged_one_an_error():
         MidFit.from_record(record)
 
 
-def test_the_screened_mids_of_an_old_run_stand_in_for_its_prints():
-    market = m.prepared(m.simulated())
-    sector = market.sectors["S1"]
-    old = tuple(replace(asset, prints=None) for asset in sector.assets)
-    market = replace(market, sectors={"S1": replace(sector, assets=old)})
-    found = MidFilter(fit_mids(market), market).estimates()
-    assert found.last_price.tolist() == [asset.mid for asset in old]
-    assert found.age == pytest.approx([asset.mid_age for asset in old])
-    assert found.prints.tolist() == [len(asset.prices) for asset in old]
-
-
 def test_the_flow_since_the_last_print_moves_a_stale_mid():
     simulated = simulate_market(seed=1, sectors=[4], days=30, bonds=2, dark_days=5)
     market = m.prepared(simulated)
     sector = market.sectors["S1"]
     flows = {"S1": true_parameters(simulated.truth, sector)}
-    found = MidFilter(fit_mids(market, flows), market, flows).estimates()
+    drift = drift_of(market, flows)
+    found = MidFilter(fit_mids(market, drift), market, drift).estimates()
     days = sector.events.end - np.array([found.age.min(), 0])
     drift = flows["S1"].kappa[0] * np.diff(flows["S1"].net_purchases(sector.events, days)[0])
     assert np.abs(drift).min() > 0.1
@@ -151,7 +137,7 @@ def test_draws_whose_regimes_nearly_coincide_do_not_blow_up_the_drift():
     draws.bid_rates[1] = draws.ask_rates[1] = 20 + 1e-4 * true.bid_rates[0]
     draws.kappa[1] *= 1e4
     # Both draws explain the same volatility; their mean net flow is half the first's.
-    assert impacts_of(market, {"S1": draws}).kappa[0] == pytest.approx(2 * true.kappa[0], rel=0.01)
+    assert drift_of(market, {"S1": draws}).kappa[0] == pytest.approx(2 * true.kappa[0], rel=0.01)
 
 
 def test_each_assets_figures_follow_its_own_unit_of_price():

@@ -115,7 +115,7 @@ def test_a_run_of_format_2_opens_and_verifies():
 def test_revaluing_a_run_of_format_1_writes_format_2_from_its_stored_table(tmp_path, monkeypatch):
     parent = bm.load(FORMAT_1)
     assert (parent.settings.bursts.fills, parent.settings.flow.as_structure().states) == (0, 4)
-    monkeypatch.setattr("bayesmmpp.valuation._changes.price_fit", None)
+    monkeypatch.setattr("bayesmmpp.valuation._value.price_fit", None)
     times = pd.date_range("2024-01-18 09:00", "2024-01-18 16:00", periods=30)
     last = parent.market.sectors["S1"].assets[0].mid
     new = pd.DataFrame({"time": times, "asset": "S1-1", "client_side": ["buy", "sell"] * 15})

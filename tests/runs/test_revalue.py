@@ -79,7 +79,7 @@ def test_an_unchecked_parent_is_not_priced_and_the_result_is_checked_once(monkey
     monkeypatch.setattr(
         _stages, "price_fit", lambda *a, f=_stages.price_fit: priced.append(a) or f(*a)
     )
-    monkeypatch.setattr("bayesmmpp.valuation._changes.price_fit", None)
+    monkeypatch.setattr("bayesmmpp.valuation._value.price_fit", None)
     longer = bm.revalue(parent, fits.log_of(fits.market()))
     assert priced == []
     names = [finding.name for finding in bm.value(longer).fit.findings]

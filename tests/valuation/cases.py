@@ -35,6 +35,11 @@ def with_settings(fit, **tables):
     return replace(fit, settings=load_settings(fit.settings, tables))
 
 
+def with_missing_days(fit, days):
+    timeline = replace(fit.market.timeline, missing_days=days)
+    return replace(fit, market=replace(fit.market, timeline=timeline))
+
+
 def with_assets(fit, **changes):
     """Each change is one value for all the assets, or a list with one for each."""
     sector = fit.market.sectors["S1"]

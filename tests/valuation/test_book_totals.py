@@ -12,8 +12,9 @@ from bayesmmpp.book._disclosure import disclosure
 from bayesmmpp.book._exposures import Exposures
 from bayesmmpp.book._joint import JointValue, mid_draws
 from bayesmmpp.book._verification import bias, ranked_exceptions, verification_summary
-from bayesmmpp.valuation._changes import PARENT_TABLE, book_changes, with_parent
+from bayesmmpp.valuation._changes import PARENT_TABLE, book_changes
 from bayesmmpp.valuation._mixture import Mixture, sum_of_sectors
+from bayesmmpp.valuation._value import with_parent
 from tests.valuation.cases import ASSETS, book_of, by_hand, plain
 
 ENDS = ("lower", "upper", "joint_prudent_value", "expected_lower", "expected_upper")

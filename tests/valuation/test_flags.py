@@ -12,7 +12,17 @@ from bayesmmpp.bayes._finding import Finding
 from bayesmmpp.valuation._flags import FAILURES, FLAGS, GRAVE, explain_flag
 from tests import fits
 from tests.valuation import cases
-from tests.valuation.cases import flags, on_log, row, scaled, small, value, with_assets, with_draws
+from tests.valuation.cases import (
+    flags,
+    on_log,
+    row,
+    scaled,
+    small,
+    value,
+    with_assets,
+    with_draws,
+    with_missing_days,
+)
 from tests.valuation.cases import with_sector as sector
 from tests.valuation.cases import with_settings as settings
 
@@ -118,7 +128,7 @@ RAISED_BY = {
     "finite_horizon": lambda: of(settings(small(), prices={"horizon": 1.0}), "micro"),
     "no_regimes": lambda: of(with_draws(small(), bid_rates=lambda x: 9.0, ask_rates=lambda x: 9.0)),
     "lifetime_unseen": lambda: of(with_draws(small(), generator=lambda x: x / 100)),
-    "old_state": lambda: of(replace(small(), market=replace(small().market, missing_days=3.0))),
+    "old_state": lambda: of(with_missing_days(small(), 3.0)),
     "inferred_sides": lambda: of(settings(small(), input={"side": "quotes"})),
     "not_a_price": lambda: of(settings(small(), input={"quoted_in": "yield"})),
     "refit_advised": lambda: flags(row(found("revalue_growth", "warn"))),

@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 import bayesmmpp as bm
-from bayesmmpp.market import _mids
 from bayesmmpp.market._extend import extend
+from bayesmmpp.mids import MidFilter
+from bayesmmpp.pricing._parameters import Parameters
 from tests import fits
 from tests.market.logs import make_log
 from tests.valuation.cases import flags, on_log, plain, row, small, value
@@ -150,18 +151,17 @@ def test_a_trade_less_its_half_spread_is_the_mid_of_an_asset_that_has_only_trade
     assert batch.market.sectors["S1"].assets[0].mid == pytest.approx(before["mid"] + 0.02)
 
 
-def test_screening_looks_at_no_more_prints_as_they_pile_up(monkeypatch):
-    sizes, screen = [], _mids.find_wrong_prints
-    monkeypatch.setattr(
-        _mids, "find_wrong_prints", lambda *given: sizes.append(len(given[0])) or screen(*given)
-    )
-    live, steps = bm.LiveFilter(plain()), np.random.default_rng(0).normal(0, 0.002, 700)
-    prices = row(plain().table)["mid"] + steps.cumsum()
-    prices[-1] *= 10
-    for k, price in enumerate(prices):
-        live.add_price(monday() + k * MINUTE / 4, "S1-1", price)
-        if k == 550:
-            live.prices()
-    found = row(live.prices())
-    assert (found["mid"], "doubtful_mid" in flags(found)) == (prices[-2], True)
-    assert len(sizes) == 2 and sizes[0] == sizes[1]
+@pytest.mark.parametrize("ahead", [0, 30], ids=["now", "half an hour ahead"])
+def test_the_filters_take_no_more_rows_as_these_pile_up(monkeypatch, ahead):
+    """Counted in requests and prints, with an answer after every third, and ties in time."""
+    live, taken, mid = bm.LiveFilter(plain()), [], row(plain().table)["mid"]
+    advance, update = Parameters.advance, MidFilter.update
+    monkeypatch.setattr(Parameters, "advance", lambda *x: taken.append(len(x[2])) or advance(*x))
+    monkeypatch.setattr(MidFilter, "update", lambda *x: taken.append(len(x[1])) or update(*x))
+    for k in range(60):
+        time = monday() - 2 * HOUR + k // 2 * 10 * MINUTE
+        live.update(time, k % 3 == 0, "S1-1")
+        live.add_price(time, "S1-1", mid + 0.01 * np.sin(k))
+        if k % 3 == 0:
+            live.prices(time + ahead * MINUTE)
+    assert 0 < max(taken) <= 6

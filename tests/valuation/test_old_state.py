@@ -12,7 +12,6 @@ import bayesmmpp as bm
 from bayesmmpp.market._extend import extend
 from bayesmmpp.market._holes import hole_length
 from bayesmmpp.market._storage import market_from_storage, market_to_storage
-from bayesmmpp.runs._records import sector_from_record, sector_to_record
 from bayesmmpp.valuation._old_state import state_is_old
 from tests import fits
 from tests.market.logs import mentions
@@ -58,7 +57,9 @@ def test_the_state_is_old_after_a_hole_only_if_prices_moved(days, prices_in_it, 
     )
     assert ["old_state" in flags(row(table)) for table in tables] == [is_old] * 4
     for each in (whole.fit.market, market):
-        assert each.unlogged_days == tuple((start + k * DAY).date() for k in range(days * is_old))
+        assert each.timeline.unlogged_days == tuple(
+            (start + k * DAY).date() for k in range(days * is_old)
+        )
         assert mentions(each.warnings, f"requests are missing on {start.date()}") == is_old
 
 
@@ -98,7 +99,7 @@ def test_a_long_hole_needs_no_prices_and_a_time_inside_it_has_relaxed_so_far():
     valuation = value(on_log(rfqs, prices))
     market = valuation.fit.market
     day = market.clock.at(start.value)
-    assert market.sectors["S1"].holes == ((day, day, 5),)
+    assert market.timeline.holes["S1"] == ((day, day, 5),)
     drawn, offsets = valuation.fit.sectors["S1"].parameters, valuation.sectors["S1"].offsets
     weights = drawn.filter(market.sectors["S1"].events, np.array([day]))[1]
     expected = (weights @ expm(2 * drawn.generator))[:, 0] * offsets.values[0, 0]
@@ -187,7 +188,7 @@ def test_an_outage_in_which_a_run_ended_lasts_until_the_next_request(first, as_o
     resumed = extend(inside.market, log, inside.settings, now)
     regular = resumed.clock.uninterrupted()
     for market in (resumed, extend(resumed, log, inside.settings)):
-        (hole,) = market.sectors["S1"].holes
+        (hole,) = market.timeline.holes["S1"]
         whole = regular.at(now.value) - regular.at(last.value)
         assert hole.missing_days == pytest.approx(whole, abs=1e-5)
     live = bm.LiveFilter(value(inside))
@@ -225,7 +226,9 @@ def test_live_a_thin_sector_relaxes_through_an_outage_that_only_a_busy_one_shows
     before = value(on_log(rfqs, prices, start - DAY / 48, refit_mids=True))
     market = extend(before.fit.market, bm.read_rfqs(rfqs, prices), before.fit.settings, now)
     thin = market.sectors["S1"]
-    assert 0 < thin.holes[-1].missing_days < hole_length(np.diff(thin.events.times))
+    assert (
+        0 < market.timeline.holes["S1"][-1].missing_days < hole_length(np.diff(thin.events.times))
+    )
 
     live = bm.LiveFilter(before)
     new = rfqs[rfqs["time"].between(start - DAY / 48, now, "right")]
@@ -245,18 +248,16 @@ def test_days_that_an_earlier_run_took_for_missing_stay_so_in_every_later_one():
     for table in (value(replace(inside, market=resumed)).table, live.prices(now)):
         assert "old_state" in flags(row(table))
     for market in (resumed, extend(resumed, log, inside.settings)):
-        assert market.sectors["S1"].holes == ((day, day, 2),)
-    assert on_log(rfqs, prices, now).market.sectors["S1"].holes == ()
+        assert market.timeline.holes["S1"] == ((day, day, 2),)
+    assert on_log(rfqs, prices, now).market.timeline.holes["S1"] == ()
 
 
-def test_a_market_stored_with_no_holes_has_none():
+def test_a_market_keeps_its_holes_when_stored():
     rfqs, prices, _, now = with_hole(3, "moving")
     market = on_log(rfqs, prices, now).market
     dataset, record = market_to_storage(market)
     stored = market_from_storage(dataset, json.loads(json.dumps(record)))
-    assert stored.sectors["S1"].holes == market.sectors["S1"].holes != ()
-    del record["sectors"][0]["holes"]
-    assert market_from_storage(dataset, record).sectors["S1"].holes is None
+    assert stored.timeline == market.timeline and stored.timeline.holes["S1"]
 
 
 def test_the_papers_prices_forget_an_imbalance_that_is_weeks_old():
@@ -270,17 +271,9 @@ def test_the_papers_prices_forget_an_imbalance_that_is_weeks_old():
 def test_a_holiday_of_just_three_days_is_no_hole_whatever_the_lifetime():
     rfqs, prices, _, now = with_hole(3, "none")
     fit = on_log(rfqs, prices, now)
-    market, slack = fit.market, fit.sectors["S1"].holiday_slack
-    given = market.sectors["S1"].events.times, market.clock, market.as_of.value
-    assert not any(state_is_old(*given, days / 50, (), slack)[0] for days in range(15, 60))
-
-
-def test_a_sector_stored_with_no_slack_keeps_the_rule_that_it_was_flagged_by():
-    sector = small().sectors["S1"]
-    record = sector_to_record(sector)
-    assert sector_from_record(record, sector.trace).holiday_slack == sector.holiday_slack > 0
-    del record["holiday_slack"]
-    assert sector_from_record(record, sector.trace).holiday_slack == 0
+    market = fit.market
+    given = market.timeline, "S1", market.event_times, np.array([market.as_of.value])
+    assert not any(state_is_old(*given, days / 50)[0] for days in range(15, 60))
 
 
 def test_the_state_is_not_old_before_a_short_hole_nor_once_that_is_forgotten():

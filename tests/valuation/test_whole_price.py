@@ -15,7 +15,17 @@ from bayesmmpp.valuation._mixture import Mixture
 from bayesmmpp.valuation._whole import WholePrices
 from tests import fits
 from tests.valuation import cases
-from tests.valuation.cases import flags, on_log, plain, row, scaled, small, value, with_draws
+from tests.valuation.cases import (
+    flags,
+    on_log,
+    plain,
+    row,
+    scaled,
+    small,
+    value,
+    with_draws,
+    with_missing_days,
+)
 
 WHOLE = ["mid_now", "sd_mid", "total_mean", "total_sd", "total_lower", "total_upper"]
 PRICES = ["mid", "mean", "lower", "upper", *WHOLE, "print_lower", "print_upper"]
@@ -88,7 +98,7 @@ def test_a_sector_too_thin_for_a_flow_model_is_priced_and_can_be_held():
 
 
 def test_the_state_is_forgotten_through_missing_days():
-    valuation = value(replace(small(), market=replace(small().market, missing_days=3000.0)))
+    valuation = value(with_missing_days(small(), 3000.0))
     law = stationary_distribution(small().sectors["S1"].parameters.generator)
     assert_allclose(valuation.sectors["S1"].weights, law, atol=1e-8)
     history = bm.price_history(valuation, "S1-1", [valuation.fit.market.as_of]).assign(asset="S1-1")

@@ -5,7 +5,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.market._prints import prints_of
 from bayesmmpp.market._stamps import to_times
 from bayesmmpp.report._leading import BUDGET, leading_prices
 from bayesmmpp.report._wording import MEASURE_NAMES, counted, figure, level_name, percent, quoted
@@ -91,7 +90,7 @@ def doubt_budget(ax: Axes, valuation: Valuation, measure: str = "micro") -> str:
 def whole_history(ax: Axes, valuation: Valuation, asset: str, days: float | None = None) -> str:
     """Draw the whole micro-price and the prints over the last `days`, or the last 60 prints."""
     market, (sector, place) = valuation.fit.market, locate(valuation, asset)
-    prints = prints_of(sector.assets[place], market.clock)
+    prints = sector.assets[place].prints
     if not len(prints.stamp):
         raise InputError(f'asset "{asset}" has no print, and so no price.')
     # A day with no requests still has prices, so this clock runs through it.

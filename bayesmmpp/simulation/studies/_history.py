@@ -23,7 +23,7 @@ from bayesmmpp.simulation.studies._design import Case, scenario_from_prior, sett
 from bayesmmpp.simulation.studies._scores import LEVEL, normal, sample, score
 from bayesmmpp.simulation.studies._whole_price import whole_price_scores
 from bayesmmpp.valuation._mixture import Mixture
-from bayesmmpp.valuation._value import Valuation, price_offsets_alone
+from bayesmmpp.valuation._sector_prices import PricedOffsets, price_offsets_alone
 
 _Comparison = tuple[str, Mixture, Mixture, float]
 """A quantity's name, its posterior, its plug-in estimate, and its true value."""
@@ -42,8 +42,9 @@ def run_history(case: Case, index: int, settings: Settings, seed: int) -> dict[s
     fit = fit_market(*prepared(log, settings, as_of, None), int(rng.integers(2**31)), one_core)
     if case.study in ("price", "wrong"):
         valuation = priced(fit, LEVEL, one_core)
+        offsets = PricedOffsets(fit, valuation.sectors)
     else:  # The other studies judge the offsets alone, and need no filter of the mids.
-        valuation = price_offsets_alone(fit, LEVEL)
+        offsets = price_offsets_alone(fit)
 
     scores: dict[str, list[Any]] = {}
     if case.study == "price":
@@ -51,7 +52,7 @@ def run_history(case: Case, index: int, settings: Settings, seed: int) -> dict[s
             scores.setdefault(name, []).append([bool(is_met)])
         rhat = max(sector.attempts[-1].rhat for sector in fit.sectors.values())
         return {"converged": fit.converged, "rhat": rhat, "scores": scores}
-    for name, posterior, plug_in, known in _comparisons(valuation, simulated.truth):
+    for name, posterior, plug_in, known in _comparisons(offsets, simulated.truth):
         scores.setdefault(name, []).append(astuple(score(posterior, plug_in, known, rng)))
     (sector,) = fit.sectors.values()
     record = {"converged": sector.converged, "rhat": sector.attempts[-1].rhat, "scores": scores}
@@ -62,8 +63,8 @@ def run_history(case: Case, index: int, settings: Settings, seed: int) -> dict[s
     return record | {"checks": {f.name: f.status for f in findings if f.status != "pass"}}
 
 
-def _comparisons(valuation: Valuation, truth: Truth) -> Iterator[_Comparison]:
-    fit = valuation.fit
+def _comparisons(offsets: PricedOffsets, truth: Truth) -> Iterator[_Comparison]:
+    fit = offsets.fit
     ((name, fitted),) = fit.sectors.items()
     sector, settings = fit.market.sectors[name], fit.settings
     drawn, point, true = fitted.parameters, fitted.point.parameters, true_parameters(truth, sector)
@@ -93,7 +94,7 @@ def _comparisons(valuation: Valuation, truth: Truth) -> Iterator[_Comparison]:
     state = truth.state_at(name, fit.market.as_of)
     for measure, prices in true_prices(truth, sector, fit.market.as_of, settings.prices).items():
         held = [
-            (*(valuation.sectors[name].mixture(i, measure, em) for em in (False, True)), price)
+            (*(offsets.sectors[name].mixture(i, measure, em) for em in (False, True)), price)
             for i, price in enumerate(prices)
             if np.isfinite(price.mean)
         ]

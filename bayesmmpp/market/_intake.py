@@ -1,0 +1,117 @@
+"""What a first log and a later one share: the cut at as-of, and the account of their rows."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from bayesmmpp._errors import InputError
+from bayesmmpp.market._assets import explain_prices
+from bayesmmpp.market._client_column import warn_of_clients
+from bayesmmpp.market._continuity import requests_at
+from bayesmmpp.market._coverage import warn_of_coverage
+from bayesmmpp.market._events import warn_of_hours
+from bayesmmpp.market._grow import Arrivals, grow
+from bayesmmpp.market._later_prices import warn_of_later_moves
+from bayesmmpp.market._ledger import Ledger
+from bayesmmpp.market._market import History, Market
+from bayesmmpp.market._price_clock import PriceClock
+from bayesmmpp.market._rows import daily_requests
+from bayesmmpp.market._stale_sources import warn_of_displaced_prices, warn_of_old_spreads
+from bayesmmpp.market._stamps import to_stamps, to_time, zone_name
+from bayesmmpp.market._unlogged_days import warn_of_unlogged_days
+from bayesmmpp.reading._log import RFQLog
+from bayesmmpp.settings._calendar import BurstSettings
+
+_INHERITED = "In the earlier run: "
+
+
+def zone_and_as_of(
+    log: RFQLog, as_of: pd.Timestamp | None, zone: str | None = None
+) -> tuple[str | None, int]:
+    """The log's zone unless one is given, and as-of as a stamp."""
+    times = log.requests["time"]
+    if times.empty:
+        raise InputError("the log has no requests. Check the file, and which rows were dropped.")
+    zone = zone or zone_name(times)
+    try:
+        return zone, int(to_stamps(times.max() if as_of is None else as_of, zone)[0])
+    except InputError as error:
+        raise InputError(f"as-of: {error}") from None
+    except (ValueError, TypeError, OverflowError):
+        raise InputError(
+            f"as-of is {as_of}, which is no usable time. Write it as 2024-03-28 17:00."
+        ) from None
+
+
+def open_ledger(log: RFQLog) -> Ledger:
+    counts = {"rows read": log.rows or len(log.requests), **log.dropped}
+    return Ledger(counts, list(log.notes), list(log.warnings))
+
+
+def up_to(
+    frame: pd.DataFrame, until: int, zone: str | None, reason: str, ledger: Ledger
+) -> pd.DataFrame:
+    later = to_stamps(frame["time"], zone) > until
+    ledger.count(reason, later.sum())
+    return frame[~later] if later.any() else frame
+
+
+def longer_history(history: History, new: pd.DataFrame, zone: str | None) -> History:
+    """`history` with the `new` rows of a log counted in."""
+    if new.empty:
+        return history
+    stamps, daily = to_stamps(new["time"], zone), dict(history.daily_requests)
+    for day, (bids, asks) in daily_requests(stamps, new["is_ask"].to_numpy(bool), zone).items():
+        earlier = daily.get(day, [0, 0])
+        daily[day] = [earlier[0] + bids, earlier[1] + asks]
+    last = int(stamps.max())
+    return replace(
+        history,
+        last_request=to_time(last, zone),
+        daily_requests=daily,
+        last_requests=requests_at(new, last, zone),
+    )
+
+
+def take_in(
+    market: Market,
+    new: Arrivals,
+    unused_prices: pd.DataFrame | None,
+    settings: BurstSettings,
+    ledger: Ledger,
+) -> Market:
+    """`grow` the market, and put what its user should know of the result in the ledger.
+
+    `unused_prices` is the price file if as-of was not chosen, so that its later rows are left out
+    unasked.
+    """
+    longer, history = grow(market, new, ledger), new.history
+    clock, last = longer.clock, history.last_request.value
+    before, assets = (sorted(x.assets, key=lambda asset: asset.name) for x in (market, longer))
+    warn_of_hours(len(new.requests), new.clock, ledger)
+    warn_of_clients(
+        new.flow, new.bursts, history.bursts, new.clock, history.resolution, settings, ledger
+    )
+    explain_prices(assets, ledger)
+    warn_of_displaced_prices(before, assets, PriceClock(clock, new.as_of, last), ledger)
+    warn_of_old_spreads(assets, PriceClock(clock, new.as_of, last), ledger)
+    warn_of_unlogged_days(clock, assets, market.history.last_request.value, last, ledger)
+    warn_of_later_moves(unused_prices, assets, new.as_of, clock.zone, ledger)
+    warn_of_coverage(longer.sectors, clock, ledger, market.end)
+    return longer
+
+
+def with_account(market: Market, log: RFQLog, ledger: Ledger) -> Market:
+    """`market` with the `ledger` of its latest `log`, before what it had from earlier ones."""
+    inherited = [
+        _INHERITED + text.removeprefix(_INHERITED)
+        for text in market.warnings
+        if text.removeprefix(_INHERITED) not in ledger.warnings
+    ]
+    return replace(
+        market,
+        counts=ledger.counts,
+        notes=tuple(dict.fromkeys([*market.notes, *ledger.notes])),
+        warnings=(*ledger.warnings, *inherited),
+        sources=log.sources,
+    )

@@ -1,0 +1,79 @@
+"""Requests and prints that come one at a time after as-of, and the market that they make."""
+
+from array import array
+from dataclasses import replace
+
+import numpy as np
+
+from bayesmmpp.market._bursts import Bursts
+from bayesmmpp.market._grow import Arrivals, grow, universe_of
+from bayesmmpp.market._learn_clock import extend_clock
+from bayesmmpp.market._ledger import Ledger
+from bayesmmpp.market._market import Market
+from bayesmmpp.market._mids import FROM_FILE, FROM_LOG, FROM_TRADES
+from bayesmmpp.market._prints import SOURCES
+from bayesmmpp.market._rows import Requests
+from bayesmmpp.market._stamps import to_time
+from bayesmmpp.settings._calendar import ClockSettings
+
+
+class LiveRows:
+    """The rows after the as-of of `market`, in any order. Each request is an event of its own."""
+
+    def __init__(self, market: Market, settings: ClockSettings) -> None:
+        self._market, self._settings, universe = market, settings, universe_of(market)
+        self._assets = {name: number for number, name in enumerate(universe.assets)}
+        self._sectors = {name: number for number, name in enumerate(universe.sectors)}
+        self._labels, self._prices = array("q"), array("d")
+
+    def add(
+        self,
+        stamp: int,
+        sector: str,
+        asset: str | None,
+        *,
+        is_request: bool,
+        is_ask: bool,
+        source: str,
+        price: float,
+    ) -> None:
+        """Keep one row. `price` is NaN for a request that has none."""
+        number = len(self._assets) if asset is None else self._assets[asset]
+        place = self._sectors[sector]
+        self._labels.extend((stamp, place, number, is_request, is_ask, SOURCES.index(source)))
+        self._prices.append(price)
+
+    def market_at(self, as_of: int) -> Market:
+        """The market that `extend` would make of these rows, none of which is after `as_of`."""
+        labels = np.array(self._labels, np.int64).reshape(-1, 6)
+        order = np.argsort(labels[:, 0], kind="stable")
+        stamp, sector, asset, is_request, is_ask, source = labels[order].T
+        price, unknown = np.array(self._prices)[order], np.full(len(stamp), np.nan)
+        is_filed, is_logged, is_trade = (
+            source == SOURCES.index(name) for name in (FROM_FILE, FROM_LOG, FROM_TRADES)
+        )
+        rows = Requests(
+            stamp=stamp,
+            asset=asset,
+            sector=sector,
+            is_ask=is_ask > 0,
+            mid=np.where(is_filed | is_logged, price, np.nan),
+            quote=np.where(is_trade, price, np.nan),
+            bid=unknown,
+            ask=unknown,
+            won=unknown,
+            client=np.full(len(stamp), -1),
+            line=order,
+        )
+        market, flow, unread = self._market, rows.take(is_request > 0), Ledger()
+        alone = Bursts(np.arange(len(flow)), np.arange(len(flow)), np.where(flow.is_ask, 1, -1))
+        earlier, since = market.event_times, market.timeline.as_of
+        clock = extend_clock(
+            market.clock, earlier, flow.stamp, since, as_of, self._settings, unread
+        )
+        last = int(flow.stamp.max(initial=market.history.last_request.value))
+        history = replace(market.history, last_request=to_time(last, clock.zone))
+        new = Arrivals(
+            as_of, rows.take(~is_filed), rows.take(is_filed), flow, alone, clock, history
+        )
+        return grow(market, new, unread)

@@ -1,0 +1,66 @@
+"""The flow's effect on the mids, as the plain numbers that their filter takes."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp.market._market import Market
+from bayesmmpp.mids import Drift
+from bayesmmpp.mmpp._chain import imbalance_scales, stationary_distribution
+from bayesmmpp.mmpp._structure import by_state
+from bayesmmpp.pricing._parameters import Parameters
+from bayesmmpp.pricing._state import purchases_until
+
+Flows = Mapping[str, Parameters]
+"""By sector, the draws of its flow. A sector with no flow model is left out."""
+
+FEW_DRAWS = 8
+"""The purchases are the mean of so many draws, since every print needs its own."""
+_MOST_DRAWS = 500
+
+
+def drift_of(market: Market, flows: Flows) -> Drift:
+    """Summarise each sector's draws, and follow its purchases through the market's prints.
+
+    Where the regimes nearly coincide, a draw's κ is huge and its net flow tiny. So κ is averaged as
+    the price volatility that it implies, and then divided by the draws' mean volatility of the net
+    flow.
+    """
+    sectors, prints = market.sector_numbers, market.prints
+    kappa = np.zeros((1 + FEW_DRAWS, len(sectors)))
+    lifetime, volatility, hidden = np.zeros((3, len(sectors)))
+    for number, name in enumerate(market.sectors):
+        if name not in flows:
+            continue
+        draws, few = flows[name].thinned(_MOST_DRAWS), flows[name].thinned(FEW_DRAWS)
+        own, usual = sectors == number, imbalance_scales(few.generator, few.net_flow)[0].mean()
+        if not usual > 0:
+            continue
+        volatilities, lifetimes = imbalance_scales(draws.generator, draws.net_flow)
+        kappas = np.nan_to_num(draws.kappa) * volatilities[:, None] / usual
+        kappa[0, own] = kappas.mean(axis=0)
+        kappa[1:, own] = kappas[np.linspace(0, len(draws) - 1, FEW_DRAWS).astype(np.int64)]
+        rates = np.add(*by_state(draws.bid_rates, draws.ask_rates))
+        rate = (stationary_distribution(draws.generator) * rates).sum(axis=1)
+        # Purchases less sales measure the net flow's integral, with a Poisson error of this rate.
+        hidden[own] = np.median(rate / (volatilities**2 + rate))
+        lifetime[own], volatility[own] = np.median(lifetimes), usual
+    assets = np.append(prints.asset, np.arange(len(sectors)))
+    stamps = np.append(prints.stamp, np.full(len(sectors), market.timeline.as_of))
+    at_prints, now = np.split(purchases_at(market, flows, assets, stamps), [len(prints)])
+    return Drift(kappa, lifetime, volatility, hidden, at_prints, now)
+
+
+def purchases_at(market: Market, flows: Flows, assets: IntArray, stamps: IntArray) -> FloatArray:
+    """The net purchases that are expected in each asset's sector up to its stamp."""
+    purchases, sectors = np.zeros(len(stamps)), market.sector_numbers[assets]
+    for number, name in enumerate(market.sectors):
+        if name in flows and moves_mids(flows[name]) and (own := sectors == number).any():
+            few, times = flows[name].thinned(FEW_DRAWS), market.flow_times(name, stamps[own])
+            purchases[own] = purchases_until(few, market.observed(name), times)[0]
+    return purchases
+
+
+def moves_mids(draws: Parameters) -> bool:
+    return bool(np.isfinite(draws.kappa).any())
