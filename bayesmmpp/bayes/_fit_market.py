@@ -10,8 +10,9 @@ from threadpoolctl import threadpool_limits
 from bayesmmpp._errors import InputError, SolverError
 from bayesmmpp._executor import Executor
 from bayesmmpp._progress import Progress, cancelling, silent
+from bayesmmpp.bayes._finish import named_generator
 from bayesmmpp.bayes._fit import FAILED, Fit, SectorFit
-from bayesmmpp.bayes._fit_sector import fit_sector, named_generator
+from bayesmmpp.bayes._fit_sector import fit_sector
 from bayesmmpp.bayes._sector_data import require_regimes
 from bayesmmpp.em._point import fittable_sectors
 from bayesmmpp.em._shares_and_fills import estimate_fill

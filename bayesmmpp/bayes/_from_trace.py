@@ -9,8 +9,8 @@ import xarray as xr
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
+from bayesmmpp.bayes._finish import finish_sector, judged, named_generator
 from bayesmmpp.bayes._fit import NO_DIVERGENCE_RECORD, OWN_DRAWS, Fit
-from bayesmmpp.bayes._fit_sector import finish_sector, judged, named_generator
 from bayesmmpp.bayes._posterior import Draws
 from bayesmmpp.bayes._sector_data import SectorData
 from bayesmmpp.em._point import fittable_sectors

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.bayes._fit_sector import named_generator
+from bayesmmpp.bayes._finish import named_generator
 from bayesmmpp.book._exposures import Exposures
 from bayesmmpp.valuation._mixture import Mixture, sum_of_sectors
 from bayesmmpp.valuation._value import Valuation, true_mids

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import pdtr, pdtrc
 
 from bayesmmpp.bayes._finding import Finding
+from bayesmmpp.bayes._finish import named_generator
 from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.bayes._fit_sector import named_generator
 from bayesmmpp.checks._innovations import (
     independence,
     innovations,

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp.bayes._finish import named_generator
 from bayesmmpp.bayes._fit import Fit, SectorFit
-from bayesmmpp.bayes._fit_sector import named_generator
 from bayesmmpp.bayes._prior_draws import draw_prior
 from bayesmmpp.checks._once import once
 from bayesmmpp.checks._p_values import replicate_p

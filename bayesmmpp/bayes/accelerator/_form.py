@@ -1,13 +1,11 @@
 """What the accelerator's model depends on, and that model as a `Program`. Neither needs PyMC."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp._compiled import stored
 from bayesmmpp.mmpp._activity import Memories
 from bayesmmpp.mmpp._extensions import Extensions
 from bayesmmpp.mmpp._structure import Structure
@@ -59,15 +57,3 @@ class Program:
     point: dict[str, slice]
     layout: dict[str, slice]
     shapes: dict[str, tuple[int, ...]]
-
-
-@cache
-def program_of(form: Form) -> Program | str:
-    """The program, or why this PyMC's graph cannot be made one. It is cached on disk."""
-
-    def make() -> Program | str:
-        from bayesmmpp.bayes.accelerator._collapsed import traced_model
-
-        return traced_model(form)
-
-    return stored("program", make, f"{__package__}._collapsed", repr(form))

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
+from bayesmmpp._compiled import stored
 from bayesmmpp._errors import SolverError
 from bayesmmpp.bayes._posterior import Draws, named_variables
 from bayesmmpp.bayes._sector_data import SectorData
 from bayesmmpp.bayes.accelerator._coordinates import Coordinates
 from bayesmmpp.bayes.accelerator._density import Density
-from bayesmmpp.bayes.accelerator._form import Form, program_of
+from bayesmmpp.bayes.accelerator._form import Form, Program
 from bayesmmpp.bayes.accelerator._interpolated import resolution_bits
 from bayesmmpp.bayes.accelerator._model_data import ModelData
 from bayesmmpp.bayes.accelerator._nuts import (
@@ -158,3 +160,15 @@ def _held_still(data: SectorData) -> list[str]:
     absent = ["tilt"] * (not data.extensions.tilt)
     absent += ["activity_weights"] * (data.extensions.memories is None)
     return absent + ["effect_dispersion", "offset", "sector_effect"] * (data.evidence is None)
+
+
+@cache
+def program_of(form: Form) -> Program | str:
+    """The program, or why this PyMC's graph cannot be made one. It is cached on disk."""
+
+    def make() -> Program | str:
+        from bayesmmpp.bayes.accelerator._collapsed import traced_model
+
+        return traced_model(form)
+
+    return stored("program", make, f"{__package__}._collapsed", repr(form))

@@ -10,8 +10,8 @@ import numpy as np
 
 from bayesmmpp._executor import Executor
 from bayesmmpp._stages import checked, prepared, priced
+from bayesmmpp.bayes._finish import named_generator
 from bayesmmpp.bayes._fit_market import fit_market
-from bayesmmpp.bayes._fit_sector import named_generator
 from bayesmmpp.mmpp._chain import expected_imbalance
 from bayesmmpp.pricing._parameters import Parameters
 from bayesmmpp.reading import read_rfqs
