@@ -24,7 +24,7 @@ from bayesmmpp.pricing._offsets import MEASURES
 from bayesmmpp.settings._book import BookSettings
 from bayesmmpp.settings._settings import Settings
 from bayesmmpp.valuation._changes import book_changes
-from bayesmmpp.valuation._value import Valuation, price_changes
+from bayesmmpp.valuation._value import Valuation, holding, price_changes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,20 +103,24 @@ def require_priced(
         )
     if positions.empty:
         raise InputError("positions: there are none. Give an asset and a quantity on each row.")
-    mids = {a.name: a.mid for sector in market.sectors.values() for a in sector.assets}
-    held = positions["asset"].unique()
+    known = {name: market.places[name] for name in positions["asset"] if name in market.places}
+    held, as_of = positions["asset"].unique(), market.timeline.as_of
+    has_evidence = (market.first_prints <= as_of) | market.bonds.is_modelled
+    has_ended = market.bonds.ends <= market.days(as_of)
     faults = {
-        "the log has no request for": [name for name in held if name not in mids],
-        "too few requests or prices for": [name for name in held if np.isnan(mids.get(name, 0))],
+        "there is no request, price or terms for": [name for name in held if name not in known],
+        "too few requests or prices for": [x for x, k in known.items() if not has_evidence[k]],
+        "as-of is past the maturity or the call of": [x for x, k in known.items() if has_ended[k]],
     }
     if settings.book.basis == "offset":
+        fittable = fittable_sectors(market)[0]
+        moving = [
+            x for x, own in fittable.items() if any(np.diff(a.prices).any() for a in own.assets)
+        ]
         faults["too few requests or price moves for an offset of"] = [
-            asset.name
-            for name, sector in market.sectors.items()
-            if name in fittable_sectors(market)[1]
-            or not any(np.diff(asset.prices).any() for asset in sector.assets)
-            for asset in sector.assets
-            if asset.name in held
+            name
+            for name, k in known.items()
+            if market.assets[k].flow not in moving or np.isnan(market.assets[k].mid)
         ]
     if found := [f"{cause} {named(names)}" for cause, names in faults.items() if names]:
         raise InputError(
@@ -129,7 +133,7 @@ def price_book(
     valuation: Valuation, positions: pd.DataFrame, settings: BookSettings | None = None
 ) -> Book:
     """Value `positions`: `asset`, `quantity` and `mark`. `settings` are by default the fit's."""
-    valuation = valuation.live
+    valuation = holding(valuation.live, positions["asset"])
     fit, settings = valuation.fit, settings or valuation.fit.settings.book
     require_priced(positions, fit.market, fit.settings.model_copy(update={"book": settings}))
 

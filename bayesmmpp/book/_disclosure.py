@@ -11,9 +11,16 @@ import pandas as pd
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.book._exposures import Exposures
+from bayesmmpp.valuation._rows import Moment
 from bayesmmpp.valuation._value import Valuation
 
-_SOURCES = {"price file": "a price file's mids", "log": "the log's mids", "trades": "trade prices"}
+_SOURCES = {
+    "price file": "a price file's mids",
+    "log": "the log's mids",
+    "trades": "trade prices",
+    "quotes": "the log's quotes",
+    "none": "other assets' prices",
+}
 _SAME_TIME = 1e-6  # Trading days.
 INPUTS = {
     "mid_adjustment": "price",
@@ -36,15 +43,19 @@ def disclosure(valuation: Valuation, own: Exposures, fair_values: FloatArray) ->
     last = rows["mid"].where(is_latest & (evidence["source"] != "trades"), evidence["last_price"])
     has_others = ~is_latest & (evidence["sources"] > 1)
     observed = [
-        ", ".join([_SOURCES.get(source, source), *["other prints"] * others, "requests"])
+        ", ".join([_SOURCES.get(source, f"prices from {source}"), *["other prints"] * others])
+        + ", requests" * (sector in valuation.fit.market.sectors)
         + ", bid and ask" * quoted
-        for source, others, quoted in zip(
-            evidence["source"], has_others, (half_spread > 0) & ~is_assumed, strict=True
+        for sector, source, others, quoted in zip(
+            rows["sector"],
+            evidence["source"],
+            has_others,
+            (half_spread > 0) & ~is_assumed,
+            strict=True,
         )
     ]
     moved, offset = own.mid - last, own.mean - own.mid
-    unobserved, sectors = moved.abs() + np.abs(offset), valuation.fit.sectors
-    moments = [valuation._moments[k] for k in own.places]
+    unobserved = moved.abs() + np.abs(offset)
     return rows[["sector", "asset", "measure"]].assign(
         fair_value=fair_values,
         observed_inputs=observed,
@@ -56,15 +67,18 @@ def disclosure(valuation: Valuation, own: Exposures, fair_values: FloatArray) ->
         sd=own.sd,
         unobserved_share=unobserved / np.abs(own.mean),
         unobserved_value=unobserved * np.abs(own.units),
-        kappa=[
-            sectors[each.sector].parameters.kappa[:, each.place].mean()
-            if each.sector in sectors
-            else np.nan
-            for each in moments
-        ],
+        kappa=[_kappa(valuation, valuation._moments[k]) for k in own.places],
         assumed_half_spread=half_spread.where(is_assumed),
         grade=rows["grade"],
     )
+
+
+def _kappa(valuation: Valuation, moment: Moment) -> float:
+    if moment.sector not in valuation.sectors:
+        return np.nan
+    if moment.place is None:
+        return float(valuation.sectors[moment.sector].shared_kappa(moment.asset.name).mean())
+    return float(valuation.fit.sectors[moment.sector].parameters.kappa[:, moment.place].mean())
 
 
 def input_ranges(disclosed: pd.DataFrame) -> pd.DataFrame:

@@ -13,7 +13,6 @@ from bayesmmpp.settings._settings import Settings
 def read_book(source: Any, market: Market, settings: Settings) -> pd.DataFrame:
     """The positions, read as `[input.positions]` says. A book that cannot be valued is refused."""
     layout = settings.input.positions.model_dump(exclude_defaults=True)
-    assets = [asset.name for sector in market.sectors.values() for asset in sector.assets]
-    positions = read_positions(source, {"input": {"positions": layout}}, assets)
+    positions = read_positions(source, {"input": {"positions": layout}}, list(market.places))
     require_priced(positions, market, settings)
     return positions

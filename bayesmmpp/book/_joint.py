@@ -26,7 +26,9 @@ def mid_draws(valuation: Valuation, basis: str) -> FloatArray:
         return np.broadcast_to(np.array(last), (_FEWEST_DRAWS, len(last)))
     mid_filter, mids = true_mids(valuation)
     size = int(np.clip(_MOST_NUMBERS // len(mids.level), _FEWEST_DRAWS, _MOST_DRAWS))
-    return mid_filter.sample(size, named_generator(valuation.fit.seed, "book", "mids"))
+    return mid_filter.sample(size, named_generator(valuation.fit.seed, "book", "mids"))[
+        :, valuation.fit.market.listed
+    ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,23 +4,33 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.market._prints import PrintTable
+from bayesmmpp.market._market import Market
+from bayesmmpp.market._prints import PrintTable, mid_ranks
 from bayesmmpp.mids import Queries
 
 _FEWEST_TICKS = 8
 
 
-def best_prints(prints: PrintTable) -> IntArray:
-    """The indices of the prints to forecast: those of the best source their asset has had so far.
+def best_prints(market: Market) -> IntArray:
+    """The indices of the prints to forecast: those of the best kind their asset has had so far.
 
-    Zero prices and each source's first print are left out.
+    They are among those that could be a `mid`, of the assets that have a row. Zero prices and each
+    source's first print are left out.
     """
-    asset, source, priced = prints.asset, prints.source, prints.take(prints.price != 0)
-    first = np.full((asset.max(initial=0) + 1, source.max(initial=0) + 1), np.iinfo(np.int64).max)
-    np.minimum.at(first, (priced.asset, priced.source), priced.stamp)
-    outranked = np.minimum.accumulate(first, axis=1)[asset, source - 1]
-    is_best = (source == 0) | (prints.stamp < outranked)
-    return np.flatnonzero((prints.price != 0) & is_best & (prints.stamp > first[asset, source]))
+    prints, ranks = market.prints, mid_ranks(market.prints, market.print_sources)
+    places = np.flatnonzero(
+        (ranks >= 0) & (prints.price != 0) & np.isin(prints.asset, market.listed)
+    )
+    prints, ranks = prints.take(places), ranks[places]
+
+    def first_stamps(kinds: IntArray) -> IntArray:
+        first = np.full((len(market.assets), kinds.max(initial=0) + 1), np.iinfo(np.int64).max)
+        np.minimum.at(first, (prints.asset, kinds), prints.stamp)
+        return first
+
+    outranked = np.minimum.accumulate(first_stamps(ranks), axis=1)[prints.asset, ranks - 1]
+    is_later = prints.stamp > first_stamps(prints.source)[prints.asset, prints.source]
+    return places[((ranks == 0) | (prints.stamp < outranked)) & is_later]
 
 
 def foreseeing(later: PrintTable, past: PrintTable) -> Queries:

@@ -40,20 +40,21 @@ def offset_forecasts(
     """
     market, clock = pricer.market, pricer.market.clock
     days, sectors = clock.read(prints.stamp)[0], market.sector_numbers
-    parts = [np.empty((4, 0))]
+    parts, requested = [np.empty((4, 0))], len(market.assets) - len(market.others)
     for number, name in enumerate(market.sectors):
         draws = pricer.flows.get(name)
         if draws is None or not kappas[name].any():
             continue
         lifetime = imbalance_scales(draws.generator, draws.net_flow)[1][0]
         ahead = horizon or _LIFETIMES_AHEAD * lifetime
-        own = np.flatnonzero((sectors[prints.asset] == number) & (days - ahead > clock.at(split)))
+        is_own = (sectors[prints.asset] == number) & (prints.asset < requested)
+        own = np.flatnonzero(is_own & (days - ahead > clock.at(split)))
         own = own[:: 1 + len(own) // _MOST_FORECASTS]
         if not len(own):
             continue
         origins = (days[own] - ahead).clip(max=market.end)
         imbalance = expected_imbalance(draws.generator, draws.net_flow, horizon)[0]
-        kappa = kappas[name][prints.asset[own] - np.searchsorted(sectors, number)]
+        kappa = kappas[name][prints.asset[own] - np.argmax(sectors == number)]
         states = pricer.states(name, market.timeline.stamps_of(origins, np.inf), np.arange(1))[0]
         offset = kappa * (states @ imbalance)
         parts.append(np.array([own, origins, np.full(len(own), ahead), offset]))

@@ -7,8 +7,9 @@ import pandas as pd
 from scipy.special import ndtr
 
 from bayesmmpp._arrays import FloatArray
+from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._market import Market
-from bayesmmpp.market._prints import SOURCES, PrintTable
+from bayesmmpp.market._prints import PrintTable
 from bayesmmpp.market._stamps import to_times
 from bayesmmpp.mids import MidEstimates
 
@@ -37,13 +38,14 @@ def score_prints(
     reach = np.maximum(ticks / 2, 1e-12 * np.abs(price))
     below, through = distribution.cdf(np.column_stack([price - reach, price + reach])).T
     names = np.array([asset.name for asset in market.assets], dtype=object)
-    sectors = np.array(list(market.sectors), dtype=object)[market.sector_numbers]
+    sectors = np.array([asset.listed_under for asset in market.assets], dtype=object)
+    sources = np.array([source.name for source in market.print_sources], dtype=object)
     return pd.DataFrame(
         {
             "time": to_times(prints.stamp, market.clock.zone),
             "sector": sectors[prints.asset],
             "asset": names[prints.asset],
-            "source": np.array(SOURCES, dtype=object)[prints.source],
+            "source": sources[prints.source],
             "age": forecasts.baseline_age,
             "price": price,
             "forecast": distribution.quantile(0.5),
@@ -54,12 +56,15 @@ def score_prints(
     )
 
 
-def random_walk_crps(prints: PrintTable, forecasts: MidEstimates, past: Market) -> FloatArray:
+def random_walk_crps(
+    prints: PrintTable, forecasts: MidEstimates, market: Market, past: Market
+) -> FloatArray:
     """Each print's CRPS under a normal random walk from the last mid, at the `past` volatility.
 
     An asset with no past move takes the median volatility of the others, relative to its price.
     """
-    assets, own = past.assets, prints.asset
+    known = {asset.name: asset for asset in past.assets}
+    assets, own = [known.get(name) or Asset(name) for name in market.places], prints.asset
     spans = np.array([np.ptp(a.price_times) if len(a.prices) else 0.0 for a in assets])
     squares = np.array([np.sum(np.diff(asset.prices) ** 2) for asset in assets])
     mids = np.abs([asset.mid for asset in assets])

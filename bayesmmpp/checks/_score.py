@@ -29,11 +29,14 @@ def self_score(market: Market) -> CheckResult:
     """
     scores = dict(tuple(later_scores(market).groupby("sector")))
     results = []
-    for name, sector in market.sectors.items():
-        judge, own = Judge(name, len(market.sectors)), scores.get(name)
+    listed = [market.assets[k] for k in market.listed]
+    sectors = dict.fromkeys(asset.listed_under for asset in listed)
+    priced = {asset.listed_under for asset in listed if asset.mid_time is not None}
+    for name in sectors:
+        judge, own = Judge(name, len(sectors)), scores.get(name)
         if own is not None:
             results.append(CheckResult((_verdict(judge, own),), {"score": _table(name, own)}))
-        elif any(asset.mid_time is not None for asset in sector.assets):
+        elif name in priced:
             results.append(CheckResult((_too_few(judge, 0),)))
     return combined(results)
 
@@ -44,7 +47,7 @@ def later_scores(market: Market) -> pd.DataFrame:
     A long log gives a random 6,000 of at most its last 20,000.
     """
     prints = market.prints
-    places = best_prints(prints)
+    places = best_prints(market)
     count = min(int(_LATER_SHARE * len(places)), _MOST_LATER)
     if not count:
         return pd.DataFrame({"sector": []})

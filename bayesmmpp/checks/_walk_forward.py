@@ -166,14 +166,15 @@ def walk_forward(
         (flows, kappas), later = _plug_in_flows(past, settings), extend(past, log, settings, until)
         pricer = Pricer(later, flows, fit_mids(past, drift_of(past, flows)))
         prints = later.prints
-        is_past, places = prints.stamp <= past.as_of.value, best_prints(prints)
+        is_past, places = prints.stamp <= past.as_of.value, best_prints(later)
         places = places[~is_past[places]][:: 1 + int(is_past[places].sum()) // _MOST_PRINTS]
         if len(places):
             tested = prints.take(places)
             queries = foreseeing(tested, prints.take(is_past))
             forecasts = pricer.mids(queries)
             scored = score_prints(tested, forecasts, queries.tick, later)
-            scores.append(scored.assign(last_mid_crps=random_walk_crps(tested, forecasts, past)))
+            naive = random_walk_crps(tested, forecasts, later, past)
+            scores.append(scored.assign(last_mid_crps=naive))
             horizon = settings.prices.horizon
             offsets.append(offset_forecasts(pricer, kappas, tested, past.as_of.value, horizon))
     if not scores:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayesmmpp._arrays import IntArray
 from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._closes import place_closes, timed_prices, with_dates
+from bayesmmpp.market._closes import place_closes, timed_prices
 from bayesmmpp.market._daily_hours import daily_hours
 from bayesmmpp.market._early_marks import warn_of_early_marks
 from bayesmmpp.market._find_zones import Freedom, find_zones
@@ -48,16 +48,16 @@ def align(
     zone
         The zone of the log's times, which are never moved.
     """
+    if not len(events) and not len(requests):
+        return zones, place_closes(prices, events, zone, zones, as_of, ledger)
     gaps = pattern = None
     if resolution <= HOUR:
-        gaps = price_gaps(
-            requests, read_prints(timed_prices(prices), assets, zone, Ledger()), as_of
-        )
+        gaps = price_gaps(requests, read_prints(timed_prices(prices), assets, zone), as_of)
         pattern = daily_counts(clock_in(zone, zones).to_local(events)) if len(events) else None
     found, is_tested = find_zones(zones, gaps, pattern, freedom, ledger)
     prices = prices_in(prices, zone, zones, found)
     if not is_tested:
-        prints = read_prints(timed_prices(prices), assets, zone, Ledger())
+        prints = read_prints(timed_prices(prices), assets, zone)
         timed = events if resolution <= HOUR else events[:0]
         _look_for_a_shift(requests, timed, prints, clock_in(zone, found), as_of, ledger)
     return found, place_closes(prices, events, zone, found, as_of, ledger)
@@ -81,8 +81,7 @@ def read_as_before(market: Market, log: RFQLog, ledger: Ledger) -> tuple[RFQLog,
     The zones that a run found are pinned in its settings. So a log that is read with them has a
     zone, though the run's own times have none.
     """
-    log = with_dates(log)
-    zone, own_zone = market.clock.zone, zone_name(log.requests["time"])
+    zone, own_zone = market.clock.zone, zone_name(log.times)
     stored = market.history.zones
     read = stated_zones(log, own_zone, InputSettings(**log.config.get("input", {})), None)
     if zone is None and own_zone is not None and own_zone == stored.requests:

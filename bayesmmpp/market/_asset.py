@@ -10,35 +10,6 @@ from bayesmmpp._arrays import FloatArray, IntArray
 
 
 @dataclass(frozen=True, eq=False)
-class PrintSeries:
-    """One asset's unscreened prices in order of time, one for each stamp, source and side.
-
-    Attributes
-    ----------
-    stamp
-        Wall time, in nanoseconds.
-    source
-        0 for the price file, 1 for the log's mids, 2 for trades.
-    side
-        +1 where a client bought, -1 where one sold, and 0 for a mid.
-    """
-
-    stamp: IntArray
-    source: NDArray[np.int8]
-    side: NDArray[np.int8]
-    price: FloatArray
-
-    @classmethod
-    def of(cls, source: int, side: int, stamps: IntArray, prices: FloatArray) -> "PrintSeries":
-        size = len(stamps)
-        return cls(stamps, np.full(size, source, np.int8), np.full(size, side, np.int8), prices)
-
-    @classmethod
-    def none(cls) -> "PrintSeries":
-        return cls.of(0, 0, np.empty(0, np.int64), np.empty(0))
-
-
-@dataclass(frozen=True, eq=False)
 class Asset:
     """One asset up to as-of. By default it has no request and no price.
 
@@ -59,13 +30,18 @@ class Asset:
         Whether its prices are observed at the times of its requests.
     doubtful_mid
         Its last print if that was screened out as wrong, else NaN. It may be a true jump.
-    prints
-        What every source printed, for the filter of the true mid.
     spread_time
         The wall time of the last composite bid and ask. None if it has none.
     price_sides
         For each of `prices`, +1 if it is from a client's purchase, -1 from a sale, else 0. None if
         no price is from a trade.
+    sector
+        The log's, else the bonds file's, else the log's only one; None if nothing says.
+    flow
+        The key in `Market.sectors` of the requests that move it, or None. It differs from `sector`
+        where the log names no sector, or has no request in that one.
+    is_peer
+        Whether only a price file has it, beside a log. It then has no row unless it is held.
     """
 
     name: str
@@ -82,9 +58,16 @@ class Asset:
     price_source: str = "none"
     prices_at_requests: bool = False
     doubtful_mid: float = np.nan
-    prints: PrintSeries = field(default_factory=PrintSeries.none)
     spread_time: pd.Timestamp | None = None
     price_sides: NDArray[np.int8] | None = None
+    sector: str | None = None
+    flow: str | None = None
+    is_peer: bool = False
+
+    @property
+    def listed_under(self) -> str:
+        """Its `sector` in the tables, which is also that of the findings that apply to it."""
+        return self.flow or self.sector or "unassigned"
 
     @property
     def sides(self) -> NDArray[np.int8]:

@@ -1,20 +1,20 @@
 """The assets of a market as plain arrays and JSON, and back. `_storage` explains the layout."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesmmpp.market._asset import Asset, PrintSeries
+from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._stamps import to_time
 
 _ASSET_COUNTS = ("bid_requests", "ask_requests")
 _ASSET_NUMBERS = ("mid", "bid", "ask", "mid_age", "doubtful_mid")
-_PRINT_TYPES = {"stamp": np.int64, "source": np.int8, "side": np.int8, "price": np.float64}
+_ASSET_FACTS = ("price_source", "prices_at_requests", "sector", "flow", "is_peer")
 
 
-def asset_variables(assets: list[Asset]) -> dict[str, tuple[str, Any, type]]:
+def asset_variables(assets: Sequence[Asset]) -> dict[str, tuple[str, Any, type]]:
     """The arrays that store the assets, by name: each one's dimension, values and dtype."""
     variables: dict[str, tuple[str, Any, type]] = {
         "asset_prices": ("asset", [len(asset.prices) for asset in assets], np.int64),
@@ -25,10 +25,6 @@ def asset_variables(assets: list[Asset]) -> dict[str, tuple[str, Any, type]]:
         for key in keys:
             variables[f"asset_{key}"] = ("asset", [getattr(asset, key) for asset in assets], kind)
     variables["price_side"] = ("price", np.concatenate([a.sides for a in assets]), np.int8)
-    variables["asset_prints"] = ("asset", [len(a.prints.stamp) for a in assets], np.int64)
-    for key, stored in _PRINT_TYPES.items():
-        values = np.concatenate([getattr(asset.prints, key) for asset in assets])
-        variables[f"print_{key}"] = ("print", values, stored)
     return variables
 
 
@@ -37,8 +33,7 @@ def asset_record(asset: Asset) -> dict[str, Any]:
         "name": asset.name,
         "flags": list(asset.flags),
         "mid_time": None if asset.mid_time is None else asset.mid_time.isoformat(),
-        "price_source": asset.price_source,
-        "prices_at_requests": asset.prices_at_requests,
+        **{key: getattr(asset, key) for key in _ASSET_FACTS},
         "spread_time": None if asset.spread_time is None else asset.spread_time.isoformat(),
     }
 
@@ -50,19 +45,15 @@ def stored_assets(
         split_by_sizes(arrays[key], arrays["asset_prices"])
         for key in ("price_time", "price_mid", "price_side")
     )
-    columns = (split_by_sizes(arrays[f"print_{k}"], arrays["asset_prints"]) for k in _PRINT_TYPES)
-    prints = [PrintSeries(*own) for own in zip(*columns, strict=True)]
     return [
         Asset(
             name=record["name"],
             price_times=times[k],
             prices=own,
             price_sides=sides_of[k] if sides_of[k].any() else None,
-            prints=prints[k],
             flags=tuple(record["flags"]),
             mid_time=record["mid_time"] and stored_time(record["mid_time"], zone),
-            price_source=record["price_source"],
-            prices_at_requests=record["prices_at_requests"],
+            **{key: record[key] for key in _ASSET_FACTS},
             spread_time=record["spread_time"] and stored_time(record["spread_time"], zone),
             **{key: arrays[f"asset_{key}"][k].item() for key in _ASSET_COUNTS + _ASSET_NUMBERS},
         )
@@ -73,7 +64,7 @@ def stored_assets(
 def split_by_sizes(values: np.ndarray, sizes: np.ndarray) -> list[np.ndarray]:
     if sizes.sum() != len(values):
         raise ValueError(f"{len(values)} values where {sizes.sum()} are expected")
-    return np.split(values, np.cumsum(sizes)[:-1])
+    return np.split(values, np.cumsum(sizes)[:-1]) if len(sizes) else []
 
 
 def stored_time(text: str, zone: str | None) -> pd.Timestamp:

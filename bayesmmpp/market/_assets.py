@@ -1,11 +1,13 @@
 """Each asset as the model sees it: screened prices in trading time, a last mid and a spread."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._ledger import Ledger, listing
@@ -22,7 +24,6 @@ from bayesmmpp.market._mids import (
     sides_of,
 )
 from bayesmmpp.market._price_clock import PriceClock
-from bayesmmpp.market._prints import continued_prints
 from bayesmmpp.market._quotes import in_spreads, quote_table, quoted_distances
 from bayesmmpp.market._rows import Prints, Requests, Universe
 from bayesmmpp.market._spreads import (
@@ -38,10 +39,11 @@ MID_FROM_TRADES, ASSUMED_SPREAD = "mid_from_trades", "assumed_spread"
 
 
 def build_assets(
-    before: list[Asset],
+    before: Sequence[Asset],
     requests: Requests,
     counted: Requests,
     prints: Prints,
+    is_followed: BoolArray,
     universe: Universe,
     price_clock: PriceClock,
     is_price: bool,
@@ -50,14 +52,17 @@ def build_assets(
     """The assets of `universe`, continued from `before`, and the table of their new quotes.
 
     Every one of `requests` may bring a price; only the `counted` ones are part of the flow.
-    `is_price` is False for yields and spreads.
+    Any of `prints` may bring a spread; only those that `is_followed` marks bring a mid. `is_price`
+    is False for yields and spreads.
     """
     size = len(universe.assets)
+    prints = Prints(prints.stamp, prints.asset, prints.mid, prints.bid, prints.ask)
     rows, filed = requests.by_asset(size), prints.by_asset(size)
     ledger.count("crossed or zero spreads", is_crossed(requests).sum() + is_crossed(prints).sum())
     composite = [composites(*sources) for sources in zip(rows, filed, strict=True)]
 
-    mids, bounce = choose_mids(before, rows, filed, universe, is_price)
+    followed = filed if is_followed.all() else prints.take(is_followed).by_asset(size)
+    mids, bounce = choose_mids(before, rows, followed, universe, is_price)
     mids, doubtful = screen_mids(before, mids, rows, price_clock, ledger)
     distances = [quoted_distances(own, series) for own, series in zip(rows, mids, strict=True)]
     measured = [
@@ -82,7 +87,6 @@ def build_assets(
                 bid_requests=old.bid_requests + int(sides[k, 0]),
                 ask_requests=old.ask_requests + int(sides[k, 1]),
                 doubtful_mid=doubtful[k],
-                prints=continued_prints(old.prints, filed[k], rows[k]),
                 spread_time=_spread_time(old, composite[k], price_clock.clock),
             )
         )
@@ -174,8 +178,11 @@ def _with_ages(assets: list[Asset], price_clock: PriceClock) -> list[Asset]:
     ]
 
 
-def explain_prices(assets: list[Asset], ledger: Ledger) -> None:
-    """Say where mids and spreads come from, and which are missing or in doubt."""
+def explain_prices(assets: list[Asset], printed: BoolArray, ledger: Ledger) -> None:
+    """Say where mids and spreads come from, and which are missing or in doubt.
+
+    `printed` says which assets have a print of any kind.
+    """
     sources = {asset.price_source for asset in assets}
     if {FROM_FILE, FROM_LOG} <= sources:
         names = listing(asset.name for asset in assets if asset.price_source == FROM_LOG)
@@ -187,8 +194,13 @@ def explain_prices(assets: list[Asset], ledger: Ledger) -> None:
             f"With no composite bid and ask, the spread of {names} is twice the median quoted "
             "distance from the mid, pooled towards the sector's."
         )
-    if names := listing(asset.name for asset in assets if np.isnan(asset.mid)):
+    if names := listing(a.name for a, known in zip(assets, printed, strict=True) if not known):
         ledger.warn(f"There is no price up to as-of for {names}. Supply mids with --prices.")
+    if names := listing(a.name for a in compress(assets, printed) if np.isnan(a.mid)):
+        ledger.note(
+            f"The column mid is empty for {names}, whose only prints are lone bids or asks, lost "
+            "quotes or trades between dealers."
+        )
     if names := listing(a.name for a in assets if np.isnan(a.bid) and not np.isnan(a.mid)):
         ledger.note(f"The spread of {names} is unknown: no bid and ask, and no quotes to tell it.")
     doubts = (

@@ -71,8 +71,7 @@ def place_closes(
     dates, stamps = prices[_DATE].to_numpy(), to_stamps(prices["time"], zone).copy()
     is_date, stamped_in, home = dates != _TIMED, zone or zones.requests, zones.home
     if stamped_in and home:
-        ends = dates[is_date] * DAY + DAY - 1
-        stamps[is_date] = rezoned(ends, home, "UTC" if zone else stamped_in)
+        stamps[is_date] = closing_stamps(dates[is_date], zone, zones)
         ledger.note(f"A price with a date and no time stands at the end of that date in {home}.")
     local = events
     if stamped_in:
@@ -81,6 +80,14 @@ def place_closes(
     _warn_of_session(local, bool(stamped_in and zones.known("market")), ledger)
     _warn_of_last_close(dates, stamps, zone, as_of, ledger)
     return prices.drop(columns=_DATE).assign(time=to_times(stamps, zone))
+
+
+def closing_stamps(days: IntArray, zone: str | None, zones: Zones) -> IntArray:
+    """The end of each of `days` since 1970: in the market's zone if known, else in the log's."""
+    ends, stamped_in = days * DAY + DAY - 1, zone or zones.requests
+    if stamped_in and zones.home:
+        return rezoned(ends, zones.home, "UTC" if zone else stamped_in)
+    return from_local(ends, zone)
 
 
 def _warn_of_session(local: IntArray, is_stated: bool, ledger: Ledger) -> None:

@@ -53,7 +53,7 @@ def count_old_requests(market: Market, old: pd.DataFrame, ledger: Ledger) -> Non
 
 def check_overlap(history: History, old: pd.DataFrame, zone: str | None, ledger: Ledger) -> None:
     """Warn if the `old` rows, those up to the run's as-of, differ from its daily counts by side."""
-    if old.empty:
+    if old.empty or not history.daily_requests:
         return
     stamps = to_stamps(old["time"], zone)
     seen = daily_requests(stamps, old["is_ask"].to_numpy(bool), zone)

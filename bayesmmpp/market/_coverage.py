@@ -8,7 +8,7 @@ from bayesmmpp._arrays import FloatArray
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._holes import hole_length, silences
 from bayesmmpp.market._ledger import Ledger, listing
-from bayesmmpp.market._market import Sector
+from bayesmmpp.market._market import Sector, merged_times
 from bayesmmpp.market._side_shift import find_side_shift
 
 _ENOUGH_OTHERS = 10
@@ -21,7 +21,7 @@ def warn_of_coverage(
 
     Silences that ended by the trading time `since` are an earlier run's.
     """
-    every = np.sort(np.concatenate([sector.events.times for sector in sectors.values()]))
+    every = merged_times(sector.events.times for sector in sectors.values())
     if len(every) and (silent := _periods(silences(every, every[0], every[-1]), clock, since)):
         ledger.warn(
             f"The log has no request {silent}, far longer than its other silences. The fit takes "

@@ -59,5 +59,6 @@ def _as_requests(marks: Prints) -> Requests:
         is_ask=zeros.astype(bool),
         quote=unknown,
         won=unknown,
+        is_trade=zeros.astype(bool),
         line=zeros,
     )

@@ -12,10 +12,13 @@ from bayesmmpp.market._client_column import warn_of_lost_clients
 from bayesmmpp.market._continuity import check_continuity, check_overlap, count_old_requests
 from bayesmmpp.market._events import event_stamps
 from bayesmmpp.market._find_zones import Freedom
-from bayesmmpp.market._grow import Arrivals, universe_of
+from bayesmmpp.market._grow import Arrivals
 from bayesmmpp.market._intake import (
+    as_modelled,
+    dealt_up_to,
     longer_history,
     open_ledger,
+    sectors_in,
     take_in,
     up_to,
     with_account,
@@ -24,22 +27,29 @@ from bayesmmpp.market._intake import (
 from bayesmmpp.market._learn_clock import extend_clock
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import Market
+from bayesmmpp.market._members import admit
 from bayesmmpp.market._repricing import check_prices
-from bayesmmpp.market._rows import Requests, read_prints, read_requests, requests_on
+from bayesmmpp.market._rows import (
+    Requests,
+    read_dealer_trades,
+    read_prints,
+    read_requests,
+    renumbered,
+    requests_on,
+)
 from bayesmmpp.market._stamps import DAY, to_stamps
 from bayesmmpp.reading._log import RFQLog
-from bayesmmpp.reading._units import as_prices
 from bayesmmpp.settings._settings import Settings
 
 
 def extend(
     market: Market, log: RFQLog, settings: Settings, as_of: pd.Timestamp | None = None
 ) -> Market:
-    """`market` up to `as_of`, by default the last request of `log`.
+    """`market` up to `as_of`, by default the last request of `log`, else its last price.
 
     The log may hold the whole history or only what is new. The result's `counts` are of its rows.
     """
-    log = as_prices(log, settings.input.quoted_in)
+    log = as_modelled(log, settings.input.quoted_in)
     zone, since = market.clock.zone, market.as_of.value
     ledger = open_ledger(log)
     log, zones = read_as_before(market, log, ledger)
@@ -48,15 +58,14 @@ def extend(
     is_new = to_stamps(frame["time"], zone) > since
     count_old_requests(market, frame[~is_new], ledger)
     check_overlap(market.history, frame[~is_new], zone, ledger)
-    requests = _new_requests(market, frame[is_new], ledger)
+    requests, logged = _new_requests(market, frame[is_new], ledger)
     warn_of_lost_clients(requests, market.history.bursts, ledger)
 
     bursts = find_bursts(requests, settings.bursts, market.history.bursts)
     earlier, stamps = market.event_times, event_stamps(requests, bursts)
-    names = universe_of(market).assets
-    every_row = requests_on(frame, names, zone)
+    names = [asset.name for sector in market.sectors.values() for asset in sector.assets]
     zones, prices = align(
-        every_row,
+        requests_on(frame, names, zone),
         names,
         np.concatenate([to_stamps(market.clock.wall_time(earlier), zone), stamps]),
         log.prices,
@@ -71,16 +80,25 @@ def extend(
     clock = extend_clock(clock, earlier, stamps, since, until, settings.clock, ledger)
 
     priced = None if prices is None else up_to(prices, until, zone, "prices after as-of", ledger)
-    check_prices(market, every_row, read_prints(priced, names, zone, Ledger()), ledger)
+    dealt = dealt_up_to(log, since, until, zone)
+    market = admit(market, sectors_in(dealt) | logged, priced, log.bonds)
+    names = list(market.places)
+    requests = renumbered(requests, list(logged), names)
+    check_prices(market, requests_on(frame, names, zone), read_prints(priced, names, zone), ledger)
     if priced is not None:
         is_later = to_stamps(priced["time"], zone) > since
         ledger.count("prices already in the run", (~is_later).sum())
         priced = priced[is_later]
-    prints = read_prints(priced, names, zone, ledger)
+    rows = read_prints(priced, names, zone), read_dealer_trades(dealt, names, zone)
     history = longer_history(replace(market.history, zones=zones), frame[is_new], zone)
-    new = Arrivals(until, requests, prints, requests, bursts, clock, history)
-    longer = take_in(market, new, prices if as_of is None else None, settings.bursts, ledger)
-    check_continuity(market, requests, clock, earlier, longer.event_times[len(earlier) :], ledger)
+    new = Arrivals(until, requests, *rows, requests, bursts, clock, history)
+    unused = prices if as_of is None else None
+    longer = take_in(market, new, log.curves, unused, settings.bursts, ledger)
+    if market.sectors:
+        later = longer.event_times[len(earlier) :]
+        check_continuity(market, requests, clock, earlier, later, ledger)
+    elif len(longer.prints) == len(market.prints):
+        ledger.warn(f"The new files have no price after the run's as-of, {market.as_of}.")
     old_note, new_note = market.clock.describe(), longer.clock.describe()
     notes = tuple(new_note if note == old_note else note for note in market.notes)
     return with_account(replace(longer, notes=notes), log, ledger)
@@ -114,9 +132,12 @@ def _new_as_of(market: Market, log: RFQLog, as_of: pd.Timestamp | None) -> int:
     return until
 
 
-def _new_requests(market: Market, frame: pd.DataFrame, ledger: Ledger) -> Requests:
-    """The requests in the run's sectors. The run's assets are numbered first, then new ones."""
+def _new_requests(
+    market: Market, frame: pd.DataFrame, ledger: Ledger
+) -> tuple[Requests, dict[str, str]]:
+    """The requests in the run's sectors; and their assets, which they index, with their sectors."""
     homes = {asset.name: name for name, own in market.sectors.items() for asset in own.assets}
+    homes |= {a.name: a.flow for a in market.others if a.flow and a.bid_requests + a.ask_requests}
     sectors = list(market.sectors)
     if sectors == ["all"]:
         frame = frame.assign(sector="all")
@@ -130,17 +151,16 @@ def _new_requests(market: Market, frame: pd.DataFrame, ledger: Ledger) -> Reques
             f"The run has no sector {listing(strange)}, so those requests are left out. Value the "
             "log afresh to include them."
         )
-    unknown = {
+    logged = {
         name: sectors[home]
         for name, home in zip(read.assets, sector[read.sector_of], strict=True)
-        if name not in homes and home >= 0
+        if home >= 0
     }
-    if unknown:
+    if unknown := listing(name for name in logged if name not in homes):
         ledger.warn(
-            f"The run has no asset {listing(unknown)}. Their requests count in their sector's "
-            "flow, but they get no price. Value the log afresh to include them."
+            f"The run had no request for {unknown}. The new ones count in their sector's flow, but "
+            "those assets take the sector's effect and get no FTP. Value the log afresh to fit "
+            "their own."
         )
-    homes = dict(sorted(homes.items())) | unknown
-    asset = pd.Index(list(homes), dtype=object).get_indexer(pd.Index(read.assets, dtype=object))
-    requests = replace(requests, asset=asset[requests.asset], sector=sector[requests.sector])
-    return requests.take(requests.sector >= 0)
+    requests = replace(requests, sector=sector[requests.sector])
+    return renumbered(requests.take(requests.sector >= 0), read.assets, list(logged)), logged

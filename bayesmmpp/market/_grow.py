@@ -1,20 +1,24 @@
 """A market and later rows make a longer market. A first log, a later one and live rows all do."""
 
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
+from bayesmmpp._arrays import BoolArray
 from bayesmmpp.market._assets import build_assets, come_with_requests
 from bayesmmpp.market._bursts import Bursts
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._events import build_flow
 from bayesmmpp.market._ledger import Ledger
-from bayesmmpp.market._market import History, Market
+from bayesmmpp.market._market import History, Market, merged_times
 from bayesmmpp.market._missing import find_timeline
 from bayesmmpp.market._price_clock import PriceClock
-from bayesmmpp.market._rows import Prints, Requests, Universe
+from bayesmmpp.market._prints import PrintTable, Sources, continued, in_order, mid_ranks, prints_in
+from bayesmmpp.market._rows import Filed, Prints, Requests, Universe
 from bayesmmpp.market._silence import final_silence
+from bayesmmpp.market._vendor_choice import followed
 from bayesmmpp.mmpp._events import Events
 
 
@@ -24,8 +28,8 @@ class Arrivals:
 
     Attributes
     ----------
-    requests, prints
-        The rows that may bring a price: the log's, and the price file's.
+    requests, prints, dealt
+        The rows that may bring a price: the log's, the price files', and trades between dealers.
     flow, bursts
         The requests that may become events, and how they are grouped. An asset's index beyond the
         market's own counts in its sector's flow, and gets no price.
@@ -35,7 +39,8 @@ class Arrivals:
 
     as_of: int
     requests: Requests
-    prints: Prints
+    prints: Filed
+    dealt: Prints
     flow: Requests
     bursts: Bursts
     clock: Clock
@@ -43,8 +48,8 @@ class Arrivals:
 
 
 def universe_of(market: Market) -> Universe:
-    homes = dict(sorted(zip((a.name for a in market.assets), market.sector_numbers, strict=True)))
-    return Universe(list(homes), list(market.sectors), np.array(list(homes.values()), np.int64))
+    homes = market.sector_numbers % (len(market.sectors) + 1)
+    return Universe(list(market.places), list(market.sectors), homes)
 
 
 def grow(market: Market, new: Arrivals, ledger: Ledger) -> Market:
@@ -52,23 +57,29 @@ def grow(market: Market, new: Arrivals, ledger: Ledger) -> Market:
     universe, earlier = universe_of(market), market.event_times
     sectors, resolution = len(market.sectors), market.history.resolution
     flow = build_flow(new.flow, new.bursts, sectors, new.clock, resolution, ledger, market.end)
-    times = np.append(earlier, np.sort(np.concatenate(flow.times)))
+    times = np.append(earlier, merged_times(flow.times))
     clock, missing_days = final_silence(new.clock, times, new.as_of, ledger, market.timeline.as_of)
     end = max(clock.at(new.as_of), times.max(initial=market.end))
 
+    requests = new.requests.take(new.requests.asset < len(universe.assets))
+    added = prints_in(new.prints, requests, new.dealt)
+    prints, sources = continued((market.prints, market.print_sources), added)
+    if len(added[0]) and added[0].stamp[0] <= market.timeline.as_of:
+        prints = in_order(prints)  # A live row may have the very stamp of as-of.
     assets, quotes = build_assets(
-        sorted(market.assets, key=lambda asset: asset.name),
-        new.requests.take(new.requests.asset < len(universe.assets)),
+        market.assets,
+        requests,
         flow.requests.take(flow.requests.asset < len(universe.assets)),
         new.prints,
+        _is_followed(new.prints, prints, sources),
         universe,
         PriceClock(clock, new.as_of, new.history.last_request.value),
         market.quoted_in == "price",
         ledger,
     )
-    longer = {}
+    longer, rest = {}, iter(assets)
     for k, (name, sector) in enumerate(market.sectors.items()):
-        own = tuple(assets[member] for member in np.flatnonzero(universe.sector_of == k))
+        own = tuple(islice(rest, len(sector.assets)))
         events = Events(
             np.append(sector.events.times, flow.times[k]),
             np.append(sector.events.is_ask, flow.is_ask[k]),
@@ -77,10 +88,23 @@ def grow(market: Market, new: Arrivals, ledger: Ledger) -> Market:
         longer[name] = replace(
             sector, events=events, assets=own, prices_at_requests=come_with_requests(own)
         )
+    grown = replace(
+        market, sectors=longer, others=tuple(rest), prints=prints, print_sources=sources
+    )
     return replace(
-        market,
-        timeline=find_timeline(clock, new.as_of, missing_days, longer, market),
-        sectors=longer,
+        grown,
+        timeline=find_timeline(clock, new.as_of, missing_days, grown, market),
         quotes=pd.concat([market.quotes, quotes], ignore_index=True),
         history=new.history,
     )
+
+
+def _is_followed(filed: Filed, prints: PrintTable, sources: Sources) -> BoolArray:
+    """Which of the `filed` rows the column `mid` follows. `prints` has them, and all before."""
+    mids = prints.take(mid_ranks(prints, sources) == 0)
+    rivals = mids.take(~followed(mids))
+    if not len(rivals):
+        return np.ones(len(filed), bool)
+    names = pd.Index([source.name if source.kind == "vendor" else None for source in sources])
+    rows = pd.MultiIndex.from_arrays([filed.stamp, filed.asset, np.asarray(filed.vendor)])
+    return ~rows.isin(pd.MultiIndex.from_arrays([rivals.stamp, rivals.asset, names[rivals.source]]))

@@ -7,29 +7,51 @@ import pandas as pd
 from bayesmmpp._errors import InputError
 from bayesmmpp.market._assets import explain_prices
 from bayesmmpp.market._client_column import warn_of_clients
+from bayesmmpp.market._closes import with_dates
 from bayesmmpp.market._continuity import requests_at
 from bayesmmpp.market._coverage import warn_of_coverage
+from bayesmmpp.market._curves import longer_curves
 from bayesmmpp.market._events import warn_of_hours
 from bayesmmpp.market._grow import Arrivals, grow
 from bayesmmpp.market._later_prices import warn_of_later_moves
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._market import History, Market
+from bayesmmpp.market._members import with_bonds
 from bayesmmpp.market._price_clock import PriceClock
+from bayesmmpp.market._prints import LOG_SOURCES
 from bayesmmpp.market._rows import daily_requests
 from bayesmmpp.market._stale_sources import warn_of_displaced_prices, warn_of_old_spreads
 from bayesmmpp.market._stamps import to_stamps, to_time, zone_name
 from bayesmmpp.market._unlogged_days import warn_of_unlogged_days
-from bayesmmpp.reading._log import RFQLog
+from bayesmmpp.reading._log import UNNAMED_VENDOR, RFQLog
+from bayesmmpp.reading._units import as_prices
 from bayesmmpp.settings._calendar import BurstSettings
 
 _INHERITED = "In the earlier run: "
+
+
+def as_modelled(log: RFQLog, unit: str) -> RFQLog:
+    """`log` with all the price files' rows in `prices`, and a column `is_trade` for the requests.
+
+    In a log of yields or spreads the sides are swapped, as `as_prices` explains.
+    """
+    log = as_prices(log, unit)
+    prices, requests = log.price_rows, log.requests.copy(deep=False)
+    if prices is not None:
+        named = pd.Categorical(prices.get("source", [UNNAMED_VENDOR] * len(prices)))
+        taken = {source.name for source in LOG_SOURCES} if len(requests) else set()
+        prices = prices.assign(source=named.map(lambda x: f"{x} file" if x in taken else x, None))
+    desks = [file for file, reading in enumerate(log.readings) if not reading.is_tape]
+    on_tape = requests["won"].isna() & ~requests["file"].isin(desks)
+    requests["is_trade"] = (requests["won"] == 1) | on_tape
+    return with_dates(replace(log, requests=requests, prices=prices, lone_quotes=None))
 
 
 def zone_and_as_of(
     log: RFQLog, as_of: pd.Timestamp | None, zone: str | None = None
 ) -> tuple[str | None, int]:
     """The log's zone unless one is given, and as-of as a stamp."""
-    times = log.requests["time"]
+    times = log.times
     if times.empty:
         raise InputError("the log has no requests. Check the file, and which rows were dropped.")
     zone = zone or zone_name(times)
@@ -56,6 +78,22 @@ def up_to(
     return frame[~later] if later.any() else frame
 
 
+def dealt_up_to(log: RFQLog, since: int, until: int, zone: str | None) -> pd.DataFrame | None:
+    """The trades between dealers after the stamp `since` and up to `until`."""
+    if log.dealer_trades is None:
+        return None
+    stamps = to_stamps(log.dealer_trades["time"], zone)
+    return log.dealer_trades[(stamps > since) & (stamps <= until)]
+
+
+def sectors_in(dealt: pd.DataFrame | None) -> dict[str, str]:
+    """Each asset of the trades between dealers, with the first sector that they give it, or ""."""
+    if dealt is None:
+        return {}
+    first = dealt["sector"].astype(object).groupby(dealt["asset"].astype(object)).first()
+    return {str(name): sector if isinstance(sector, str) else "" for name, sector in first.items()}
+
+
 def longer_history(history: History, new: pd.DataFrame, zone: str | None) -> History:
     """`history` with the `new` rows of a log counted in."""
     if new.empty:
@@ -76,29 +114,34 @@ def longer_history(history: History, new: pd.DataFrame, zone: str | None) -> His
 def take_in(
     market: Market,
     new: Arrivals,
+    curves: pd.DataFrame | None,
     unused_prices: pd.DataFrame | None,
     settings: BurstSettings,
     ledger: Ledger,
 ) -> Market:
     """`grow` the market, and put what its user should know of the result in the ledger.
 
-    `unused_prices` is the price file if as-of was not chosen, so that its later rows are left out
-    unasked.
+    `curves` is the curves file. `unused_prices` is the price file if as-of was not chosen, so that
+    its later rows are left out unasked.
     """
     longer, history = grow(market, new, ledger), new.history
     clock, last = longer.clock, history.last_request.value
-    before, assets = (sorted(x.assets, key=lambda asset: asset.name) for x in (market, longer))
+    assets = sorted((longer.assets[k] for k in longer.listed), key=lambda asset: asset.name)
+    printed = longer.first_prints[[longer.places[asset.name] for asset in assets]] <= new.as_of
     warn_of_hours(len(new.requests), new.clock, ledger)
     warn_of_clients(
         new.flow, new.bursts, history.bursts, new.clock, history.resolution, settings, ledger
     )
-    explain_prices(assets, ledger)
-    warn_of_displaced_prices(before, assets, PriceClock(clock, new.as_of, last), ledger)
+    explain_prices(assets, printed, ledger)
+    warn_of_displaced_prices(
+        longer, market.timeline.as_of, PriceClock(clock, new.as_of, last), ledger
+    )
     warn_of_old_spreads(assets, PriceClock(clock, new.as_of, last), ledger)
-    warn_of_unlogged_days(clock, assets, market.history.last_request.value, last, ledger)
+    warn_of_unlogged_days(longer, market.history.last_request.value, last, ledger)
     warn_of_later_moves(unused_prices, assets, new.as_of, clock.zone, ledger)
     warn_of_coverage(longer.sectors, clock, ledger, market.end)
-    return longer
+    curves = longer_curves(market.curves, curves, clock.zone, history.zones, new.as_of)
+    return with_bonds(replace(longer, curves=curves), ledger)
 
 
 def with_account(market: Market, log: RFQLog, ledger: Ledger) -> Market:

@@ -82,6 +82,8 @@ def extend_clock(
     today = day_date(session.locate(clock.to_local(np.array([since])))[0][0])
     holidays = {*clock.holidays, *(day for day in settings.holidays if day > today)}
     clock = replace(clock, holidays=tuple(sorted(holidays)))
+    if not len(earlier) and not len(stamps):
+        return clock
     if day_number(today) in session.locate(new)[0]:
         clock = clock.with_shut_days(tuple(day for day in clock.shut_days if day != today))
     old = clock.to_local(to_stamps(clock.wall_time(earlier), clock.zone))

@@ -4,15 +4,15 @@ from array import array
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from bayesmmpp.market._bursts import Bursts
 from bayesmmpp.market._grow import Arrivals, grow, universe_of
 from bayesmmpp.market._learn_clock import extend_clock
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._market import Market
-from bayesmmpp.market._mids import FROM_FILE, FROM_LOG, FROM_TRADES
-from bayesmmpp.market._prints import SOURCES
-from bayesmmpp.market._rows import Requests
+from bayesmmpp.market._prints import KINDS, PrintSource
+from bayesmmpp.market._rows import Filed, Requests
 from bayesmmpp.market._stamps import to_time
 from bayesmmpp.settings._calendar import ClockSettings
 
@@ -25,22 +25,24 @@ class LiveRows:
         self._assets = {name: number for number, name in enumerate(universe.assets)}
         self._sectors = {name: number for number, name in enumerate(universe.sectors)}
         self._labels, self._prices = array("q"), array("d")
+        self._sources: dict[PrintSource, int] = {}
 
     def add(
         self,
         stamp: int,
-        sector: str,
+        sector: str | None,
         asset: str | None,
         *,
         is_request: bool,
         is_ask: bool,
-        source: str,
+        source: PrintSource,
         price: float,
     ) -> None:
         """Keep one row. `price` is NaN for a request that has none."""
         number = len(self._assets) if asset is None else self._assets[asset]
-        place = self._sectors[sector]
-        self._labels.extend((stamp, place, number, is_request, is_ask, SOURCES.index(source)))
+        place = -1 if sector is None else self._sectors[sector]
+        code = self._sources.setdefault(source, len(self._sources))
+        self._labels.extend((stamp, place, number, is_request, is_ask, code))
         self._prices.append(price)
 
     def market_at(self, as_of: int) -> Market:
@@ -49,19 +51,19 @@ class LiveRows:
         order = np.argsort(labels[:, 0], kind="stable")
         stamp, sector, asset, is_request, is_ask, source = labels[order].T
         price, unknown = np.array(self._prices)[order], np.full(len(stamp), np.nan)
-        is_filed, is_logged, is_trade = (
-            source == SOURCES.index(name) for name in (FROM_FILE, FROM_LOG, FROM_TRADES)
-        )
+        kinds = np.array([KINDS.index(each.kind) for each in self._sources], np.int64)[source]
+        is_filed, is_logged, is_trade, is_quote = kinds == np.arange(len(KINDS))[:, None]
         rows = Requests(
             stamp=stamp,
             asset=asset,
             sector=sector,
             is_ask=is_ask > 0,
-            mid=np.where(is_filed | is_logged, price, np.nan),
-            quote=np.where(is_trade, price, np.nan),
+            mid=np.where(is_logged, price, np.nan),
+            quote=np.where(is_trade | is_quote, price, np.nan),
             bid=unknown,
             ask=unknown,
             won=unknown,
+            is_trade=is_trade,
             client=np.full(len(stamp), -1),
             line=order,
         )
@@ -73,7 +75,8 @@ class LiveRows:
         )
         last = int(flow.stamp.max(initial=market.history.last_request.value))
         history = replace(market.history, last_request=to_time(last, clock.zone))
-        new = Arrivals(
-            as_of, rows.take(~is_filed), rows.take(is_filed), flow, alone, clock, history
-        )
+        names = np.array([each.name for each in self._sources], object)
+        filed = Filed(stamp, asset, price, unknown, unknown, pd.Categorical(names[source]))
+        priced = rows.take(~is_filed), filed.take(is_filed), filed.take(slice(0))
+        new = Arrivals(as_of, *priced, flow, alone, clock, history)
         return grow(market, new, unread)

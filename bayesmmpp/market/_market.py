@@ -1,18 +1,21 @@
 """A log as the model sees it: events and prices in trading time, by sector. No client is named."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp.bonds import Bonds
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._bursts import BurstRule
 from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._prints import PrintTable, print_table
-from bayesmmpp.market._stamps import to_time
+from bayesmmpp.market._curves import curve_table
+from bayesmmpp.market._prints import PrintSource, PrintTable
+from bayesmmpp.market._stamps import DAY, to_time
 from bayesmmpp.market._timeline import Observed, Timeline
 from bayesmmpp.market._zones import Zones
 from bayesmmpp.mmpp._events import Events
@@ -41,6 +44,8 @@ class History:
 
     Attributes
     ----------
+    first_request, last_request
+        With no log, both are the time of the first price.
     resolution
         The step of the timestamps, in nanoseconds.
     zones
@@ -68,6 +73,15 @@ class History:
         return self.bursts != BurstRule()
 
 
+def merged_times(times: Iterable[FloatArray]) -> FloatArray:
+    """The times of any number of sectors together, in order."""
+    return np.sort(np.concatenate([np.empty(0), *times]))
+
+
+def _no_bonds() -> Bonds:
+    return Bonds.of(pd.DataFrame({"asset": []}))
+
+
 @dataclass(frozen=True, eq=False)
 class Market:
     """Everything that a fit may know.
@@ -75,7 +89,7 @@ class Market:
     Attributes
     ----------
     sectors
-        Sorted by name, however few their requests.
+        Sorted by name, however few their requests. With no log there is none.
     quotes
         One row per request with a quote, a mid and an outcome: `sector`, `time` (trading days),
         `is_ask`, `distance` (from the mid, in the dealer's favour, in composite spreads, or in
@@ -84,6 +98,16 @@ class Market:
         "price", or "yield" or "spread", which may fall below zero.
     counts
         Rows read, dropped, merged or repaired, by reason.
+    others
+        The assets that the first log had no request for, sorted by name.
+    print_sources
+        Those that have a print: the vendors by name, then the log's mids, trades and quotes.
+    terms, bonds
+        The terms as they were given; and those of each of `assets` as they hold at as-of.
+    curves
+        Government yields in order of time: `stamp`, `currency`, `tenor` (years), `yield` (%).
+    held
+        The peers that a book holds, and that have a row for that reason.
     """
 
     timeline: Timeline
@@ -95,6 +119,13 @@ class Market:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     sources: tuple[Source, ...] = ()
+    others: tuple[Asset, ...] = ()
+    prints: PrintTable = field(default_factory=PrintTable.of)
+    print_sources: tuple[PrintSource, ...] = ()
+    terms: Bonds = field(default_factory=_no_bonds)
+    bonds: Bonds = field(default_factory=_no_bonds)
+    curves: pd.DataFrame = field(default_factory=curve_table)
+    held: frozenset[str] = frozenset()
 
     @cached_property
     def as_of(self) -> pd.Timestamp:
@@ -112,28 +143,50 @@ class Market:
     @property
     def end(self) -> float:
         """As-of in trading days."""
-        return max(sector.events.end for sector in self.sectors.values())
+        ends = [sector.events.end for sector in self.sectors.values()]
+        return max(ends) if ends else self.clock.at(self.timeline.as_of)
 
     @property
     def event_times(self) -> FloatArray:
         """Of all sectors, in order, in trading days."""
-        return np.sort(np.concatenate([sector.events.times for sector in self.sectors.values()]))
+        return merged_times(sector.events.times for sector in self.sectors.values())
 
-    @property
-    def assets(self) -> list[Asset]:
-        """Sector by sector. An asset's number is its index here."""
-        return [asset for sector in self.sectors.values() for asset in sector.assets]
+    @cached_property
+    def assets(self) -> tuple[Asset, ...]:
+        """Sector by sector, then the `others`. An asset's number is its index here."""
+        return (*(a for sector in self.sectors.values() for a in sector.assets), *self.others)
 
-    @property
+    @cached_property
+    def places(self) -> Mapping[str, int]:
+        """Each asset's number, by its name and in order."""
+        return {asset.name: place for place, asset in enumerate(self.assets)}
+
+    @cached_property
+    def listed(self) -> IntArray:
+        """The numbers of the assets that have a row in the tables."""
+        return np.flatnonzero([not a.is_peer or a.name in self.held for a in self.assets])
+
+    @cached_property
     def sector_numbers(self) -> IntArray:
-        """The index of each asset's sector, (assets,)."""
-        sizes = [len(sector.assets) for sector in self.sectors.values()]
-        return np.repeat(np.arange(len(sizes)), sizes)
+        """The index in `sectors` of each asset's flow, or -1 if it has none, (assets,)."""
+        numbers = {name: number for number, name in enumerate(self.sectors)}
+        return np.array([numbers.get(asset.flow or "", -1) for asset in self.assets], np.int64)
 
-    @property
-    def prints(self) -> PrintTable:
-        """Every asset's prints in one table, which is built on each call."""
-        return print_table([asset.prints for asset in self.assets])
+    @cached_property
+    def first_prints(self) -> IntArray:
+        """The stamp of each asset's first print; later than as-of if it has none, (assets,)."""
+        first = np.full(len(self.assets), np.iinfo(np.int64).max)
+        np.minimum.at(first, self.prints.asset, self.prints.stamp)
+        return first
+
+    def days(self, stamps: ArrayLike) -> IntArray:
+        """The market's date at each stamp, in days since 1970, as `Bonds` takes it."""
+        return self.clock.to_local(np.atleast_1d(stamps)) // DAY
+
+    def holding(self, names: Iterable[str]) -> "Market":
+        """This market, with a row for each peer among `names`."""
+        peers = {asset.name for asset in self.others if asset.is_peer}.intersection(names)
+        return self if peers <= self.held else replace(self, held=self.held | peers)
 
     def observed(self, sector: str) -> Observed:
         """A sector's events and missing spans, in its flow time."""

@@ -1,6 +1,6 @@
 """Each asset's mids: where they come from, and which of them can be believed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,8 @@ from bayesmmpp.market._spreads import bounces, own_mids, pooled_bounces, pooling
 from bayesmmpp.market._stamps import to_stamps
 
 FROM_FILE, FROM_LOG, FROM_TRADES, FROM_NOWHERE = "price file", "log", "trades", "none"
+MID_SOURCES = (FROM_FILE, FROM_LOG, FROM_TRADES)
+"""What the column `mid` may rest on, the best first."""
 _HISTORY = 500
 
 
@@ -39,7 +41,7 @@ def for_each(measure: Callable[[IntArray], FloatArray], mids: list[Mids]) -> lis
 
 
 def choose_mids(
-    before: list[Asset],
+    before: Sequence[Asset],
     rows: list[Requests],
     filed: list[Prints],
     universe: Universe,
@@ -72,7 +74,7 @@ def change_of_source(old: str, new: str) -> str:
 
 
 def screen_mids(
-    before: list[Asset],
+    before: Sequence[Asset],
     mids: list[Mids],
     rows: list[Requests],
     price_clock: PriceClock,

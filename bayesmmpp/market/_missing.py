@@ -8,7 +8,7 @@ import numpy as np
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._holes import silences
-from bayesmmpp.market._market import Market, Sector
+from bayesmmpp.market._market import Market, Sector, merged_times
 from bayesmmpp.market._timeline import DECIMALS, SAME_TIME, Hole, Timeline, reading_at
 from bayesmmpp.market._unlogged_days import day_middles, find_unlogged_days
 
@@ -19,13 +19,12 @@ def find_timeline(
     clock: Clock,
     as_of: int,
     missing_days: float,
-    sectors: Mapping[str, Sector],
+    market: Market,
     earlier: Market | None = None,
 ) -> Timeline:
-    """The timeline of `sectors`. What an `earlier` market took for missing data stays so."""
-    assets = (asset for sector in sectors.values() for asset in sector.assets)
-    unlogged = find_unlogged_days(clock, assets, as_of)
-    holes = _find_holes(sectors, clock, unlogged, earlier)
+    """The timeline of a `market`'s rows. What an `earlier` one took for missing data stays so."""
+    unlogged = find_unlogged_days(clock, market, as_of)
+    holes = _find_holes(market.sectors, clock, unlogged, earlier)
     return Timeline(clock, as_of, holes, missing_days, unlogged)
 
 
@@ -34,10 +33,9 @@ def _find_holes(
 ) -> dict[str, tuple[Hole, ...]]:
     """By sector, where it or the whole log is silent too long, or `clock` skips missing data."""
     times = {name: sector.events.times for name, sector in sectors.items()}
-    end = max(sector.events.end for sector in sectors.values())
-    every = np.sort(np.concatenate(list(times.values())))
-    if not len(every):
+    if not len(every := merged_times(times.values())):
         return dict.fromkeys(times, ())
+    end = max(sector.events.end for sector in sectors.values())
     skipped = _skipped(clock, unlogged, every[-1], _known_standstills(earlier))
     shared = [*silences(every, every[0], every[-1]), *_interrupted(every, end, clock, earlier)]
     holes = {}

@@ -7,15 +7,17 @@ from bayesmmpp._arrays import BoolArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.market._align import align, clock_in, prices_in
 from bayesmmpp.market._asset import Asset
-from bayesmmpp.market._bursts import find_bursts, learn_burst_rule
+from bayesmmpp.market._bursts import BurstRule, find_bursts, learn_burst_rule
 from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._closes import with_dates
 from bayesmmpp.market._events import OUTSIDE_HOURS, event_stamps
 from bayesmmpp.market._find_zones import Freedom
 from bayesmmpp.market._grow import Arrivals
 from bayesmmpp.market._intake import (
+    as_modelled,
+    dealt_up_to,
     longer_history,
     open_ledger,
+    sectors_in,
     take_in,
     up_to,
     with_account,
@@ -24,15 +26,23 @@ from bayesmmpp.market._intake import (
 from bayesmmpp.market._learn_clock import learn_clock, set_clock
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._market import History, Market, Sector
+from bayesmmpp.market._members import admit
+from bayesmmpp.market._price_days import clock_of_prices
 from bayesmmpp.market._quotes import quote_frame
-from bayesmmpp.market._rows import Requests, Universe, read_prints, read_requests
-from bayesmmpp.market._stamps import to_local, to_time
+from bayesmmpp.market._rows import (
+    Requests,
+    Universe,
+    read_dealer_trades,
+    read_prints,
+    read_requests,
+    renumbered,
+)
+from bayesmmpp.market._stamps import DAY, to_local, to_time
 from bayesmmpp.market._ties import find_resolution
 from bayesmmpp.market._timeline import Timeline
 from bayesmmpp.market._zones import Zones, stated_zones
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.reading._log import RFQLog
-from bayesmmpp.reading._units import as_prices
 from bayesmmpp.settings._calendar import ClockSettings
 from bayesmmpp.settings._settings import Settings
 
@@ -40,22 +50,21 @@ from bayesmmpp.settings._settings import Settings
 def prepare(
     log: RFQLog, settings: Settings, as_of: pd.Timestamp | None = None, clock: Clock | None = None
 ) -> Market:
-    """The events and prices of `log` up to `as_of`, by default its last request.
+    """The events and prices of `log` up to `as_of`: by default its last request, or last price.
 
     The clock is learned from the log unless one is given.
     """
-    log = with_dates(as_prices(log, settings.input.quoted_in))
+    log = as_modelled(log, settings.input.quoted_in)
     zone, until = zone_and_as_of(log, as_of)
     ledger = open_ledger(log)
     frame = up_to(log.requests, until, zone, "requests after as-of", ledger)
-    if frame.empty:
-        raise InputError(
-            f"as-of is {to_time(until, zone)}, before the first request "
-            f"({log.requests['time'].min()}). Give a later as-of."
-        )
+    if (first := log.times.min()).value > until:
+        raise _too_early(log, to_time(until, zone))
     requests, universe = read_requests(frame, zone, ledger)
-    resolution = find_resolution(to_local(requests.stamp, zone))
-    rule = learn_burst_rule(requests, frame["client"], resolution, settings.bursts, ledger)
+    resolution, rule = DAY, BurstRule()
+    if len(requests):
+        resolution = find_resolution(to_local(requests.stamp, zone))
+        rule = learn_burst_rule(requests, frame["client"], resolution, settings.bursts, ledger)
     bursts = find_bursts(requests, settings.bursts, rule)
     stated = stated_zones(log, zone, settings.input, settings.clock.timezone)
     zones, prices = align(
@@ -72,6 +81,11 @@ def prepare(
         ledger=ledger,
     )
     base = clock_in(zone, zones)
+    priced = None if prices is None else up_to(prices, until, zone, "prices after as-of", ledger)
+    if priced is not None and not len(requests):
+        if priced.empty:
+            raise _too_early(log, to_time(until, zone))
+        clock = clock or clock_of_prices(priced, base, settings.clock)
     allowed = requests if clock else within_set_hours(requests, settings.clock, base, ledger)
     if len(allowed) < len(requests):
         bursts = find_bursts(allowed, settings.bursts, rule)
@@ -82,22 +96,42 @@ def prepare(
         raise InputError("clock and log must both have a time zone, or neither. Set timezone.")
     ledger.note(clock.describe())
 
-    first = to_time(int(requests.stamp[0]), zone)
-    history = History(first, first, resolution, rule, zones)
+    history = History(
+        to_time(first.value, zone), to_time(first.value, zone), resolution, rule, zones
+    )
+    dealt = dealt_up_to(log, np.iinfo(np.int64).min, until, zone)
+    homes = zip(universe.assets, universe.sector_of, strict=True)
+    logged = sectors_in(dealt) | {name: universe.sectors[home] for name, home in homes}
     empty = empty_market(universe, clock, history, settings.input.quoted_in)
-    priced = None if prices is None else up_to(prices, until, zone, "prices after as-of", ledger)
-    prints = read_prints(priced, universe.assets, zone, ledger)
-    history = longer_history(history, frame, zone)
-    new = Arrivals(until, requests, prints, allowed, bursts, clock, history)
-    market = take_in(empty, new, prices if as_of is None else None, settings.bursts, ledger)
+    empty = admit(empty, logged, priced, log.bonds)
+    names = list(empty.places)
+    new = Arrivals(
+        until,
+        renumbered(requests, universe.assets, names),
+        read_prints(priced, names, zone),
+        read_dealer_trades(dealt, names, zone),
+        renumbered(allowed, universe.assets, names),
+        bursts,
+        clock,
+        longer_history(history, frame, zone),
+    )
+    unused = prices if as_of is None else None
+    market = take_in(empty, new, log.curves, unused, settings.bursts, ledger)
     return with_account(market, log, ledger)
+
+
+def _too_early(log: RFQLog, as_of: pd.Timestamp) -> InputError:
+    first = f"{'request' if len(log.requests) else 'price'} ({log.times.min()})"
+    return InputError(f"as-of is {as_of}, before the first {first}. Give a later as-of.")
 
 
 def empty_market(universe: Universe, clock: Clock, history: History, quoted_in: str) -> Market:
     """The market just before its first request: its assets are named, and nothing has happened."""
     sectors = {}
     for k, name in enumerate(universe.sectors):
-        own = tuple(Asset(universe.assets[n]) for n in np.flatnonzero(universe.sector_of == k))
+        own = tuple(
+            Asset(universe.assets[n], flow=name) for n in np.flatnonzero(universe.sector_of == k)
+        )
         sectors[name] = Sector(name, Events([], [], 0.0), own, False, quoted_in == "price")
     nothing = np.empty(0)
     quotes = quote_frame(universe.sectors, np.empty(0, np.int64), *[nothing] * 4)
@@ -107,6 +141,8 @@ def empty_market(universe: Universe, clock: Clock, history: History, quoted_in: 
 
 def merged_lines(log: RFQLog, settings: Settings, market: Market) -> dict[str, list[int]]:
     """The lines of the requests that the bursts of `market` absorbed, by reason."""
+    if log.requests.empty:
+        return {}
     zone, rule = market.clock.zone, market.history.bursts
     requests, _ = read_requests(log.requests, zone, Ledger())
     base = clock_in(zone, market.history.zones)

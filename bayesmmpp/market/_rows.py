@@ -1,5 +1,6 @@
 """The rows of a log as arrays, cut to a stretch of time before anything looks at them."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
@@ -42,20 +43,34 @@ class Prints:
 
 
 @dataclass(frozen=True, eq=False)
+class Filed(Prints):
+    """Rows of the price files."""
+
+    vendor: pd.Categorical
+
+
+@dataclass(frozen=True, eq=False)
 class Requests(Prints):
-    """`sector` is an index like `asset`; `client` is a number, and -1 where there is none."""
+    """`sector` is an index like `asset`; `client` is a number, and -1 where there is none.
+
+    `is_trade` says that the quote is known to have traded: it won, or it is on a tape.
+    """
 
     sector: IntArray
     client: IntArray
     is_ask: BoolArray
     quote: FloatArray
     won: FloatArray
+    is_trade: BoolArray
     line: IntArray
 
 
 @dataclass(frozen=True, eq=False)
 class Universe:
-    """The sorted names of the assets and the sectors, and each asset's sector."""
+    """The names of the assets and the sectors, and each asset's sector.
+
+    An asset with no flow has the index after the last sector.
+    """
 
     assets: list[str]
     sectors: list[str]
@@ -63,11 +78,12 @@ class Universe:
 
 
 def read_requests(
-    frame: pd.DataFrame, zone: str | None, ledger: Ledger, known: dict[str, str] | None = None
+    frame: pd.DataFrame, zone: str | None, ledger: Ledger, known: Mapping[str, str] | None = None
 ) -> tuple[Requests, Universe]:
     """A log's requests as arrays in order of time, and the assets and sectors that they index.
 
-    An asset goes to its `known` sector, else to the one under which it has most requests.
+    An asset goes to its `known` sector, else to the one under which it has most requests. With no
+    column `is_trade`, every quote that did not lose is a trade.
     """
     asset, assets = _encode(frame["asset"])
     listed, labels = _encode(frame["sector"])
@@ -95,6 +111,7 @@ def read_requests(
         sector=sector_of[asset],
         client=_client_numbers(frame["client"]),
         is_ask=frame["is_ask"].to_numpy(bool),
+        is_trade=frame.get("is_trade", frame["won"] != 0).to_numpy(bool),
         line=frame["line"].to_numpy(np.int64),
         **{name: _numbers(frame[name]) for name in ("mid", "bid", "ask", "quote", "won")},
     )
@@ -103,31 +120,39 @@ def read_requests(
     )
 
 
-def requests_on(frame: pd.DataFrame, assets: list[str], zone: str | None) -> Requests:
+def requests_on(frame: pd.DataFrame, assets: Sequence[str], zone: str | None) -> Requests:
     """The rows of a log that are about `assets`, which their `asset` then indexes."""
     requests, read = read_requests(frame, zone, Ledger())
-    index = pd.Index(assets, dtype=object).get_indexer(pd.Index(read.assets, dtype=object))
-    return replace(requests, asset=index[requests.asset]).take(index[requests.asset] >= 0)
+    requests = renumbered(requests, read.assets, assets)
+    return requests.take(requests.asset >= 0)
 
 
-def read_prints(
-    frame: pd.DataFrame | None, assets: list[str], zone: str | None, ledger: Ledger
-) -> Prints:
-    """The rows of a price file that are about `assets`."""
+def renumbered(requests: Requests, names: Sequence[str], assets: Sequence[str]) -> Requests:
+    """`requests`, whose `asset` indexes `names`, with it indexing `assets`, or -1 if absent."""
+    index = pd.Index(assets, dtype=object).get_indexer(pd.Index(names, dtype=object))
+    return replace(requests, asset=index[requests.asset])
+
+
+def read_prints(frame: pd.DataFrame | None, assets: Sequence[str], zone: str | None) -> Filed:
+    """The rows of the price files that are about `assets`."""
     if frame is None or frame.empty:
-        none = np.empty(0, dtype=np.int64)
-        return Prints(none, none, np.empty(0), np.empty(0), np.empty(0))
+        none, nothing = np.empty(0, np.int64), np.empty(0)
+        return Filed(none, none, nothing, nothing, nothing, pd.Categorical([]))
     codes, names = _encode(frame["asset"])
     asset = pd.Index(assets, dtype=object).get_indexer(pd.Index(names, dtype=object))[codes]
-    ledger.count("prices of assets with no request", (asset < 0).sum())
-    if (asset < 0).all():
-        ledger.warn(
-            f"The price file names none of the log's assets: it has {listing(names)}, and the log "
-            f"has {listing(assets)}. Give them the same names."
-        )
     mid, bid, ask = (_numbers(frame[name]) for name in ("mid", "bid", "ask"))
-    prints = Prints(to_stamps(frame["time"], zone), asset, mid, bid, ask).take(asset >= 0)
+    stamps, vendors = to_stamps(frame["time"], zone), pd.Categorical(frame["source"])
+    prints = Filed(stamps, asset, mid, bid, ask, vendors).take(asset >= 0)
     return prints.take(np.argsort(prints.stamp, kind="stable"))
+
+
+def read_dealer_trades(
+    frame: pd.DataFrame | None, assets: Sequence[str], zone: str | None
+) -> Prints:
+    """The trades between dealers in `assets`. No client pays a spread, so each is a `mid`."""
+    if frame is not None:
+        frame = frame.assign(mid=frame["price"], bid=np.nan, ask=np.nan, source="trades")
+    return read_prints(frame, assets, zone)
 
 
 def names_clients(column: pd.Series) -> bool:

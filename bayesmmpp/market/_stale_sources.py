@@ -1,13 +1,16 @@
 """Warnings of mids and spreads that are in use although they are thin or old."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._ledger import Ledger, listing
-from bayesmmpp.market._mids import FROM_FILE, FROM_LOG, FROM_TRADES
+from bayesmmpp.market._market import Market
+from bayesmmpp.market._mids import FROM_FILE, FROM_LOG, FROM_TRADES, MID_SOURCES
 from bayesmmpp.market._price_clock import PriceClock
-from bayesmmpp.market._prints import SOURCES
+from bayesmmpp.market._prints import mid_ranks
 
 _MUCH_OLDER = 5.0  # In trading days.
 _MUCH_THINNER = 5
@@ -21,27 +24,29 @@ _CURES = {
 
 
 def warn_of_displaced_prices(
-    before: list[Asset], assets: list[Asset], price_clock: PriceClock, ledger: Ledger
+    market: Market, since: int, price_clock: PriceClock, ledger: Ledger
 ) -> None:
     """Warn where an asset's mids come from a source much thinner or older than a lesser one.
 
-    Only the prints that `before` lacks are counted.
+    Only the prints after the stamp `since` are counted.
     """
-    series = [asset.prints for asset in assets]
+    ranked = replace(market.prints, source=mid_ranks(market.prints, market.print_sources))
+    ranked = ranked.take((ranked.source >= 0) & (ranked.price != 0))
+    series = ranked.by_asset(len(market.assets))
     every_age = price_clock.ages(np.concatenate([prints.stamp for prints in series]))
-    by_asset = np.split(every_age, np.cumsum([len(prints.stamp) for prints in series])[:-1])
+    by_asset = np.split(every_age, np.cumsum([len(prints) for prints in series])[:-1])
     found: dict[tuple[str, str], list[str]] = {}
-    for old, asset, prints, ages in zip(before, assets, series, by_asset, strict=True):
+    for asset, prints, ages in zip(market.assets, series, by_asset, strict=True):
         if asset.price_source not in _CURES:
             continue
-        used, is_price = SOURCES.index(asset.price_source), prints.price != 0
-        own = ages[(prints.source == used) & is_price]
-        for lesser in range(used + 1, len(SOURCES)):
-            other = ages[(prints.source == lesser) & is_price]
+        used = MID_SOURCES.index(asset.price_source)
+        own = ages[prints.source == used]
+        for lesser in range(used + 1, len(MID_SOURCES)):
+            other = ages[prints.source == lesser]
             if _is_much_poorer(own, other):
-                new = prints.source[len(old.prints.source) :]
+                new = prints.source[prints.stamp > since]
                 ledger.count("prices displaced by a thin or old source", (new == lesser).sum())
-                found.setdefault((asset.price_source, SOURCES[lesser]), []).append(
+                found.setdefault((asset.price_source, MID_SOURCES[lesser]), []).append(
                     f"{asset.name} ({len(own)} against {len(other)} prints, the last "
                     f"{own[-1]:.1f} against {other[-1]:.1f} trading days old)"
                 )

@@ -5,7 +5,7 @@ other in the JSON's order, and `sector_events` and `asset_prices` say how many e
 """
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date
 from typing import Any
 
@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmmpp._errors import InputError
+from bayesmmpp.bonds import Bonds
 from bayesmmpp.market._asset_storage import (
     asset_record,
     asset_variables,
@@ -23,7 +24,10 @@ from bayesmmpp.market._asset_storage import (
 )
 from bayesmmpp.market._bursts import BurstRule
 from bayesmmpp.market._clock import Clock
+from bayesmmpp.market._curves import curve_table
 from bayesmmpp.market._market import History, Market, Sector
+from bayesmmpp.market._members import given_bonds
+from bayesmmpp.market._prints import PRINT_TYPES, PrintSource, PrintTable
 from bayesmmpp.market._quotes import quote_frame
 from bayesmmpp.market._timeline import Hole, Timeline
 from bayesmmpp.market._zones import Zones
@@ -38,8 +42,16 @@ def market_to_storage(market: Market) -> tuple[xr.Dataset, dict[str, Any]]:
     variables: dict[str, tuple[str, Any, type]] = {
         "sector_events": ("sector", [len(sector.events) for sector in sectors], np.int64),
         "sector_end": ("sector", [sector.events.end for sector in sectors], np.float64),
-        "event_time": ("event", np.concatenate([s.events.times for s in sectors]), np.float64),
-        "event_is_ask": ("event", np.concatenate([s.events.is_ask for s in sectors]), np.int8),
+        "event_time": (
+            "event",
+            np.concatenate([[], *(s.events.times for s in sectors)]),
+            np.float64,
+        ),
+        "event_is_ask": (
+            "event",
+            np.concatenate([[], *(s.events.is_ask for s in sectors)]),
+            np.int8,
+        ),
         "quote_sector": ("quote", names.get_indexer(quotes["sector"].astype(object)), np.int64),
         "quote_time": ("quote", quotes["time"], np.float64),
         "quote_is_ask": ("quote", quotes["is_ask"], np.int8),
@@ -47,6 +59,8 @@ def market_to_storage(market: Market) -> tuple[xr.Dataset, dict[str, Any]]:
         "quote_won": ("quote", quotes["won"], np.int8),
     }
     variables |= asset_variables(market.assets)
+    for key, kind in (PRINT_TYPES | {"is_lost": np.int8}).items():
+        variables[f"print_{key}"] = ("print", getattr(market.prints, key), kind)
     dataset = xr.Dataset(
         {name: (axis, np.array(values, kind)) for name, (axis, values, kind) in variables.items()}
     )
@@ -78,6 +92,12 @@ def market_to_storage(market: Market) -> tuple[xr.Dataset, dict[str, Any]]:
             }
             for sector in sectors
         ],
+        "others": [asset_record(asset) for asset in market.others],
+        "held": sorted(market.held),
+        "print_sources": [list(source) for source in market.print_sources],
+        "terms": market.terms.to_record(),
+        "reasons": list(market.bonds.reasons),
+        "curves": market.curves.to_dict("list"),
         "history": {
             "first_request": history.first_request.isoformat(),
             "last_request": history.last_request.isoformat(),
@@ -110,7 +130,8 @@ def market_from_storage(dataset: xr.Dataset, record: Mapping[str, Any]) -> Marke
 
 def _market(arrays: Mapping[str, np.ndarray], record: Mapping[str, Any]) -> Market:
     clock, history = _clock(record["clock"]), record["history"]
-    assets = stored_assets(arrays, [a for s in record["sectors"] for a in s["assets"]], clock.zone)
+    records = [*(a for s in record["sectors"] for a in s["assets"]), *record["others"]]
+    assets = stored_assets(arrays, records, clock.zone)
     sectors, quoted_in = {}, record["quoted_in"]
     for sector, times, is_ask, end in zip(
         record["sectors"],
@@ -138,7 +159,7 @@ def _market(arrays: Mapping[str, np.ndarray], record: Mapping[str, Any]) -> Mark
         float(record["missing_days"]),
         tuple(map(date.fromisoformat, record["unlogged_days"])),
     )
-    return Market(
+    market = Market(
         timeline=timeline,
         sectors=sectors,
         quotes=quote_frame(list(sectors), *columns),
@@ -157,6 +178,21 @@ def _market(arrays: Mapping[str, np.ndarray], record: Mapping[str, Any]) -> Mark
             history["all_prints_since"],
         ),
         quoted_in=quoted_in,
+        others=tuple(assets),
+        held=frozenset(record["held"]),
+        prints=PrintTable.of(*(arrays[f"print_{key}"] for key in PRINT_TYPES)),
+        print_sources=tuple(PrintSource(*source) for source in record["print_sources"]),
+        terms=Bonds.from_record(record["terms"]),
+        curves=curve_table(record["curves"]),
+    )
+    for indices, size in (
+        (market.prints.asset, len(records)),
+        (market.prints.source, len(market.print_sources)),
+    ):
+        if not ((indices >= 0) & (indices < size)).all():
+            raise ValueError("a print has no asset or no source")
+    return replace(
+        market, bonds=given_bonds(market).without_model(dict(enumerate(record["reasons"])))
     )
 
 

@@ -101,8 +101,12 @@ def restamped(
 
 def without_zone(log: RFQLog, zone: str) -> RFQLog:
     """The log and its prices with their times as local times in `zone`, and no zone attached."""
-    times, prices = log.requests["time"].dt.tz_convert(zone).dt.tz_localize(None), log.prices
-    if prices is not None:
-        stamps = rezoned(to_stamps(prices["time"], "UTC"), "UTC", zone)
-        prices = prices.assign(time=to_times(stamps, None))
-    return replace(log, requests=log.requests.assign(time=times), prices=prices)
+
+    def local(frame: pd.DataFrame) -> pd.DataFrame:
+        stamps = rezoned(to_stamps(frame["time"], "UTC"), "UTC", zone)
+        return frame.assign(time=to_times(stamps, None))
+
+    times = log.requests["time"].dt.tz_convert(zone).dt.tz_localize(None)
+    prices, dealt = (None if x is None else local(x) for x in (log.prices, log.dealer_trades))
+    requests = log.requests.assign(time=times)
+    return replace(log, requests=requests, prices=prices, dealer_trades=dealt)

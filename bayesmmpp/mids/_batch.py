@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.market._market import Market
+from bayesmmpp.market._prints import KINDS
 from bayesmmpp.mids._distribution import PriceDistribution
 from bayesmmpp.mids._estimates import MidEstimates, summarise
 from bayesmmpp.mids._filter import clock_weights, queries_of, run_draws
@@ -19,7 +20,8 @@ def estimate_mids(
 ) -> MidEstimates:
     """An entry for each query, from the market's prints up to its time."""
     tape, rows = read_tape(market, drift), queries_of(queries.asset, queries.stamp)
-    rows["source"], rows["side"] = queries.source, queries.side
+    ranks = [min(KINDS.index(source.kind), 2) for source in market.print_sources]
+    rows["source"], rows["side"] = np.array([*ranks, -1])[queries.source], queries.side
     rows["after"] = np.searchsorted(tape.rows["stamp"], queries.stamp + queries.sees_stamp)
     order = np.lexsort((queries.sees_stamp, queries.stamp))
     asked, place = (

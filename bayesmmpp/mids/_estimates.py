@@ -7,7 +7,6 @@ import numpy as np
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.market._market import Market
-from bayesmmpp.market._prints import SOURCES
 from bayesmmpp.mids._distribution import PriceDistribution
 from bayesmmpp.mids._jumps import RECENT_PRINTS
 from bayesmmpp.mids._pool import pool
@@ -160,6 +159,8 @@ def summarise(
         "frozen_feed": days("frozen_from", read["frozen_to"]) > _FROZEN_DAYS,
         "single_source": read["sources"] == 1,
     }
+    first = {source.kind: source.name for source in reversed(market.print_sources)}
+    names = first.get("vendor", ""), "log", first.get("trades", "quotes")
     return MidEstimates(
         mid=mid,
         next_print=print_distribution(read, asked.rows["side"] != 0),
@@ -170,7 +171,7 @@ def summarise(
         age=np.where(priced, days("stamp", stamps), np.nan),
         prints=read["prints"],
         sources=read["sources"].astype(np.int64),
-        source=np.where(priced, np.array(SOURCES)[read["source"]], "none"),
+        source=np.where(priced, np.array(names)[read["source"]], "none"),
         last_price=read["last"],
         peer_move=read["peer_move"],
         half_spread=np.abs(read["half_spread"]),

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp._errors import InputError
 from bayesmmpp._executor import in_threads
 from bayesmmpp.market._market import Market
 from bayesmmpp.market._prints import PrintTable
@@ -107,9 +106,8 @@ def run_draws(
     fit: MidFit, market: Market, drift: Drift | None, prints: Tape, queries: Tape, threads: int = 1
 ) -> Iterator[tuple[State, np.ndarray]]:
     """Each draw's state after `prints`, and its readings; the mode's first."""
-    if missing := [asset.name for asset in market.assets if asset.name not in fit.scales]:
-        raise InputError(f'the filter of the mids was fitted without the asset "{missing[0]}".')
-    scales = [fit.scales[asset.name] for asset in market.assets]
+    usual = sorted(fit.scales.values(), key=lambda scale: scale.unit)[len(fit.scales) // 2]
+    scales = [fit.scales.get(asset.name, usual) for asset in market.assets]
     impacts = impacts_of(market, drift).bounded(scales)
     draws = [Constants.of(point, fit.usual_gap) for point in fit.draws]
     is_price = market.quoted_in == "price"

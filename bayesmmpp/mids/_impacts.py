@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
+import pandas as pd
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market._market import Market
@@ -47,7 +48,7 @@ class Impacts:
 
 
 def impacts_of(market: Market, drift: Drift | None) -> Impacts:
-    sectors = market.sector_numbers
+    sectors = pd.factorize(np.array([asset.listed_under for asset in market.assets], object))[0]
     kappa = np.zeros((DRAWS, len(sectors)))
     if drift is None:
         return Impacts(sectors, kappa, *np.zeros((3, len(sectors))))

@@ -1,12 +1,12 @@
 """All of a market's prints in order of time, with the clocks and the flow at each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.market._market import Market
-from bayesmmpp.market._prints import PrintTable
+from bayesmmpp.market._prints import PrintTable, mid_ranks
 from bayesmmpp.mids._inputs import Drift
 from bayesmmpp.mids._records import PRINT
 
@@ -51,6 +51,11 @@ def read_tape(market: Market, drift: Drift | None = None) -> Tape:
 
 
 def tape_of(prints: PrintTable, market: Market, purchases: FloatArray) -> Tape:
+    """The prints that could be a `mid`, with all vendors as one source."""
+    ranks = mid_ranks(prints, market.print_sources)
+    kept = np.lexsort((prints.asset, ranks, prints.stamp))
+    kept = kept[ranks[kept] >= 0]
+    prints, purchases = replace(prints, source=ranks).take(kept), purchases[kept]
     rows = np.zeros(len(prints), PRINT)
     for name in ("stamp", "asset", "source", "side", "price"):
         rows[name] = getattr(prints, name)

@@ -23,12 +23,15 @@ def with_vendors(files: Sequence[File]) -> list[File]:
     seen: Counter[str] = Counter()
     named = []
     for file in files:
-        path = PurePath(file.name)
-        path = PurePath(path.stem) if path.suffix.lower() in _PACKED else path
-        stem = path.stem if file.is_path else UNNAMED_VENDOR
+        stem = stem_of(file.name) if file.is_path else UNNAMED_VENDOR
         seen[stem] += file.role == "prices"
         named.append(replace(file, vendor=stem if seen[stem] < 2 else f"{stem} {seen[stem]}"))
     return named
+
+
+def stem_of(name: str) -> str:
+    path = PurePath(name)
+    return (PurePath(path.stem) if path.suffix.lower() in _PACKED else path).stem
 
 
 def join_prices(parts: Sequence[Part]) -> pd.DataFrame:

@@ -5,16 +5,21 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from bayesmmpp.market._asset import Asset, PrintSeries
+from bayesmmpp.bonds import Bonds
+from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._assets import ASSUMED_SPREAD
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._market import Market
+from bayesmmpp.market._mids import MID_SOURCES
 from bayesmmpp.market._missing import find_timeline
-from bayesmmpp.market._prints import SOURCES
+from bayesmmpp.market._prints import PrintTable, continued
 from bayesmmpp.market._stamps import to_stamps, to_time
 from bayesmmpp.market._storage import market_from_storage, market_to_storage
+from bayesmmpp.reading._log import UNNAMED_VENDOR
+from bayesmmpp.reading._vendors import stem_of
 
 
 def upgrade_market(
@@ -22,13 +27,22 @@ def upgrade_market(
 ) -> tuple[xr.Dataset, dict[str, Any]]:
     """The arrays and the record that `market_from_storage` reads."""
     market = market_from_storage(_with_every_array(arrays), _with_every_key(record))
-    sectors = {}
-    for name, sector in market.sectors.items():
-        assets = sector.assets
-        if "asset_prints" not in arrays:
-            assets = tuple(replace(a, prints=_screened_mids(a, market.clock)) for a in assets)
-        sectors[name] = replace(sector, assets=tuple(_dated(a, market.clock) for a in assets))
-    timeline = find_timeline(market.clock, market.timeline.as_of, market.missing_days, sectors)
+    if "asset_prints" not in arrays:
+        mids = [_screened_mids(k, asset, market.clock) for k, asset in enumerate(market.assets)]
+        market = replace(market, prints=PrintTable.joined(mids))
+    order = np.lexsort(
+        (market.prints.side, market.prints.asset, market.prints.source, market.prints.stamp)
+    )
+    prints, sources = continued((market.prints.take(order), market.print_sources))
+    last = dict(
+        zip(np.array(list(market.places))[prints.asset], prints.stamp.tolist(), strict=True)
+    )
+    sectors = {
+        name: replace(own, assets=tuple(_dated(a, last, market.clock) for a in own.assets))
+        for name, own in market.sectors.items()
+    }
+    market = replace(market, sectors=sectors, prints=prints, print_sources=sources)
+    timeline = find_timeline(market.clock, market.timeline.as_of, market.missing_days, market)
     if all("holes" in sector for sector in record["sectors"]):
         timeline = replace(timeline, holes=market.timeline.holes)
     history = market.history
@@ -36,13 +50,15 @@ def upgrade_market(
         history = replace(history, all_prints_since=timeline.as_of + 1)
     if "last_requests" not in record["history"]:
         history = replace(history, last_requests=_most_last_requests(market))
-    return market_to_storage(replace(market, sectors=sectors, timeline=timeline, history=history))
+    return market_to_storage(replace(market, timeline=timeline, history=history))
 
 
 def _with_every_array(arrays: xr.Dataset) -> xr.Dataset:
+    sizes = arrays["asset_prints"].to_numpy() if "asset_prints" in arrays else np.empty(0, np.int64)
     blank = {
         "price_side": ("price", np.zeros(arrays.sizes["price"], np.int8)),
-        "asset_prints": ("asset", np.zeros(arrays.sizes["asset"], np.int64)),
+        "print_asset": ("print", np.repeat(np.arange(len(sizes)), sizes)),
+        "print_is_lost": ("print", np.zeros(sizes.sum(), np.int8)),
         **{f"print_{key}": ("print", np.empty(0)) for key in ("stamp", "source", "side", "price")},
     }
     return arrays.assign({name: x for name, x in blank.items() if name not in arrays})
@@ -61,37 +77,53 @@ def _with_every_key(record: Mapping[str, Any]) -> dict[str, Any]:
         "missing_days": 0.0,
         "unlogged_days": [],
         "quoted_in": "price",
+        "others": [],
+        "held": [],
+        "print_sources": [[_vendor(record), "vendor"], ["log", "log"], ["trades", "trades"]],
+        "terms": Bonds.of(pd.DataFrame({"asset": []})).to_record(),
+        "reasons": [],
+        "curves": None,
         **record,
         "clock": {"pauses": [], "market_zone": None, "stamp_zone": None, **record["clock"]},
         "history": {**history, "zones": zones, **record["history"]},
         "sectors": [
-            {"holes": [], **own, "assets": [{"spread_time": None, **a} for a in own["assets"]]}
+            {"holes": [], **own, "assets": [_placed(a, own["name"]) for a in own["assets"]]}
             for own in record["sectors"]
         ],
     }
 
 
-def _screened_mids(asset: Asset, clock: Clock) -> PrintSeries:
+def _placed(asset: Mapping[str, Any], sector: str) -> dict[str, Any]:
+    return {"spread_time": None, "sector": sector, "flow": sector, "is_peer": False, **asset}
+
+
+def _vendor(record: Mapping[str, Any]) -> str:
+    """The price files were one source. It takes the name that the last of them would have today."""
+    names = [source["name"] for source in record["sources"] if source["role"] == "prices"]
+    return stem_of(names[-1]) if names and "DataFrame" not in names[-1] else UNNAMED_VENDOR
+
+
+def _screened_mids(number: int, asset: Asset, clock: Clock) -> PrintTable:
     """Format 1 kept no prints. Its mids stand in, and the last print if that was in doubt."""
     if asset.mid_time is None:
-        return PrintSeries.none()
+        return PrintTable.of()
     last = asset.mid_time.value
     stamps = to_stamps(clock.wall_time(asset.price_times), clock.zone)
     # The last stored price is the last mid, unless that came while the clock stood still.
     earlier = len(stamps) - int(len(stamps) > 0 and asset.prices[-1] == asset.mid)
     latest = [price for price in (asset.mid, asset.doubtful_mid) if np.isfinite(price)]
-    return PrintSeries.of(
-        SOURCES.index(asset.price_source),
-        0,
+    return PrintTable.of(
         np.append(np.minimum(stamps[:earlier], last), [last] * len(latest)),
+        number,
+        MID_SOURCES.index(asset.price_source),
         np.append(asset.prices[:earlier], latest),
     )
 
 
-def _dated(asset: Asset, clock: Clock) -> Asset:
+def _dated(asset: Asset, last_prints: Mapping[str, int], clock: Clock) -> Asset:
     """A composite spread that has no date is no newer than the asset's last print."""
     if asset.spread_time is None and asset.ask > asset.bid and ASSUMED_SPREAD not in asset.flags:
-        return replace(asset, spread_time=to_time(int(asset.prints.stamp[-1]), clock.zone))
+        return replace(asset, spread_time=to_time(last_prints[asset.name], clock.zone))
     return asset
 
 

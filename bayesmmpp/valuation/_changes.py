@@ -8,7 +8,7 @@ import pandas as pd
 from bayesmmpp._errors import InputError
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.market._market import Market
-from bayesmmpp.market._prints import SOURCES
+from bayesmmpp.market._prints import KINDS, mid_ranks
 from bayesmmpp.market._stamps import to_stamps
 from bayesmmpp.mids import MidFilter
 from bayesmmpp.pricing._offsets import MEASURES
@@ -122,13 +122,16 @@ def _record(then: Market, mid_filter: MidFilter, level: float, market: Market) -
     """
     names = [asset.name for asset in then.assets]
     record = pd.DataFrame(0, names, ["prints_since", "prints_tested", "prints_held"])
-    assets = {asset.name: asset for asset in market.assets}
+    prints = market.prints.take(market.prints.stamp > then.as_of.value)
+    by_asset = dict(zip(market.places, prints.by_asset(len(market.assets)), strict=True))
     sources = mid_filter.estimates().source
     later: list[tuple[int, int, float]] = []
-    for place, (name, source) in enumerate(zip(names, sources, strict=True)):
-        if name in assets and source in SOURCES:
-            own = assets[name].prints
-            new = (own.stamp > then.as_of.value) & (own.source == SOURCES.index(source))
+    kinds = {source.name: KINDS.index(source.kind) for source in then.print_sources}
+    for place in then.listed.tolist():
+        if names[place] in by_asset and sources[place] in kinds:
+            # Any vendor stands for another, since a file's name may change from run to run.
+            own = by_asset[names[place]]
+            new = mid_ranks(own, market.print_sources) == min(kinds[sources[place]], 2)
             later += zip(own.stamp[new], [place] * new.sum(), own.price[new], strict=True)
             record.iloc[place, 0] = new.sum()
     tested = np.zeros((len(names), 2), dtype=np.int64)

@@ -39,8 +39,10 @@ def drift_of(market: Market, flows: Flows) -> Drift:
             continue
         volatilities, lifetimes = imbalance_scales(draws.generator, draws.net_flow)
         kappas = np.nan_to_num(draws.kappa) * volatilities[:, None] / usual
-        kappa[0, own] = kappas.mean(axis=0)
-        kappa[1:, own] = kappas[np.linspace(0, len(draws) - 1, FEW_DRAWS).astype(np.int64)]
+        # The sector's other assets come after its own. They move with those, through their prints.
+        fitted = np.flatnonzero(own)[: kappas.shape[1]]
+        kappa[0, fitted] = kappas.mean(axis=0)
+        kappa[1:, fitted] = kappas[np.linspace(0, len(draws) - 1, FEW_DRAWS).astype(np.int64)]
         rates = np.add(*by_state(draws.bid_rates, draws.ask_rates))
         rate = (stationary_distribution(draws.generator) * rates).sum(axis=1)
         # Purchases less sales measure the net flow's integral, with a Poisson error of this rate.

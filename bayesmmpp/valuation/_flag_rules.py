@@ -8,48 +8,65 @@ import numpy as np
 from bayesmmpp._arrays import BoolArray, IntArray
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.market._asset import Asset
-from bayesmmpp.pricing._offsets import Offsets
 from bayesmmpp.valuation import _flags
 from bayesmmpp.valuation._old_state import state_is_old
+from bayesmmpp.valuation._sector_prices import SectorPrices
 
 _SUPERSEDED_SDS, _SUPERSEDED_SHARE = 4.0, 0.01
 
 
 def model_flags(
-    fit: Fit, name: str, index: int, measure: str, offsets: Offsets | None, level: float
+    fit: Fit,
+    number: int,
+    index: int | None,
+    measure: str,
+    prices: SectorPrices | None,
+    level: float,
 ) -> dict[str, Any]:
-    """The flags that follow from the fit, and so hold at any time, for a sector's asset `index`."""
-    sector, settings = fit.market.sectors[name], fit.settings
-    asset, is_ftp = sector.assets[index], measure == "ftp"
+    """The flags that follow from the fit, and so hold at any time, for the market's asset `number`.
+
+    `index` is its place in its sector, or None if the fit saw no request for it.
+    """
+    market, settings = fit.market, fit.settings
+    asset, is_ftp = market.assets[number], measure == "ftp"
     raised: dict[str, Any] = {
         "mid_from_trades": "mid_from_trades" in asset.flags,
         "assumed_spread": "assumed_spread" in asset.flags,
         "inferred_sides": settings.input.side == "quotes",
         "not_a_price": settings.input.quoted_in != "price",
+        "no_terms": bool(market.terms.names) and not market.bonds.is_modelled[number],
     }
-    if offsets is None:
-        return raised | {"not_fitted": True, "no_prices": not np.isfinite(asset.mid)}
-    fitted, remark = fit.sectors[name], offsets.remarks.get((measure, index), "")
+    if asset.flow is None or prices is None:
+        return raised | {"not_fitted": asset.flow is not None, "no_prices": np.isnan(asset.mid)}
+    fitted = fit.sectors[asset.flow]
     has_prices = fitted.has_prices and np.isfinite(asset.mid)
-    priced = has_prices and np.isfinite(offsets.values[int(is_ftp), index]).all()
-    unexplained = has_prices and not priced and not remark
+    if index is None:
+        kappa, moves = prices.shared_kappa(asset.name), 0
+        priced = not is_ftp and np.isfinite(kappa).all()
+    else:
+        kappa, moves = fitted.parameters.kappa[:, index], fitted.moves[index]
+        priced = has_prices and np.isfinite(prices.offsets.values[int(is_ftp), index]).all()
+        remark = prices.offsets.remarks.get((measure, index), "")
+        unexplained = has_prices and not priced and not remark
+        raised |= {
+            "no_spread": unexplained and not asset.ask > asset.bid,
+            "solver_failed": unexplained and asset.ask > asset.bid,
+            "one_sided_flow": remark == "one_sided_flow",
+            "implausible_offset": remark == "implausible_offset",
+            "offset_capped": remark == "offset_capped",
+            "spread_not_reached": is_ftp
+            and prices.offsets.unreached[index] > _flags.UNREACHED_SHARE,
+        }
     # A revalued fit has more events than its draws have seen.
-    seen = np.searchsorted(sector.events.times, fitted.days, side="right")
-    positive = (fitted.parameters.kappa[:, index] > 0).mean()
+    seen = np.searchsorted(market.sectors[asset.flow].events.times, fitted.days, side="right")
+    positive = (kappa > 0).mean()
     return raised | {
         "not_converged": not fitted.converged,
         "no_prices": not has_prices,
-        "no_spread": unexplained and not asset.ask > asset.bid,
-        "solver_failed": unexplained and asset.ask > asset.bid,
-        "one_sided_flow": remark == "one_sided_flow",
-        "implausible_offset": remark == "implausible_offset",
-        "offset_capped": remark == "offset_capped",
-        "thin_data": priced
-        and (fitted.moves[index] < _flags.THIN_MOVES or seen < _flags.THIN_EVENTS),
+        "thin_data": priced and (moves < _flags.THIN_MOVES or seen < _flags.THIN_EVENTS),
         "assumed_fill_curve": is_ftp and priced and fit.fill_assumed,
-        "spread_not_reached": is_ftp and offsets.unreached[index] > _flags.UNREACHED_SHARE,
         "kappa_indistinct": priced and (1 - level) / 2 <= positive <= (1 + level) / 2,
-        "kappa_negative": has_prices and 1 - positive > _flags.SURELY,
+        "kappa_negative": (has_prices or priced) and (kappa <= 0).mean() > _flags.SURELY,
         "kappa_forced_positive": priced and settings.priors.kappa_positive,
         "finite_horizon": not is_ftp and settings.prices.horizon is not None,
         "no_regimes": not fitted.extensions.regimes,

@@ -13,6 +13,11 @@ FLAGS = {
     "not_fitted": "The sector has no flow model, so there is no offset from the mid.",
     "no_prices": "There is no mid for this asset, or no price move in its sector to learn κ from, "
     "so there is no offset from the mid.",
+    "no_prints": "No source has priced this asset. Any whole price rests on its terms and on other "
+    "assets.",
+    "redeemed": "The bond has matured or been called, so it has no market price.",
+    "no_terms": "Its terms are missing, of a kind that is not modelled, or contradicted by its "
+    "prices. It is valued as an asset without terms, and has no duration.",
     "no_spread": "There are no quotes to take a spread from, so there is no FTP.",
     "solver_failed": "The market maker's equations could not be solved for some draw, so there is "
     "no FTP.",
@@ -78,7 +83,7 @@ GRAVE = frozenset(
         *("not_converged", "not_fitted", "no_prices", "no_spread", "solver_failed"),
         *("one_sided_flow", "implausible_offset", "kappa_negative", "refit_advised"),
         *("mid_superseded", "unconfirmed_jump", "sources_disagree", "frozen_feed"),
-        "peers_moved",
+        *("peers_moved", "no_prints", "redeemed"),
     }
 )
 """The flags that a reader must see first, beside the failed checks."""

@@ -10,8 +10,9 @@ import pandas as pd
 from bayesmmpp._arrays import FloatArray, IntArray, finite_array, positive_number
 from bayesmmpp._errors import InputError
 from bayesmmpp.market._asset import Asset
-from bayesmmpp.market._market import Market, Sector
-from bayesmmpp.market._prints import SOURCES
+from bayesmmpp.market._market import Market
+from bayesmmpp.market._mids import MID_SOURCES
+from bayesmmpp.market._prints import mid_ranks
 from bayesmmpp.market._stamps import to_stamps, to_times
 from bayesmmpp.mids import Queries
 from bayesmmpp.pricing._offsets import MEASURES
@@ -21,6 +22,7 @@ from bayesmmpp.valuation._rows import (
     PRINT_COLUMNS,
     WHOLE_COLUMNS,
     Moment,
+    places_in_sectors,
     price_rows,
 )
 from bayesmmpp.valuation._value import Valuation
@@ -43,7 +45,7 @@ def price_history(
     valuation : Valuation
         From `value`.
     asset : str
-        Its name in the log.
+        Its name in the log, a price file or the bonds file.
     at : sequence, optional
         Timestamps, or trading days from the start of the history, up to as-of. By default 400
         evenly spaced times.
@@ -65,22 +67,24 @@ def price_history(
     """
     valuation = valuation.live
     fit, market = valuation.fit, valuation.fit.market
-    sector, place = locate(valuation, asset)
+    number = locate(valuation, asset)
+    own, place = market.assets[number], places_in_sectors(market).get(asset)
     days, stamps, known_until = _times(market, at)
     count, pricer = max(1, int(positive_number("draws", draws))), pricer_of(fit)
     kept = np.arange(0)
     weights: list[FloatArray | None] = [None] * len(days)
-    if sector.name in fit.sectors:
-        kept = fit.sectors[sector.name].parameters.evenly_spaced(count)
-        weights = list(pricer.states(sector.name, known_until, kept).swapaxes(0, 1))
-    assets = _as_it_stood(market, sector.assets[place], stamps)
+    if own.flow is not None and own.flow in fit.sectors:
+        kept = fit.sectors[own.flow].parameters.evenly_spaced(count)
+        weights = list(pricer.states(own.flow, known_until, kept).swapaxes(0, 1))
+    assets = _as_it_stood(market, number, stamps)
+    ended = market.bonds.ends[number] <= market.days(stamps)
     moments = [
-        Moment(sector.name, place, then, weight, int(stamp), kept)
-        for then, weight, stamp in zip(assets, weights, stamps, strict=True)
+        Moment(own.listed_under, place, number, then, weight, int(stamp), kept, bool(has_ended))
+        for then, weight, stamp, has_ended in zip(assets, weights, stamps, ended, strict=True)
     ]
     columns = ["measure", "day", "time", "mid", *OFFSET_COLUMNS, "flags"]
     columns += [*WHOLE_COLUMNS, *PRINT_COLUMNS]
-    mids = pricer.mids(Queries.of(market.assets.index(sector.assets[place]), stamps))
+    mids = pricer.mids(Queries.of(number, stamps))
     rows = price_rows(fit, valuation.sectors, valuation.level, moments, mids).assign(
         day=days.repeat(len(MEASURES)),
         time=to_times(stamps.repeat(len(MEASURES)), market.clock.zone),
@@ -89,13 +93,13 @@ def price_history(
     return pd.concat(by_measure, ignore_index=True)
 
 
-def locate(valuation: Valuation, asset: str) -> tuple[Sector, int]:
-    """The sector of `asset`, and its place there."""
-    for sector in valuation.fit.market.sectors.values():
-        for place, each in enumerate(sector.assets):
-            if each.name == asset:
-                return sector, place
-    raise InputError(f'asset "{asset}" is not in the fit\'s log. Check its name.')
+def locate(valuation: Valuation, asset: str) -> int:
+    """The index of `asset` in `Market.assets`."""
+    if not isinstance(asset, str) or asset not in valuation.fit.market.places:
+        raise InputError(
+            f'asset "{asset}" is not in the fit\'s log or other files. Check its name.'
+        )
+    return valuation.fit.market.places[asset]
 
 
 def _times(market: Market, at: Any) -> tuple[FloatArray, IntArray, IntArray]:
@@ -123,13 +127,14 @@ def _times(market: Market, at: Any) -> tuple[FloatArray, IntArray, IntArray]:
     return market.clock.read(stamps)[0].clip(0, end), stamps, stamps
 
 
-def _as_it_stood(market: Market, asset: Asset, stamps: IntArray) -> list[Asset]:
-    """`asset` with the last mid that it had at each time, and today's spread around it."""
+def _as_it_stood(market: Market, number: int, stamps: IntArray) -> list[Asset]:
+    """The asset with the last mid that it had at each time, and today's spread around it."""
+    asset, prints = market.assets[number], market.prints.take(market.prints.asset == number)
     if asset.mid_time is None:
         return [asset] * len(stamps)
     # While the clock stands still, a trading time does not say when a price became known.
-    prints = asset.prints
-    own = prints.stamp[prints.source == SOURCES.index(asset.price_source)]
+    ranks = mid_ranks(prints, market.print_sources)
+    own = prints.stamp[ranks == MID_SOURCES.index(asset.price_source)]
     own = own[own <= asset.mid_time.value]
     last = np.searchsorted(market.clock.read(own)[0], asset.price_times + 1e-12, side="right") - 1
     known = np.append(own[last.clip(0)], asset.mid_time.value)

@@ -11,12 +11,13 @@ import pandas as pd
 
 from bayesmmpp._arrays import finite_number
 from bayesmmpp._errors import InputError
+from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._events import OUTSIDE_HOURS
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._live_rows import LiveRows
 from bayesmmpp.market._market import Market
 from bayesmmpp.market._mids import FROM_FILE, FROM_LOG, FROM_NOWHERE, change_of_source
-from bayesmmpp.market._prints import SOURCES
+from bayesmmpp.market._prints import LOG_SOURCES, PrintSource
 from bayesmmpp.market._stamps import to_stamps
 from bayesmmpp.valuation._history import locate
 from bayesmmpp.valuation._mids import pricer_of
@@ -25,6 +26,7 @@ from bayesmmpp.valuation._rows import (
     OFFSET_COLUMNS,
     PRINT_COLUMNS,
     WHOLE_COLUMNS,
+    listed_mids,
     moments_now,
     price_rows,
 )
@@ -70,7 +72,8 @@ class LiveFilter:
     def __init__(self, valuation: Valuation) -> None:
         valuation = valuation.live
         self._valuation, market = valuation, valuation.fit.market
-        self._days, self._stamp = dict.fromkeys(market.sectors, market.end), market.as_of.value
+        self._days = dict.fromkeys([*market.sectors, None], market.end)
+        self._stamp, self._sources = market.as_of.value, _sources_by_name(market)
         self._rows, self._ledger = LiveRows(market, valuation.fit.settings.clock), Ledger()
         self._filed: set[str] = set()
         self._pricer = pricer_of(valuation.fit)
@@ -117,14 +120,19 @@ class LiveFilter:
         fitted = self._valuation.fit.sectors
         if asset is None and (len(fitted) > 1 or mid is not None):
             raise InputError("asset must be given with a mid, and where there are several sectors.")
-        name = next(iter(fitted)) if asset is None else locate(self._valuation, asset)[0].name
+        name = next(iter(fitted), None) if asset is None else self._asset(asset).flow
+        if name is None:
+            raise InputError(
+                "the fit has no flow of requests for this asset. Give its prices to add_price."
+            )
         price = np.nan if mid is None else finite_number("mid", mid)
         day, stamp = self._when(time, self._days[name])
         pushes_up, clock = self._pushes_up(is_ask), self._valuation.fit.market.clock
         # A day that was taken to be shut for want of requests opens with its first.
         is_open = isinstance(time, Real) or clock.uninterrupted().read(np.array([stamp]))[1][0] > 0
+        log = self._sources[FROM_LOG]
         self._rows.add(
-            stamp, name, asset, is_request=True, is_ask=pushes_up, source=FROM_LOG, price=price
+            stamp, name, asset, is_request=True, is_ask=pushes_up, source=log, price=price
         )
         self._advance(name, day, stamp)
         self._ledger.count(OUTSIDE_HOURS, not is_open)
@@ -155,10 +163,11 @@ class LiveFilter:
             Its name in the log.
         price : float
             In the log's unit: a price, a yield or a spread.
-        source : {"price file", "log", "trades"}, default "price file"
-            A provider's mid, the log's own mid, or the price of a trade.
+        source : str, default "price file"
+            The name of one of the fit's vendors, for its mid; "log", for the log's own mid; or
+            "trades" or "quotes". "price file" is the vendor with the most prints.
         is_ask : bool, optional
-            Whether the client bought. A trade needs it, and other sources ignore it.
+            Whether the client bought. A trade or a quote needs it, and other sources ignore it.
 
         Raises
         ------
@@ -167,18 +176,19 @@ class LiveFilter:
             `price` is not finite, or `is_ask` is no boolean or is missing from a trade. Nothing is
             taken in then.
         """
-        if source not in SOURCES:
-            raise InputError(f"source must be one of {', '.join(SOURCES)}, not {source!r}.")
-        if source == "trades" and is_ask is None:
+        if not isinstance(source, str) or source not in self._sources:
+            raise InputError(f"source must be one of {', '.join(self._sources)}, not {source!r}.")
+        origin = self._sources[source]
+        if origin.kind in ("trades", "quotes") and is_ask is None:
             raise InputError("is_ask must be given with a trade, whose price holds a half-spread.")
-        name, price = locate(self._valuation, asset)[0].name, finite_number("price", price)
+        name, price = self._asset(asset).flow, finite_number("price", price)
         pushes_up = is_ask is not None and self._pushes_up(is_ask)
         day, stamp = self._when(time, self._days[name])
         self._rows.add(
-            stamp, name, asset, is_request=False, is_ask=pushes_up, source=source, price=price
+            stamp, name, asset, is_request=False, is_ask=pushes_up, source=origin, price=price
         )
         self._advance(name, day, stamp)
-        self._note_source(asset, source)
+        self._note_source(asset, FROM_FILE if origin.kind == "vendor" else source)
 
     def prices(self, time: Any = None) -> pd.DataFrame:
         """Both prices of every asset. Asking changes nothing.
@@ -206,7 +216,7 @@ class LiveFilter:
         self._latest = self._latest or self._at(self._stamp)
         market, now = self._at(stamp) if stamp > self._stamp else self._latest
         moments = moments_now(market, {name: x.state.weights for name, x in now.flows.items()})
-        valued, mids = self._valuation, now.mid_filter.estimates()
+        valued, mids = self._valuation, listed_mids(market, now.mid_filter.estimates())
         fit = replace(valued.fit, market=market)
         columns = ["sector", "asset", "measure", "mid", *OFFSET_COLUMNS, "flags"]
         columns += [*WHOLE_COLUMNS, *PRINT_COLUMNS]
@@ -233,18 +243,18 @@ class LiveFilter:
             )
         return bool(is_ask) == (self._valuation.fit.market.quoted_in == "price")
 
-    def _advance(self, name: str, day: float, stamp: int) -> None:
+    def _asset(self, name: str) -> Asset:
+        return self._valuation.fit.market.assets[locate(self._valuation, name)]
+
+    def _advance(self, name: str | None, day: float, stamp: int) -> None:
         self._days[name], self._stamp, self._latest = day, max(stamp, self._stamp), None
 
     def _note_source(self, asset: str, source: str) -> None:
         """Warn if the asset's mids now come from `source`, and did not up to as-of."""
         if source == FROM_FILE:
             self._filed.add(asset)
-        sector, place = locate(self._valuation, asset)
-        valued, best = (
-            sector.assets[place].price_source,
-            FROM_FILE if asset in self._filed else FROM_LOG,
-        )
+        valued = self._asset(asset).price_source
+        best = FROM_FILE if asset in self._filed else FROM_LOG
         if source == best and valued not in (FROM_NOWHERE, source):
             self._warn_once(change_of_source(valued, source), stacklevel=4)
 
@@ -273,3 +283,13 @@ class LiveFilter:
                 f"time {time} is before the last request or as-of. Keep them in order."
             )
         return day, stamp
+
+
+def _sources_by_name(market: Market) -> dict[str, PrintSource]:
+    """The sources that a live print may have. "price file" stands for the busiest vendor."""
+    counts = np.bincount(market.prints.source, minlength=len(market.print_sources))
+    vendors = {
+        x: n for x, n in zip(market.print_sources, counts, strict=True) if x.kind == "vendor"
+    }
+    busiest = max(vendors, key=vendors.__getitem__, default=PrintSource(FROM_FILE, "vendor"))
+    return {FROM_FILE: busiest} | {x.name: x for x in (*LOG_SOURCES, *vendors)}

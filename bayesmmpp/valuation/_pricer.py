@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market._market import Market
+from bayesmmpp.market._prints import PrintSource
 from bayesmmpp.market._timeline import Observed
 from bayesmmpp.mids import MidEstimates, MidFilter, MidFit, Queries, estimate_mids
 from bayesmmpp.pricing._parameters import FlowState
@@ -41,6 +42,7 @@ class Present:
 
     as_of: int
     prices: FloatArray
+    sources: tuple[PrintSource, ...]
     flows: Mapping[str, FlowNow]
     mid_filter: MidFilter
 
@@ -49,6 +51,7 @@ class Present:
         prints = market.prints
         return (
             self.as_of <= market.timeline.as_of
+            and self.sources == market.print_sources
             and np.array_equal(prints.price[prints.stamp <= self.as_of], self.prices)
             and all(market.observed(name).continues(x.observed) for name, x in self.flows.items())
         )
@@ -86,7 +89,9 @@ class Pricer:
         """Filter the whole market. A `mid_filter` that has done so already saves that part."""
         flows = {name: self._flow(name, np.empty(0, np.int64), None)[0] for name in self.flows}
         as_of, prices = self.market.timeline.as_of, self.market.prints.price
-        return Present(as_of, prices, flows, mid_filter or self.mid_filter())
+        return Present(
+            as_of, prices, self.market.print_sources, flows, mid_filter or self.mid_filter()
+        )
 
     def continued(self, earlier: Present) -> Present:
         """The same as `present`, from only what came after an `earlier` one that leads to it."""
@@ -100,7 +105,7 @@ class Pricer:
                 now[sectors == number] = flows[name].purchases
         mid_filter = earlier.mid_filter.copy()
         mid_filter.update(new, at_prints, market.timeline.as_of, now)
-        return Present(market.timeline.as_of, prints.price, flows, mid_filter)
+        return Present(market.timeline.as_of, prints.price, earlier.sources, flows, mid_filter)
 
     def _flow(
         self, name: str, stamps: IntArray, earlier: FlowNow | None

@@ -1,7 +1,7 @@
 """The figures, flags and grade of a price, for the table, the history and the live filter."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -46,8 +46,12 @@ class Moment:
 
     Attributes
     ----------
+    sector
+        Under which it is listed.
     place
-        The asset's index in its sector.
+        The asset's index in `Sector.assets`; None if the fit saw no request for it.
+    number
+        Its index in `Market.assets`.
     asset
         With the last mid, its age, and the bid and ask as they stood then.
     weights : (draws, states)
@@ -57,26 +61,58 @@ class Moment:
     """
 
     sector: str
-    place: int
+    place: int | None
+    number: int
     asset: Asset
     weights: FloatArray | None
     stamp: int
     draws: IntArray | slice = field(default_factory=lambda: slice(None))
+    is_redeemed: bool = False
 
     def offset(self, sectors: Mapping[str, SectorPrices], measure: str) -> Mixture:
-        if self.weights is None:
+        if self.weights is None or (self.place is None and measure == "ftp"):
             return NO_PRICE
-        values = sectors[self.sector].mixture(self.place, measure).values
+        prices = sectors[self.sector]
+        if self.place is None:
+            values = prices.shared_kappa(self.asset.name)[:, None] * prices.imbalances
+        else:
+            values = prices.mixture(self.place, measure).values
         return Mixture(values[self.draws], self.weights)
 
 
 def moments_now(market: Market, weights: Mapping[str, FloatArray]) -> list[Moment]:
-    """Every asset at as-of. `weights` has π for each sector with a flow model."""
+    """Every asset that has a row, at as-of. `weights` has π for each sector with a flow model."""
+    as_of, places = market.timeline.as_of, places_in_sectors(market)
+    has_ended = market.bonds.ends <= market.days(as_of)
     return [
-        Moment(name, place, asset, weights.get(name), market.timeline.as_of)
-        for name, sector in market.sectors.items()
-        for place, asset in enumerate(sector.assets)
+        Moment(
+            (asset := market.assets[k]).listed_under,
+            places.get(asset.name),
+            k,
+            asset,
+            weights.get(asset.flow or ""),
+            as_of,
+            is_redeemed=bool(has_ended[k]),
+        )
+        for k in market.listed.tolist()
     ]
+
+
+def places_in_sectors(market: Market) -> dict[str, int]:
+    """By name, each requested asset's index in its sector."""
+    return {a.name: k for sector in market.sectors.values() for k, a in enumerate(sector.assets)}
+
+
+def listed_mids(market: Market, mids: MidEstimates) -> MidEstimates:
+    """Of the estimates for all the market's assets, those of the assets that have a row."""
+    if len(rows := market.listed) == len(market.assets):
+        return mids
+
+    def taken(values: Any) -> Any:
+        is_named = isinstance(values, Mapping)
+        return {key: x[rows] for key, x in values.items()} if is_named else values[rows]
+
+    return replace(mids, **{x.name: taken(getattr(mids, x.name)) for x in fields(mids)})
 
 
 class Added(NamedTuple):
@@ -92,14 +128,17 @@ def added_offset(
     """The offset to add to the true mid, whose likelier level is `mid`.
 
     With no flow model or no κ, the offset is zero for both measures. It is zero too for a withheld
-    micro-price, which is only a forecast of the mid. A withheld FTP leaves no price.
+    micro-price, which is only a forecast of the mid, and for the FTP of an asset that nobody asked
+    for. A withheld FTP leaves no price, and a redeemed bond has none.
     """
+    if moment.is_redeemed:
+        return Added(NO_PRICE, {})
     offset, remark = _beside(moment.offset(sectors, measure), moment.asset, mid)
     flags = {remark: True}
     if np.isfinite(offset.values).all():
         return Added(offset, flags)
     fitted = fit.sectors.get(moment.sector)
-    if measure == "micro" or fitted is None or not fitted.has_prices:
+    if measure == "micro" or fitted is None or not fitted.has_prices or moment.place is None:
         return Added(NO_OFFSET, flags | {"mid_only": bool(np.isfinite(mid))})
     return Added(NO_PRICE, flags)
 
@@ -117,9 +156,9 @@ def price_rows(
     """
 
     @cache
-    def lasting(name: str, place: int, measure: str) -> dict[str, bool]:
-        offsets = sectors[name].offsets if name in sectors else None
-        return model_flags(fit, name, place, measure, offsets, level)
+    def lasting(number: int, place: int | None, measure: str) -> dict[str, bool]:
+        prices = sectors.get(fit.market.assets[number].flow or "")
+        return model_flags(fit, number, place, measure, prices, level)
 
     distinct, stamp_of = np.unique([moment.stamp for moment in moments], return_inverse=True)
     old = cache(lambda name: remembers_old_state(fit, name, distinct))
@@ -138,14 +177,19 @@ def price_rows(
             row |= {"mid_now": means[entry], "sd_mid": sds[entry]}
             flags = list(
                 in_order(
-                    lasting(name, moment.place, measure),
+                    lasting(moment.number, moment.place, measure),
+                    {"no_prints": fit.market.first_prints[moment.number] > moment.stamp},
                     moment_flags(asset, row, bool(old(name)[stamp_of[entry]])),
                     {flag: raised[entry] for flag, raised in mids.flags.items()},
                     whole.flags | {remark: True},
                 )
             )
-            rows.append(row | {"flags": ";".join(flags + failed(name, measure))})
-    return _with_whole_prices(pd.DataFrame(rows), mids, added, level)
+            flags = ["redeemed"] if moment.is_redeemed else flags + failed(name, measure)
+            rows.append(row | {"flags": ";".join(flags)})
+    table = _with_whole_prices(pd.DataFrame(rows), mids, added, level)
+    figures = table.select_dtypes(float).columns.drop("level")
+    table.loc[table["flags"] == "redeemed", figures] = np.nan
+    return table
 
 
 def _with_whole_prices(

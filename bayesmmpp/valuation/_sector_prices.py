@@ -9,19 +9,31 @@ import numpy as np
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._progress import Progress, silent
 from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.pricing._offsets import MEASURES, Offsets, price_offsets
+from bayesmmpp.pricing._offsets import MEASURES, Offsets, price_offsets, state_imbalances
 from bayesmmpp.pricing._state import state_at_as_of
 from bayesmmpp.valuation._mixture import Mixture
+from bayesmmpp.valuation._sector_effect import sector_effect
 
 
 @dataclass(frozen=True, eq=False)
 class SectorPrices:
-    """The offsets from the mid and π at as-of (draws, states), for the posterior and for EM."""
+    """The offsets from the mid and π at as-of (draws, states), for the posterior and for EM.
+
+    An asset with no request of its own has κ = `effect` (draws,) × its entry of `volatilities`.
+    `imbalances` is the paper's v, (draws, states).
+    """
 
     offsets: Offsets
     weights: FloatArray
     plug_in_offsets: Offsets
     plug_in_weights: FloatArray
+    effect: FloatArray
+    volatilities: Mapping[str, float]
+    imbalances: FloatArray
+
+    def shared_kappa(self, asset: str) -> FloatArray:
+        """κ in each draw for an asset that the fit saw no request for; NaN if it has none."""
+        return self.effect * self.volatilities.get(asset, np.nan)
 
     def mixture(self, index: int, measure: str, plug_in: bool = False) -> Mixture:
         """The distribution of asset `index`'s offset from its mid."""
@@ -57,9 +69,13 @@ def price_sector(fit: Fit, name: str, threads: int, on_asset: Callable[[], None]
     withheld = np.zeros(plug_in.values.shape, dtype=bool)
     for (measure, index), remark in offsets.remarks.items():
         withheld[MEASURES.index(measure), index] = remark != "offset_capped"
+    effect, volatilities = sector_effect(fit, name)
     return SectorPrices(
         offsets=offsets,
         weights=state_at_as_of(drawn, fit.market, name).weights,
         plug_in_offsets=replace(plug_in, values=np.where(withheld, np.nan, plug_in.values)),
         plug_in_weights=point.weights(fit.market, name),
+        effect=effect,
+        volatilities=volatilities,
+        imbalances=state_imbalances(drawn, settings),
     )

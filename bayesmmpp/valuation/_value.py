@@ -1,6 +1,6 @@
 """A valuation: each asset's two price distributions, and the table that sums them up."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,13 +15,16 @@ from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.market._market import Market
 from bayesmmpp.mids import MidEstimates, MidFilter
 from bayesmmpp.pricing._offsets import MEASURES
+from bayesmmpp.valuation._bond_columns import BOND_COLUMNS, bond_columns
 from bayesmmpp.valuation._changes import PARENT_TABLE, changes_table, parent_table
 from bayesmmpp.valuation._mids import pricer_of, with_mids
 from bayesmmpp.valuation._rows import (
     OFFSET_COLUMNS,
+    PRINT_COLUMNS,
     WHOLE_COLUMNS,
     Moment,
     added_offset,
+    listed_mids,
     moments_now,
     price_rows,
 )
@@ -33,6 +36,8 @@ COLUMNS = (
     *OFFSET_COLUMNS,
     "flags",
     *WHOLE_COLUMNS,
+    *PRINT_COLUMNS,
+    *BOND_COLUMNS,
 )
 
 
@@ -109,26 +114,29 @@ class Valuation:
 
     @cached_property
     def _mids(self) -> MidEstimates:
-        return self.mid_filter.estimates()
+        return listed_mids(self.fit.market, self.mid_filter.estimates())
 
     @cached_property
     def _table(self) -> pd.DataFrame:
         rows = price_rows(self.fit, self.sectors, self.level, self._moments, self._mids)
         plug_in = [
             each.asset.mid + self.sectors[each.sector].mixture(each.place, measure, True).mean
-            if each.sector in self.sectors
+            if each.sector in self.sectors and each.place is not None and not each.is_redeemed
             else np.nan
             for each in self._moments
             for measure in MEASURES
         ]
         rows = rows.assign(as_of=self.fit.market.as_of.isoformat(), plug_in=plug_in)
+        assets = self.fit.market.listed.repeat(len(MEASURES))
+        rows = rows.assign(**bond_columns(self.fit.market, assets, rows["mid_now"].to_numpy()))
         return rows[list(COLUMNS)]
 
     @cached_property
     def draws(self) -> xr.Dataset:
         """The prices in every draw of the parameters and every state of the flow.
 
-        A price here is the last mid plus an offset, without the mid's own uncertainty.
+        A price here is the last mid plus an offset, without the mid's own uncertainty. The assets
+        are those with requests in a fitted sector.
 
         Returns
         -------
@@ -137,6 +145,8 @@ class Valuation:
             probability of the state given the draw; `expected`, each draw's mean over states; and
             `risk`, the market maker's γ σ² z.
         """
+        if not self.sectors:
+            return xr.Dataset(coords={"measure": list(MEASURES), "asset": []})
         sampler = self.fit.settings.sampler
         owners = [(name, a) for name in self.sectors for a in self.fit.market.sectors[name].assets]
         parts = self.sectors.values()
@@ -172,8 +182,19 @@ class Valuation:
         return table[wanted] if set(wanted) <= set(table) else table
 
 
+def holding(valuation: Valuation, names: Iterable[str]) -> Valuation:
+    """`valuation` with a row for each peer among `names`. No price changes."""
+    market = valuation.fit.market.holding(names)
+    if market is valuation.fit.market:
+        return valuation
+    return replace(valuation.live, fit=replace(valuation.live.fit, market=market))
+
+
 def true_mids(valuation: Valuation) -> tuple[MidFilter, MidEstimates]:
-    """The filter at as-of, and its estimates for every asset in the table's order."""
+    """The filter at as-of, and its estimates for every asset in the table's order.
+
+    The filter itself has the peers too: `Market.listed` says which of its assets have a row.
+    """
     return valuation.mid_filter, valuation._mids
 
 

@@ -22,7 +22,7 @@ def one_draw():
 
 def test_an_offset_is_forecast_after_the_split_from_the_state_at_that_time():
     market, flows, kappa = small().market, {"S1": one_draw()}, np.array([1.0, 2.0, 3.0])
-    prints = market.prints.take(best_prints(market.prints))
+    prints = market.prints.take(best_prints(market))
     split = int(prints.stamp[len(prints) // 2])
     found = offset_forecasts(Pricer(market, flows, small().mids), {"S1": kappa}, prints, split, 2.0)
     origins = market.clock.read(prints.stamp)[0] - 2

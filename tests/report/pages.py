@@ -14,6 +14,7 @@ import xarray as xr
 
 import bayesmmpp as bm
 from bayesmmpp.bayes._convergence import Attempt
+from bayesmmpp.market._prints import PrintTable, in_order
 from bayesmmpp.mids import MidFilter
 from bayesmmpp.report._page import render_report
 from tests import fits
@@ -84,24 +85,25 @@ def changed(valuation, **changes):
     return replace(valuation, fit=replace(valuation.fit, **changes))
 
 
-def _latest(prints):
-    return replace(prints, **{name: column[-8:] for name, column in vars(prints).items()})
-
-
 def copied(names):
     """The checked sector under other names. `names` gives each new sector's assets."""
     valuation = checked()
     fit, (own,) = valuation.fit, valuation.sectors
     sector, fitted, prices = fit.market.sectors[own], fit.sectors[own], valuation.sectors[own]
     markets, posteriors, priced, scales = {}, {}, {}, {}
+    prints, by_asset = [], fit.market.prints.by_asset(len(sector.assets))
     for name, assets in names.items():
         take = np.arange(len(assets)) % len(sector.assets)
-        renamed = [replace(sector.assets[i], name=new) for i, new in zip(take, assets, strict=True)]
+        renamed = [
+            replace(sector.assets[i], name=new, sector=name, flow=name)
+            for i, new in zip(take, assets, strict=True)
+        ]
         scales |= {
             new: fit.mids.scales[sector.assets[i].name] for i, new in zip(take, assets, strict=True)
         }
-        if len(names) > 1:  # The filter's cost grows with the prints, of which a page needs few.
-            renamed = [replace(x, prints=_latest(x.prints)) for x in renamed]
+        for i in take:  # The filter's cost grows with the prints, of which a page needs few.
+            kept = by_asset[i].take(slice(-8 if len(names) > 1 else 0, None))
+            prints.append(replace(kept, asset=np.full(len(kept), len(prints))))
         markets[name] = replace(sector, name=name, assets=tuple(renamed))
         regression = fitted.point.regression
         regression = replace(regression, **{k: v[take] for k, v in vars(regression).items()})
@@ -116,9 +118,10 @@ def copied(names):
             for x in (prices.offsets, prices.plug_in_offsets)
         )
         priced[name] = replace(prices, offsets=offsets, plug_in_offsets=plug_in)
+    market = replace(fit.market, sectors=markets, prints=in_order(PrintTable.joined(prints)))
     fit = replace(
         fit,
-        market=replace(fit.market, sectors=markets),
+        market=replace(market, bonds=market.bonds.with_assets(market.places)),
         sectors=posteriors,
         findings=tuple(replace(each, sector=name) for name in names for each in fit.findings),
         tables={

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesmmpp._errors import InputError
+from bayesmmpp.market._prints import KINDS
 from bayesmmpp.market._stamps import to_times
 from bayesmmpp.report._leading import BUDGET, leading_prices
 from bayesmmpp.report._wording import MEASURE_NAMES, counted, figure, level_name, percent, quoted
@@ -28,9 +29,10 @@ from bayesmmpp.valuation._value import Valuation
 
 _RECENT_PRINTS, _TIMES, _DRAWS = 60, 100, 50
 _SOURCE_MARKS = (
-    ("Price file", ".", INK),
+    ("Price files", ".", INK),
     ("The log’s mids", "x", ORANGE),
     ("Trades", "+", GREEN),
+    ("Quotes", "1", PINK),
 )
 
 
@@ -89,8 +91,9 @@ def doubt_budget(ax: Axes, valuation: Valuation, measure: str = "micro") -> str:
 
 def whole_history(ax: Axes, valuation: Valuation, asset: str, days: float | None = None) -> str:
     """Draw the whole micro-price and the prints over the last `days`, or the last 60 prints."""
-    market, (sector, place) = valuation.fit.market, locate(valuation, asset)
-    prints = sector.assets[place].prints
+    market = valuation.fit.market
+    prints = market.prints.take(market.prints.asset == locate(valuation, asset))
+    kinds = np.array([KINDS.index(source.kind) for source in market.print_sources], int)
     if not len(prints.stamp):
         raise InputError(f'asset "{asset}" has no print, and so no price.')
     # A day with no requests still has prices, so this clock runs through it.
@@ -106,7 +109,7 @@ def whole_history(ax: Axes, valuation: Valuation, asset: str, days: float | None
     ax.plot(times, rows["total_mean"], color=BLUE, linewidth=1, label="Whole price")
     recent = printed >= start
     for source, (label, marker, colour) in enumerate(_SOURCE_MARKS):
-        if (own := recent & (prints.source == source)).any():
+        if (own := recent & (kinds[prints.source] == source)).any():
             style = {"color": colour, "markersize": 3.5, "markeredgewidth": 0.7}
             ax.plot(printed[own], prints.price[own], marker, label=label, **style)  # type: ignore[arg-type]
     # Limit the axis, so that one outlying print does not squash the rest of the figure.

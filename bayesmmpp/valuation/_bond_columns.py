@@ -1,0 +1,22 @@
+"""The columns of the table that follow from a bond's terms."""
+
+import numpy as np
+
+from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp.market._market import Market
+
+BOND_COLUMNS = ("yield", "duration", "accrued")
+
+
+def bond_columns(market: Market, assets: IntArray, mids: FloatArray) -> dict[str, FloatArray]:
+    """At as-of and at `mids`, in the log's unit: yield to worst, modified duration and accrued.
+
+    They are NaN for an asset whose terms are not modelled. A spread gives no yield.
+    """
+    bonds, day = market.bonds, market.days(market.timeline.as_of)
+    if market.quoted_in == "price":
+        yields = bonds.yields(assets, day, mids)
+    else:
+        yields = np.where(market.quoted_in == "yield", mids, np.nan)
+    columns = yields, bonds.durations(assets, day, yields), bonds.accrued(assets, day)
+    return dict(zip(BOND_COLUMNS, columns, strict=True))
