@@ -14,7 +14,6 @@ import bayesmmpp as bm
 from bayesmmpp._stages import prepared
 from bayesmmpp.checks._forecasts import foreseeing
 from bayesmmpp.checks._print_scores import figures, random_walk_crps, score_prints
-from bayesmmpp.market._asset import PrintSeries
 from bayesmmpp.market._extend import extend
 from bayesmmpp.mids import estimate_mids, fit_mids
 
@@ -52,8 +51,8 @@ def carried_on():
     def scores(shown, targets):
         tested = rows.take(targets)
         queries = foreseeing(tested, rows.take(is_past))
-        forecasts = estimate_mids(fit, with_prints(market, rows.take(shown)), None, queries)
-        crps = random_walk_crps(tested, forecasts, past)
+        forecasts = estimate_mids(fit, replace(market, prints=rows.take(shown)), None, queries)
+        crps = random_walk_crps(tested, forecasts, market, past)
         return score_prints(tested, forecasts, queries.tick, market).assign(last_mid_crps=crps)
 
     show("Bank, fitted up to July", figures(scores(np.ones(len(rows), bool), is_target)))
@@ -65,17 +64,6 @@ def carried_on():
             is_dark = own & (week >= 0) & (week > first_week) & (week % 2 == turn)
             dark.append(scores(~is_dark, is_dark & is_target))
     show("The same, each bond dark for a week at a time", figures(pd.concat(dark)))
-
-
-def with_prints(market, prints):
-    """`market`, of one sector, with no other prints than these."""
-    ((name, sector),) = market.sectors.items()
-    kept = (prints.take(prints.asset == number) for number in range(len(sector.assets)))
-    assets = tuple(
-        replace(asset, prints=PrintSeries(own.stamp, own.source, own.side, own.price))
-        for asset, own in zip(sector.assets, kept, strict=True)
-    )
-    return replace(market, sectors={name: replace(sector, assets=assets)})
 
 
 def main():

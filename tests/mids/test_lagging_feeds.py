@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayesmmpp.market._prints import SOURCES, PrintTable
+from bayesmmpp.market import PrintTable
 from bayesmmpp.mids import MidFilter, fit_mids
 from tests.mids import markets as m
 from tests.mids.markets import flags_of, holds
@@ -32,8 +32,8 @@ def after(*prints, step=HOUR):
     live, start = calm().copy(), m.simulated().truth.end.value
     for n, (source, price) in enumerate(prints, 1):
         price = old() + 0.03 * np.sin(n) if price is None else price
-        row = start + n * step, 0, SOURCES.index(source), -(source == TRADES), price
-        live.update(PrintTable(*np.atleast_1d(*row)), np.zeros(1), row[0], np.zeros(4))
+        row = start + n * step, 0, (FILE, LOG, TRADES).index(source), price, -(source == TRADES)
+        live.update(PrintTable.of(*np.atleast_1d(*row)), np.zeros(1), row[0], np.zeros(4))
     return live.estimates()
 
 
