@@ -13,7 +13,7 @@ from bayesmmpp._executor import Executor
 from bayesmmpp._stages import checked, prepared, priced
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.bayes._fit_market import fit_market, resolve_seed
-from bayesmmpp.book import Book, price_book, read_book
+from bayesmmpp.book import Book, price_book, read_book, stored_book
 from bayesmmpp.em._point import PointFit, fit_point, fittable_sectors
 from bayesmmpp.market._ledger import listing
 from bayesmmpp.reading import known_at
@@ -25,7 +25,8 @@ from bayesmmpp.settings._files import (
     with_book_tables,
 )
 from bayesmmpp.valuation._mids import with_mids
-from bayesmmpp.valuation._value import Valuation, with_parent
+from bayesmmpp.valuation._stored import StoredValuation
+from bayesmmpp.valuation._value import Valuation, checked_level, with_parent
 
 if TYPE_CHECKING:
     from bayesmmpp.checks._walk_forward import Backtest
@@ -168,10 +169,13 @@ def from_trace(
     >>> trace = pm.sample(model=bm.build_model(log))  # doctest: +SKIP
     >>> valuation = bm.value(bm.from_trace(log, trace))  # doctest: +SKIP
     """
-    from bayesmmpp.bayes._from_trace import fit_from_traces
+    from bayesmmpp.bayes._from_trace import EARLIER_RELEASE, fit_from_traces
 
     with threadpool_limits(1):
         fitted = fit_from_traces(*prepared(log, model, as_of, config), trace, resolve_seed(seed))
+    for name, sector in fitted.sectors.items():
+        if EARLIER_RELEASE in sector.sampler:
+            warnings.warn(f'Sector "{name}": {sector.sampler}.', FitWarning, stacklevel=2)
     return _finished(fitted)
 
 
@@ -219,7 +223,7 @@ def fit_em(
 
 def value(
     fit: Fit,
-    level: float = 0.9,
+    level: float | None = None,
     *,
     checks: bool = True,
     jobs: int | None = None,
@@ -231,8 +235,8 @@ def value(
     ----------
     fit : Fit
         From `fit`, `load` or `revalue`.
-    level : float
-        The probability of the central intervals.
+    level : float, optional
+        The probability of the central intervals. By default a loaded run's own, or 0.9.
     checks : bool
         Run the model checks, unless the fit already has them, and flag the rows that they fail.
         False saves that time, and leaves those flags out.
@@ -244,7 +248,8 @@ def value(
     Returns
     -------
     Valuation
-        Its `table` has one row per asset and measure, in the log's unit of price.
+        Its `table` has one row per asset and measure, in the log's unit of price. For a loaded run
+        at its own level, the tables are the stored ones, and nothing is fitted or priced.
 
     Examples
     --------
@@ -260,8 +265,15 @@ def value(
         if not isinstance(parent, Valuation):
             raise InputError("parent must be what bayesmmpp.value returns.")
         fit = with_parent(fit, parent)
-    valuation = priced(fit, level, Executor(jobs))
-    return checked(valuation, Executor(jobs)) if checks and not fit.is_checked else valuation
+    executor, level = Executor(jobs), own_level(fit) if level is None else checked_level(level)
+    if fit.stored is not None and level == fit.stored.level:
+        return StoredValuation(fit, fit.stored)
+    valuation = priced(fit, level, executor)
+    return checked(valuation, executor) if checks and not fit.is_checked else valuation
+
+
+def own_level(fit: Fit) -> float:
+    return 0.9 if fit.stored is None else fit.stored.level
 
 
 def value_book(
@@ -284,7 +296,8 @@ def value_book(
     Returns
     -------
     Book
-        Its amounts are quantity × price / `price_per`.
+        Its amounts are quantity × price / `price_per`. A loaded run gives its stored book, if the
+        positions and the settings are its own.
 
     Raises
     ------
@@ -305,6 +318,9 @@ def value_book(
         raise InputError("valuation must be what bayesmmpp.value returns.")
     settings = with_book_tables(valuation.fit.settings, config)
     held = read_book(positions, valuation.fit.market, settings)
+    stored = valuation.fit.stored
+    if stored is not None and settings.book == valuation.fit.settings.book and stored.holds(held):
+        return stored_book(stored, held, valuation.fit.market.as_of, settings.book)
     return price_book(valuation, held, settings.book)
 
 

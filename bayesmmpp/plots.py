@@ -439,12 +439,9 @@ def prices_through_time(
 
 
 def _whole(result: _Valuation) -> _Valuation:
-    if not isinstance(result, _Valuation) or result.fit.format == 1:
-        raise _InputError(
-            "this figure needs whole prices: pass what value returns. A run of format 1 has none "
-            "until it is revalued."
-        )
-    return result
+    if not isinstance(result, _Valuation):
+        raise _InputError("this figure needs whole prices: pass what value returns.")
+    return result.live
 
 
 def _measure(measure: str) -> str:

@@ -1,7 +1,7 @@
 """A fit: the market, the settings, and each sector's posterior beside its point estimate."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from html import escape
 from typing import Any
@@ -47,7 +47,7 @@ class SectorFit:
     attempts
         Every run of the sampler; the last one gave `trace`.
     choice
-        The evidence on which the extensions of the flow were chosen. None in a run of format 1.
+        The evidence on which the extensions of the flow were chosen.
     """
 
     trace: xr.DataTree
@@ -56,7 +56,7 @@ class SectorFit:
     moves: tuple[int, ...]
     attempts: tuple[Attempt, ...]
     days: float
-    choice: Choice | None = None
+    choice: Choice
 
     @property
     def converged(self) -> bool:
@@ -158,6 +158,13 @@ class Fit:
     unpriced_parent: "Fit | None" = None
     caveat: str = ""
     stored: Stored | None = field(default=None, init=False)
+
+    def with_results(self, stored: Stored | None) -> "Fit":
+        """A copy that gives a run's `stored` results, which must be this very fit's."""
+        loaded = replace(self)
+        # The field is no argument of `Fit`, so that no changed copy can keep it.
+        object.__setattr__(loaded, "stored", stored)
+        return loaded
 
     @property
     def format(self) -> int:

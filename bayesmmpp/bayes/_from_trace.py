@@ -17,7 +17,7 @@ from bayesmmpp.em._point import fittable_sectors
 from bayesmmpp.em._shares_and_fills import estimate_fill
 from bayesmmpp.market._ledger import listing
 from bayesmmpp.market._market import Market, Sector
-from bayesmmpp.price_impact._quasi_likelihood import price_evidence
+from bayesmmpp.price_impact._moves import price_moves
 from bayesmmpp.settings._files import load_settings
 from bayesmmpp.settings._settings import Settings
 
@@ -26,7 +26,9 @@ _STATISTICS = ("energy", "n_steps", "step_size", "tree_depth", "acceptance_rate"
 _SAME_ARGUMENTS = "Give from_trace the log, model, as_of and config that build_model had."
 _OTHER_PRICES = "another log: its prices differ"
 _NO_POSTERIOR = "trace must be what pm.sample returns, with a posterior group."
-_EARLIER_SCORES = ", with the prices scored by an earlier rule that can bias κ"
+EARLIER_RELEASE = ", taken to be of an earlier release's model"
+_NO_CLOCK = "it has no activity clock, which today's would have"
+_OTHER_SCORES = "its prices were scored by an earlier rule that can bias κ, or are another log's"
 _FEWEST_CHAINS, _FEWEST_DRAWS = 2, 10
 
 
@@ -68,30 +70,32 @@ def fit_from_traces(market: Market, settings: Settings, traces: Any, seed: int) 
 
 
 def _read_sector(sector: Sector, settings: Settings, trace: Any) -> tuple[SectorData, Draws]:
-    """The draws, and the inputs that they were sampled from, which may be an earlier release's.
+    """The draws, and the inputs that they were sampled from.
 
-    Such a trace may lack a clock that `auto` takes only with its rebate. It may have scored the
-    prices with trades' mark-ups left in, and against the regressor of the paper's regression.
+    A trace with no `run_format` may be of an earlier release, which took an activity clock less
+    readily, and scored prices that come with requests in other ways. It may differ in those.
     """
     data, posterior = SectorData.of(sector, settings), _group(trace, "posterior")
     if posterior is None:
         raise InputError(_NO_POSTERIOR)
+    if "run_format" in (_group(trace, "constant_data") or ()):
+        return data, read_draws(data, trace)
+    notes = []
     has_clock = any(name in posterior for name in ("activity", "activity_weights", "memory"))
-    if data.extensions.memories is not None and not has_clock:
-        data = SectorData.of(sector, settings, rebate=0.0)
-    _require_same_log(data, _group(trace, "observed_data"), posterior)
-    if _price_difference(data, trace) is not None:
-        unsigned = tuple(replace(asset, price_sides=None) for asset in sector.assets)
-        inputs = replace(sector, assets=unsigned), data.reference, settings.priors.volatility
-        for follow in (True, False):
-            earlier = replace(data, evidence=price_evidence(*inputs, follow))
-            if _price_difference(earlier, trace) != _OTHER_PRICES:
-                draws = read_draws(earlier, trace)
-                return earlier, replace(draws, sampler=draws.sampler + _EARLIER_SCORES)
-    return data, read_draws(data, trace)
+    if data.extensions.memories is not None and settings.flow.activity == "auto" and not has_clock:
+        data = SectorData.of(sector, load_settings(settings, {"flow": {"activity": False}}))
+        notes.append(_NO_CLOCK)
+    has_trades = any(np.any(asset.price_sides) for asset in sector.assets)
+    if _price_difference(data, trace) == _OTHER_PRICES and (
+        has_trades or price_moves(sector, data.reference).is_realised
+    ):
+        notes.append(_OTHER_SCORES)
+    draws = read_draws(data, trace, any_prices=_OTHER_SCORES in notes)
+    note = f"{EARLIER_RELEASE}: {'; '.join(notes)}" if notes else ""
+    return data, replace(draws, sampler=draws.sampler + note)
 
 
-def read_draws(data: SectorData, trace: Any, thin: int = 1) -> Draws:
+def read_draws(data: SectorData, trace: Any, thin: int = 1, any_prices: bool = False) -> Draws:
     posterior, statistics = _group(trace, "posterior"), _group(trace, "sample_stats")
     if posterior is None or not {"chain", "draw"} <= set(posterior.dims):
         raise InputError(_NO_POSTERIOR)
@@ -102,7 +106,7 @@ def read_draws(data: SectorData, trace: Any, thin: int = 1) -> Draws:
             f"least {_FEWEST_CHAINS} of {_FEWEST_DRAWS}."
         )
     is_confirmed = _require_same_log(data, _group(trace, "observed_data"), posterior)
-    if difference := _price_difference(data, trace):
+    if not any_prices and (difference := _price_difference(data, trace)):
         raise InputError(f"trace is of {difference}. {_SAME_ARGUMENTS}")
     variables = _variables(data, posterior.isel(draw=slice(None, None, thin)))
     _require_structure(data, variables)

@@ -14,6 +14,7 @@ import pytensor.tensor as pt
 from bayesmmpp.bayes._distribution import MarkovModulatedPoisson
 from bayesmmpp.bayes._logp import filtered_states
 from bayesmmpp.bayes._ops import LongRun
+from bayesmmpp.bayes._stored import FORMAT
 from bayesmmpp.bayes._transforms import GivenScores, Rising, Root
 from bayesmmpp.bayes._variables import Variables, coordinates
 from bayesmmpp.mmpp._extensions import Extensions
@@ -60,6 +61,8 @@ def sector_model(data: "SectorData", own_priors: Mapping[str, Any]) -> pm.Model:
         # Section 2.2.1: the likelihood of the requests, with the chain integrated out.
         MarkovModulatedPoisson("requests", bid, ask, generator, **clock, observed=events)
 
+        # It tells `from_trace` that a trace is of this model, and not of an earlier release's.
+        pm.Data("run_format", FORMAT)
         if data.evidence is not None:
             # Not in the likelihood: it is stored so that `from_trace` can recognise the prices.
             model.add_coord("figure", ["volatility", "slope"])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.em._choice import CLOCK_REBATE, Choice, choose_flow, typical_rate
+from bayesmmpp.em._choice import Choice, choose_flow, typical_rate
 from bayesmmpp.market._market import Sector
 from bayesmmpp.mmpp._extensions import Extensions
 from bayesmmpp.mmpp._process import MMPP
@@ -36,9 +36,9 @@ class SectorData:
     evidence: PriceEvidence | None
 
     @classmethod
-    def of(cls, sector: Sector, settings: Settings, rebate: float = CLOCK_REBATE) -> "SectorData":
+    def of(cls, sector: Sector, settings: Settings) -> "SectorData":
         require_regimes(settings)
-        reference, extensions, choice = choose_flow(sector.events, settings, rebate)
+        reference, extensions, choice = choose_flow(sector.events, settings)
         evidence = price_evidence(sector, reference, settings.priors.volatility)
         rate = typical_rate(sector.events, settings)
         return cls(sector, settings, rate, reference, extensions, choice, evidence)

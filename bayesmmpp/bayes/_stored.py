@@ -21,8 +21,8 @@ class Stored:
         By the name of the file without ".csv": "valuation", "evidence", "book" and so on.
     whole
         The table of prices, with the columns of the whole price even if the run had none.
-    positions, notes
-        The book's positions as they were read, or None; and the notes on it.
+    positions
+        The book's positions as they were read, or None.
     files
         Every file of the run by name. Empty if one was damaged, so that it cannot be copied.
     """
@@ -32,8 +32,17 @@ class Stored:
     tables: Mapping[str, pd.DataFrame]
     whole: pd.DataFrame
     positions: pd.DataFrame | None
-    notes: tuple[str, ...]
     files: Mapping[str, bytes]
+
+    def holds(self, positions: pd.DataFrame) -> bool:
+        """Whether these are the run's own positions, in any order."""
+        if self.positions is None or set(positions) != set(self.positions):
+            return False
+        ours, theirs = (
+            x[list(positions)].sort_values(list(positions)).to_csv(index=False)
+            for x in (self.positions, positions)
+        )
+        return ours == theirs
 
     def table(self, name: str) -> pd.DataFrame:
         """A copy, which is empty if the run has no such table."""

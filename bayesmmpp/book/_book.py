@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
+from bayesmmpp.bayes._stored import Stored
 from bayesmmpp.book._alternatives import alternative_offsets
 from bayesmmpp.book._disclosure import alternative_values, disclosure, input_ranges
 from bayesmmpp.book._exposures import Exposures
@@ -166,6 +167,19 @@ def price_book(
             *gap_notes(rows, verification, settings),
         ),
     )
+
+
+def stored_book(
+    stored: Stored, positions: pd.DataFrame, as_of: pd.Timestamp, settings: BookSettings
+) -> Book:
+    """The book that a run holds, whose own `positions` these are."""
+    rows, totals = stored.table("book"), stored.table("book_totals")
+    names = "adjustments verification exceptions disclosure inputs alternatives changes"
+    others = {name: stored.table(f"book_{name}") for name in names.split()}
+    notes = list(input_notes(positions, rows, as_of, settings))
+    if not others["verification"].empty:
+        notes += gap_notes(rows, others["verification"], settings)
+    return Book(rows, totals, settings.price_per, **others, notes=tuple(notes))
 
 
 def _by_measure(

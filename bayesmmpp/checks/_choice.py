@@ -20,7 +20,7 @@ _MARGIN, _FILTERED_DRAWS = 1.5, 200
 def model_choice(subject: Subject) -> CheckResult:
     """Tabulate each candidate set of extensions; empty if the settings allowed only one."""
     choice = subject.fitted.choice
-    if choice is None or len(choice.candidates) == 1:
+    if len(choice.candidates) <= 1:
         return CheckResult()
     plainest = choice.candidates[0]
     rows = [
@@ -37,7 +37,7 @@ def model_choice(subject: Subject) -> CheckResult:
 def rival_modes(subject: Subject) -> CheckResult:
     """Check whether EM, from many starts, found a mode that no chain visited. R-hat cannot."""
     choice, draws = subject.fitted.choice, subject.parameters
-    if choice is None or not subject.fitted.extensions.regimes:
+    if not choice.modes or not subject.fitted.extensions.regimes:
         return CheckResult()
     lifetimes = imbalance_scales(draws.generator, draws.net_flow)[1]
     best = max(each.log_likelihood for each in choice.modes)

@@ -236,16 +236,16 @@ def compare_models(
         raise InputError('models must be a list of names or files, such as ["general-2x2"].')
     holdout = Holdout(_valid(valuation).fit, Executor(jobs))
     with threadpool_limits(1):
-        return _compare.compare(valuation, holdout, models)
+        return _compare.compare(valuation.live, holdout, models)
 
 
 def _each_sector(valuation: Valuation, kind: str) -> CheckResult:
     names = _valid(valuation).sectors
     with threadpool_limits(1):
-        return combined(attempt(kind, Subject(valuation, name)) for name in names)
+        return combined(attempt(kind, Subject(valuation.live, name)) for name in names)
 
 
 def _valid(valuation: Valuation) -> Valuation:
     if not isinstance(valuation, Valuation):
         raise InputError("valuation must be what bayesmmpp.value returns.")
-    return valuation
+    return valuation.live

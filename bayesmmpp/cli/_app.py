@@ -33,6 +33,7 @@ def main() -> None:
     # None of these concerns a user of the commands, which need no C++ compiler.
     warnings.filterwarnings("ignore", "Loop fusion failed")
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     logging.getLogger("pytensor.configdefaults").setLevel(logging.ERROR)
     try:
         # Where JAX is installed, ArviZ and matplotlib between them spend half a second loading it.
@@ -342,16 +343,19 @@ def verify(
         str | None, Option(metavar="SHA256", help="The seal that was printed when it was written.")
     ] = None,
 ) -> None:
-    """Is this run folder intact, and do its numbers follow from its draws?"""
+    """Is this run folder intact, and do its numbers follow from what it stores?"""
     from bayesmmpp.cli._terminal import show
     from bayesmmpp.runs import _verify
 
     files = [*(inputs or ()), *(named or ())]
-    found = _verify.examine(run, files, expect)
-    if found.differences:
-        show(f"{run} does not verify:", *(f"  {difference}" for difference in found.differences))
+    found = _verify.verify(run, files, expect=expect)
+    if found:
+        show(f"{run} does not verify:", *(f"  {difference}" for difference in found))
+        show(f"It fails at level {found.level + 1} of 3.", *found.notes)
         raise typer.Exit(DIFFERS)
-    show(f"{run} is intact, and its tables follow from its draws.", *found.notes)
+    replayed = " A replay gave them again." * (found.level == 3)
+    show(f"{run} is intact, and its tables follow from what it stores.{replayed}")
+    show(f"It reached level {found.level} of 3.", *found.notes)
     show(*(f"{file} is an input of the run." for file in files))
     show(f"Seal (manifest_sha256): {found.seal}" + (", as expected." if expect else ""))
 

@@ -87,8 +87,6 @@ class Choice:
         The best estimate of each model that the settings allow.
     price
         The gain in log-likelihood that an extension had to bring.
-    clock_rebate
-        How much less the activity clock had to bring, once the regimes were decided.
     modes
         The chosen model's estimates from every start, the best first.
     """
@@ -96,23 +94,24 @@ class Choice:
     candidates: tuple[Estimate, ...]
     price: float
     modes: tuple[Estimate, ...]
-    clock_rebate: float = 0.0
 
     def penalty(self, candidate: Estimate) -> float:
-        return _penalty(candidate, self.chosen, self.price, self.clock_rebate)
+        return _penalty(candidate, self.chosen, self.price)
 
     @property
     def chosen(self) -> Estimate:
         return self.modes[0]
 
 
-def _penalty(candidate: Estimate, leader: Estimate, price: float, rebate: float) -> float:
-    """The rebate is only for a candidate that agrees with the `leader` on having regimes.
+def _penalty(candidate: Estimate, leader: Estimate, price: float) -> float:
+    """The clock's rebate is only for a candidate that agrees with the `leader` on having regimes.
 
     A clock can imitate regimes, so it must not win that question at a discount.
     """
     agrees = (NO_REGIMES in candidate.extensions) == (NO_REGIMES in leader.extensions)
-    return price * candidate.additions - rebate * (agrees and "activity" in candidate.extensions)
+    return price * (
+        candidate.additions - CLOCK_REBATE * (agrees and "activity" in candidate.extensions)
+    )
 
 
 def typical_rate(events: Events, settings: Settings) -> float:
@@ -133,9 +132,7 @@ def allowed_extensions(events: Events, settings: Settings) -> list[Extensions]:
     return allowed
 
 
-def choose_flow(
-    events: Events, settings: Settings, rebate: float = CLOCK_REBATE
-) -> tuple[MMPP, Extensions, Choice]:
+def choose_flow(events: Events, settings: Settings) -> tuple[MMPP, Extensions, Choice]:
     """The reference flow, its extensions, and the evidence for them."""
     structure, rate = settings.flow.as_structure(), typical_rate(events, settings)
     switching = rate * settings.priors.switching_ratio
@@ -155,11 +152,11 @@ def choose_flow(
     price = 1 + float(np.log(len(events))) / 2
     candidates = tuple(estimate(flows[0], each) for flows, each in zip(fits, allowed, strict=True))
     leader = max(candidates, key=lambda each: each.log_likelihood - price * each.additions)
-    scores = [x.log_likelihood - _penalty(x, leader, price, rebate * price) for x in candidates]
+    scores = [x.log_likelihood - _penalty(x, leader, price) for x in candidates]
     best = int(np.argmax(scores))
     chosen, flow = allowed[best], fits[best][0]
     modes = tuple(estimate(each, chosen) for each in fits[best])
-    choice = Choice(candidates, price, modes, rebate * price)
+    choice = Choice(candidates, price, modes)
     if chosen.regimes:
         return _apart(flow), chosen, choice
     levels = np.full(structure.free_levels, flow.bid_rates[0])

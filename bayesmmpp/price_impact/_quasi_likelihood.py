@@ -69,12 +69,11 @@ def counting_noise(rate: float) -> float:
 
 
 def price_evidence(
-    sector: Sector, reference: MMPP, volatility: float | None = None, follow: bool = True
+    sector: Sector, reference: MMPP, volatility: float | None = None
 ) -> PriceEvidence | None:
     """The quasi-likelihood of a sector's κ under the `reference` flow; None with under 3 moves.
 
-    `volatility` fixes `scale`, which is otherwise each asset's own. Without `follow`, the regressor
-    is always that of the paper's regression.
+    `volatility` fixes `scale`, which is otherwise each asset's own.
     """
     moves = price_moves(sector, reference)
     flow_volatility = float(imbalance_scales(reference.generator, reference.net_flow)[0])
@@ -88,7 +87,7 @@ def price_evidence(
         zeros, none = np.zeros(moves.assets), Gain(*np.empty((3, 0)))
         axes, sizes = np.eye(moves.assets), (scale, variance, degrees)
         return PriceEvidence(zeros, zeros, axes, *sizes, zeros, moves.counts, none)
-    if moves.is_realised and follow:
+    if moves.is_realised:
         moves, gain = followed(moves, sector.events, reference)
     else:
         gain = forecast(moves)

@@ -44,7 +44,6 @@ def batch_quotes(
     limit: int = 20,
     method: Method = "exact",
     threads: int = 1,
-    alike: bool = True,
 ) -> BatchQuotes:
     """The long-run quotes of a market maker with no inventory.
 
@@ -66,8 +65,6 @@ def batch_quotes(
         The largest inventory, long or short, in lots.
     threads
         The results are the same, bit for bit, for any number.
-    alike
-        Whether the draws are similar, so that one's calibration may start from others' risks.
     """
     check_method(method)
     limit, threads = checked_limit(limit), whole_number("threads", threads)
@@ -92,7 +89,7 @@ def batch_quotes(
         part = problem.take(chunk)
         chunk_risk = None if given is None else given[chunk] / unit[chunk]
         solver, found, quotes.spread_reached[chunk] = solve_long_run(
-            part, chunk_risk, limit, method, alike
+            part, chunk_risk, limit, method
         )
         bid, ask = offsets(solver, 0, 0)
         quotes.bid_offset[chunk], quotes.ask_offset[chunk] = spread * bid, spread * ask
@@ -106,7 +103,7 @@ def batch_quotes(
 
 
 def solve_long_run(
-    problem: Problem, risk: FloatArray | None, limit: int, method: Method, alike: bool = False
+    problem: Problem, risk: FloatArray | None, limit: int, method: Method
 ) -> tuple[Solver, FloatArray, BoolArray]:
     """Solve the long-run problem by `method`, at the given `risk` or else the calibrated one.
 
@@ -116,20 +113,18 @@ def solve_long_run(
     if method == "quadratic":
         return solve(QuadraticSolver(problem), risk)
     if method == "exact":
-        return solve(ExactSolver(problem, limit), risk, alike)
+        return solve(ExactSolver(problem, limit), risk)
     reached = np.ones(len(problem), dtype=bool)
     if risk is None:
         # The Euler scheme converges to the exact solution, which is far cheaper to calibrate on.
-        risk, reached = calibrate(ExactSolver(problem, limit), alike)
+        risk, reached = calibrate(ExactSolver(problem, limit))
     return solve(EulerSolver(problem, limit), risk)[0], risk, reached
 
 
-def solve(
-    solver: Solver, risk: FloatArray | None, alike: bool = False
-) -> tuple[Solver, FloatArray, BoolArray]:
+def solve(solver: Solver, risk: FloatArray | None) -> tuple[Solver, FloatArray, BoolArray]:
     """Solve every draw at its given risk, or at its calibrated one."""
     if risk is None:
-        return solver, *calibrate(solver, alike)
+        return solver, *calibrate(solver)
     if not ((risk > 1e-100) & (risk < 1e100)).all():
         raise InputError(
             "risk_aversion × sigma² × size is out of all proportion to the spread and the rate of "

@@ -26,10 +26,10 @@ _DISCOUNT = 1e-6
 _FAINT_SLOPE = 1e-6
 
 
-def calibrate(solver: Solver, alike: bool = False) -> tuple[FloatArray, BoolArray]:
+def calibrate(solver: Solver) -> tuple[FloatArray, BoolArray]:
     """Each draw's risk, and whether it gives the composite spread. `solver` ends solved at it.
 
-    If the draws are `alike`, as those of one posterior are, some may start from others' answers.
+    The draws of one posterior are alike, so where there are many, some start from others' answers.
     """
     problem = solver.problem
     risk, width = np.full((2, len(problem)), np.nan)
@@ -37,7 +37,7 @@ def calibrate(solver: Solver, alike: bool = False) -> tuple[FloatArray, BoolArra
     rising = np.flatnonzero(problem.symmetric & (speculation(problem, gain) < MILD_SPECULATION))
     risk[rising], width[rising] = _joint_newton(solver, rising, _guess(problem, gain)[rising])
     others = np.flatnonzero(np.isnan(risk))
-    if alike and len(others) >= 4 * SCOUTS:
+    if len(others) >= 4 * SCOUTS:
         risk[others], width[others] = _after_scouts(solver, others)
         others = np.flatnonzero(np.isnan(risk))
     if len(others):

@@ -58,7 +58,7 @@ def price_offsets(
     An asset whose flow is `one_sided` gets no FTP.
     """
     lopsided = one_sided(parameters, assets)
-    solved = solve_offsets(parameters, assets, settings, threads, on_asset, ~lopsided, alike=True)
+    solved = _solve_offsets(parameters, assets, settings, threads, on_asset, ~lopsided)
     values, risk, remarks = solved.values, solved.risk, {}
     for index, asset in enumerate(assets):
         largest = largest_offset(asset, asset.mid)
@@ -96,19 +96,17 @@ def state_imbalances(parameters: Parameters, settings: PriceSettings) -> FloatAr
     return imbalance
 
 
-def solve_offsets(
+def _solve_offsets(
     parameters: Parameters,
     assets: tuple[Asset, ...],
     settings: PriceSettings,
-    threads: int = 1,
-    on_asset: Callable[[], None] = lambda: None,
-    wants_ftp: BoolArray | None = None,
-    alike: bool = False,
+    threads: int,
+    on_asset: Callable[[], None],
+    wants_ftp: BoolArray,
 ) -> Offsets:
     """The offsets as the solvers give them, with no test of plausibility.
 
-    `wants_ftp` says which assets get an FTP; by default all. `alike` is as in `batch_quotes`. The
-    defaults reproduce runs of format 1.
+    `wants_ftp` says which assets get an FTP.
     """
     imbalance = state_imbalances(parameters, settings)
     values = np.full((len(MEASURES), len(assets), *imbalance.shape), np.nan)
@@ -118,12 +116,12 @@ def solve_offsets(
     across, within = (threads, 1) if len(assets) >= 2 * threads else (1, threads)
 
     def solve(index: int) -> None:
-        if wants_ftp is not None and not wants_ftp[index]:
+        if not wants_ftp[index]:
             return
         spread = assets[index].ask - assets[index].bid
         if spread > 0 and np.isfinite(parameters.kappa[:, index]).all():
             try:
-                quotes = asset_quotes(parameters, index, spread, settings, within, alike=alike)
+                quotes = asset_quotes(parameters, index, spread, settings, within)
             except (InputError, SolverError):
                 # For example, EM can end with no requests on one side. Dropping only the draws
                 # that fail would bias the price, so the asset gets no FTP.
@@ -146,7 +144,6 @@ def asset_quotes(
     settings: PriceSettings,
     threads: int = 1,
     risk: FloatArray | None = None,
-    alike: bool = True,
 ) -> BatchQuotes:
     """The market maker's quotes for one asset. `risk` overrides the settings' γ σ² z."""
     bid, ask = by_state(parameters.bid_rates, parameters.ask_rates)
@@ -172,5 +169,4 @@ def asset_quotes(
         limit=settings.limit,
         method=settings.method,
         threads=threads,
-        alike=alike,
     )

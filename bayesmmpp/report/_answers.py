@@ -21,7 +21,7 @@ def answers(valuation: Valuation) -> list[Answer]:
     micro = leading_prices(valuation).query("measure == 'micro'").dropna(subset="price")
     if micro.empty:
         return []
-    is_whole, typical = valuation.fit.format > 1, "median " * (len(micro) > 1)
+    typical = "median " * (len(micro) > 1)
     # For a yield or a spread, basis points of the level would be misread as those of the yield.
     is_relative = micro["price"].all() and valuation.fit.settings.input.quoted_in == "price"
     unit, scale = (" bp", 1e4 / micro["price"].abs()) if is_relative else ("", 1.0)
@@ -31,13 +31,11 @@ def answers(valuation: Valuation) -> list[Answer]:
 
     width, spread = micro["high"] - micro["low"], micro["ask"] - micro["bid"]
     spreads = (width / spread.where(spread > 0)).dropna()
-    worth = f"The {typical}distance of the micro-price."
-    if is_whole:
-        worth = (
-            f"The {typical}distance. Newer evidence moves the mid by "
-            f"{size(micro['mid_now'] - micro['mid'])}; the imbalance in the flow adds "
-            f"{size(micro['price'] - micro['mid_now'])}."
-        )
+    worth = (
+        f"The {typical}distance. Newer evidence moves the mid by "
+        f"{size(micro['mid_now'] - micro['mid'])}; the imbalance in the flow adds "
+        f"{size(micro['price'] - micro['mid_now'])}."
+    )
     return [
         Answer(
             "What is each asset worth?",
@@ -49,13 +47,9 @@ def answers(valuation: Valuation) -> list[Answer]:
             f"{size(width)} wide",
             f"The {typical}{level_name(valuation.level)} interval"
             + (f", or {figure(spreads.median(), 2)} bid-ask spreads" if len(spreads) else "")
-            + (
-                f". Grades: {grade_tally(micro)}."
-                if is_whole
-                else ". It is the offset’s alone, and leaves out all doubt about the mid."
-            ),
+            + f". Grades: {grade_tally(micro)}.",
         ),
-        _budget(micro, is_whole),
+        _budget(micro),
     ]
 
 
@@ -63,11 +57,8 @@ def grade_tally(rows: pd.DataFrame) -> str:
     return ", ".join(f"{n:,} {grade}" for grade, n in sorted(rows["grade"].value_counts().items()))
 
 
-def _budget(micro: pd.DataFrame, is_whole: bool) -> Answer:
+def _budget(micro: pd.DataFrame) -> Answer:
     mid, state, parameters = (percent(micro[share].mean()) for share in BUDGET)
-    if not is_whole:
-        rest = "On average. The rest is doubt about the state of the flow."
-        return Answer("How much is parameter doubt?", f"{parameters} of the variance", rest)
     return Answer(
         "Where does the doubt come from?",
         f"{mid} from the mid itself",

@@ -17,7 +17,7 @@ def book_answers(valuation: Valuation, book: Book) -> list[Answer]:
 
     is_marked = book.positions["mark"].notna().any()
     booked = f"; {money('fair_value')} as booked" * bool(is_marked)
-    is_whole = valuation.fit.format > 1 and valuation.fit.settings.book.basis == "whole"
+    is_whole = valuation.fit.settings.book.basis == "whole"
     found = [
         Answer(
             "The book’s value",
@@ -33,9 +33,6 @@ def book_answers(valuation: Valuation, book: Book) -> list[Answer]:
         ),
     ]
     title = "Adjustments (AVAs)"
-    if valuation.fit.format == 1:
-        both = f"{money('ava_method_1')} or {money('ava_method_2')}"
-        return [*found, Answer(title, both, "By method 1 or method 2.")]
     parts = ", ".join(
         f"{label} {money(name) if math.isfinite(total[name]) else 'not assessed'}"
         for label, name in (

@@ -28,14 +28,11 @@ _EXCEPTION = (
     "misstatement:money:Misstatement|asset_misstatement:money:The asset’s, gross|"
     "material:yes:Material"
 )
-# Each column as name:kind:heading. One that a run's format lacks is left out.
+# Each column as name:kind:heading. One that the frame lacks is left out.
 _LAYOUTS = {
     "totals": f"{_SCOPE}|value_at_mid:money:At the last mids|mean:money:Mean|"
     "lower:money:{level} lower|upper:money:{level} upper|sd:money:Sd|sd_mid:money:Sd, mids|"
     "sd_state:money:Sd, state|sd_parameter:money:Sd, parameters",
-    "prudent": f"{_SCOPE}|fair_value:money:Fair value|adjustment:money:Sum of adjustments|"
-    "ava_method_1:money:Method 1|ava_method_2:money:Method 2|"
-    "joint_prudent_value:money:Joint prudent value",
     "by_scope": f"{_SCOPE}|fair_value:money:Fair value|ava_price:money:Price uncertainty|"
     "ava_close_out:money:Close-out|ava_model:money:Model|ava_total_method_1:money:All, method 1|"
     "ava_total_method_2:money:All, method 2|joint_prudent_value:money:Joint prudent value",
@@ -100,8 +97,6 @@ def _frames(book: Book) -> dict[str, pd.DataFrame]:
     by_sector = totals[~is_book & (positions["sector"].nunique() > 1)]
     totals = pd.concat([totals[is_book], by_sector])
     frames = {"totals": totals, "positions": positions, "marks": positions.dropna(subset="mark")}
-    if book.adjustments.empty:
-        return frames | {"prudent": totals}
     for name in ("adjustments", "exceptions", "disclosure", "inputs", "alternatives"):
         frames[name] = getattr(book, name).query("measure == 'micro'")
     together = frames["adjustments"][["before_aggregation", "method_1", "method_2"]].sum(

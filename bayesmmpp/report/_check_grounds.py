@@ -22,7 +22,7 @@ def check_grounds(fit: Fit, prices: pd.DataFrame) -> list[Point]:
         return [Point("Model checks", "warn", text, "checks", "the model was not checked")]
     scores = [each for each in findings if each.name.startswith("score")]
     of_flow = [each for each in findings if not each.name.startswith("score")]
-    is_priced = fit.format > 1 and prices["price"].notna().any()
+    is_priced = prices["price"].notna().any()
     scored = [_later_prints(fit, scores)] if is_priced else []
     return [*scored, _flow(fit, of_flow, prices), *_regimes(fit, of_flow, prices)]
 
@@ -30,7 +30,7 @@ def check_grounds(fit: Fit, prices: pd.DataFrame) -> list[Point]:
 def _regimes(fit: Fit, findings: list[Finding], prices: pd.DataFrame) -> list[Point]:
     """A point for the sectors whose model has no regimes, and one for those whose are in doubt."""
     tests = (each for each in findings if each.name == "prior_regimes_identified")
-    unseen = [each.sector for each in tests if each.status != "pass" and fit.format > 1]
+    unseen = [each.sector for each in tests if each.status != "pass"]
     doubtful = [name for name in unseen if fit.sectors[name].extensions.regimes]
     texts = []
     if steady := [name for name in unseen if name not in doubtful]:
@@ -99,7 +99,7 @@ def _flow(fit: Fit, findings: list[Finding], prices: pd.DataFrame) -> Point:
     touched = {(finding.sector, measure) for finding in found for measure in finding.measures}
     keys = zip(prices["sector"], prices["measure"], strict=True)
     rows = prices[[key in touched for key in keys]].dropna(subset="flow_size")
-    if status == "warn" or fit.format == 1 or rows.empty:
+    if status == "warn" or rows.empty:
         return Point(topic, status, text, "checks", objection)
     # Draws that miss part of the posterior cannot say how large the offset is.
     if any(finding.name.startswith("convergence") for finding in found):

@@ -27,10 +27,9 @@ _ALWAYS = ("predictive", "predictive_daily", "residual_gaps", "assumption_drift"
 def exhibits(valuation: Valuation, foci: list[Focus]) -> dict[str, Gallery]:
     """The figures by section, then by sector. Those of the whole log have the sector name ""."""
     fit = valuation.fit
-    assets = 3 if len(foci) == 1 and fit.format == 1 else 1
     with house_style():
         galleries = {
-            "prices": {f.view.name: list(_distribution(f, assets)) for f in foci},
+            "prices": {f.view.name: list(_distribution(f)) for f in foci},
             "data": {f.view.name: list(_requests(f.view)) for f in foci},
             "posteriors": {f.view.name: list(_parameters(f.view)) for f in foci},
             "history": {f.view.name: list(_history(f)) for f in foci},
@@ -44,7 +43,7 @@ def exhibits(valuation: Valuation, foci: list[Focus]) -> dict[str, Gallery]:
 
 
 def _whole(valuation: Valuation, foci: list[Focus]) -> Iterator[Exhibit]:
-    if valuation.fit.format == 1 or valuation.table["total_mean"].isna().all():
+    if valuation.table["total_mean"].isna().all():
         return
     yield exhibit("Whole prices beside the last mids", _whole_prices.whole_intervals, valuation)
     yield exhibit("Where the doubt comes from", _whole_prices.doubt_budget, valuation)
@@ -54,11 +53,11 @@ def _whole(valuation: Valuation, foci: list[Focus]) -> Iterator[Exhibit]:
     )
 
 
-def _distribution(focus: Focus, most: int) -> Iterator[Exhibit]:
+def _distribution(focus: Focus) -> Iterator[Exhibit]:
     view = focus.view
     if focus.assets:
         yield exhibit("The offsets beside the paper’s", _distributions.price_intervals, view)
-    for index in focus.assets[:most]:
+    for index in focus.assets[:1]:
         title = f"The last mid plus the offset, for {quoted(view.sector.assets[index].name)}"
         yield exhibit(title, _distributions.price_distribution, view, index)
 

@@ -14,13 +14,13 @@ from bayesmmpp.valuation._grade import WEAKEST
 from bayesmmpp.valuation._value import Valuation
 
 _USUAL = "the accelerator"
+# A stale mid is not among them: the whole price allows for its age, and the grade shows it.
 _FAULTS = {
     "unconfirmed_jump": "a jump that nothing confirms yet",
     "sources_disagree": "sources that disagree",
     "mid_superseded": "a last mid that newer evidence contradicts",
     "peers_moved": "peers that have moved without it",
     "frozen_feed": "a frozen feed",
-    "stale_mid": "a stale mid",
     "doubtful_mid": "a doubtful mid",
     "mid_only": "no offset from the flow",
     "old_state": "no recent requests",
@@ -125,12 +125,10 @@ def data_grounds(fit: Fit, prices: pd.DataFrame) -> list[Point]:
     if fit.skipped:
         parts.append(f"Not fitted: sector {listed(map(quoted, fit.skipped))}.")
     for flag, fault in _FAULTS.items():
-        # The whole price allows for a mid's age, and its grade shows it.
-        is_covered = flag == "stale_mid" and fit.format > 1
-        if (number := int(has_flag(micro, flag).sum())) and not is_covered:
+        if number := int(has_flag(micro, flag).sum()):
             parts.append(f"{counted(number, 'asset has', 'assets have')} {fault}.")
             objections.append(parts[-1].removesuffix("."))
-    if fit.format > 1 and (weak := int((micro["grade"] == WEAKEST).sum())):
+    if weak := int((micro["grade"] == WEAKEST).sum()):
         parts.append(f"{counted(weak, 'asset has', 'assets have')} the weakest grade.")
         objections.append(parts[-1].removesuffix("."))
     if fit.market.warnings:

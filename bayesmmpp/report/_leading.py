@@ -1,4 +1,4 @@
-"""The headline price, its interval and its split of variance, for a run of either format."""
+"""The headline price, its interval and its split of variance."""
 
 import numpy as np
 import pandas as pd
@@ -9,24 +9,24 @@ BUDGET = {"mid_share": "Mid", "state_share": "State", "parameter_share": "Parame
 
 
 def leading_prices(valuation: Valuation) -> pd.DataFrame:
-    """The valuation's table, with these columns added.
+    return with_budget(valuation.table)
+
+
+def with_budget(table: pd.DataFrame) -> pd.DataFrame:
+    """The valuation's `table`, with these columns added.
 
     price, low, high, doubt
-        The whole price's mean, interval and sd. In format 1, those of the last mid plus the offset.
+        The whole price's mean, interval and sd.
     mid_share, state_share, parameter_share
         The shares of that variance due to the mid, the state and the parameters. They sum to 1.
     flow_size
         The root mean square of the offset, over `doubt`: how much the price rests on the flow.
     """
-    table = valuation.table
-    is_whole = valuation.fit.format > 1
-    price, low, high, doubt = (
-        table["total_" * is_whole + name] for name in ("mean", "lower", "upper", "sd")
-    )
+    price, low, high, doubt = (table[f"total_{name}"] for name in ("mean", "lower", "upper", "sd"))
     variance = doubt.where(doubt > 0) ** 2
-    of_mid = (table["sd_mid"] ** 2 / variance).clip(upper=1.0) if is_whole else 0.0 * variance
+    of_mid = (table["sd_mid"] ** 2 / variance).clip(upper=1.0)
     of_offset = ((table["sd_parameter"] / table["sd"]) ** 2).fillna(0.0)
-    offset = price - table["mid_now" if is_whole else "mid"]
+    offset = price - table["mid_now"]
     return table.assign(
         price=price,
         low=low,

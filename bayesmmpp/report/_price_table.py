@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesmmpp.report._leading import flags_of, leading_prices
-from bayesmmpp.report._wording import MEASURE_NAMES, decimals_for, tails
+from bayesmmpp.report._wording import MEASURE_NAMES, decimals_for
 from bayesmmpp.valuation._flags import CHECK_FAILED, GRAVE, explain_flag
 from bayesmmpp.valuation._value import Valuation
 
@@ -31,12 +31,10 @@ class Flag:
 class Picture:
     """One row's small chart, as positions from 0 to 100 with the last mid at 50.
 
-    A pair is a start and a width. `narrower` is the interval of a method that leaves some
-    uncertainty out: the offset's alone, or in format 1 the plug-in method's.
+    A pair is a start and a width. `narrower` is the interval of the offset alone.
     """
 
     interval: tuple[float, float]
-    expected: tuple[float, float] | None
     mean: float
     narrower: tuple[float, float] | None
     quotes: tuple[float, float] | None
@@ -87,11 +85,6 @@ def price_table(valuation: Valuation) -> PriceTable:
         for measure, own in common.items()
     }
 
-    places = {
-        (name, asset.name): index
-        for name, sector in valuation.fit.market.sectors.items()
-        for index, asset in enumerate(sector.assets)
-    }
     by_asset: dict[tuple[str, str], list[dict[str, Any]]] = {}
     for record in records:
         by_asset.setdefault((record["sector"], record["asset"]), []).append(record)
@@ -100,7 +93,7 @@ def price_table(valuation: Valuation) -> PriceTable:
         key = record["sector"], record["asset"]
         spread = record["ask"] - record["bid"]
         decimals = decimals_for((each["doubt"] for each in by_asset[key]), decimals_for([spread]))
-        picture = _picture(valuation, places[key], record, by_asset[key])
+        picture = _picture(record, by_asset[key])
         shown = [flags[code] for code in own if code not in common[record["measure"]]]
         rows.append(Row(record, decimals, picture, shown))
 
@@ -109,17 +102,11 @@ def price_table(valuation: Valuation) -> PriceTable:
     return PriceTable(rows, ordered, shared)
 
 
-def _picture(
-    valuation: Valuation, index: int, row: dict[str, Any], siblings: list[dict[str, Any]]
-) -> Picture | None:
+def _picture(row: dict[str, Any], siblings: list[dict[str, Any]]) -> Picture | None:
     if not np.isfinite(row["price"]):
         return None
-    is_whole = valuation.fit.format > 1
     mid = row["mid"] if np.isfinite(row["mid"]) else row["mid_now"]
     narrower = {each["measure"]: np.array([each["lower"], each["upper"]]) for each in siblings}
-    if not is_whole:
-        prices, levels = valuation.sectors[row["sector"]], tails(valuation.level)
-        narrower = {m: mid + prices.mixture(index, m, True).quantile(levels) for m in narrower}
     names = ("bid", "ask", "low", "high", "price", "expected_lower", "expected_upper")
     ends = [each[name] for each in siblings for name in names] + [*np.ravel([*narrower.values()])]
     reach = float(np.nanmax(np.abs(np.array(ends) - mid))) or 1.0
@@ -133,7 +120,6 @@ def _picture(
     own = narrower[row["measure"]]
     return Picture(
         interval=span(row["low"], row["high"]),
-        expected=None if is_whole else span(row["expected_lower"], row["expected_upper"]),
         mean=place(row["price"]),
         narrower=span(*own) if np.isfinite(own).all() else None,
         quotes=span(row["bid"], row["ask"]) if row["ask"] > row["bid"] else None,

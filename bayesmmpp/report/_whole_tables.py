@@ -23,10 +23,9 @@ Cells = Iterator[list[str]]
 
 
 def whole_tables(valuation: Valuation) -> dict[str, TextTable]:
-    """The tables by name. Empty for a run of format 1, which has no whole price."""
+    """The tables by name."""
     fit, level = valuation.fit, level_name(valuation.level)
-    if fit.mids is None:
-        return {}
+    assert fit.mids is not None
     layouts = {
         "grades": (
             "Grade|#Rows|#Last own print, days at most|#Own prints, at least|"

@@ -39,9 +39,14 @@ def contradictions(manifest: Mapping[str, Any], fit: Fit) -> list[str]:
     warned = manifest.get("warnings")
     if not isinstance(warned, list) or any(text not in warned for text in fit.market.warnings):
         found.append(f"{MANIFEST} leaves out a warning that {MARKET_RECORD} holds.")
-    found += [*_as_of(fit.market), *_sectors(fit)]
+    found += _as_of(fit.market)
+    for name in fit.market.sectors.keys() - fit.sectors.keys() - fit.skipped.keys():
+        found.append(f'{MANIFEST} gives neither the draws of sector "{name}" nor a reason.')
+    converged = {name: own.get("converged") for name, own in manifest["sectors"].items()}
+    if manifest.get("converged") and not all(converged.values()):
+        found.append(f'{MANIFEST}: "converged" is not what its sectors give.')
     for name, sector in fit.sectors.items():
-        found += [*_diagnostics(name, sector), *_sampler_verdicts(fit, name)]
+        found += [*_diagnostics(name, sector), *_sampler_verdicts(fit, name, converged[name])]
     return found
 
 
@@ -49,12 +54,13 @@ def _holds(stated: Any, fact: Any) -> bool:
     """Whether `stated` equals `fact`.
 
     A sampling attempt is compared only on the keys that the run stated, since a later release may
-    have more.
+    have more. Whether a sector converged is a verdict, and no fact.
     """
     if isinstance(stated, list) and isinstance(fact, list):
         return len(stated) == len(fact) and all(map(_holds, stated, fact))
     if isinstance(stated, dict) and isinstance(fact, dict):
         keys = stated.keys() if "rhat" in stated else stated.keys() | fact.keys()
+        keys = keys - {"converged"} if "attempts" in stated else keys
         return all(key in stated and _holds(stated[key], fact.get(key)) for key in keys)
     return bool(stated == fact)
 
@@ -69,11 +75,10 @@ def _as_of(market: Market) -> Iterator[str]:
         yield f"{MARKET_RECORD}: the requests and prices do not end at as_of, {market.as_of}."
 
 
-def _sectors(fit: Fit) -> Iterator[str]:
-    """Report each sector that has no draws and no true reason: too few requests, or a failure."""
-    enough = fittable_sectors(fit.market)[0]
-    for name in fit.market.sectors.keys() - fit.sectors.keys():
-        if name not in fit.skipped or (name in enough and FAILED not in fit.skipped[name]):
+def unfitted_sectors(fit: Fit) -> Iterator[str]:
+    """Report each sector that has no draws, though it has enough requests and did not fail."""
+    for name in fittable_sectors(fit.market)[0].keys() - fit.sectors.keys():
+        if FAILED not in fit.skipped[name]:
             yield f'{MANIFEST} gives neither the draws of sector "{name}" nor a true reason.'
 
 
@@ -97,13 +102,17 @@ def _diagnostics(name: str, sector: SectorFit) -> Iterator[str]:
             )
 
 
-def _sampler_verdicts(fit: Fit, name: str) -> Iterator[str]:
+def _sampler_verdicts(fit: Fit, name: str, converged: bool) -> Iterator[str]:
+    """They are judged by the thresholds that the run stored, which need not be today's."""
     stated: Attempt = fit.sectors[name].attempts[-1]
     own = [f for f in fit.findings or () if f.sector == name and f.name in _SAMPLER_CHECKS]
     is_made = not any(f.name == "convergence_not_made" for f in fit.findings or ())
-    if is_made and not stated.converged and not any(f.status == "fail" for f in own):
-        yield f'Sector "{name}" did not converge, but {MANIFEST} has no failed check that says so.'
+    if is_made and not (own and converged == all(f.status != "fail" for f in own)):
+        yield f'{MANIFEST}: whether sector "{name}" converged is not what its checks give.'
     for finding in own:
+        excess = (finding.value - finding.threshold) * (-1 if "ess" in finding.name else 1)
+        if excess > 0 and finding.status == "pass":
+            yield f'{MANIFEST}: the check {finding.name} of "{name}" passes beyond its threshold.'
         if not np.isclose(finding.value, getattr(stated, _SAMPLER_CHECKS[finding.name])):
             yield f'{MANIFEST}: the check {finding.name} of "{name}" is not of its draws.'
 

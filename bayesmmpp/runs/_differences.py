@@ -1,4 +1,4 @@
-"""A run's CSV files, workbook and report, against tables that were computed again."""
+"""A run's CSV files and workbook, against the tables that they should hold."""
 
 import io
 import re
@@ -8,39 +8,41 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import FloatArray
+from bayesmmpp.runs._claims import first_few, place_of
 from bayesmmpp.runs._encoding import csv_cells, to_csv
-from bayesmmpp.runs._layout import BOOK, BOOK_TOTALS, REPORT, TABLE, WORKBOOK
+from bayesmmpp.runs._layout import BOOK, BOOK_TOTALS, TABLE, WORKBOOK
 
-_LISTED = 10
 _NAMES = ["sector", "asset", "measure"]
-_PRICE_ROW = re.compile(r"<tr data-measure=.*?</tr>", re.DOTALL)
-_FIGURE_CELL = re.compile(r'<td class="n[^>]*>(−?[\d,]+(?:\.\d+)?)</td>')
-_BOOK_TILE = re.compile(r'<p class="number">(.*?)</p>')
-_FIGURE = re.compile(r"−?\d[\d,]*(?:\.\d+)?")
 
 
-def table_differences(name: str, stored: bytes, recomputed: bytes) -> list[str]:
-    """The cells in which two CSV files differ by more than rounding, a sentence each."""
+def table_differences(
+    name: str, stored: bytes, recomputed: bytes, is_copy: bool = True
+) -> list[str]:
+    """The cells in which two CSV files differ by more than rounding, a sentence each.
+
+    A copy may differ in its last digits only. A table that was computed again may differ by more.
+    """
+    if stored == recomputed:
+        return []
     ours = csv_cells(recomputed)
     try:
         theirs = csv_cells(stored)
     except ValueError:
         return [f"{name} cannot be read as a table."]
     if theirs.shape != ours.shape or list(theirs.columns) != list(ours.columns):
-        return [f"{name} does not have the {len(ours)} rows and the columns that its draws give."]
+        return [f"{name} does not have the {len(ours)} rows and the columns of the run's results."]
     if ours.empty:
         return []
     a, b = (table.apply(pd.to_numeric, errors="coerce").astype(float) for table in (theirs, ours))
-    close = (a - b).abs().to_numpy() <= _slack(b, name)
+    close = (a - b).abs().to_numpy() <= (1e-12 * b.abs().to_numpy() if is_copy else _slack(b, name))
     close[:, ours.columns.isin(_NAMES)] = False
-    names = ours[ours.columns.intersection(_NAMES)].to_numpy()
     found = [
-        f"{name}, line {row + 2} ({', '.join(filter(None, names[row][-2:]))}): "
-        f'{ours.columns[column]} is "{theirs.iat[row, column]}", but the draws give '
+        f"{place_of(name, ours, row)}: "
+        f'{ours.columns[column]} is "{theirs.iat[row, column]}", but the run gives '
         f'"{ours.iat[row, column]}".'
         for row, column in np.argwhere(~close & (theirs != ours).to_numpy())
     ]
-    return _first_few(name, found)
+    return list(first_few(name, found))
 
 
 def _slack(figures: pd.DataFrame, name: str) -> FloatArray:
@@ -60,7 +62,7 @@ def _slack(figures: pd.DataFrame, name: str) -> FloatArray:
 
 
 def workbook_differences(content: bytes, sheets: Mapping[str, pd.DataFrame]) -> Iterator[str]:
-    """The cells in which the workbook differs from `sheets`, the recomputed tables by title."""
+    """The cells in which the workbook differs from `sheets`, the tables by title."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     for title, table in sheets.items():
@@ -80,55 +82,3 @@ def _as_kept(cell: object) -> object:
     if not isinstance(cell, str):
         return cell
     return "".join(filter(str.isalnum, re.sub(r"(_x[0-9A-Fa-f]{4})+_", "", cell[:10_000])))
-
-
-def report_differences(
-    content: bytes, tables: Mapping[str, pd.DataFrame], converged: bool
-) -> list[str]:
-    """Check the report's prices, its book totals and its warning of unconverged draws.
-
-    The layout changes between releases, so a number on the page passes if it is any figure of its
-    row of the table, rounded.
-    """
-    page, table = content.decode(errors="replace"), tables[TABLE]
-    rows = _PRICE_ROW.findall(page)
-    if len(rows) != len(table):
-        return [f"{REPORT} does not have the {len(table)} prices that its draws give."]
-    found = [
-        f"{REPORT} shows {shown} for {asset}, which the draws do not give."
-        for row, asset, own in zip(rows, table["asset"], _figures(table), strict=True)
-        for shown in _FIGURE_CELL.findall(row)
-        if not _is_rounded(shown, own)
-    ]
-    book = page.partition('<section id="book">')[2].partition("</section>")[0]
-    if bool(book) != (BOOK in tables):
-        found.append(f"{REPORT} has {'a' if book else 'no'} book, unlike the run's tables.")
-    elif book:
-        book += page.partition('<aside id="book-summary">')[2].partition("</aside>")[0]
-        sources = (
-            tables[name] for name in (BOOK_TOTALS, "book_verification.csv") if name in tables
-        )
-        totals = np.concatenate([_figures(each).ravel() for each in sources])
-        found += [
-            f"{REPORT} shows {shown} for the book, which the draws do not give."
-            for shown in _FIGURE.findall(" ".join(_BOOK_TILE.findall(book)))
-            if not _is_rounded(shown, totals)
-        ]
-    if not converged and '<div class="verdict fail">' not in page:
-        found.append(f"{REPORT} does not warn that the sampler did not converge.")
-    return _first_few(REPORT, found)
-
-
-def _figures(table: pd.DataFrame) -> FloatArray:
-    return table.select_dtypes("number").to_numpy(float)
-
-
-def _is_rounded(shown: str, figures: FloatArray) -> bool:
-    last_digit = 10.0 ** -len(shown.partition(".")[2])
-    number = float(shown.replace(",", "").replace("−", "-"))
-    return bool((np.abs(figures - number) <= 0.51 * last_digit + 1e-12 * abs(number)).any())
-
-
-def _first_few(name: str, found: list[str]) -> list[str]:
-    more = [f"{name}: {len(found) - _LISTED} more figures differ."] if len(found) > _LISTED else []
-    return found[:_LISTED] + more

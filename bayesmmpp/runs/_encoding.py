@@ -8,7 +8,7 @@ import io
 import json
 import math
 import threading
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -40,10 +40,15 @@ def _plain(value: Any) -> Any:
 
 def table_to_record(table: pd.DataFrame) -> dict[str, Any]:
     return {
-        str(name): {"type": "text" if kind not in "fib" else kind, "values": column.tolist()}
+        str(name): {"type": "text" if kind not in "fib" else kind, "values": _cells(column)}
         for name, column in table.items()
         for kind in [column.dtype.kind]
     }
+
+
+def _cells(column: pd.Series) -> list[Any]:
+    """JSON has no infinity, and its null stands for NaN. So an infinite figure is kept as text."""
+    return [str(x) if isinstance(x, float) and math.isinf(x) else x for x in column.tolist()]
 
 
 def table_from_record(record: Mapping[str, Any]) -> pd.DataFrame:
@@ -68,18 +73,6 @@ def to_csv(table: pd.DataFrame) -> bytes:
 
 def csv_cells(content: bytes) -> pd.DataFrame:
     return pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False)
-
-
-def from_csv(content: bytes, text: Collection[str]) -> pd.DataFrame:
-    """The inverse of `to_csv`, for a table whose columns are all numbers except those in `text`."""
-    return pd.DataFrame(
-        {
-            name: cells.str.removeprefix("'")
-            if name in text
-            else cells.map(lambda x: float(x or "nan"))
-            for name, cells in csv_cells(content).items()
-        }
-    )
 
 
 def to_netcdf(tree: xr.DataTree | xr.Dataset) -> bytes:

@@ -6,7 +6,6 @@ from collections.abc import Collection
 
 from bayesmmpp.runs._encoding import sha256
 
-FORMAT = 2
 TOOL = "bayesmmpp"
 MANIFEST, TABLE, REPORT, WORKBOOK = (
     "manifest.json",
@@ -15,7 +14,7 @@ MANIFEST, TABLE, REPORT, WORKBOOK = (
     "valuation.xlsx",
 )
 MARKET_ARRAYS, MARKET_RECORD, FIT_RECORD = "data/market.nc", "data/market.json", "data/fit.json"
-MIDS_RECORD = "data/mids.json"
+MIDS_RECORD, RESULTS, DISTRIBUTIONS = "data/mids.json", "data/results.json", "data/distributions.nc"
 POSITIONS, BOOK, BOOK_TOTALS = "data/positions.json", "book.csv", "book_totals.csv"
 EVIDENCE, CHANGES, BOOK_CHANGES = "evidence.csv", "changes.csv", "book_changes.csv"
 AUDIT_TABLES = ("adjustments", "verification", "exceptions", "disclosure", "inputs", "alternatives")
@@ -34,10 +33,11 @@ _PORTABLE = re.compile(r"[A-Za-z0-9]([A-Za-z0-9 _.&+()-]{0,78}[A-Za-z0-9_)+])?")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)
 
 
-def own_files(format: int) -> list[str]:
-    """The files that a run of this format may write, apart from its manifest and posteriors."""
-    stored = [MARKET_ARRAYS, MARKET_RECORD, FIT_RECORD, POSITIONS, REPORT, WORKBOOK]
-    return [*stored, TABLE, BOOK, BOOK_TOTALS] if format == 1 else [*stored, MIDS_RECORD, *SHEETS]
+OWN_FILES = (
+    *(MARKET_ARRAYS, MARKET_RECORD, FIT_RECORD, MIDS_RECORD, RESULTS, DISTRIBUTIONS, POSITIONS),
+    *(REPORT, WORKBOOK, *SHEETS),
+)
+"""The files that a run may write, apart from its manifest and posteriors."""
 
 
 def posterior_files(sectors: Collection[str]) -> dict[str, str]:

@@ -2,25 +2,31 @@
 
 import json
 import os
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+from bayesmmpp._errors import FitWarning
+from bayesmmpp._version import __version__
 from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.market._storage import market_from_storage
-from bayesmmpp.mids import MidFit
-from bayesmmpp.runs._encoding import from_netcdf, sha256, table_from_record
-from bayesmmpp.runs._format_1 import completed_settings
-from bayesmmpp.runs._layout import (
-    FIT_RECORD,
-    MANIFEST,
-    MARKET_ARRAYS,
-    MARKET_RECORD,
-    MIDS_RECORD,
+from bayesmmpp.bayes._stored import FORMAT, Stored
+from bayesmmpp.runs._contents import Contents, Read, read_contents
+from bayesmmpp.runs._encoding import from_netcdf, table_from_record
+from bayesmmpp.runs._layout import MANIFEST, POSITIONS
+from bayesmmpp.runs._manifest import (
+    DamagedRun,
+    code_digest,
+    is_sealed,
+    read_file,
+    read_intact,
+    read_manifest,
 )
-from bayesmmpp.runs._manifest import DamagedRun, is_sealed, read_file, read_manifest
 from bayesmmpp.runs._records import finding_from_record, sector_from_record
-from bayesmmpp.runs._upgrade_market import upgrade_market
+from bayesmmpp.runs._upgrade import upgrade
 from bayesmmpp.settings._files import validate
 from bayesmmpp.settings._settings import Settings
 
@@ -36,8 +42,8 @@ def load(path: str | os.PathLike[str]) -> Fit:
     Returns
     -------
     Fit
-        With its checks. `value`, at the `level` in the run's manifest, gives the run's table again,
-        under the rules of the run's format.
+        With its checks and its results: `value` gives the run's own table, and `value_book` its
+        own book. Anything new comes from today's model, with a warning if other code wrote the run.
 
     Raises
     ------
@@ -54,27 +60,26 @@ def load(path: str | os.PathLike[str]) -> Fit:
     try:
         if not is_sealed(manifest):
             raise DamagedRun(f"{MANIFEST} has been edited")
-        return assemble(folder, manifest, lambda name: read_intact(folder, manifest, name))
+        read = cache(partial(read_intact, folder, manifest))
+        fit, contents = assemble(folder, manifest, read)
     except DamagedRun as error:
         raise DamagedRun(f"{folder}: {error}. Restore the run from a copy.") from None
-
-
-def read_intact(folder: Path, manifest: Mapping[str, Any], name: str) -> bytes:
-    content = read_file(folder, name)
-    if sha256(content) != manifest["outputs"].get(name):
-        raise DamagedRun(f"{name} has changed since the run was written")
-    return content
-
-
-def assemble(folder: Path, manifest: Mapping[str, Any], read: Callable[[str], bytes]) -> Fit:
     try:
-        record = json.loads(read(FIT_RECORD))
-        arrays = from_netcdf(read(MARKET_ARRAYS)).to_dataset()
-        is_first = manifest["format"] == 1
-        settings = completed_settings(manifest["settings"]) if is_first else manifest["settings"]
-        return Fit(
-            market=market_from_storage(*upgrade_market(arrays, json.loads(read(MARKET_RECORD)))),
-            settings=validate(Settings, settings, MANIFEST),
+        return with_results(fit, contents, folder, manifest, read)
+    except DamagedRun as error:
+        # A table that a spreadsheet has saved again must not bar the draws from further use.
+        warnings.warn(f"{folder}: {error}, so its results will be made anew.", FitWarning, 2)
+        return fit
+
+
+def assemble(folder: Path, manifest: Mapping[str, Any], read: Read) -> tuple[Fit, Contents]:
+    """The run's fit, as yet without its results."""
+    with readable():
+        contents = (read_contents if manifest["format"] == FORMAT else upgrade)(manifest, read)
+        record = contents.record
+        fit = Fit(
+            market=contents.market,
+            settings=validate(Settings, contents.settings, MANIFEST),
             seed=manifest["seed"],
             sectors={
                 name: sector_from_record(record["sectors"][name], from_netcdf(read(entry["file"])))
@@ -91,9 +96,42 @@ def assemble(folder: Path, manifest: Mapping[str, Any], read: Callable[[str], by
                 "manifest_sha256": manifest["manifest_sha256"],
             },
             parent=manifest["parent"],
-            mids=None if is_first else MidFit.from_record(json.loads(read(MIDS_RECORD))),
+            caveat="" if manifest.get("code_sha256") == code_digest() else _caveat(folder),
         )
+        return replace(fit, mids=contents.mids(fit)), contents
+
+
+def with_results(
+    fit: Fit, contents: Contents, folder: Path, manifest: Mapping[str, Any], read: Read
+) -> Fit:
+    files: dict[str, bytes] = {}
+    with suppress(DamagedRun):
+        files = {name: read(name) for name in manifest["outputs"]}
+        files[MANIFEST] = read_file(folder, MANIFEST)
+    with readable():
+        tables, positions = contents.tables(), None
+        if POSITIONS in manifest["outputs"]:
+            positions = table_from_record(json.loads(read(POSITIONS)))
+            positions = positions.astype({"quantity": float, "mark": float})
+        whole = contents.whole(tables["valuation"])
+        stored = Stored(manifest["format"], manifest["level"], tables, whole, positions, files)
+    return fit.with_results(stored)
+
+
+@contextmanager
+def readable() -> Iterator[None]:
+    """Files that match their hashes, and yet make no sense, are a damaged run."""
+    try:
+        yield
     except DamagedRun:
         raise
-    except (KeyError, TypeError, ValueError, OSError, AttributeError) as error:
+    except (KeyError, TypeError, ValueError, OSError, AttributeError, IndexError) as error:
         raise DamagedRun(f"its files cannot be read together ({error!r})") from None
+
+
+def _caveat(folder: Path) -> str:
+    return (
+        f'The run "{folder.resolve().name}" was written by another version of bayesmmpp. What is '
+        f"new here comes from today's model ({__version__}), with that run's draws of the flow, "
+        "its prints and its seed, and may differ from the run's own tables."
+    )

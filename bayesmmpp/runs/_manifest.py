@@ -14,13 +14,14 @@ from typing import Any
 from bayesmmpp._errors import InputError
 from bayesmmpp._version import __version__
 from bayesmmpp.bayes._fit import Fit
+from bayesmmpp.bayes._stored import FORMAT
 from bayesmmpp.runs._encoding import sha256, to_json
-from bayesmmpp.runs._format_1 import as_format_1
-from bayesmmpp.runs._layout import FORMAT, MANIFEST, TOOL, posterior_files
+from bayesmmpp.runs._layout import MANIFEST, TOOL, posterior_files
 from bayesmmpp.valuation._value import Valuation
 
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xarray")
 _SEAL = "manifest_sha256"
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 class DamagedRun(InputError):
@@ -45,16 +46,18 @@ def is_this_code(manifest: Mapping[str, Any]) -> bool:
 
 
 def build_manifest(valuation: Valuation, files: Mapping[str, bytes], command: str | None) -> bytes:
-    fit = valuation.fit
-    # A loaded fit may bring checks that other code made.
-    is_own_work = fit.run is None and fit.format > 1
+    fit, facts = valuation.fit, stated_facts(valuation.fit)
+    for name, sector in fit.sectors.items():
+        facts["sectors"][name]["converged"] = sector.converged
     manifest = {
         "format": FORMAT,
         "tool": TOOL,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "command": command,
         "versions": versions(),
-        **({"code_sha256": code_digest()} if is_own_work else {}),
+        "code_sha256": code_digest(),
+        # A loaded fit brings checks that other code may have made.
+        "checks_made_here": fit.run is None,
         "machine": f"{platform.system()} {platform.machine()}",
         "seed": fit.seed,
         "level": valuation.level,
@@ -62,13 +65,12 @@ def build_manifest(valuation: Valuation, files: Mapping[str, bytes], command: st
         "settings": fit.settings.model_dump(mode="json"),
         "outputs": {name: sha256(content) for name, content in files.items()},
         "seconds": {stage: round(seconds, 3) for stage, seconds in fit.seconds.items()},
-        **stated_facts(fit),
+        **facts,
+        "converged": fit.converged,
         "skipped": fit.skipped,
         "warnings": fit.point.warnings,
         "checks": [asdict(finding) for finding in fit.findings or ()],
     }
-    if fit.format == 1:
-        manifest = as_format_1(manifest)
     return to_json(manifest | {_SEAL: _seal(json.loads(to_json(manifest)))})
 
 
@@ -78,11 +80,9 @@ def stated_facts(fit: Fit) -> dict[str, Any]:
     return {
         "as_of": fit.market.as_of.isoformat(),
         "inputs": [asdict(source) for source in fit.market.sources],
-        "converged": fit.converged,
         "sectors": {
             name: {
                 "file": places[name],
-                "converged": sector.converged,
                 "prior_rate": sector.rate,
                 "attempts": [asdict(attempt) for attempt in sector.attempts],
             }
@@ -123,6 +123,19 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             f"to {FORMAT}. It comes from a newer release: upgrade to open it."
         )
     return manifest
+
+
+def read_intact(folder: Path, manifest: Mapping[str, Any], name: str) -> bytes:
+    """A file as the run wrote it, also if a checkout on Windows has changed its line endings."""
+    content, wanted = read_file(folder, name), manifest["outputs"].get(name)
+    if sha256(content) == wanted or sha256(content := content.replace(b"\r\n", b"\n")) == wanted:
+        return content
+    # The signature of HDF5 holds both line endings, so as to show just this.
+    if content.startswith(b"\x89HDF") and not read_file(folder, name).startswith(_HDF5_SIGNATURE):
+        raise DamagedRun(
+            f"{name} is binary, and was copied as text, which changed its line endings"
+        )
+    raise DamagedRun(f"{name} has changed since the run was written")
 
 
 def read_file(folder: Path, name: str) -> bytes:

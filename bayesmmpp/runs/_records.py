@@ -1,4 +1,4 @@
-"""The parts of a fit that are not draws, as plain records. Part of the frozen format."""
+"""The parts of a fit that are not draws, as plain records."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, fields
@@ -22,8 +22,6 @@ _EM_FACTS = ("steps", "converged", "collapsed", "parameters", "requests")
 
 def sector_to_record(sector: SectorFit) -> dict[str, Any]:
     em = sector.point.em
-    choice = sector.choice and asdict(sector.choice)
-    optional = {"choice": choice}
     return {
         "rate": sector.rate,
         "days": sector.days,
@@ -36,7 +34,8 @@ def sector_to_record(sector: SectorFit) -> dict[str, Any]:
         },
         "regression": vars(sector.point.regression),
         "plug_in": sector.point.parameters.arrays,
-    } | {key: value for key, value in optional.items() if value}
+        "choice": asdict(sector.choice),
+    }
 
 
 def sector_from_record(record: Mapping[str, Any], trace: xr.DataTree) -> SectorFit:
@@ -47,9 +46,8 @@ def sector_from_record(record: Mapping[str, Any], trace: xr.DataTree) -> SectorF
         _arrays(Parameters, record["plug_in"]),
     )
     attempts = tuple(Attempt(**attempt) for attempt in record["attempts"])
-    choice = _choice(record["choice"]) if "choice" in record else None
     facts = record["rate"], tuple(record["moves"]), attempts, record["days"]
-    return SectorFit(trace, point, *facts, choice)
+    return SectorFit(trace, point, *facts, _choice(record["choice"]))
 
 
 def _choice(record: Mapping[str, Any]) -> Choice:
@@ -57,7 +55,7 @@ def _choice(record: Mapping[str, Any]) -> Choice:
         tuple(Estimate(**each | {"extensions": tuple(each["extensions"])}) for each in record[key])
         for key in ("candidates", "modes")
     )
-    return Choice(candidates, record["price"], modes, record.get("clock_rebate", 0.0))
+    return Choice(candidates, record["price"], modes)
 
 
 def finding_from_record(record: Mapping[str, Any]) -> Finding:

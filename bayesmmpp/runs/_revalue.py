@@ -15,6 +15,7 @@ from bayesmmpp.runs._destination import Destination
 from bayesmmpp.settings._files import load_settings, with_book_tables
 from bayesmmpp.settings._settings import Settings
 from bayesmmpp.valuation._changes import PARENT_TABLE
+from bayesmmpp.valuation._mids import with_mids
 
 if TYPE_CHECKING:
     from bayesmmpp.checks._result import CheckResult
@@ -60,7 +61,9 @@ def revalue(fit: Fit, log: RFQLog, *, as_of: Any = None) -> Fit:
             f"config: the run is quoted in {unit}, and the new log in {new_unit}. Export it in "
             f"{unit}, or value it afresh."
         )
-    log = known_at(log, as_of)
+    log, loaded = known_at(log, as_of), fit
+    # Another release's run gets today's filter of the mids here, on its own prints alone.
+    fit = with_mids(fit) if fit.caveat else fit
     market = extend(fit.market, log, fit.settings, None if as_of is None else read_time(as_of, log))
     unsaved = {
         "name": "an unsaved fit",
@@ -77,7 +80,7 @@ def revalue(fit: Fit, log: RFQLog, *, as_of: Any = None) -> Fit:
         seconds={"sample": 0.0},
         run=None,
         parent=parent,
-        unpriced_parent=replace(fit, unpriced_parent=None),
+        unpriced_parent=replace(fit, unpriced_parent=None).with_results(loaded.stored),
     )
     new = fresh_checks(longer)
     renewed = ("revalue", "score", PARENT_TABLE)

@@ -14,13 +14,14 @@ from bayesmmpp._arrays import positive_number
 from bayesmmpp._errors import InputError
 from bayesmmpp._executor import Executor
 from bayesmmpp._stages import checked, timed
-from bayesmmpp.api import value
+from bayesmmpp.api import own_level, value
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.book import Book, price_book, read_book
 from bayesmmpp.market._storage import market_to_storage
 from bayesmmpp.reading._log import Source
 from bayesmmpp.runs import _layout
 from bayesmmpp.runs._destination import Destination
+from bayesmmpp.runs._distributions import distributions
 from bayesmmpp.runs._encoding import sha256, table_to_record, to_csv, to_json, to_netcdf
 from bayesmmpp.runs._manifest import build_manifest, versions
 from bayesmmpp.runs._records import sector_to_record
@@ -47,11 +48,12 @@ def save(
     Parameters
     ----------
     fit : Fit or Valuation
-        It is priced and checked here if it has not been.
+        It is priced and checked here if it has not been. A loaded run of which nothing new is asked
+        is copied as it is, with its book and its seal.
     path : path-like
         The folder. It is whole or absent, also after a crash or beside another writer.
     level : float, optional
-        The probability of the intervals. By default a valuation's own, or 0.9.
+        The probability of the intervals. By default a valuation's or a run's own, or 0.9.
     positions : path-like or DataFrame, optional
         A book to value: asset, quantity, and optionally mark. It is read as the fit's
         `[input.positions]` says.
@@ -84,23 +86,36 @@ def save(
     if not isinstance(fit, Fit | Valuation):
         raise InputError("fit must be what bayesmmpp.fit, value, load or revalue returns.")
     fitted = fit if isinstance(fit, Fit) else fit.fit
-    if materiality is not None and fitted.format == 1:
-        raise InputError("materiality: a run of format 1 has no misstatements. Revalue it first.")
     inputs = hashed(positions=positions) | ({} if config is None else hashed(book_config=config))
     settings = with_materiality(with_book_tables(fitted.settings, config), materiality)
     held = None if positions is None else read_book(positions, fitted.market, settings)
-    if not isinstance(fit, Valuation):
-        valuation = value(fit, 0.9 if level is None else level)
-    elif level not in (None, fit.level):
-        valuation = value(fit.fit, level)
-    else:
-        valuation = fit if fit.fit.is_checked else checked(fit, Executor())
-    fitted = with_inputs(replace(with_priced_parent(valuation.fit), settings=settings), inputs)
-    valuation = replace(valuation, fit=fitted)
-    book = None if held is None else price_book(valuation, held)
-    if kept := destination.publish(run_files(valuation, book, held, excel)):
+    if level is None:
+        level = fit.level if isinstance(fit, Valuation) else own_level(fit)
+    files = _unchanged_files(fitted, level, settings, held, excel)
+    if not files:
+        valuation = (
+            fit if isinstance(fit, Valuation) and fit.level == level else value(fitted, level)
+        )
+        valuation = valuation.live
+        valuation = valuation if valuation.fit.is_checked else checked(valuation, Executor())
+        fitted = with_inputs(replace(with_priced_parent(valuation.fit), settings=settings), inputs)
+        valuation = replace(valuation, fit=fitted)
+        book = None if held is None else price_book(valuation, held)
+        files = run_files(valuation, book, held, excel)
+    if kept := destination.publish(files):
         warnings.warn(kept_notice(kept), stacklevel=2)
     return Path(os.path.expanduser(path))
+
+
+def _unchanged_files(
+    fit: Fit, level: float, settings: Settings, held: pd.DataFrame | None, excel: bool
+) -> Mapping[str, bytes]:
+    """A loaded run's own files, unless something is asked of it that they do not hold."""
+    stored = fit.stored
+    if stored is None or level != stored.level or settings.book != fit.settings.book:
+        return {}
+    is_same_book = held is None or stored.holds(held)
+    return stored.files if is_same_book and (_layout.WORKBOOK in stored.files or not excel) else {}
 
 
 def with_materiality(settings: Settings, amount: float | None) -> Settings:
@@ -146,8 +161,15 @@ def run_files(
 
     began, fit = time.perf_counter(), valuation.fit
     arrays, record = market_to_storage(fit.market)
+    tables = run_tables(valuation, book)
+    assert fit.mids is not None
     files = {
-        **{name: to_csv(table) for name, table in run_tables(valuation, book).items()},
+        **{name: to_csv(table) for name, table in tables.items()},
+        _layout.RESULTS: to_json(
+            {name.removesuffix(".csv"): table_to_record(table) for name, table in tables.items()}
+        ),
+        _layout.DISTRIBUTIONS: to_netcdf(distributions(valuation)),
+        _layout.MIDS_RECORD: to_json(fit.mids.to_record()),
         _layout.REPORT: render_report(valuation, book, command, versions()).encode(),
         _layout.MARKET_ARRAYS: to_netcdf(arrays),
         _layout.MARKET_RECORD: to_json(record),
@@ -160,8 +182,6 @@ def run_files(
         ),
         **(attachments or {}),
     }
-    if fit.mids is not None:
-        files[_layout.MIDS_RECORD] = to_json(fit.mids.to_record())
     for name, file in _layout.posterior_files(fit.sectors).items():
         files[file] = to_netcdf(fit.sectors[name].trace)
     if book is not None and positions is not None:

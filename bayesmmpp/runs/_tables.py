@@ -8,13 +8,10 @@ from bayesmmpp.valuation._value import Valuation
 
 
 def run_tables(valuation: Valuation, book: Book | None) -> dict[str, pd.DataFrame]:
-    """What `save` writes as CSV files and as sheets, and `verify` computes again."""
+    """What `save` writes as CSV files and as sheets, and a replay computes again."""
     tables = {_layout.TABLE: valuation.table}
     if book is not None:
         tables |= {_layout.BOOK: book.positions, _layout.BOOK_TOTALS: book.totals}
-    if valuation.fit.format == 1:
-        return tables
-    if book is not None:
         tables |= {f"book_{name}.csv": getattr(book, name) for name in _layout.AUDIT_TABLES}
     if not (changes := valuation.changes).empty:
         tables[_layout.CHANGES] = changes

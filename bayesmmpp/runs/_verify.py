@@ -1,41 +1,68 @@
-"""Is a run intact, and do its numbers follow from its draws?"""
+"""Is a run intact, do its tables follow from what it stores, and does a replay give them again?"""
 
-import hashlib
-import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from bayesmmpp._errors import InputError, SolverError
 from bayesmmpp._executor import Executor
 from bayesmmpp._stages import priced
+from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.book import price_book
-from bayesmmpp.runs import _layout
-from bayesmmpp.runs._consistency import contradictions, verdict_differences
-from bayesmmpp.runs._differences import report_differences, table_differences, workbook_differences
-from bayesmmpp.runs._encoding import table_from_record, to_csv
-from bayesmmpp.runs._layout import MANIFEST, POSITIONS, REPORT, WORKBOOK
-from bayesmmpp.runs._load import assemble, read_intact
-from bayesmmpp.runs._manifest import DamagedRun, is_sealed, is_this_code, read_file, read_manifest
+from bayesmmpp.runs._book_claims import book_claims
+from bayesmmpp.runs._claims import Tables, broken_claims
+from bayesmmpp.runs._consistency import contradictions, unfitted_sectors, verdict_differences
+from bayesmmpp.runs._contents import Contents, Read
+from bayesmmpp.runs._differences import table_differences, workbook_differences
+from bayesmmpp.runs._distributions import distribution_claims
+from bayesmmpp.runs._encoding import from_netcdf, sha256, to_csv
+from bayesmmpp.runs._layout import (
+    DISTRIBUTIONS,
+    MANIFEST,
+    OWN_FILES,
+    POSITIONS,
+    REPORT,
+    RESULTS,
+    SHEETS,
+    TOOL,
+    WORKBOOK,
+)
+from bayesmmpp.runs._load import assemble, readable, with_results
+from bayesmmpp.runs._manifest import (
+    DamagedRun,
+    is_sealed,
+    is_this_code,
+    read_file,
+    read_intact,
+    read_manifest,
+)
+from bayesmmpp.runs._price_claims import price_claims
+from bayesmmpp.runs._report_figures import figures_not_shown, report_differences
 from bayesmmpp.runs._tables import run_tables
 from bayesmmpp.runs._workbook import figure_sheets
 
 
-@dataclass(frozen=True)
-class Examination:
-    """What `verify` found.
+class Verification(list[str]):
+    """The differences that `verify` found, a sentence each: a list, empty if there are none.
 
-    `notes` say what could not be examined, and `seal` is the manifest's `manifest_sha256`.
+    Attributes
+    ----------
+    level : int
+        The highest that the run passed: 1 for its hashes and seal, 2 if its tables also follow
+        from what it stores, 3 if a replay also gave them again. 0 if it passed none.
+    notes : list of str
+        Why it went no further, and any harmless change to the files.
+    seal : str
+        The manifest's `manifest_sha256`.
     """
 
-    differences: list[str]
-    seal: str = ""
-    notes: list[str] = field(default_factory=list)
+    def __init__(
+        self, found: Iterable[str] = (), level: int = 0, notes: Iterable[str] = (), seal: str = ""
+    ) -> None:
+        super().__init__(found)
+        self.level, self.notes, self.seal = level, list(notes), seal
 
 
 def verify(
@@ -43,8 +70,8 @@ def verify(
     inputs: Iterable[str | os.PathLike[str]] = (),
     *,
     expect: str | None = None,
-) -> list[str]:
-    """Check that a run is intact, and that all it states follows from its stored draws and data.
+) -> Verification:
+    """Check a run's hashes, then its arithmetic; and if this very code wrote it, replay it.
 
     Parameters
     ----------
@@ -59,7 +86,8 @@ def verify(
     Returns
     -------
     list of str
-        What differs, one sentence each. Empty if nothing does.
+        What differs, one sentence each. Empty if nothing does. Its `level`, from 0 to 3, is the
+        highest that the run passed, and its `notes` say why it went no further.
 
     Raises
     ------
@@ -69,35 +97,45 @@ def verify(
     Examples
     --------
     >>> seal = bm.load("run").run["manifest_sha256"]  # Keep it outside the folder.
-    >>> bm.verify("run", expect=seal)
-    []
+    >>> found = bm.verify("run", expect=seal)
+    >>> found, found.level
+    ([], 3)
     """
-    return examine(path, inputs, expect).differences
-
-
-def examine(path: Any, inputs: Iterable[Any], expect: str | None) -> Examination:
     folder = Path(os.path.expanduser(path))
     try:
         manifest = read_manifest(folder)
     except DamagedRun as error:
-        return Examination([str(error)])
+        return Verification([str(error)])
     seal = str(manifest.get("manifest_sha256"))
     found = [] if is_sealed(manifest) else [f"{MANIFEST} has been edited."]
     if expect is not None and str(expect).strip().lower() != seal:
         found.append(f'The seal of {MANIFEST} is {seal}, not the expected "{expect}".')
     files = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
-    found += [*_foreign_inputs(manifest, files), *_file_differences(folder, manifest)]
+    # Only files that match their hash reach the HDF5 library, which a damaged one can crash.
+    read = cache(partial(read_intact, folder, manifest))
+    found += [*_foreign_inputs(manifest, files), *_file_differences(folder, manifest, read)]
+    if found:
+        return Verification(found, 0, (), seal)
+
+    notes = list(_line_endings(folder, manifest, read))
     try:
-        found += _recomputed_differences(folder, manifest, rerun_checks=not found)
+        fit, contents = assemble(folder, manifest, read)
+        fit = with_results(fit, contents, folder, manifest, read)
+        with readable():
+            found += _stored_differences(fit, contents, manifest, read)
+    except InputError as error:
+        found.append(f"The run cannot be examined: {str(error).rstrip('.')}.")
+    if found:
+        return Verification(found, 1, notes, seal)
+    if not is_this_code(manifest):
+        return Verification((), 2, [*notes, _what_would_replay(manifest)], seal)
+    try:
+        found += _replay_differences(fit, manifest, read)
     except (InputError, SolverError) as error:
-        found.append(f"The tables cannot be recomputed: {str(error).rstrip('.')}.")
-    except (ValueError, KeyError, TypeError, IndexError) as error:
-        # In a run that shows no other damage this is our fault, and no evidence against it.
-        if not found:
-            raise
-        found.append(f"The tables cannot be recomputed: {error!r}.")
-    note = "Of its checks only convergence was judged again: other code may have made the rest."
-    return Examination(found, seal, [] if is_this_code(manifest) else [note])
+        found.append(f"The run cannot be replayed: {str(error).rstrip('.')}.")
+    if not manifest.get("checks_made_here"):
+        notes.append("Its checks came with the run that it was loaded from, and were not replayed.")
+    return Verification(found, 2 if found else 3, notes, seal)
 
 
 def _foreign_inputs(manifest: Mapping[str, Any], inputs: Iterable[Any]) -> Iterator[str]:
@@ -107,63 +145,105 @@ def _foreign_inputs(manifest: Mapping[str, Any], inputs: Iterable[Any]) -> Itera
         names = {}
     for path in inputs:
         try:
-            with open(os.path.expanduser(path), "rb") as file:
-                digest = hashlib.file_digest(file, "sha256").hexdigest()
+            content = Path(os.path.expanduser(path)).read_bytes()
         except OSError as error:
             raise InputError(
                 f"{path}: cannot be read ({error.strerror}). Check the path."
             ) from None
-        if digest not in names:
+        if sha256(content) in names:
+            continue
+        unix = content.replace(b"\r\n", b"\n")
+        if name := names.get(sha256(unix)) or names.get(sha256(unix.replace(b"\n", b"\r\n"))):
+            yield f"{path} differs from the run's input {name} in its line endings alone."
+        else:
             yield f"{path} differs from every input of the run ({', '.join(names.values())})."
 
 
-def _file_differences(folder: Path, manifest: Mapping[str, Any]) -> Iterator[str]:
-    posteriors = [f"posterior/{file.name}" for file in sorted(folder.glob("posterior/*.nc"))]
-    for name in (*_layout.own_files(manifest["format"]), *posteriors):
+def _file_differences(folder: Path, manifest: Mapping[str, Any], read: Read) -> Iterator[str]:
+    # No posterior's name starts with a dot, as those of the files that a Mac adds do.
+    posteriors = [f"posterior/{file.name}" for file in sorted(folder.glob("posterior/[!.]*.nc"))]
+    for name in (*OWN_FILES, *posteriors):
         if name not in manifest["outputs"] and (folder / name).exists():
             yield f"{name} is not a file that the run wrote."
     for name in manifest["outputs"]:
         try:
-            read_intact(folder, manifest, name)
+            read(name)
         except DamagedRun as error:
             yield f"{error}."
 
 
-def _recomputed_differences(
-    folder: Path, manifest: Mapping[str, Any], rerun_checks: bool
-) -> list[str]:
-    # Only files that match their hash reach the HDF5 library, which a damaged one can crash.
-    read, listed = partial(read_intact, folder, manifest), manifest["outputs"]
-    fit = assemble(folder, manifest, read)
-    found = contradictions(manifest, fit)
-    valuation = priced(fit, manifest.get("level", 0.0), Executor())
-    book = price_book(valuation, _positions(read(POSITIONS))) if POSITIONS in listed else None
-    tables = run_tables(valuation, book)
+def _line_endings(folder: Path, manifest: Mapping[str, Any], read: Read) -> Iterator[str]:
+    if changed := [name for name in manifest["outputs"] if read(name) != read_file(folder, name)]:
+        yield f"Only the line endings have changed, as on Windows, in {', '.join(changed)}."
 
-    if book is None and any(source.role == "positions" for source in fit.market.sources):
-        found.append(f"The run read positions, but {MANIFEST} does not list {POSITIONS}.")
-    for name in _layout.own_files(fit.format):
-        if name.endswith(".csv") and name in listed and name not in tables:
-            found.append(f"{name} does not follow from anything that {MANIFEST} lists.")
-    found += [
-        f"{MANIFEST} does not list {name}." for name in (*tables, REPORT) if name not in listed
-    ]
-    for name, table in tables.items():
-        found += table_differences(name, read_file(folder, name), to_csv(table))
+
+def _stored_differences(
+    fit: Fit, contents: Contents, manifest: Mapping[str, Any], read: Read
+) -> Iterator[str]:
+    """Level 2. Nothing here may depend on a model, or on how anything is worded."""
+    assert fit.stored is not None
+    stored, listed = fit.stored, manifest["outputs"]
+    tables = {f"{name}.csv": table for name, table in stored.tables.items()}
+    yield from contradictions(manifest, fit)
+
+    has_book = "book" in stored.tables or any(x.role == "positions" for x in fit.market.sources)
+    if has_book and stored.positions is None:
+        yield f"The run has a book, but {MANIFEST} does not list {POSITIONS}."
+    page = read(REPORT).decode(errors="replace")
+    yield from arithmetic_differences(fit, contents, page, manifest["converged"])
+    if RESULTS in listed:
+        yield from _csv_differences(tables, listed, read, is_copy=True)
+        claims = distribution_claims(from_netcdf(read(DISTRIBUTIONS)), fit)
+        yield from broken_claims(claims, stored.tables)
     if WORKBOOK in listed:
-        found += workbook_differences(read(WORKBOOK), figure_sheets(valuation, tables))
-    if REPORT in listed:
-        found += report_differences(read(REPORT), tables, fit.converged)
-    if rerun_checks and not found and is_this_code(manifest):
-        found += verdict_differences(valuation)
-    return found
+        yield from workbook_differences(read(WORKBOOK), figure_sheets(tables))
 
 
-def _positions(content: bytes) -> pd.DataFrame:
-    try:
-        positions = table_from_record(json.loads(content))
-        return positions.astype(
-            {"asset": positions["asset"].dtype, "quantity": float, "mark": float}
-        )
-    except (ValueError, KeyError, TypeError, AttributeError):
-        raise DamagedRun(f"{POSITIONS} holds no book") from None
+def arithmetic_differences(
+    fit: Fit, contents: Contents, page: str, converged: bool
+) -> Iterator[str]:
+    """Where the tables of a run of any format contradict each other, its data or its report."""
+    assert fit.stored is not None
+    stored = fit.stored
+    yield from broken_claims(price_claims(fit, stored), stored.tables)
+    if stored.positions is not None:
+        yield from broken_claims(book_claims(fit, stored, stored.positions), stored.tables)
+    yield from report_differences(page, stored.tables, converged)
+    yield from figures_not_shown(page, stored.tables, contents.shown(page))
+
+
+def _csv_differences(
+    tables: Tables, listed: Collection[str], read: Read, is_copy: bool
+) -> Iterator[str]:
+    """The run's CSV files against `tables`, which are by the name of their file."""
+    for name in SHEETS:
+        if name in tables and name in listed:
+            yield from table_differences(name, read(name), to_csv(tables[name]), is_copy)
+        elif name in tables:
+            yield f"{MANIFEST} does not list {name}."
+        elif name in listed:
+            yield f"{name} does not follow from anything that the run stores."
+
+
+def _what_would_replay(manifest: Mapping[str, Any]) -> str:
+    versions = {TOOL: "", **manifest.get("versions", {})}
+    source = f" (source {digest})" if (digest := manifest.get("code_sha256")) else ""
+    libraries = ", ".join(f"{name} {x}" for name, x in versions.items() if name != TOOL)
+    return (
+        f"It was not replayed (level 3), since other code wrote it. That takes {TOOL} "
+        f"{versions[TOOL]}{source}, with {libraries}."
+    )
+
+
+def _replay_differences(fit: Fit, manifest: Mapping[str, Any], read: Read) -> list[str]:
+    """Level 3: price the stored draws, prints and positions again, and make the checks again."""
+    assert fit.stored is not None
+    valuation, positions = priced(fit, fit.stored.level, Executor()), fit.stored.positions
+    tables = run_tables(valuation, None if positions is None else price_book(valuation, positions))
+    found = [
+        *unfitted_sectors(fit),
+        *_csv_differences(tables, manifest["outputs"], read, is_copy=False),
+    ]
+    if found or not manifest.get("checks_made_here"):
+        return found
+    return list(verdict_differences(valuation))

@@ -12,7 +12,7 @@ import pandas as pd
 from bayesmmpp.book import Book
 from bayesmmpp.report._answers import answers
 from bayesmmpp.report._book_answers import book_answers
-from bayesmmpp.report._leading import BUDGET, flags_of, leading_prices
+from bayesmmpp.report._leading import BUDGET, flags_of, leading_prices, with_budget
 from bayesmmpp.report._verdict import verdict
 from bayesmmpp.report._wording import decimals_for, level_name
 from bayesmmpp.runs._layout import BOOK, BOOK_TOTALS, SHEETS, TABLE
@@ -44,7 +44,7 @@ def build_workbook(valuation: Valuation, book: Book | None) -> bytes:
 
 
 def _sheets(valuation: Valuation, book: Book | None) -> dict[str, pd.DataFrame]:
-    """Every sheet, by title. Those of format 1 come first: programs may read them by position."""
+    """Every sheet, by title. New ones go last: programs may read them by position."""
     fit, tables = valuation.fit, run_tables(valuation, book)
     cells = [cell for table in tables.values() for cell in table.get("flags", ())]
     flags = sorted({flag for cell in cells for flag in flags_of(cell)})
@@ -53,22 +53,18 @@ def _sheets(valuation: Valuation, book: Book | None) -> dict[str, pd.DataFrame]:
     sheets["Checks"] = checks.drop(columns="measures", errors="ignore")
     meanings = [explain_flag(flag) for flag in flags]
     sheets["Flags"] = pd.DataFrame({"flag": flags, "meaning": meanings})
-    if fit.format == 1:
-        return sheets
     sheets["Summary"] = pd.DataFrame(
         _summary(valuation, book), columns=["topic", "result", "detail"]
     )
-    return sheets | figure_sheets(valuation, tables)
+    return sheets | figure_sheets(tables)
 
 
-def figure_sheets(
-    valuation: Valuation, tables: Mapping[str, pd.DataFrame]
-) -> dict[str, pd.DataFrame]:
-    """The sheets that follow from the draws alone, by title. `tables` are from `run_tables`."""
+def figure_sheets(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """The sheets that follow from `tables`, which are by the name of their file, by title."""
     sheets = {SHEETS[name]: table for name, table in tables.items()}
-    if valuation.fit.format == 1:
+    if "total_mean" not in tables[TABLE]:
         return sheets
-    return {"Whole prices": leading_prices(valuation)[list(_LEADING)]} | sheets
+    return {"Whole prices": with_budget(tables[TABLE])[list(_LEADING)]} | sheets
 
 
 def _summary(valuation: Valuation, book: Book | None) -> Iterator[tuple[str, str, str]]:

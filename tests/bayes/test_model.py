@@ -17,8 +17,6 @@ from bayesmmpp.bayes import _fit_sector
 from bayesmmpp.bayes._plain_sampler import sample_plainly
 from bayesmmpp.bayes._sector_data import SectorData
 from bayesmmpp.bayes.accelerator import _collapsed, _nuts, _sampler, _tracing
-from bayesmmpp.price_impact import _moves
-from bayesmmpp.price_impact._quasi_likelihood import price_evidence
 from tests import fits
 
 PYTHON = {"mode": "FAST_COMPILE"}
@@ -184,13 +182,17 @@ def test_the_same_draws_give_the_same_micro_price_in_any_order_of_the_assets():
 
 def test_a_trace_may_lack_a_clock_that_only_the_rebate_brings(monkeypatch):
     trace = trace_of(fits.fitted())
-    monkeypatch.setattr(SectorData.of.__func__, "__defaults__", (100.0,))
+    monkeypatch.setattr("bayesmmpp.em._choice.CLOCK_REBATE", 100.0)
     assert "activity" in bm.build_model(log()).named_vars
-    assert bm.from_trace(log(), trace).sectors["S1"].extensions.names == ()
+    with pytest.warns(bm.FitWarning, match="earlier release's model: it has no activity clock"):
+        assert bm.from_trace(log(), trace).sectors["S1"].extensions.names == ()
+    trace["constant_data"] = trace["constant_data"].to_dataset().assign(run_format=3)
+    with pytest.raises(bm.InputError, match=r"prices differ|lacks the variable activity"):
+        bm.from_trace(log(), trace)
 
 
-@pytest.mark.parametrize(("of_trades", "follow"), [(False, False), (True, True), (True, False)])
-def test_a_trace_may_have_scored_its_prices_by_an_earlier_rule(monkeypatch, of_trades, follow):
+@pytest.mark.parametrize("of_trades", [False, True])
+def test_a_trace_may_have_scored_its_prices_by_an_earlier_rule(of_trades):
     market = fits.market(observed="requests")
     own = fits.log_of(market)
     if of_trades:
@@ -198,16 +200,13 @@ def test_a_trace_may_have_scored_its_prices_by_an_earlier_rule(monkeypatch, of_t
         mark_up = 0.2 * np.random.default_rng(1).lognormal(0, 0.8, len(rows))
         price = rows["mid"] + np.where(rows["client_side"] == "buy", mark_up, -mark_up)
         own = bm.read_rfqs(rows[["time", "sector", "asset", "client_side"]].assign(price=price))
-    now = bm.build_model(own)["price_summary"].get_value()
-    with monkeypatch.context() as patch:
-        patch.setattr(price_evidence, "__defaults__", (None, follow))
-        patch.setattr(_moves, "without_bounce", lambda owner, change, bounce: change)
-        earlier = bm.build_model(own)["price_summary"].get_value()
-    assert not np.allclose(earlier, now, rtol=1e-2)
+    built = bm.build_model(own)
+    now = built["price_summary"].get_value()
+    earlier = now * [1.1, 0.8]
     posterior = trace_of(fits.fitted())["posterior"].to_dataset()
 
-    def taken(figures):
-        constants = xr.Dataset({"price_summary": (("asset", "figure"), figures)})
+    def taken(figures, **others):
+        constants = xr.Dataset({"price_summary": (("asset", "figure"), figures), **others})
         groups = {"posterior": posterior, "constant_data": constants}
         return bm.from_trace(own, xr.DataTree.from_dict(groups))
 
@@ -216,7 +215,7 @@ def test_a_trace_may_have_scored_its_prices_by_an_earlier_rule(monkeypatch, of_t
     assert "an earlier rule" in fit.sectors["S1"].sampler
     assert "an earlier rule" not in taken(now).sectors["S1"].sampler
     with pytest.raises(bm.InputError, match="prices differ"):
-        taken(earlier * [1, -1])
+        taken(earlier, run_format=built["run_format"].get_value())
 
 
 def test_an_unsuitable_trace_is_refused_with_the_difference():

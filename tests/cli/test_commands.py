@@ -1,7 +1,6 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -134,16 +133,16 @@ def test_bad_input_gets_one_message_and_writes_nothing(
     "fault", [KeyError("x"), bm.SolverError("x"), MemoryError(), EOFError(), ZeroDivisionError()]
 )
 def test_an_internal_error_is_neither_a_difference_nor_bad_input(run, monkeypatch, fault):
-    def fails(*_):
+    def fails(*_, **__):
         raise fault
 
-    monkeypatch.setattr("bayesmmpp.runs._verify.examine", fails)
+    monkeypatch.setattr("bayesmmpp.runs._verify.verify", fails)
     assert run("verify", "run")[0] == 4
 
 
-def test_a_fault_while_recomputing_an_intact_run_is_no_difference(run, monkeypatch):
+def test_a_fault_while_recomputing_an_intact_run_is_no_difference(run, saved_run, monkeypatch):
     monkeypatch.setattr("bayesmmpp.runs._verify.priced", lambda *_: {}["x"])
-    assert run("verify", Path(__file__).parents[1] / "runs" / "format-1")[0] == 4
+    assert run("verify", saved_run)[0] == 4
 
 
 def test_the_summary_of_many_assets_fits_one_screen(saved_run, capsys):

@@ -88,22 +88,22 @@ def test_an_imbalance_that_outlasts_the_log_pays_more_than_a_tilt():
     assert endless.additions > brief.additions > replace(endless, lifetimes=40).additions
 
 
-def test_the_clock_pays_two_thirds_of_a_tilt_unless_a_run_was_stored_with_no_rebate():
+def test_the_clock_pays_two_thirds_of_a_tilt():
     choice = choose_flow(extended(2).simulate(20, seed=1), AUTO)[2]
     plain, clock, tilt = choice.candidates[:3]
     assert (plain.extensions, clock.extensions, tilt.extensions) == ((), ("activity",), ("tilt",))
     assert choice.penalty(clock) == pytest.approx(2 / 3 * choice.penalty(tilt))
-    record = asdict(choice)
-    assert _choice(record) == choice
-    del record["clock_rebate"]
-    assert _choice(record).penalty(clock) == choice.penalty(tilt)
+    assert _choice(asdict(choice)) == choice
 
 
-def test_the_rebate_never_decides_whether_there_are_regimes():
+def test_the_rebate_never_decides_whether_there_are_regimes(monkeypatch):
     """On logs this short, a clock with no regimes fits about as well as the true model."""
     for seed in range(12):
         events = PAPER_SECTORS[1].simulate(4.5, seed=seed)
-        _, extensions, choice = choose_flow(events, AUTO, rebate=1.0)
-        assert extensions.regimes == choose_flow(events, AUTO, rebate=0.0)[1].regimes
+        monkeypatch.setattr("bayesmmpp.em._choice.CLOCK_REBATE", 0.0)
+        has_regimes = choose_flow(events, AUTO)[1].regimes
+        monkeypatch.setattr("bayesmmpp.em._choice.CLOCK_REBATE", 1.0)
+        _, extensions, choice = choose_flow(events, AUTO)
+        assert extensions.regimes == has_regimes
         best = max(choice.candidates, key=lambda x: x.log_likelihood - choice.penalty(x))
         assert best.extensions == extensions.names

@@ -101,17 +101,23 @@ def cloud(centre, count=128):
     )
 
 
+def fully_searched(draws):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_calibrate, "SCOUTS", 10**9)
+        return batch_quotes(*draws, 1.0)
+
+
 @pytest.mark.parametrize("place", range(6))
 def test_starting_from_other_draws_gives_the_quotes_of_the_full_search(place):
     draws = cloud(mixed(12).take([place]))
-    quick, searched = (batch_quotes(*draws, 1.0, alike=alike) for alike in (True, False))
+    quick, searched = batch_quotes(*draws, 1.0), fully_searched(draws)
     np.testing.assert_allclose(both(quick), both(searched), rtol=1e-6, atol=1e-7)
     np.testing.assert_array_equal(quick.spread_reached, searched.spread_reached)
 
 
 def test_a_short_cut_that_misleads_the_scouts_is_not_taken(monkeypatch):
     draws = cloud(mixed(12).take([0]))
-    searched, right = both(batch_quotes(*draws, 1.0, alike=False)), _calibrate._joint_newton
+    searched, right = both(fully_searched(draws)), _calibrate._joint_newton
 
     def elsewhere(solver, chosen, risk):
         return right(solver, chosen, risk)[0] * 0 + 123.0, np.ones(len(chosen))

@@ -3,7 +3,6 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -85,17 +84,6 @@ def test_the_book_has_its_adjustments_by_article_its_exceptions_and_its_notes():
     assert f"1 {worst['asset']} {worst['grade']} −2,000,000" in text
     assert fixed(worst["misstatement"], 0) in text
     assert book.notes and all(note in text for note in book.notes)
-
-
-def test_a_run_of_format_1_says_that_its_intervals_are_the_offsets():
-    valuation = bm.value(bm.load(Path(__file__).parents[1] / "runs" / "format-1"))
-    positions = pd.DataFrame({"asset": ["S1-1"], "quantity": 1e6})
-    text = pages.rendered(valuation, bm.value_book(valuation, positions)).text
-    row = valuation.table.iloc[0]
-    decimals = decimals_for(valuation.table["sd"][:2])
-    assert " ".join(fixed(row[name], decimals) for name in ("mean", "lower", "upper")) in text
-    assert "The mid is taken as exact" in text
-    assert "the cost of closing out is extra" in text
 
 
 def test_hostile_names_stay_text():

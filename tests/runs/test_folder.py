@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import arviz
-import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -32,7 +31,7 @@ def stored_table(folder):
 
 def test_a_loaded_run_gives_its_table_again(saved_run, tmp_path):
     fit = bm.load(shutil.copytree(saved_run, tmp_path / "moved"))
-    for table in (bm.value(fit).table, bm.value(fits.fitted()).table):
+    for table in (bm.value(fit).table, bm.value(fit).live.table, bm.value(fits.fitted()).table):
         pd.testing.assert_frame_equal(table, stored_table(saved_run), check_exact=True)
     again = bm.save(fit, tmp_path / "again")
     assert (again / "valuation.csv").read_bytes() == (saved_run / "valuation.csv").read_bytes()
@@ -72,20 +71,9 @@ def test_the_format_is_open(saved_run):
     data = arviz.from_netcdf(str(saved_run / "posterior" / "S1.nc"))
     assert {"bid_rates", "ask_rates", "generator", "kappa", "sigma"} <= set(data.posterior)
     manifest = json.loads((saved_run / "manifest.json").read_text())
-    assert (manifest["format"], manifest["seed"]) == (2, 1)
+    assert (manifest["format"], manifest["seed"]) == (3, 1)
     assert {"sample", "price"} <= set(manifest["seconds"])
     assert {check["status"] for check in manifest["checks"]} <= {"pass", "warn", "fail"}
-
-
-def test_a_run_of_format_1_opens_verifies_and_saves_again(tmp_path):
-    assert bm.verify(FORMAT_1) == []
-    fit = bm.load(FORMAT_1)
-    assert np.isfinite(fit.posteriors["S1"].posterior["kappa"]).all()
-    again = bm.save(fit, tmp_path / "again")
-    pd.testing.assert_frame_equal(stored_table(again), stored_table(FORMAT_1), rtol=1e-8)
-    old, new = (json.loads((run / "manifest.json").read_text()) for run in (FORMAT_1, again))
-    assert set(new) == set(old)
-    assert all(new[key] == old[key] for key in ("format", "settings", "checks"))
 
 
 def test_a_book_is_saved_under_its_config_and_the_hash_of_the_file_as_read(tmp_path, monkeypatch):
@@ -104,39 +92,11 @@ def test_a_book_is_saved_under_its_config_and_the_hash_of_the_file_as_read(tmp_p
     assert bm.load(run).market.sources[-1].sha256 == sha256(content)
 
 
-def test_a_run_of_format_2_opens_and_verifies():
-    """It has an activity clock, a tilt, a book, and a bond that has not printed for days."""
-    assert bm.verify(FORMAT_2) == []
-    fit = bm.load(FORMAT_2)
-    assert (fit.format, fit.sectors["S1"].extensions.names) == (2, ("activity", "tilt"))
-    pd.testing.assert_frame_equal(bm.value(fit).table, stored_table(FORMAT_2), rtol=1e-6)
-
-
-def test_revaluing_a_run_of_format_1_writes_format_2_from_its_stored_table(tmp_path, monkeypatch):
-    parent = bm.load(FORMAT_1)
-    assert (parent.settings.bursts.fills, parent.settings.flow.as_structure().states) == (0, 4)
-    monkeypatch.setattr("bayesmmpp.valuation._value.price_fit", None)
-    times = pd.date_range("2024-01-18 09:00", "2024-01-18 16:00", periods=30)
-    last = parent.market.sectors["S1"].assets[0].mid
-    new = pd.DataFrame({"time": times, "asset": "S1-1", "client_side": ["buy", "sell"] * 15})
-    prices = new[["time", "asset"]].assign(mid=last + 0.01 * np.sin(np.arange(30)))
-    book = pd.DataFrame({"asset": ["S1-1"], "quantity": 1e6, "mark": last + 5})
-    longer = bm.revalue(parent, bm.read_rfqs(new.assign(sector="S1"), prices))
-    run = bm.save(longer, tmp_path / "run", positions=book, materiality=1000, excel=True)
-    assert (bm.load(run).format, bm.verify(run)) == (2, [])
-    changes, table = pd.read_csv(run / "changes.csv"), stored_table(run)
-    np.testing.assert_allclose(changes["parent_price"], stored_table(FORMAT_1)["mean"])
-    assert table["total_lower"][0] < prices["mid"].iloc[-1] < table["total_upper"][0]
-    assert pd.read_csv(run / "book_exceptions.csv")["material"].tolist() == [True, True]
-    summary = openpyxl.load_workbook(run / "valuation.xlsx").active
-    assert ("Exceptions", "1 of 1 mark") in [row[:2] for row in summary.values]
-
-
 def test_a_newer_format_is_refused(saved_run, tmp_path):
     folder = shutil.copytree(saved_run, tmp_path / "run")
-    (folder / "manifest.json").write_text('{"format": 3}')
+    (folder / "manifest.json").write_text('{"format": 4}')
     for opener in (bm.load, bm.verify):
-        with pytest.raises(bm.InputError, match=r"format 3.*upgrade"):
+        with pytest.raises(bm.InputError, match=r"format 4.*upgrade"):
             opener(folder)
 
 

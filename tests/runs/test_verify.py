@@ -1,7 +1,5 @@
-import hashlib
 import json
 import shutil
-from contextlib import contextmanager
 from pathlib import Path
 
 import openpyxl
@@ -9,10 +7,8 @@ import pandas as pd
 import pytest
 
 import bayesmmpp as bm
-from bayesmmpp.book._book import price_book
 from bayesmmpp.checks._result import CheckResult
-from bayesmmpp.runs._encoding import table_from_record
-from bayesmmpp.runs._manifest import _seal
+from tests.runs.editing import differences, editing, remove, replace_text, reseal
 
 NEEDED = [
     "manifest.json",
@@ -23,20 +19,11 @@ NEEDED = [
     "data/mids.json",
 ]
 DERIVED = ["valuation.csv", "report.html", "book.csv", "valuation.xlsx", "data/positions.json"]
-
-
-@pytest.fixture(scope="module")
-def priced_once(saved_run):
-    valuation = bm.value(bm.load(saved_run))
-    positions = table_from_record(json.loads((saved_run / "data/positions.json").read_text()))
-    return valuation, price_book(valuation, positions)
+DERIVED += ["data/results.json", "data/distributions.nc"]
 
 
 @pytest.fixture
-def run(saved_run, priced_once, tmp_path, monkeypatch):
-    """A copy to damage. Pricing is the slow part, and no damage to a derived file changes it."""
-    for name, result in zip(("priced", "price_book"), priced_once, strict=True):
-        monkeypatch.setattr(f"bayesmmpp.runs._verify.{name}", lambda *_, result=result: result)
+def run(saved_run, tmp_path):
     return shutil.copytree(saved_run, tmp_path / "run")
 
 
@@ -46,32 +33,6 @@ def old_run(tmp_path):
     return shutil.copytree(Path(__file__).parent / "format-1", tmp_path / "old")
 
 
-@contextmanager
-def editing(path):
-    record = json.loads(path.read_text())
-    yield record
-    path.write_text(json.dumps(record))
-
-
-def reseal(run):
-    """Makes every hash right again, as anyone can."""
-    with editing(run / "manifest.json") as manifest:
-        for name in manifest["outputs"]:
-            manifest["outputs"][name] = hashlib.sha256((run / name).read_bytes()).hexdigest()
-        manifest["manifest_sha256"] = _seal(manifest)
-
-
-def replace_text(path, old, new):
-    text = path.read_text(encoding="utf-8")
-    assert old in text
-    path.write_text(text.replace(old, new), encoding="utf-8")
-
-
-def differences(run):
-    reseal(run)
-    return " ".join(bm.verify(run))
-
-
 def test_an_intact_run_verifies_and_has_the_seal_that_was_kept(saved_run, old_run):
     seal = json.loads((saved_run / "manifest.json").read_text())["manifest_sha256"]
     assert bm.verify(saved_run, expect=seal.upper()) == []
@@ -79,21 +40,14 @@ def test_an_intact_run_verifies_and_has_the_seal_that_was_kept(saved_run, old_ru
     assert f'not the expected "{seal}"' in difference
 
 
-@pytest.mark.parametrize("deleted", [[], ["data/positions.json"]])
-def test_a_zeroed_book_whose_positions_are_unlisted(old_run, deleted):
+def test_a_zeroed_book_whose_positions_are_unlisted(old_run):
     pd.read_csv(old_run / "book.csv").assign(adjustment=0.0).to_csv(old_run / "book.csv")
-    with editing(old_run / "manifest.json") as manifest:
-        del manifest["outputs"]["data/positions.json"]
-    for name in deleted:
-        (old_run / name).unlink()
-    assert "book.csv does not follow" in differences(old_run)
+    remove(old_run, "data/positions.json")
+    assert "does not list data/positions.json" in differences(old_run)
 
 
 def test_a_book_taken_out_whole(old_run):
-    with editing(old_run / "manifest.json") as manifest:
-        for name in ("data/positions.json", "book.csv", "book_totals.csv"):
-            del manifest["outputs"][name]
-            (old_run / name).unlink()
+    remove(old_run, "data/positions.json", "book.csv", "book_totals.csv")
     assert "report.html has a book" in differences(old_run)
 
 
@@ -125,10 +79,10 @@ def test_unconverged_draws_declared_converged_in_every_file(old_run):
         flags = table["flags"].str.replace("not_converged|failed_convergence", "", regex=True)
         table["flags"] = flags.map(lambda cell: ";".join(filter(None, cell.split(";"))))
         table.to_csv(old_run / name, index=False)
-    assert differences(old_run) == (
-        'Sector "S1": its R-hat is stated as 1.001, but the draws give 1.085. '
-        'Sector "S1": its ESS is stated as 900, but the draws give 20.26.'
-    )
+    found = differences(old_run)
+    assert 'Sector "S1": its R-hat is stated as 1.001, but the draws give 1.085.' in found
+    assert 'Sector "S1": its ESS is stated as 900, but the draws give 20.26.' in found
+    assert "converged is not what its checks give" in found
 
 
 def test_a_failed_check_declared_passed(run, monkeypatch):
@@ -169,7 +123,7 @@ def test_damage_to_any_file_is_named(run, name, damage):
 @pytest.mark.parametrize(
     ("name", "column"), [("valuation.csv", "upper"), ("book_adjustments.csv", "method_2")]
 )
-def test_a_figure_changed_along_with_its_hash_is_caught_by_recomputing(run, name, column):
+def test_a_figure_changed_along_with_its_hash_is_caught(run, name, column):
     table = pd.read_csv(run / name, dtype=str)
     table.loc[1, column] = str(float(table.loc[1, column]) * 1.001)
     table.to_csv(run / name, index=False)
@@ -177,6 +131,14 @@ def test_a_figure_changed_along_with_its_hash_is_caught_by_recomputing(run, name
     (difference,) = bm.verify(run)
     assert f"{name}, line 3" in difference
     assert column in difference
+
+
+def test_a_table_that_a_spreadsheet_saved_again_does_not_bar_the_draws(old_run):
+    pd.read_csv(old_run / "valuation.csv").round(2).to_csv(old_run / "valuation.csv", index=False)
+    with pytest.warns(bm.FitWarning, match="valuation.csv has changed.*made anew"):
+        fit = bm.load(old_run)
+    assert fit.written is None
+    assert bm.value(fit).table["total_mean"].notna().all()
 
 
 def test_an_edited_manifest_is_caught(run):

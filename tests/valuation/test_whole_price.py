@@ -74,14 +74,11 @@ def test_an_absurd_offset_is_no_number_anywhere():
     assert any(note.startswith('No FTP for "S1-1"') for note in book.notes)
 
 
-def test_em_gives_no_absurd_price_and_format_1_keeps_its_own():
+def test_em_gives_no_absurd_price():
     point = small().sectors["S1"].point
     wild = replace(point, parameters=replace(point.parameters, kappa=np.array([[1e3, 0, 0]])))
     fit = cases.with_sector(with_draws(small(), kappa=lambda x: 1e4 * x), point=wild)
     assert fit.point.table["micro"].isna().tolist() == [True, False, False]
-    released = value(replace(fit, format=1, mids=None)).table
-    assert released.columns[-1] == "flags"
-    assert row(released)["sd"] > 100
 
 
 def test_a_sector_too_thin_for_a_flow_model_is_priced_and_can_be_held():

@@ -1,0 +1,164 @@
+"""The arithmetic of the book's other tables: each follows from its positions and totals."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from bayesmmpp.bayes._fit import Fit
+from bayesmmpp.bayes._stored import Stored
+from bayesmmpp.runs._claims import Claim, Tables, beside, figures, has_flag
+from bayesmmpp.settings._book import BookSettings
+
+_ARTICLES = {9: "ava_price", 10: "ava_close_out", 11: "ava_model"}
+_HELD = ["measure", "asset"]
+
+
+def audit_claims(fit: Fit, stored: Stored, prices: pd.DataFrame) -> Iterator[Claim]:
+    """`prices` is the table of prices, with the book's basis in the columns of the whole price."""
+    tables, rules = stored.tables, fit.settings.book
+    book, totals = tables["book"], tables["book_totals"]
+    whole = totals[totals["scope"] == "book"]
+    yield from _adjustments(tables["book_adjustments"], book, whole, rules)
+    yield from _verification(tables["book_verification"], book, stored.level, rules.materiality)
+    yield from _exceptions(tables["book_exceptions"], book, rules.materiality)
+    yield from _disclosure(tables, prices, fit)
+    yield from _inputs(tables["book_inputs"], tables["book_disclosure"])
+    others = tables["book_alternatives"]
+    mean = beside(others, whole, "measure")["mean"]
+    yield Claim("book_alternatives", "change", others["value"] - mean)
+    yield Claim.between("book_alternatives", "assets", 0, book["asset"].nunique())
+    if "book_changes" in tables:
+        yield from _changes(tables["book_changes"], book, prices, fit)
+
+
+def _adjustments(
+    table: pd.DataFrame, book: pd.DataFrame, whole: pd.DataFrame, rules: BookSettings
+) -> Iterator[Claim]:
+    claim = partial(Claim, "book_adjustments")
+    rows = [(total, x) for total in whole.to_dict("records") for x in _ARTICLES.items()]
+    yield claim("article", [article for _, (article, _) in rows])
+    yield claim("before_aggregation", [total[name] for total, (_, name) in rows])
+    left_out = [
+        book.loc[book[name].isna() & (book["measure"] == total["measure"]), "asset"].nunique()
+        for total, (_, name) in rows
+    ]
+    yield claim("assets_left_out", left_out)
+    yield claim("method_1", (1 - rules.aggregation_factor) * table["before_aggregation"])
+    total = beside(table, whole, "measure")
+    others = table.groupby("measure")["method_2"].transform("sum") - table["method_2"]
+    yield claim("method_2", total["ava_method_2"], table["article"] == 9)
+    rest = total["ava_total_method_2"] - others
+    yield claim("method_2", rest, rest.notna())
+
+
+def _misstated(book: pd.DataFrame) -> pd.DataFrame:
+    rows = book[book["misstatement"].abs() > 0]
+    gross = rows["misstatement"].abs().groupby([rows[key] for key in _HELD]).transform("sum")
+    return rows.assign(asset_misstatement=gross, nearest_price=rows["mark"] - rows["mark_distance"])
+
+
+def _verification(
+    table: pd.DataFrame, book: pd.DataFrame, level: float, materiality: float | None
+) -> Iterator[Claim]:
+    rows = []
+    for measure in book["measure"].unique():
+        own = book[(book["measure"] == measure) & (book["quantity"] != 0)]
+        stated, wrong = own["misstatement"].dropna(), _misstated(own)
+        gross, net = stated.abs().sum(min_count=1), stated.sum(min_count=1)
+        row = {"marks": len(stated), "unverified": len(own) - len(stated), "gross": gross}
+        row |= {"exceptions": len(wrong), "expected_exceptions": (1 - level) * len(stated)}
+        row |= {"net": net, "materiality": materiality}
+        if materiality is not None and len(stated):
+            row["material_exceptions"] = (wrong["asset_misstatement"] >= materiality).sum()
+            row["gross_is_material"] = gross >= materiality
+            row["net_is_material"] = abs(net) >= materiality
+        rows.append(row)
+    for name in {*rows[0], "material_exceptions", "gross_is_material", "net_is_material"}:
+        yield Claim("book_verification", name, [row.get(name) for row in rows])
+    yield Claim.between("book_verification", "lean_p_value", 0.0, 1.0)
+
+
+def _exceptions(
+    table: pd.DataFrame, book: pd.DataFrame, materiality: float | None
+) -> Iterator[Claim]:
+    claim, wrong = partial(Claim, "book_exceptions"), _misstated(book)
+    own = beside(table, wrong, *_HELD, "mark") if len(table) == len(wrong) else wrong
+    for name in ("quantity", "nearest_price", "mean_price", "misstatement", "asset_misstatement"):
+        yield claim(name, own[name])
+    yield claim("rank", table.groupby("measure").cumcount() + 1)
+    yield claim("material", materiality and table["asset_misstatement"] >= materiality)
+
+
+def _disclosure(tables: Tables, prices: pd.DataFrame, fit: Fit) -> Iterator[Claim]:
+    claim, table, book = (
+        partial(Claim, "book_disclosure"),
+        tables["book_disclosure"],
+        tables["book"],
+    )
+    sums = book.groupby(_HELD, as_index=False)[["quantity", "fair_value"]].sum(min_count=1)
+    held, price = beside(table, sums, *_HELD), beside(table, prices, *_HELD)
+    if len(table) != len(sums):
+        yield claim("fair_value", sums["fair_value"])
+        return
+    evidence = beside(table, tables["evidence"], "asset")
+    yield claim("fair_value", held["fair_value"], table["mean_price"].notna())
+    for name in ("sources", "prints", "age"):
+        yield claim(name, evidence[name])
+    yield claim("last_price", evidence["last_price"], table["last_price"] != price["mid"])
+    yield claim("mid_adjustment", price["mid_now"] - table["last_price"])
+    yield claim("offset", price["total_mean"] - price["mid_now"])
+    yield claim("mean_price", price["total_mean"])
+    yield claim("sd", price["total_sd"])
+    unobserved = table["mid_adjustment"].abs() + table["offset"].abs()
+    units = held["quantity"].abs() / fit.settings.book.price_per
+    yield claim("unobserved_share", unobserved / table["mean_price"].abs())
+    yield claim("unobserved_value", unobserved * units)
+    half_spread = (price["ask"] - price["bid"]) / 2
+    yield claim("assumed_half_spread", half_spread.where(has_flag(price, "assumed_spread")))
+    kappas = {
+        asset.name: kappa.mean()
+        for name, sector in fit.sectors.items()
+        for asset, kappa in zip(
+            fit.market.sectors[name].assets, sector.parameters.kappa.T, strict=True
+        )
+    }
+    yield claim("kappa", table["asset"].map(kappas))
+
+
+def _inputs(table: pd.DataFrame, disclosed: pd.DataFrame) -> Iterator[Claim]:
+    rows = []
+    for measure, sector, name in table[["measure", "sector", "input"]].to_numpy():
+        own = disclosed[(disclosed["measure"] == measure) & (disclosed["sector"] == sector)]
+        own = own.dropna(subset=[name, "fair_value"])
+        values, weights = own[name], own["fair_value"].abs()
+        rows.append(
+            (len(own), values.min(), values.max(), (values * weights / weights.sum()).sum())
+        )
+    columns = figures(rows).reshape(-1, 4).T
+    for name, own in zip(("assets", "lowest", "highest", "weighted_average"), columns, strict=True):
+        yield Claim("book_inputs", name, own)
+
+
+def _changes(
+    table: pd.DataFrame, book: pd.DataFrame, prices: pd.DataFrame, fit: Fit
+) -> Iterator[Claim]:
+    claim, parent = partial(Claim, "book_changes"), fit.tables["parent"]
+    if fit.settings.book.basis == "offset":
+        parent = parent.assign(mid=parent["last_mid"], price=parent["offset_price"])
+    net = book.groupby(_HELD, as_index=False)["quantity"].sum()
+    net = net[net["quantity"] != 0].reset_index(drop=True)
+    now, then = beside(net, prices, *_HELD), beside(net, parent, *_HELD)
+    is_known = (now["total_mean"] - then["price"]).notna()
+    for name, price in (
+        ("value", now["total_mean"]),
+        ("parent_value", then["price"]),
+        ("mid", now["mid_now"] - then["mid"]),
+    ):
+        money = (net["quantity"] * price / fit.settings.book.price_per).where(is_known)
+        total = table["measure"].map(money.groupby(net["measure"]).sum(min_count=1))
+        yield claim(name, total, total.notna())
+    left_out = table["measure"].map((~is_known).groupby(net["measure"]).sum())
+    yield claim("assets_left_out", left_out.fillna(0))
+    yield claim("move", table["value"] - table["parent_value"])
+    yield claim("state", table["move"] - table["mid"] - table["parameters"])
