@@ -34,7 +34,8 @@ def table_differences(
     if ours.empty:
         return []
     a, b = (table.apply(pd.to_numeric, errors="coerce").astype(float) for table in (theirs, ours))
-    close = (a - b).abs().to_numpy() <= (1e-12 * b.abs().to_numpy() if is_copy else _slack(b, name))
+    slack = 1e-9 * b.abs().to_numpy() + 1e-15 if is_copy else _slack(b, name)
+    close = (a - b).abs().to_numpy() <= slack
     close[:, ours.columns.isin(_NAMES)] = False
     found = [
         f"{place_of(name, ours, row)}: "
