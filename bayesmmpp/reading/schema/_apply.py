@@ -60,7 +60,7 @@ def date_texts(cells: Cells) -> pa.Array:
     # Maturities span too many years for `parse_stamps` to take them for serials.
     is_serial = matches(text, r"^[2-9]\d{4}([.,]0+)?$")
     serials = pc.utf8_slice_codeunits(text.filter(is_serial), 0, 5).cast(pa.int64()).to_numpy()
-    spelt = pa.array((np.datetime64("1899-12-30") + serials.astype("m8[D]")).astype(str), TEXT)
+    spelt = pa.array(np.datetime64("1899-12-30") + serials.astype("m8[D]")).cast(TEXT)
     text = pc.replace_with_mask(text, pa.array(is_serial), spelt)
     dates = pc.replace_substring_regex(text, r"[ T]\d\d?:\d\d.*", "")
     return pc.if_else(matches(dates, _NO_DATE), pa.scalar("", TEXT), text)
