@@ -6,7 +6,7 @@ BIN = $(VENV)/bin
 .PHONY: demo test test-slow lint docs test-docs benchmarks
 
 demo: $(VENV)/.with-nothing
-	$(BIN)/bayesmmpp demo
+	$(BIN)/bayesmmpp demo --desk
 
 test: $(VENV)/.with-test
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder

@@ -50,7 +50,9 @@ def milan():
     annual = 100 * ((1 + alike.yields(bond, day, price) / 100 / often) ** often - 1)
     misses = score("Milan, on the source's conventions", annual, published["yield"])
     rows = bonds.terms.iloc[bond].reset_index(drop=True).assign(years=bonds.years(bond, day))
-    print(rows.loc[misses.index, ["name", "market", "years"]].assign(bp=misses).round(2).to_string())
+    print(
+        rows.loc[misses.index, ["name", "market", "years"]].assign(bp=misses).round(2).to_string()
+    )
 
 
 def municipal():
@@ -65,7 +67,11 @@ def municipal():
     ours = bonds.yields(*located(bonds, tape))
     misses = score("Municipal", ours, tape["yield"])
     shown = tape.assign(ours=ours, bp=misses).loc[misses.index]
-    print(shown[["date", "asset", "maturity", "call_date", "yield", "ours"]].round({"ours": 3}).to_string())
+    print(
+        shown[["date", "asset", "maturity", "call_date", "yield", "ours"]]
+        .round({"ours": 3})
+        .to_string()
+    )
 
 
 if __name__ == "__main__":

@@ -100,6 +100,9 @@ def demo(
     context: typer.Context,
     out: o.Out = Path("bayesmmpp-demo"),
     seed: Annotated[int, Option(metavar="N", min=0, help="Of the market and the sampler.")] = 1,
+    desk: Annotated[
+        bool, Option("--desk", help="A small desk of mostly thin bonds, not the paper's sector.")
+    ] = False,
     force: o.Force = False,
     jobs: o.Jobs = None,
 ) -> None:
@@ -112,10 +115,17 @@ def demo(
     from bayesmmpp.cli._terminal import tell
     from bayesmmpp.runs._destination import Destination
     from bayesmmpp.runs._job import Job
-    from bayesmmpp.simulation._demo import beside_the_truth, demo_market, is_demo
+    from bayesmmpp.simulation._demo import (
+        beside_the_true_mids,
+        beside_the_truth,
+        demo_desk,
+        demo_market,
+        is_demo,
+    )
+    from bayesmmpp.simulation.desk import DeskTruth
 
     destination = Destination(out, force or is_demo(out))
-    log, truth, files = demo_market(seed)
+    log, truth, files = demo_desk(seed) if desk else demo_market(seed)
     executor = Executor(jobs)
     with progress_bars() as progress:
         job = Job(
@@ -123,7 +133,10 @@ def demo(
             progress=progress, notify=tell,
         )  # fmt: skip
         valuation, _ = job.run(*prepared(log, _MODEL, None, None), seed)
-    show_truth(beside_the_truth(valuation, truth), valuation.level)
+    if isinstance(truth, DeskTruth):
+        show_truth(beside_the_true_mids(valuation, truth, log), valuation.level)
+    else:
+        show_truth(beside_the_truth(valuation, truth), valuation.level)
     show_run(valuation, None, out)
     raise typer.Exit(0 if is_sound(valuation) else NOT_CONVERGED)
 

@@ -69,7 +69,7 @@ def show_run(valuation: Valuation, book: Book | None, out: Path) -> None:
 def show_truth(table: pd.DataFrame, level: float) -> None:
     show(f"A simulated market: the truth beside the estimates, with {level:.0%} intervals", "")
     rows = [
-        [name, *(figure(x, 4) for x in row), "yes" if row[3] <= row[0] <= row[4] else "no"]
+        [name, *(figure(x, 4) for x in row), "yes" if row[-2] <= row[0] <= row[-1] else "no"]
         for name, *row in table.itertuples(index=False)
     ]
     show_table([*table.columns, "holds truth"], rows, text=[0])

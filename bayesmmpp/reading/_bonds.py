@@ -105,7 +105,7 @@ def _one_row_each(table: pd.DataFrame, grid: RawTable, journal: Journal) -> pd.D
     is_repeat = table["asset"].duplicated()
     if not is_repeat.any():
         return table
-    known = table.mask(table.isin([""]))
+    known = table.mask(table.astype(str) == "")
     for role in table.columns.drop("asset"):
         first = known.groupby("asset")[role].transform("first")
         if (differs := known[role].notna() & (known[role] != first)).any():

@@ -14,24 +14,41 @@ from bayesmmpp.reading import read_rfqs
 from bayesmmpp.reading._log import RFQLog
 from bayesmmpp.reading._look_ahead import known_at
 from bayesmmpp.runs._manifest import read_manifest
-from bayesmmpp.simulation._market import simulate_market
+from bayesmmpp.simulation._market import SimulatedMarket, simulate_market
 from bayesmmpp.simulation._true_prices import true_parameters, true_prices
 from bayesmmpp.simulation._truth import Truth
+from bayesmmpp.simulation.desk import DeskTruth, SimulatedDesk
 from bayesmmpp.valuation._value import Valuation
 
 _SCENARIO = {"days": 90, "prices_per_day": 40, "sectors": [{"paper": 3, "name": "Demo"}]}
+_DESK = {"bonds": 60, "days": 40, "sectors": 2, "currencies": ["EUR"], "credit_events": 1}
 _FOLDER = "demo"
+_SHOWN_BONDS = 15
 
 
 def demo_market(seed: int) -> tuple[RFQLog, Truth, dict[str, bytes]]:
     """The log as read back from its files, the truth, and those files for the run folder."""
     market = simulate_market(_SCENARIO, seed=seed)
+    log, files = _read_back(market)
+    return log, market.truth, files
+
+
+def demo_desk(seed: int) -> tuple[RFQLog, DeskTruth, dict[str, bytes]]:
+    """Like `demo_market`, for a small desk with its bonds' terms and a curve."""
+    desk = simulate_market(_DESK, seed=seed, desk=True)
+    log, files = _read_back(desk, "bonds", "curves")
+    return log, desk.truth, files
+
+
+def _read_back(
+    market: SimulatedMarket | SimulatedDesk, *options: str
+) -> tuple[RFQLog, dict[str, bytes]]:
     with tempfile.TemporaryDirectory() as folder:
         files = {f"{_FOLDER}/{path.name}": path.read_bytes() for path in market.write(folder)}
-        log = read_rfqs(Path(folder, "rfqs.csv"), Path(folder, "prices.csv"))
+        paths: dict[str, Any] = {at: Path(folder, f"{at}.csv") for at in ("prices", *options)}
+        log = read_rfqs(Path(folder, "rfqs.csv"), **paths)
         # The folder is about to be deleted, so do now whatever would read its files again.
-        log = replace(known_at(log, None), origins=())
-    return log, market.truth, files
+        return replace(known_at(log, None), origins=()), files
 
 
 def is_demo(folder: Path) -> bool:
@@ -67,3 +84,17 @@ def beside_the_truth(valuation: Valuation, truth: Truth) -> pd.DataFrame:
                 expected = (asset.mid + mixture.expected for mixture in (true[index], *found))
                 add(f"{asset.name} expected {measure}", *expected)
     return pd.DataFrame(rows, columns=["quantity", "truth", "EM", "posterior", "lower", "upper"])
+
+
+def beside_the_true_mids(valuation: Valuation, truth: DeskTruth, log: RFQLog) -> pd.DataFrame:
+    """The true mid, and the whole price with its interval, from the busiest bond to one unseen."""
+    table = valuation.table[valuation.table["measure"] == "micro"].set_index("asset")
+    table = table.assign(truth=truth.mids_at(valuation.fit.market.as_of)).dropna(subset="truth")
+    requests = log.requests["asset"].astype(str).value_counts().reindex(table.index, fill_value=0)
+    ranked = requests.sort_values(ascending=False, kind="stable")
+    shown = ranked.iloc[np.linspace(0, len(ranked) - 1, _SHOWN_BONDS).astype(int)]
+    names = log.references[0].table.set_index("asset")["name"]
+    rows = table.loc[shown.index, ["truth", "total_mean", "total_lower", "total_upper"]]
+    rows = rows.set_axis(["truth", "price", "lower", "upper"], axis=1)
+    rows.insert(0, "bond (requests)", [f"{names[at]} ({count})" for at, count in shown.items()])
+    return rows
