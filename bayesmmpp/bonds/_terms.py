@@ -14,7 +14,7 @@ from bayesmmpp.bonds._markets import CUSIP, MARKETS, market_of
 
 DATES = ("issue_date", "maturity", "call_date", "redeemed")
 _NUMBERS = ("coupon", "call_price", "settlement_days")
-_FREQUENCIES = (1, 2, 3, 4, 6, 12)
+_FREQUENCIES = (1, 2, 4, 12)
 _LAST_DATE = pd.Timestamp("2199-01-01")  # QuantLib's calendar ends in that year.
 
 
@@ -75,7 +75,8 @@ def complete(given: pd.DataFrame) -> pd.DataFrame:
 
 
 def _complete_row(row: dict[str, Any]) -> Terms:
-    bond = Terms(**row | {"frequency": _words.read_frequency(row["frequency"])})
+    bond = Terms(**row)
+    bond.frequency = _words.read_frequency(row["frequency"])
     name = bond.name or (bond.asset if _words.has_terms(bond.asset) else "")
     cusip = re.fullmatch(rf"({CUSIP})|(?:US|CA)({CUSIP})\d", bond.asset)
     # The first six characters of a CUSIP are the issuer's.

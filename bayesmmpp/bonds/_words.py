@@ -95,8 +95,8 @@ def read_day_count(text: str) -> str | None:
 def read_notch(rating: str) -> float:
     """AAA is 1, BBB- or Baa3 is 10, and default is 22; NaN if unrated. Several are averaged."""
     text = re.sub("[−–]", "-", rating.upper()).replace("N/A", "").replace("N.A", "")
-    for words, sign in ((r" ?\((HIGH|H)\)| HIGH", "+"), (r" ?\((LOW|L)\)| LOW", "-")):
-        text = re.sub(words, sign, text)
+    for modifier, sign in ((r" ?\((HIGH|H)\)| HIGH", "+"), (r" ?\((LOW|L)\)| LOW", "-")):
+        text = re.sub(modifier, sign, text)
     # A watch ("*-"), an outlook and "(P)" stand beside the rating; "u" and "sf" are joined to it.
     words = re.findall(r"(?<![\w&'])([A-DRS]+[1-3]?[-+]?)(?:U|SF|E)?(?![\w&+-])", text)
     notches = [_NOTCHES[word] for word in words if word in _NOTCHES]

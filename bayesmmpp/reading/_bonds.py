@@ -42,6 +42,8 @@ def read_bonds(
             table[role] = table[role].where(is_filled(grid.columns[column.header]), "")
     if "currency" in table:
         table["currency"] = table["currency"].map(read_currency)
+    if "frequency" in table:
+        _months_to_frequency(table, journal)
     _add_kinds(table, grid, journal, values.unreadable)
     for role, rows in values.unreadable.items():
         journal.repair(rows, f"unreadable {role}", "it is taken as unknown")
@@ -50,6 +52,15 @@ def read_bonds(
     table = _one_row_each(table[journal.kept], grid, journal)
     _describe(Bonds.of(table), journal, assets)
     return finish(table, schema, journal)
+
+
+def _months_to_frequency(table: pd.DataFrame, journal: Journal) -> None:
+    """Hardly a bond pays three or six times a year, so such a column counts the months between."""
+    numbers = pd.to_numeric(table["frequency"], errors="coerce")
+    if numbers.isin([3, 6]).any() and not numbers.isin([2, 4]).any():
+        is_months = numbers.isin([1, 3, 6, 12])
+        table["frequency"] = table["frequency"].mask(is_months, numbers.map("{:g}M".format))
+        journal.note("the frequency is read as the months between coupons.")
 
 
 def _add_kinds(

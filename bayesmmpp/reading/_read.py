@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -112,9 +112,12 @@ def read_rfqs(
         raise InputError(
             "there is nothing to read. Give a log of requests, a price file (--prices), or both."
         )
-    references = [] if bonds is None else [read_bonds(bonds, settings.bonds)]
-    references += [] if curves is None else [read_curves(curves, settings.curves)]
-    return _read(with_vendors(files), tuple(references), tables)
+
+    def read_references(assets: list[str]) -> tuple[TableFile, ...]:
+        terms = () if bonds is None else (read_bonds(bonds, settings.bonds, assets),)
+        return terms if curves is None else (*terms, read_curves(curves, settings.curves))
+
+    return _read(with_vendors(files), read_references, tables)
 
 
 def read_again(log: RFQLog, without: Sequence[IntArray], tables: Mapping[str, Any]) -> RFQLog:
@@ -124,7 +127,7 @@ def read_again(log: RFQLog, without: Sequence[IntArray], tables: Mapping[str, An
         [File(at.input, of.role, of.name, of.sha256, cut) for at, of, cut in inputs]
     )
     files = {k: file for k, file in enumerate(every) if len(without[k]) < len(log.origins[k].lines)}
-    again = _read(list(files.values()), log.references, tables)
+    again = _read(list(files.values()), lambda _: log.references, tables)
     again.requests["file"] = np.array(list(files))[again.requests["file"]]
     # Keep the full log's zone: fewer rows, all from winter, may suggest another.
     if (zone := log.times.dt.tz) is not None:
@@ -136,7 +139,9 @@ def read_again(log: RFQLog, without: Sequence[IntArray], tables: Mapping[str, An
 
 
 def _read(
-    files: Sequence[File], references: tuple[TableFile, ...], tables: Mapping[str, Any]
+    files: Sequence[File],
+    read_references: Callable[[list[str]], tuple[TableFile, ...]],
+    tables: Mapping[str, Any],
 ) -> RFQLog:
     settings = validate(InputSettings, tables.get("input", {}), "config")
     of_requests, of_prices = (
@@ -144,6 +149,7 @@ def _read(
     )
     with _shared_allocator():
         request_parts = read_request_files(of_requests, settings)
+        references = read_references(assets_of(request_parts))
         listed = (at.table["asset"] for at in references if at.source.role == "bonds")
         assets = sorted(set(assets_of(request_parts)).union(*listed))
         price_parts = read_price_files(of_prices, settings, set(assets), bool(of_requests))

@@ -6,7 +6,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from bayesmmpp import InputError
+from bayesmmpp import InputError, read_rfqs
 from bayesmmpp.bonds import Bonds
 from bayesmmpp.reading import read_bonds, read_curves
 from bayesmmpp.settings._input import BondLayout, CurveLayout
@@ -72,6 +72,17 @@ def test_frames_and_the_column_that_the_log_uses(convert):
     assert found.table["asset"].tolist() == ["ENI29", "F32"]
     assert found.table["maturity"].tolist() == frame["Maturity"].tolist()
     assert 'no row for 1 asset ("BUND")' in found.warnings[-1]
+
+
+def test_the_log_decides_which_column_names_the_bonds(saved):
+    terms = saved("ISIN,CUSIP,Coupon,Maturity\nUS345370DA55,345370DA5,3.25,2032-02-12\n")
+    log = pd.DataFrame({"time": ["2024-03-04 10:00"], "bond": "345370DA5", "client side": "buy"})
+    assert read_rfqs(log, bonds=terms).references[0].table["asset"].tolist() == ["345370DA5"]
+
+
+def test_a_frequency_in_months(saved):
+    path = saved("asset,coupon,frequency,maturity\nA,4,12,2030-01-15\nB,4,6,2030-01-15\n")
+    assert Bonds.of(read_bonds(path).table).terms["frequency"].tolist() == [1, 2]
 
 
 def test_coupons_as_fractions(saved):

@@ -16,7 +16,7 @@ from bayesmmpp.reading.schema._schema import Schema
 
 # What terminals write for a field that does not apply, and databases for a date that does not.
 _NOT_APPLICABLE = r"(?i)^(#n/a|n\.?/?a\.?$|not applicable)"
-_NO_DATE = r"9999|1899|1900|^0001|^[0/.-]+$"
+_NO_DATE = r"\b(9999|1899|1900)(\d{4})?\b|^0001|^[0/.-]+$"
 
 
 @dataclass(frozen=True, eq=False)

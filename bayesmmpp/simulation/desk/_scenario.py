@@ -54,7 +54,7 @@ class DeskScenario(Table):
         return min(self.issuers or -(-self.bonds // 6), self.bonds, _MOST_ISSUERS)
 
     def dates(self) -> np.ndarray:
-        return np.busday_offset(self.start, np.arange(self.days), roll="forward")
+        return np.busday_offset([self.start], np.arange(self.days), roll="forward")
 
     def step_times(self) -> pd.DatetimeIndex:
         """When each step begins. The true mids stand still within one."""

@@ -101,8 +101,8 @@ def vendor_table(
     covered = np.flatnonzero(_most_active(bonds, plan.vendor_share))
     mids, widths = (each[STEPS - 1 :: STEPS, covered] for each in (true.mids, true.widths))
     errors = 0.1 * rng.standard_t(4, mids.shape)
-    for day in range(1, plan.days):
-        errors[day] += 0.8 * errors[day - 1]
+    for row in range(1, plan.days):
+        errors[row] += 0.8 * errors[row - 1]
     day, bond = np.nonzero(np.isfinite(mids))
     mid, half = _with_slips((mids + errors * widths)[day, bond], plan, rng), widths[day, bond] / 2
     columns = {
