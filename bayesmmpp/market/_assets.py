@@ -1,12 +1,13 @@
 """Each asset as the model sees it: screened prices in trading time, a last mid and a spread."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._ledger import Ledger, listing
@@ -23,7 +24,6 @@ from bayesmmpp.market._mids import (
     sides_of,
 )
 from bayesmmpp.market._price_clock import PriceClock
-from bayesmmpp.market._prints import continued_prints, prints_of
 from bayesmmpp.market._quotes import in_spreads, quote_table, quoted_distances
 from bayesmmpp.market._rows import Prints, Requests, Universe
 from bayesmmpp.market._spreads import (
@@ -33,34 +33,36 @@ from bayesmmpp.market._spreads import (
     pooled_half_spreads,
     pooling_scales,
 )
-from bayesmmpp.market._stale_sources import warn_of_displaced_prices, warn_of_old_spreads
 from bayesmmpp.market._stamps import to_time
 
 MID_FROM_TRADES, ASSUMED_SPREAD = "mid_from_trades", "assumed_spread"
 
 
 def build_assets(
+    before: Sequence[Asset],
     requests: Requests,
     counted: Requests,
     prints: Prints,
+    is_followed: BoolArray,
     universe: Universe,
     price_clock: PriceClock,
     is_price: bool,
     ledger: Ledger,
-    stored: Mapping[str, Asset] | None = None,
 ) -> tuple[list[Asset], pd.DataFrame]:
-    """The assets of `universe` and the table of quotes. An asset in `stored` is continued.
+    """The assets of `universe`, continued from `before`, and the table of their new quotes.
 
     Every one of `requests` may bring a price; only the `counted` ones are part of the flow.
-    `is_price` is False for yields and spreads.
+    Any of `prints` may bring a spread; only those that `is_followed` marks bring a mid. `is_price`
+    is False for yields and spreads.
     """
     size = len(universe.assets)
-    before = [(stored or {}).get(name) or _blank(name) for name in universe.assets]
+    prints = Prints(prints.stamp, prints.asset, prints.mid, prints.bid, prints.ask)
     rows, filed = requests.by_asset(size), prints.by_asset(size)
     ledger.count("crossed or zero spreads", is_crossed(requests).sum() + is_crossed(prints).sum())
     composite = [composites(*sources) for sources in zip(rows, filed, strict=True)]
 
-    mids, bounce = choose_mids(before, rows, filed, universe, is_price)
+    followed = filed if is_followed.all() else prints.take(is_followed).by_asset(size)
+    mids, bounce = choose_mids(before, rows, followed, universe, is_price)
     mids, doubtful = screen_mids(before, mids, rows, price_clock, ledger)
     distances = [quoted_distances(own, series) for own, series in zip(rows, mids, strict=True)]
     measured = [
@@ -85,16 +87,12 @@ def build_assets(
                 bid_requests=old.bid_requests + int(sides[k, 0]),
                 ask_requests=old.ask_requests + int(sides[k, 1]),
                 doubtful_mid=doubtful[k],
-                prints=continued_prints(prints_of(old, price_clock.clock), filed[k], rows[k]),
                 spread_time=_spread_time(old, composite[k], price_clock.clock),
             )
         )
         scaled.append(in_spreads(rows[k], *distances[k], composite[k], asset.ask - asset.bid))
-    assets = _with_ages(assets, price_clock)
-    _explain(assets, ledger)
-    warn_of_displaced_prices(before, assets, price_clock, ledger)
-    warn_of_old_spreads(assets, price_clock, ledger)
-    return assets, quote_table(rows, scaled, universe.sectors, price_clock.clock, ledger)
+    quotes = quote_table(rows, scaled, universe.sectors, price_clock.clock, ledger)
+    return _with_ages(assets, price_clock), quotes
 
 
 def come_with_requests(assets: tuple[Asset, ...]) -> bool:
@@ -104,10 +102,6 @@ def come_with_requests(assets: tuple[Asset, ...]) -> bool:
     """
     total = sum(len(asset.prices) for asset in assets)
     return 4 * sum(len(asset.prices) for asset in assets if asset.prices_at_requests) > total
-
-
-def _blank(name: str) -> Asset:
-    return Asset(name, 0, 0, np.empty(0), np.empty(0), np.nan, np.nan, np.nan, np.nan)
 
 
 def _with_prices(
@@ -172,9 +166,6 @@ def _with_spread(
 def _spread_time(old: Asset, composite: Prints, clock: Clock) -> pd.Timestamp | None:
     if len(composite):
         return to_time(int(composite.stamp[-1]), clock.zone)
-    if old.spread_time is None and old.ask > old.bid and ASSUMED_SPREAD not in old.flags:
-        # The run did not date its spread, which is no newer than its last print.
-        return to_time(int(prints_of(old, clock).stamp[-1]), clock.zone)
     return old.spread_time
 
 
@@ -187,7 +178,11 @@ def _with_ages(assets: list[Asset], price_clock: PriceClock) -> list[Asset]:
     ]
 
 
-def _explain(assets: list[Asset], ledger: Ledger) -> None:
+def explain_prices(assets: list[Asset], printed: BoolArray, ledger: Ledger) -> None:
+    """Say where mids and spreads come from, and which are missing or in doubt.
+
+    `printed` says which assets have a print of any kind.
+    """
     sources = {asset.price_source for asset in assets}
     if {FROM_FILE, FROM_LOG} <= sources:
         names = listing(asset.name for asset in assets if asset.price_source == FROM_LOG)
@@ -199,8 +194,13 @@ def _explain(assets: list[Asset], ledger: Ledger) -> None:
             f"With no composite bid and ask, the spread of {names} is twice the median quoted "
             "distance from the mid, pooled towards the sector's."
         )
-    if names := listing(asset.name for asset in assets if np.isnan(asset.mid)):
+    if names := listing(a.name for a, known in zip(assets, printed, strict=True) if not known):
         ledger.warn(f"There is no price up to as-of for {names}. Supply mids with --prices.")
+    if names := listing(a.name for a in compress(assets, printed) if np.isnan(a.mid)):
+        ledger.note(
+            f"The column mid is empty for {names}, whose only prints are lone bids or asks, lost "
+            "quotes or trades between dealers."
+        )
     if names := listing(a.name for a in assets if np.isnan(a.bid) and not np.isnan(a.mid)):
         ledger.note(f"The spread of {names} is unknown: no bid and ask, and no quotes to tell it.")
     doubts = (

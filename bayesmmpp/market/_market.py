@@ -1,31 +1,25 @@
 """A log as the model sees it: events and prices in trading time, by sector. No client is named."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import date
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp.bonds import Bonds
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._bursts import BurstRule
 from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._unlogged_days import filed_prices, find_unlogged_days
+from bayesmmpp.market._curves import curve_table
+from bayesmmpp.market._prints import PrintSource, PrintTable
+from bayesmmpp.market._stamps import DAY, to_time
+from bayesmmpp.market._timeline import Observed, Timeline
 from bayesmmpp.market._zones import Zones
 from bayesmmpp.mmpp._events import Events
 from bayesmmpp.reading._log import Source
-
-
-class Hole(NamedTuple):
-    """Nothing is known of a sector's flow from trading day `day` until it `resumes`.
-
-    That is for `missing_days`, of which the clock may skip some or all.
-    """
-
-    day: float
-    resumes: float
-    missing_days: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +28,7 @@ class Sector:
 
     `prices_at_requests` says that the prices come with the requests, so that the time between two
     of them is itself informative. `is_price` is False for yields and spreads, whose moves do not
-    grow with their level. `holes` are in order. They are None in a run that was stored without
-    them, which verifies by its own rules: missing data moves no mid, and relaxes the state only
-    at the end of the log.
+    grow with their level.
     """
 
     name: str
@@ -44,7 +36,6 @@ class Sector:
     assets: tuple[Asset, ...]
     prices_at_requests: bool
     is_price: bool = True
-    holes: tuple[Hole, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -53,28 +44,42 @@ class History:
 
     Attributes
     ----------
-    daily_requests
-        Bid and ask requests by local date (ISO 8601), before any is merged or left out.
+    first_request, last_request
+        With no log, both are the time of the first price.
     resolution
         The step of the timestamps, in nanoseconds.
     zones
-        How the times were read. None in a run of format 1, whose reading is never changed.
+        How the times were read.
+    daily_requests
+        Bid and ask requests by local date (ISO 8601), before any is merged or left out.
     last_requests
-        Bid and ask requests by asset at the stamp `last_request`. None in a run that kept none.
+        Bid and ask requests by asset at the stamp `last_request`.
+    all_prints_since
+        The stamp from which every print is kept. Earlier ones are only the screened mids.
     """
 
     first_request: pd.Timestamp
     last_request: pd.Timestamp
-    daily_requests: Mapping[str, list[int]]
     resolution: int
     bursts: BurstRule
-    zones: Zones | None = None
-    last_requests: Mapping[str, list[int]] | None = None
+    zones: Zones
+    daily_requests: Mapping[str, list[int]] = field(default_factory=dict)
+    last_requests: Mapping[str, list[int]] = field(default_factory=dict)
+    all_prints_since: int = 0
 
     @property
     def merges_bursts(self) -> bool:
         """Whether any requests are merged."""
         return self.bursts != BurstRule()
+
+
+def merged_times(times: Iterable[FloatArray]) -> FloatArray:
+    """The times of any number of sectors together, in order."""
+    return np.sort(np.concatenate([np.empty(0), *times]))
+
+
+def _no_bonds() -> Bonds:
+    return Bonds.of(pd.DataFrame({"asset": []}))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,34 +89,110 @@ class Market:
     Attributes
     ----------
     sectors
-        Sorted by name, however few their requests.
+        Sorted by name, however few their requests. With no log there is none.
     quotes
         One row per request with a quote, a mid and an outcome: `sector`, `time` (trading days),
         `is_ask`, `distance` (from the mid, in the dealer's favour, in composite spreads, or in
         assumed ones where there are none), `won`.
-    counts
-        Rows read, dropped, merged or repaired, by reason.
     quoted_in
         "price", or "yield" or "spread", which may fall below zero.
-    missing_days
-        Trading days between where the clock stopped for want of requests and as-of. Nothing is
-        known of the flow on them, so they are no part of any sector's events.
+    counts
+        Rows read, dropped, merged or repaired, by reason.
+    others
+        The assets that the first log had no request for, sorted by name.
+    print_sources
+        Those that have a print: the vendors by name, then the log's mids, trades and quotes.
+    terms, bonds
+        The terms as they were given; and those of each of `assets` as they hold at as-of.
+    curves
+        Government yields in order of time: `stamp`, `currency`, `tenor` (years), `yield` (%).
+    held
+        The peers that a book holds, and that have a row for that reason.
     """
 
-    as_of: pd.Timestamp
-    clock: Clock
+    timeline: Timeline
     sectors: Mapping[str, Sector]
     quotes: pd.DataFrame
-    counts: Mapping[str, int]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    sources: tuple[Source, ...]
     history: History
-    missing_days: float = 0.0
     quoted_in: str = "price"
+    counts: Mapping[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    sources: tuple[Source, ...] = ()
+    others: tuple[Asset, ...] = ()
+    prints: PrintTable = field(default_factory=PrintTable.of)
+    print_sources: tuple[PrintSource, ...] = ()
+    terms: Bonds = field(default_factory=_no_bonds)
+    bonds: Bonds = field(default_factory=_no_bonds)
+    curves: pd.DataFrame = field(default_factory=curve_table)
+    held: frozenset[str] = frozenset()
 
     @cached_property
-    def unlogged_days(self) -> tuple[date, ...]:
-        """The days that the clock skips for want of requests, although prices moved on them."""
-        assets = (asset for sector in self.sectors.values() for asset in sector.assets)
-        return find_unlogged_days(self.clock, map(filed_prices, assets), self.as_of.value)
+    def as_of(self) -> pd.Timestamp:
+        return to_time(self.timeline.as_of, self.clock.zone)
+
+    @property
+    def clock(self) -> Clock:
+        return self.timeline.clock
+
+    @property
+    def missing_days(self) -> float:
+        """The trading days of missing data just before as-of."""
+        return self.timeline.missing_days
+
+    @property
+    def end(self) -> float:
+        """As-of in trading days."""
+        ends = [sector.events.end for sector in self.sectors.values()]
+        return max(ends) if ends else self.clock.at(self.timeline.as_of)
+
+    @property
+    def event_times(self) -> FloatArray:
+        """Of all sectors, in order, in trading days."""
+        return merged_times(sector.events.times for sector in self.sectors.values())
+
+    @cached_property
+    def assets(self) -> tuple[Asset, ...]:
+        """Sector by sector, then the `others`. An asset's number is its index here."""
+        return (*(a for sector in self.sectors.values() for a in sector.assets), *self.others)
+
+    @cached_property
+    def places(self) -> Mapping[str, int]:
+        """Each asset's number, by its name and in order."""
+        return {asset.name: place for place, asset in enumerate(self.assets)}
+
+    @cached_property
+    def listed(self) -> IntArray:
+        """The numbers of the assets that have a row in the tables."""
+        return np.flatnonzero([not a.is_peer or a.name in self.held for a in self.assets])
+
+    @cached_property
+    def sector_numbers(self) -> IntArray:
+        """The index in `sectors` of each asset's flow, or -1 if it has none, (assets,)."""
+        numbers = {name: number for number, name in enumerate(self.sectors)}
+        return np.array([numbers.get(asset.flow or "", -1) for asset in self.assets], np.int64)
+
+    @cached_property
+    def first_prints(self) -> IntArray:
+        """The stamp of each asset's first print; later than as-of if it has none, (assets,)."""
+        first = np.full(len(self.assets), np.iinfo(np.int64).max)
+        np.minimum.at(first, self.prints.asset, self.prints.stamp)
+        return first
+
+    def days(self, stamps: ArrayLike) -> IntArray:
+        """The market's date at each stamp, in days since 1970, as `Bonds` takes it."""
+        return self.clock.to_local(np.atleast_1d(stamps)) // DAY
+
+    def holding(self, names: Iterable[str]) -> "Market":
+        """This market, with a row for each peer among `names`."""
+        peers = {asset.name for asset in self.others if asset.is_peer}.intersection(names)
+        return self if peers <= self.held else replace(self, held=self.held | peers)
+
+    def observed(self, sector: str) -> Observed:
+        """A sector's events and missing spans, in its flow time."""
+        return self.timeline.observed(sector, self.sectors[sector].events)
+
+    def flow_times(self, sector: str, stamps: IntArray) -> FloatArray:
+        """Each stamp in the sector's flow time. As-of and anything later are at its end."""
+        end, times = self.observed(sector).events.end, self.timeline.flow_times(sector, stamps)
+        return np.where(stamps < self.timeline.as_of, times.clip(max=end), end)

@@ -1,16 +1,17 @@
 """The figures, flags and grade of a price, for the table, the history and the live filter."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
+from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.market._asset import Asset
+from bayesmmpp.market._market import Market
 from bayesmmpp.mids import MidEstimates
 from bayesmmpp.pricing._offsets import MEASURES
 from bayesmmpp.pricing._plausible import largest_offset, plausible
@@ -45,36 +46,73 @@ class Moment:
 
     Attributes
     ----------
+    sector
+        Under which it is listed.
     place
-        The asset's index in its sector.
+        The asset's index in `Sector.assets`; None if the fit saw no request for it.
+    number
+        Its index in `Market.assets`.
     asset
         With the last mid, its age, and the bid and ask as they stood then.
     weights : (draws, states)
         The state probabilities π at that time; None where the sector has no flow model.
-    missing_days
-        The trading days of missing data just before that time.
     draws
         Which of the posterior's draws `weights` are for.
-    stamp
-        The time, if it is before as-of.
-    is_old
-        Whether the flow's state is old, at a time after as-of, which the fit cannot tell.
     """
 
     sector: str
-    place: int
+    place: int | None
+    number: int
     asset: Asset
     weights: FloatArray | None
-    missing_days: float = 0.0
+    stamp: int
     draws: IntArray | slice = field(default_factory=lambda: slice(None))
-    stamp: int | None = None
-    is_old: bool | None = None
+    is_redeemed: bool = False
 
     def offset(self, sectors: Mapping[str, SectorPrices], measure: str) -> Mixture:
-        if self.weights is None:
+        if self.weights is None or (self.place is None and measure == "ftp"):
             return NO_PRICE
-        values = sectors[self.sector].mixture(self.place, measure).values
+        prices = sectors[self.sector]
+        if self.place is None:
+            values = prices.shared_kappa(self.asset.name)[:, None] * prices.imbalances
+        else:
+            values = prices.mixture(self.place, measure).values
         return Mixture(values[self.draws], self.weights)
+
+
+def moments_now(market: Market, weights: Mapping[str, FloatArray]) -> list[Moment]:
+    """Every asset that has a row, at as-of. `weights` has π for each sector with a flow model."""
+    as_of, places = market.timeline.as_of, places_in_sectors(market)
+    has_ended = market.bonds.ends <= market.days(as_of)
+    return [
+        Moment(
+            (asset := market.assets[k]).listed_under,
+            places.get(asset.name),
+            k,
+            asset,
+            weights.get(asset.flow or ""),
+            as_of,
+            is_redeemed=bool(has_ended[k]),
+        )
+        for k in market.listed.tolist()
+    ]
+
+
+def places_in_sectors(market: Market) -> dict[str, int]:
+    """By name, each requested asset's index in its sector."""
+    return {a.name: k for sector in market.sectors.values() for k, a in enumerate(sector.assets)}
+
+
+def listed_mids(market: Market, mids: MidEstimates) -> MidEstimates:
+    """Of the estimates for all the market's assets, those of the assets that have a row."""
+    if len(rows := market.listed) == len(market.assets):
+        return mids
+
+    def taken(values: Any) -> Any:
+        is_named = isinstance(values, Mapping)
+        return {key: x[rows] for key, x in values.items()} if is_named else values[rows]
+
+    return replace(mids, **{x.name: taken(getattr(mids, x.name)) for x in fields(mids)})
 
 
 class Added(NamedTuple):
@@ -90,14 +128,17 @@ def added_offset(
     """The offset to add to the true mid, whose likelier level is `mid`.
 
     With no flow model or no κ, the offset is zero for both measures. It is zero too for a withheld
-    micro-price, which is only a forecast of the mid. A withheld FTP leaves no price.
+    micro-price, which is only a forecast of the mid, and for the FTP of an asset that nobody asked
+    for. A withheld FTP leaves no price, and a redeemed bond has none.
     """
+    if moment.is_redeemed:
+        return Added(NO_PRICE, {})
     offset, remark = _beside(moment.offset(sectors, measure), moment.asset, mid)
     flags = {remark: True}
     if np.isfinite(offset.values).all():
         return Added(offset, flags)
     fitted = fit.sectors.get(moment.sector)
-    if measure == "micro" or fitted is None or not fitted.has_prices:
+    if measure == "micro" or fitted is None or not fitted.has_prices or moment.place is None:
         return Added(NO_OFFSET, flags | {"mid_only": bool(np.isfinite(mid))})
     return Added(NO_PRICE, flags)
 
@@ -115,27 +156,17 @@ def price_rows(
     """
 
     @cache
-    def lasting(name: str, place: int, measure: str) -> dict[str, bool]:
-        offsets = sectors[name].offsets if name in sectors else None
-        return model_flags(fit, name, place, measure, offsets, level)
+    def lasting(number: int, place: int | None, measure: str) -> dict[str, bool]:
+        prices = sectors.get(fit.market.assets[number].flow or "")
+        return model_flags(fit, number, place, measure, prices, level)
 
-    as_of = fit.market.as_of.value
-    stamps = np.array([as_of if each.stamp is None else each.stamp for each in moments], np.int64)
-    distinct, stamp_of = np.unique(stamps, return_inverse=True)
-
-    @cache
-    def old(name: str) -> BoolArray:
-        times = fit.market.sectors[name].events.times
-        return remembers_old_state(fit, name, times, fit.market.clock, distinct)
-
+    distinct, stamp_of = np.unique([moment.stamp for moment in moments], return_inverse=True)
+    old = cache(lambda name: remembers_old_state(fit, name, distinct))
     failed = cache(lambda name, measure: check_flags(fit, name, measure))
     rows, added = [], []
     means, sds = mids.mid.mean, mids.mid.sd
     for entry, moment in enumerate(moments):
         name, asset = moment.sector, moment.asset
-        is_old = moment.is_old
-        if is_old is None:
-            is_old = moment.missing_days > 0 or old(name)[stamp_of[entry]]
         for measure in MEASURES:
             offset, remark = _beside(moment.offset(sectors, measure), asset, asset.mid)
             row: dict[str, Any] = {"sector": name, "asset": asset.name, "measure": measure}
@@ -146,14 +177,19 @@ def price_rows(
             row |= {"mid_now": means[entry], "sd_mid": sds[entry]}
             flags = list(
                 in_order(
-                    lasting(name, moment.place, measure),
-                    moment_flags(asset, row, bool(is_old)),
+                    lasting(moment.number, moment.place, measure),
+                    {"no_prints": fit.market.first_prints[moment.number] > moment.stamp},
+                    moment_flags(asset, row, bool(old(name)[stamp_of[entry]])),
                     {flag: raised[entry] for flag, raised in mids.flags.items()},
                     whole.flags | {remark: True},
                 )
             )
-            rows.append(row | {"flags": ";".join(flags + failed(name, measure))})
-    return _with_whole_prices(pd.DataFrame(rows), mids, added, level)
+            flags = ["redeemed"] if moment.is_redeemed else flags + failed(name, measure)
+            rows.append(row | {"flags": ";".join(flags)})
+    table = _with_whole_prices(pd.DataFrame(rows), mids, added, level)
+    figures = table.select_dtypes(float).columns.drop("level")
+    table.loc[table["flags"] == "redeemed", figures] = np.nan
+    return table
 
 
 def _with_whole_prices(
