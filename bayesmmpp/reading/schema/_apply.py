@@ -16,7 +16,7 @@ from bayesmmpp.reading.schema._schema import Schema
 
 # What terminals write for a field that does not apply, and databases for a date that does not.
 _NOT_APPLICABLE = r"(?i)^(#n/a|n\.?/?a\.?$|not applicable)"
-_NO_DATE = r"9999|1899|1900|^0001|^[0/.-]+$"
+_NO_DATE = r"\b(9999|1899|1900)(\d{4})?\b|^0001|^[0/.-]+$"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ def date_texts(cells: Cells) -> pa.Array:
     # Maturities span too many years for `parse_stamps` to take them for serials.
     is_serial = matches(text, r"^[2-9]\d{4}([.,]0+)?$")
     serials = pc.utf8_slice_codeunits(text.filter(is_serial), 0, 5).cast(pa.int64()).to_numpy()
-    spelt = pa.array((np.datetime64("1899-12-30") + serials.astype("m8[D]")).astype(str), TEXT)
+    spelt = pa.array(np.datetime64("1899-12-30") + serials.astype("m8[D]")).cast(TEXT)
     text = pc.replace_with_mask(text, pa.array(is_serial), spelt)
     dates = pc.replace_substring_regex(text, r"[ T]\d\d?:\d\d.*", "")
     return pc.if_else(matches(dates, _NO_DATE), pa.scalar("", TEXT), text)
