@@ -28,6 +28,10 @@ from bayesmmpp.settings._settings import Settings
 FAILED = "could not be fitted"
 OWN_DRAWS = "the user's own draws"
 NO_DIVERGENCE_RECORD = ", with no record of divergences"
+_SUMMARY = [
+    *("events", "assets", "converged", "rhat", "ess_bulk", "divergent", "p_kappa_positive"),
+    "extensions",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,7 +243,7 @@ class Fit:
             }
             for name, sector in self.sectors.items()
         }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("sector")
+        return pd.DataFrame(list(rows.values()), list(rows), _SUMMARY).rename_axis("sector")
 
     def __repr__(self) -> str:
         return f"{self._heading()}\n{self.summary()}"
@@ -249,4 +253,5 @@ class Fit:
 
     def _heading(self) -> str:
         title = f"Fit of {self.settings.name}, as of {self.market.as_of}, seed {self.seed}."
-        return " ".join([title, *self.skipped.values()])
+        alone = [] if self.market.sectors else ["From prices alone, so no flow was fitted."]
+        return " ".join([title, *alone, *self.skipped.values()])

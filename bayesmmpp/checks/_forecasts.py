@@ -14,13 +14,12 @@ _FEWEST_TICKS = 8
 def best_prints(market: Market) -> IntArray:
     """The indices of the prints to forecast: those of the best kind their asset has had so far.
 
-    They are among those that could be a `mid`, of the assets that have a row. Zero prices and each
-    source's first print are left out.
+    They are among those that could be a `mid`. Peers, zero prices and each source's first print are
+    left out.
     """
     prints, ranks = market.prints, mid_ranks(market.prints, market.print_sources)
-    places = np.flatnonzero(
-        (ranks >= 0) & (prints.price != 0) & np.isin(prints.asset, market.listed)
-    )
+    is_peer = np.array([asset.is_peer for asset in market.assets])[prints.asset]
+    places = np.flatnonzero((ranks >= 0) & (prints.price != 0) & ~is_peer)
     prints, ranks = prints.take(places), ranks[places]
 
     def first_stamps(kinds: IntArray) -> IntArray:

@@ -62,9 +62,9 @@ def review(
             progress("Checking", done / len(valuation.sectors))
         results.append(score())
     holdout = Holdout(valuation.fit, executor, progress)
-    if backtest:
+    if backtest and sectors:
         results.append(_backtest.backtest(holdout))
-    if compare:
+    if compare and sectors:
         results.append(_compare.compare(valuation, holdout))
     since_the_fit = (f for f in valuation.fit.findings or () if f.name.startswith("revalue"))
     found = combined([*results, CheckResult(tuple(since_the_fit))])

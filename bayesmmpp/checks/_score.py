@@ -29,7 +29,7 @@ def self_score(market: Market) -> CheckResult:
     """
     scores = dict(tuple(later_scores(market).groupby("sector")))
     results = []
-    listed = [market.assets[k] for k in market.listed]
+    listed = [asset for asset in market.assets if not asset.is_peer]
     sectors = dict.fromkeys(asset.listed_under for asset in listed)
     priced = {asset.listed_under for asset in listed if asset.mid_time is not None}
     for name in sectors:

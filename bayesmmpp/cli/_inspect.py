@@ -6,16 +6,21 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from bayesmmpp.market._market import Market
+from bayesmmpp.market import Market, source_summaries
 from bayesmmpp.market._prepare import merged_lines
+from bayesmmpp.market._stamps import to_times
 from bayesmmpp.market._zone_evidence import PRICES
 from bayesmmpp.reading._inspection import LISTED_LINES, pinned_config, summarise
 from bayesmmpp.reading._log import RFQLog
-from bayesmmpp.reading._wording import listed, printable, quoted
+from bayesmmpp.reading._wording import counted, listed, printable, quoted
 from bayesmmpp.settings._files import overlay, validate
 from bayesmmpp.settings._settings import Settings
 
 _SHOWN_LINES = 10
+_SHOWN_TERMS = (
+    *("issuer", "currency", "kind", "coupon", "frequency", "day_count", "maturity", "call_date"),
+    *("call_price", "redeemed"),
+)
 
 
 def show_inspection(
@@ -27,6 +32,10 @@ def show_inspection(
         "counts": {},
         "merged": {},
         "zones": None,
+        "sources": [],
+        "peers": [],
+        "bonds": None,
+        "curves": None,
     }
     if market is not None:
         tables = {key: log.config[key] for key in ("clock", "bursts") if key in log.config}
@@ -46,6 +55,7 @@ def show_inspection(
                 "found": list(zones.found),
                 "evidence": list(zones.evidence),
             },
+            **_prints_and_terms(market),
             "config": pinned_config(replace(log, config=overlay(log.config, zones.config()))),
             "notes": list(market.notes),
             "warnings": list(market.warnings),
@@ -55,10 +65,38 @@ def show_inspection(
     print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
+def _prints_and_terms(market: Market) -> dict[str, Any]:
+    sources = [
+        each._asdict() | {"first": each.first.isoformat(), "last": each.last.isoformat()}
+        for each in source_summaries(market)
+    ]
+    listed_assets, bonds = [market.assets[k] for k in market.listed], market.bonds
+    found: dict[str, Any] = {
+        "assets": sorted(asset.name for asset in listed_assets),
+        "sectors": sorted(market.listed_sectors),
+        "sources": sources,
+        "peers": [asset.name for asset in market.others if asset.is_peer],
+    }
+    if market.terms.names:
+        # From the terms as given, since the market's leave out redemptions after as-of.
+        terms = market.terms.to_record()["terms"]
+        terms["reason"] = [bonds.reasons[market.places[name]] for name in market.terms.names]
+        terms["assumed"] = [text.split() for text in terms["assumed"]]
+        rows = zip(*terms.values(), strict=True)
+        found["bonds"] = [dict(zip(terms, row, strict=True)) for row in rows]
+    if len(curves := market.curves):
+        first, last = to_times(curves["stamp"].to_numpy()[[0, -1]], market.clock.zone)
+        found["curves"] = {"points": len(curves), "currencies": sorted(set(curves["currency"]))}
+        found["curves"] |= {"first": first.isoformat(), "last": last.isoformat()}
+    return found
+
+
 def _lines(summary: Mapping[str, Any]) -> Iterator[str]:
     yield (
         f"{summary['rfqs']:,} requests of {summary['rows']:,} rows: {summary['bid']:,} on the bid "
         f"(the client sells), {summary['ask']:,} on the ask (the client buys)"
+        if summary["rfqs"]
+        else "Prices alone, with no log of requests"
     )
     yield f"  {'period':<18}{summary['first']} to {summary['last']}"
     for key in ("assets", "sectors"):
@@ -68,11 +106,21 @@ def _lines(summary: Mapping[str, Any]) -> Iterator[str]:
             f"  {'prices':<18}{prices['kept']:,} of {prices['rows']:,} rows, "
             f"{prices['first']} to {prices['last']}"
         )
+    if peers := summary["peers"]:
+        yield f"  {'peers':<18}{len(peers):,}: {listed(peers, 20)}"
+    if curves := summary["curves"]:
+        yield (
+            f"  {'curves':<18}{curves['points']:,} points in {listed(curves['currencies'], 20)}, "
+            f"{curves['first'][:10]} to {curves['last'][:10]}"
+        )
     for file in summary["files"]:
         yield from _file_lines(file)
+    yield from _source_lines(summary["sources"])
+    yield from _term_lines(summary["bonds"] or [])
     if summary["clock"] is not None:
         yield from _zone_lines(summary["zones"])
-        yield from ("", "Clock", f"  {summary['clock']}", "", "From requests to events")
+        yield from ("", "Clock", f"  {summary['clock']}", "")
+        yield "From requests to events" if summary["rfqs"] else "From rows to prints"
         yield from _reasons(summary["merged"], "")
         told = {"rows read", *summary["dropped"], *summary["merged"]}
         for reason, count in summary["counts"].items():
@@ -100,6 +148,36 @@ def _file_lines(file: Mapping[str, Any]) -> Iterator[str]:
         yield f"  {'side convention':<18}{file['side']}"
     for verb in ("dropped", "repaired", "skipped"):
         yield from _reasons(file[verb], f"{verb}, ")
+
+
+def _source_lines(sources: list[dict[str, Any]]) -> Iterator[str]:
+    yield from ("", "Sources of prices") if sources else ()
+    for each in sources:
+        lost = f", {each['lost']:,} lost" * bool(each["lost"])
+        yield (
+            f"  {each['name']:<17} {counted(each['prints'], 'print')} of "
+            f"{counted(each['assets'], 'asset')}, {each['sided']:,} on one side{lost}; "
+            f"{each['first'][:10]} to {each['last'][:10]}"
+        )
+
+
+def _term_lines(bonds: list[dict[str, Any]]) -> Iterator[str]:
+    """The first bonds as they were understood. The notes count what was assumed of all."""
+    if not bonds:
+        return
+    modelled = sum(not bond["reason"] for bond in bonds)
+    yield from ("", f"Terms: {modelled:,} of {counted(len(bonds), 'bond')} modelled; * is assumed")
+    for bond in bonds[:_SHOWN_LINES]:
+        known = (key for key in _SHOWN_TERMS if bond[key] not in (None, ""))
+        terms = ", ".join(
+            f"{key} {bond[key]:{'g' * isinstance(bond[key], float)}}{'*' * (key in bond['assumed'])}"
+            for key in known
+        )
+        yield f"  {bond['asset']:<17} {terms}" + f"; not modelled: {bond['reason']}" * bool(
+            bond["reason"]
+        )
+    if len(bonds) > _SHOWN_LINES:
+        yield f"  and {len(bonds) - _SHOWN_LINES:,} more, which --json lists"
 
 
 def _zone_lines(zones: Mapping[str, Any]) -> Iterator[str]:

@@ -98,7 +98,7 @@ def _grounds(valuation: Valuation) -> list[Paragraph]:
             text = "pass  Sampler: Converged."
         if point.status != "pass" or point.section not in ("posteriors", "reproduce"):
             found.append(Paragraph(text, is_urgent=point.status == "fail"))
-    if fit.settings.flow.activity or fit.settings.flow.tilt:
+    if fit.sectors and (fit.settings.flow.activity or fit.settings.flow.tilt):
         extensions = Counter(fit.summary()["extensions"])
         counts = (f"{name} in {counted(n, 'sector')}" for name, n in extensions.most_common())
         chosen = listed(counts if len(fit.sectors) > 1 else extensions)

@@ -167,6 +167,11 @@ class Market:
         return np.flatnonzero([not a.is_peer or a.name in self.held for a in self.assets])
 
     @cached_property
+    def listed_sectors(self) -> tuple[str, ...]:
+        """The sectors in the tables, with or without a flow."""
+        return tuple(dict.fromkeys(self.assets[k].listed_under for k in self.listed))
+
+    @cached_property
     def sector_numbers(self) -> IntArray:
         """The index in `sectors` of each asset's flow, or -1 if it has none, (assets,)."""
         numbers = {name: number for number, name in enumerate(self.sectors)}
@@ -184,9 +189,9 @@ class Market:
         return self.clock.to_local(np.atleast_1d(stamps)) // DAY
 
     def holding(self, names: Iterable[str]) -> "Market":
-        """This market, with a row for each peer among `names`."""
+        """This market, with a row for each peer among `names`, and for no other."""
         peers = {asset.name for asset in self.others if asset.is_peer}.intersection(names)
-        return self if peers <= self.held else replace(self, held=self.held | peers)
+        return self if peers == self.held else replace(self, held=frozenset(peers))
 
     def observed(self, sector: str) -> Observed:
         """A sector's events and missing spans, in its flow time."""

@@ -17,13 +17,15 @@ def check_grounds(fit: Fit, prices: pd.DataFrame) -> list[Point]:
     `prices` is the table from `leading_prices`.
     """
     findings = fit.findings or ()
-    if not fit.is_checked or not findings:
+    if not fit.is_checked or (fit.sectors and not findings):
         text = "Not run. Nothing shows that the model fits these data."
         return [Point("Model checks", "warn", text, "checks", "the model was not checked")]
     scores = [each for each in findings if each.name.startswith("score")]
     of_flow = [each for each in findings if not each.name.startswith("score")]
     is_priced = prices["price"].notna().any()
     scored = [_later_prints(fit, scores)] if is_priced else []
+    if not fit.sectors:
+        return scored
     return [*scored, _flow(fit, of_flow, prices), *_regimes(fit, of_flow, prices)]
 
 

@@ -36,10 +36,14 @@ def exhibits(valuation: Valuation, foci: list[Focus]) -> dict[str, Gallery]:
             "sampler": {f.view.name: list(_chains(f.view)) for f in foci},
             "checks": {f.view.name: list(_review(fit, f.view)) for f in foci},
         }
-        clock = exhibit("The trading clock", _flow.clock_speed, fit.market.clock)
-        fill = exhibit("The fill curve", _flow.fill_curves, foci[0].view)
+        of_log = list(_log(foci[0].view)) if foci else []
         whole = list(_whole(valuation, foci))
-    return galleries | {"log": {"": [clock, fill]}, "whole": {"": whole}}
+    return galleries | {"log": {"": of_log}, "whole": {"": whole}}
+
+
+def _log(view: SectorView) -> Iterator[Exhibit]:
+    yield exhibit("The trading clock", _flow.clock_speed, view.fit.market.clock)
+    yield exhibit("The fill curve", _flow.fill_curves, view)
 
 
 def _whole(valuation: Valuation, foci: list[Focus]) -> Iterator[Exhibit]:
@@ -47,10 +51,9 @@ def _whole(valuation: Valuation, foci: list[Focus]) -> Iterator[Exhibit]:
         return
     yield exhibit("Whole prices beside the last mids", _whole_prices.whole_intervals, valuation)
     yield exhibit("Where the doubt comes from", _whole_prices.doubt_budget, valuation)
-    asset = followed(valuation, foci)
-    yield exhibit(
-        f"{quoted(asset)} beside its prints", _whole_prices.whole_history, valuation, asset
-    )
+    if (asset := followed(valuation, foci)) is not None:
+        title = f"{quoted(asset)} beside its prints"
+        yield exhibit(title, _whole_prices.whole_history, valuation, asset)
 
 
 def _distribution(focus: Focus) -> Iterator[Exhibit]:

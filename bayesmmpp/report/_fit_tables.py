@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayesmmpp.bayes._fit import Fit
+from bayesmmpp.market import source_summaries
 from bayesmmpp.report._grounds import positive_share
 from bayesmmpp.report._quantities import (
     extension_parameters,
@@ -27,7 +28,7 @@ from bayesmmpp.valuation._value import Valuation
 
 
 def fit_tables(valuation: Valuation) -> dict[str, TextTable]:
-    fit, count = valuation.fit, len(valuation.fit.market.sectors)
+    fit, count = valuation.fit, len(valuation.fit.market.listed_sectors)
     posterior = f"#Median ({level_name(valuation.level)} interval)"
     layouts = {
         "sectors": (
@@ -59,6 +60,7 @@ def fit_tables(valuation: Valuation) -> dict[str, TextTable]:
             ],
             _assets(fit),
         ),
+        "sources": (["Source", "Kind", "#Prints", "#Assets", "First", "Last"], _sources(fit)),
         "flow": (["Sector", "Parameter", posterior, "#EM"], _flow(valuation)),
         "choice": (
             [
@@ -129,22 +131,18 @@ def _probability(share: float) -> str:
 
 
 def _assets(fit: Fit) -> Iterator[tuple[object, ...]]:
-    for name, sector in fit.market.sectors.items():
-        for asset in sector.assets:
-            counts = (f"{n:,}" for n in (asset.bid_requests, asset.ask_requests, len(asset.prices)))
-            quotes = (
-                fixed(x, decimals_for([asset.ask - asset.bid])) for x in (asset.bid, asset.ask)
-            )
-            when = MISSING if asset.mid_time is None else f"{asset.mid_time:%Y-%m-%d %H:%M:%S}"
-            yield (
-                asset.name,
-                name,
-                *counts,
-                *quotes,
-                when,
-                figure(asset.mid_age, 2),
-                asset.price_source,
-            )
+    for asset in (fit.market.assets[k] for k in fit.market.listed):
+        counts = (f"{n:,}" for n in (asset.bid_requests, asset.ask_requests, len(asset.prices)))
+        quotes = (fixed(x, decimals_for([asset.ask - asset.bid])) for x in (asset.bid, asset.ask))
+        when = MISSING if asset.mid_time is None else f"{asset.mid_time:%Y-%m-%d %H:%M:%S}"
+        age = figure(asset.mid_age, 2)
+        yield asset.name, asset.listed_under, *counts, *quotes, when, age, asset.price_source
+
+
+def _sources(fit: Fit) -> Iterator[tuple[object, ...]]:
+    for each in source_summaries(fit.market):
+        times = (f"{time:%Y-%m-%d %H:%M}" for time in (each.first, each.last))
+        yield each.name, each.kind, f"{each.prints:,}", f"{each.assets:,}", *times
 
 
 def _flow(valuation: Valuation) -> Iterator[tuple[object, ...]]:

@@ -22,6 +22,8 @@ _FAULTS = {
     "peers_moved": "peers that have moved without it",
     "frozen_feed": "a frozen feed",
     "doubtful_mid": "a doubtful mid",
+    "no_prints": "no print",
+    "no_terms": "no usable terms",
     "mid_only": "no offset from the flow",
     "old_state": "no recent requests",
     "mid_from_trades": "trade prices in place of mids",
@@ -53,11 +55,18 @@ def positive_share(fit: Fit, name: str) -> float:
 
 def where(fit: Fit, names: list[str]) -> str:
     """A phrase such as " in sector “A”" for the sectors `names`; empty if the run has only one."""
-    if len(fit.market.sectors) == 1:
+    if len(fit.market.listed_sectors) == 1:
         return ""
-    if len(names) == len(fit.market.sectors):
+    if len(names) == len(fit.market.listed_sectors):
         return " in every sector"
     return f" in sector{'s' * (len(names) > 1)} {listed(map(quoted, names))}"
+
+
+def flow_grounds(valuation: Valuation) -> list[Point]:
+    if valuation.fit.sectors:
+        return [sampler(valuation.fit), signal(valuation)]
+    text = "There is no log of requests, so each price is the estimated mid, with no offset."
+    return [Point("Flow", "pass", text, "data", is_test=False)]
 
 
 def sampler(fit: Fit) -> Point:
@@ -119,12 +128,15 @@ def signal(valuation: Valuation) -> Point:
 def data_grounds(fit: Fit, prices: pd.DataFrame) -> list[Point]:
     """One warning that lists the faults of the data, if any. `prices` is from `leading_prices`."""
     micro, parts, objections = prices.query("measure == 'micro'"), [], []
+    micro = micro[~has_flag(micro, "redeemed")]
+    # With no log, no offset is what was asked for.
+    faults = {flag: x for flag, x in _FAULTS.items() if fit.market.sectors or flag != "mid_only"}
     if unpriced := int(micro["price"].isna().sum()):
         parts.append(f"No price for {unpriced} of {counted(len(micro), 'asset')}.")
         objections.append(f"{counted(unpriced, 'asset has', 'assets have')} no price")
     if fit.skipped:
         parts.append(f"Not fitted: sector {listed(map(quoted, fit.skipped))}.")
-    for flag, fault in _FAULTS.items():
+    for flag, fault in faults.items():
         if number := int(has_flag(micro, flag).sum()):
             parts.append(f"{counted(number, 'asset has', 'assets have')} {fault}.")
             objections.append(parts[-1].removesuffix("."))
@@ -145,6 +157,9 @@ def parent_grounds(fit: Fit) -> list[Point]:
         f"The {inherited} are those of the run {quoted(fit.parent['name'])}, as of "
         f"{fit.parent['as_of']}. The state and the mids are new."
     )
+    if not fit.sectors:
+        then = f"{quoted(fit.parent['name'])}, as of {fit.parent['as_of']}"
+        text = f"The parameters are those of the run {then}. The mids are new."
     if any(f.name.startswith("revalue") and f.status != "pass" for f in fit.findings or ()):
         return [Point("Revalued", "warn", f"{text} Refit.", "checks", "a refit is advised")]
     return [Point("Revalued", "pass", text, "reproduce")]

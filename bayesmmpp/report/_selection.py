@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmmpp.book import Book
+from bayesmmpp.report._leading import has_flag
 from bayesmmpp.report._view import SectorView
 from bayesmmpp.valuation._value import Valuation
 
@@ -41,8 +42,9 @@ def in_focus(valuation: Valuation, book: Book | None) -> list[Focus]:
     return [focus for _, focus in ranked[:_MOST_SECTORS]]
 
 
-def followed(valuation: Valuation, foci: list[Focus]) -> str:
+def followed(valuation: Valuation, foci: list[Focus]) -> str | None:
     """The one asset whose whole price is drawn through time, which takes a pass over all prints."""
-    if foci[0].assets:
+    if foci and foci[0].assets:
         return foci[0].view.sector.assets[foci[0].assets[0]].name
-    return str(valuation.table.dropna(subset="total_mean")["asset"].iloc[0])
+    priced = valuation.table.dropna(subset="total_mean")
+    return next(iter(priced["asset"][~has_flag(priced, "no_prints")]), None)

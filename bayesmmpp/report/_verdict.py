@@ -7,9 +7,8 @@ from bayesmmpp.report._check_grounds import check_grounds
 from bayesmmpp.report._grounds import (
     Point,
     data_grounds,
+    flow_grounds,
     parent_grounds,
-    sampler,
-    signal,
     since_parent,
 )
 from bayesmmpp.report._leading import leading_prices
@@ -27,8 +26,7 @@ def verdict(valuation: Valuation) -> Verdict:
     fit, prices = valuation.fit, leading_prices(valuation)
     points = [
         *check_grounds(fit, prices),
-        sampler(fit),
-        signal(valuation),
+        *flow_grounds(valuation),
         *data_grounds(fit, prices),
         *parent_grounds(fit),
         *since_parent(valuation),
@@ -45,7 +43,8 @@ def verdict(valuation: Valuation) -> Verdict:
         return Verdict("fail", f"Review before use: {_joined(failed + doubts)}.", points)
     if doubts:
         return Verdict("warn", f"Use with care: {_joined(doubts)}.", points)
-    return Verdict("pass", "The sampler converged, and no check failed.", points)
+    headline = "The sampler converged, and no check failed." if fit.sectors else "No check failed."
+    return Verdict("pass", headline, points)
 
 
 def _joined(objections: list[str]) -> str:

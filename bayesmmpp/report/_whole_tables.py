@@ -54,7 +54,7 @@ def whole_tables(valuation: Valuation) -> dict[str, TextTable]:
             _score(fit.tables.get("score", pd.DataFrame())),
         ),
     }
-    sectors = len(fit.market.sectors)
+    sectors = len(fit.market.listed_sectors)
     return {name: grid(head.split("|"), rows, sectors) for name, (head, rows) in layouts.items()}
 
 

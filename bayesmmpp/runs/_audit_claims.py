@@ -116,6 +116,7 @@ def _disclosure(tables: Tables, prices: pd.DataFrame, fit: Fit) -> Iterator[Clai
     yield claim("unobserved_value", unobserved * units)
     half_spread = (price["ask"] - price["bid"]) / 2
     yield claim("assumed_half_spread", half_spread.where(has_flag(price, "assumed_spread")))
+    unrequested = [asset.name for asset in fit.market.others]
     kappas = {
         asset.name: kappa.mean()
         for name, sector in fit.sectors.items()
@@ -123,7 +124,7 @@ def _disclosure(tables: Tables, prices: pd.DataFrame, fit: Fit) -> Iterator[Clai
             fit.market.sectors[name].assets, sector.parameters.kappa.T, strict=True
         )
     }
-    yield claim("kappa", table["asset"].map(kappas))
+    yield claim("kappa", table["asset"].map(kappas), ~table["asset"].isin(unrequested))
 
 
 def _inputs(table: pd.DataFrame, disclosed: pd.DataFrame) -> Iterator[Claim]:

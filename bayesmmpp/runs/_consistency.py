@@ -67,10 +67,9 @@ def _holds(stated: Any, fact: Any) -> bool:
 
 def _as_of(market: Market) -> Iterator[str]:
     """Report if the events do not end at as-of on the stored clock, or if any data are later."""
-    assets = [asset for sector in market.sectors.values() for asset in sector.assets]
-    times = [market.history.last_request, *(a.mid_time for a in assets if a.mid_time is not None)]
+    times = [market.history.last_request, *filter(None, (a.mid_time for a in market.assets))]
     end = max(market.clock.at(market.as_of.value), 0.0)
-    gap = max(abs(sector.events.end - end) for sector in market.sectors.values())
+    gap = max((abs(sector.events.end - end) for sector in market.sectors.values()), default=0.0)
     if max(times) > market.as_of or gap > _SAME_TRADING_TIME * max(end, 1.0):
         yield f"{MARKET_RECORD}: the requests and prices do not end at as_of, {market.as_of}."
 

@@ -40,7 +40,8 @@ def distributions(valuation: Valuation) -> xr.DataTree:
         ]
     )
     size = int(np.clip(_MOST_NUMBERS // len(mid.mean), _FEWEST_DRAWS, _MOST_DRAWS))
-    errors = mid_filter.sample(size, named_generator(fit.seed, "run", "mids")) - mid.mean
+    drawn = mid_filter.sample(size, named_generator(fit.seed, "run", "mids"))
+    errors = drawn[:, fit.market.listed] - mid.mean
     prices = xr.Dataset(
         {
             "mid_mean": ("asset", mid.mean),
@@ -80,7 +81,9 @@ def distribution_claims(tree: xr.DataTree, fit: Fit) -> Iterator[Claim]:
     rows = stored.sel({name: xr.DataArray(table[name].tolist()) for name in ("asset", "measure")})
     own = {str(name): x.transpose("dim_0", ...).values for name, x in rows.items()}
     grid, level = stored["probability"].values, fit.stored.level
-    is_plain = ~has_flag(table, *_ALTERED_OFFSET)
+    is_plain, is_redeemed = ~has_flag(table, *_ALTERED_OFFSET), has_flag(table, "redeemed")
+    for name in ("mid_mean", "mid_sd", "print_quantile"):
+        own[name][is_redeemed] = np.nan
 
     yield Claim("valuation", "mid_now", own["mid_mean"])
     yield Claim("valuation", "sd_mid", own["mid_sd"])
@@ -135,6 +138,8 @@ def _micro_claims(
             found[asset.name] = np.mean(kappa * mean), *np.quantile(kappa * mean, tails), spread
     figures = np.array([found.get(asset, [np.nan] * 4) for asset in table["asset"]]).T
     where = is_plain & (table["measure"] == "micro") & table["mid"].notna()
+    # The κ of an asset with no request is not among the draws. Only a replay finds it again.
+    where &= ~table["asset"].isin([asset.name for asset in fit.market.others])
     for name, offset in zip(("mean", "expected_lower", "expected_upper"), figures, strict=False):
         yield Claim("valuation", name, table["mid"] + offset, where)
     yield Claim("valuation", "sd_state", figures[-1], where)

@@ -66,6 +66,8 @@ class Job:
     def write(self, fit: Fit, command: str | None) -> tuple[Valuation, Book | None]:
         self.progress("Pricing", 0.0)
         fit = with_inputs(with_priced_parent(fit), self.inputs)
+        if self.positions is not None:
+            fit = replace(fit, market=fit.market.holding(self.positions["asset"]))
         valuation = priced(fit, self.level, self.executor, self.progress)
         if not fit.is_checked:
             self.progress("Checking", 0.0)

@@ -17,10 +17,10 @@ _PARENT |= {"lower": "parent_lower", "upper": "parent_upper"}
 
 def price_claims(fit: Fit, stored: Stored) -> Iterator[Claim]:
     table, claim = stored.whole, partial(Claim, "valuation")
-    assets = [asset for sector in fit.market.sectors.values() for asset in sector.assets]
+    assets, is_redeemed = fit.market.assets, has_flag(table, "redeemed")
     for name in _LAST_PRINT:
         last = table["asset"].map({asset.name: getattr(asset, name) for asset in assets})
-        yield claim(name, last, table["asset"].isin([asset.name for asset in assets]))
+        yield claim(name, last.mask(is_redeemed), table["asset"].isin(fit.market.places.keys()))
     yield claim("level", stored.level)
     yield claim("sd", np.hypot(table["sd_state"], table["sd_parameter"]))
     yield from interval_claims("valuation", table, stored.level, "", "sd")

@@ -29,7 +29,7 @@ from bayesmmpp.runs._tables import run_tables
 from bayesmmpp.runs._workbook import build_workbook
 from bayesmmpp.settings._files import ConfigSource, load_settings, with_book_tables
 from bayesmmpp.settings._settings import Settings
-from bayesmmpp.valuation._value import Valuation, with_priced_parent
+from bayesmmpp.valuation._value import Valuation, holding, with_priced_parent
 
 
 def save(
@@ -99,7 +99,7 @@ def save(
         valuation = valuation.live
         valuation = valuation if valuation.fit.is_checked else checked(valuation, Executor())
         fitted = with_inputs(replace(with_priced_parent(valuation.fit), settings=settings), inputs)
-        valuation = replace(valuation, fit=fitted)
+        valuation = holding(replace(valuation, fit=fitted), () if held is None else held["asset"])
         book = None if held is None else price_book(valuation, held)
         files = run_files(valuation, book, held, excel)
     if kept := destination.publish(files):
