@@ -1,7 +1,7 @@
 """A fit: the market, the settings, and each sector's posterior beside its point estimate."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from html import escape
 from typing import Any
@@ -28,6 +28,10 @@ from bayesmmpp.settings._settings import Settings
 FAILED = "could not be fitted"
 OWN_DRAWS = "the user's own draws"
 NO_DIVERGENCE_RECORD = ", with no record of divergences"
+_SUMMARY = [
+    *("events", "assets", "converged", "rhat", "ess_bulk", "divergent", "p_kappa_positive"),
+    "extensions",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +51,7 @@ class SectorFit:
     attempts
         Every run of the sampler; the last one gave `trace`.
     choice
-        The evidence on which the extensions of the flow were chosen. None in a run of format 1.
-    holiday_slack
-        Days by which a hole may exceed the longest holiday, so that rounding cannot raise the flag
-        `old_state`. It is 0 in a run that was stored without it, whose flags must still verify.
+        The evidence on which the extensions of the flow were chosen.
     """
 
     trace: xr.DataTree
@@ -59,8 +60,7 @@ class SectorFit:
     moves: tuple[int, ...]
     attempts: tuple[Attempt, ...]
     days: float
-    choice: Choice | None = None
-    holiday_slack: float = 1e-6
+    choice: Choice
 
     @property
     def converged(self) -> bool:
@@ -163,6 +163,13 @@ class Fit:
     caveat: str = ""
     stored: Stored | None = field(default=None, init=False)
 
+    def with_results(self, stored: Stored | None) -> "Fit":
+        """A copy that gives a run's `stored` results, which must be this very fit's."""
+        loaded = replace(self)
+        # The field is no argument of `Fit`, so that no changed copy can keep it.
+        object.__setattr__(loaded, "stored", stored)
+        return loaded
+
     @property
     def format(self) -> int:
         """That of the run that this fit was loaded from; else the one that `save` writes."""
@@ -236,7 +243,7 @@ class Fit:
             }
             for name, sector in self.sectors.items()
         }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("sector")
+        return pd.DataFrame(list(rows.values()), list(rows), _SUMMARY).rename_axis("sector")
 
     def __repr__(self) -> str:
         return f"{self._heading()}\n{self.summary()}"
@@ -246,4 +253,5 @@ class Fit:
 
     def _heading(self) -> str:
         title = f"Fit of {self.settings.name}, as of {self.market.as_of}, seed {self.seed}."
-        return " ".join([title, *self.skipped.values()])
+        alone = [] if self.market.sectors else ["From prices alone, so no flow was fitted."]
+        return " ".join([title, *alone, *self.skipped.values()])

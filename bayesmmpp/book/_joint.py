@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.bayes._fit_sector import named_generator
+from bayesmmpp.bayes._finish import named_generator
 from bayesmmpp.book._exposures import Exposures
 from bayesmmpp.valuation._mixture import Mixture, sum_of_sectors
 from bayesmmpp.valuation._value import Valuation, true_mids
@@ -26,7 +26,9 @@ def mid_draws(valuation: Valuation, basis: str) -> FloatArray:
         return np.broadcast_to(np.array(last), (_FEWEST_DRAWS, len(last)))
     mid_filter, mids = true_mids(valuation)
     size = int(np.clip(_MOST_NUMBERS // len(mids.level), _FEWEST_DRAWS, _MOST_DRAWS))
-    return mid_filter.sample(size, named_generator(valuation.fit.seed, "book", "mids"))
+    return mid_filter.sample(size, named_generator(valuation.fit.seed, "book", "mids"))[
+        :, valuation.fit.market.listed
+    ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,6 +32,7 @@ def main() -> None:
     # None of these concerns a user of the commands, which need no C++ compiler.
     warnings.filterwarnings("ignore", "Loop fusion failed")
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     logging.getLogger("pytensor.configdefaults").setLevel(logging.ERROR)
     try:
         # Where JAX is installed, ArviZ and matplotlib between them spend half a second loading it.
@@ -100,6 +101,9 @@ def demo(
     context: typer.Context,
     out: o.Out = Path("bayesmmpp-demo"),
     seed: Annotated[int, Option(metavar="N", min=0, help="Of the market and the sampler.")] = 1,
+    desk: Annotated[
+        bool, Option("--desk", help="A small desk of mostly thin bonds, not the paper's sector.")
+    ] = False,
     force: o.Force = False,
     jobs: o.Jobs = None,
 ) -> None:
@@ -112,10 +116,17 @@ def demo(
     from bayesmmpp.cli._terminal import tell
     from bayesmmpp.runs._destination import Destination
     from bayesmmpp.runs._job import Job
-    from bayesmmpp.simulation._demo import beside_the_truth, demo_market, is_demo
+    from bayesmmpp.simulation._demo import (
+        beside_the_true_mids,
+        beside_the_truth,
+        demo_desk,
+        demo_market,
+        is_demo,
+    )
+    from bayesmmpp.simulation.desk import DeskTruth
 
     destination = Destination(out, force or is_demo(out))
-    log, truth, files = demo_market(seed)
+    log, truth, files = demo_desk(seed) if desk else demo_market(seed)
     executor = Executor(jobs)
     with progress_bars() as progress:
         job = Job(
@@ -123,7 +134,10 @@ def demo(
             progress=progress, notify=tell,
         )  # fmt: skip
         valuation, _ = job.run(*prepared(log, _MODEL, None, None), seed)
-    show_truth(beside_the_truth(valuation, truth), valuation.level)
+    if isinstance(truth, DeskTruth):
+        show_truth(beside_the_true_mids(valuation, truth, log), valuation.level)
+    else:
+        show_truth(beside_the_truth(valuation, truth), valuation.level)
     show_run(valuation, None, out)
     raise typer.Exit(0 if is_sound(valuation) else NOT_CONVERGED)
 
@@ -353,16 +367,19 @@ def verify(
         str | None, Option(metavar="SHA256", help="The seal that was printed when it was written.")
     ] = None,
 ) -> None:
-    """Is this run folder intact, and do its numbers follow from its draws?"""
+    """Is this run folder intact, and do its numbers follow from what it stores?"""
     from bayesmmpp.cli._terminal import show
     from bayesmmpp.runs import _verify
 
     files = [*(inputs or ()), *(named or ())]
-    found = _verify.examine(run, files, expect)
-    if found.differences:
-        show(f"{run} does not verify:", *(f"  {difference}" for difference in found.differences))
+    found = _verify.verify(run, files, expect=expect)
+    if found:
+        show(f"{run} does not verify:", *(f"  {difference}" for difference in found))
+        show(f"It fails at level {found.level + 1} of 3.", *found.notes)
         raise typer.Exit(DIFFERS)
-    show(f"{run} is intact, and its tables follow from its draws.", *found.notes)
+    replayed = " A replay gave them again." * (found.level == 3)
+    show(f"{run} is intact, and its tables follow from what it stores.{replayed}")
+    show(f"It reached level {found.level} of 3.", *found.notes)
     show(*(f"{file} is an input of the run." for file in files))
     show(f"Seal (manifest_sha256): {found.seal}" + (", as expected." if expect else ""))
 

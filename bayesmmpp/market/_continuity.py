@@ -33,9 +33,8 @@ def count_old_requests(market: Market, old: pd.DataFrame, ledger: Ledger) -> Non
     history, zone = market.history, market.clock.zone
     stamps, last = to_stamps(old["time"], zone), history.last_request.value
     missed = int((stamps > last).sum())
-    if history.last_requests is not None:
-        for asset, sides in requests_at(old, last, zone).items():
-            missed += int(np.subtract(sides, history.last_requests.get(asset, 0)).clip(0).sum())
+    for asset, sides in requests_at(old, last, zone).items():
+        missed += int(np.subtract(sides, history.last_requests.get(asset, 0)).clip(0).sum())
     ledger.count("requests already in the run", len(old) - missed)
     ledger.count("requests that the run missed", missed)
     if missed:
@@ -54,7 +53,7 @@ def count_old_requests(market: Market, old: pd.DataFrame, ledger: Ledger) -> Non
 
 def check_overlap(history: History, old: pd.DataFrame, zone: str | None, ledger: Ledger) -> None:
     """Warn if the `old` rows, those up to the run's as-of, differ from its daily counts by side."""
-    if old.empty:
+    if old.empty or not history.daily_requests:
         return
     stamps = to_stamps(old["time"], zone)
     seen = daily_requests(stamps, old["is_ask"].to_numpy(bool), zone)

@@ -27,38 +27,40 @@ _ALWAYS = ("predictive", "predictive_daily", "residual_gaps", "assumption_drift"
 def exhibits(valuation: Valuation, foci: list[Focus]) -> dict[str, Gallery]:
     """The figures by section, then by sector. Those of the whole log have the sector name ""."""
     fit = valuation.fit
-    assets = 3 if len(foci) == 1 and fit.format == 1 else 1
     with house_style():
         galleries = {
-            "prices": {f.view.name: list(_distribution(f, assets)) for f in foci},
+            "prices": {f.view.name: list(_distribution(f)) for f in foci},
             "data": {f.view.name: list(_requests(f.view)) for f in foci},
             "posteriors": {f.view.name: list(_parameters(f.view)) for f in foci},
             "history": {f.view.name: list(_history(f)) for f in foci},
             "sampler": {f.view.name: list(_chains(f.view)) for f in foci},
             "checks": {f.view.name: list(_review(fit, f.view)) for f in foci},
         }
-        clock = exhibit("The trading clock", _flow.clock_speed, fit.market.clock)
-        fill = exhibit("The fill curve", _flow.fill_curves, foci[0].view)
+        of_log = list(_log(foci[0].view)) if foci else []
         whole = list(_whole(valuation, foci))
-    return galleries | {"log": {"": [clock, fill]}, "whole": {"": whole}}
+    return galleries | {"log": {"": of_log}, "whole": {"": whole}}
+
+
+def _log(view: SectorView) -> Iterator[Exhibit]:
+    yield exhibit("The trading clock", _flow.clock_speed, view.fit.market.clock)
+    yield exhibit("The fill curve", _flow.fill_curves, view)
 
 
 def _whole(valuation: Valuation, foci: list[Focus]) -> Iterator[Exhibit]:
-    if valuation.fit.format == 1 or valuation.table["total_mean"].isna().all():
+    if valuation.table["total_mean"].isna().all():
         return
     yield exhibit("Whole prices beside the last mids", _whole_prices.whole_intervals, valuation)
     yield exhibit("Where the doubt comes from", _whole_prices.doubt_budget, valuation)
-    asset = followed(valuation, foci)
-    yield exhibit(
-        f"{quoted(asset)} beside its prints", _whole_prices.whole_history, valuation, asset
-    )
+    if (asset := followed(valuation, foci)) is not None:
+        title = f"{quoted(asset)} beside its prints"
+        yield exhibit(title, _whole_prices.whole_history, valuation, asset)
 
 
-def _distribution(focus: Focus, most: int) -> Iterator[Exhibit]:
+def _distribution(focus: Focus) -> Iterator[Exhibit]:
     view = focus.view
     if focus.assets:
         yield exhibit("The offsets beside the paper’s", _distributions.price_intervals, view)
-    for index in focus.assets[:most]:
+    for index in focus.assets[:1]:
         title = f"The last mid plus the offset, for {quoted(view.sector.assets[index].name)}"
         yield exhibit(title, _distributions.price_distribution, view, index)
 

@@ -1,31 +1,62 @@
 """A sector's offsets in every draw and state, and the chances of those states at as-of."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
+from bayesmmpp._progress import Progress, silent
 from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.pricing._offsets import MEASURES, Offsets, price_offsets
+from bayesmmpp.pricing._offsets import MEASURES, Offsets, price_offsets, state_imbalances
 from bayesmmpp.pricing._state import state_at_as_of
 from bayesmmpp.valuation._mixture import Mixture
+from bayesmmpp.valuation._sector_effect import sector_effect
 
 
 @dataclass(frozen=True, eq=False)
 class SectorPrices:
-    """The offsets from the mid and π at as-of (draws, states), for the posterior and for EM."""
+    """The offsets from the mid and π at as-of (draws, states), for the posterior and for EM.
+
+    An asset with no request of its own has κ = `effect` (draws,) × its entry of `volatilities`.
+    `imbalances` is the paper's v, (draws, states).
+    """
 
     offsets: Offsets
     weights: FloatArray
     plug_in_offsets: Offsets
     plug_in_weights: FloatArray
+    effect: FloatArray
+    volatilities: Mapping[str, float]
+    imbalances: FloatArray
+
+    def shared_kappa(self, asset: str) -> FloatArray:
+        """κ in each draw for an asset that the fit saw no request for; NaN if it has none."""
+        return self.effect * self.volatilities.get(asset, np.nan)
 
     def mixture(self, index: int, measure: str, plug_in: bool = False) -> Mixture:
         """The distribution of asset `index`'s offset from its mid."""
         offsets = self.plug_in_offsets if plug_in else self.offsets
         weights = self.plug_in_weights if plug_in else self.weights
         return Mixture(offsets.values[MEASURES.index(measure), index], weights)
+
+
+@dataclass(frozen=True, eq=False)
+class PricedOffsets:
+    """A fit's offsets by fitted sector, with no filter of the mids and so no whole price."""
+
+    fit: Fit
+    sectors: Mapping[str, SectorPrices]
+
+
+def price_offsets_alone(fit: Fit, threads: int = 1, progress: Progress = silent) -> PricedOffsets:
+    assets, done = sum(len(sector.moves) for sector in fit.sectors.values()), count(1)
+    sectors = {
+        name: price_sector(fit, name, threads, lambda: progress("Pricing", next(done) / assets))
+        for name in fit.sectors
+    }
+    return PricedOffsets(fit, sectors)
 
 
 def price_sector(fit: Fit, name: str, threads: int, on_asset: Callable[[], None]) -> SectorPrices:
@@ -38,9 +69,13 @@ def price_sector(fit: Fit, name: str, threads: int, on_asset: Callable[[], None]
     withheld = np.zeros(plug_in.values.shape, dtype=bool)
     for (measure, index), remark in offsets.remarks.items():
         withheld[MEASURES.index(measure), index] = remark != "offset_capped"
+    effect, volatilities = sector_effect(fit, name)
     return SectorPrices(
         offsets=offsets,
         weights=state_at_as_of(drawn, fit.market, name).weights,
         plug_in_offsets=replace(plug_in, values=np.where(withheld, np.nan, plug_in.values)),
         plug_in_weights=point.weights(fit.market, name),
+        effect=effect,
+        volatilities=volatilities,
+        imbalances=state_imbalances(drawn, settings),
     )

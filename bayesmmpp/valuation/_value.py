@@ -1,9 +1,8 @@
 """A valuation: each asset's two price distributions, and the table that sums them up."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -13,17 +12,23 @@ from bayesmmpp._arrays import finite_number
 from bayesmmpp._errors import InputError
 from bayesmmpp._progress import Progress, silent
 from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.mids import MidEstimates, MidFilter, MidFit
+from bayesmmpp.market._market import Market
+from bayesmmpp.mids import MidEstimates, MidFilter
 from bayesmmpp.pricing._offsets import MEASURES
-from bayesmmpp.valuation._mids import drifting_flows, with_mids
+from bayesmmpp.valuation._bond_columns import BOND_COLUMNS, bond_columns
+from bayesmmpp.valuation._changes import PARENT_TABLE, changes_table, parent_table
+from bayesmmpp.valuation._mids import pricer_of, with_mids
 from bayesmmpp.valuation._rows import (
     OFFSET_COLUMNS,
+    PRINT_COLUMNS,
     WHOLE_COLUMNS,
     Moment,
     added_offset,
+    listed_mids,
+    moments_now,
     price_rows,
 )
-from bayesmmpp.valuation._sector_prices import SectorPrices, price_sector
+from bayesmmpp.valuation._sector_prices import SectorPrices, price_offsets_alone
 from bayesmmpp.valuation._whole import WholePrices
 
 COLUMNS = (
@@ -31,6 +36,8 @@ COLUMNS = (
     *OFFSET_COLUMNS,
     "flags",
     *WHOLE_COLUMNS,
+    *PRINT_COLUMNS,
+    *BOND_COLUMNS,
 )
 
 
@@ -99,41 +106,37 @@ class Valuation:
 
     @cached_property
     def _changes(self) -> pd.DataFrame:
-        from bayesmmpp.valuation._changes import price_changes
-
         return price_changes(self)
 
     @cached_property
     def _moments(self) -> list[Moment]:
-        market, weights = self.fit.market, {name: x.weights for name, x in self.sectors.items()}
-        return [
-            Moment(name, place, asset, weights.get(name), market.missing_days)
-            for name, sector in market.sectors.items()
-            for place, asset in enumerate(sector.assets)
-        ]
+        return moments_now(self.fit.market, {name: x.weights for name, x in self.sectors.items()})
 
     @cached_property
     def _mids(self) -> MidEstimates:
-        return self.mid_filter.estimates()
+        return listed_mids(self.fit.market, self.mid_filter.estimates())
 
     @cached_property
     def _table(self) -> pd.DataFrame:
         rows = price_rows(self.fit, self.sectors, self.level, self._moments, self._mids)
         plug_in = [
             each.asset.mid + self.sectors[each.sector].mixture(each.place, measure, True).mean
-            if each.sector in self.sectors
+            if each.sector in self.sectors and each.place is not None and not each.is_redeemed
             else np.nan
             for each in self._moments
             for measure in MEASURES
         ]
         rows = rows.assign(as_of=self.fit.market.as_of.isoformat(), plug_in=plug_in)
+        assets = self.fit.market.listed.repeat(len(MEASURES))
+        rows = rows.assign(**bond_columns(self.fit.market, assets, rows["mid_now"].to_numpy()))
         return rows[list(COLUMNS)]
 
     @cached_property
     def draws(self) -> xr.Dataset:
         """The prices in every draw of the parameters and every state of the flow.
 
-        A price here is the last mid plus an offset, without the mid's own uncertainty.
+        A price here is the last mid plus an offset, without the mid's own uncertainty. The assets
+        are those with requests in a fitted sector.
 
         Returns
         -------
@@ -142,6 +145,8 @@ class Valuation:
             probability of the state given the draw; `expected`, each draw's mean over states; and
             `risk`, the market maker's γ σ² z.
         """
+        if not self.sectors:
+            return xr.Dataset(coords={"measure": list(MEASURES), "asset": []})
         sampler = self.fit.settings.sampler
         owners = [(name, a) for name in self.sectors for a in self.fit.market.sectors[name].assets]
         parts = self.sectors.values()
@@ -177,8 +182,19 @@ class Valuation:
         return table[wanted] if set(wanted) <= set(table) else table
 
 
+def holding(valuation: Valuation, names: Iterable[str]) -> Valuation:
+    """`valuation` with a row for each peer among `names`. No price changes."""
+    market = valuation.fit.market.holding(names)
+    if market is valuation.fit.market:
+        return valuation
+    return replace(valuation.live, fit=replace(valuation.live.fit, market=market))
+
+
 def true_mids(valuation: Valuation) -> tuple[MidFilter, MidEstimates]:
-    """The filter at as-of, and its estimates for every asset in the table's order."""
+    """The filter at as-of, and its estimates for every asset in the table's order.
+
+    The filter itself has the peers too: `Market.listed` says which of its assets have a row.
+    """
     return valuation.mid_filter, valuation._mids
 
 
@@ -203,20 +219,42 @@ def price_fit(
 ) -> Valuation:
     """Price every sector's draws, and run the filter of the mids, which is fitted if need be."""
     level, fit = checked_level(level), with_mids(fit, threads)
-    assert isinstance(fit.mids, MidFit)
-    offsets = price_offsets_alone(fit, level, threads, progress)
-    return replace(
-        offsets, mid_filter=MidFilter(fit.mids, fit.market, drifting_flows(fit), threads)
-    )
+    sectors = price_offsets_alone(fit, threads, progress).sectors
+    return Valuation(fit, level, sectors, pricer_of(fit).mid_filter(threads))
 
 
-def price_offsets_alone(
-    fit: Fit, level: float, threads: int = 1, progress: Progress = silent
-) -> Valuation:
-    """A valuation of the offsets alone: it has no filter of the mids, and so no whole price."""
-    assets, done = sum(len(sector.moves) for sector in fit.sectors.values()), count(1)
-    priced = {
-        name: price_sector(fit, name, threads, lambda: progress("Pricing", next(done) / assets))
-        for name in fit.sectors
-    }
-    return Valuation(fit, level, priced, None)  # type: ignore[arg-type]
+def with_parent(fit: Fit, parent: Valuation) -> Fit:
+    """`fit` with a table of `parent`'s prices, and of how many later prints its intervals held."""
+    prices = parent.table if parent.fit.stored is None else parent.fit.stored.whole
+    return _with_parent_table(fit, parent.fit.market, prices, parent.mid_filter)
+
+
+def with_priced_parent(fit: Fit) -> Fit:
+    """`fit` with the table of its parent's prices, if it has an `unpriced_parent`.
+
+    A parent that was loaded from a run gives its stored table, and is not priced again.
+    """
+    parent = fit.unpriced_parent
+    if parent is None:
+        return fit
+    if parent.stored is None:
+        return with_parent(fit, price_fit(parent))
+    mid_filter = pricer_of(with_mids(parent)).mid_filter()
+    return _with_parent_table(fit, parent.market, parent.stored.whole, mid_filter)
+
+
+def _with_parent_table(fit: Fit, then: Market, prices: pd.DataFrame, mid_filter: MidFilter) -> Fit:
+    table = parent_table(then, prices, mid_filter, fit.market)
+    return replace(fit, tables={**fit.tables, PARENT_TABLE: table}, unpriced_parent=None)
+
+
+def price_changes(valuation: Valuation, basis: str = "whole") -> pd.DataFrame:
+    """Each price's move since the parent, in parts. Empty if the fit has no parent.
+
+    With the `basis` "offset", both prices start from the last mid, and not from the true one.
+    """
+    fit = with_priced_parent(valuation.fit)
+    if PARENT_TABLE not in fit.tables:
+        return pd.DataFrame()
+    offsets = {measure: whole_prices(valuation, measure).offsets for measure in MEASURES}
+    return changes_table(fit, valuation.table, offsets, basis)

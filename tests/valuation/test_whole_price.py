@@ -15,7 +15,17 @@ from bayesmmpp.valuation._mixture import Mixture
 from bayesmmpp.valuation._whole import WholePrices
 from tests import fits
 from tests.valuation import cases
-from tests.valuation.cases import flags, on_log, plain, row, scaled, small, value, with_draws
+from tests.valuation.cases import (
+    flags,
+    on_log,
+    plain,
+    row,
+    scaled,
+    small,
+    value,
+    with_draws,
+    with_missing_days,
+)
 
 WHOLE = ["mid_now", "sd_mid", "total_mean", "total_sd", "total_lower", "total_upper"]
 PRICES = ["mid", "mean", "lower", "upper", *WHOLE, "print_lower", "print_upper"]
@@ -64,14 +74,11 @@ def test_an_absurd_offset_is_no_number_anywhere():
     assert any(note.startswith('No FTP for "S1-1"') for note in book.notes)
 
 
-def test_em_gives_no_absurd_price_and_format_1_keeps_its_own():
+def test_em_gives_no_absurd_price():
     point = small().sectors["S1"].point
     wild = replace(point, parameters=replace(point.parameters, kappa=np.array([[1e3, 0, 0]])))
     fit = cases.with_sector(with_draws(small(), kappa=lambda x: 1e4 * x), point=wild)
     assert fit.point.table["micro"].isna().tolist() == [True, False, False]
-    released = value(replace(fit, format=1, mids=None)).table
-    assert released.columns[-1] == "flags"
-    assert row(released)["sd"] > 100
 
 
 def test_a_sector_too_thin_for_a_flow_model_is_priced_and_can_be_held():
@@ -88,7 +95,7 @@ def test_a_sector_too_thin_for_a_flow_model_is_priced_and_can_be_held():
 
 
 def test_the_state_is_forgotten_through_missing_days():
-    valuation = value(replace(small(), market=replace(small().market, missing_days=3000.0)))
+    valuation = value(with_missing_days(small(), 3000.0))
     law = stationary_distribution(small().sectors["S1"].parameters.generator)
     assert_allclose(valuation.sectors["S1"].weights, law, atol=1e-8)
     history = bm.price_history(valuation, "S1-1", [valuation.fit.market.as_of]).assign(asset="S1-1")
