@@ -179,7 +179,7 @@ class MeasuredBook:
         own, mids = self.exposures, true_mids(self.valuation)[1]
         is_assumed = own.rows["flags"].str.contains("assumed_spread").to_numpy()
         with np.errstate(divide="ignore", invalid="ignore"):
-            learned = np.nan_to_num(mids.half_spread_sd[own.places] / self._half_spreads)
+            learned = mids.spread_doubt[own.places]
         return np.where(is_assumed, learned.clip(0, 1), 0.0)
 
     @cached_property

@@ -25,7 +25,6 @@ from bayesmmpp.mmpp._chain import imbalance_scales
 from bayesmmpp.pricing._parameters import Parameters
 from bayesmmpp.reading._log import RFQLog
 from bayesmmpp.settings._settings import Settings
-from bayesmmpp.valuation._drift import drift_of
 from bayesmmpp.valuation._pricer import Pricer
 
 # Refits come at fixed counts of requests, so that more rows never move an earlier one.
@@ -164,7 +163,7 @@ def walk_forward(
     for split, until in zip(refits, [*refits[1:], market.as_of], strict=True):
         past, settings = prepare(split)
         (flows, kappas), later = _plug_in_flows(past, settings), extend(past, log, settings, until)
-        pricer = Pricer(later, flows, fit_mids(past, drift_of(past, flows)))
+        pricer = Pricer(later, flows, fit_mids(past, settings.price_priors))
         prints = later.prints
         is_past, places = prints.stamp <= past.as_of.value, best_prints(later)
         places = places[~is_past[places]][:: 1 + int(is_past[places].sum()) // _MOST_PRINTS]

@@ -97,10 +97,6 @@ class BlockFilter:
         other._state = state._replace(**{name: getattr(state, name).copy() for name in changing})
         return other
 
-    def use_sources(self, sources: np.ndarray) -> None:
-        """`sources` starts with those that it had."""
-        self._state = self._state._replace(sources=sources)
-
     def run(self, prints: np.ndarray, queries: np.ndarray = NO_ROWS) -> tuple[FloatArray, np.ndarray]:
         """Take `prints`. Gives their log densities, and a reading for each of `queries`."""
         self._make_room(prints)

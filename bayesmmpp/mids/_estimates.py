@@ -12,8 +12,7 @@ from bayesmmpp.mids._block_filter import tail_multipliers
 from bayesmmpp.mids._distribution import PriceDistribution
 from bayesmmpp.mids._inputs import Queries
 from bayesmmpp.mids._levels import Levels
-from bayesmmpp.mids._model import GAP_DAYS, TAIL_WEIGHTS
-from bayesmmpp.mids._universe import days_of
+from bayesmmpp.mids._model import GAP_DAYS, NOTABLE, TAIL_WEIGHTS
 
 _WORTH_A_FLAG = 0.02
 """Less probability than this lies well outside any usual interval."""
@@ -61,6 +60,8 @@ class MidEstimates:
     last_price, peer_move
         The last print that was believed, less its half-spread; and how far the peers and the flow
         have moved the mid since.
+    spread_doubt
+        The relative sd of its half-spread, as learned from bids and offers; 0 if it had none.
     baseline, baseline_age, baseline_elapsed
         The same source's last believed print, moved to the query's side; and the time since, in
         trading days and in the days by which prices move.
@@ -80,6 +81,7 @@ class MidEstimates:
     source: np.ndarray
     last_price: FloatArray
     peer_move: FloatArray
+    spread_doubt: FloatArray
     baseline: FloatArray
     baseline_age: FloatArray
     baseline_elapsed: FloatArray
@@ -124,7 +126,7 @@ def summarise(
     """`read` and `scatter` are from `pooled`, and `values` are the fit's shared parameters."""
     parts, rows = max(1, read["parts"].max(initial=1)), np.arange(len(read))
     weight, level, variance = (read[name][:, :parts] for name in ("weight", "level", "variance"))
-    asset, day = queries.asset, days_of(market, queries.stamp)
+    asset, day = queries.asset, market.days(queries.stamp)
     positive = (levels.is_yield | levels.is_log)[asset]
     shift, growth, doubt, print_growth, print_doubt = scatter.T[:, :, None]
     main = weight.argmax(axis=1)
@@ -180,8 +182,9 @@ def summarise(
         return np.where(since != 0, market.timeline.open_days(*ends), np.nan)
 
     is_disputed, has_followed = read["off"] > 0.5, read["follows"] > _WORTH_A_FLAG
+    notable = (is_other * (distance > NOTABLE) * weight).sum(axis=1)
     flags = {
-        "unconfirmed_jump": (elsewhere - read["follows"] > _WORTH_A_FLAG) & ~is_disputed,
+        "unconfirmed_jump": (notable - read["follows"] > _WORTH_A_FLAG) & ~is_disputed,
         "recent_jump": read["jumped"] > 1 - _WORTH_A_FLAG * 5,
         "sources_disagree": is_disputed & (read["sources"] > 1),
         "peers_moved": has_followed,
@@ -204,6 +207,7 @@ def summarise(
         source=np.where(has_prints, np.array([x.name for x in sources])[read["source"]], "none"),
         last_price=np.where(has_prints, read["last_price"], np.nan),
         peer_move=np.where(has_prints, sign * per_level * read["peer_move"], np.nan),
+        spread_doubt=read["spread_doubt"],
         baseline=read["baseline"] + queries.side * half_spread,
         baseline_age=days(read["baseline_stamp"], queries.stamp),
         baseline_elapsed=read["baseline_elapsed"],

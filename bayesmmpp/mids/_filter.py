@@ -16,7 +16,7 @@ from bayesmmpp.mids._estimates import MidEstimates, pooled, summarise
 from bayesmmpp.mids._fit import MidFit
 from bayesmmpp.mids._inputs import BEST, Drift, Queries
 from bayesmmpp.mids._rows import blank_rows, curve_rows, in_block, print_rows, sources_of
-from bayesmmpp.mids._universe import Universe, days_of
+from bayesmmpp.mids._universe import Universe
 from bayesmmpp.mids.kernel._records import READING
 
 # Passes under the draws, for a market of at most so many prints. They measure only the
@@ -50,7 +50,8 @@ class MidFilter:
         self._previous = np.full(universe.assets, np.nan)
         self._first = np.full(len(universe.centre), np.iinfo(np.int64).max)
         self._purchases = drift.purchases_now if drift else np.zeros(universe.assets)
-        rows = self._rows(market.prints, drift.purchases if drift else 0.0)
+        purchases = drift.purchases if drift else 0.0
+        rows = print_rows(market, universe, market.prints, purchases, self._previous)
         rows = np.concatenate([curve_rows(market, universe), rows])
         np.minimum.at(self._first, rows["asset"], rows["stamp"])
         start = rows["stamp"].min(initial=market.as_of.value)
@@ -76,18 +77,13 @@ class MidFilter:
         return other
 
     def update(self, market: Market, purchases: FloatArray, purchases_now: FloatArray) -> None:
-        """Move on to `market`, which has the same assets and prints, and then later prints.
+        """Move on to `market`, which has the same assets, sources and prints, and then later prints.
 
         `purchases` are as in `Drift`, for those later prints.
         """
         new = market.prints.take(slice(len(self._market.prints), None))
         self._market, self._purchases = market, purchases_now
-        if added := [each for each in market.print_sources if each not in self._sources]:
-            self._sources = (*self._sources, *added)
-            for block in self._filters:
-                for point, each in zip(self._points, block, strict=True):
-                    each.use_sources(source_records(self._fit.priors, point, self._sources))
-        rows = self._rows(new, purchases)
+        rows = print_rows(market, self._universe, new, purchases, self._previous)
         np.minimum.at(self._first, rows["asset"], rows["stamp"])
         self._run(rows, None)
 
@@ -123,15 +119,6 @@ class MidFilter:
     def _now(self, stamp: int | None) -> int:
         return max(stamp or self._market.as_of.value, self._market.as_of.value)
 
-    def _rows(self, prints: PrintTable, purchases: FloatArray | float) -> np.ndarray:
-        rows = print_rows(self._market, self._universe, prints, purchases, self._previous)
-        rows["source"] = self._numbers()[rows["source"]]
-        return rows
-
-    def _numbers(self) -> IntArray:
-        """This filter's number for each of the market's `sources_of`."""
-        return np.array([self._sources.index(each) for each in sources_of(self._market)])
-
     def _run(self, rows: np.ndarray, queries: Queries | None) -> MidEstimates | None:
         """Take in `rows`, and answer each of `queries` from those up to its time."""
         asked = NO_ROWS if queries is None else self._asked(queries)
@@ -162,12 +149,12 @@ class MidFilter:
     def _asked(self, queries: Queries) -> np.ndarray:
         """Rows for `queries`. A price's slope is that at the asset's nearest earlier print."""
         rows, levels = blank_rows(self._market, queries.asset, queries.stamp), self._universe.levels
-        days, prints = days_of(self._market, queries.stamp), self._market.prints
-        rows["source"] = np.where(queries.source == BEST, BEST, self._numbers()[queries.source + 1])
+        days, prints = self._market.days(queries.stamp), self._market.prints
+        rows["source"] = np.where(queries.source == BEST, BEST, queries.source + 1)
         rows["side"], rows["purchases"] = queries.side, queries.purchases
         last = last_before(prints, queries.asset, queries.stamp + queries.sees_stamp)
         price = np.append(prints.price, np.nan)[last]
-        level = levels.of_prices(queries.asset, days_of(self._market, np.append(prints.stamp, 0)[last]), price)
+        level = levels.of_prices(queries.asset, self._market.days(np.append(prints.stamp, 0)[last]), price)
         level = np.where(np.isfinite(level) & (last >= 0), level, levels.centre[queries.asset])
         price = levels.prices(queries.asset, days, level)
         rows["duration"], rows["level_per_price"] = np.nan_to_num(

@@ -15,7 +15,7 @@ from bayesmmpp.mids._likelihood import FITTED_PRINTS, Likelihood
 from bayesmmpp.mids._parameters import Priors
 from bayesmmpp.mids._posterior import find_mode, smoothed, weighted_draws
 
-DRAWS = 200
+DRAWS = 128
 """Each costs a pass over the sample. There are several for each parameter."""
 
 

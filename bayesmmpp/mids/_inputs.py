@@ -19,11 +19,6 @@ class Drift:
     ----------
     kappa : (draws, assets)
         The mean of κ, then some of its draws. Zero where it is unknown.
-    lifetime : (assets,)
-        Of an imbalance in the asset's sector, in trading days.
-    volatility, hidden : (assets,)
-        Of the sector's net purchases, per √day; and the share of their variance that its requests
-        do not reveal.
     purchases : (prints,)
         The net purchases expected up to each of `Market.prints`, given the requests by then.
     purchases_now : (assets,)
@@ -31,9 +26,6 @@ class Drift:
     """
 
     kappa: FloatArray
-    lifetime: FloatArray
-    volatility: FloatArray
-    hidden: FloatArray
     purchases: FloatArray
     purchases_now: FloatArray
 

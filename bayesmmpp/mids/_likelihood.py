@@ -16,7 +16,7 @@ from bayesmmpp.mids._parameters import Priors
 from bayesmmpp.mids._rows import curve_rows, in_block, print_rows, sources_of
 from bayesmmpp.mids._universe import Cast, Universe
 
-FITTED_PRINTS = 12_000
+FITTED_PRINTS = 10_000
 """With this many, the parameters' doubt is a few per cent of a price's variance or less."""
 _PANEL, _PER_ISSUER, _FEWEST_PANELS = 32, 8, 4
 """A panel is small, so that it is quick. No one issuer, and no one panel, fills the sample."""
@@ -65,7 +65,7 @@ class Likelihood:
         curves = curve_rows(market, universe)
         curves = curves[curves["stamp"] <= until]
         panels = _panels(universe, rows, curves, most)
-        counts = np.bincount(np.append(rows["source"], curves["source"]), minlength=len(sources))
+        counts = np.bincount(rows["source"], minlength=len(sources))
         ranked = [sources[k] for k in np.argsort(-counts, kind="stable") if counts[k]]
         chosen = {*ranked[:_FITTED_SOURCES], *{x.kind: x for x in reversed(ranked)}.values()}
         priors = Priors.of([each.name for each in sources if each in chosen], changes)
@@ -100,7 +100,7 @@ class Likelihood:
 
     @property
     def prints(self) -> int:
-        return sum(len(panel.prints) for panel in self.panels)
+        return sum(np.count_nonzero(panel.prints["source"]) for panel in self.panels)
 
     def densities(self, point: FloatArray) -> FloatArray:
         """Each print's log density given the earlier ones of its panel, in levels."""
@@ -110,7 +110,8 @@ class Likelihood:
         for panel in self.panels:
             origin = panel.prints["clocks"][0]
             block = BlockFilter(panel.cast, values, sources, origin)
-            found.append(block.run(panel.prints)[0])
+            # Every panel sees the curves, so their own densities would count many times.
+            found.append(block.run(panel.prints)[0][panel.prints["source"] > 0])
         return np.concatenate(found)
 
     def log_prior(self, point: FloatArray) -> float:

@@ -66,6 +66,9 @@ FOLLOWS, FOLLOW_SPREAD = 0.95, 0.3
 SHORTEST_EXPOSURE = 0.02
 """Days added to the time in which a jump can come, so that one can show between tied prints."""
 
+NOTABLE = 0.1
+"""The least jump or gap that is flagged: 10 basis points of yield, or half a point of price."""
+
 MIDDLE_NOTCH = 8.0
 """BBB+, at which the sizes of credit moves are stated. It stands in for a missing rating."""
 UNKNOWN_LEVEL_SD = 30.0

@@ -11,8 +11,8 @@ from bayesmmpp._executor import in_threads
 from bayesmmpp.mids._likelihood import Likelihood
 
 _MOST_STEPS, _LONGEST_STEP = 30, 1.5
-_CLOSE_ENOUGH = 0.5
-"""The gain in log density that is left to be had. The mode is then within one sd."""
+_CLOSE_ENOUGH = 2.0
+"""The gain in log density that may be left. A typical draw lies several times lower."""
 _FIRST_PRINTS = 2_500
 
 
@@ -63,7 +63,7 @@ def _start(likelihood: Likelihood) -> FloatArray:
     for panel in likelihood.panels:
         rows = panel.prints[np.lexsort((panel.prints["source"], panel.prints["asset"]))]
         step, gap = np.abs(np.diff(rows["level"])), np.diff(rows["clocks"][:, 1:].mean(axis=1))
-        is_move = (np.diff(rows["asset"]) == 0) & (step > 0) & (gap > 0)
+        is_move = (np.diff(rows["asset"]) == 0) & (rows["source"][1:] > 0) & (step > 0) & (gap > 0)
         moves, days = [*moves, step[is_move]], [*days, gap[is_move]]
     step, gap = np.concatenate(moves), np.concatenate(days)
     if len(step) < 10:
@@ -95,7 +95,11 @@ def _climb(
         if os.environ.get("DBG"): print(likelihood.prints, round(height,1), round(gradient @ step / 2,1), np.abs(step).max().round(2), priors.names[free[np.abs(step).argmax()]], flush=True)
         if gradient @ step / 2 < enough:
             break
-        step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
+        # The curvature in a rare event's rate is a poor guide, so damp what would go too far.
+        damping = np.zeros(len(free))
+        while (is_far := np.abs(step) > _LONGEST_STEP).any():
+            damping[is_far] = 2 * damping[is_far] + priors.sd[free][is_far] ** -2.0
+            step = np.linalg.solve(precision + np.diag(damping), gradient)
         start, reached = point, height
         for length in (1.0, 2.0, 4.0, 0.5, 0.2, 0.05):
             if (length > 1 and reached == height) or (length < 1 and reached > height):

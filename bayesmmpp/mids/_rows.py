@@ -9,7 +9,7 @@ from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market._market import Market
 from bayesmmpp.market._prints import PrintSource, PrintTable
 from bayesmmpp.mids._model import DURATION
-from bayesmmpp.mids._universe import KNOTS, Universe, days_of
+from bayesmmpp.mids._universe import KNOTS, Universe
 from bayesmmpp.mids.kernel._records import ROW
 
 CURVES = PrintSource("the curves", "curve")  # type: ignore[arg-type]
@@ -37,7 +37,7 @@ def print_rows(
 ) -> np.ndarray:
     """Those of `prints` that have a level. `previous` has each asset's price before, and is updated."""
     rows, levels = blank_rows(market, prints.asset, prints.stamp), universe.levels
-    days, asset = days_of(market, prints.stamp), prints.asset
+    days, asset = market.days(prints.stamp), prints.asset
     rows["source"], rows["side"], rows["purchases"] = prints.source + 1, prints.side, purchases
     rows["price"], rows["level"] = prints.price, levels.of_prices(asset, days, prints.price)
     rows["duration"], rows["level_per_price"] = levels.slopes(

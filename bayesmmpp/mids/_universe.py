@@ -8,7 +8,6 @@ import pandas as pd
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market._market import Market
-from bayesmmpp.market._stamps import DAY, to_local
 from bayesmmpp.mids._levels import Levels
 from bayesmmpp.mids._model import DURATION, MIDDLE_NOTCH, Features
 
@@ -51,8 +50,8 @@ class Universe:
         """Only the prints up to the stamp `until` are looked at."""
         prints, bonds = market.prints.take(market.prints.stamp <= until), market.bonds
         count, terms = len(market.assets), bonds.terms
-        every, days = np.arange(count), days_of(market, prints.stamp)
-        fitted, today = days_of(market, np.array([until, market.as_of.value]))
+        every, days = np.arange(count), market.days(prints.stamp)
+        fitted, today = market.days(np.array([until, market.as_of.value]))
         years = np.nan_to_num(bonds.years(every, fitted))
         has_maturity = np.isfinite(bonds.years(every, -(10**5)))
         if market.quoted_in == "price":
@@ -119,8 +118,3 @@ class Universe:
         place = np.full(len(self.centre) + 1, -1)
         place[members] = np.arange(len(members))
         return Cast(self.features_of(members), self.centre[members], place[self.knot[members]])
-
-
-def days_of(market: Market, stamps: IntArray) -> IntArray:
-    """Each stamp's date, in days since 1970."""
-    return to_local(stamps, market.clock.zone) // DAY

@@ -69,6 +69,8 @@ class Settings(Table):
     description: str = ""
     flow: FlowSettings = Field(default_factory=FlowSettings)
     priors: Priors = Field(default_factory=Priors)
+    price_priors: dict[str, tuple[PositiveFloat, PositiveFloat]] = {}  # noqa: RUF012
+    """Changes to the price model's priors: by parameter, a median and the sd of its log or logit."""
     em: EMSettings = Field(default_factory=EMSettings)
     prices: PriceSettings = Field(default_factory=PriceSettings)
     sampler: SamplerSettings = Field(default_factory=SamplerSettings)

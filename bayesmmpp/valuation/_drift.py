@@ -7,8 +7,7 @@ import numpy as np
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market._market import Market
 from bayesmmpp.mids import Drift
-from bayesmmpp.mmpp._chain import imbalance_scales, stationary_distribution
-from bayesmmpp.mmpp._structure import by_state
+from bayesmmpp.mmpp._chain import imbalance_scales
 from bayesmmpp.pricing._parameters import Parameters
 from bayesmmpp.pricing._state import purchases_until
 
@@ -29,7 +28,6 @@ def drift_of(market: Market, flows: Flows) -> Drift:
     """
     sectors, prints = market.sector_numbers, market.prints
     kappa = np.zeros((1 + FEW_DRAWS, len(sectors)))
-    lifetime, volatility, hidden = np.zeros((3, len(sectors)))
     for number, name in enumerate(market.sectors):
         if name not in flows:
             continue
@@ -37,21 +35,16 @@ def drift_of(market: Market, flows: Flows) -> Drift:
         own, usual = sectors == number, imbalance_scales(few.generator, few.net_flow)[0].mean()
         if not usual > 0:
             continue
-        volatilities, lifetimes = imbalance_scales(draws.generator, draws.net_flow)
+        volatilities = imbalance_scales(draws.generator, draws.net_flow)[0]
         kappas = np.nan_to_num(draws.kappa) * volatilities[:, None] / usual
         # The sector's other assets come after its own. They move with those, through their prints.
         fitted = np.flatnonzero(own)[: kappas.shape[1]]
         kappa[0, fitted] = kappas.mean(axis=0)
         kappa[1:, fitted] = kappas[np.linspace(0, len(draws) - 1, FEW_DRAWS).astype(np.int64)]
-        rates = np.add(*by_state(draws.bid_rates, draws.ask_rates))
-        rate = (stationary_distribution(draws.generator) * rates).sum(axis=1)
-        # Purchases less sales measure the net flow's integral, with a Poisson error of this rate.
-        hidden[own] = np.median(rate / (volatilities**2 + rate))
-        lifetime[own], volatility[own] = np.median(lifetimes), usual
     assets = np.append(prints.asset, np.arange(len(sectors)))
     stamps = np.append(prints.stamp, np.full(len(sectors), market.timeline.as_of))
     at_prints, now = np.split(purchases_at(market, flows, assets, stamps), [len(prints)])
-    return Drift(kappa, lifetime, volatility, hidden, at_prints, now)
+    return Drift(kappa, at_prints, now)
 
 
 def purchases_at(market: Market, flows: Flows, assets: IntArray, stamps: IntArray) -> FloatArray:

@@ -11,7 +11,6 @@ from bayesmmpp.mids import MidFit, fit_mids
 from bayesmmpp.pricing._offsets import state_imbalances
 from bayesmmpp.pricing._parameters import Parameters
 from bayesmmpp.pricing._plausible import largest_offset, plausible
-from bayesmmpp.valuation._drift import drift_of
 from bayesmmpp.valuation._pricer import Pricer
 
 
@@ -43,8 +42,7 @@ def with_mids(fit: Fit, threads: int = 1) -> Fit:
         fit = replace(fit, market=market, caveat="")
     if isinstance(fit.mids, MidFit):
         return replace(fit) if fit.stored else fit
-    drift = drift_of(fit.market, drifting_flows(fit))
-    return replace(fit, mids=fit_mids(fit.market, drift, threads))
+    return replace(fit, mids=fit_mids(fit.market, fit.settings.price_priors, threads))
 
 
 def pricer_of(fit: Fit) -> Pricer:

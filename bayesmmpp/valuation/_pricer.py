@@ -104,7 +104,7 @@ class Pricer:
                 flows[name], at_prints[own] = self._flow(name, new.stamp[own], earlier.flows[name])
                 now[sectors == number] = flows[name].purchases
         mid_filter = earlier.mid_filter.copy()
-        mid_filter.update(new, at_prints, market.timeline.as_of, now)
+        mid_filter.update(market, at_prints, now)
         return Present(market.timeline.as_of, prints.price, earlier.sources, flows, mid_filter)
 
     def _flow(

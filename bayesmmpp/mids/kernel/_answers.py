@@ -8,12 +8,13 @@ from bayesmmpp.mids._model import (
     GAP_DAYS,
     JUMP_SDS,
     JUMP_WEIGHTS,
+    NOTABLE,
     SLIP_SDS,
 )
 from bayesmmpp.mids.kernel._events import EVENTS, group_event
 from bayesmmpp.mids.kernel._explanations import forecast
 from bayesmmpp.mids.kernel._moves import predict, predict_hypothesis, set_loads, time_of
-from bayesmmpp.mids.kernel._records import FIRST_ERROR, LEVEL, PARTS, SPREAD, compiled
+from bayesmmpp.mids.kernel._records import FIRST_ERROR, GAP, LEVEL, PARTS, SPREAD, compiled
 
 # A part lighter than this moves no reported figure.
 _LIGHTEST = 1e-4
@@ -32,11 +33,13 @@ def answer(state: Any, row: Any, reading: Any) -> None:
     step = predict(state, row, time, values.step) - plain
     half_spread, reading.noise = set_loads(state, row, source, channel)
     reading.half_spread = abs(half_spread + market.loads[SPREAD] * market.mean[SPREAD])
-    reading.half_spread_sd = abs(market.loads[SPREAD]) * math.sqrt(market.cov[SPREAD, SPREAD])
+    if asset.slots[SPREAD] >= 0:
+        sd = values.spread_variety * math.sqrt(market.cov[SPREAD, SPREAD])
+        reading.spread_doubt = sd / math.hypot(1 + values.spread_variety * market.mean[SPREAD], sd)
     reading.peer_move = market.mean[LEVEL] - asset.level
 
     # An interval allows for an unseen jump of the usual kind, and not for an unseen default.
-    rate = values.jump_rate * (time - asset.time) if asset.prints else values.odd_level
+    rate = values.jump_rate * asset.risk * (time - asset.time) if asset.prints else values.odd_level
     unseen, wide = -math.expm1(-rate * JUMP_WEIGHTS[0]), JUMP_SDS[0] ** 2
     story = state.candidates[-1]
     for k in range(asset.hypotheses):
@@ -45,8 +48,9 @@ def answer(state: Any, row: Any, reading: Any) -> None:
         printed, doubt = forecast(state, size, story, is_off)
         printed, left = printed + half_spread, story.weight
         level, variance = story.mean[LEVEL], max(story.cov[LEVEL, LEVEL] - step, 0.0)
-        reading.off += left * (story.off != 0 and story.surprises > 1)
-        if time - story.jump_time < GAP_DAYS / 4:
+        if story.off and story.surprises > 1 and abs(story.mean[GAP]) > NOTABLE:
+            reading.off += left
+        if time - story.jump_time < GAP_DAYS / 4 and abs(story.jump) > NOTABLE:
             reading.jumped += left * story.jumped
         for event in range(EVENTS):
             weight = left * group_event(state, index, story, time, event)
@@ -54,7 +58,7 @@ def answer(state: Any, row: Any, reading: Any) -> None:
             if weight > _LIGHTEST and reading.parts < PARTS - asset.hypotheses:
                 shown = 0.0 if is_off else move
                 _add(reading, weight, level + move, variance + spread, printed + shown, doubt + spread)
-                reading.follows += weight * (move**2 > variance)
+                reading.follows += weight * (abs(move) > NOTABLE)
                 left -= weight
         if k == 0:
             slip = source.slip_rate * SLIP_SDS[0] ** 2 / max(unseen + source.slip_rate, 1e-300)

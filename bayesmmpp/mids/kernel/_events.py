@@ -42,7 +42,7 @@ def group_event(state: Any, index: int, hypothesis: Any, time: float, event: int
         return 0.0
     size, when = size / total, when / total
 
-    exposure = min(0.5, values.jump_rate * (time - hypothesis.seen + SHORTEST_EXPOSURE))
+    exposure = min(0.5, values.jump_rate * asset.risk * (time - hypothesis.seen + SHORTEST_EXPOSURE))
     share = values.issuer_share if by_issuer else values.sector_share
     log_ratio = log_none = 0.0  # The log likelihood ratio, and its part in which no peer jumped.
     for peer in range(len(state.assets)):

@@ -92,7 +92,7 @@ def explain(
     can_surprise = asset.has_terms or not is_first
     slip = state.sources[row.source].slip_rate * can_surprise
     days = time - asset.channel[channel].time if asset.channel[channel].prints else GAP_DAYS
-    jump = -math.expm1(-values.jump_rate * (days + SHORTEST_EXPOSURE))
+    jump = -math.expm1(-values.jump_rate * asset.risk * (days + SHORTEST_EXPOSURE))
     jump = (values.odd_level if is_first else jump) * can_surprise
     switch = switch_chance(state, row.asset, prior, channel, row.source, time)
     calm = score = 0.0

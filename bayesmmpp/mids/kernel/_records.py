@@ -26,7 +26,7 @@ _FAST = {"contract", "arcp", "nsz"}
 
 def compiled(function: Any) -> Any:
     """A kernel that only kernels call. It allocates nothing, so it counts no references."""
-    return inner_kernel(function, _nrt=False, forceinline=True, fastmath=_FAST)
+    return inner_kernel(function, _nrt=False, fastmath=_FAST)
 
 
 def _record(floats: str = "", integers: str = "", *others: Any) -> np.dtype:
@@ -116,7 +116,7 @@ multipliers of one move's and one noise's variance. The rest is scratch space fo
 """
 
 READING = _record(
-    "noise half_spread half_spread_sd off jumped follows last_price peer_move "
+    "noise half_spread spread_doubt off jumped follows last_price peer_move "
     "baseline baseline_elapsed repeat repeat_chance",
     "parts source prints stamp sources repeats repeat_stamp news_stamp baseline_stamp",
     *((name, "f8", PARTS) for name in ("weight", "level", "variance", "print", "print_variance")),
