@@ -55,7 +55,10 @@ def later_scores(market: Market) -> pd.DataFrame:
     places = places[prints.stamp[places] >= split]
     if len(places) > _MOST_SCORED:
         places = np.sort(np.random.default_rng(0).choice(places, _MOST_SCORED, replace=False))
-    fit, later = fit_mids(market, before=split, most_prints=_FITTED_PRINTS), prints.take(places)
+    fit, later = (
+        fit_mids(market, before=split, most_prints=_FITTED_PRINTS, weigh=False),
+        prints.take(places),
+    )
     queries = foreseeing(later, prints.take(prints.stamp < split))
     return score_prints(later, estimate_mids(fit, market, None, queries), queries.tick, market)
 

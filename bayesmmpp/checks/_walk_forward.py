@@ -163,7 +163,7 @@ def walk_forward(
     for split, until in zip(refits, [*refits[1:], market.as_of], strict=True):
         past, settings = prepare(split)
         (flows, kappas), later = _plug_in_flows(past, settings), extend(past, log, settings, until)
-        pricer = Pricer(later, flows, fit_mids(past, settings.price_priors))
+        pricer = Pricer(later, flows, fit_mids(past, settings.price_priors, weigh=False))
         prints = later.prints
         is_past, places = prints.stamp <= past.as_of.value, best_prints(later)
         places = places[~is_past[places]][:: 1 + int(is_past[places].sum()) // _MOST_PRINTS]

@@ -52,7 +52,7 @@ def run_later_kernels() -> None:
 
     simulated = simulate_market(seed=1, sectors=[2], days=10, bonds=2)
     market, settings = prepared(read_rfqs(simulated.rfqs, simulated.prices), "auto", None, None)
-    MidFilter(fit_mids(market), market, None).estimates()
+    MidFilter(fit_mids(market, weigh=False), market, None).estimates()
     (sector,) = market.sectors.values()
     draws = true_parameters(simulated.truth, sector).take(np.zeros(8, dtype=np.int64))
     price_offsets(draws, sector.assets, settings.prices)

@@ -35,9 +35,13 @@ def source_records(priors: Priors, point: FloatArray, sources: Sequence[PrintSou
     fitted, found = priors.values(point).by_source, np.zeros(len(sources), records.SOURCE)
     known = [each for each in sources if each.name in priors.sources]
     for k, source in enumerate(sources):
-        like = source if source in known else next((x for x in known if x.kind == source.kind), None)
+        like = (
+            source if source in known else next((x for x in known if x.kind == source.kind), None)
+        )
         for each in BY_SOURCE:
-            own = each.median if like is None else fitted[each.name][priors.sources.index(like.name)]
+            own = (
+                each.median if like is None else fitted[each.name][priors.sources.index(like.name)]
+            )
             found[each.name][k] = own
         found["lag"][k], found["rank"][k] = LAG[source.kind], _RANKS.index(source.kind)
         found["file"][k] = k if source.kind in ("vendor", "curve") else -1
@@ -93,11 +97,22 @@ class BlockFilter:
 
     def copy(self) -> "BlockFilter":
         other, state = copy.copy(self), self._state
-        changing = ("market", "assets", "hypotheses", "candidates", "mean", "cov", "column", "scales")
+        changing = (
+            "market",
+            "assets",
+            "hypotheses",
+            "candidates",
+            "mean",
+            "cov",
+            "column",
+            "scales",
+        )
         other._state = state._replace(**{name: getattr(state, name).copy() for name in changing})
         return other
 
-    def run(self, prints: np.ndarray, queries: np.ndarray = NO_ROWS) -> tuple[FloatArray, np.ndarray]:
+    def run(
+        self, prints: np.ndarray, queries: np.ndarray = NO_ROWS
+    ) -> tuple[FloatArray, np.ndarray]:
         """Take `prints`. Gives their log densities, and a reading for each of `queries`."""
         self._make_room(prints)
         densities, readings = np.zeros(len(prints)), np.zeros(len(queries), records.READING)

@@ -45,7 +45,9 @@ def cut_by_issuer(universe: Universe, assets: IntArray, size: int) -> list[IntAr
         {"currency": features.currency, "sector": features.sector, "years": features.years}
     ).assign(issuer=features.issuer, asset=assets, lacks_terms=1 - features.has_terms)
     homes = table.groupby("issuer")[["currency", "sector"]].transform("min")
-    table = table.assign(**homes).sort_values(["currency", "sector", "issuer", "lacks_terms", "years"])
+    table = table.assign(**homes).sort_values(
+        ["currency", "sector", "issuer", "lacks_terms", "years"]
+    )
     groups: list[list[int]] = [[]]
     for _, own in table.groupby("issuer", sort=False)["asset"]:
         # The parts of an issuer that must be split each span its maturities.

@@ -157,9 +157,13 @@ def summarise(
     # Noise is stated in price, so it does not pass through the curve of price against level.
     per_level = np.sqrt(spread[rows, main] / np.maximum(variance[rows, main], 1e-300))
     grown = np.exp(print_growth + print_doubt / 2)
-    printed, moves = priced(read["print"][:, :parts], read["print_variance"][:, :parts] * grown + shift)
-    noise = (read["noise"] * per_level**2)[:, None] * grown * (printed / likeliest[:, None]) ** (
-        2 * positive[:, None]
+    printed, moves = priced(
+        read["print"][:, :parts], read["print_variance"][:, :parts] * grown + shift
+    )
+    noise = (
+        (read["noise"] * per_level**2)[:, None]
+        * grown
+        * (printed / likeliest[:, None]) ** (2 * positive[:, None])
     )
     both = (
         moves[..., None, None] * tails("move_tails", print_doubt)[..., None]
@@ -171,7 +175,9 @@ def summarise(
     next_print = _print(weight, printed, both, is_either * half_spread, read, is_either, positive)
 
     distance = np.abs(level - level[rows, main][:, None])
-    is_other = (distance**2 > _APART**2 * known[rows, main][:, None]) & (read["is_rival"][:, :parts] > 0)
+    is_other = (distance**2 > _APART**2 * known[rows, main][:, None]) & (
+        read["is_rival"][:, :parts] > 0
+    )
     second = (is_other * weight * distance).argmax(axis=1)
     elsewhere = (is_other * weight).sum(axis=1) * is_known
     has_prints = read["prints"] > 0
@@ -255,7 +261,10 @@ def _mixture(
 ) -> PriceDistribution:
     """From arrays that broadcast, with the queries first. The heaviest parts come first."""
     count = len(positive)
-    flat = [x.reshape(count, x.size // max(count, 1)) for x in np.broadcast_arrays(weight, centre, variance)]
+    flat = [
+        x.reshape(count, x.size // max(count, 1))
+        for x in np.broadcast_arrays(weight, centre, variance)
+    ]
     used = max(1, np.count_nonzero(flat[0], axis=1).max(initial=0))
     order = np.argsort(-flat[0], axis=1, kind="stable")[:, :used]
     weight, centre, variance = (np.take_along_axis(x, order, axis=1) for x in flat)

@@ -154,7 +154,9 @@ class MidFilter:
         rows["side"], rows["purchases"] = queries.side, queries.purchases
         last = last_before(prints, queries.asset, queries.stamp + queries.sees_stamp)
         price = np.append(prints.price, np.nan)[last]
-        level = levels.of_prices(queries.asset, self._market.days(np.append(prints.stamp, 0)[last]), price)
+        level = levels.of_prices(
+            queries.asset, self._market.days(np.append(prints.stamp, 0)[last]), price
+        )
         level = np.where(np.isfinite(level) & (last >= 0), level, levels.centre[queries.asset])
         price = levels.prices(queries.asset, days, level)
         rows["duration"], rows["level_per_price"] = np.nan_to_num(

@@ -10,11 +10,13 @@ import pandas as pd
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
+from bayesmmpp._executor import in_threads
 from bayesmmpp.market._market import Market
 from bayesmmpp.mids._likelihood import FITTED_PRINTS, Likelihood
 from bayesmmpp.mids._parameters import Priors
-from bayesmmpp.mids._posterior import find_mode, smoothed, weighted_draws
+from bayesmmpp.mids._posterior import find_mode, laplace_draws, smoothed
 
+LARGEST_K = 0.7
 DRAWS = 128
 """Each costs a pass over the sample. There are several for each parameter."""
 
@@ -51,8 +53,9 @@ class MidFit:
 
     @cached_property
     def weights(self) -> FloatArray:
-        """Of the draws, Pareto-smoothed."""
-        return smoothed(self.log_weights)[0]
+        """Of the draws: Pareto-smoothed, or equal if `pareto_k` says that they are too uneven."""
+        weights, shape = smoothed(self.log_weights)
+        return weights if shape <= LARGEST_K else np.full(len(weights), 1 / len(weights))
 
     @cached_property
     def pareto_k(self) -> float:
@@ -120,7 +123,7 @@ def fit_mids(
     *,
     before: int | None = None,
     most_prints: int = FITTED_PRINTS,
-    draws: int = DRAWS,
+    weigh: bool = True,
 ) -> MidFit:
     """Fit the price model. The result depends on no seed or `threads`.
 
@@ -130,10 +133,15 @@ def fit_mids(
         Changes to the priors: a median and an sd, by name.
     before
         If given, only the prints before this stamp are used.
+    weigh
+        False saves the importance weights, and so their diagnostic.
     """
     until = market.as_of.value if before is None else before - 1
     likelihood = Likelihood.of(market, until, priors or {}, most_prints)
     mode, precision = find_mode(likelihood, threads)
-    drawn, log_weights = weighted_draws(likelihood, mode, precision, draws, threads)
+    drawn, proposed = laplace_draws(likelihood, mode, precision, DRAWS)
+    log_weights = np.zeros(DRAWS)
+    if weigh:
+        log_weights = np.array(list(in_threads(likelihood.log_density, drawn, threads))) - proposed
     fitted = tuple(likelihood.priors.names[place] for place in likelihood.free)
     return MidFit(likelihood.priors, mode, drawn, log_weights, fitted, until)

@@ -1,7 +1,7 @@
 """The log density of the parameters: the filter's likelihood on a bounded sample, and the priors."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -35,6 +35,9 @@ class Panel:
     members: IntArray
     cast: Cast
     prints: np.ndarray
+
+    def latest(self, share: float) -> "Panel":
+        return replace(self, prints=self.prints[-int(share * len(self.prints) + 1) :])
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +121,10 @@ class Likelihood:
         """Up to a constant."""
         return -0.5 * float(np.sum(((point - self.priors.centre) / self.priors.sd) ** 2))
 
+    def log_density(self, point: FloatArray) -> float:
+        """Of the posterior, up to a constant."""
+        return float(self.densities(point).sum()) + self.log_prior(point)
+
     def scores(self, point: FloatArray, densities: FloatArray, threads: int = 1) -> FloatArray:
         """The derivatives (free, prints) of `densities`, which are those at `point`.
 
@@ -146,7 +153,9 @@ def _panels(universe: Universe, rows: np.ndarray, curves: np.ndarray, most: int)
         members, size = block_of(universe, own, none).members, len(universe.centre)
         first = in_block(prints, members, size)["stamp"][-most:][0]
         both = np.concatenate([curves, prints])
-        return Panel(members, universe.cast(members), in_block(both[both["stamp"] >= first], members, size))
+        return Panel(
+            members, universe.cast(members), in_block(both[both["stamp"] >= first], members, size)
+        )
 
     if len(printed) <= _PANEL:
         return [panel(printed, rows, most)] if len(printed) else []
@@ -164,5 +173,7 @@ def _panels(universe: Universe, rows: np.ndarray, curves: np.ndarray, most: int)
     groups = cut_by_issuer(universe, rest, _CROSS_SECTION) if len(rest) else []
     for k in np.sort(rng.permutation(len(groups))[:_CROSS_SECTIONS]):
         members = block_of(universe, groups[k], none).members
-        panels.append(Panel(members, universe.cast(members), in_block(last, members, len(universe.centre))))
+        panels.append(
+            Panel(members, universe.cast(members), in_block(last, members, len(universe.centre)))
+        )
     return panels

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from bayesmmpp._arrays import BoolArray, FloatArray
+from bayesmmpp._errors import InputError
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,9 @@ SHARED = (
     _P("jump_rate", 0.002, 1.0, "An asset's jumps a day"),
     _P("issuer_share", 0.9, 0.7, "The share of jumps that are the issuer's", "terms", True),
     _P("sector_share", 0.05, 0.7, "The share of the rest that are the sector's", "peers", True),
-    _P("clock_pattern", 0.5, 1.5, "The weight of the requests' pattern against open hours", "hours"),
+    _P(
+        "clock_pattern", 0.5, 1.5, "The weight of the requests' pattern against open hours", "hours"
+    ),
     _P("clock_night", 0.2, 1.5, "The same for whole trading days", "hours"),
     _P("clock_weekend", 0.1, 1.0, "The same for the calendar"),
 )
@@ -118,6 +121,12 @@ class Priors:
             median, sd = changes.get(parameter.name, usual)
             return replace(parameter, median=median, sd=sd)
 
+        known = [each.name for each in (*SHARED, *BY_SOURCE)]
+        for name in changes:
+            if name.split("[")[0] not in known:
+                raise InputError(
+                    f'price_priors: there is no "{name}". There are {", ".join(known)}.'
+                )
         return cls(tuple(map(changed, (*SHARED, *own))), tuple(sources))
 
     @cached_property
@@ -146,4 +155,6 @@ class Priors:
 
     def values(self, point: FloatArray) -> Values:
         natural = self.natural(point)
-        return Values(natural[: len(SHARED)].view(VALUES), natural[len(SHARED) :].view(SOURCE_VALUES))
+        return Values(
+            natural[: len(SHARED)].view(VALUES), natural[len(SHARED) :].view(SOURCE_VALUES)
+        )

@@ -4,13 +4,11 @@ import os
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import genpareto
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp._executor import in_threads
 from bayesmmpp.mids._likelihood import Likelihood
 
-_MOST_STEPS, _LONGEST_STEP = 30, 1.5
+_MOST_STEPS, _LAST_STEPS, _LONGEST_STEP = 20, 4, 1.5
 _CLOSE_ENOUGH = 2.0
 """The gain in log density that may be left. A typical draw lies several times lower."""
 _FIRST_PRINTS = 2_500
@@ -18,27 +16,23 @@ _FIRST_PRINTS = 2_500
 
 def find_mode(likelihood: Likelihood, threads: int = 1) -> tuple[FloatArray, FloatArray]:
     """The mode, and the precision (free, free) there. A large sample's search starts on a part."""
-    point = _start(likelihood)
+    point, steps = _start(likelihood), _MOST_STEPS
     if likelihood.prints > 2 * _FIRST_PRINTS:
-        share = _FIRST_PRINTS / likelihood.prints
-        part = (replace(x, prints=x.prints[-int(share * len(x.prints) + 1) :]) for x in likelihood.panels)
-        point, _ = _climb(replace(likelihood, panels=tuple(part)), point, threads, 8 * _CLOSE_ENOUGH)
-    return _climb(likelihood, point, threads, _CLOSE_ENOUGH)
+        share, steps = _FIRST_PRINTS / likelihood.prints, _LAST_STEPS
+        panels = [x.latest(share) for x in likelihood.panels]
+        part = replace(likelihood, panels=tuple(panels))
+        point, _ = _climb(part, point, threads, _MOST_STEPS, 3 * _CLOSE_ENOUGH)
+    return _climb(likelihood, point, threads, steps, _CLOSE_ENOUGH)
 
 
-def weighted_draws(
-    likelihood: Likelihood, mode: FloatArray, precision: FloatArray, count: int, threads: int = 1
+def laplace_draws(
+    likelihood: Likelihood, mode: FloatArray, precision: FloatArray, count: int
 ) -> tuple[FloatArray, FloatArray]:
-    """Draws (count, parameters) of the Laplace approximation, and their log importance weights."""
+    """Draws (count, parameters) of the normal approximation, and its log density at each."""
     normals = np.random.default_rng(0).standard_normal((count, len(precision)))
     draws = np.tile(mode, (count, 1))
     draws[:, likelihood.free] += np.linalg.solve(np.linalg.cholesky(precision).T, normals.T).T
-
-    def height(point: FloatArray) -> float:
-        return float(likelihood.densities(point).sum()) + likelihood.log_prior(point)
-
-    ratios = np.array(list(in_threads(height, draws, threads))) + 0.5 * (normals**2).sum(axis=1)
-    return draws, ratios - ratios.max(initial=-np.inf)
+    return draws, -0.5 * (normals**2).sum(axis=1)
 
 
 def smoothed(log_weights: FloatArray) -> tuple[FloatArray, float]:
@@ -46,11 +40,13 @@ def smoothed(log_weights: FloatArray) -> tuple[FloatArray, float]:
 
     Above 0.7 the weights are too uneven to correct the approximation.
     """
-    weights, size = np.exp(log_weights), len(log_weights) // 5
+    weights, size = np.exp(log_weights - log_weights.max()), len(log_weights) // 5
     order = np.argsort(weights)
     tail, cut = order[-size:], weights[order[-size - 1]]
     if weights.max() - cut < 1e-9:
         return weights / weights.sum(), 0.0
+    from scipy.stats import genpareto  # It is slow to import.
+
     shape, _, scale = genpareto.fit(weights[tail] - cut, floc=0)
     weights[tail] = np.minimum(genpareto.ppf((np.arange(size) + 0.5) / size, shape, cut, scale), 1)
     return weights / weights.sum(), float(shape)
@@ -81,18 +77,26 @@ def _start(likelihood: Likelihood) -> FloatArray:
 
 
 def _climb(
-    likelihood: Likelihood, point: FloatArray, threads: int, enough: float
+    likelihood: Likelihood, point: FloatArray, threads: int, steps: int, enough: float
 ) -> tuple[FloatArray, FloatArray]:
     """Newton's method, with the outer product of the prints' scores for the curvature (BHHH)."""
     priors, free = likelihood.priors, likelihood.free
     densities = likelihood.densities(point)
     height = densities.sum() + likelihood.log_prior(point)
-    for _ in range(_MOST_STEPS):
+    for _ in range(steps):
         scores = likelihood.scores(point, densities, threads)
         gradient = scores.sum(axis=1) - ((point - priors.centre) / priors.sd**2)[free]
         precision = scores @ scores.T + np.diag(priors.sd[free] ** -2.0)
         step = np.linalg.solve(precision, gradient)
-        if os.environ.get("DBG"): print(likelihood.prints, round(height,1), round(gradient @ step / 2,1), np.abs(step).max().round(2), priors.names[free[np.abs(step).argmax()]], flush=True)
+        if os.environ.get("DBG"):
+            print(
+                likelihood.prints,
+                round(height, 1),
+                round(gradient @ step / 2, 1),
+                np.abs(step).max().round(2),
+                priors.names[free[np.abs(step).argmax()]],
+                flush=True,
+            )
         if gradient @ step / 2 < enough:
             break
         # The curvature in a rare event's rate is a poor guide, so damp what would go too far.
@@ -101,7 +105,7 @@ def _climb(
             damping[is_far] = 2 * damping[is_far] + priors.sd[free][is_far] ** -2.0
             step = np.linalg.solve(precision + np.diag(damping), gradient)
         start, reached = point, height
-        for length in (1.0, 2.0, 4.0, 0.5, 0.2, 0.05):
+        for length in (1.0, 2.0, 0.5, 0.2, 0.05):
             if (length > 1 and reached == height) or (length < 1 and reached > height):
                 continue
             moved = start.copy()

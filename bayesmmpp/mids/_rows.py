@@ -45,7 +45,9 @@ def print_rows(
     )
     before = pd.Series(prints.price).groupby(asset).shift().to_numpy()
     with np.errstate(all="ignore"):
-        power = np.round(np.log10(np.where(np.isnan(before), previous[asset], before) / prints.price))
+        power = np.round(
+            np.log10(np.where(np.isnan(before), previous[asset], before) / prints.price)
+        )
     odd = np.flatnonzero(np.isfinite(power) & (power != 0))
     mended = levels.of_prices(asset[odd], days[odd], prints.price[odd] * 10 ** power[odd])
     rows["power_of_ten"][odd] = rows["level"][odd] - mended

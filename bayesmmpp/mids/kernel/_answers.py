@@ -57,14 +57,23 @@ def answer(state: Any, row: Any, reading: Any) -> None:
             move, spread = market.event[0], (FOLLOW_SPREAD * market.event[0]) ** 2
             if weight > _LIGHTEST and reading.parts < PARTS - asset.hypotheses:
                 shown = 0.0 if is_off else move
-                _add(reading, weight, level + move, variance + spread, printed + shown, doubt + spread)
+                _add(
+                    reading,
+                    weight,
+                    level + move,
+                    variance + spread,
+                    printed + shown,
+                    doubt + spread,
+                )
                 reading.follows += weight * (abs(move) > NOTABLE)
                 left -= weight
         if k == 0:
             slip = source.slip_rate * SLIP_SDS[0] ** 2 / max(unseen + source.slip_rate, 1e-300)
             rare = left * (unseen + source.slip_rate)
             share = unseen / (unseen + source.slip_rate)
-            _add(reading, rare, level, variance + wide * share, printed, doubt + wide * share + slip)
+            _add(
+                reading, rare, level, variance + wide * share, printed, doubt + wide * share + slip
+            )
             reading.is_rival[reading.parts - 1] = 0.0
             left -= rare
         if k == 0 or left > _LIGHTEST:

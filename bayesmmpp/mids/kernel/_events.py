@@ -32,7 +32,9 @@ def group_event(state: Any, index: int, hypothesis: Any, time: float, event: int
     by_issuer, sign = event < 2, 1 - 2 * (event % 2)
     total = size = when = 0.0
     for peer in range(len(state.assets)):
-        if state.assets[peer].jump_time > hypothesis.seen and _shares(state, index, peer, by_issuer):
+        if state.assets[peer].jump_time > hypothesis.seen and _shares(
+            state, index, peer, by_issuer
+        ):
             for k in range(state.assets[peer].hypotheses):
                 story = state.hypotheses[peer, k]
                 chance = _chance(story, hypothesis.seen, sign)
@@ -42,7 +44,9 @@ def group_event(state: Any, index: int, hypothesis: Any, time: float, event: int
         return 0.0
     size, when = size / total, when / total
 
-    exposure = min(0.5, values.jump_rate * asset.risk * (time - hypothesis.seen + SHORTEST_EXPOSURE))
+    exposure = min(
+        0.5, values.jump_rate * asset.risk * (time - hypothesis.seen + SHORTEST_EXPOSURE)
+    )
     share = values.issuer_share if by_issuer else values.sector_share
     log_ratio = log_none = 0.0  # The log likelihood ratio, and its part in which no peer jumped.
     for peer in range(len(state.assets)):

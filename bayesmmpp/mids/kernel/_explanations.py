@@ -41,7 +41,9 @@ _TURMOIL_GAIN = 0.5
 
 
 @compiled
-def switch_chance(state: Any, index: int, story: Any, channel: int, source: int, time: float) -> float:
+def switch_chance(
+    state: Any, index: int, story: Any, channel: int, source: int, time: float
+) -> float:
     """The probability that a channel that was on is now off, or the reverse."""
     asset = state.assets[index]
     if channel >= 0 and story.off >> channel & 1:
@@ -111,7 +113,9 @@ def explain(
         if chance > NEGLIGIBLE:
             found, apart = state.candidates[count], error - market.event[0]
             wide = total + (FOLLOW_SPREAD * market.event[0]) ** 2
-            weight = left * chance * math.exp(-0.5 * apart**2 / wide) / (_ROOT_TAU * math.sqrt(wide))
+            weight = (
+                left * chance * math.exp(-0.5 * apart**2 / wide) / (_ROOT_TAU * math.sqrt(wide))
+            )
             _jump(state, size, prior, found, weight, apart / wide, 1 / wide, error, total, channel)
             found.jump_time = market.event[1]
             left, count = left * (1 - chance), count + 1

@@ -63,8 +63,7 @@ recent prints by whether the one before was a repeat, and whether they were; `ga
 """
 
 ASSET = _record(
-    "rating_risk risk has_terms kappa purchases time move_time level variance believed "
-    "jump_time",
+    "rating_risk risk has_terms kappa purchases time move_time level variance believed jump_time",
     "issuer sector knot channels hypotheses prints stamp",
     ("slots", "i8", LOCAL),
     ("traits", "f8", 3),
