@@ -222,7 +222,7 @@ def test_a_trade_tape_of_six_minutes_gives_finite_flagged_numbers(run):
 @pytest.mark.slow
 def test_the_demo_of_a_desk_sets_true_mids_beside_prices(run, monkeypatch):
     monkeypatch.setattr(_demo, "_DESK", _demo._DESK | {"bonds": 20, "days": 15, "sectors": 1})
-    code, shown, _ = run("demo", "--desk")
-    assert code == 0
+    code, shown, said = run("demo", "--desk")
+    assert code == 0, said
     assert "bond (requests)" in shown
     assert bm.verify("bayesmmpp-demo", ["bayesmmpp-demo/demo/bonds.csv"]) == []
