@@ -168,14 +168,13 @@ def _term_lines(bonds: list[dict[str, Any]]) -> Iterator[str]:
     modelled = sum(not bond["reason"] for bond in bonds)
     yield from ("", f"Terms: {modelled:,} of {counted(len(bonds), 'bond')} modelled; * is assumed")
     for bond in bonds[:_SHOWN_LINES]:
-        known = (key for key in _SHOWN_TERMS if bond[key] not in (None, ""))
-        terms = ", ".join(
-            f"{key} {bond[key]:{'g' * isinstance(bond[key], float)}}{'*' * (key in bond['assumed'])}"
-            for key in known
+        terms = (
+            f"{key} {str(bond[key]).removesuffix('.0')}" + "*" * (key in bond["assumed"])
+            for key in _SHOWN_TERMS
+            if bond[key] not in (None, "")
         )
-        yield f"  {bond['asset']:<17} {terms}" + f"; not modelled: {bond['reason']}" * bool(
-            bond["reason"]
-        )
+        fault = f"; not modelled: {bond['reason']}" if bond["reason"] else ""
+        yield f"  {bond['asset']:<17} {', '.join(terms)}{fault}"
     if len(bonds) > _SHOWN_LINES:
         yield f"  and {len(bonds) - _SHOWN_LINES:,} more, which --json lists"
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -178,11 +177,8 @@ def _with_ages(assets: list[Asset], price_clock: PriceClock) -> list[Asset]:
     ]
 
 
-def explain_prices(assets: list[Asset], printed: BoolArray, ledger: Ledger) -> None:
-    """Say where mids and spreads come from, and which are missing or in doubt.
-
-    `printed` says which assets have a print of any kind.
-    """
+def explain_prices(assets: list[Asset], ledger: Ledger) -> None:
+    """Say where mids and spreads come from, and which are in doubt."""
     sources = {asset.price_source for asset in assets}
     if {FROM_FILE, FROM_LOG} <= sources:
         names = listing(asset.name for asset in assets if asset.price_source == FROM_LOG)
@@ -193,13 +189,6 @@ def explain_prices(assets: list[Asset], printed: BoolArray, ledger: Ledger) -> N
         ledger.note(
             f"With no composite bid and ask, the spread of {names} is twice the median quoted "
             "distance from the mid, pooled towards the sector's."
-        )
-    if names := listing(a.name for a, known in zip(assets, printed, strict=True) if not known):
-        ledger.warn(f"There is no price up to as-of for {names}. Supply mids with --prices.")
-    if names := listing(a.name for a in compress(assets, printed) if np.isnan(a.mid)):
-        ledger.note(
-            f"The column mid is empty for {names}, whose only prints are lone bids or asks, lost "
-            "quotes or trades between dealers."
         )
     if names := listing(a.name for a in assets if np.isnan(a.bid) and not np.isnan(a.mid)):
         ledger.note(f"The spread of {names} is unknown: no bid and ask, and no quotes to tell it.")

@@ -81,7 +81,9 @@ def extend(
 
     priced = None if prices is None else up_to(prices, until, zone, "prices after as-of", ledger)
     dealt = dealt_up_to(log, since, until, zone)
-    market = admit(market, sectors_in(dealt) | logged, priced, log.bonds)
+    known, market = market.places, admit(market, sectors_in(dealt) | logged, priced, log.bonds)
+    if added := listing(name for name in market.places if name not in known):
+        ledger.note(f"New since the run as of {market.as_of}: {added}.")
     names = list(market.places)
     requests = renumbered(requests, list(logged), names)
     check_prices(market, requests_on(frame, names, zone), read_prints(priced, names, zone), ledger)

@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
+from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._assets import explain_prices
 from bayesmmpp.market._client_column import warn_of_clients
 from bayesmmpp.market._closes import with_dates
@@ -14,7 +16,7 @@ from bayesmmpp.market._curves import longer_curves
 from bayesmmpp.market._events import warn_of_hours
 from bayesmmpp.market._grow import Arrivals, grow
 from bayesmmpp.market._later_prices import warn_of_later_moves
-from bayesmmpp.market._ledger import Ledger
+from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import History, Market
 from bayesmmpp.market._members import with_bonds
 from bayesmmpp.market._price_clock import PriceClock
@@ -124,15 +126,16 @@ def take_in(
     `curves` is the curves file. `unused_prices` is the price file if as-of was not chosen, so that
     its later rows are left out unasked.
     """
-    longer, history = grow(market, new, ledger), new.history
+    longer, history = with_bonds(grow(market, new, ledger), ledger), new.history
     clock, last = longer.clock, history.last_request.value
-    assets = sorted((longer.assets[k] for k in longer.listed), key=lambda asset: asset.name)
-    printed = longer.first_prints[[longer.places[asset.name] for asset in assets]] <= new.as_of
+    outstanding = longer.listed[longer.bonds.ends[longer.listed] > longer.days(new.as_of)]
+    assets = sorted((longer.assets[k] for k in outstanding), key=lambda asset: asset.name)
     warn_of_hours(len(new.requests), new.clock, ledger)
     warn_of_clients(
         new.flow, new.bursts, history.bursts, new.clock, history.resolution, settings, ledger
     )
-    explain_prices(assets, printed, ledger)
+    explain_prices(assets, ledger)
+    _explain_missing_mids(longer, assets, ledger)
     warn_of_displaced_prices(
         longer, market.timeline.as_of, PriceClock(clock, new.as_of, last), ledger
     )
@@ -141,7 +144,22 @@ def take_in(
     warn_of_later_moves(unused_prices, assets, new.as_of, clock.zone, ledger)
     warn_of_coverage(longer.sectors, clock, ledger, market.end)
     curves = longer_curves(market.curves, curves, clock.zone, history.zones, new.as_of)
-    return with_bonds(replace(longer, curves=curves), ledger)
+    return replace(longer, curves=curves)
+
+
+def _explain_missing_mids(market: Market, assets: list[Asset], ledger: Ledger) -> None:
+    places = [market.places[asset.name] for asset in assets if np.isnan(asset.mid)]
+    has_print, names = market.first_prints <= market.timeline.as_of, list(market.places)
+    has_terms = market.bonds.is_modelled
+    if found := listing(names[k] for k in places if not (has_print[k] or has_terms[k])):
+        ledger.warn(f"There is no price up to as-of for {found}. Supply mids with --prices.")
+    if found := listing(names[k] for k in places if has_terms[k] and not has_print[k]):
+        ledger.note(f"There are terms but no print up to as-of for {found}.")
+    if found := listing(names[k] for k in places if has_print[k]):
+        ledger.note(
+            f"The column mid is empty for {found}, whose only prints are lone bids or asks, lost "
+            "quotes or trades between dealers."
+        )
 
 
 def with_account(market: Market, log: RFQLog, ledger: Ledger) -> Market:

@@ -115,7 +115,12 @@ def read_price_files(
         )
 
     parts = _read_files(files, PRICES, layout, read)
-    for file, part in zip(files, parts, strict=True):
+    digests = [part.journal.source.sha256 for part in parts]
+    for index, (file, part) in enumerate(zip(files, parts, strict=True)):
+        if (first := digests.index(digests[index])) < index:
+            part.journal.warn(
+                f"it is a copy of {files[first].name}, and would seem to confirm it. Give it once."
+            )
         named = part.frame["source"].cat
         sources = named.set_categories(
             pd.Index(sorted({*named.categories, file.vendor}), dtype=str)

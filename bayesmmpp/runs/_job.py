@@ -47,6 +47,11 @@ class Job:
     ) -> tuple[Valuation, Book | None]:
         """`parent` is an earlier run to measure changes from."""
         fittable_sectors(market)
+        if (self.backtest or self.compare) and not market.sectors:
+            self.notify(
+                "With no log, --backtest and --compare have no model of the flow to test. The "
+                "command `backtest` scores the prices."
+            )
         if parent is not None:
             require_earlier(parent.market, market)
         checkpoint = Checkpoint(self.destination.workshop, market, settings, seed)

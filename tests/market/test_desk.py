@@ -1,5 +1,7 @@
 """A real desk's files: hundreds of bonds, sectors and clients, more than a byte can number."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -35,11 +37,15 @@ def desk(folder, requested, priced, sectors=1, has_last_close=False):
 
 
 @pytest.mark.parametrize("has_last_close", [False, True])
-def test_prices_of_bonds_that_nobody_asked_for_change_nothing(tmp_path, has_last_close):
+def test_prices_of_bonds_that_nobody_asked_for_are_peers_and_change_no_other(
+    tmp_path, has_last_close
+):
     few, every = np.arange(395, 400), np.arange(400)
     logs = (desk(tmp_path, few, priced, 1, has_last_close) for priced in (few, every))
     narrow, wide = (prepare(log, Settings()) for log in logs)
-    without = ("counts", "sources", "notes")
+    assert [asset.name for asset in wide.assets if asset.is_peer] == CUSIPS[:395].tolist()
+    wide = replace(wide, others=(), prints=wide.prints.take(wide.prints.asset < 5))
+    without = ("counts", "sources", "notes", "reasons")
     assert fingerprint(wide, without) == fingerprint(narrow, without)
     assert mentions(wide.warnings, f"later prices of {CUSIPS[399]} are far") == has_last_close
 

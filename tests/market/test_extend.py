@@ -121,7 +121,8 @@ def test_an_unknown_asset_counts_in_the_flow_and_an_unknown_sector_does_not(log,
     assert (extended.sectors["S1"].events.times == usual.sectors["S1"].events.times).all()
     assert [a.name for a in extended.sectors["S1"].assets] == [f"S1-{k}" for k in (1, 2, 3, 4)]
     assert extended.counts["requests in a sector that the run lacks"] == 7
-    assert mentions(extended.warnings, "no asset fresh")
+    assert mentions(extended.warnings, "no request for fresh")
+    assert [(a.name, a.flow, a.mid > 0) for a in extended.others] == [("fresh", "S1", True)]
     assert mentions(extended.warnings, "no sector S9")
 
 

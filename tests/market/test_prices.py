@@ -118,7 +118,7 @@ def test_each_asset_takes_the_best_source_that_it_has():
         [101, 102, 103, 104, np.nan], nan_ok=True
     )
     assert [asset.flags for asset in assets] == [(), (), (), ("mid_from_trades",), ()]
-    assert market.counts["prices of assets with no request"] == 1
+    assert [(a.name, a.mid, a.is_peer) for a in market.others] == [("stranger", 101, True)]
     assert mentions(market.warnings, "no price up to as-of for e")
 
 

@@ -22,6 +22,7 @@ def test_each_price_file_is_a_source_named_by_its_stem(save):
     log = read_rfqs(save(LOG), [save(MIDS, "bval.csv"), packed, save(MIDS, "bval.csv"), frame])
     assert sources(log) == ["bval", "bval 2", "ice", "price file"]
     assert log.prices.groupby("source", observed=True).size().tolist() == [2] * 4
+    assert "bval.csv: it is a copy of bval.csv" in log.warnings[0]
 
 
 @pytest.mark.parametrize(

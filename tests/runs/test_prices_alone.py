@@ -55,7 +55,13 @@ def flags(row):
 
 def test_a_price_with_no_log_is_the_mid_alone():
     table = alone().table
-    assert table.columns[-5:].tolist() == ["print_lower", "print_upper", "yield", "duration", "accrued"]
+    assert table.columns[-5:].tolist() == [
+        "print_lower",
+        "print_upper",
+        "yield",
+        "duration",
+        "accrued",
+    ]
     assert table["asset"].unique().tolist() == NAMES
     row = micro(table).loc[NAMES[0]]
     assert row["as_of"].startswith("2024-04-12") and row["sector"] == "Banks"
@@ -127,7 +133,7 @@ def test_the_commands_need_no_log(tmp_path, monkeypatch):
     assert [(x["name"], x["prints"]) for x in found["sources"]] == [("bval", 140), ("ice", 47)]
     assert [bool(bond["reason"]) for bond in found["bonds"]] == [False] * 4 + [True, False]
     assert found["curves"]["points"] == 60 and "5 of 6 bonds modelled" in run("inspect")
-    run("value --as-of 2024-04-10 --positions book.csv --excel --backtest --compare --out first")
+    run("value --as-of 2024-04-10 --positions book.csv --excel --compare --out first")
     run("revalue first --positions book.csv --out second")
     for folder in ("first", "second"):
         assert (bm.verify(folder), bm.verify(folder).level) == ([], 3)
