@@ -9,6 +9,8 @@ import pytest
 
 import bayesmmpp as bm
 from bayesmmpp.bayes._finding import Finding
+from bayesmmpp.bonds import Bonds
+from bayesmmpp.market import PrintTable
 from bayesmmpp.valuation._flags import FAILURES, FLAGS, GRAVE, explain_flag
 from tests import fits
 from tests.valuation import cases
@@ -89,6 +91,15 @@ def peers_fall_while_it_is_dark():
     return of(on_log(*tables))
 
 
+def with_market(**changes):
+    return replace(small(), market=replace(small().market, **changes))
+
+
+def with_terms(**terms):
+    given = Bonds.of(pd.DataFrame({"asset": ["S1-1"], **terms}))
+    return with_market(terms=given, bonds=given.with_assets(small().market.places))
+
+
 @cache
 def unfitted():
     return of(replace(small(), sectors={}))
@@ -99,6 +110,9 @@ RAISED_BY = {
     "not_fitted": unfitted,
     "mid_only": unfitted,
     "no_prices": lambda: of(with_assets(small(), mid=np.nan)),
+    "no_prints": lambda: of(with_market(prints=PrintTable.of())),
+    "redeemed": lambda: of(with_terms(coupon=4.0, maturity="2024-01-15")),
+    "no_terms": lambda: of(with_terms(kind="floater", maturity="2030-01-15")),
     "no_spread": lambda: of(with_assets(small(), bid=np.nan, ask=np.nan)),
     "solver_failed": solver_failed,
     "one_sided_flow": lambda: of(with_assets(small(), bid_requests=96, ask_requests=4)),
