@@ -187,10 +187,12 @@ def summarise(
         ends = (np.where(since != 0, end, queries.stamp) for end in (since, until))
         return np.where(since != 0, market.timeline.open_days(*ends), np.nan)
 
-    is_disputed, has_followed = read["off"] > 0.5, read["follows"] > _WORTH_A_FLAG
-    notable = (is_other * (distance > NOTABLE) * weight).sum(axis=1)
+    is_disputed, has_followed = read["off"] > 0.5, read["follows"] > 2.5 * _WORTH_A_FLAG
+    # A level is worth a flag if it is probable enough, or moves the mean by a fifth of an sd.
+    pull = np.maximum(1, _WORTH_A_FLAG * 5 * distance / np.sqrt(known[rows, main][:, None]))
+    notable = (is_other * (distance > NOTABLE) * weight * pull).sum(axis=1)
     flags = {
-        "unconfirmed_jump": (notable - read["follows"] > _WORTH_A_FLAG) & ~is_disputed,
+        "unconfirmed_jump": (notable > _WORTH_A_FLAG) & ~is_disputed & ~has_followed,
         "recent_jump": read["jumped"] > 1 - _WORTH_A_FLAG * 5,
         "sources_disagree": is_disputed & (read["sources"] > 1),
         "peers_moved": has_followed,

@@ -113,8 +113,10 @@ class Likelihood:
         for panel in self.panels:
             origin = panel.prints["clocks"][0]
             block = BlockFilter(panel.cast, values, sources, origin)
-            # Every panel sees the curves, so their own densities would count many times.
-            found.append(block.run(panel.prints)[0][panel.prints["source"] > 0])
+            # Every panel sees the curves, so their own densities count in the first alone.
+            found.append(
+                block.run(panel.prints)[0][(panel.prints["source"] > 0) | (len(found) == 1)]
+            )
         return np.concatenate(found)
 
     def log_prior(self, point: FloatArray) -> float:

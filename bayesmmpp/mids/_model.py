@@ -37,22 +37,28 @@ TAILS = np.array([-2.3344142183389773, -0.7419637843027258, 0.7419637843027258, 
 TAIL_WEIGHTS = np.array([0.04587585476806851, 0.4541241452319315])[[0, 1, 1, 0]]
 """Gauss-Hermite's rule of four points. A variance's multiplier is exp(tails × one of them)."""
 
-JUMP_WEIGHTS = np.array([0.7, 0.2, 0.06, 0.04])
-JUMP_MEANS = np.array([0.0, 0.0, 3.0, 14.0])
-JUMP_SDS = np.array([0.2, 1.0, 4.0, 16.0])
-"""A jump's size in points of level: news, bad news, distress (about -15% of price) and default
-(-50%). The large ones are mostly falls, so a price a hundred times too high is a slip."""
+JUMP_WEIGHTS = np.array([0.7, 0.2, 0.06, 0.035, 0.005])
+JUMP_MEANS = np.array([0.0, 0.0, 3.0, 14.0, 60.0])
+JUMP_SDS = np.array([0.2, 1.0, 4.0, 12.0, 40.0])
+"""A jump's size in points of level: news, big news, distress (about -15% of price), default (-50%)
+and ruin (-95%). The large ones are mostly falls, so a price a hundred times too high is a slip."""
 
 SLIP_WEIGHTS = np.array([0.4, 0.25, 0.15, 0.1, 0.1])
 SLIP_SDS = np.array([0.2, 1.0, 5.0, 25.0, 0.05])
 """A slip's or a shift's size. The fourth grows to hold any print. The fifth is about a price that
 is out by a power of ten."""
+SMALLEST_SLIP = 8.0
+"""A slip is also this many times its source's usual error, or it would only be noise."""
+LATE_REPORT = 0.5
+"""After a jump, a slip is this much likelier again for being a late report of the old level."""
 
 SHIFT_SHARE = 0.02
 """A source shifts by itself this often for each true jump, so two prints confirm a default."""
-LAG = {"vendor": 0.15, "log": 0.15, "trades": 0.02, "quotes": 0.02, "curve": 0.02}
-"""The chance that a source misses a jump. Mids can be left to stand; money changes hands at a
-trade."""
+LAG = {"vendor": 0.15, "log": 0.15, "trades": 0.02, "quotes": 0.15, "curve": 0.02}
+"""The chance that a source misses a jump. Mids and quotes can be left to stand; money changes
+hands at a trade."""
+LAG_TOGETHER = 6.0
+"""Once one source has missed it, the others are this much likelier to: they watch each other."""
 JOIN_SAME_FILE, JOIN_OTHER_FILE = 0.9, 0.05
 """The chance that another source shares a shift, such as a wrong identifier or unit."""
 GAP_DAYS = 20.0
@@ -61,9 +67,13 @@ TURMOIL = 0.1
 """After a jump or a shift, the daily move is at first this share of its size."""
 LARGEST_TURMOIL = 1.0
 """The largest such move in points of level: 5% of price a day, as for a bond in default."""
+AFTERSHOCKS = 1.0
+"""Further jumps a day for each point of that move: a collapse comes in steps."""
+RENEWED_DOUBT = 1.0
+"""What a jump adds to the variance of an asset's log variances: it is another credit since."""
 FOLLOWS, FOLLOW_SPREAD = 0.95, 0.3
 """The chance that a bond takes part in its group's jump, and the relative sd of its own part."""
-SHORTEST_EXPOSURE = 0.02
+SHORTEST_EXPOSURE = 0.1
 """Days added to the time in which a jump can come, so that one can show between tied prints."""
 
 NOTABLE = 0.1

@@ -75,7 +75,7 @@ SHARED = (
     _P("trait_days", 200.0, 1.0, "How long an asset keeps those traits, in days"),
     _P("jump_rate", 0.002, 1.0, "An asset's jumps a day"),
     _P("issuer_share", 0.9, 0.7, "The share of jumps that are the issuer's", "terms", True),
-    _P("sector_share", 0.05, 0.7, "The share of the rest that are the sector's", "peers", True),
+    _P("sector_share", 0.002, 0.7, "The share of the rest that are the sector's", "peers", True),
     _P(
         "clock_pattern", 0.5, 1.5, "The weight of the requests' pattern against open hours", "hours"
     ),

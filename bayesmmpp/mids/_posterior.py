@@ -8,21 +8,21 @@ import numpy as np
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.mids._likelihood import Likelihood
 
-_MOST_STEPS, _LAST_STEPS, _LONGEST_STEP = 20, 4, 1.5
+_MOST_STEPS, _LAST_STEPS, _LONGEST_STEP = 10, 4, 1.5
 _CLOSE_ENOUGH = 2.0
 """The gain in log density that may be left. A typical draw lies several times lower."""
-_FIRST_PRINTS = 2_500
+_FIRST_PRINTS = 1_000
 
 
 def find_mode(likelihood: Likelihood, threads: int = 1) -> tuple[FloatArray, FloatArray]:
-    """The mode, and the precision (free, free) there. A large sample's search starts on a part."""
-    point, steps = _start(likelihood), _MOST_STEPS
-    if likelihood.prints > 2 * _FIRST_PRINTS:
-        share, steps = _FIRST_PRINTS / likelihood.prints, _LAST_STEPS
-        panels = [x.latest(share) for x in likelihood.panels]
-        part = replace(likelihood, panels=tuple(panels))
-        point, _ = _climb(part, point, threads, _MOST_STEPS, 3 * _CLOSE_ENOUGH)
-    return _climb(likelihood, point, threads, steps, _CLOSE_ENOUGH)
+    """The mode, and the precision (free, free) there. The search starts on a quarter of the prints."""
+    stages, point = [likelihood], _start(likelihood)
+    while stages[0].prints > _FIRST_PRINTS:
+        stages.insert(0, replace(stages[0], panels=tuple(x.latest(0.25) for x in stages[0].panels)))
+    for stage in stages:
+        steps = _LAST_STEPS if stage.prints > 4 * _FIRST_PRINTS else _MOST_STEPS
+        point, precision = _climb(stage, point, threads, steps)
+    return point, precision
 
 
 def laplace_draws(
@@ -77,12 +77,12 @@ def _start(likelihood: Likelihood) -> FloatArray:
 
 
 def _climb(
-    likelihood: Likelihood, point: FloatArray, threads: int, steps: int, enough: float
+    likelihood: Likelihood, point: FloatArray, threads: int, steps: int
 ) -> tuple[FloatArray, FloatArray]:
     """Newton's method, with the outer product of the prints' scores for the curvature (BHHH)."""
     priors, free = likelihood.priors, likelihood.free
     densities = likelihood.densities(point)
-    height = densities.sum() + likelihood.log_prior(point)
+    height, before = densities.sum() + likelihood.log_prior(point), None
     for _ in range(steps):
         scores = likelihood.scores(point, densities, threads)
         gradient = scores.sum(axis=1) - ((point - priors.centre) / priors.sd**2)[free]
@@ -97,7 +97,7 @@ def _climb(
                 priors.names[free[np.abs(step).argmax()]],
                 flush=True,
             )
-        if gradient @ step / 2 < enough:
+        if gradient @ step / 2 < _CLOSE_ENOUGH:
             break
         # The curvature in a rare event's rate is a poor guide, so damp what would go too far.
         damping = np.zeros(len(free))
@@ -105,15 +105,33 @@ def _climb(
             damping[is_far] = 2 * damping[is_far] + priors.sd[free][is_far] ** -2.0
             step = np.linalg.solve(precision + np.diag(damping), gradient)
         start, reached = point, height
-        for length in (1.0, 2.0, 0.5, 0.2, 0.05):
-            if (length > 1 and reached == height) or (length < 1 and reached > height):
-                continue
-            moved = start.copy()
-            moved[free] += length * step
-            found = likelihood.densities(moved)
-            if (higher := found.sum() + likelihood.log_prior(moved)) > reached:
-                point, densities, reached = moved, found, higher
-        gain, height = reached - height, reached
-        if gain < enough / 2:
+        move = np.zeros(len(point))
+        move[free] = step
+        point, densities, height = _search(likelihood, (point, densities, height), move, 0.05)
+        # Steps zigzag along a ridge, so go on in the direction of the last two together.
+        if before is not None:
+            ridge = (point - before) / 2
+            point, densities, height = _search(likelihood, (point, densities, height), ridge, 1.0)
+        before = start
+        if height - reached < _CLOSE_ENOUGH / 2:
             break
     return point, precision
+
+
+def _search(
+    likelihood: Likelihood,
+    best: tuple[FloatArray, FloatArray, float],
+    move: FloatArray,
+    shortest: float,
+) -> tuple[FloatArray, FloatArray, float]:
+    """The best point along `move`, with its densities and its height. `best` is the start's."""
+    start, length = best, 1.0
+    while shortest <= length <= 4:
+        point = start[0] + length * move
+        densities = likelihood.densities(point)
+        if (height := densities.sum() + likelihood.log_prior(point)) > best[2]:
+            best = point, densities, height
+            length = 2 * length if length >= 1 else 0.0
+        else:
+            length = length / 3 if best is start else 0.0
+    return best

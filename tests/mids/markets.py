@@ -55,7 +55,7 @@ def prepared(market):
 def filtered(market):
     """The estimates at the end, with the filter fitted on all of `market`."""
     market = prepared(market)
-    return MidFilter(fit_mids(market), market).estimates()
+    return MidFilter(fit_mids(market, weigh=False), market).estimates()
 
 
 def mid_path(fit, market, name, stamps):

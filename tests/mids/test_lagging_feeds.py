@@ -20,20 +20,29 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 @cache
 def calm():
     market = m.prepared(m.simulated())
-    return MidFilter(fit_mids(market), market)
+    return market, MidFilter(fit_mids(market, weigh=False), market)
 
 
 def old():
-    return calm().estimates().level[0]
+    return calm()[1].estimates().level[0]
 
 
 def after(*prints, step=HOUR):
     """The estimates after the bond's (source, price), a `step` apart. None is its old mid."""
-    live, start = calm().copy(), m.simulated().truth.end.value
-    for n, (source, price) in enumerate(prints, 1):
-        price = old() + 0.03 * np.sin(n) if price is None else price
-        row = start + n * step, 0, (FILE, LOG, TRADES).index(source), price, -(source == TRADES)
-        live.update(PrintTable.of(*np.atleast_1d(*row)), np.zeros(1), row[0], np.zeros(4))
+    market, live, level = calm()[0], calm()[1].copy(), old()
+    numbers = np.arange(1, len(prints) + 1)
+    usual = level + 0.03 * np.sin(numbers)
+    names = [source.name for source in market.print_sources]
+    later = PrintTable.of(
+        market.as_of.value + step * numbers,
+        0,
+        [names.index(source) for source, _ in prints],
+        [usual[n] if price is None else price for n, (_, price) in enumerate(prints)],
+        [-(source == TRADES) for source, _ in prints],
+    )
+    timeline = replace(market.timeline, as_of=int(later.stamp[-1]))
+    market = replace(market, prints=PrintTable.joined([market.prints, later]), timeline=timeline)
+    live.update(market, np.zeros(len(later)), np.zeros(4))
     return live.estimates()
 
 

@@ -16,8 +16,9 @@ from bayesmmpp.mids.kernel._explanations import forecast
 from bayesmmpp.mids.kernel._moves import predict, predict_hypothesis, set_loads, time_of
 from bayesmmpp.mids.kernel._records import FIRST_ERROR, GAP, LEVEL, PARTS, SPREAD, compiled
 
-# A part lighter than this moves no reported figure.
-_LIGHTEST = 1e-4
+# So much is taken off the probability of each other level. A far one would else set the sd, though
+# its probability rests on the priors' far tails alone.
+_DISREGARDED = 2e-3
 
 
 @compiled
@@ -46,16 +47,20 @@ def answer(state: Any, row: Any, reading: Any) -> None:
         predict_hypothesis(state, index, time, state.hypotheses[index, k], story)
         is_off = channel >= 0 and story.off >> channel & 1 != 0
         printed, doubt = forecast(state, size, story, is_off)
-        printed, left = printed + half_spread, story.weight
+        printed, left = printed + half_spread, max(story.weight - _DISREGARDED, 0.0)
         level, variance = story.mean[LEVEL], max(story.cov[LEVEL, LEVEL] - step, 0.0)
-        if story.off and story.surprises > 1 and abs(story.mean[GAP]) > NOTABLE:
+        if (
+            story.off
+            and (story.surprises > 1 or story.weight > 0.5)
+            and abs(story.mean[GAP]) > NOTABLE
+        ):
             reading.off += left
         if time - story.jump_time < GAP_DAYS / 4 and abs(story.jump) > NOTABLE:
             reading.jumped += left * story.jumped
         for event in range(EVENTS):
-            weight = left * group_event(state, index, story, time, event)
+            weight = left * group_event(state, index, story, time, event) - _DISREGARDED
             move, spread = market.event[0], (FOLLOW_SPREAD * market.event[0]) ** 2
-            if weight > _LIGHTEST and reading.parts < PARTS - asset.hypotheses:
+            if weight > 0 and reading.parts < PARTS - asset.hypotheses:
                 shown = 0.0 if is_off else move
                 _add(
                     reading,
@@ -67,7 +72,7 @@ def answer(state: Any, row: Any, reading: Any) -> None:
                 )
                 reading.follows += weight * (abs(move) > NOTABLE)
                 left -= weight
-        if k == 0:
+        if k == 0 and left > 0:
             slip = source.slip_rate * SLIP_SDS[0] ** 2 / max(unseen + source.slip_rate, 1e-300)
             rare = left * (unseen + source.slip_rate)
             share = unseen / (unseen + source.slip_rate)
@@ -76,8 +81,13 @@ def answer(state: Any, row: Any, reading: Any) -> None:
             )
             reading.is_rival[reading.parts - 1] = 0.0
             left -= rare
-        if k == 0 or left > _LIGHTEST:
+        if left > 0:
             _add(reading, left, level, variance, printed, doubt)
+    total = 0.0
+    for k in range(reading.parts):
+        total += reading.weight[k]
+    for k in range(reading.parts):
+        reading.weight[k] /= total
     _evidence(state, row, channel, time, reading)
 
 

@@ -14,6 +14,7 @@ import math
 from typing import Any
 
 from bayesmmpp.mids._model import (
+    AFTERSHOCKS,
     FOLLOW_SPREAD,
     GAP_DAYS,
     JOIN_OTHER_FILE,
@@ -21,11 +22,14 @@ from bayesmmpp.mids._model import (
     JUMP_MEANS,
     JUMP_SDS,
     JUMP_WEIGHTS,
+    LAG_TOGETHER,
     LARGEST_TURMOIL,
+    LATE_REPORT,
     SHIFT_SHARE,
     SHORTEST_EXPOSURE,
     SLIP_SDS,
     SLIP_WEIGHTS,
+    SMALLEST_SLIP,
     TAIL_WEIGHTS,
     TURMOIL,
 )
@@ -34,7 +38,7 @@ from bayesmmpp.mids.kernel._moves import copy_story
 from bayesmmpp.mids.kernel._records import FIRST_ERROR, GAP, LEVEL, compiled
 
 _ROOT_TAU = math.sqrt(2 * math.pi)
-# A surprise this much less likely than no surprise is counted as none, which saves most of the work.
+# A surprise this much less likely than no surprise is counted as none. It saves much work.
 _FAINT = 1e-3
 # The share of a print's surprise by which the turmoil is corrected: it lasts some ten prints.
 _TURMOIL_GAIN = 0.5
@@ -56,7 +60,8 @@ def switch_chance(
     if story.origin < 0 or (channel >= 0 and not story.pending >> channel & 1):
         return 0.0
     if story.moves_level:
-        return state.sources[source].lag * math.exp(-(time - story.born) / GAP_DAYS)
+        chance = state.sources[source].lag * math.exp(-(time - story.born) / GAP_DAYS)
+        return chance * LAG_TOGETHER if story.off else chance
     origin = state.sources[asset.channel[story.origin].source]
     chance = JOIN_SAME_FILE if origin.file == state.sources[source].file else JOIN_OTHER_FILE
     return chance if story.off else 0.0
@@ -82,7 +87,7 @@ def forecast(state: Any, size: int, prior: Any, is_off: bool) -> tuple[float, fl
 def explain(
     state: Any, row: Any, channel: int, prior: Any, seen: float, noise: float, count: int
 ) -> tuple[int, float, float]:
-    """Add the explanations of the print's level `seen`, less its usual half-spread, to the candidates.
+    """Add the explanations of a print to the candidates. `seen` is its level less its half-spread.
 
     Returns their new count; the weight of those without a surprise; and that weight times the
     derivative of their log density in the log of the print's variance.
@@ -94,11 +99,17 @@ def explain(
     can_surprise = asset.has_terms or not is_first
     slip = state.sources[row.source].slip_rate * can_surprise
     days = time - asset.channel[channel].time if asset.channel[channel].prints else GAP_DAYS
-    jump = -math.expm1(-values.jump_rate * asset.risk * (days + SHORTEST_EXPOSURE))
+    is_turbulent = is_off == (prior.moves_level == 0)
+    rate = values.jump_rate * asset.risk + AFTERSHOCKS * math.sqrt(prior.turmoil) * is_turbulent
+    jump = -math.expm1(-rate * (days + SHORTEST_EXPOSURE)) / (1 + 2 * SHIFT_SHARE)
     jump = (values.odd_level if is_first else jump) * can_surprise
     switch = switch_chance(state, row.asset, prior, channel, row.source, time)
-    calm = score = 0.0
+    calm = score = late = 0.0
 
+    if prior.origin >= 0 and prior.moves_level and not is_off:
+        mean, variance = forecast(state, size, prior, True)
+        late = LATE_REPORT * math.exp(-0.5 * (seen - mean) ** 2 / (variance + noise))
+        late /= _ROOT_TAU * math.sqrt(variance + noise)
     if switch > 0:
         mean, variance = forecast(state, size, prior, not is_off)
         found, chance = state.candidates[count], prior.weight * switch * (1 - slip)
@@ -121,7 +132,6 @@ def explain(
             left, count = left * (1 - chance), count + 1
 
     found, chance = state.candidates[count], left * (1 - jump * (1 + SHIFT_SHARE))
-    is_turbulent = is_off == (prior.moves_level == 0)
     score += _ordinary(state, size, prior, found, chance, error, variance, noise, is_turbulent)
     calm, ordinary, count = calm + found.weight, count, count + 1
     if not can_surprise:
@@ -140,8 +150,9 @@ def explain(
         count += 1
     faint = weight * (weight <= least)
 
-    density, pull, precision = _slip_mixture(error, total, row.power_of_ten)
-    weight = prior.weight * slip * density
+    usual = noise + market.loads[FIRST_ERROR + channel] ** 2
+    density, pull, precision = _slip_mixture(error, total, row.power_of_ten, usual)
+    weight = prior.weight * slip * (density + late)
     if weight > least:
         _update(state, size, prior, state.candidates[count], weight, pull, precision)
         count += 1
@@ -151,6 +162,11 @@ def explain(
         found = state.candidates[count]
         _shift(state, size, prior, found, weight, pull, precision, error, total, channel)
         count += 1
+        if not asset.channel[channel].prints:  # Or it is the earlier sources that were off.
+            found = state.candidates[count]
+            _jump(state, size, prior, found, weight, pull, precision, error, total, channel)
+            found.off, found.jumped, found.jump = (1 << asset.channels) - 1 - bit, 0.0, 0.0
+            count += 1
     state.candidates[ordinary].weight += faint
     return count, calm, score
 
@@ -209,12 +225,15 @@ def _jump_mixture(error: float, variance: float) -> tuple[float, float, float]:
 
 
 @compiled
-def _slip_mixture(error: float, variance: float, power_of_ten: float) -> tuple[float, float, float]:
-    """The same if the print is wrong."""
+def _slip_mixture(
+    error: float, variance: float, power_of_ten: float, usual: float
+) -> tuple[float, float, float]:
+    """The same if the print is wrong. `usual` is the variance of its source's usual errors."""
     density = pull = precision = 0.0
+    wide = SMALLEST_SLIP**2 * usual
     for k in range(4 if math.isnan(power_of_ten) else 5):
         apart = error - power_of_ten if k == 4 else error
-        inverse = 1 / (variance + SLIP_SDS[k] ** 2 + (k == 3) * error**2)
+        inverse = 1 / (variance + SLIP_SDS[k] ** 2 + (k < 3) * wide + (k == 3) * error**2)
         part = SLIP_WEIGHTS[k] * math.sqrt(inverse) * math.exp(-0.5 * apart**2 * inverse)
         density, pull = density + part, pull + part * apart * inverse
         precision += part * inverse
@@ -251,10 +270,11 @@ def _jump(
     """The level jumped. The gap is minus that, for any source that turns out to have missed it."""
     time = state.market[0].time
     _update(state, size, prior, found, weight, pull, precision)
-    is_continued = prior.off != 0 or (prior.origin >= 0 and time - prior.born < GAP_DAYS)
-    move = _open_gap(state, size, found, 1.0, error, variance, is_continued)
+    others = prior.pending & ((1 << size - FIRST_ERROR) - 1) & ~(1 << channel)
+    goes_on = prior.origin >= 0 and others != 0 and time - prior.born < GAP_DAYS
+    move = _open_gap(state, size, found, 1.0, error, variance, goes_on or prior.off != 0)
     found.jumped, found.jump, found.jump_time = 1.0, move + recent_jump(prior, time), time
-    if prior.off == 0:
+    if prior.off == 0 and not (goes_on and abs(move) < abs(prior.mean[GAP]) / 2):
         found.moves_level, found.origin, found.pending = 1.0, channel, -1
         found.born, found.surprises = time, 0
 

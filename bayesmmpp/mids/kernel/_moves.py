@@ -97,8 +97,9 @@ def predict_hypothesis(state: Any, index: int, time: float, stored: Any, found: 
     market, asset = state.market[0], state.assets[index]
     size = FIRST_ERROR + asset.channels
     copy_story(stored, found)
-    # As far as peers have since pinned the level down, the hypotheses agree on its variance.
+    # Peers may since have taken more off the dense variance than this hypothesis has to lose.
     kept = math.sqrt(min(1.0, max(state.cov[index, index], 0.0) / max(asset.variance, 1e-300)))
+    kept = kept if stored.cov[LEVEL, LEVEL] < 0 else 1.0
     for k in range(size):
         found.mean[k] = market.mean[k] + market.decay[k] * stored.mean[k]
         left = market.decay[k] * (1.0 if k == GAP else kept)
@@ -167,7 +168,8 @@ def forget_traits(values: Any, asset: Any, kept: float) -> None:
     for k in range(3):
         asset.traits[k] *= kept
         for j in range(3):
-            prior = shared + (k == j) * varieties[k] ** 2
+            # A curve's rates are the measure of everyone's loading.
+            prior = shared + (k == j) * varieties[k] ** 2 * (k != LOADING or asset.rating_risk > 0)
             asset.trait_cov[k, j] = prior + kept**2 * (asset.trait_cov[k, j] - prior)
 
 
@@ -217,7 +219,7 @@ def _step_traits(asset: Any, slopes: Any, score: float, information: float, rest
 
 @compiled
 def set_scales(state: Any, index: int) -> None:
-    """Bring the asset's `risk` up to its spread, and its loadings on rates and credit up to both."""
+    """Set the asset's `risk` by its spread, and with it its loadings on rates and credit."""
     asset = state.assets[index]
     spread = state.mean[index] - state.mean[asset.knot] if asset.knot >= 0 else 0.0
     asset.risk = asset.rating_risk * (1 + max(spread, 0.0)) ** state.values[0].spread_power

@@ -18,7 +18,7 @@ CHANNELS = 8
 LOCAL = FIRST_ERROR + CHANNELS
 HYPOTHESES = 6
 """Enough for a surprise's explanations in the middle of a dispute. Any more are merged."""
-CANDIDATES = 9 * HYPOTHESES
+CANDIDATES = 10 * HYPOTHESES
 PARTS = 2 * HYPOTHESES
 LOADING, OWN, NOISE = range(3)
 _FAST = {"contract", "arcp", "nsz"}
@@ -42,24 +42,25 @@ ROW = _record(
 """A print, or a query that is put `after` so many prints.
 
 `duration` is the per cent of price in a point of level there. `power_of_ten` is how far the level
-is out if the price has the wrong power of ten, else NaN. `side` is +1 where it lies above the mid in
-price, and `purchases` are its sector's expected net purchases so far.
+is out if the price has the wrong power of ten, else NaN. `side` is +1 where it lies above the
+mid in price, and `purchases` are its sector's expected net purchases so far.
 """
 
 SOURCE = _record("noise slow_error slow_days half_spread slip_rate lag", "file rank")
 """A source's parameters. Sources of one `file` may shift together; `rank` 0 is the best."""
 
 CHANNEL = _record(
-    "time believed believed_time repeat_time gap",
+    "time believed believed_time repeat_time gap doubt",
     "source prints stamp believed_stamp repeats repeat_stamp",
     ("prices", "f8", (3, 2)),
     ("habit", "f8", (2, 2)),
 )
 """One source of one asset. `prices` has its last two distinct prices, by side + 1.
 
-`stamp` and `time` are of its last print that was news, and `repeats` have come since. `believed` is
-its last price that was likelier right than wrong, less its half-spread. `habit` counts its
-recent prints by whether the one before was a repeat, and whether they were; `gap` is their usual one.
+`stamp` and `time` are of its last print that was news, `doubt` is the probability that this was a
+slip, and `repeats` have come since. `believed` is its last price that was likelier right than
+wrong, less its half-spread. `habit` counts its recent prints by whether the one before was a
+repeat, and whether they were; `gap` is the usual time between them.
 """
 
 ASSET = _record(

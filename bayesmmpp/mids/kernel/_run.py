@@ -23,7 +23,7 @@ def start(state: Any) -> None:
 def sweep(
     state: Any, prints: np.ndarray, queries: np.ndarray, densities: FloatArray, readings: np.ndarray
 ) -> None:
-    """Fill in each print's log density and each query's reading. `queries` are sorted by `after`."""
+    """Fill in the prints' log densities and the readings. Queries are sorted by `after`."""
     asked = 0
     for taken in range(len(prints) + 1):
         while asked < len(queries) and queries[asked].after <= taken:

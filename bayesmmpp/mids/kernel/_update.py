@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from bayesmmpp.mids._model import RENEWED_DOUBT
 from bayesmmpp.mids.kernel._events import NEGLIGIBLE
 from bayesmmpp.mids.kernel._explanations import explain
 from bayesmmpp.mids.kernel._moves import (
@@ -35,6 +36,7 @@ from bayesmmpp.mids.kernel._records import (
 _ALIKE = 2.0
 # A source's habit of repeating itself is that of its last fifty prints or so.
 _MEMORY = 0.98
+_DOUBTED = 0.01
 
 
 @compiled
@@ -101,9 +103,12 @@ def _new_slot(state: Any) -> int:
 
 @compiled
 def _is_repeat(channel: Any, row: Any, time: float) -> bool:
-    """A frozen feed repeats one price, or flickers between two. That says nothing of the mid."""
+    """A frozen feed repeats one price, or flickers between two. That says nothing of the mid.
+
+    But a slip does not come twice, so a repeat of a doubted print is news.
+    """
     prices = channel.prices[row.side + 1]
-    is_repeat = row.price == prices[0] or row.price == prices[1]
+    is_repeat = (row.price == prices[0] or row.price == prices[1]) and channel.doubt < _DOUBTED
     if channel.prints:
         habit = channel.habit[min(channel.repeats, 1)]
         habit[0], habit[1] = _MEMORY * habit[0], _MEMORY * habit[1]
@@ -119,7 +124,7 @@ def _is_repeat(channel: Any, row: Any, time: float) -> bool:
 
 @compiled
 def _keep_likeliest(state: Any, index: int, count: int, density: float, channel: int) -> None:
-    """The candidates, from the likeliest on, each join a hypothesis that is like it, or start one."""
+    """From the likeliest on, each candidate joins a hypothesis like it, or starts one."""
     asset, kept, total = state.assets[index], 0, 0.0
     size = FIRST_ERROR + asset.channels
     while True:
@@ -174,20 +179,18 @@ def _copy(source: Any, target: Any, size: int) -> None:
 
 @compiled
 def _merge(kept: Any, other: Any, size: int) -> None:
-    """Match the mean and the covariance of the two. The gap and its sources stay those of `kept`."""
+    """Match the mean and the covariance of the two. The gap's story stays that of `kept`."""
     share = other.weight / (kept.weight + other.weight)
+    if other.off != kept.off or other.born != kept.born or other.moves_level != kept.moves_level:
+        _adopt_gap(kept, other, size)
     for k in range(size):
         apart = other.mean[k] - kept.mean[k]
         for j in range(size):
-            if k != GAP and j != GAP:
-                spread = (1 - share) * apart * (other.mean[j] - kept.mean[j])
-                kept.cov[k, j] += share * (other.cov[k, j] - kept.cov[k, j] + spread)
-            elif k != j:
-                kept.cov[k, j] *= 1 - share
+            spread = (1 - share) * apart * (other.mean[j] - kept.mean[j])
+            kept.cov[k, j] += share * (other.cov[k, j] - kept.cov[k, j] + spread)
     for k in range(size):
-        if k != GAP:
-            kept.mean[k] += share * (other.mean[k] - kept.mean[k])
-            kept.gain[k] += share * (other.gain[k] - kept.gain[k])
+        kept.mean[k] += share * (other.mean[k] - kept.mean[k])
+        kept.gain[k] += share * (other.gain[k] - kept.gain[k])
     jumped = (1 - share) * kept.jumped + share * other.jumped
     if jumped > 0:
         theirs = share * other.jumped / jumped
@@ -198,6 +201,17 @@ def _merge(kept: Any, other: Any, size: int) -> None:
     apart = other.pull - kept.pull
     kept.precision += share * (other.precision - kept.precision - (1 - share) * apart**2)
     kept.pull += share * apart
+
+
+@compiled
+def _adopt_gap(kept: Any, other: Any, size: int) -> None:
+    """Give `other` a gap by which a source that is off prints what it does under `kept`."""
+    moves, cov = kept.moves_level, kept.cov
+    other.mean[GAP] = kept.mean[GAP] + moves * (kept.mean[LEVEL] - other.mean[LEVEL])
+    for k in range(size):
+        other.cov[GAP, k] = other.cov[k, GAP] = -moves * other.cov[LEVEL, k]
+    both = cov[LEVEL, LEVEL] + 2 * cov[LEVEL, GAP] + other.cov[LEVEL, LEVEL]
+    other.cov[GAP, GAP] = cov[GAP, GAP] + moves * both
 
 
 @compiled
@@ -270,9 +284,14 @@ def _record(state: Any, row: Any, number: int, half_spread: float) -> None:
     for h in range(asset.hypotheses):
         story = state.hypotheses[index, h]
         believed += story.weight * (story.seen == market.time or story.off >> number & 1)
+        if story.jump_time == market.time and story.jump_time > asset.time:
+            doubt = story.weight * story.jumped * min(abs(story.jump), 1.0) * RENEWED_DOUBT
+            for k in range(9):
+                asset.trait_cov[k // 3, k % 3] += doubt
         if story.weight * story.jumped > NEGLIGIBLE:
             asset.jump_time = max(asset.jump_time, story.jump_time)
     market.last_jump = max(market.last_jump, asset.jump_time)
+    channel.doubt = 1 - believed
     asset.level, asset.variance = state.mean[index], state.cov[index, index]
     if believed > 0.5 or not channel.prints:
         if asset.slots[SPREAD] >= 0:
