@@ -126,7 +126,7 @@ def _totals(totals: pd.DataFrame, book: pd.DataFrame, level: float) -> Iterator[
     if len(parts) != len(totals):
         return
     is_book = totals["scope"] == "book"
-    yield Claim.between("book_totals", "sd", parts * (1 - 1e-6), parts * (1 + 1e-6), is_book)
+    yield claim("sd", parts, is_book & np.isfinite(parts))
     # Twice the sd, for the sampling error of a total's quantiles.
     wide = totals.assign(sd=2 * totals["sd"])
     for prefix in ("", "expected_"):

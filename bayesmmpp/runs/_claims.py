@@ -1,8 +1,8 @@
 """A claim is what the rest of a run says that a column of one of its tables must hold."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,9 @@ import pandas as pd
 
 Tables = Mapping[str, pd.DataFrame]
 _LISTED = 10
+_MONEY = re.compile(
+    r"^book_(totals|adjustments|alternatives|changes)\.(?!level)|\.(ava_|adjustment|net)|value$"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +37,11 @@ class Claim:
 def broken_claims(claims: Iterable[Claim], tables: Tables) -> Iterator[str]:
     """A sentence for each cell that is not what is claimed, to within rounding."""
     # A small figure may be the difference of large ones: of prices, or in the book of values.
-    largest = cache(lambda name: _largest(tables[name]) if name in tables else 0.0)
+    price = _largest(tables["valuation"])
+    money = max(_largest(tables.get(name, pd.DataFrame())) for name in ("book", "book_changes"))
     for claim in claims:
         if claim.column in tables[claim.table]:
-            others = ("book", "book_changes") if claim.table.startswith("book") else ()
-            scale = max(map(largest, (claim.table, *others)))
+            scale = max(price, money) if _MONEY.search(f"{claim.table}.{claim.column}") else price
             yield from first_few(f"{claim.table}.csv", _broken(claim, tables[claim.table], scale))
 
 

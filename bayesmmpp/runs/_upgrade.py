@@ -100,4 +100,7 @@ def _shown(page: str) -> dict[str, tuple[str, list[str]]]:
     # Format 2 left its table of offsets out where no sector in focus had one.
     if "<th>Grade</th>" in page and "<h3>The offsets alone</h3>" not in page:
         shown["valuation"] = "valuation", ["mid_now", "total_lower", "total_upper"]
+    # It left the evidence out where no asset had a price.
+    if '<h3 id="grades">' not in page:
+        del shown["evidence"]
     return shown
