@@ -43,7 +43,7 @@ class LiveRows:
         self._labels.extend((stamp, place, number, is_request, is_ask, SOURCES.index(source)))
         self._prices.append(price)
 
-    def market_at(self, as_of: int) -> Market:
+    def market_at(self, as_of: int, ledger: Ledger) -> Market:
         """The market that `extend` would make of these rows, none of which is after `as_of`."""
         labels = np.array(self._labels, np.int64).reshape(-1, 6)
         order = np.argsort(labels[:, 0], kind="stable")
@@ -65,15 +65,15 @@ class LiveRows:
             client=np.full(len(stamp), -1),
             line=order,
         )
-        market, flow, unread = self._market, rows.take(is_request > 0), Ledger()
+        market, flow = self._market, rows.take(is_request > 0)
         alone = Bursts(np.arange(len(flow)), np.arange(len(flow)), np.where(flow.is_ask, 1, -1))
         earlier, since = market.event_times, market.timeline.as_of
         clock = extend_clock(
-            market.clock, earlier, flow.stamp, since, as_of, self._settings, unread
+            market.clock, earlier, flow.stamp, since, as_of, self._settings, ledger
         )
         last = int(flow.stamp.max(initial=market.history.last_request.value))
         history = replace(market.history, last_request=to_time(last, clock.zone))
         new = Arrivals(
             as_of, rows.take(~is_filed), rows.take(is_filed), flow, alone, clock, history
         )
-        return grow(market, new, unread)
+        return grow(market, new, ledger)

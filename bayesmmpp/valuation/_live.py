@@ -71,7 +71,8 @@ class LiveFilter:
         valuation = valuation.live
         self._valuation, market = valuation, valuation.fit.market
         self._days, self._stamp = dict.fromkeys(market.sectors, market.end), market.as_of.value
-        self._rows, self._ledger = LiveRows(market, valuation.fit.settings.clock), Ledger()
+        self._rows = LiveRows(market, valuation.fit.settings.clock)
+        self._warned: set[str] = set()
         self._filed: set[str] = set()
         self._pricer = pricer_of(valuation.fit)
         self._valued = self._pricer.present(valuation.mid_filter)
@@ -81,7 +82,9 @@ class LiveFilter:
     @property
     def counts(self) -> dict[str, int]:
         """The requests that were left out of the flow, by reason."""
-        return dict(self._ledger.counts)
+        ledger = Ledger()
+        self._rows.market_at(self._stamp, ledger)
+        return {reason: rows for reason, rows in ledger.counts.items() if reason == OUTSIDE_HOURS}
 
     def update(
         self, time: Any, is_ask: bool, asset: str | None = None, mid: float | None = None
@@ -127,8 +130,7 @@ class LiveFilter:
             stamp, name, asset, is_request=True, is_ask=pushes_up, source=FROM_LOG, price=price
         )
         self._advance(name, day, stamp)
-        self._ledger.count(OUTSIDE_HOURS, not is_open)
-        if asset is not None and mid is not None:
+        if asset is not None and mid:
             self._note_source(asset, FROM_LOG)
         if not is_open:
             self._warn_once(
@@ -178,7 +180,8 @@ class LiveFilter:
             stamp, name, asset, is_request=False, is_ask=pushes_up, source=source, price=price
         )
         self._advance(name, day, stamp)
-        self._note_source(asset, source)
+        if price:
+            self._note_source(asset, source)
 
     def prices(self, time: Any = None) -> pd.DataFrame:
         """Both prices of every asset. Asking changes nothing.
@@ -214,7 +217,7 @@ class LiveFilter:
 
     def _at(self, stamp: int) -> tuple[Market, Present]:
         """The market at `stamp`, and its filters, from the latest answer that still stands."""
-        market = self._rows.market_at(stamp)
+        market = self._rows.market_at(stamp, Ledger())
         pricer = replace(self._pricer, market=market)
         known = sorted([self._valued, *self._answers], key=lambda each: -each.as_of)
         earlier = next((each for each in known if each.leads_to(market)), None)
@@ -249,8 +252,8 @@ class LiveFilter:
             self._warn_once(change_of_source(valued, source), stacklevel=4)
 
     def _warn_once(self, text: str, stacklevel: int) -> None:
-        if text not in self._ledger.warnings:
-            self._ledger.warn(text)
+        if text not in self._warned:
+            self._warned.add(text)
             warnings.warn(text, stacklevel=stacklevel)
 
     def _when(self, time: Any, earliest: float) -> tuple[float, int]:

@@ -9,10 +9,11 @@ import pytest
 
 import bayesmmpp as bm
 from bayesmmpp.market._extend import extend
+from bayesmmpp.market._prepare import prepare
 from bayesmmpp.mids import MidFilter
 from bayesmmpp.pricing._parameters import Parameters
 from tests import fits
-from tests.market.logs import make_log
+from tests.market.logs import at, make_log, poisson_times
 from tests.valuation.cases import flags, on_log, plain, row, small, value
 
 MINUTE, HOUR, DAY = (pd.Timedelta(1, unit) for unit in ("min", "h", "D"))
@@ -128,6 +129,19 @@ def test_the_last_mid_is_chosen_and_screened_as_in_revaluing(prints, factor, is_
     )
     asset = batch.market.sectors["S1"].assets[0]
     assert (asset.mid, np.isfinite(asset.doubtful_mid)) == (mid * factor, is_doubtful)
+
+
+def test_a_stray_request_on_a_day_that_was_shut_is_counted_as_revaluing_counts_it():
+    log, stray = make_log(poisson_times(400, 12), asset="S1-1", sector="S1"), at(14, 10)
+    market = prepare(log, small().settings)
+    assets = small().market.sectors["S1"].assets
+    market = replace(market, sectors={"S1": replace(market.sectors["S1"], assets=assets)})
+    fit, times = replace(small(), market=market), [stray, at(15, 7.01)]
+    live = bm.LiveFilter(replace(plain(), fit=fit))
+    for time in times:
+        live.update(time, True)
+    assert live.counts == {"outside trading hours": 1}
+    assert revalued(fit, times[-1], times).market.counts["outside trading hours"] == 1
 
 
 def test_a_change_of_source_is_warned_of():

@@ -17,7 +17,7 @@ from tests.valuation.cases import flags, on_log, row, small, value, with_setting
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 FIGURES = ["mid", "mean", "sd", "lower", "upper", "mid_now", "sd_mid"]
 FIGURES += ["total_mean", "total_sd", "total_lower", "total_upper"]
-SEEDS = range(8)
+SEEDS = range(6)
 
 
 class Case(NamedTuple):

@@ -225,7 +225,9 @@ def test_a_live_mid_of_zero_is_no_price():
     zero.update(later, True, "S1-1", 0.0)
     zero.add_price(later, "S1-2", 0.0)
     none.update(later, True, "S1-1")
-    pd.testing.assert_frame_equal(zero.prices(), none.prices())
+    found, expected = zero.prices(), none.prices()
+    pd.testing.assert_frame_equal(found.drop(columns="flags"), expected.drop(columns="flags"))
+    assert flags(row(found)) - flags(row(expected)) == {"doubtful_mid"}
 
 
 @pytest.mark.parametrize(
