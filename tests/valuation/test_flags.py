@@ -223,7 +223,7 @@ def test_the_live_filter_keeps_a_flag_for_as_long_as_it_holds():
 
 def test_a_price_with_no_mid_is_not_called_absurd():
     before_any_print = bm.price_history(cases.plain(), "S1-1", ["2024-01-01"]).iloc[0]
-    assert (before_any_print["grade"], flags(before_any_print)) == ("E", set())
+    assert (before_any_print["grade"], flags(before_any_print)) == ("E", {"no_prints"})
     assert "implausible_offset" not in of(with_assets(small(), mid=np.nan), "micro")
 
 
