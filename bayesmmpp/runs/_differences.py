@@ -75,7 +75,8 @@ def workbook_differences(content: bytes, sheets: Mapping[str, pd.DataFrame]) -> 
             yield f"{name} cannot be read."
             continue
         stored = pd.DataFrame(rows, columns=header, dtype=object)
-        yield from table_differences(name, *(to_csv(x.map(_as_kept)) for x in (stored, table)))
+        theirs, ours = (to_csv(x.map(_as_kept)) for x in (stored, table))
+        yield from table_differences(name, theirs, ours)
 
 
 def _as_kept(cell: object) -> object:

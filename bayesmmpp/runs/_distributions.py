@@ -126,7 +126,8 @@ def _micro_claims(
     assert fit.stored is not None
     tails, found = [(1 - fit.stored.level) / 2, (1 + fit.stored.level) / 2], {}
     for place, (name, sector) in enumerate(fit.sectors.items()):
-        weight, imbalance = (tree[f"sector_{place}"][x].values for x in ("weight", "imbalance"))
+        flow = tree[f"sector_{place}"].to_dataset()
+        weight, imbalance = flow["weight"].values, flow["imbalance"].values
         mean = (weight * imbalance).sum(axis=1)
         variance = (weight * (imbalance - mean[:, None]) ** 2).sum(axis=1)
         assets = fit.market.sectors[name].assets

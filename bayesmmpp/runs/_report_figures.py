@@ -65,7 +65,7 @@ def figures_not_shown(
     """The figures that the page should show and does not. `shown` is as in `Contents`."""
     for name, (section, columns) in shown.items():
         table = tables.get(name, pd.DataFrame())
-        cells = defaultdict(list)
+        cells: dict[str | None, list[str]] = defaultdict(list)
         for row in _ROW.findall(_section(page, section)):
             for label in _FIRST_CELL.findall(row)[:1]:
                 key = html.unescape(label) if "asset" in table else None
