@@ -73,6 +73,7 @@ def test_it_verifies_after_a_constant_and_a_phrase_change_in_the_source(run, tmp
 
 def test_every_edited_figure_is_found_with_no_replay(run, other_code):
     remove(run, "valuation.xlsx")
+    reseal(run)
     # For speed, each column goes to the comparison alone, and then each table through `verify`.
     tables, edited = bm.load(run).stored.tables, {}
     for table, column, frame in with_one_figure_edited(tables):
