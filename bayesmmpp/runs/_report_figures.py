@@ -77,7 +77,7 @@ def figures_not_shown(
             for column in columns
             # A row with no mean price is left out of some of the page's tables.
             if np.isfinite(record.get(column, np.nan) + record.get("mean", 0.0))
-            and not _is_among(record[column], cells[record.get("asset")])
+            and not _is_among(record[column], cells[record.get("asset")], column.startswith("lean"))
         ]
         yield from first_few(f"{name}.csv", found)
 
@@ -90,7 +90,10 @@ def _figures(table: pd.DataFrame) -> FloatArray:
     return table.select_dtypes("number").to_numpy(float)
 
 
-def _is_among(figure: float, cells: Iterable[str]) -> bool:
+def _is_among(figure: float, cells: Iterable[str], has_decimals: bool) -> bool:
+    """If it `has_decimals` unless it is 0, a count such as 1 cannot stand for 0.8."""
+    if has_decimals and figure:
+        cells = (cell for cell in cells if "." in cell or "e" in cell)
     return any(_is_rounded(cell, np.array([figure])) for cell in cells)
 
 
