@@ -14,8 +14,8 @@ from bayesmmpp.mids._inputs import Queries
 from bayesmmpp.mids._levels import Levels
 from bayesmmpp.mids._model import GAP_DAYS, NOTABLE, TAIL_WEIGHTS
 
-_WORTH_A_FLAG = 0.02
-"""Less probability than this lies well outside any usual interval."""
+_IN_THE_INTERVAL, _WORTH_A_FLAG = 0.05, 0.02
+"""A level this probable is inside the 90% interval; and below this, well outside it."""
 _APART = 4.0
 """In sds. A level this far from the likeliest is another level, and not its tail."""
 _FROZEN_PRINTS, _FROZEN_DAYS = 3, 1.0
@@ -187,13 +187,14 @@ def summarise(
         ends = (np.where(since != 0, end, queries.stamp) for end in (since, until))
         return np.where(since != 0, market.timeline.open_days(*ends), np.nan)
 
-    is_disputed, has_followed = read["off"] > 0.5, read["follows"] > 2.5 * _WORTH_A_FLAG
+    is_disputed, has_followed = read["off"] > 0.5, read["follows"] > _IN_THE_INTERVAL
+    has_jumped = (read["jumped"] > 0.5) & (elsewhere < _IN_THE_INTERVAL)
     # A level is worth a flag if it is probable enough, or moves the mean by a fifth of an sd.
     pull = np.maximum(1, _WORTH_A_FLAG * 5 * distance / np.sqrt(known[rows, main][:, None]))
     notable = (is_other * (distance > NOTABLE) * weight * pull).sum(axis=1)
     flags = {
-        "unconfirmed_jump": (notable > _WORTH_A_FLAG) & ~is_disputed & ~has_followed,
-        "recent_jump": read["jumped"] > 1 - _WORTH_A_FLAG * 5,
+        "unconfirmed_jump": (notable > _WORTH_A_FLAG) & ~(is_disputed | has_followed | has_jumped),
+        "recent_jump": has_jumped,
         "sources_disagree": is_disputed & (read["sources"] > 1),
         "peers_moved": has_followed,
         "frozen_feed": (read["repeats"] >= _FROZEN_PRINTS)

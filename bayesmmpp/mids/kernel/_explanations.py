@@ -203,6 +203,10 @@ def _ordinary(
     precision = precision / (density * variance) - (square / density - pull**2)
     _update(state, size, prior, found, chance * density / _ROOT_TAU, pull, precision)
     found.seen = market.time
+    market.calm_variance += found.weight * (variance + noise)
+    # To the peers, the print says no more than it would under the dense Gaussian.
+    sure = min(1.0, (variance + noise) / market.usual_variance)
+    found.pull, found.precision = sure * pull, sure * precision
     if is_turbulent and prior.turmoil > 0:
         days = market.time - max(prior.seen, prior.born)
         share = min(1.0, prior.turmoil * days / (variance + noise))
@@ -247,11 +251,11 @@ def _update(
     """The update in which u is zero."""
     column = state.market[0].column
     copy_story(prior, found)
-    found.weight, found.pull, found.precision = weight, pull, precision
+    found.weight, found.pull, found.precision, found.reset = weight, pull, precision, 0.0
     for k in range(size):
-        found.mean[k], found.gain[k] = prior.mean[k] + pull * column[k], precision * column[k]
+        found.mean[k] = prior.mean[k] + pull * column[k]
         for j in range(size):
-            found.cov[k, j] = prior.cov[k, j] - found.gain[k] * column[j]
+            found.cov[k, j] = prior.cov[k, j] - precision * column[k] * column[j]
 
 
 @compiled
@@ -318,7 +322,6 @@ def _open_gap(
     for k in range(2):
         along = moves if k == LEVEL else 1 - 2 * moves
         found.mean[k] += along * move
-        found.gain[k] += along * rest
         for j in range(size):
             column = market.column[j] if keeps or j != GAP else 0.0
             found.cov[k, j] -= rest * along * column
@@ -326,5 +329,5 @@ def _open_gap(
         for j in range(2):
             found.cov[k, j] += rest * variance * along * (moves if j == LEVEL else 1 - 2 * moves)
     found.turmoil = max(found.turmoil, min(TURMOIL * abs(move), LARGEST_TURMOIL) ** 2)
-    found.seen = market.time
+    found.seen, found.reset = market.time, moves * rest
     return move

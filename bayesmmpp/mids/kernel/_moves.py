@@ -106,6 +106,13 @@ def predict_hypothesis(state: Any, index: int, time: float, stored: Any, found: 
         for j in range(size):
             right = market.decay[j] * (1.0 if j == GAP else kept)
             found.cov[k, j] = market.cov[k, j] + left * right * stored.cov[k, j]
+    for k in range(size):
+        room = found.cov[LEVEL, LEVEL] * found.cov[k, k] * (1 + 1e-9) - found.cov[LEVEL, k] ** 2
+        if k != GAP and (room < 0 or found.cov[k, k] <= 0):  # That was too little: start afresh.
+            for i in range(size):
+                for j in range(size):
+                    found.cov[i, j] = market.cov[i, j]
+            break
     if stored.turmoil > 0:
         faded = -math.expm1(-(time - asset.time) / GAP_DAYS)
         add_gap_variance(found, stored.turmoil * GAP_DAYS * faded)

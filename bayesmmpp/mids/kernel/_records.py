@@ -77,10 +77,9 @@ the dense level's just after its last print, at `time`. `knot` is the nearest of
 """
 
 HYPOTHESIS = _record(
-    "weight turmoil moves_level born seen jumped jump jump_time pull precision",
+    "weight turmoil moves_level born seen jumped jump jump_time pull precision reset",
     "off pending origin surprises",
     ("mean", "f8", LOCAL),
-    ("gain", "f8", LOCAL),
     ("cov", "f8", (LOCAL, LOCAL)),
 )
 """One history of an asset's surprises.
@@ -92,11 +91,11 @@ the variance a day in that direction. `seen` is the time of the last print that 
 `jumped` is the probability of a `jump` at `jump_time`.
 
 While a print is taken, `pull` and `precision` are the first derivative and minus the second of the
-print's log density in its forecast, and `gain` is the Kalman gain.
+print's log density in its forecast, and `reset` is how far the print alone sets the level.
 """
 
 MARKET = _record(
-    "time move_time last_jump",
+    "time move_time last_jump usual_variance calm_variance",
     "size",
     ("spells", "f8", 2),
     ("spell_variances", "f8", 2),

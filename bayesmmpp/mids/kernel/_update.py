@@ -4,11 +4,12 @@ import math
 from typing import Any
 
 from bayesmmpp.mids._model import RENEWED_DOUBT
+from bayesmmpp.mids.kernel._dense import dense_forecast, update_dense
 from bayesmmpp.mids.kernel._events import NEGLIGIBLE
 from bayesmmpp.mids.kernel._explanations import explain
+from bayesmmpp.mids.kernel._merging import keep_likeliest
 from bayesmmpp.mids.kernel._moves import (
     advance,
-    copy_story,
     forget_traits,
     learn_loading,
     learn_sizes,
@@ -21,9 +22,6 @@ from bayesmmpp.mids.kernel._moves import (
 from bayesmmpp.mids.kernel._records import (
     CHANNELS,
     FIRST_ERROR,
-    GAP,
-    HYPOTHESES,
-    LEVEL,
     LOADING,
     NOISE,
     OWN,
@@ -31,11 +29,9 @@ from bayesmmpp.mids.kernel._records import (
     compiled,
 )
 
-# Two hypotheses are one if they are closer than this, squared, in sds of their difference. Then
-# their mixture has one mode.
-_ALIKE = 2.0
 # A source's habit of repeating itself is that of its last fifty prints or so.
 _MEMORY = 0.98
+# A print that is likelier than this to be a slip can be confirmed by a repeat.
 _DOUBTED = 0.01
 
 
@@ -52,6 +48,8 @@ def take_print(state: Any, row: Any) -> float:
     own = predict(state, row, time, values.step)
     half_spread, noise = set_loads(state, row, state.sources[row.source], channel)
 
+    variance = dense_forecast(state, size)
+    market.usual_variance, market.calm_variance = variance + noise, 0.0
     count, calm, score, prior = 0, 0.0, 0.0, state.candidates[-1]
     for k in range(asset.hypotheses):
         predict_hypothesis(state, index, time, state.hypotheses[index, k], prior)
@@ -65,14 +63,14 @@ def take_print(state: Any, row: Any) -> float:
 
     shared = max(state.cov[index, index] - asset.variance, 0.0)
     carried = state.mean[index] - asset.level
-    _keep_likeliest(state, index, count, density, channel)
-    variance, pull = _update_dense(state, index, size)
-    if asset.prints:
-        total, calm = variance + noise, calm / density
+    keep_likeliest(state, index, count, density, channel)
+    pull = update_dense(state, index, size, variance, noise)
+    if asset.prints and calm > 0:
+        total = max(market.usual_variance, market.calm_variance / calm)
         market.shares[LOADING], market.shares[OWN] = shared / total, own / total
-        market.shares[NOISE] = max(1 - (shared + own) / total, 0.0)
-        learn_sizes(state, index, score / density, calm)
-        learn_loading(state, index, carried, pull, calm / total)
+        market.shares[NOISE] = max(market.usual_variance - shared - own, 0.0) / total
+        learn_sizes(state, index, score / density, calm / density)
+        learn_loading(state, index, carried, pull, calm / density / total)
     set_scales(state, index)
     _record(state, row, channel, half_spread)
     return math.log(density)
@@ -120,160 +118,6 @@ def _is_repeat(channel: Any, row: Any, time: float) -> bool:
         prices[0], prices[1] = row.price, prices[0]
     channel.repeats, channel.repeat_stamp = channel.repeats + 1 if is_repeat else 0, row.stamp
     return is_repeat
-
-
-@compiled
-def _keep_likeliest(state: Any, index: int, count: int, density: float, channel: int) -> None:
-    """From the likeliest on, each candidate joins a hypothesis like it, or starts one."""
-    asset, kept, total = state.assets[index], 0, 0.0
-    size = FIRST_ERROR + asset.channels
-    while True:
-        best = 0
-        for k in range(1, count):
-            if state.candidates[k].weight > state.candidates[best].weight:
-                best = k
-        found = state.candidates[best]
-        if not found.weight > NEGLIGIBLE * density:
-            break
-        found.pending &= ~(1 << channel)
-        found.surprises += found.origin == channel
-        nearest, least = 0, math.inf
-        for k in range(kept):
-            distance = _distance(state.hypotheses[index, k], found)
-            if distance < least:
-                nearest, least = k, distance
-        if least < _ALIKE or kept == HYPOTHESES:
-            _merge(state.hypotheses[index, nearest], found, size)
-        else:
-            _copy(found, state.hypotheses[index, kept], size)
-            kept += 1
-        total, found.weight = total + found.weight, 0.0
-    asset.hypotheses = kept
-    for k in range(kept):
-        state.hypotheses[index, k].weight /= total
-
-
-@compiled
-def _distance(first: Any, second: Any) -> float:
-    """How far apart they put the level, and the prints of the sources that are off."""
-    variance = max(first.cov[LEVEL, LEVEL] + second.cov[LEVEL, LEVEL], 1e-300)
-    distance = (first.mean[LEVEL] - second.mean[LEVEL]) ** 2 / variance
-    if first.off == second.off == 0:
-        return distance
-    gaps = first.mean[GAP] * (first.off != 0) - second.mean[GAP] * (second.off != 0)
-    if first.off and second.off and first.off != second.off:
-        gaps = abs(first.mean[GAP]) + abs(second.mean[GAP])
-    variance += first.cov[GAP, GAP] * (first.off != 0) + second.cov[GAP, GAP] * (second.off != 0)
-    return distance + gaps**2 / max(variance, 1e-300)
-
-
-@compiled
-def _copy(source: Any, target: Any, size: int) -> None:
-    copy_story(source, target)
-    target.pull, target.precision = source.pull, source.precision
-    for k in range(size):
-        target.mean[k], target.gain[k] = source.mean[k], source.gain[k]
-        for j in range(size):
-            target.cov[k, j] = source.cov[k, j]
-
-
-@compiled
-def _merge(kept: Any, other: Any, size: int) -> None:
-    """Match the mean and the covariance of the two. The gap's story stays that of `kept`."""
-    share = other.weight / (kept.weight + other.weight)
-    if other.off != kept.off or other.born != kept.born or other.moves_level != kept.moves_level:
-        _adopt_gap(kept, other, size)
-    for k in range(size):
-        apart = other.mean[k] - kept.mean[k]
-        for j in range(size):
-            spread = (1 - share) * apart * (other.mean[j] - kept.mean[j])
-            kept.cov[k, j] += share * (other.cov[k, j] - kept.cov[k, j] + spread)
-    for k in range(size):
-        kept.mean[k] += share * (other.mean[k] - kept.mean[k])
-        kept.gain[k] += share * (other.gain[k] - kept.gain[k])
-    jumped = (1 - share) * kept.jumped + share * other.jumped
-    if jumped > 0:
-        theirs = share * other.jumped / jumped
-        kept.jump += theirs * (other.jump - kept.jump)
-        kept.jump_time += theirs * (other.jump_time - kept.jump_time)
-    kept.jumped, kept.weight = jumped, kept.weight + other.weight
-    kept.turmoil += share * (other.turmoil - kept.turmoil)
-    apart = other.pull - kept.pull
-    kept.precision += share * (other.precision - kept.precision - (1 - share) * apart**2)
-    kept.pull += share * apart
-
-
-@compiled
-def _adopt_gap(kept: Any, other: Any, size: int) -> None:
-    """Give `other` a gap by which a source that is off prints what it does under `kept`."""
-    moves, cov = kept.moves_level, kept.cov
-    other.mean[GAP] = kept.mean[GAP] + moves * (kept.mean[LEVEL] - other.mean[LEVEL])
-    for k in range(size):
-        other.cov[GAP, k] = other.cov[k, GAP] = -moves * other.cov[LEVEL, k]
-    both = cov[LEVEL, LEVEL] + 2 * cov[LEVEL, GAP] + other.cov[LEVEL, LEVEL]
-    other.cov[GAP, GAP] = cov[GAP, GAP] + moves * both
-
-
-@compiled
-def _update_dense(state: Any, index: int, size: int) -> tuple[float, float]:
-    """The Kalman update of the dense state, averaged over the asset's new hypotheses.
-
-    Its local block becomes their mean Gaussian, and they become differences from that. With one
-    hypothesis this is the exact update. Returns the print's H P H', and the mean pull.
-    """
-    market, asset, column = state.market[0], state.assets[index], state.column
-    used, stories = market.size, state.hypotheses[index]
-    market.loads[GAP] = 0.0
-    column[:used] = 0.0
-    variance = pull = square = precision = 0.0
-    for k in range(size):
-        for j in range(size):
-            variance += market.loads[k] * market.cov[k, j] * market.loads[j]
-        if market.loads[k] != 0:
-            load, cov = market.loads[k] * market.decay[k], state.cov[asset.slots[k]]
-            for j in range(used):
-                column[j] += load * cov[j]
-    for k in range(size):
-        if asset.slots[k] >= 0:
-            column[asset.slots[k]] = 0.0
-    for h in range(asset.hypotheses):
-        story = stories[h]
-        pull, square = pull + story.weight * story.pull, square + story.weight * story.pull**2
-        precision += story.weight * story.precision
-    precision = min(precision, 1 / max(variance, 1e-300)) - (square - pull**2)
-
-    for i in range(used):
-        if column[i] != 0:
-            state.mean[i] += pull * column[i]
-            cov, factor = state.cov[i], precision * column[i]
-            for j in range(used):
-                cov[j] -= factor * column[j]
-    for k in range(size):
-        slot, mean, gain = asset.slots[k], 0.0, 0.0
-        for h in range(asset.hypotheses if slot >= 0 else 0):
-            mean += stories[h].weight * stories[h].mean[k]
-            gain += stories[h].weight * stories[h].gain[k]
-        for h in range(asset.hypotheses):
-            stories[h].mean[k] -= mean
-        if slot >= 0:
-            state.mean[slot], cov = mean, state.cov[slot]
-            for j in range(used):
-                cov[j] = state.cov[j, slot] = market.decay[k] * cov[j] - gain * column[j]
-    for k in range(size):
-        for j in range(size):
-            # A state that the asset does not have yet keeps its prior.
-            average = 1.0 * (k == j == SPREAD)
-            if min(asset.slots[k], asset.slots[j]) >= 0:
-                average = 0.0
-                for h in range(asset.hypotheses):
-                    average += stories[h].weight * (stories[h].cov[k, j] + stories[h].cov[j, k]) / 2
-                state.cov[asset.slots[k], asset.slots[j]] = average
-            market.cov[k, j] = average
-    for h in range(asset.hypotheses):
-        for k in range(size):
-            for j in range(size):
-                stories[h].cov[k, j] -= market.cov[k, j]
-    return variance, pull
 
 
 @compiled

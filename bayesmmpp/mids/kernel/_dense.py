@@ -1,0 +1,83 @@
+"""The Kalman update of the dense Gaussian, which carries a print's news to the asset's peers."""
+
+from typing import Any
+
+from bayesmmpp.mids.kernel._records import GAP, LEVEL, SPREAD, compiled
+
+
+@compiled
+def dense_forecast(state: Any, size: int) -> float:
+    """After `predict` and `set_loads`: H P H'."""
+    market, variance = state.market[0], 0.0
+    for k in range(size):
+        for j in range(size):
+            variance += market.loads[k] * market.cov[k, j] * market.loads[j]
+    return max(variance, 1e-300)
+
+
+@compiled
+def update_dense(state: Any, index: int, size: int, variance: float, noise: float) -> float:
+    """Update by the mean over the asset's new hypotheses, which then become differences from it.
+
+    With c = P H', an ordinary print takes precision × c c' off P. A slip takes nothing, and a jump
+    resets the level to the print. A mean of those is a covariance too, whatever the hypotheses
+    are; and with no surprise it is the Kalman filter's. Returns the mean pull.
+    """
+    market, asset, column = state.market[0], state.assets[index], state.column
+    used, stories = market.size, state.hypotheses[index]
+    pull = square = precision = reset = 0.0
+    for h in range(asset.hypotheses):
+        story = stories[h]
+        pull, square = pull + story.weight * story.pull, square + story.weight * story.pull**2
+        precision += story.weight * story.precision
+        reset += story.weight * story.reset
+    precision = min(precision - (square - pull**2), (1 - reset) / variance)
+
+    _catch_up(state, asset, size)
+    market.loads[GAP], column[:used] = 0.0, 0.0
+    for k in range(size):
+        if market.loads[k] != 0:
+            load, cov = market.loads[k], state.cov[asset.slots[k]]
+            for j in range(used):
+                column[j] += load * cov[j]
+    for i in range(used):
+        if column[i] != 0:
+            state.mean[i] += pull * column[i]
+            cov, factor = state.cov[i], precision * column[i]
+            for j in range(used):
+                cov[j] -= factor * column[j]
+    if reset > 0:
+        for j in range(used):
+            state.cov[index, j] -= reset * column[j]
+            state.cov[j, index] -= reset * column[j]
+        state.cov[index, index] += reset * (variance + noise)
+
+    for k in range(size):
+        slot, mean = asset.slots[k], 0.0
+        if slot >= 0:
+            for h in range(asset.hypotheses):
+                mean += stories[h].weight * stories[h].mean[k]
+            state.mean[slot] = mean
+        for h in range(asset.hypotheses):
+            stories[h].mean[k] -= mean
+            for j in range(size):
+                # A half-spread that no print has shown yet keeps its prior.
+                is_dense, prior = min(slot, asset.slots[j]) >= 0, 1.0 * (k == j == SPREAD)
+                stories[h].cov[k, j] -= state.cov[slot, asset.slots[j]] if is_dense else prior
+    return pull
+
+
+@compiled
+def _catch_up(state: Any, asset: Any, size: int) -> None:
+    """Write what `predict` found into the dense covariance."""
+    market = state.market[0]
+    for k in range(size):
+        slot = asset.slots[k]
+        if slot >= 0 and k != LEVEL:
+            cov = state.cov[slot]
+            for j in range(market.size):
+                cov[j] = state.cov[j, slot] = market.decay[k] * cov[j]
+    for k in range(size):
+        for j in range(size):
+            if min(asset.slots[k], asset.slots[j]) >= 0:
+                state.cov[asset.slots[k], asset.slots[j]] = market.cov[k, j]
