@@ -82,6 +82,13 @@ def place_closes(
     return prices.drop(columns=_DATE).assign(time=to_times(stamps, zone))
 
 
+def last_close(prices: pd.DataFrame | None, zone: str | None, zones: Zones, as_of: int) -> int:
+    """The stamp `as_of`; or the end of the last date in the market's zone, if that is later."""
+    if prices is None or _DATE not in prices or not zones.home:
+        return as_of
+    return max(as_of, int(closing_stamps(np.array([prices[_DATE].max()]), zone, zones)[0]))
+
+
 def closing_stamps(days: IntArray, zone: str | None, zones: Zones) -> IntArray:
     """The end of each of `days` since 1970: in the market's zone if known, else in the log's."""
     ends, stamped_in = days * DAY + DAY - 1, zone or zones.requests

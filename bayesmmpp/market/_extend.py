@@ -9,6 +9,7 @@ from bayesmmpp._errors import InputError
 from bayesmmpp.market._align import align, read_as_before
 from bayesmmpp.market._bursts import find_bursts
 from bayesmmpp.market._client_column import warn_of_lost_clients
+from bayesmmpp.market._closes import last_close
 from bayesmmpp.market._continuity import check_continuity, check_overlap, count_old_requests
 from bayesmmpp.market._events import event_stamps
 from bayesmmpp.market._find_zones import Freedom
@@ -54,6 +55,8 @@ def extend(
     ledger = open_ledger(log)
     log, zones = read_as_before(market, log, ledger)
     until = _new_as_of(market, log, as_of)
+    if as_of is None and log.requests.empty:
+        until = last_close(log.prices, zone, zones, until)
     frame = up_to(log.requests, until, zone, "requests after as-of", ledger)
     is_new = to_stamps(frame["time"], zone) > since
     count_old_requests(market, frame[~is_new], ledger)

@@ -9,6 +9,7 @@ from bayesmmpp.market._align import align, clock_in, prices_in
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._bursts import BurstRule, find_bursts, learn_burst_rule
 from bayesmmpp.market._clock import Clock
+from bayesmmpp.market._closes import last_close
 from bayesmmpp.market._events import OUTSIDE_HOURS, event_stamps
 from bayesmmpp.market._find_zones import Freedom
 from bayesmmpp.market._grow import Arrivals
@@ -67,6 +68,8 @@ def prepare(
         rule = learn_burst_rule(requests, frame["client"], resolution, settings.bursts, ledger)
     bursts = find_bursts(requests, settings.bursts, rule)
     stated = stated_zones(log, zone, settings.input, settings.clock.timezone)
+    if as_of is None and log.requests.empty:
+        until = last_close(log.prices, zone, stated, until)
     zones, prices = align(
         requests,
         universe.assets,

@@ -146,6 +146,13 @@ def test_with_no_log_a_weekend_counts_only_if_prices_move_in_it(moves, age):
     assert (market.as_of.date(), market.sectors, market.warnings) == (DAYS[10].date(), {}, ())
 
 
+def test_as_of_is_the_last_close_where_the_market_is():
+    zones = {"input": {"timezone": "Europe/London"}, "clock": {"timezone": "America/New_York"}}
+    market = market_of(None, closes(), config=zones)
+    assert str(market.as_of.tz_convert("America/New_York")).startswith("2024-03-19 23:59")
+    assert (len(market.prints), market.warnings) == (len(DAYS), ())
+
+
 def test_an_as_of_before_the_first_price_is_refused():
     with pytest.raises(InputError, match="before the first price"):
         market_of(None, closes(), as_of="2024-03-01")
