@@ -20,7 +20,16 @@ _IMPORTED_AT = _time()  # For `_compiled.py`, which caches nothing once the sour
 _lend_folders()
 
 if _TYPE_CHECKING:
-    from bayesmmpp.api import backtest, build_model, fit, fit_em, from_trace, value, value_book
+    from bayesmmpp.api import (
+        backtest,
+        build_model,
+        build_price_model,
+        fit,
+        fit_em,
+        from_trace,
+        value,
+        value_book,
+    )
     from bayesmmpp.bayes._fit import Fit
     from bayesmmpp.book import Book
     from bayesmmpp.checks._walk_forward import Backtest
@@ -55,7 +64,16 @@ _HOMES = {
     "runs._revalue": ["revalue"],
     "runs._save": ["save"],
     "checks._walk_forward": ["Backtest"],
-    "api": ["backtest", "build_model", "fit", "fit_em", "from_trace", "value", "value_book"],
+    "api": [
+        "backtest",
+        "build_model",
+        "build_price_model",
+        "fit",
+        "fit_em",
+        "from_trace",
+        "value",
+        "value_book",
+    ],
     "runs._verify": ["verify"],
     "simulation._market": ["simulate_market"],
     "book": ["Book"],
@@ -82,6 +100,7 @@ __all__ = [
     "__version__",
     "backtest",
     "build_model",
+    "build_price_model",
     "fit",
     "fit_em",
     "from_trace",

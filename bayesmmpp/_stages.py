@@ -15,6 +15,7 @@ from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.market._market import Market
 from bayesmmpp.market._prepare import prepare
 from bayesmmpp.market._zones import with_zones
+from bayesmmpp.mids import require_known_parameters
 from bayesmmpp.reading import known_at, read_time
 from bayesmmpp.reading._inspection import pinned_config
 from bayesmmpp.reading._log import RFQLog
@@ -42,6 +43,7 @@ def prepared(
     # How the files were read is part of the resolved settings, and serves `revalue`.
     pinned = overlay(log.config, tomllib.loads(pinned_config(log)))
     settings = load_settings(model, overlay(pinned, given))
+    require_known_parameters(settings.price_priors)
     market = prepare(log, settings, None if as_of is None else read_time(as_of, log))
     release_freed_memory()
     return market, with_zones(settings, market.history.zones)

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -16,6 +17,7 @@ from bayesmmpp.bayes._fit_market import fit_market, resolve_seed
 from bayesmmpp.book import Book, price_book, read_book, stored_book
 from bayesmmpp.em._point import PointFit, fit_point, fittable_sectors, require_flow
 from bayesmmpp.market._ledger import listing
+from bayesmmpp.mids import Likelihood, require_known_sources
 from bayesmmpp.reading import known_at
 from bayesmmpp.reading._log import RFQLog
 from bayesmmpp.settings._files import (
@@ -42,7 +44,7 @@ def fit(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Fit:
-    """Sample the posterior of each sector's flow and price impact, and fit the filter of the mids.
+    """Sample the posterior of each sector's flow and price impact, and fit the price model.
 
     Parameters
     ----------
@@ -138,10 +140,49 @@ def build_model(
     return built
 
 
+def build_price_model(
+    log: RFQLog,
+    *,
+    as_of: Any = None,
+    config: ConfigSource = None,
+    priors: Mapping[str, Any] | None = None,
+) -> Any:
+    """The price model's parameters as an ordinary `pm.Model`, with the density that `fit` uses.
+
+    Parameters
+    ----------
+    log, as_of, config
+        As for `fit`.
+    priors : dict, optional
+        Your own, as for `build_model`. They replace those of `[price_priors]`.
+
+    Returns
+    -------
+    pymc.Model
+        Its free variables are the parameters that the prints bear on, named as in
+        `fit.mids.summary()`; a source's are by `source`. The potential `prints` is the likelihood.
+
+    Examples
+    --------
+    >>> model = bm.build_price_model(log, priors={"jump_rate": pm.Exponential.dist(500)})
+    >>> model.named_vars_to_dims["noise"]
+    ('source',)
+    """
+    from bayesmmpp.bayes._price_model import price_model
+
+    if not isinstance(priors or {}, Mapping):
+        raise InputError("priors must be a dictionary from a variable's name to its distribution.")
+    market, settings = prepared(log, DEFAULT_MODEL, as_of, config)
+    require_known_sources(settings.price_priors, market)
+    likelihood = Likelihood.of(market, market.as_of.value, settings.price_priors)
+    return price_model(likelihood, priors or {})
+
+
 def from_trace(
     log: RFQLog,
-    trace: Any,
+    trace: Any = None,
     *,
+    price_trace: Any = None,
     model: ModelSource = DEFAULT_MODEL,
     as_of: Any = None,
     config: ConfigSource = None,
@@ -156,7 +197,9 @@ def from_trace(
     trace : InferenceData, DataTree or dict
         What `pm.sample` returns; with several sectors, a dictionary of them by sector. Its
         posterior needs `bid_rates`, `ask_rates`, `generator`, `kappa` if there are prices, and
-        `tilt` and `activity` if the model has them.
+        `tilt` and `activity` if the model has them. Leave it out if there are only prices.
+    price_trace : InferenceData or DataTree, optional
+        What `pm.sample` returns for `build_price_model`. By default that is fitted as in `fit`.
     seed : int
         For what is drawn outside the model: σ, the assets' shares, the fill curve, the checks.
 
@@ -171,9 +214,20 @@ def from_trace(
     >>> valuation = bm.value(bm.from_trace(log, trace))  # doctest: +SKIP
     """
     from bayesmmpp.bayes._from_trace import EARLIER_RELEASE, fit_from_traces
+    from bayesmmpp.bayes._price_trace import mids_from_trace, own_shortfalls
 
+    if trace is None and price_trace is None:
+        raise InputError("give trace, price_trace or both: what pm.sample returns.")
+    market, settings = prepared(log, model, as_of, config)
+    require_known_sources(settings.price_priors, market)
     with threadpool_limits(1):
-        fitted = fit_from_traces(*prepared(log, model, as_of, config), trace, resolve_seed(seed))
+        fitted = fit_from_traces(market, settings, trace, resolve_seed(seed))
+    if price_trace is not None:
+        likelihood = Likelihood.of(market, market.as_of.value, settings.price_priors)
+        mids = mids_from_trace(likelihood, market.as_of.value, price_trace)
+        fitted = replace(fitted, mids=mids)
+        if faults := "; ".join(own_shortfalls(mids)):
+            warnings.warn(f"The price model did not converge: {faults}.", FitWarning, stacklevel=2)
     for name, sector in fitted.sectors.items():
         if EARLIER_RELEASE in sector.sampler:
             warnings.warn(f'Sector "{name}": {sector.sampler}.', FitWarning, stacklevel=2)

@@ -31,14 +31,12 @@ def log_likelihood_group(trace: xr.DataTree, draws: Parameters, events: Events) 
     return xr.Dataset({"requests": (tuple(labels), values)}, labels)
 
 
-def as_arviz(trace: xr.DataTree, log_likelihood: xr.Dataset) -> Any:
-    """A copy: `InferenceData` under ArviZ 0, and a `DataTree` under ArviZ 1."""
+def as_arviz(trace: xr.DataTree, **more: xr.Dataset) -> Any:
+    """A copy, with `more` groups: `InferenceData` under ArviZ 0, and a `DataTree` under ArviZ 1."""
     import arviz
 
     groups = {name: group.to_dataset() for name, group in trace.children.items()}
-    groups = {
-        name: x.copy(deep=True) for name, x in (groups | {"log_likelihood": log_likelihood}).items()
-    }
+    groups = {name: x.copy(deep=True) for name, x in (groups | more).items()}
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)
     _allow_panels(sum(x[0, 0].size for x in groups["posterior"].values()))

@@ -18,7 +18,7 @@ from bayesmmpp.bayes._stored import FORMAT, Stored
 from bayesmmpp.em._choice import Choice
 from bayesmmpp.em._point import PointFit, SectorPoint
 from bayesmmpp.market._market import Market
-from bayesmmpp.mids import MidFit
+from bayesmmpp.mids import MidFit, as_trace
 from bayesmmpp.mmpp._activity import Memories
 from bayesmmpp.mmpp._chain import imbalance_scales
 from bayesmmpp.mmpp._extensions import Extensions
@@ -138,7 +138,7 @@ class Fit:
         The run that this fit was loaded from, and for a revalued fit the one whose draws it uses:
         its `name`, `as_of` and `manifest_sha256`.
     mids : MidFit or None
-        The parameters of the filter of the true mids; ``mids.summary()`` lists them.
+        The parameters of the price model; ``mids.summary()`` lists them.
     unpriced_parent : Fit or None
         An earlier fit to measure changes from. It is priced only when they are asked for.
     caveat : str
@@ -187,9 +187,19 @@ class Fit:
         Each has a `log_likelihood` group, of the requests that the sampler saw.
         """
         return {
-            name: as_arviz(sector.trace, self._log_likelihoods[name])
+            name: as_arviz(sector.trace, log_likelihood=self._log_likelihoods[name])
             for name, sector in self.sectors.items()
         }
+
+    @property
+    def price_posterior(self) -> Any:
+        """The draws of the price model's parameters, as ArviZ data like `posteriors`. A copy.
+
+        `sample_stats` has each draw's `log_weight`, and the `weight` that the prices give it. Its
+        attributes have the weights' `pareto_k`, or the convergence of a user's own draws.
+        """
+        assert self.mids is not None
+        return as_arviz(as_trace(self.mids))
 
     @cached_property
     def _log_likelihoods(self) -> dict[str, xr.Dataset]:

@@ -17,6 +17,7 @@ from bayesmmpp.bayes._sector_data import require_regimes
 from bayesmmpp.em._point import fittable_sectors
 from bayesmmpp.em._shares_and_fills import estimate_fill
 from bayesmmpp.market._market import Market
+from bayesmmpp.mids import require_known_sources
 from bayesmmpp.settings._settings import Settings
 
 _MOST_BARS = 4
@@ -45,6 +46,7 @@ def fit_market(
     A sector that fails is listed in `Fit.skipped`, and the others are kept. If all fail, it raises.
     """
     require_regimes(settings)
+    require_known_sources(settings.price_priors, market)
     began, executor = time.perf_counter(), executor or Executor()
     sectors, skipped = fittable_sectors(market)
     draws = settings.sampler.chains * settings.sampler.draws

@@ -11,6 +11,7 @@ from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.bayes._finish import finish_sector, judged, named_generator
 from bayesmmpp.bayes._fit import NO_DIVERGENCE_RECORD, OWN_DRAWS, Fit
+from bayesmmpp.bayes._fit_market import fit_market
 from bayesmmpp.bayes._posterior import Draws
 from bayesmmpp.bayes._sector_data import SectorData
 from bayesmmpp.em._point import fittable_sectors
@@ -25,7 +26,6 @@ _OPTIONAL = ("switching_scale", "sector_effect", "effect_dispersion")
 _STATISTICS = ("energy", "n_steps", "step_size", "tree_depth", "acceptance_rate", "lp")
 _SAME_ARGUMENTS = "Give from_trace the log, model, as_of and config that build_model had."
 _OTHER_PRICES = "another log: its prices differ"
-_NO_POSTERIOR = "trace must be what pm.sample returns, with a posterior group."
 EARLIER_RELEASE = ", taken to be of an earlier release's model"
 _NO_CLOCK = "it has no activity clock, which today's would have"
 _OTHER_SCORES = "its prices were scored by an earlier rule that can bias κ, or are another log's"
@@ -35,6 +35,18 @@ _FEWEST_CHAINS, _FEWEST_DRAWS = 2, 10
 def fit_from_traces(market: Market, settings: Settings, traces: Any, seed: int) -> Fit:
     """Make a `Fit` from `traces`: one sector's ArviZ data, or a dictionary of them by sector."""
     sectors, skipped = fittable_sectors(market)
+    if not sectors:
+        if traces is not None:
+            raise InputError(
+                "trace: there is no flow of requests that can be fitted. Give draws of the price "
+                "model as price_trace."
+            )
+        return fit_market(market, settings, seed)
+    if traces is None:
+        raise InputError(
+            "trace: the log has requests, so give draws of their flow too: from build_model, or "
+            "the posteriors of a fit."
+        )
     if not isinstance(traces, dict):
         if len(sectors) > 1:
             raise InputError(f"trace must be a dictionary by sector: {listing(sectors)}.")
@@ -75,10 +87,8 @@ def _read_sector(sector: Sector, settings: Settings, trace: Any) -> tuple[Sector
     A trace with no `run_format` may be of an earlier release, which took an activity clock less
     readily, and scored prices that come with requests in other ways. It may differ in those.
     """
-    data, posterior = SectorData.of(sector, settings), _group(trace, "posterior")
-    if posterior is None:
-        raise InputError(_NO_POSTERIOR)
-    if "run_format" in (_group(trace, "constant_data") or ()):
+    posterior, data = posterior_of(trace), SectorData.of(sector, settings)
+    if "run_format" in (trace_group(trace, "constant_data") or ()):
         return data, read_draws(data, trace)
     notes = []
     has_clock = any(name in posterior for name in ("activity", "activity_weights", "memory"))
@@ -96,31 +106,40 @@ def _read_sector(sector: Sector, settings: Settings, trace: Any) -> tuple[Sector
 
 
 def read_draws(data: SectorData, trace: Any, thin: int = 1, any_prices: bool = False) -> Draws:
-    posterior, statistics = _group(trace, "posterior"), _group(trace, "sample_stats")
-    if posterior is None or not {"chain", "draw"} <= set(posterior.dims):
-        raise InputError(_NO_POSTERIOR)
-    shape = posterior.sizes["chain"], posterior.sizes["draw"]
-    if shape[0] < _FEWEST_CHAINS or shape[1] < _FEWEST_DRAWS:
-        raise InputError(
-            f"trace has {shape[0]} chains of {shape[1]} draws. To judge convergence takes at "
-            f"least {_FEWEST_CHAINS} of {_FEWEST_DRAWS}."
-        )
-    is_confirmed = _require_same_log(data, _group(trace, "observed_data"), posterior)
+    posterior, statistics = posterior_of(trace), trace_group(trace, "sample_stats")
+    is_confirmed = _require_same_log(data, trace_group(trace, "observed_data"), posterior)
     if not any_prices and (difference := _price_difference(data, trace)):
         raise InputError(f"trace is of {difference}. {_SAME_ARGUMENTS}")
     variables = _variables(data, posterior.isel(draw=slice(None, None, thin)))
     _require_structure(data, variables)
 
-    found = _statistics(statistics, posterior)
-    library = [posterior.attrs.get(f"inference_library{end}") for end in ("", "_version")]
-    sampler = f"{OWN_DRAWS}, from {' '.join(map(str, filter(None, library))) or 'a trace'}"
+    found = sampler_statistics(statistics, posterior)
+    sampler = f"{OWN_DRAWS}, from {library_of(posterior)}"
     sampler += "" if is_confirmed else ", with no observed data to confirm their log"
     sampler += "" if statistics is not None and "diverging" in statistics else NO_DIVERGENCE_RECORD
     thinned = {name: values[:, ::thin] for name, values in found.items()}
     return Draws(variables, thinned, float(found["diverging"].mean()), sampler)
 
 
-def _group(trace: Any, name: str) -> xr.Dataset | None:
+def posterior_of(trace: Any, argument: str = "trace") -> xr.Dataset:
+    posterior = trace_group(trace, "posterior")
+    if posterior is None or not {"chain", "draw"} <= set(posterior.dims):
+        raise InputError(f"{argument} must be what pm.sample returns, with a posterior group.")
+    shape = posterior.sizes["chain"], posterior.sizes["draw"]
+    if shape[0] < _FEWEST_CHAINS or shape[1] < _FEWEST_DRAWS:
+        raise InputError(
+            f"{argument} has {shape[0]} chains of {shape[1]} draws. To judge convergence takes at "
+            f"least {_FEWEST_CHAINS} of {_FEWEST_DRAWS}."
+        )
+    return posterior
+
+
+def library_of(posterior: xr.Dataset) -> str:
+    library = [posterior.attrs.get(f"inference_library{end}") for end in ("", "_version")]
+    return " ".join(map(str, filter(None, library))) or "a trace"
+
+
+def trace_group(trace: Any, name: str) -> xr.Dataset | None:
     """From ArviZ 0's `InferenceData` or from a `DataTree`."""
     group = getattr(trace, name, None)
     group = group.to_dataset() if isinstance(group, xr.DataTree) else group
@@ -166,8 +185,8 @@ def _price_difference(data: SectorData, trace: Any) -> str | None:
 
     The whitened `price_scores` carry no unit, sign or asset, so `price_summary` is compared too.
     """
-    constants = _group(trace, "constant_data")
-    if not _has_same_scores(data, _group(trace, "observed_data")):
+    constants = trace_group(trace, "constant_data")
+    if not _has_same_scores(data, trace_group(trace, "observed_data")):
         return _OTHER_PRICES
     if constants is None or "price_summary" not in constants or data.evidence is None:
         return None
@@ -198,7 +217,9 @@ def _by_asset(data: SectorData, values: xr.DataArray) -> xr.DataArray:
     return values
 
 
-def _statistics(statistics: xr.Dataset | None, posterior: xr.Dataset) -> dict[str, np.ndarray]:
+def sampler_statistics(
+    statistics: xr.Dataset | None, posterior: xr.Dataset
+) -> dict[str, np.ndarray]:
     """The sampler's statistics, each (chain, draw), for the draws that the posterior still has.
 
     If the trace has no `diverging` statistic, no draw is counted as divergent.

@@ -70,7 +70,7 @@ class Holdout:
         sectors = {name: market.sectors[name] for name in self.fit.sectors}
         return fit_market(
             replace(market, sectors=sectors),
-            settings.model_copy(update={"sampler": sampler, "em": em}),
+            settings.model_copy(update={"sampler": sampler, "em": em, "price_priors": {}}),
             self.fit.seed,
             self.executor,
             self.progress_of(settings, market),

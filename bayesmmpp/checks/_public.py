@@ -8,6 +8,7 @@ from bayesmmpp._errors import InputError
 from bayesmmpp._executor import Executor
 from bayesmmpp.checks import _backtest, _compare
 from bayesmmpp.checks._holdout import Holdout
+from bayesmmpp.checks._price_model import price_model_checks
 from bayesmmpp.checks._result import CheckResult, combined
 from bayesmmpp.checks._review import attempt, review
 from bayesmmpp.checks._score import self_score
@@ -173,6 +174,24 @@ def check_sensitivity(valuation: Valuation) -> CheckResult:
         The change in each price, in price units.
     """
     return _each_sector(valuation, "sensitivity")
+
+
+def check_price_model(valuation: Valuation) -> CheckResult:
+    """Review the price model's draws, and simulate prints from its priors and its posterior.
+
+    Parameters
+    ----------
+    valuation : Valuation
+        From `bayesmmpp.value`.
+
+    Returns
+    -------
+    CheckResult
+        For the whole market, as the sector "all": Pareto k or convergence, the prior and posterior
+        predictive checks, and how far the prices move if the priors count twice.
+    """
+    with threadpool_limits(1):
+        return price_model_checks(_valid(valuation))
 
 
 def check_score(valuation: Valuation) -> CheckResult:

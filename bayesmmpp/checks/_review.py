@@ -18,6 +18,7 @@ from bayesmmpp.checks._convergence import convergence
 from bayesmmpp.checks._em import em_beside_posterior
 from bayesmmpp.checks._holdout import Holdout
 from bayesmmpp.checks._predictive import predictive, predictive_groups
+from bayesmmpp.checks._price_model import price_model_checks
 from bayesmmpp.checks._prior import prior_influence
 from bayesmmpp.checks._residuals import residuals
 from bayesmmpp.checks._result import CheckResult, combined
@@ -51,6 +52,7 @@ def review(
     sectors = dict(valuation.fit.sectors)
     with task_queue(executor.cores) as start:
         score = start(self_score, valuation.fit.market)
+        of_prices = start(price_model_checks, valuation)
         for done, name in enumerate(valuation.sectors, 1):
             subject = Subject(valuation, name)
             # The longest task goes first, and the checks that would wait for it last.
@@ -61,6 +63,7 @@ def review(
             sectors[name] = replace(subject.fitted, trace=_extended_trace(subject))
             progress("Checking", done / len(valuation.sectors))
         results.append(score())
+        results.append(of_prices())
     holdout = Holdout(valuation.fit, executor, progress)
     if backtest and sectors:
         results.append(_backtest.backtest(holdout))

@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from bayesmmpp._arrays import BoolArray, FloatArray
-from bayesmmpp._errors import InputError
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True)
@@ -121,17 +120,18 @@ class Priors:
             median, sd = changes.get(parameter.name, usual)
             return replace(parameter, median=median, sd=sd)
 
-        known = [each.name for each in (*SHARED, *BY_SOURCE)]
-        for name in changes:
-            if name.split("[")[0] not in known:
-                raise InputError(
-                    f'price_priors: there is no "{name}". There are {", ".join(known)}.'
-                )
         return cls(tuple(map(changed, (*SHARED, *own))), tuple(sources))
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(parameter.name for parameter in self.parameters)
+
+    @cached_property
+    def places(self) -> dict[str, IntArray]:
+        """In a point, by name without a source: () for a shared parameter, else (sources,)."""
+        own = len(SHARED) + np.arange(len(self.sources)) * len(BY_SOURCE)
+        shared = {each.name: np.array(k) for k, each in enumerate(SHARED)}
+        return shared | {each.name: own + k for k, each in enumerate(BY_SOURCE)}
 
     @cached_property
     def is_share(self) -> BoolArray:

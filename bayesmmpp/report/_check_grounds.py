@@ -21,12 +21,24 @@ def check_grounds(fit: Fit, prices: pd.DataFrame) -> list[Point]:
         text = "Not run. Nothing shows that the model fits these data."
         return [Point("Model checks", "warn", text, "checks", "the model was not checked")]
     scores = [each for each in findings if each.name.startswith("score")]
-    of_flow = [each for each in findings if not each.name.startswith("score")]
+    of_flow = [each for each in findings if not each.name.startswith(("score", "price_"))]
     is_priced = prices["price"].notna().any()
     scored = [_later_prints(fit, scores)] if is_priced else []
+    if of_prices := [each for each in findings if each.name.startswith("price_")]:
+        scored.append(_price_model(of_prices))
     if not fit.sectors:
         return scored
     return [*scored, _flow(fit, of_flow, prices), *_regimes(fit, of_flow, prices)]
+
+
+def _price_model(findings: list[Finding]) -> Point:
+    doubted = [each.name.removeprefix("price_") for each in findings if each.status != "pass"]
+    text = f"Of {counted(len(findings), 'check')}, {len(findings) - len(doubted)} passed."
+    if not doubted:
+        return Point("Price model", "pass", text, "checks")
+    text += f" Warned: {listed(name.replace('_', ' ') for name in doubted)}."
+    objection = f"{counted(len(doubted), 'check')} of the price model warned"
+    return Point("Price model", "warn", text, "checks", objection)
 
 
 def _regimes(fit: Fit, findings: list[Finding], prices: pd.DataFrame) -> list[Point]:

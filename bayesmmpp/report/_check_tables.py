@@ -117,6 +117,34 @@ _LAYOUTS = {
         },
         lambda table: table["prior_sensitivity"],
     ),
+    "price_predictive": _ListingSpec(
+        "The prints beside histories simulated from the price model",
+        "A move is from one print of an asset, source and side to the next.",
+        {
+            "label": "Statistic",
+            "observed": "#Observed",
+            "lower": "#Posterior 5%",
+            "upper": "#Posterior 95%",
+            "prior_lower": "#Prior 5%",
+            "prior_upper": "#Prior 95%",
+        },
+        lambda table: -table["p_value"],
+    ),
+    "price_prior": _ListingSpec(
+        "What the prints say of the price model, and what its priors say",
+        "Contraction is the share of the prior’s variance that the prints remove. The sensitivity "
+        "is the shift, in posterior standard deviations, when the priors count twice.",
+        {
+            "parameter": "Parameter",
+            "prior_lower": "#Prior 5%",
+            "prior_upper": "#Prior 95%",
+            "lower": "#Posterior 5%",
+            "upper": "#Posterior 95%",
+            "contraction": "#Contraction",
+            "prior_sensitivity": "#Sensitivity to the priors",
+        },
+        lambda table: table["prior_sensitivity"],
+    ),
     "sensitivity": _ListingSpec(
         "Sensitivity of each price",
         "The change in the mean price with one input lowered and raised.",

@@ -14,6 +14,7 @@ _KINDS = {
     "stability": "Is the second half of the history like the first?",
     "assumption": "Is the drift linear, the fill curve constant, and the timing fine enough?",
     "sensitivity": "How far do the prices move when an input does?",
+    "price": "Are the price model’s draws sound, its priors mild, and its prints like the log’s?",
     "score": "Did the intervals hold the later prints of this log?",
     "backtest": "Does the model forecast days that it has not seen?",
     "compare": "Would another model give other prices?",

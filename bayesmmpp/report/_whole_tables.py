@@ -1,4 +1,4 @@
-"""Tables behind the whole price: its grades, its evidence, its filter and its score."""
+"""Tables behind the whole price: its grades, its evidence, its parameters and its score."""
 
 import math
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesmmpp.mids import MidFit
 from bayesmmpp.report._text_table import TextTable, grid
 from bayesmmpp.report._wording import (
     MEASURE_NAMES,
@@ -34,7 +35,8 @@ def whole_tables(valuation: Valuation) -> dict[str, TextTable]:
         ),
         "evidence": (
             "Asset|Sector|Best source|#Sources|#Prints|#Last print|#Its age, days|"
-            "#Moved since, by peers and flow|#Other level|#Its probability",
+            "#Moved since, by peers and flow|#Other level|#Its probability|"
+            "#Doubt from the price model’s parameters",
             _evidence(valuation),
         ),
         "offsets": (
@@ -47,7 +49,7 @@ def whole_tables(valuation: Valuation) -> dict[str, TextTable]:
             "#Prints since|#Of those tested, held",
             _changes(valuation.changes),
         ),
-        "mids": ("Parameter|#Estimate|#90% interval|Meaning", _parameters(fit.mids.summary())),
+        "mids": ("Parameter|#Estimate|#90% interval|#Prior median|Meaning", _parameters(fit.mids)),
         "score": (
             "Sector|Since|#Prints|#Held at 50%|#Held at 90%|#Held at 99%|#Error|"
             "#The last mid’s error",
@@ -87,6 +89,7 @@ def _evidence(valuation: Valuation) -> Cells:
             fixed(row["age"], 2),
             *(fixed(row[name], digits) for name in ("peer_move", "other_level")),
             percent(row["other_probability"] or math.nan),
+            percent((row["sd_price_parameters"] / (doubts[row["asset"]] or math.nan)) ** 2),
         ]
 
 
@@ -110,13 +113,15 @@ def _changes(table: pd.DataFrame) -> Cells:
         ]
 
 
-def _parameters(summary: pd.DataFrame) -> Cells:
-    for row in _records(summary):
+def _parameters(mids: MidFit) -> Cells:
+    medians = {each.name: each.median for each in mids.priors.parameters}
+    for row in _records(mids.summary()):
         interval = f"{figure(row['lower'], 2)} to {figure(row['upper'], 2)}"
         yield [
-            row["parameter"].replace("_", " "),
+            row["parameter"],
             figure(row["estimate"], 2),
             interval,
+            MISSING if mids.diagnostics else figure(medians[row["parameter"]], 2),
             row["meaning"],
         ]
 

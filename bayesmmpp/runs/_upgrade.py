@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
@@ -67,9 +67,14 @@ class _RefittedMids:
     fit: Fit
 
     @cached_property
-    def summary(self) -> Callable[[], pd.DataFrame]:
+    def _refitted(self) -> MidFit:
         """Of today's model, fitted to the run's prints, with the warning that says so."""
-        return cast(MidFit, with_mids(replace(self.fit, mids=None)).mids).summary
+        return cast(MidFit, with_mids(replace(self.fit, mids=None)).mids)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "fit":
+            raise AttributeError(name)
+        return getattr(self._refitted, name)
 
 
 def _table(content: bytes) -> pd.DataFrame:

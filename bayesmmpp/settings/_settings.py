@@ -1,8 +1,15 @@
 """Every choice that a valuation depends on. `models/exchangeable-2.toml` explains each key."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
 
 from bayesmmpp.mmpp._structure import Structure, StructureKind
 from bayesmmpp.settings._book import BookSettings
@@ -70,7 +77,7 @@ class Settings(Table):
     flow: FlowSettings = Field(default_factory=FlowSettings)
     priors: Priors = Field(default_factory=Priors)
     price_priors: dict[str, tuple[PositiveFloat, PositiveFloat]] = {}  # noqa: RUF012
-    """Changes to the price model's priors: by parameter, a median and the sd of its log or logit."""
+    """Changes to the price model's priors: by name, a median and the sd of its log or logit."""
     em: EMSettings = Field(default_factory=EMSettings)
     prices: PriceSettings = Field(default_factory=PriceSettings)
     sampler: SamplerSettings = Field(default_factory=SamplerSettings)
@@ -78,6 +85,14 @@ class Settings(Table):
     bursts: BurstSettings = Field(default_factory=BurstSettings)
     book: BookSettings = Field(default_factory=BookSettings)
     input: InputSettings = Field(default_factory=InputSettings)
+
+    @field_validator("price_priors", mode="before")
+    @classmethod
+    def _are_pairs(cls, given: Any) -> Any:
+        for name, pair in given.items() if isinstance(given, dict) else ():
+            if not (isinstance(pair, list | tuple) and len(pair) == 2):
+                raise ValueError(f'give "{name}" a median and an sd, such as [0.01, 0.5]')
+        return given
 
     @model_validator(mode="after")
     def _micro_price_exists(self) -> Self:

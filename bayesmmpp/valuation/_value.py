@@ -93,6 +93,7 @@ class Valuation:
             likelier_level=mids.level,
             other_level=mids.other_level,
             other_probability=mids.other_probability,
+            sd_price_parameters=mids.sd_parameter,
         )
 
     @property

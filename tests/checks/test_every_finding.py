@@ -237,7 +237,9 @@ def sound():
     """Two sound fits, as one may be warned by chance; and draws with no Monte Carlo error."""
     alike = with_draws(clear(), lambda _, x: np.broadcast_to(x[:1, :1], x.shape))
     exact = (f for f in checks.check_convergence(alike) if f.name.endswith("quantile_error"))
-    return [*checks.run_checks(independent_draws()), *checks.run_checks(fits.valued()), *exact]
+    every = [*checks.run_checks(independent_draws()), *checks.run_checks(fits.valued()), *exact]
+    # `test_price_model.py` has the faults of these.
+    return [finding for finding in every if not finding.name.startswith("price_")]
 
 
 def test_every_finding_has_a_fault_that_raises_it():
