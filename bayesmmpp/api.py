@@ -331,22 +331,24 @@ def backtest(
     *,
     as_of: Any = None,
     config: ConfigSource = None,
+    jobs: int | None = None,
 ) -> "Backtest":
     """Walk forward through the log, and score the price's intervals on the prints that followed.
 
     Each print of an asset's best source is foreseen from the rows before its time. The parameters
     are refitted as the log grows, on the past alone; the flow's by EM, so nothing is sampled.
+    Some bonds are also hidden, for days or altogether, and valued from the rest.
 
     Parameters
     ----------
-    log, model, as_of, config
+    log, model, as_of, config, jobs
         As for `fit`.
 
     Returns
     -------
     Backtest
         Coverage, errors and CRPS in price units, beside the last mid's, for about the last two
-        thirds of the log; and whether the flow's offset adds anything.
+        thirds of the log; the same for hidden bonds; and whether the flow's offset adds anything.
 
     Examples
     --------
@@ -356,7 +358,7 @@ def backtest(
     """
     from bayesmmpp.checks._walk_forward import walk_forward
 
-    market, _ = prepared(log, model, as_of, config)
+    threads, (market, _) = Executor(jobs).cores, prepared(log, model, as_of, config)
     with threadpool_limits(1):
         log = known_at(log, as_of)
-        return walk_forward(log, market, lambda time: prepared(log, model, time, config))
+        return walk_forward(log, market, lambda time: prepared(log, model, time, config), threads)

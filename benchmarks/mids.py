@@ -1,6 +1,6 @@
 """What the filter of the true mids costs: as prints and assets grow, and in a whole job.
 
-python benchmarks/mids.py      The last table needs BAYESMMPP_REAL_DATA.
+python benchmarks/mids.py [growth] [job]      The second needs BAYESMMPP_REAL_DATA.
 """
 
 import os
@@ -8,6 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from parts import chosen
 from processes import command
 
 import bayesmmpp as bm
@@ -24,6 +25,7 @@ CASES = {
     "Ten times the assets": USUAL | {"bonds": 120},
     "A hundred times the assets": USUAL | {"bonds": 1200},
     "1,000 assets in 50 sectors": {"sectors": [2] * 50, "days": 20, "bonds": 20},
+    "A desk of 900 bonds with terms": {"desk": True, "bonds": 900, "days": 60},
 }
 
 
@@ -35,14 +37,16 @@ def seconds(step, *arguments):
 
 def costs(market, drift=None):
     """Seconds to fit the filter, to run all its draws up to as-of, and to score it."""
-    fitting, fit = seconds(fit_mids, market, drift)
+    fitting, fit = seconds(fit_mids, market)
     filtering, _ = seconds(lambda: MidFilter(fit, market, drift).estimates())
     return fitting, filtering, seconds(self_score, market)[0]
 
 
 def simulated(scenario):
-    market = bm.simulate_market(scenario, seed=1)
-    return prepared(bm.read_rfqs(market.rfqs, market.prices), "exchangeable-2", None, None)[0]
+    market = bm.simulate_market(seed=1, **scenario)
+    terms = {"bonds": market.bonds, "curves": market.curves} if "desk" in scenario else {}
+    log = bm.read_rfqs(market.rfqs, market.prices, **terms)
+    return prepared(log, "exchangeable-2", None, None)[0]
 
 
 def growth():
@@ -57,7 +61,8 @@ def growth():
         print(f"| {name} | {' | '.join(cells)} | {sum(parts) / usual:.1f} |", flush=True)
 
 
-def share_of_a_job(folder):
+def share_of_a_job():
+    folder = Path(os.environ["BAYESMMPP_REAL_DATA"], "bank_rfqs_2019")
     with tempfile.TemporaryDirectory() as name:
         run = Path(name, "run")
         arguments = [folder / "rfqs.csv", "--prices", folder / "mids.csv", "--seed", 1]
@@ -70,6 +75,5 @@ def share_of_a_job(folder):
 
 
 if __name__ == "__main__":
-    growth()
-    if real := os.environ.get("BAYESMMPP_REAL_DATA"):
-        share_of_a_job(Path(real, "bank_rfqs_2019"))
+    for part in chosen({"growth": growth, "job": share_of_a_job}):
+        part()

@@ -55,14 +55,19 @@ def milan():
     )
 
 
-def municipal():
+def municipal_tape():
+    """Its trades, and the terms that they show."""
     names = ["date", "asset", "name", "coupon", "maturity", "price", "yield", "workout"]
     tape = pd.read_csv(DATA / "msrb_trades_2019/trades.csv", usecols=range(8), na_values="-")
     tape = tape.set_axis(names, axis=1)
     # The tape has no terms of calls, but shows the date and price to which each yield was taken.
     tape[["call_date", "call_price"]] = tape["workout"].str.extract(r"(\S+)\s+@ (\S+)")
     tape["call_date"] = pd.to_datetime(tape["call_date"])
-    terms = tape.sort_values("call_date").drop_duplicates("asset").fillna({"coupon": 0})
+    return tape, tape.sort_values("call_date").drop_duplicates("asset").fillna({"coupon": 0})
+
+
+def municipal():
+    tape, terms = municipal_tape()
     bonds = Bonds.of(terms)
     ours = bonds.yields(*located(bonds, tape))
     misses = score("Municipal", ours, tape["yield"])

@@ -1,10 +1,13 @@
-"""The filter of the true mids against simulated truth, on several kinds of market.
+"""The true mids of assets without terms, against simulated truth. `desks.py` has those with terms.
 
-python benchmarks/simulated_mids.py      Nothing is sampled: the flow has its true parameters.
+python benchmarks/simulated_mids.py [thin] [trades] [many] [one] [tails] [jumps] [flow]
+
+Nothing is sampled: the flow has its true parameters.
 """
 
 import numpy as np
 import pandas as pd
+from parts import chosen
 
 import bayesmmpp as bm
 from bayesmmpp._stages import prepared
@@ -34,13 +37,13 @@ def dark(**more):
 
 
 MARKETS = {
-    "40 thin bonds": (30, thin(20, 3, correlation=0.6)),
-    "40 bonds, trades only": (30, thin(20, 6, correlation=0.3)),
-    "100 thin bonds": (20, thin(50, 8)),
-    "One thin bond": (150, thin(1, 0.5, sectors=1)),
-    "Dark bonds, heavy tails": (30, dark(tail_degrees=4)),
-    "Dark bonds, a jump a year each": (30, dark(jump_rate=0.004)),
-    "Dark bonds, moved by the flow": (20, dark(sectors=[3, 4])),
+    "thin": ("40 thin bonds", 30, thin(20, 3, correlation=0.6)),
+    "trades": ("40 bonds, trades only", 30, thin(20, 6, correlation=0.3)),
+    "many": ("100 thin bonds", 20, thin(50, 8)),
+    "one": ("One thin bond", 150, thin(1, 0.5, sectors=1)),
+    "tails": ("Dark bonds, heavy tails", 30, dark(tail_degrees=4)),
+    "jumps": ("Dark bonds, a jump a year each", 30, dark(jump_rate=0.004)),
+    "flow": ("Dark bonds, moved by the flow", 20, dark(sectors=[3, 4])),
 }
 
 
@@ -58,7 +61,7 @@ def ranks(name, scenario, seed):
     if "flow" in name:
         flows = {key: true_parameters(truth, sector) for key, sector in market.sectors.items()}
         drift = drift_of(market, flows)
-    mids, names = MidFilter(fit_mids(market, drift), market, drift), market.assets
+    mids, names = MidFilter(fit_mids(market, weigh=False), market, drift), market.assets
     true = np.array([[mid[each.name] for each in names] for mid in map(truth.mids_at, times)])
     found = [mids.estimates(time.value) for time in times]
     single = pd.concat(
@@ -79,7 +82,7 @@ def held(found):
 def main():
     print(f"| Market | Markets | {' | '.join(AGES)} | Hedged book | Above the 10% point |")
     print("|---" * (len(AGES) + 4) + "|")
-    for name, (count, scenario) in MARKETS.items():
+    for name, count, scenario in chosen(MARKETS):
         seeds = range(FIRST_SEED, FIRST_SEED + count)
         single, books = zip(*(ranks(name, scenario, seed) for seed in seeds), strict=True)
         table = pd.concat(single, ignore_index=True)

@@ -1,21 +1,50 @@
-"""Forecasts of each print of an asset's best source, from the rows strictly before its time."""
+"""Forecasts of the prints of an asset's best source, by the figures that a valuation reports."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market._market import Market
 from bayesmmpp.market._prints import PrintTable, mid_ranks
-from bayesmmpp.mids import Queries
+from bayesmmpp.mids import PriceDistribution, Queries
+from bayesmmpp.valuation._pricer import Pricer
 
 _FEWEST_TICKS = 8
 
 
-def best_prints(market: Market) -> IntArray:
+@dataclass(frozen=True, eq=False)
+class Forecasts:
+    """What a valuation would have said of some prints. Each array is (prints,).
+
+    Attributes
+    ----------
+    mean
+        `mid_now`, moved by the half-spread to the side of a trade.
+    distribution
+        That of a print of this source and side, from which `print_lower` and `print_upper` come.
+    age, last_price
+        As in `Valuation.evidence`, with the price moved like `mean`. NaN with no print.
+    last_mid, last_mid_age, last_mid_elapsed
+        The baseline of `MidEstimates`: from the print's own source alone.
+    """
+
+    mean: FloatArray
+    distribution: PriceDistribution
+    age: FloatArray
+    last_price: FloatArray
+    last_mid: FloatArray
+    last_mid_age: FloatArray
+    last_mid_elapsed: FloatArray
+
+
+def best_prints(market: Market, with_first: bool = False) -> IntArray:
     """The indices of the prints to forecast: those of the best kind their asset has had so far.
 
-    They are among those that could be a `mid`. Peers, zero prices and each source's first print are
-    left out.
+    They are among those that could be a `mid`. Peers and zero prices are left out, and so is each
+    source's first print unless `with_first`.
     """
     prints, ranks = market.prints, mid_ranks(market.prints, market.print_sources)
     is_peer = np.array([asset.is_peer for asset in market.assets])[prints.asset]
@@ -29,16 +58,33 @@ def best_prints(market: Market) -> IntArray:
 
     outranked = np.minimum.accumulate(first_stamps(ranks), axis=1)[prints.asset, ranks - 1]
     is_later = prints.stamp > first_stamps(prints.source)[prints.asset, prints.source]
-    return places[((ranks == 0) | (prints.stamp < outranked)) & is_later]
+    return places[((ranks == 0) | (prints.stamp < outranked)) & (is_later | with_first)]
 
 
-def foreseeing(later: PrintTable, past: PrintTable) -> Queries:
-    """A query just before each of the `later` prints. The ticks are those of the `past` ones."""
-    ticks = _ticks(past, later)
-    return Queries.of(later.asset, later.stamp, later.source, later.side, False, ticks)
+def foresee(
+    pricer: Pricer, prints: PrintTable, threads: int = 1, sees_stamp: ArrayLike = False
+) -> Forecasts:
+    """Each of `prints`, from the pricer's rows before its time; or up to it, where `sees_stamp`."""
+    # A trade is also asked for on the other side: half the gap between the two is its half-spread.
+    own, sided = slice(len(prints)), np.flatnonzero(prints.side)
+    rows = np.append(np.arange(len(prints)), sided)
+    asked, sides = prints.take(rows), np.append(prints.side, -prints.side[sided])
+    sees = np.broadcast_to(sees_stamp, len(prints))[rows]
+    found = pricer.mids(Queries.of(asked.asset, asked.stamp, asked.source, sides, sees), threads)
+    likeliest, to_side = found.next_print.centre[:, 0], np.zeros(len(prints))
+    to_side[sided] = (likeliest[sided] - likeliest[len(prints) :]) / 2
+    return Forecasts(
+        mean=found.mid.mean[own] + to_side,
+        distribution=found.next_print[own],
+        age=found.age[own],
+        last_price=found.last_price[own] + to_side,
+        last_mid=found.baseline[own],
+        last_mid_age=found.baseline_age[own],
+        last_mid_elapsed=found.baseline_elapsed[own],
+    )
 
 
-def _ticks(past: PrintTable, later: PrintTable) -> FloatArray:
+def ticks_of(past: PrintTable, later: PrintTable) -> FloatArray:
     """For each later print: the step of the grid on which its source's past prices lay, else 0."""
     prices = pd.DataFrame({"asset": past.asset, "source": past.source, "price": past.price})
     prices = prices.drop_duplicates().sort_values("price")

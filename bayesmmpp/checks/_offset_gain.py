@@ -1,6 +1,7 @@
 """Does the micro-price's offset foresee later prints better than the filtered mid alone?"""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from bayesmmpp._arrays import FloatArray
+from bayesmmpp.checks._forecasts import foresee
 from bayesmmpp.checks._p_values import FEWEST_CLUSTERS, clustered_sum, time_clusters
 from bayesmmpp.market._prints import PrintTable
-from bayesmmpp.mids import Queries
 from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
 from bayesmmpp.valuation._pricer import Pricer
 
@@ -30,6 +31,7 @@ def offset_forecasts(
     prints: PrintTable,
     split: int,
     horizon: float | None,
+    threads: int = 1,
 ) -> pd.DataFrame:
     """Forecast each of `prints`, with the filtered mid and with the offset.
 
@@ -60,11 +62,13 @@ def offset_forecasts(
         parts.append(np.array([own, origins, np.full(len(own), ahead), offset]))
     found = np.concatenate(parts, axis=1)
     which, origins, aheads, offsets = found[:, np.argsort(found[1], kind="stable")]
+    if not len(which):
+        return pd.DataFrame(np.empty((0, len(_COLUMNS))), columns=_COLUMNS)
     prints = prints.take(which.astype(np.int64))
     stamps = market.timeline.stamps_of(origins, np.inf)
-    mids = pricer.mids(Queries.of(prints.asset, stamps, prints.source, prints.side, False))
-    columns = prints.asset, origins, aheads, prints.price - mids.next_print.mean, offsets
-    return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))[mids.prints > 0]
+    mids = foresee(pricer, replace(prints, stamp=stamps), threads)
+    columns = prints.asset, origins, aheads, prints.price - mids.mean, offsets
+    return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))[np.isfinite(mids.age)]
 
 
 def offset_gain(forecasts: pd.DataFrame) -> dict[str, Any]:

@@ -7,13 +7,15 @@ import pandas as pd
 from scipy.special import ndtr
 
 from bayesmmpp._arrays import FloatArray
+from bayesmmpp.checks._forecasts import Forecasts, ticks_of
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._market import Market
 from bayesmmpp.market._prints import PrintTable
 from bayesmmpp.market._stamps import to_times
-from bayesmmpp.mids import MidEstimates
 
 LEVELS = (0.5, 0.9, 0.99)
+LEVEL, TOLERATED, FEWEST_PRINTS = 0.9, (0.85, 0.95), 20
+"""The interval that is tested, the shares of prints that it may hold, and the least for a test."""
 _AGES = {  # In trading days.
     "under 0.00001 days": 1e-5,
     "0.00001 to 0.001 days": 0.001,
@@ -27,14 +29,16 @@ _AGES = {  # In trading days.
 
 
 def score_prints(
-    prints: PrintTable, forecasts: MidEstimates, ticks: FloatArray, market: Market
+    prints: PrintTable, forecasts: Forecasts, market: Market, since: int
 ) -> pd.DataFrame:
     """Score each forecast against its print, one row per print.
 
     `rank` is the forecast's probability of a lower price. Where the price repeats or moves in
     ticks, it is drawn at random over the tie, so that it is uniform if the forecasts are right.
+    The ticks are found in the market's prints before the stamp `since`.
     """
-    distribution, price = forecasts.next_print, prints.price
+    distribution, price = forecasts.distribution, prints.price
+    ticks = ticks_of(market.prints.take(market.prints.stamp < since), prints)
     reach = np.maximum(ticks / 2, 1e-12 * np.abs(price))
     below, through = distribution.cdf(np.column_stack([price - reach, price + reach])).T
     names = np.array([asset.name for asset in market.assets], dtype=object)
@@ -46,10 +50,10 @@ def score_prints(
             "sector": sectors[prints.asset],
             "asset": names[prints.asset],
             "source": sources[prints.source],
-            "age": forecasts.baseline_age,
+            "age": forecasts.last_mid_age,
             "price": price,
-            "forecast": distribution.quantile(0.5),
-            "last_mid": forecasts.baseline,
+            "forecast": forecasts.mean,
+            "last_mid": forecasts.last_mid,
             "rank": below + (through - below) * np.random.default_rng(0).random(len(prints)),
             "crps": distribution.crps(price),
         }
@@ -57,7 +61,7 @@ def score_prints(
 
 
 def random_walk_crps(
-    prints: PrintTable, forecasts: MidEstimates, market: Market, past: Market
+    prints: PrintTable, forecasts: Forecasts, market: Market, past: Market
 ) -> FloatArray:
     """Each print's CRPS under a normal random walk from the last mid, at the `past` volatility.
 
@@ -71,9 +75,9 @@ def random_walk_crps(
     is_known = (spans > 0) & (squares > 0) & (mids > 0)
     sigma = np.sqrt(squares / np.where(is_known, spans, 1.0))
     usual = np.median(sigma[is_known] / mids[is_known]) if is_known.any() else 0.0
-    sd = np.where(is_known[own], sigma[own], usual * np.abs(forecasts.baseline))
-    sd = np.maximum(sd * np.sqrt(forecasts.baseline_elapsed.clip(0)), 1e-100)
-    z = (prints.price - forecasts.baseline) / sd
+    sd = np.where(is_known[own], sigma[own], usual * np.abs(forecasts.last_mid))
+    sd = np.maximum(sd * np.sqrt(forecasts.last_mid_elapsed.clip(0)), 1e-100)
+    z = (prints.price - forecasts.last_mid) / sd
     return sd * (z * (2 * ndtr(z) - 1) + (np.sqrt(2) * np.exp(-(z**2) / 2) - 1) / np.sqrt(np.pi))
 
 

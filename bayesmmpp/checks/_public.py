@@ -175,21 +175,25 @@ def check_sensitivity(valuation: Valuation) -> CheckResult:
     return _each_sector(valuation, "sensitivity")
 
 
-def check_score(valuation: Valuation) -> CheckResult:
+def check_score(valuation: Valuation, *, jobs: int | None = None) -> CheckResult:
     """Score the 90% intervals on the last third of the prints, with a filter fitted on the rest.
 
     Parameters
     ----------
     valuation : Valuation
         From `bayesmmpp.value`.
+    jobs : int, optional
+        Local cores to use. It does not change the result.
 
     Returns
     -------
     CheckResult
-        By sector, how many prints the intervals held.
+        How many prints the intervals held: by sector; and with bonds hidden, by age, by maturity
+        and for those with no print.
     """
+    fit = _valid(valuation).fit
     with threadpool_limits(1):
-        return self_score(_valid(valuation).fit.market)
+        return self_score(fit.market, fit.settings.price_priors, Executor(jobs).cores)
 
 
 def check_backtest(valuation: Valuation, *, jobs: int | None = None) -> CheckResult:

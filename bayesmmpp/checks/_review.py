@@ -50,7 +50,8 @@ def review(
     results: list[CheckResult] = []
     sectors = dict(valuation.fit.sectors)
     with task_queue(executor.cores) as start:
-        score = start(self_score, valuation.fit.market)
+        priors = valuation.fit.settings.price_priors
+        score = start(self_score, valuation.fit.market, priors, executor.cores)
         for done, name in enumerate(valuation.sectors, 1):
             subject = Subject(valuation, name)
             # The longest task goes first, and the checks that would wait for it last.

@@ -1,33 +1,78 @@
 """The run's score on its own log: did the 90% intervals hold the prints of its last part?
 
 The filter is fitted again on the earlier prints alone, and without the flow, whose posterior has
-seen the later ones. It then foresees each later print from all that came before it.
+seen the later ones. It then foresees each later print from all that came before it, and
+in a second pass values hidden bonds from the rest.
 """
+
+from collections.abc import Mapping
+from dataclasses import fields
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.bayes._finding import Finding
-from bayesmmpp.checks._forecasts import best_prints, foreseeing
+from bayesmmpp.checks._forecasts import best_prints, foresee
+from bayesmmpp.checks._group_scores import group_check
+from bayesmmpp.checks._hidden import PERIOD, hidden_scores
 from bayesmmpp.checks._p_values import FEWEST_CLUSTERS, clustered_sum
-from bayesmmpp.checks._print_scores import is_held, score_prints
+from bayesmmpp.checks._print_scores import FEWEST_PRINTS, LEVEL, TOLERATED, is_held, score_prints
 from bayesmmpp.checks._result import CheckResult, combined, table
 from bayesmmpp.checks._verdicts import Judge
 from bayesmmpp.market._market import Market
-from bayesmmpp.mids import estimate_mids, fit_mids
+from bayesmmpp.mids import MidFit, fit_mids
+from bayesmmpp.valuation._pricer import Pricer
 
-LEVEL, TOLERATED = 0.9, (0.85, 0.95)
 _LATER_SHARE, _MOST_LATER, _MOST_SCORED, _FITTED_PRINTS = 1 / 3, 20_000, 6_000, 5_000
-_FEWEST_PRINTS, _MOST_CLUSTERS, _DOUBTFUL_ERRORS = 20, 30, 2.0
+_MOST_DRAWS, _MOST_CLUSTERS, _DOUBTFUL_ERRORS = 4, 30, 2.0
 
 
-def self_score(market: Market) -> CheckResult:
-    """Test the intervals on later prints: the finding `score_coverage`, and the table `score`.
+def self_score(
+    market: Market, priors: Mapping[str, tuple[float, float]] | None = None, threads: int = 1
+) -> CheckResult:
+    """Test the intervals on later prints: by sector, and by groups of hidden bonds.
 
-    It covers every sector that has prints, whether or not its flow was fitted.
+    It covers every sector that has prints, whether or not its flow was fitted. `priors` are the
+    run's changes to those of the price model.
     """
-    scores = dict(tuple(later_scores(market).groupby("sector")))
+    places = _later_prints(market)
+    if not len(places):
+        return _by_sector(market, {})
+    since = int(market.prints.stamp[places[0]])
+    if len(places) > _MOST_SCORED:
+        places = np.sort(np.random.default_rng(0).choice(places, _MOST_SCORED, replace=False))
+    fit = fit_mids(market, priors, threads, before=since, most_prints=_FITTED_PRINTS, weigh=False)
+    pricer = Pricer(market, {}, _FewDraws(*(getattr(fit, each.name) for each in fields(fit))))
+    later = market.prints.take(places)
+    scores = score_prints(later, foresee(pricer, later, threads), market, since)
+    by_sector = _by_sector(market, dict(tuple(scores.groupby("sector"))))
+    return combined([by_sector, group_check(hidden_scores(pricer, since, threads))])
+
+
+class _FewDraws(MidFit):
+    """Each draw costs a pass of the filter, and measures only a small part of the doubt."""
+
+    def resampled(self, count: int) -> FloatArray:
+        return super().resampled(min(count, _MOST_DRAWS))
+
+
+def _later_prints(market: Market) -> IntArray:
+    """The indices of the last third of the prints that can be scored.
+
+    A long log gives only its last 20,000, so that the fit is recent; but at least `PERIOD` days, so
+    that no one day's move decides the score.
+    """
+    places = best_prints(market)
+    stamps, third = market.prints.stamp[places], int(_LATER_SHARE * len(places))
+    if not third:
+        return places[:0]
+    recent = np.count_nonzero(market.timeline.open_days(stamps[-third:], stamps[-1]) <= PERIOD)
+    return places[stamps >= stamps[-min(third, max(recent, _MOST_LATER))]]
+
+
+def _by_sector(market: Market, scores: Mapping[str, pd.DataFrame]) -> CheckResult:
     results = []
     listed = [asset for asset in market.assets if not asset.is_peer]
     sectors = dict.fromkeys(asset.listed_under for asset in listed)
@@ -41,28 +86,6 @@ def self_score(market: Market) -> CheckResult:
     return combined(results)
 
 
-def later_scores(market: Market) -> pd.DataFrame:
-    """`score_prints` for the last third of the scorable prints, by a filter fitted on the rest.
-
-    A long log gives a random 6,000 of at most its last 20,000.
-    """
-    prints = market.prints
-    places = best_prints(market)
-    count = min(int(_LATER_SHARE * len(places)), _MOST_LATER)
-    if not count:
-        return pd.DataFrame({"sector": []})
-    split = int(prints.stamp[places[-count]])
-    places = places[prints.stamp[places] >= split]
-    if len(places) > _MOST_SCORED:
-        places = np.sort(np.random.default_rng(0).choice(places, _MOST_SCORED, replace=False))
-    fit, later = (
-        fit_mids(market, before=split, most_prints=_FITTED_PRINTS, weigh=False),
-        prints.take(places),
-    )
-    queries = foreseeing(later, prints.take(prints.stamp < split))
-    return score_prints(later, estimate_mids(fit, market, None, queries), queries.tick, market)
-
-
 def _verdict(judge: Judge, scores: pd.DataFrame) -> Finding:
     """Intervals that are clearly too narrow fail. Those that are clearly too wide only warn.
 
@@ -73,7 +96,7 @@ def _verdict(judge: Judge, scores: pd.DataFrame) -> Finding:
     # Misses come in spells, and prints of one moment share their moves: cluster them in time.
     moments = scores["time"].rank(method="min").to_numpy(np.int64) - 1
     total, error, clusters = clustered_sum(held, moments * _MOST_CLUSTERS // len(held))
-    if len(held) < _FEWEST_PRINTS or clusters < FEWEST_CLUSTERS:
+    if len(held) < FEWEST_PRINTS or clusters < FEWEST_CLUSTERS:
         return _too_few(judge, len(held))
     share = total / len(held)
     bound = TOLERATED[share > LEVEL]

@@ -14,7 +14,9 @@ import pandas as pd
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError, SolverError
-from bayesmmpp.checks._forecasts import best_prints, foreseeing
+from bayesmmpp.checks._forecasts import best_prints, foresee
+from bayesmmpp.checks._group_scores import group_scores
+from bayesmmpp.checks._hidden import hidden_scores
 from bayesmmpp.checks._offset_gain import offset_forecasts, offset_gain
 from bayesmmpp.checks._print_scores import age_classes, figures, random_walk_crps, score_prints
 from bayesmmpp.em._point import fit_point
@@ -41,9 +43,9 @@ class Backtest:
     ----------
     forecasts : pandas.DataFrame
         One row per scored print: `time`, `sector`, `asset`, `source`, `age` (trading days since
-        that source last printed), `price`, `forecast` (the median), `last_mid`, `rank` (the
-        probability that was given to a lower price), `crps` (the continuous ranked probability
-        score), and `last_mid_crps` (that of a random walk from the last mid).
+        that source last printed), `price`, `forecast` (`mid_now`, moved to a trade's side),
+        `last_mid`, `rank` (the probability that was given to a lower price), `crps` (the continuous
+        ranked probability score), and `last_mid_crps` (that of a random walk from the last mid).
     offset : mapping
         Whether the flow's offset adds to the filtered mid, `days_ahead` trading days later: the
         `gain` as a share of the squared error on so many `prints`, its standard `error`, whether it
@@ -52,15 +54,21 @@ class Backtest:
         When the parameters were fitted, each time on all that came before.
     warnings : tuple of str
         Those from reading the log.
+    hidden : pandas.DataFrame
+        One row per print of a bond that was hidden, or stale anyway: `time`, `sector`, `asset`,
+        `issuer`, `source`, `years` (to maturity), `age` (trading days since its last print that was
+        shown; NaN with none), `price`, `forecast`, `last_price`, `rank` and `crps`.
     prints : int
         How many prints were scored.
     coverage : dict of str to float
         The share of them, from 0 to 1, inside the central intervals, by "0.5", "0.9" and "0.99".
     mae, last_mid_mae : float
-        The mean absolute error of the median forecast, and of the last mid.
+        The mean absolute error of the forecast, and of the last mid.
     by_age, by_asset, by_time : pandas.DataFrame
         The count, the coverages, the errors and the scores: by classes of `age`, by `asset`, and
         in eight periods by their `start`.
+    by_group : pandas.DataFrame
+        The figures of `hidden` by age, by maturity and with no print. Each bond counts once.
 
     Examples
     --------
@@ -72,6 +80,7 @@ class Backtest:
     offset: Mapping[str, Any]
     refits: tuple[pd.Timestamp, ...]
     warnings: tuple[str, ...]
+    hidden: pd.DataFrame
 
     @property
     def prints(self) -> int:
@@ -108,6 +117,11 @@ class Backtest:
         """The figures in periods of about as many prints each, by their `start`."""
         return pd.json_normalize(self._grouped("start", self._periods()), sep="_")
 
+    @property
+    def by_group(self) -> pd.DataFrame:
+        """The figures of hidden bonds by `group`. `docs/scores.md` has the columns."""
+        return group_scores(self.hidden)
+
     def to_dict(self) -> dict[str, Any]:
         """What `bayesmmpp backtest --json` prints.
 
@@ -116,8 +130,9 @@ class Backtest:
         dict
             Plain JSON: `prints` and `coverage`; `mae`, `median_error`, `tail_error` (the 99% point)
             and `crps` in the price unit, each also with `last_mid_` before it; the lists `by_age`,
-            `by_asset` and `by_time`; and `offset`, `refits` and `warnings`.
+            `by_asset` and `by_time`; `offset`, `refits` and `warnings`; and the list `by_group`.
         """
+        groups = self.by_group
         return figures(self.forecasts) | {
             "by_age": self._grouped("age", age_classes(self.forecasts["age"])),
             "by_asset": self._grouped("asset", self.forecasts["asset"]),
@@ -125,6 +140,7 @@ class Backtest:
             "offset": dict(self.offset),
             "refits": [time.isoformat() for time in self.refits],
             "warnings": list(self.warnings),
+            "by_group": groups.astype(object).where(groups.notna(), None).to_dict("records"),
         }
 
     def __getitem__(self, key: str) -> Any:
@@ -148,7 +164,10 @@ class Backtest:
 
 
 def walk_forward(
-    log: RFQLog, market: Market, prepare: Callable[[pd.Timestamp], tuple[Market, Settings]]
+    log: RFQLog,
+    market: Market,
+    prepare: Callable[[pd.Timestamp], tuple[Market, Settings]],
+    threads: int = 1,
 ) -> Backtest:
     """Score about the last two thirds of `log`.
 
@@ -159,30 +178,31 @@ def walk_forward(
         _refit_times(log, market.as_of),
         log.sources[0].name if log.sources else "the log",
     )
-    scores, offsets = [], []
+    scores, offsets, hidden = [], [], []
     for split, until in zip(refits, [*refits[1:], market.as_of], strict=True):
         past, settings = prepare(split)
         (flows, kappas), later = _plug_in_flows(past, settings), extend(past, log, settings, until)
-        pricer = Pricer(later, flows, fit_mids(past, settings.price_priors, weigh=False))
+        pricer = Pricer(later, flows, fit_mids(past, settings.price_priors, threads, weigh=False))
         prints = later.prints
         is_past, places = prints.stamp <= past.as_of.value, best_prints(later)
         places = places[~is_past[places]][:: 1 + int(is_past[places].sum()) // _MOST_PRINTS]
         if len(places):
-            tested = prints.take(places)
-            queries = foreseeing(tested, prints.take(is_past))
-            forecasts = pricer.mids(queries)
-            scored = score_prints(tested, forecasts, queries.tick, later)
+            tested, since = prints.take(places), past.as_of.value + 1
+            forecasts = foresee(pricer, tested, threads)
+            scored = score_prints(tested, forecasts, later, since)
             naive = random_walk_crps(tested, forecasts, later, past)
             scores.append(scored.assign(last_mid_crps=naive))
             horizon = settings.prices.horizon
-            offsets.append(offset_forecasts(pricer, kappas, tested, past.as_of.value, horizon))
+            offsets.append(offset_forecasts(pricer, kappas, tested, since - 1, horizon, threads))
+            hidden.append(hidden_scores(pricer, since, threads))
     if not scores:
         raise InputError(
             f"{name}: there is nothing to score. That needs more than {_FIRST_REFIT} requests, and "
             "two prices of one asset. Give a longer log, or mids with --prices."
         )
     gain = offset_gain(pd.concat(offsets, ignore_index=True))
-    return Backtest(pd.concat(scores, ignore_index=True), gain, tuple(refits), market.warnings)
+    foreseen, unseen = (pd.concat(each, ignore_index=True) for each in (scores, hidden))
+    return Backtest(foreseen, gain, tuple(refits), market.warnings, unseen)
 
 
 def _refit_times(log: RFQLog, as_of: pd.Timestamp) -> list[pd.Timestamp]:

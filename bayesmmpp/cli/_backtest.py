@@ -61,7 +61,34 @@ def _show_figures(found: Mapping[str, Any]) -> None:
         header = ["Prints", "In 50%", "In 90%", "In 99%", "Mean error", "Error ratio", "CRPS ratio"]
         show("")
         show_table([title, *header], rows, text=[0])
+    if found["by_group"]:
+        _show_groups(found["by_group"])
     show("", _about_the_offset(found["offset"]))
+
+
+def _show_groups(groups: list[Mapping[str, Any]]) -> None:
+    verdicts = {
+        "fail": "too narrow",
+        "warn": "may be too narrow",
+        "pass": "",
+        "untested": "too few",
+    }
+    rows = [
+        [
+            group["group"],
+            *(f"{group[key]:,}" for key in ("assets", "prints")),
+            f"{group['coverage']:.1%}",
+            *(
+                "-" if group[key] is None else f"{group[key]:.3g}"
+                for key in ("mae", "last_price_mae")
+            ),
+            verdicts[group["status"]],
+        ]
+        for group in groups
+    ]
+    header = ["Group", "Assets", "Prints", "In 90%", "Mean error", "The last price's", ""]
+    show("", "Hidden and stale assets, valued from the rest. Each counts once in a group.")
+    show_table(header, rows, text=[0, 6])
 
 
 def _about_the_offset(offset: Mapping[str, Any]) -> str:

@@ -40,8 +40,6 @@ class Queries:
         Of the print that is foreseen, as in `PrintTable`. With side 0, a trade is on either side.
     sees_stamp
         Whether the prints and requests at the very `stamp` are known.
-    tick
-        The step of the grid on which the foreseen print lies, or 0.
     purchases
         As in `Drift`, up to the query.
     """
@@ -51,7 +49,6 @@ class Queries:
     source: IntArray
     side: IntArray
     sees_stamp: BoolArray
-    tick: FloatArray
     purchases: FloatArray
 
     @classmethod
@@ -62,8 +59,7 @@ class Queries:
         source: ArrayLike = BEST,
         side: ArrayLike = 0,
         sees_stamp: ArrayLike = True,
-        tick: ArrayLike = 0.0,
     ) -> "Queries":
         """The arguments are broadcast. There are no purchases."""
-        columns = np.atleast_1d(stamps, assets, source, side, sees_stamp, tick, 0.0)
+        columns = np.atleast_1d(stamps, assets, source, side, sees_stamp, 0.0)
         return cls(*(column.copy() for column in np.broadcast_arrays(*columns)))

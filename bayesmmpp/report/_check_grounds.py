@@ -23,7 +23,7 @@ def check_grounds(fit: Fit, prices: pd.DataFrame) -> list[Point]:
     scores = [each for each in findings if each.name.startswith("score")]
     of_flow = [each for each in findings if not each.name.startswith("score")]
     is_priced = prices["price"].notna().any()
-    scored = [_later_prints(fit, scores)] if is_priced else []
+    scored = [_later_prints(fit, scores), *_hidden_bonds(scores)] if is_priced else []
     if not fit.sectors:
         return scored
     return [*scored, _flow(fit, of_flow, prices), *_regimes(fit, of_flow, prices)]
@@ -84,6 +84,19 @@ def _later_prints(fit: Fit, findings: list[Finding]) -> Point:
             topic, "warn", text, "score", f"the intervals are untested{where(fit, untested)}"
         )
     return Point(topic, "pass", text, "score")
+
+
+def _hidden_bonds(findings: list[Finding]) -> list[Point]:
+    objections = {
+        "fail": "the intervals were too narrow for a group of hidden bonds",
+        "warn": "the intervals may be too narrow for a group of hidden bonds",
+        "pass": "",
+    }
+    return [
+        Point("Hidden bonds", each.status, each.summary, "score-groups", objections[each.status])
+        for each in findings
+        if each.name == "score_group"
+    ]
 
 
 def _flow(fit: Fit, findings: list[Finding], prices: pd.DataFrame) -> Point:

@@ -17,6 +17,7 @@ from bayesmmpp.report._wording import (
     percent,
 )
 from bayesmmpp.valuation._grade import GRADES, UNPRICED, WEAKEST
+from bayesmmpp.valuation._groups import GROUP_TABLE
 from bayesmmpp.valuation._value import Valuation
 
 Cells = Iterator[list[str]]
@@ -52,6 +53,11 @@ def whole_tables(valuation: Valuation) -> dict[str, TextTable]:
             "Sector|Since|#Prints|#Held at 50%|#Held at 90%|#Held at 99%|#Error|"
             "#The last mid’s error",
             _score(fit.tables.get("score", pd.DataFrame())),
+        ),
+        "score_groups": (
+            "Group|#Assets|#Prints|#Held at 90%|#Its standard error|#Error|"
+            "#The last price’s error|Verdict",
+            _score_groups(fit.tables.get(GROUP_TABLE, pd.DataFrame())),
         ),
     }
     sectors = len(fit.market.listed_sectors)
@@ -129,4 +135,15 @@ def _score(table: pd.DataFrame) -> Cells:
             f"{row['prints']:,}",
             *(percent(row[name] / row["prints"]) for name in ("held_50", "held", "held_99")),
             *(figure(row[name], 2) for name in ("mae", "last_mid_mae")),
+        ]
+
+
+def _score_groups(table: pd.DataFrame) -> Cells:
+    for row in _records(table):
+        yield [
+            row["group"],
+            *(f"{row[name]:,}" for name in ("assets", "prints")),
+            *(percent(row[name]) for name in ("coverage", "error")),
+            *(figure(row[name], 2) for name in ("mae", "last_price_mae")),
+            row["status"],
         ]

@@ -15,6 +15,7 @@ from bayesmmpp.runs._destination import Destination
 from bayesmmpp.settings._files import load_settings, with_book_tables
 from bayesmmpp.settings._settings import Settings
 from bayesmmpp.valuation._changes import PARENT_TABLE
+from bayesmmpp.valuation._groups import GROUP_TABLE
 from bayesmmpp.valuation._mids import with_mids
 
 if TYPE_CHECKING:
@@ -83,7 +84,7 @@ def revalue(fit: Fit, log: RFQLog, *, as_of: Any = None) -> Fit:
         unpriced_parent=replace(fit, unpriced_parent=None).with_results(loaded.stored),
     )
     new = fresh_checks(longer)
-    renewed = ("revalue", "score", PARENT_TABLE)
+    renewed = ("revalue", "score", GROUP_TABLE, PARENT_TABLE)
     inherited = [each for each in fit.findings or () if not each.name.startswith(renewed)]
     tables = {name: table for name, table in fit.tables.items() if name not in renewed}
     return replace(longer, findings=(*inherited, *new), tables={**tables, **new.tables})
@@ -116,7 +117,9 @@ def fresh_checks(longer: Fit) -> "CheckResult":
 
     since = {name: sector.days for name, sector in longer.sectors.items()}
     of_flow = CheckResult(revalue_findings(longer, since))
-    return combined([of_flow, self_score(longer.market)]) if longer.is_checked else of_flow
+    if not longer.is_checked:
+        return of_flow
+    return combined([of_flow, self_score(longer.market, longer.settings.price_priors)])
 
 
 def child_destination(parent: Path, out: Path, force: bool) -> Destination:

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesmmpp._arrays import BoolArray, IntArray
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.valuation import _flags
+from bayesmmpp.valuation._groups import GROUP_TABLE, groups_of
 from bayesmmpp.valuation._old_state import state_is_old
 from bayesmmpp.valuation._sector_prices import SectorPrices
 
@@ -98,11 +99,21 @@ def remembers_old_state(fit: Fit, name: str, stamps: IntArray) -> BoolArray:
 
 
 def check_flags(fit: Fit, name: str, measure: str) -> list[str]:
-    """One flag for each kind of check that failed."""
+    """One flag for each kind of check that failed for the whole sector."""
     found = [f for f in fit.findings or () if f.sector == name and measure in f.measures]
+    found = [f for f in found if f.name != "score_group"]
     failed = {_flags.CHECK_FAILED + f.name.split("_")[0] for f in found if f.status == "fail"}
     stale = any(f.name.startswith("revalue") and f.status != "pass" for f in found)
     return sorted(failed) + ["refit_advised"] * stale
+
+
+def in_a_failed_group(fit: Fit, age: FloatArray, years: FloatArray) -> BoolArray:
+    """Which prices are in a group whose score failed. The arguments are as for `groups_of`."""
+    found, groups = np.zeros(len(age), bool), groups_of(age, years)
+    if (scores := fit.tables.get(GROUP_TABLE)) is not None:
+        for name in scores.loc[scores["status"] == "fail", "group"]:
+            found |= groups[name]
+    return found
 
 
 def in_order(*raised: Mapping[str, Any]) -> Iterator[str]:

@@ -75,6 +75,8 @@ FAILURES = {
     "assumption": "The drift is not linear in the imbalance, the fills depend on the regime, or "
     "the timestamps are too coarse.",
     "score": "On the last part of the log, the intervals held too few of the later prints.",
+    "group": "On the last part of the log, the intervals held too few prints of bonds like this "
+    "one: as stale, of its maturity, or with no print. Take its interval as too narrow.",
     "backtest": "Out of time, the model forecast worse than the plain alternative.",
     "revalue": "The new requests are very improbable under the stored posterior.",
 }

@@ -35,7 +35,9 @@ _UNSUPPORTED = ("single_source", "mid_only", "lifetime_unseen", "refit_advised")
 GRADES = (
     Grade("A", 1, 20, 0.5, (*_UNSUPPORTED, CHECK_FAILED)),
     Grade("B", 5, 10, 1.0, ("recent_jump", "kappa_negative", "failed_score")),
-    Grade("C", 20, 3, np.inf, (*_CONTRADICTED, "not_converged", "failed_convergence")),
+    Grade(
+        "C", 20, 3, np.inf, (*_CONTRADICTED, "not_converged", "failed_convergence", "failed_group")
+    ),
 )
 WEAKEST, UNPRICED = "D", "E"
 

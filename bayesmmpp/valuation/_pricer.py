@@ -73,12 +73,12 @@ class Pricer:
         """π at each stamp under some of the sector's draws, (draws, stamps, states)."""
         return states_at(self.flows[sector].take(draws), self.market, sector, stamps)
 
-    def mids(self, queries: Queries) -> MidEstimates:
+    def mids(self, queries: Queries, threads: int = 1) -> MidEstimates:
         known_until = np.where(queries.sees_stamp, queries.stamp, queries.stamp - _JUST_BEFORE)
         purchases = purchases_at(self.market, self.flows, queries.asset, known_until)
         drift = drift_of(self.market, self.flows)
         return estimate_mids(
-            self.mid_fit, self.market, drift, replace(queries, purchases=purchases)
+            self.mid_fit, self.market, drift, replace(queries, purchases=purchases), threads
         )
 
     def mid_filter(self, threads: int = 1) -> MidFilter:

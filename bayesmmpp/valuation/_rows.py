@@ -17,6 +17,7 @@ from bayesmmpp.pricing._offsets import MEASURES
 from bayesmmpp.pricing._plausible import largest_offset, plausible
 from bayesmmpp.valuation._flag_rules import (
     check_flags,
+    in_a_failed_group,
     in_order,
     model_flags,
     moment_flags,
@@ -160,11 +161,14 @@ def price_rows(
         prices = sectors.get(fit.market.assets[number].flow or "")
         return model_flags(fit, number, place, measure, prices, level)
 
-    distinct, stamp_of = np.unique([moment.stamp for moment in moments], return_inverse=True)
+    stamps = np.array([moment.stamp for moment in moments], np.int64)
+    distinct, stamp_of = np.unique(stamps, return_inverse=True)
     old = cache(lambda name: remembers_old_state(fit, name, distinct))
     failed = cache(lambda name, measure: check_flags(fit, name, measure))
     rows, added = [], []
     means, sds = mids.mid.mean, mids.mid.sd
+    years = fit.market.bonds.years([moment.number for moment in moments], fit.market.days(stamps))
+    is_failed = in_a_failed_group(fit, mids.age, years) & np.isfinite(means)
     for entry, moment in enumerate(moments):
         name, asset = moment.sector, moment.asset
         for measure in MEASURES:
@@ -184,7 +188,8 @@ def price_rows(
                     whole.flags | {remark: True},
                 )
             )
-            flags = ["redeemed"] if moment.is_redeemed else flags + failed(name, measure)
+            flags += failed(name, measure) + ["failed_group"] * bool(is_failed[entry])
+            flags = ["redeemed"] if moment.is_redeemed else flags
             rows.append(row | {"flags": ";".join(flags)})
     table = _with_whole_prices(pd.DataFrame(rows), mids, added, level)
     figures = table.select_dtypes(float).columns.drop("level")

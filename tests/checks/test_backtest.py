@@ -78,7 +78,26 @@ def test_the_command_prints_json_or_tables(capsys):
     assert (printed["prints"], printed["mae"]) == (usual().prints, usual().mae)
     assert set(printed["coverage"]) == {"0.5", "0.9", "0.99"}
     show_backtest(usual(), as_json=False)
-    assert f"{usual().coverage['0.9']:.1%} at 90%" in capsys.readouterr().out
+    text = capsys.readouterr().out
+    assert f"{usual().coverage['0.9']:.1%} at 90%" in text
+    assert list(printed)[-2:] == ["warnings", "by_group"]
+    assert printed["by_group"][0]["group"] in text
+
+
+def test_a_trade_is_forecast_by_the_mid_moved_to_its_side():
+    """The mid hardly moves, and trades are a quarter of a point from it."""
+    rfqs = m.simulated(days=40).rfqs.drop(columns=["mid", "bid", "ask"])
+    noise = np.random.default_rng(0).normal(0, 0.02, len(rfqs))
+    quotes = 100 + np.where(rfqs["client_side"] == "buy", 0.25, -0.25) + noise
+    found = bm.backtest(bm.read_rfqs(rfqs.assign(quote=quotes, status="Done")), config=QUICK)
+    assert found.mae == pytest.approx(0.02 * np.sqrt(2 / np.pi), rel=0.5)
+
+
+def test_the_self_score_is_made_under_the_runs_priors():
+    """Priors that allow far too much noise give intervals that hold everything."""
+    market = m.prepared(m.simulated(days=100))
+    (row,) = _score.self_score(market, {"noise": (1.0, 0.001)}).tables["score"].itertuples()
+    assert row.held_50 > 0.95 * row.prints
 
 
 def test_a_log_without_prices_is_refused():
