@@ -43,12 +43,13 @@ class Forecasts:
 def best_prints(market: Market, with_first: bool = False) -> IntArray:
     """The indices of the prints to forecast: those of the best kind their asset has had so far.
 
-    They are among those that could be a `mid`. Peers and zero prices are left out, and so is each
-    source's first print unless `with_first`.
+    They are among those that could be a `mid`. Peers, zero prices and redeemed bonds are left out,
+    and so is each source's first print unless `with_first`.
     """
     prints, ranks = market.prints, mid_ranks(market.prints, market.print_sources)
     is_peer = np.array([asset.is_peer for asset in market.assets])[prints.asset]
-    places = np.flatnonzero((ranks >= 0) & (prints.price != 0) & ~is_peer)
+    is_alive = market.days(prints.stamp) < market.bonds.ends[prints.asset]
+    places = np.flatnonzero((ranks >= 0) & (prints.price != 0) & is_alive & ~is_peer)
     prints, ranks = prints.take(places), ranks[places]
 
     def first_stamps(kinds: IntArray) -> IntArray:

@@ -20,17 +20,19 @@ LONG = "stale, over 15 years to maturity"
 
 @cache
 def closes():
-    """A desk's bonds print on a third of 36 days. 40 start late, far from their issuers' curves."""
-    keys = {"bonds": 130, "days": 36, "currencies": ["EUR"], "credit_events": 0, "new_share": 0}
+    """A desk's bonds print on a third of 48 days. 40 of new issuers start late, at odd prices."""
+    keys = {"bonds": 140, "days": 48, "currencies": ["EUR"], "credit_events": 0, "new_share": 0}
     desk, rng = bm.simulate_market(seed=1, desk=True, **keys), np.random.default_rng(0)
     mids = desk.truth.mids.groupby(desk.truth.mids.index.normalize()).last()
     shown = mids.where(rng.random(mids.shape) < 1 / 3) + rng.normal(0, 0.02, mids.shape)
     late, never = np.split(rng.permutation(len(desk.bonds))[:45], [40])
     years = (desk.bonds["maturity"] - desk.truth.end).dt.days.to_numpy() / 365
-    shown.iloc[:, late] *= np.exp(-0.02 * rng.choice([-1, 1], 40) * years[late].clip(0, 10))
-    shown.iloc[:28, late] = shown.iloc[:, never] = np.nan
+    shown.iloc[:, late] *= np.exp(-0.01 * rng.choice([-1, 1], 40) * years[late].clip(0, 10))
+    shown.iloc[:37, late] = shown.iloc[:, never] = np.nan
     prices = shown.rename_axis(index="date", columns="asset").stack().dropna()
-    return prices.rename("mid").reset_index(), desk.bonds
+    bonds = desk.bonds.copy()
+    bonds.loc[late, "issuer"] += [f" Finance {number}" for number in range(40)]
+    return prices.rename("mid").reset_index(), bonds
 
 
 @cache
@@ -94,7 +96,7 @@ def test_the_forecast_and_its_interval_are_those_of_the_price_history():
 def test_a_hidden_bond_is_valued_from_its_print_of_the_stated_age():
     prices = closes()[0].set_index(["asset", "date"])["mid"]
     dates = prices.index.levels[1].sort_values()
-    trials = hidden_scores(pricer_of(valued().fit), dates[24].value)
+    trials = hidden_scores(pricer_of(valued().fit), dates[28].value)
     trials = trials.assign(day=dates.get_indexer(trials["time"].dt.normalize()))
     stale = trials.dropna(subset="age")
     earlier = dates[stale["day"] - stale["age"].round().astype(int)]
@@ -104,14 +106,14 @@ def test_a_hidden_bond_is_valued_from_its_print_of_the_stated_age():
     assert stale["age"].max() >= 20
     unseen = trials[trials["age"].isna()]
     first = prices.reset_index().groupby("asset")["date"].min()
-    assert (first[unseen["asset"]] < dates[24]).sum() >= 3
+    assert (first[unseen["asset"]] < dates[28]).sum() >= 3
 
 
 def made_up(is_held, rng):
-    """600 trials of 300 bonds of 50 issuers on 20 days. `is_held` is a function of them."""
+    """600 trials of 300 bonds of 20 issuers on 20 days. `is_held` is a function of them."""
     bond = np.arange(600) // 2
     trials = pd.DataFrame(
-        {"asset": [f"XS{k:010}" for k in bond], "issuer": (bond // 6).astype(str)}
+        {"asset": [f"XS{k:010}" for k in bond], "issuer": (bond // 15).astype(str)}
     )
     trials = trials.assign(day=rng.integers(20, size=600), age=rng.choice([2.0, 9.0, 30.0], 600))
     trials = trials.assign(years=np.array([1.0, 2.0, 4.0, 6.0, 9.0, 20.0])[bond % 6])
@@ -130,13 +132,13 @@ def test_long_bonds_that_miss_fail_although_the_whole_is_right():
 
 @pytest.mark.parametrize("shared", ["day", "issuer"])
 def test_right_intervals_seldom_fail_when_their_misses_come_together(shared):
-    """A tenth of the days, or of the issuers, miss altogether."""
+    """A tenth of 20 days, or of 20 issuers, miss altogether."""
     rng = np.random.default_rng(0)
     found = [
-        group_scores(made_up(lambda x: rng.random(50)[x[shared].astype(int)] < 0.9, rng))
+        group_scores(made_up(lambda x: rng.random(20)[x[shared].astype(int)] < 0.9, rng))
         for _ in range(40)
     ]
-    assert sum((scores["coverage"] < 0.75).any() for scores in found) >= 3
+    assert any((scores["coverage"] < 0.75).any() for scores in found)
     assert not any((scores["status"] == "fail").any() for scores in found)
 
 

@@ -61,5 +61,5 @@ def test_a_kappa_by_which_the_flow_explains_far_more_than_all_moves_is_dropped(u
 
 def test_the_periods_of_a_backtest_are_eight_of_equal_size():
     forecasts = pd.DataFrame({"time": pd.date_range("2024-01-08", periods=80)})
-    periods = _walk_forward.Backtest(forecasts, {}, (), ())._periods()
+    periods = _walk_forward.Backtest(forecasts, {}, (), (), pd.DataFrame())._periods()
     assert periods.value_counts().tolist() == [10] * 8
