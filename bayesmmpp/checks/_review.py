@@ -51,7 +51,8 @@ def review(
     results: list[CheckResult] = []
     sectors = dict(valuation.fit.sectors)
     with task_queue(executor.cores) as start:
-        score = start(self_score, valuation.fit.market)
+        priors = valuation.fit.settings.price_priors
+        score = start(self_score, valuation.fit.market, priors, executor.cores)
         of_prices = start(price_model_checks, valuation)
         for done, name in enumerate(valuation.sectors, 1):
             subject = Subject(valuation, name)
