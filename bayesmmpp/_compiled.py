@@ -28,10 +28,11 @@ import platformdirs
 from numba.core import caching, ccallback, compiler, registry, serialize
 from numba.core.compiler_lock import global_compiler_lock
 
+from bayesmmpp._doors import modules_behind
 from bayesmmpp._lock import exclusive_use
 
 _PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(rb"^from bayesmmpp((?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(rb"^from (bayesmmpp(?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _LIBRARIES = ("numba", "pymc", "pytensor")
 _PATIENCE = 60.0  # Seconds. The process that is waited for may have been suspended.
@@ -96,18 +97,26 @@ def stored(name: str, make: Callable[[], _Value], module: str, key: str) -> _Val
 
 @cache
 def source_digest(module: str) -> str:
-    """A hash of `module`, and of every module of this package that it imports, however deep."""
-    sources: dict[str, bytes] = {}
-    waiting = [module.removeprefix(__package__ or "")]
+    """A hash of `module`, and of every module of this package that it imports, however deep.
+
+    A name from a front door brings in the module behind it, and not the rest of that package.
+    """
+    sources: dict[str, tuple[bytes, list[str]]] = {}
+    waiting = [module]
     while waiting:
         name = waiting.pop()
-        path = _PACKAGE / f"{name.strip('.').replace('.', '/')}.py"
-        if name in sources or not path.is_file():
+        path = _PACKAGE.parent / f"{name.replace('.', '/')}.py"
+        if name in sources or not path.is_relative_to(_PACKAGE) or not path.is_file():
             continue
-        sources[name] = path.read_bytes()
-        for origin, names in _IMPORT.findall(sources[name]):
-            imported = re.findall(r"\w+", names.decode(errors="replace"))
-            waiting += [origin.decode(), *(f"{origin.decode()}.{each}" for each in imported)]
+        source = path.read_bytes()
+        imported = [
+            home
+            for origin, names in _IMPORT.findall(source)
+            for each in re.findall(rb"\w+", names)
+            for home in modules_behind(origin.decode(), each.decode())
+        ]
+        sources[name] = source, imported
+        waiting += imported
     return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()
 
 

@@ -11,24 +11,19 @@ from bayesmmpp._errors import InputError
 from bayesmmpp._executor import Executor
 from bayesmmpp._memory import release_freed_memory
 from bayesmmpp._progress import Progress, silent
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.market._market import Market
-from bayesmmpp.market._prepare import prepare
-from bayesmmpp.market._zones import with_zones
+from bayesmmpp.bayes import Fit
+from bayesmmpp.market import Market, prepare, with_zones
 from bayesmmpp.mids import require_known_parameters
-from bayesmmpp.reading import known_at, read_time
-from bayesmmpp.reading._inspection import pinned_config
-from bayesmmpp.reading._log import RFQLog
-from bayesmmpp.settings._files import (
+from bayesmmpp.reading import RFQLog, known_at, pinned_config, read_time
+from bayesmmpp.settings import (
     ConfigSource,
     ModelSource,
+    Settings,
     load_config,
     load_settings,
     overlay,
 )
-from bayesmmpp.settings._settings import Settings
-from bayesmmpp.valuation._changes import PARENT_TABLE
-from bayesmmpp.valuation._value import Valuation, price_fit
+from bayesmmpp.valuation import PARENT_TABLE, Valuation, price_fit
 
 
 def prepared(
@@ -64,7 +59,7 @@ def checked(
     backtest: bool = False,
     compare: bool = False,
 ) -> Valuation:
-    from bayesmmpp.checks._review import review
+    from bayesmmpp.checks import review
 
     began = time.perf_counter()
     with threadpool_limits(1):

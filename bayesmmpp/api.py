@@ -12,26 +12,22 @@ from threadpoolctl import threadpool_limits
 from bayesmmpp._errors import FitWarning, InputError
 from bayesmmpp._executor import Executor
 from bayesmmpp._stages import checked, prepared, priced
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.bayes._fit_market import fit_market, resolve_seed
+from bayesmmpp.bayes import Fit, fit_market, resolve_seed
 from bayesmmpp.book import Book, price_book, read_book, stored_book
-from bayesmmpp.em._point import PointFit, fit_point, fittable_sectors, require_flow
-from bayesmmpp.market._ledger import listing
+from bayesmmpp.em import PointFit, fit_point, fittable_sectors, require_flow
+from bayesmmpp.market import listing
 from bayesmmpp.mids import Likelihood, require_known_sources
-from bayesmmpp.reading import known_at
-from bayesmmpp.reading._log import RFQLog
-from bayesmmpp.settings._files import (
+from bayesmmpp.reading import RFQLog, known_at
+from bayesmmpp.settings import (
     DEFAULT_MODEL,
     ConfigSource,
     ModelSource,
     with_book_tables,
 )
-from bayesmmpp.valuation._mids import with_mids
-from bayesmmpp.valuation._stored import StoredValuation
-from bayesmmpp.valuation._value import Valuation, checked_level, with_parent
+from bayesmmpp.valuation import StoredValuation, Valuation, checked_level, with_mids, with_parent
 
 if TYPE_CHECKING:
-    from bayesmmpp.checks._walk_forward import Backtest
+    from bayesmmpp.checks import Backtest
 
 
 def fit(
@@ -119,8 +115,7 @@ def build_model(
     >>> model.named_vars_to_dims["kappa"]
     ('asset',)
     """
-    from bayesmmpp.bayes._model import sector_model
-    from bayesmmpp.bayes._sector_data import SectorData
+    from bayesmmpp.bayes import SectorData, sector_model
 
     market, settings = prepared(log, model, as_of, config)
     require_flow(market)
@@ -168,7 +163,7 @@ def build_price_model(
     >>> model.named_vars_to_dims["noise"]
     ('source',)
     """
-    from bayesmmpp.bayes._price_model import price_model
+    from bayesmmpp.bayes import price_model
 
     if not isinstance(priors or {}, Mapping):
         raise InputError("priors must be a dictionary from a variable's name to its distribution.")
@@ -213,8 +208,7 @@ def from_trace(
     >>> trace = pm.sample(model=bm.build_model(log))  # doctest: +SKIP
     >>> valuation = bm.value(bm.from_trace(log, trace))  # doctest: +SKIP
     """
-    from bayesmmpp.bayes._from_trace import EARLIER_RELEASE, fit_from_traces
-    from bayesmmpp.bayes._price_trace import mids_from_trace, own_shortfalls
+    from bayesmmpp.bayes import EARLIER_RELEASE, fit_from_traces, mids_from_trace, own_shortfalls
 
     if trace is None and price_trace is None:
         raise InputError("give trace, price_trace or both: what pm.sample returns.")
@@ -410,7 +404,7 @@ def backtest(
     >>> list(found.coverage)
     ['0.5', '0.9', '0.99']
     """
-    from bayesmmpp.checks._walk_forward import walk_forward
+    from bayesmmpp.checks import walk_forward
 
     threads, (market, _) = Executor(jobs).cores, prepared(log, model, as_of, config)
     with threadpool_limits(1):

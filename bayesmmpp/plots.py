@@ -12,21 +12,13 @@ from typing import Any as _Any
 
 from matplotlib.axes import Axes as _Axes
 
+from bayesmmpp import report as _report
 from bayesmmpp._arrays import finite_number as _finite_number
 from bayesmmpp._arrays import positive_number as _positive_number
 from bayesmmpp._errors import InputError as _InputError
-from bayesmmpp.report import _view
-from bayesmmpp.report._view import Result as _Result
-from bayesmmpp.report.figures import (
-    _checks,
-    _distributions,
-    _flow,
-    _posteriors,
-    _prices,
-    _style,
-    _whole_prices,
-)
-from bayesmmpp.valuation._value import Valuation as _Valuation
+from bayesmmpp.report import Result as _Result
+from bayesmmpp.report import figures as _figures
+from bayesmmpp.valuation import Valuation as _Valuation
 
 __all__ = [
     "chain_ranks",
@@ -65,7 +57,7 @@ def daily_counts(result: _Result, sector: str | None = None, *, ax: _Axes | None
     -------
     Axes
     """
-    return _of_sector(ax, _flow.daily_counts, _view.sector_view(result, sector))
+    return _of_sector(ax, _figures.daily_counts, _report.sector_view(result, sector))
 
 
 def clock_speed(result: _Result, *, ax: _Axes | None = None) -> _Axes:
@@ -81,7 +73,7 @@ def clock_speed(result: _Result, *, ax: _Axes | None = None) -> _Axes:
     -------
     Axes
     """
-    return _drawn(ax, "", _flow.clock_speed, _view.fit_of(result).market.clock)
+    return _drawn(ax, "", _figures.clock_speed, _report.fit_of(result).market.clock)
 
 
 def fill_curves(result: _Result, *, ax: _Axes | None = None) -> _Axes:
@@ -97,8 +89,8 @@ def fill_curves(result: _Result, *, ax: _Axes | None = None) -> _Axes:
     -------
     Axes
     """
-    view = _view.sector_view(result, next(iter(_view.fit_of(result).sectors)))
-    return _drawn(ax, "", _flow.fill_curves, view)
+    view = _report.sector_view(result, next(iter(_report.fit_of(result).sectors)))
+    return _drawn(ax, "", _figures.fill_curves, view)
 
 
 def state_histogram(
@@ -120,7 +112,7 @@ def state_histogram(
     -------
     Axes
     """
-    return _of_sector(ax, _flow.state_histogram, _view.sector_view(result, sector))
+    return _of_sector(ax, _figures.state_histogram, _report.sector_view(result, sector))
 
 
 def states_through_time(
@@ -146,8 +138,8 @@ def states_through_time(
     -------
     Axes
     """
-    view = _view.sector_view(result, sector)
-    return _of_sector(ax, _flow.states_through_time, view, _path(view, days))
+    view = _report.sector_view(result, sector)
+    return _of_sector(ax, _figures.states_through_time, view, _path(view, days))
 
 
 def flow_posterior(result: _Result, sector: str | None = None, *, ax: _Axes | None = None) -> _Axes:
@@ -165,7 +157,7 @@ def flow_posterior(result: _Result, sector: str | None = None, *, ax: _Axes | No
     -------
     Axes
     """
-    return _of_sector(ax, _posteriors.flow_posterior, _view.sector_view(result, sector))
+    return _of_sector(ax, _figures.flow_posterior, _report.sector_view(result, sector))
 
 
 def kappa_posterior(
@@ -185,7 +177,7 @@ def kappa_posterior(
     -------
     Axes
     """
-    return _of_sector(ax, _posteriors.kappa_posterior, _view.sector_view(result, sector))
+    return _of_sector(ax, _figures.kappa_posterior, _report.sector_view(result, sector))
 
 
 def chain_traces(result: _Result, sector: str | None = None, *, ax: _Axes | None = None) -> _Axes:
@@ -203,7 +195,7 @@ def chain_traces(result: _Result, sector: str | None = None, *, ax: _Axes | None
     -------
     Axes
     """
-    return _of_sector(ax, _posteriors.chain_traces, _view.sector_view(result, sector))
+    return _of_sector(ax, _figures.chain_traces, _report.sector_view(result, sector))
 
 
 def chain_ranks(result: _Result, sector: str | None = None, *, ax: _Axes | None = None) -> _Axes:
@@ -221,7 +213,7 @@ def chain_ranks(result: _Result, sector: str | None = None, *, ax: _Axes | None 
     -------
     Axes
     """
-    return _of_sector(ax, _posteriors.chain_ranks, _view.sector_view(result, sector))
+    return _of_sector(ax, _figures.chain_ranks, _report.sector_view(result, sector))
 
 
 def check(
@@ -243,7 +235,7 @@ def check(
     -------
     Axes
     """
-    return _of_sector(ax, _checks.check_figure, _view.sector_view(result, sector), name)
+    return _of_sector(ax, _figures.check_figure, _report.sector_view(result, sector), name)
 
 
 def whole_prices(result: _Valuation, *, measure: str = "micro", ax: _Axes | None = None) -> _Axes:
@@ -261,7 +253,7 @@ def whole_prices(result: _Valuation, *, measure: str = "micro", ax: _Axes | None
     -------
     Axes
     """
-    return _drawn(ax, "", _whole_prices.whole_intervals, _whole(result), _measure(measure))
+    return _drawn(ax, "", _figures.whole_intervals, _whole(result), _measure(measure))
 
 
 def doubt_budget(result: _Valuation, *, measure: str = "micro", ax: _Axes | None = None) -> _Axes:
@@ -279,7 +271,7 @@ def doubt_budget(result: _Valuation, *, measure: str = "micro", ax: _Axes | None
     -------
     Axes
     """
-    return _drawn(ax, "", _whole_prices.doubt_budget, _whole(result), _measure(measure))
+    return _drawn(ax, "", _figures.doubt_budget, _whole(result), _measure(measure))
 
 
 def whole_price_history(
@@ -302,7 +294,7 @@ def whole_price_history(
     Axes
     """
     span = None if days is None else _positive_number("days", days)
-    return _drawn(ax, str(asset), _whole_prices.whole_history, _whole(result), asset, span)
+    return _drawn(ax, str(asset), _figures.whole_history, _whole(result), asset, span)
 
 
 def price_intervals(
@@ -325,7 +317,7 @@ def price_intervals(
     Axes
     """
     return _of_sector(
-        ax, _distributions.price_intervals, _view.sector_view(result, sector), _measure(measure)
+        ax, _figures.price_intervals, _report.sector_view(result, sector), _measure(measure)
     )
 
 
@@ -346,7 +338,7 @@ def price_distribution(
     -------
     Axes
     """
-    return _of_asset(ax, _distributions.price_distribution, *_view.asset_view(result, asset))
+    return _of_asset(ax, _figures.price_distribution, *_report.asset_view(result, asset))
 
 
 def price_against_state(
@@ -381,8 +373,8 @@ def price_against_state(
     """
     if not 0 <= _finite_number("pi21", pi21) < 1:
         raise _InputError(f"pi21 must be a probability below 1, but is {pi21}.")
-    view, index = _view.asset_view(result, asset, _measure(measure))
-    return _of_asset(ax, _prices.price_against_state, view, index, [measure], pi21)
+    view, index = _report.asset_view(result, asset, _measure(measure))
+    return _of_asset(ax, _figures.price_against_state, view, index, [measure], pi21)
 
 
 def price_surface(
@@ -404,8 +396,8 @@ def price_surface(
     -------
     Axes
     """
-    view, index = _view.asset_view(result, asset, _measure(measure))
-    return _of_asset(ax, _prices.price_surface, view, index, measure)
+    view, index = _report.asset_view(result, asset, _measure(measure))
+    return _of_asset(ax, _figures.price_surface, view, index, measure)
 
 
 def prices_through_time(
@@ -434,8 +426,8 @@ def prices_through_time(
     -------
     Axes
     """
-    view, index = _view.asset_view(result, asset)
-    return _of_asset(ax, _prices.prices_through_time, view, index, _path(view, days), relative)
+    view, index = _report.asset_view(result, asset)
+    return _of_asset(ax, _figures.prices_through_time, view, index, _path(view, days), relative)
 
 
 def _whole(result: _Valuation) -> _Valuation:
@@ -450,19 +442,19 @@ def _measure(measure: str) -> str:
     return measure
 
 
-def _path(view: _view.SectorView, days: float | None) -> _view.FilteredPath:
+def _path(view: _report.SectorView, days: float | None) -> _report.FilteredPath:
     return view.whole if days is None else view.path(_positive_number("days", days))
 
 
 def _of_sector(
-    ax: _Axes | None, draw: _Callable[..., str], view: _view.SectorView, *rest: _Any
+    ax: _Axes | None, draw: _Callable[..., str], view: _report.SectorView, *rest: _Any
 ) -> _Axes:
     title = f"Sector {view.name}" if len(view.fit.market.sectors) > 1 else ""
     return _drawn(ax, title, draw, view, *rest)
 
 
 def _of_asset(
-    ax: _Axes | None, draw: _Callable[..., str], view: _view.SectorView, index: int, *rest: _Any
+    ax: _Axes | None, draw: _Callable[..., str], view: _report.SectorView, index: int, *rest: _Any
 ) -> _Axes:
     return _drawn(ax, view.sector.assets[index].name, draw, view, index, *rest)
 
@@ -481,6 +473,6 @@ def _drawn(ax: _Axes | None, title: str, draw: _Callable[..., str], *arguments: 
         raise _InputError("ax must be matplotlib axes, or None for a new figure.")
     draw(ax, *arguments)
     if title:
-        ax.set_title(_style.literal(title, 60), loc="center", pad=22)
-    _style.spell_out_missing_letters(ax)
+        ax.set_title(_figures.literal(title, 60), loc="center", pad=22)
+    _figures.spell_out_missing_letters(ax)
     return ax

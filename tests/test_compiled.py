@@ -7,12 +7,12 @@ import sys
 from pathlib import Path
 
 import pytest
+from bayesmmpp.mids._sweep import sweep
 
 import bayesmmpp
 from bayesmmpp import _compiled
 from bayesmmpp._lock import exclusive_use
 from bayesmmpp.cli._compile_ahead import run_later_kernels
-from bayesmmpp.mids._sweep import sweep
 from bayesmmpp.mmpp._lane_kernel import forward_lanes
 from bayesmmpp.pricing._newton import newton
 
@@ -31,7 +31,7 @@ CALL = "from bayesmmpp._scaled import scaled as f; print(f(2.0), sum(f._cache_hi
 def package(tmp_path):
     folder = tmp_path / "bayesmmpp"
     folder.mkdir()
-    for name in ("_compiled.py", "_lock.py"):
+    for name in ("_compiled.py", "_doors.py", "_lock.py"):
         shutil.copy(Path(bayesmmpp.__file__).with_name(name), folder)
     for name, text in {"__init__": "", "_scaled": KERNEL, "_constant": "FACTOR = 3.0"}.items():
         (folder / f"{name}.py").write_text(text)
@@ -63,6 +63,31 @@ def test_an_entry_serves_until_any_source_changes_or_it_is_damaged(package):
         for entry in (package.parent / "cache").rglob("*.nbc"):
             entry.write_bytes(damage(entry.read_bytes()))
         assert result(start(package)) == (10, False)
+
+
+def test_a_key_follows_a_name_through_a_door_to_its_own_file_and_no_other(package):
+    door = """
+if TYPE_CHECKING:
+    from bayesmmpp.shop._a import A
+    from bayesmmpp.shop._b import B
+"""
+    (package / "shop").mkdir()
+    (package / "shop" / "__init__.py").write_text(door)
+    (package / "_user.py").write_text("from bayesmmpp.shop import A")
+    script = """
+from pathlib import Path
+from bayesmmpp._compiled import source_digest
+for a, b in ((1, 1), (1, 2), (2, 2)):
+    Path("bayesmmpp/shop/_a.py").write_text(f"A = {a}")
+    Path("bayesmmpp/shop/_b.py").write_text(f"B = {b}")
+    print(source_digest.__wrapped__("bayesmmpp._user"))
+"""
+    settings = os.environ | {"PYTHONPATH": str(package.parent)}
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script], cwd=package.parent, env=settings
+    )
+    first, after_other_edit, after_own_edit = printed.split()
+    assert first == after_other_edit != after_own_edit
 
 
 def test_a_cache_that_cannot_be_written_costs_only_time(package):

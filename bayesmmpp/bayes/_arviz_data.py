@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.mmpp._events import Events, day_edges
-from bayesmmpp.pricing._parameters import Parameters
+from bayesmmpp.mmpp import Events, day_edges
+from bayesmmpp.pricing import Parameters
 
 _MOST_BLOCKS, _USUAL_PANELS, _MOST_PANELS = 250, 40, 250
 _PREDICTIVE = ("observed_data", "prior_predictive", "posterior_predictive")

@@ -10,11 +10,7 @@ from pytensor.tensor.random.op import RandomVariable
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.bayes._logp import FlowTensors, flow_tensors, run_filter
-from bayesmmpp.mmpp._activity import Activity
-from bayesmmpp.mmpp._events import Events
-from bayesmmpp.mmpp._kernel import SILENCE
-from bayesmmpp.mmpp._simulate import simulate_count
-from bayesmmpp.mmpp._structure import by_state
+from bayesmmpp.mmpp import SILENCE, Activity, Events, by_state, simulate_count
 
 _NO_REQUEST = -1.0
 

@@ -13,8 +13,7 @@ from bayesmmpp.bayes._convergence import (
 from bayesmmpp.bayes._fit import SectorFit
 from bayesmmpp.bayes._posterior import Draws, as_trace
 from bayesmmpp.bayes._sector_data import SectorData
-from bayesmmpp.em._point import point_estimate
-from bayesmmpp.em._shares_and_fills import Fill
+from bayesmmpp.em import Fill, point_estimate
 
 
 def named_generator(seed: int, *names: str) -> np.random.Generator:

@@ -15,15 +15,12 @@ from bayesmmpp.bayes._arviz_data import as_arviz, log_likelihood_group
 from bayesmmpp.bayes._convergence import Attempt
 from bayesmmpp.bayes._finding import Finding
 from bayesmmpp.bayes._stored import FORMAT, Stored
-from bayesmmpp.em._choice import Choice
-from bayesmmpp.em._point import PointFit, SectorPoint
-from bayesmmpp.market._market import Market
+from bayesmmpp.em import Choice, PointFit, SectorPoint
+from bayesmmpp.market import Market
 from bayesmmpp.mids import MidFit, as_trace
-from bayesmmpp.mmpp._activity import Memories
-from bayesmmpp.mmpp._chain import imbalance_scales
-from bayesmmpp.mmpp._extensions import Extensions
-from bayesmmpp.pricing._parameters import Parameters
-from bayesmmpp.settings._settings import Settings
+from bayesmmpp.mmpp import Extensions, Memories, imbalance_scales
+from bayesmmpp.pricing import Parameters
+from bayesmmpp.settings import Settings
 
 FAILED = "could not be fitted"
 OWN_DRAWS = "the user's own draws"

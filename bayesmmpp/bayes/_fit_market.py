@@ -14,11 +14,10 @@ from bayesmmpp.bayes._finish import named_generator
 from bayesmmpp.bayes._fit import FAILED, Fit, SectorFit
 from bayesmmpp.bayes._fit_sector import fit_sector
 from bayesmmpp.bayes._sector_data import require_regimes
-from bayesmmpp.em._point import fittable_sectors
-from bayesmmpp.em._shares_and_fills import estimate_fill
-from bayesmmpp.market._market import Market
+from bayesmmpp.em import estimate_fill, fittable_sectors
+from bayesmmpp.market import Market
 from bayesmmpp.mids import require_known_sources
-from bayesmmpp.settings._settings import Settings
+from bayesmmpp.settings import Settings
 
 _MOST_BARS = 4
 

@@ -14,9 +14,9 @@ from bayesmmpp.bayes._finish import finish_sector, judged, named_generator
 from bayesmmpp.bayes._fit import SectorFit
 from bayesmmpp.bayes._posterior import Draws
 from bayesmmpp.bayes._sector_data import SectorData
-from bayesmmpp.em._shares_and_fills import Fill
-from bayesmmpp.market._market import Sector
-from bayesmmpp.settings._settings import SamplerSettings, Settings
+from bayesmmpp.em import Fill
+from bayesmmpp.market import Sector
+from bayesmmpp.settings import SamplerSettings, Settings
 
 _PREPARING = "Preparing the model (its first use compiles it)"
 

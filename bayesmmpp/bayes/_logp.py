@@ -10,15 +10,15 @@ from pytensor.graph.utils import MissingInputError
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.bayes._ops import LongRun, MMPPFilter, RecentRates, Stretch
-from bayesmmpp.mmpp._activity import Activity
-from bayesmmpp.mmpp._events import Events
-from bayesmmpp.mmpp._parameters import (
+from bayesmmpp.mmpp import (
+    Activity,
+    Events,
+    Steps,
     checked_distribution,
     checked_generator,
     checked_initial,
     checked_rates,
 )
-from bayesmmpp.mmpp._passes import Steps
 
 
 class FlowTensors(NamedTuple):

@@ -17,13 +17,12 @@ from bayesmmpp.bayes._ops import LongRun
 from bayesmmpp.bayes._stored import FORMAT
 from bayesmmpp.bayes._transforms import GivenScores, Rising, Root
 from bayesmmpp.bayes._variables import Variables, coordinates
-from bayesmmpp.mmpp._extensions import Extensions
-from bayesmmpp.mmpp._structure import Structure
-from bayesmmpp.settings._priors import GAIN_RANGE, KAPPA_TAILS, Priors
+from bayesmmpp.mmpp import Extensions, Structure
+from bayesmmpp.settings import GAIN_RANGE, KAPPA_TAILS, Priors
 
 if TYPE_CHECKING:
     from bayesmmpp.bayes._sector_data import SectorData
-    from bayesmmpp.price_impact._quasi_likelihood import PriceEvidence
+    from bayesmmpp.price_impact import PriceEvidence
 
 
 class Flow(NamedTuple):

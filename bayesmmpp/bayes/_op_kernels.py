@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._compiled import inner_kernel, kernel
-from bayesmmpp.mmpp._kernel import ASK, BID, States, backward
+from bayesmmpp.mmpp import ASK, BID, States, backward
 
 
 @kernel

@@ -10,8 +10,7 @@ from pytensor.graph.basic import Apply
 
 from bayesmmpp.bayes._kernel_op import FlowOp, KernelOp, or_zeros, plain
 from bayesmmpp.bayes._op_kernels import flow_gradient, long_run, long_run_gradient
-from bayesmmpp.mmpp._activity_kernels import recent_rates, stretch, stretch_gradient
-from bayesmmpp.mmpp._kernel import forward
+from bayesmmpp.mmpp import forward, recent_rates, stretch, stretch_gradient
 
 
 class MMPPFilter(FlowOp):

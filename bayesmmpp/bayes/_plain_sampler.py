@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pymc as pm
 
-from bayesmmpp.bayes._from_trace import read_draws
 from bayesmmpp.bayes._model import sector_model
 from bayesmmpp.bayes._posterior import Draws
 from bayesmmpp.bayes._sector_data import SectorData
 from bayesmmpp.bayes._stack import building_graphs
-from bayesmmpp.settings._settings import SamplerSettings
+from bayesmmpp.bayes._trace_draws import read_draws
+from bayesmmpp.settings import SamplerSettings
 
 # The settings' warm-up suits the accelerator, which starts at the mode and knows its curvature.
 _LONGER_WARM_UP = 3

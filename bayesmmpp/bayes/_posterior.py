@@ -9,10 +9,9 @@ import xarray as xr
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._version import __version__
-from bayesmmpp.em._shares_and_fills import Fill, estimate_shares
-from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
-from bayesmmpp.mmpp._structure import Structure, net_flow
-from bayesmmpp.price_impact._effects import draw_sigma
+from bayesmmpp.em import Fill, estimate_shares
+from bayesmmpp.mmpp import Structure, expected_imbalance, imbalance_scales, net_flow
+from bayesmmpp.price_impact import draw_sigma
 
 if TYPE_CHECKING:
     from bayesmmpp.bayes._sector_data import SectorData

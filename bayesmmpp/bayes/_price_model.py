@@ -16,7 +16,7 @@ from bayesmmpp._errors import InputError
 from bayesmmpp.bayes._price_trace import SUMMARY, prints_summary
 from bayesmmpp.bayes._stack import ReversibleOp
 from bayesmmpp.bayes._variables import Variables
-from bayesmmpp.market._ledger import listing
+from bayesmmpp.market import listing
 from bayesmmpp.mids import Likelihood
 
 

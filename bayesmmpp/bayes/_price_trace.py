@@ -9,8 +9,8 @@ from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.bayes._convergence import Attempt, worst_rhat_and_ess
 from bayesmmpp.bayes._fit import NO_DIVERGENCE_RECORD, OWN_DRAWS
-from bayesmmpp.bayes._from_trace import library_of, posterior_of, sampler_statistics, trace_group
-from bayesmmpp.market._ledger import listing
+from bayesmmpp.bayes._trace_draws import library_of, posterior_of, sampler_statistics, trace_group
+from bayesmmpp.market import listing
 from bayesmmpp.mids import Likelihood, MidFit
 
 SUMMARY = "prints_summary"

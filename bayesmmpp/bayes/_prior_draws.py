@@ -14,9 +14,8 @@ from bayesmmpp._compiled import stored
 from bayesmmpp.bayes._posterior import free_variables, named_variables
 from bayesmmpp.bayes.accelerator._form import Form
 from bayesmmpp.bayes.accelerator._program import VALUE, WIDTH, run
-from bayesmmpp.mmpp._extensions import Extensions
-from bayesmmpp.mmpp._structure import Structure
-from bayesmmpp.settings._priors import Priors
+from bayesmmpp.mmpp import Extensions, Structure
+from bayesmmpp.settings import Priors
 
 _GRAPHS = f"{__package__}._prior_graphs"
 _POOLING = ("sector_effect", "effect_dispersion")

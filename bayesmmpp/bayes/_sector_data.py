@@ -4,13 +4,11 @@ from dataclasses import dataclass
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.em._choice import Choice, choose_flow, typical_rate
-from bayesmmpp.market._market import Sector
-from bayesmmpp.mmpp._extensions import Extensions
-from bayesmmpp.mmpp._process import MMPP
-from bayesmmpp.mmpp._structure import Structure
-from bayesmmpp.price_impact._quasi_likelihood import PriceEvidence, counting_noise, price_evidence
-from bayesmmpp.settings._settings import Settings
+from bayesmmpp.em import Choice, choose_flow, typical_rate
+from bayesmmpp.market import Sector
+from bayesmmpp.mmpp import MMPP, Extensions, Structure
+from bayesmmpp.price_impact import PriceEvidence, counting_noise, price_evidence
+from bayesmmpp.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)

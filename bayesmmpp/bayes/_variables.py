@@ -10,8 +10,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.mmpp._extensions import Extensions
-from bayesmmpp.mmpp._structure import Structure
+from bayesmmpp.mmpp import Extensions, Structure
 
 
 def coordinates(

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bayesmmpp.pricing._offsets import MEASURES
-from bayesmmpp.pricing._plausible import largest_offset
-from bayesmmpp.valuation._value import Valuation, true_mids
+from bayesmmpp.pricing import MEASURES, largest_offset
+from bayesmmpp.valuation import Valuation, true_mids
 
 NO_FLOW = "no effect of the flow"
 _NAMES = {"micro": "micro-price", "ftp": "FTP"}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.bayes._stored import Stored
+from bayesmmpp.bayes import Stored
 from bayesmmpp.book._alternatives import alternative_offsets
 from bayesmmpp.book._disclosure import alternative_values, disclosure, input_ranges
 from bayesmmpp.book._exposures import Exposures
@@ -19,13 +19,11 @@ from bayesmmpp.book._verification import (
     ranked_exceptions,
     verification_summary,
 )
-from bayesmmpp.em._point import fittable_sectors
-from bayesmmpp.market._market import Market
-from bayesmmpp.pricing._offsets import MEASURES
-from bayesmmpp.settings._book import BookSettings
-from bayesmmpp.settings._settings import Settings
-from bayesmmpp.valuation._changes import book_changes
-from bayesmmpp.valuation._value import Valuation, holding, price_changes
+from bayesmmpp.em import fittable_sectors
+from bayesmmpp.market import Market
+from bayesmmpp.pricing import MEASURES
+from bayesmmpp.settings import BookSettings, Settings
+from bayesmmpp.valuation import Valuation, book_changes, holding, price_changes
 
 
 @dataclass(frozen=True, eq=False, repr=False)

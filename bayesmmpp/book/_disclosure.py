@@ -11,8 +11,7 @@ import pandas as pd
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.book._exposures import Exposures
-from bayesmmpp.valuation._rows import Moment
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import Moment, Valuation
 
 _SOURCES = {
     "price file": "a price file's mids",

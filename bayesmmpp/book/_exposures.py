@@ -9,10 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.mids import PriceDistribution
-from bayesmmpp.valuation._mixture import Mixture
-from bayesmmpp.valuation._rows import NO_PRICE
-from bayesmmpp.valuation._value import Valuation, whole_prices
-from bayesmmpp.valuation._whole import WholePrices
+from bayesmmpp.valuation import NO_PRICE, Mixture, Valuation, WholePrices, whole_prices
 
 MARK_ROUNDING = 1e-8
 """The relative tolerance of a mark: a computed mid and the same figure typed differ in rounding."""

@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 
 from bayesmmpp.book._book import require_priced
-from bayesmmpp.market._market import Market
+from bayesmmpp.market import Market
 from bayesmmpp.reading import read_positions
-from bayesmmpp.settings._settings import Settings
+from bayesmmpp.settings import Settings
 
 
 def read_book(source: Any, market: Market, settings: Settings) -> pd.DataFrame:

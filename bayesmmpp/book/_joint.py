@@ -10,11 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.bayes._finish import named_generator
+from bayesmmpp.bayes import named_generator
 from bayesmmpp.book._exposures import Exposures
-from bayesmmpp.valuation._mixture import Mixture, sum_of_sectors
-from bayesmmpp.valuation._value import Valuation, true_mids
-from bayesmmpp.valuation._whole import WholePrices
+from bayesmmpp.valuation import Mixture, Valuation, WholePrices, sum_of_sectors, true_mids
 
 _MOST_NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 10**7, 4000, 40_000
 

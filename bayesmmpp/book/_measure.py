@@ -13,8 +13,8 @@ from bayesmmpp.book import _prudent
 from bayesmmpp.book._exposures import Exposures
 from bayesmmpp.book._joint import JointValue
 from bayesmmpp.book._verification import verify_marks
-from bayesmmpp.settings._book import BookSettings
-from bayesmmpp.valuation._value import Valuation, true_mids
+from bayesmmpp.settings import BookSettings
+from bayesmmpp.valuation import Valuation, true_mids
 
 _RELEASED_TOTALS = (
     *("scope", "sector", "measure", "value_at_mid", "mean", "sd", "sd_state", "sd_parameter"),

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import pandas as pd
 
 from bayesmmpp.book._verification import BIAS_LEVEL
-from bayesmmpp.settings._book import BookSettings
+from bayesmmpp.settings import BookSettings
 
 _NAMED = 20
 _FAR = 3.0

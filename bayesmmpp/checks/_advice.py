@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesmmpp.bayes._finding import Finding
+from bayesmmpp.bayes import Finding
 from bayesmmpp.checks._subject import Subject
 
 MISFITS = ("predictive", "residual", "stability", "assumption", "convergence_modes")

@@ -8,8 +8,7 @@ from scipy.special import stdtr
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp._errors import InputError, SolverError
-from bayesmmpp.bayes._finding import Finding, Status
-from bayesmmpp.bayes._fit import SectorFit
+from bayesmmpp.bayes import Finding, SectorFit, Status
 from bayesmmpp.checks._holdout import (
     OTHER_PRIORS,
     SCORED_DRAWS,
@@ -22,10 +21,9 @@ from bayesmmpp.checks._offset_gain import significant_gain
 from bayesmmpp.checks._p_values import FEWEST_CLUSTERS, clustered_sum, time_clusters
 from bayesmmpp.checks._result import CheckResult, combined, table
 from bayesmmpp.checks._verdicts import Judge
-from bayesmmpp.market._market import Sector
-from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
-from bayesmmpp.mmpp._lane_simd import DRAWS
-from bayesmmpp.price_impact._moves import without_bounce
+from bayesmmpp.market import Sector
+from bayesmmpp.mmpp import DRAWS, expected_imbalance, imbalance_scales
+from bayesmmpp.price_impact import without_bounce
 
 _LIFETIMES_AHEAD, _FEWEST_HORIZONS, _FEWEST_FORECASTS, _MOST_CLUSTERS = 2, 20, 10, 60
 _STARTS_PER_HORIZON, _MOST_STARTS = 4, 5000

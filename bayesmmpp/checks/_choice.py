@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.bayes._finding import Status
+from bayesmmpp.bayes import Status
 from bayesmmpp.checks._result import CheckResult, table
 from bayesmmpp.checks._subject import Subject
-from bayesmmpp.em._choice import Estimate
-from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
+from bayesmmpp.em import Estimate
+from bayesmmpp.mmpp import expected_imbalance, imbalance_scales
 
 # An unvisited mode fails, or warns, if its log-likelihood is within this much of the best mode's.
 CLOSE_RIVAL, DISTANT_RIVAL = 3.0, 10.0

@@ -15,8 +15,7 @@ from threadpoolctl import threadpool_limits
 from bayesmmpp._errors import InputError, SolverError
 from bayesmmpp._executor import task_queue
 from bayesmmpp._progress import cancelling
-from bayesmmpp.bayes._finding import Finding
-from bayesmmpp.bayes._fit import Fit
+from bayesmmpp.bayes import Finding, Fit
 from bayesmmpp.checks._holdout import (
     OTHER_PRIORS,
     Holdout,
@@ -28,10 +27,8 @@ from bayesmmpp.checks._holdout import (
 from bayesmmpp.checks._p_values import clustered_sum
 from bayesmmpp.checks._result import CheckResult, combined, table
 from bayesmmpp.checks._subject import Subject, offset_prices
-from bayesmmpp.settings._files import ModelSource, load_settings, model_names
-from bayesmmpp.settings._settings import Settings
-from bayesmmpp.valuation._sector_prices import PricedOffsets, price_offsets_alone
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.settings import ModelSource, Settings, load_settings, model_names
+from bayesmmpp.valuation import PricedOffsets, Valuation, price_offsets_alone
 
 BASELINE, LARGEST_SHIFT = "poisson", 1.0
 _PRICED_DRAWS = 400

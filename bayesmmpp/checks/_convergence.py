@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmmpp.bayes._convergence import LARGEST_RHAT, MOST_DIVERGENT, SMALLEST_ESS
-from bayesmmpp.bayes._finding import Finding
-from bayesmmpp.bayes._fit import NO_DIVERGENCE_RECORD
+from bayesmmpp.bayes import (
+    LARGEST_RHAT,
+    MOST_DIVERGENT,
+    NO_DIVERGENCE_RECORD,
+    SMALLEST_ESS,
+    Finding,
+)
 from bayesmmpp.checks._arviz import chain_diagnostics, energy_fraction
 from bayesmmpp.checks._choice import rival_modes
 from bayesmmpp.checks._result import CheckResult, combined, table

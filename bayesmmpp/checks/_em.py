@@ -9,7 +9,7 @@ from bayesmmpp._arrays import FloatArray
 from bayesmmpp.checks._choice import model_choice
 from bayesmmpp.checks._result import CheckResult, band, combined, table
 from bayesmmpp.checks._subject import Price, Subject
-from bayesmmpp.mmpp._chain import has_one_stationary_law
+from bayesmmpp.mmpp import has_one_stationary_law
 
 LARGEST_DISTANCE, LARGEST_SHIFT, LARGEST_WIDENING = 4.0, 1.0, 1.5
 

@@ -7,10 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.market._market import Market
-from bayesmmpp.market._prints import PrintTable, mid_ranks
+from bayesmmpp.market import Market, PrintTable, mid_ranks
 from bayesmmpp.mids import PriceDistribution, Queries
-from bayesmmpp.valuation._pricer import Pricer
+from bayesmmpp.valuation import Pricer
 
 _FEWEST_TICKS = 8
 

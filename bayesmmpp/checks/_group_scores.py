@@ -10,7 +10,7 @@ from bayesmmpp.checks._p_values import FEWEST_CLUSTERS, clustered_sum
 from bayesmmpp.checks._print_scores import FEWEST_PRINTS, LEVEL, TOLERATED, is_held
 from bayesmmpp.checks._result import CheckResult, table
 from bayesmmpp.checks._verdicts import Judge
-from bayesmmpp.valuation._groups import GROUP_TABLE, groups_of
+from bayesmmpp.valuation import GROUP_TABLE, groups_of
 
 _EVERY_SECTOR = "all"
 _COLUMNS = ["group", "assets", "prints", "coverage", "error", "mae", "last_price_mae", "p_value"]

@@ -13,9 +13,8 @@ import pandas as pd
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.checks._forecasts import best_prints, foresee
 from bayesmmpp.checks._print_scores import score_prints
-from bayesmmpp.market._market import Market
-from bayesmmpp.valuation._groups import STALE, whole_days
-from bayesmmpp.valuation._pricer import Pricer
+from bayesmmpp.market import Market
+from bayesmmpp.valuation import STALE, Pricer, whole_days
 
 PERIOD = 10.0
 """In trading days."""

@@ -12,13 +12,11 @@ from scipy.special import gammaln, logsumexp
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._executor import Executor
 from bayesmmpp._progress import Progress, silent
-from bayesmmpp.bayes._fit import Fit, SectorFit
-from bayesmmpp.bayes._fit_market import fit_market
-from bayesmmpp.market._asset import Asset
-from bayesmmpp.market._market import Market
-from bayesmmpp.mmpp._events import Events, day_edges
-from bayesmmpp.pricing._parameters import Parameters
-from bayesmmpp.settings._settings import Settings
+from bayesmmpp.bayes import Fit, SectorFit, fit_market
+from bayesmmpp.market import Asset, Market
+from bayesmmpp.mmpp import Events, day_edges
+from bayesmmpp.pricing import Parameters
+from bayesmmpp.settings import Settings
 
 PAST_SHARE, SCORED_DRAWS = 2 / 3, 200
 SCORING_RHAT, SCORING_ESS = 1.05, 100.0

@@ -10,10 +10,8 @@ import numpy as np
 from scipy.special import chdtrc, kolmogorov, xlogy
 
 from bayesmmpp._arrays import BoolArray, FloatArray
-from bayesmmpp.mmpp._events import Events
-from bayesmmpp.mmpp._passes import filter_pass
-from bayesmmpp.mmpp._structure import by_state
-from bayesmmpp.pricing._parameters import FlowState, Parameters
+from bayesmmpp.mmpp import Events, by_state, filter_pass
+from bayesmmpp.pricing import FlowState, Parameters
 
 _MOST_LAGS = 10
 

@@ -11,9 +11,9 @@ from scipy.special import stdtrit
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.checks._forecasts import foresee
 from bayesmmpp.checks._p_values import FEWEST_CLUSTERS, clustered_sum, time_clusters
-from bayesmmpp.market._prints import PrintTable
-from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
-from bayesmmpp.valuation._pricer import Pricer
+from bayesmmpp.market import PrintTable
+from bayesmmpp.mmpp import expected_imbalance, imbalance_scales
+from bayesmmpp.valuation import Pricer
 
 _LIFETIMES_AHEAD, _MOST_FORECASTS, _MOST_CLUSTERS = 2, 5000, 60
 _LARGEST_ERROR = 6.0  # In median errors. A jump says nothing about the flow.

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.bayes._prior_draws import log_prior
+from bayesmmpp.bayes import log_prior
 from bayesmmpp.checks._subject import Subject
 
 _FEWEST_DRAWS, _MOST_DRAWS, _FILTERED_EVENTS = 200, 1000, 2e6

@@ -13,7 +13,7 @@ from bayesmmpp.checks._prior import prior_group
 from bayesmmpp.checks._replicates import GAP_LEVELS, LONGEST_RUN, STATISTICS, Histories
 from bayesmmpp.checks._result import CheckResult, band, combined, table
 from bayesmmpp.checks._subject import Subject
-from bayesmmpp.mmpp._events import Events, day_edges
+from bayesmmpp.mmpp import Events, day_edges
 
 _MOST_DAYS, _BALANCE_BLOCKS = 500, 20
 

@@ -7,16 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesmmpp.bayes._finding import Finding
-from bayesmmpp.bayes._finish import named_generator
-from bayesmmpp.bayes._fit import NO_DIVERGENCE_RECORD
-from bayesmmpp.bayes._price_trace import own_shortfalls
+from bayesmmpp.bayes import NO_DIVERGENCE_RECORD, Finding, named_generator, own_shortfalls
 from bayesmmpp.checks._price_predictive import price_predictive
 from bayesmmpp.checks._price_priors import power_scaling
 from bayesmmpp.checks._result import CheckResult, combined
 from bayesmmpp.checks._verdicts import Judge
 from bayesmmpp.mids import LARGEST_K, Likelihood, MidFit
-from bayesmmpp.valuation._value import Valuation, true_mids
+from bayesmmpp.valuation import Valuation, true_mids
 
 WHOLE_MARKET = "all"
 """The `sector` of these findings and tables."""

@@ -17,9 +17,8 @@ from bayesmmpp.checks._p_values import (
 )
 from bayesmmpp.checks._result import CheckResult, band, combined, table
 from bayesmmpp.checks._subject import Subject
-from bayesmmpp.market._mids import FROM_FILE, FROM_LOG
-from bayesmmpp.price_impact._moves import Moves
-from bayesmmpp.price_impact._quasi_likelihood import robust_pooled_fit
+from bayesmmpp.market import FROM_FILE, FROM_LOG
+from bayesmmpp.price_impact import Moves, robust_pooled_fit
 
 _FEWEST_MOVES, _MOST_REPLICATED, _REPLICATES, _BINS = 30, 2000, 100, 7
 _LEVELS = np.array([0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99, 0.995])

@@ -13,7 +13,7 @@ from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.checks._prior import LARGEST_SENSITIVITY
 from bayesmmpp.checks._result import CheckResult, table
 from bayesmmpp.checks._verdicts import Judge
-from bayesmmpp.market._market import Market
+from bayesmmpp.market import Market
 from bayesmmpp.mids import BEST, BlockFilter, Likelihood, MidFit, Panel, blank_rows, source_records
 
 _MOST_UNPRINTED = 16

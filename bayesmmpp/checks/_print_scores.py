@@ -8,10 +8,7 @@ from scipy.special import ndtr
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.checks._forecasts import Forecasts, ticks_of
-from bayesmmpp.market._asset import Asset
-from bayesmmpp.market._market import Market
-from bayesmmpp.market._prints import PrintTable
-from bayesmmpp.market._stamps import to_times
+from bayesmmpp.market import Asset, Market, PrintTable, to_times
 
 LEVELS = (0.5, 0.9, 0.99)
 LEVEL, TOLERATED, FEWEST_PRINTS = 0.9, (0.85, 0.95), 20

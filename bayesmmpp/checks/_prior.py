@@ -6,15 +6,14 @@ import xarray as xr
 from scipy.special import xlogy
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.bayes._finding import Finding
+from bayesmmpp.bayes import Finding
 from bayesmmpp.checks._p_values import replicate_p
 from bayesmmpp.checks._power_scaling import log_densities, power_sensitivity
 from bayesmmpp.checks._replicates import STATISTICS
 from bayesmmpp.checks._result import CheckResult, band, table
 from bayesmmpp.checks._subject import LIFETIME, Subject
-from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
-from bayesmmpp.mmpp._passes import Steps
-from bayesmmpp.pricing._state import state_at_as_of
+from bayesmmpp.mmpp import Steps, expected_imbalance, imbalance_scales
+from bayesmmpp.pricing import state_at_as_of
 
 SMALLEST_CONTRACTION, LARGEST_SENSITIVITY = 0.5, 0.5
 SMALLEST_GAIN, CLOSEST_LEVELS, FEWEST_LIFETIMES, SUREST_SIGN = 3.0, 1.2, 20.0, 0.95

@@ -13,8 +13,8 @@ from bayesmmpp.checks._result import CheckResult, combined
 from bayesmmpp.checks._review import attempt, review
 from bayesmmpp.checks._score import self_score
 from bayesmmpp.checks._subject import Subject
-from bayesmmpp.settings._files import ModelSource
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.settings import ModelSource
+from bayesmmpp.valuation import Valuation
 
 
 def run_checks(

@@ -8,11 +8,15 @@ import numpy as np
 import xarray as xr
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.mmpp._chain import stationary_distribution
-from bayesmmpp.mmpp._events import Events, daily_counts, day_edges
-from bayesmmpp.mmpp._simulate import simulate_history
-from bayesmmpp.mmpp._structure import by_state
-from bayesmmpp.pricing._parameters import Parameters
+from bayesmmpp.mmpp import (
+    Events,
+    by_state,
+    daily_counts,
+    day_edges,
+    simulate_history,
+    stationary_distribution,
+)
+from bayesmmpp.pricing import Parameters
 
 GAP_LEVELS = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
 LONGEST_RUN = 10

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.bayes._finding import Finding, Status
+from bayesmmpp.bayes import Finding, Status
 
 BAND = (0.05, 0.5, 0.95)
 

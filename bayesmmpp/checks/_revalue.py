@@ -6,9 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import pdtr, pdtrc
 
-from bayesmmpp.bayes._finding import Finding
-from bayesmmpp.bayes._finish import named_generator
-from bayesmmpp.bayes._fit import Fit
+from bayesmmpp.bayes import Finding, Fit, named_generator
 from bayesmmpp.checks._innovations import (
     independence,
     innovations,
@@ -18,10 +16,8 @@ from bayesmmpp.checks._innovations import (
 )
 from bayesmmpp.checks._p_values import replicate_p
 from bayesmmpp.checks._verdicts import Judge
-from bayesmmpp.mmpp._events import Events
-from bayesmmpp.mmpp._simulate import simulate_history
-from bayesmmpp.mmpp._structure import by_state
-from bayesmmpp.pricing._parameters import FlowState, Parameters
+from bayesmmpp.mmpp import Events, by_state, simulate_history
+from bayesmmpp.pricing import FlowState, Parameters
 
 LARGEST_GROWTH = 0.25
 _DRAWS, _RESIDUAL_DRAWS, _FEWEST_EVENTS = 100, 9, 10

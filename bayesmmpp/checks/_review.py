@@ -26,7 +26,7 @@ from bayesmmpp.checks._score import self_score
 from bayesmmpp.checks._sensitivity import sensitivity
 from bayesmmpp.checks._stability import assumptions, stability
 from bayesmmpp.checks._subject import Subject
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import Valuation
 
 CHECKS: Mapping[str, Callable[[Subject], CheckResult]] = {
     "convergence": convergence,

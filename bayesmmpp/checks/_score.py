@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.bayes._finding import Finding
+from bayesmmpp.bayes import Finding
 from bayesmmpp.checks._forecasts import best_prints, foresee
 from bayesmmpp.checks._group_scores import group_check
 from bayesmmpp.checks._hidden import PERIOD, hidden_scores
@@ -21,9 +21,9 @@ from bayesmmpp.checks._p_values import FEWEST_CLUSTERS, clustered_sum
 from bayesmmpp.checks._print_scores import FEWEST_PRINTS, LEVEL, TOLERATED, is_held, score_prints
 from bayesmmpp.checks._result import CheckResult, combined, table
 from bayesmmpp.checks._verdicts import Judge
-from bayesmmpp.market._market import Market
+from bayesmmpp.market import Market
 from bayesmmpp.mids import MidFit, fit_mids
-from bayesmmpp.valuation._pricer import Pricer
+from bayesmmpp.valuation import Pricer
 
 _LATER_SHARE, _MOST_LATER, _MOST_SCORED, _FITTED_PRINTS = 1 / 3, 20_000, 6_000, 5_000
 _MOST_DRAWS, _MOST_CLUSTERS, _DOUBTFUL_ERRORS = 4, 30, 2.0

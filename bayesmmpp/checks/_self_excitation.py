@@ -12,10 +12,8 @@ from bayesmmpp._arrays import FloatArray
 from bayesmmpp.checks._innovations import innovations
 from bayesmmpp.checks._result import CheckResult
 from bayesmmpp.checks._subject import Subject
-from bayesmmpp.mmpp._activity import Memories
-from bayesmmpp.mmpp._events import Events
-from bayesmmpp.mmpp._structure import by_state
-from bayesmmpp.pricing._parameters import Parameters
+from bayesmmpp.mmpp import Events, Memories, by_state
+from bayesmmpp.pricing import Parameters
 
 _FEWEST_EVENTS, _MOST_EVENTS, _NUDGE = 200, 30_000, 0.01
 # Both in mean gaps between requests: the decay times of the Hawkes terms, and the delays after a

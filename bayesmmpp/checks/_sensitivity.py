@@ -11,10 +11,8 @@ import numpy as np
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.checks._result import CheckResult, table
 from bayesmmpp.checks._subject import Price, Subject
-from bayesmmpp.mmpp._chain import expected_imbalance
-from bayesmmpp.pricing._offsets import asset_quotes
-from bayesmmpp.pricing._parameters import Parameters
-from bayesmmpp.pricing._state import state_at_as_of
+from bayesmmpp.mmpp import expected_imbalance
+from bayesmmpp.pricing import Parameters, asset_quotes, state_at_as_of
 
 LARGEST_CHANGE = 1.0
 _RISK_FACTOR, _RELATIVE_SHOCK, _ALPHA_SHOCK = 2.0, 0.25, 0.5

@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.bayes._finish import named_generator
-from bayesmmpp.bayes._fit import Fit, SectorFit
-from bayesmmpp.bayes._prior_draws import draw_prior
+from bayesmmpp.bayes import Fit, SectorFit, draw_prior, named_generator
 from bayesmmpp.checks._once import once
 from bayesmmpp.checks._p_values import replicate_p
 from bayesmmpp.checks._replicates import (
@@ -21,17 +19,11 @@ from bayesmmpp.checks._replicates import (
     steps_per_day,
 )
 from bayesmmpp.checks._verdicts import Judge
-from bayesmmpp.market._market import Sector
-from bayesmmpp.mmpp._chain import imbalance_scales
-from bayesmmpp.mmpp._process import MMPP
-from bayesmmpp.mmpp._structure import Structure
-from bayesmmpp.price_impact._moves import Moves, price_moves
-from bayesmmpp.price_impact._quasi_likelihood import PriceEvidence, counting_noise, price_evidence
-from bayesmmpp.pricing._offsets import MEASURES
-from bayesmmpp.pricing._parameters import Parameters
-from bayesmmpp.valuation._mixture import Mixture
-from bayesmmpp.valuation._sector_prices import SectorPrices
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.market import Sector
+from bayesmmpp.mmpp import MMPP, Structure, imbalance_scales
+from bayesmmpp.price_impact import Moves, PriceEvidence, counting_noise, price_evidence, price_moves
+from bayesmmpp.pricing import MEASURES, Parameters
+from bayesmmpp.valuation import Mixture, SectorPrices, Valuation
 
 LIFETIME = "lifetime of an imbalance"
 _PRIOR_DRAWS, _FEWEST_REPLICATES, _MOST_REPLICATES, _REPLICATED_STEPS = 500, 60, 200, 8e5

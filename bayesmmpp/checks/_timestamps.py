@@ -7,11 +7,11 @@ takes it to have faded when it has not. κ makes up for that, by a factor of exp
 
 import numpy as np
 
-from bayesmmpp.bayes._finding import Status
+from bayesmmpp.bayes import Status
 from bayesmmpp.checks._result import CheckResult
 from bayesmmpp.checks._subject import Subject
-from bayesmmpp.market._stamps import SECOND
-from bayesmmpp.mmpp._chain import imbalance_scales
+from bayesmmpp.market import SECOND
+from bayesmmpp.mmpp import imbalance_scales
 
 _TOLERATED_FACTOR, _LARGEST_FACTOR, _MOST_EVENTS = 1.1, 10.0, 1000
 

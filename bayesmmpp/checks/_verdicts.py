@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesmmpp.bayes._finding import Finding, Status
+from bayesmmpp.bayes import Finding, Status
 
 BOTH = ("micro", "ftp")
 # Bonferroni's bound: no sector has more tests that can fail than this.

@@ -19,15 +19,14 @@ from bayesmmpp.checks._group_scores import group_scores
 from bayesmmpp.checks._hidden import hidden_scores
 from bayesmmpp.checks._offset_gain import offset_forecasts, offset_gain
 from bayesmmpp.checks._print_scores import age_classes, figures, random_walk_crps, score_prints
-from bayesmmpp.em._point import fit_point
-from bayesmmpp.market._extend import extend
-from bayesmmpp.market._market import Market
+from bayesmmpp.em import fit_point
+from bayesmmpp.market import Market, extend
 from bayesmmpp.mids import fit_mids
-from bayesmmpp.mmpp._chain import imbalance_scales
-from bayesmmpp.pricing._parameters import Parameters
-from bayesmmpp.reading._log import RFQLog
-from bayesmmpp.settings._settings import Settings
-from bayesmmpp.valuation._pricer import Pricer
+from bayesmmpp.mmpp import imbalance_scales
+from bayesmmpp.pricing import Parameters
+from bayesmmpp.reading import RFQLog
+from bayesmmpp.settings import Settings
+from bayesmmpp.valuation import Pricer
 
 # Refits come at fixed counts of requests, so that more rows never move an earlier one.
 _FIRST_REFIT, _GROWTH = 10, 1.5

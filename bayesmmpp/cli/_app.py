@@ -114,16 +114,15 @@ def demo(
     from bayesmmpp.cli._progress import progress_bars
     from bayesmmpp.cli._results import is_sound, show_run, show_truth
     from bayesmmpp.cli._terminal import tell
-    from bayesmmpp.runs._destination import Destination
-    from bayesmmpp.runs._job import Job
-    from bayesmmpp.simulation._demo import (
+    from bayesmmpp.runs import Destination, Job
+    from bayesmmpp.simulation import (
+        DeskTruth,
         beside_the_true_mids,
         beside_the_truth,
         demo_desk,
         demo_market,
         is_demo,
     )
-    from bayesmmpp.simulation.desk import DeskTruth
 
     destination = Destination(out, force or is_demo(out))
     log, truth, files = demo_desk(seed) if desk else demo_market(seed)
@@ -181,11 +180,7 @@ def value(
     from bayesmmpp.cli._progress import progress_bars
     from bayesmmpp.cli._results import is_sound, show_run
     from bayesmmpp.cli._terminal import tell
-    from bayesmmpp.runs._destination import Destination
-    from bayesmmpp.runs._job import Job
-    from bayesmmpp.runs._load import load
-    from bayesmmpp.runs._revalue import child_destination
-    from bayesmmpp.runs._save import hashed, with_materiality
+    from bayesmmpp.runs import Destination, Job, child_destination, hashed, load, with_materiality
 
     destination = (
         Destination(out, force) if parent is None else child_destination(parent, out, force)
@@ -221,8 +216,8 @@ def inspect(
 ) -> None:
     """Show how the files are read, and a config that pins those choices. Nothing is fitted."""
     from bayesmmpp.cli._inspect import show_inspection
-    from bayesmmpp.market._prepare import prepare
-    from bayesmmpp.settings._files import load_settings
+    from bayesmmpp.market import prepare
+    from bayesmmpp.settings import load_settings
 
     log = o.reader(rfqs, prices, bonds, curves, side, column)(config=config)
     settings = load_settings(_MODEL, log.config)
@@ -289,9 +284,9 @@ def simulate(
     out: o.Out = Path("market"),
 ) -> None:
     """Write a synthetic market as files that `value` reads, and the truth behind it."""
-    from bayesmmpp.bayes._fit_market import resolve_seed
+    from bayesmmpp.bayes import resolve_seed
     from bayesmmpp.cli._terminal import show
-    from bayesmmpp.simulation._market import simulate_market
+    from bayesmmpp.simulation import simulate_market
 
     asked = {"sectors": sector or None, "days": days, "bonds": bonds}
     overrides: dict[str, Any] = {key: at for key, at in asked.items() if at is not None}
@@ -321,23 +316,27 @@ def revalue(
     jobs: o.Jobs = None,
 ) -> None:
     """Filter new requests through a run's draws, with no sampling, and write a new run."""
+    from bayesmmpp import runs
     from bayesmmpp._executor import Executor
     from bayesmmpp.book import read_book
     from bayesmmpp.cli._progress import progress_bars
     from bayesmmpp.cli._results import is_sound, show_run
     from bayesmmpp.cli._terminal import tell
-    from bayesmmpp.runs import _revalue
-    from bayesmmpp.runs._job import Job
-    from bayesmmpp.runs._load import load
-    from bayesmmpp.runs._manifest import read_manifest
-    from bayesmmpp.runs._rereading import read_like
-    from bayesmmpp.runs._save import hashed, with_materiality
+    from bayesmmpp.runs import (
+        Job,
+        child_destination,
+        hashed,
+        load,
+        read_like,
+        read_manifest,
+        with_materiality,
+    )
 
-    destination, parent = _revalue.child_destination(run, out, force), load(run)
+    destination, parent = child_destination(run, out, force), load(run)
     inputs = hashed(config=config)
     read = o.reader(rfqs, prices, bonds, curves, side, column)
     log = read_like(parent, lambda tables: read(config=tables), config)
-    longer = _revalue.revalue(parent, log, as_of=as_of)
+    longer = runs.revalue(parent, log, as_of=as_of)
     longer = replace(longer, settings=with_materiality(longer.settings, materiality))
     held = None if positions is None else read_book(positions, longer.market, longer.settings)
     with progress_bars() as progress:
@@ -368,11 +367,11 @@ def verify(
     ] = None,
 ) -> None:
     """Is this run folder intact, and do its numbers follow from what it stores?"""
+    from bayesmmpp import runs
     from bayesmmpp.cli._terminal import show
-    from bayesmmpp.runs import _verify
 
     files = [*(inputs or ()), *(named or ())]
-    found = _verify.verify(run, files, expect=expect)
+    found = runs.verify(run, files, expect=expect)
     if found:
         show(f"{run} does not verify:", *(f"  {difference}" for difference in found))
         show(f"It fails at level {found.level + 1} of 3.", *found.notes)
@@ -412,7 +411,7 @@ def calibrate(
     from bayesmmpp._executor import Executor
     from bayesmmpp.cli._progress import progress_bars
     from bayesmmpp.cli._terminal import show
-    from bayesmmpp.simulation.studies._study import run_study
+    from bayesmmpp.simulation import run_study
 
     executor = Executor(jobs, scheduler, processes=True)
     with progress_bars() as progress:

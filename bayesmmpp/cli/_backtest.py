@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bayesmmpp.checks._walk_forward import Backtest
+from bayesmmpp.checks import Backtest
 from bayesmmpp.cli._terminal import show, show_table, tell
-from bayesmmpp.runs._encoding import to_json
+from bayesmmpp.runs import to_json
 
 _ERRORS = {
     "mae": "Mean error",

@@ -33,7 +33,7 @@ def compiling_ahead(cores: int) -> Iterator[None]:
 
 
 def compile_the_density() -> None:
-    from bayesmmpp.bayes.accelerator._density import compiled_density
+    from bayesmmpp.bayes import compiled_density
 
     compiled_density(_USUAL_STATES)
 
@@ -43,12 +43,11 @@ def run_later_kernels() -> None:
     import numpy as np
 
     from bayesmmpp._stages import prepared
-    from bayesmmpp.checks._score import self_score
+    from bayesmmpp.checks import self_score
     from bayesmmpp.mids import MidFilter, fit_mids
-    from bayesmmpp.pricing._offsets import price_offsets
+    from bayesmmpp.pricing import price_offsets
     from bayesmmpp.reading import read_rfqs
-    from bayesmmpp.simulation._market import simulate_market
-    from bayesmmpp.simulation._true_prices import true_parameters
+    from bayesmmpp.simulation import simulate_market, true_parameters
 
     simulated = simulate_market(seed=1, sectors=[2], days=10, bonds=2)
     market, settings = prepared(read_rfqs(simulated.rfqs, simulated.prices), "auto", None, None)

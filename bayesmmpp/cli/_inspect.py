@@ -6,15 +6,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from bayesmmpp.market import Market, source_summaries
-from bayesmmpp.market._prepare import merged_lines
-from bayesmmpp.market._stamps import to_times
-from bayesmmpp.market._zone_evidence import PRICES
-from bayesmmpp.reading._inspection import LISTED_LINES, pinned_config, summarise
-from bayesmmpp.reading._log import RFQLog
-from bayesmmpp.reading._wording import counted, listed, printable, quoted
-from bayesmmpp.settings._files import overlay, validate
-from bayesmmpp.settings._settings import Settings
+from bayesmmpp.market import PRICES, Market, merged_lines, source_summaries, to_times
+from bayesmmpp.reading import (
+    LISTED_LINES,
+    RFQLog,
+    counted,
+    listed,
+    pinned_config,
+    printable,
+    quoted,
+    summarise,
+)
+from bayesmmpp.settings import Settings, overlay, validate
 
 _SHOWN_LINES = 10
 _SHOWN_TERMS = (

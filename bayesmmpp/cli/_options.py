@@ -10,7 +10,7 @@ from typer import Argument, Option
 from bayesmmpp._errors import InputError
 
 if TYPE_CHECKING:
-    from bayesmmpp.reading._log import RFQLog
+    from bayesmmpp.reading import RFQLog
 
 _READING = "Reading the files"
 _RUNNING = "Where it runs"

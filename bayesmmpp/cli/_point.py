@@ -4,10 +4,9 @@ from typing import Any
 
 from bayesmmpp.cli._results import decimals_for, figure
 from bayesmmpp.cli._terminal import show, show_table, tell
-from bayesmmpp.em._point import PointFit, SectorPoint
-from bayesmmpp.mmpp._chain import expected_imbalance
-from bayesmmpp.mmpp._process import flow_to_record
-from bayesmmpp.runs._encoding import to_json
+from bayesmmpp.em import PointFit, SectorPoint
+from bayesmmpp.mmpp import expected_imbalance, flow_to_record
+from bayesmmpp.runs import to_json
 
 _ESTIMATES = ["bid_share", "ask_share", "kappa", "kappa_se", "kappa_se_clustered", "sigma"]
 _PRICES = ["mid", "micro", "micro_sd", "ftp", "ftp_sd"]

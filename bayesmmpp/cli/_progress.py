@@ -11,7 +11,7 @@ from rich.console import Console
 
 from bayesmmpp._progress import Progress
 from bayesmmpp.cli._terminal import tell
-from bayesmmpp.reading._wording import printable
+from bayesmmpp.reading import printable
 
 _SECONDS_BETWEEN_LINES = 10.0
 

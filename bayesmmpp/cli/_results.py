@@ -6,19 +6,25 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesmmpp.bayes._fit import Fit
+from bayesmmpp.bayes import Fit
 from bayesmmpp.book import Book
 from bayesmmpp.cli._screen import HEIGHT, Paragraph, fitted_lines
 from bayesmmpp.cli._terminal import show, show_table, table_lines, tell
-from bayesmmpp.report._answers import grade_tally
-from bayesmmpp.report._book_answers import book_answers
-from bayesmmpp.report._leading import BUDGET, flags_of, leading_prices
-from bayesmmpp.report._verdict import verdict
-from bayesmmpp.report._wording import counted, level_name, listed, percent, shortened
-from bayesmmpp.runs._layout import MANIFEST, REPORT, TABLE
-from bayesmmpp.runs._manifest import read_manifest
-from bayesmmpp.valuation._flags import CHECK_FAILED, GRAVE
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.report import (
+    BUDGET,
+    book_answers,
+    counted,
+    flags_of,
+    grade_tally,
+    leading_prices,
+    level_name,
+    listed,
+    percent,
+    shortened,
+    verdict,
+)
+from bayesmmpp.runs import MANIFEST, REPORT, TABLE, read_manifest
+from bayesmmpp.valuation import CHECK_FAILED, GRAVE, Valuation
 
 _FEWEST_ASSETS, _MOST_ASSETS, _LONGEST_NAME = 3, 12, 20
 _MOST_FLAGS, _MOST_WARNINGS = 8, 5

@@ -7,7 +7,7 @@ from typing import TextIO
 
 from rich.cells import cell_len
 
-from bayesmmpp.reading._wording import printable
+from bayesmmpp.reading import printable
 
 
 def show(*lines: str) -> None:

@@ -10,15 +10,19 @@ from itertools import product
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.mmpp._activity import Memories
-from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
-from bayesmmpp.mmpp._em import local_maxima
-from bayesmmpp.mmpp._events import Events
-from bayesmmpp.mmpp._extensions import NO_REGIMES, Extensions
-from bayesmmpp.mmpp._maximise import PseudoCounts
-from bayesmmpp.mmpp._process import MMPP
-from bayesmmpp.mmpp._structure import Structure
-from bayesmmpp.settings._settings import Settings
+from bayesmmpp.mmpp import (
+    MMPP,
+    NO_REGIMES,
+    Events,
+    Extensions,
+    Memories,
+    PseudoCounts,
+    Structure,
+    expected_imbalance,
+    imbalance_scales,
+    local_maxima,
+)
+from bayesmmpp.settings import Settings
 
 CLOCK_REBATE = 1 / 3
 """The share of the penalty that an activity clock is spared.

@@ -13,16 +13,11 @@ from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.em._choice import allowed_extensions
 from bayesmmpp.em._shares_and_fills import Fill, estimate_fill, estimate_shares, requests_by_side
-from bayesmmpp.market._market import Market, Sector
-from bayesmmpp.mmpp._em import EMResult, best_em
-from bayesmmpp.mmpp._extensions import PLAIN, Extensions
-from bayesmmpp.mmpp._process import MMPP
-from bayesmmpp.price_impact._moves import price_moves
-from bayesmmpp.price_impact._regression import Regression, regress
-from bayesmmpp.pricing._offsets import MEASURES, price_offsets
-from bayesmmpp.pricing._parameters import Parameters
-from bayesmmpp.pricing._state import state_at_as_of
-from bayesmmpp.settings._settings import PriceSettings, Settings
+from bayesmmpp.market import Market, Sector
+from bayesmmpp.mmpp import MMPP, PLAIN, EMResult, Extensions, best_em
+from bayesmmpp.price_impact import Regression, price_moves, regress
+from bayesmmpp.pricing import MEASURES, Parameters, price_offsets, state_at_as_of
+from bayesmmpp.settings import PriceSettings, Settings
 
 FEWEST_EVENTS = 30
 _LOPSIDED = 0.75

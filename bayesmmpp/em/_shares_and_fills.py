@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.market._market import Market, Sector
-from bayesmmpp.pricing._fill import PAPER_ALPHA, PAPER_BETA
-from bayesmmpp.pricing._fill_fit import fill_is_identified, fit_fill, sample_fill
-from bayesmmpp.settings._settings import Settings
+from bayesmmpp.market import Market, Sector
+from bayesmmpp.pricing import PAPER_ALPHA, PAPER_BETA, fill_is_identified, fit_fill, sample_fill
+from bayesmmpp.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)

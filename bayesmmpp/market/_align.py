@@ -19,8 +19,8 @@ from bayesmmpp.market._price_lag import price_gaps
 from bayesmmpp.market._rows import Prints, Requests, read_prints
 from bayesmmpp.market._stamps import day_date, zone_name
 from bayesmmpp.market._zones import Zones, restamped, stated_zones, without_zone
-from bayesmmpp.reading._log import RFQLog
-from bayesmmpp.settings._input import InputSettings
+from bayesmmpp.reading import RFQLog
+from bayesmmpp.settings import InputSettings
 
 
 def align(

@@ -11,7 +11,7 @@ from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._places import HOUR
 from bayesmmpp.market._rows import Requests, names_clients
 from bayesmmpp.market._stamps import SECOND
-from bayesmmpp.settings._calendar import BurstSettings
+from bayesmmpp.settings import BurstSettings
 
 MERGED = "merged into a burst"
 SWITCHES = "in a burst with no net side"

@@ -10,7 +10,7 @@ from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._rows import Requests
 from bayesmmpp.market._stamps import SECOND
-from bayesmmpp.settings._calendar import BurstSettings
+from bayesmmpp.settings import BurstSettings
 
 _NEARLY_ALL = 0.9
 _FEWEST_BURSTS = 30

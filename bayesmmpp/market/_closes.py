@@ -24,7 +24,7 @@ from bayesmmpp.market._stamps import (
     zone_name,
 )
 from bayesmmpp.market._zones import Zones
-from bayesmmpp.reading._log import RFQLog
+from bayesmmpp.reading import RFQLog
 
 _DATE, _TIMED = "date", -1
 # The middle of a session lies between these hours, on the market's own clock.

@@ -39,8 +39,8 @@ from bayesmmpp.market._rows import (
     requests_on,
 )
 from bayesmmpp.market._stamps import DAY, to_stamps
-from bayesmmpp.reading._log import RFQLog
-from bayesmmpp.settings._settings import Settings
+from bayesmmpp.reading import RFQLog
+from bayesmmpp.settings import Settings
 
 
 def extend(

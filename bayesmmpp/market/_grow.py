@@ -19,7 +19,7 @@ from bayesmmpp.market._prints import PrintTable, Sources, continued, in_order, m
 from bayesmmpp.market._rows import Filed, Prints, Requests, Universe
 from bayesmmpp.market._silence import final_silence
 from bayesmmpp.market._vendor_choice import followed
-from bayesmmpp.mmpp._events import Events
+from bayesmmpp.mmpp import Events
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,9 +25,8 @@ from bayesmmpp.market._rows import daily_requests
 from bayesmmpp.market._stale_sources import warn_of_displaced_prices, warn_of_old_spreads
 from bayesmmpp.market._stamps import to_stamps, to_time, zone_name
 from bayesmmpp.market._unlogged_days import warn_of_unlogged_days
-from bayesmmpp.reading._log import UNNAMED_VENDOR, RFQLog
-from bayesmmpp.reading._units import as_prices
-from bayesmmpp.settings._calendar import BurstSettings
+from bayesmmpp.reading import UNNAMED_VENDOR, RFQLog, as_prices
+from bayesmmpp.settings import BurstSettings
 
 _INHERITED = "In the earlier run: "
 

@@ -12,7 +12,7 @@ from bayesmmpp.market._hours import Session, bin_width, find_session, set_sessio
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._open_days import Days, count_days, find_shut_days, find_week
 from bayesmmpp.market._stamps import DAY, DAY_SECONDS, day_date, day_number, to_stamps
-from bayesmmpp.settings._calendar import ClockSettings
+from bayesmmpp.settings import ClockSettings
 
 _FEWEST_DAYS = 5
 _LONGEST_HOLIDAY = 4

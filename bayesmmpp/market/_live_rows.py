@@ -14,7 +14,7 @@ from bayesmmpp.market._market import Market
 from bayesmmpp.market._prints import KINDS, PrintSource
 from bayesmmpp.market._rows import Filed, Requests
 from bayesmmpp.market._stamps import to_time
-from bayesmmpp.settings._calendar import ClockSettings
+from bayesmmpp.settings import ClockSettings
 
 
 class LiveRows:

@@ -18,8 +18,8 @@ from bayesmmpp.market._prints import PrintSource, PrintTable
 from bayesmmpp.market._stamps import DAY, to_time
 from bayesmmpp.market._timeline import Observed, Timeline
 from bayesmmpp.market._zones import Zones
-from bayesmmpp.mmpp._events import Events
-from bayesmmpp.reading._log import Source
+from bayesmmpp.mmpp import Events
+from bayesmmpp.reading import Source
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesmmpp._arrays import IntArray
 from bayesmmpp.market._stamps import DAY, SECOND, from_local, to_local
-from bayesmmpp.reading._zones import Zone, localise
+from bayesmmpp.reading import Zone, localise
 
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE

@@ -42,10 +42,9 @@ from bayesmmpp.market._stamps import DAY, to_local, to_time
 from bayesmmpp.market._ties import find_resolution
 from bayesmmpp.market._timeline import Timeline
 from bayesmmpp.market._zones import Zones, stated_zones
-from bayesmmpp.mmpp._events import Events
-from bayesmmpp.reading._log import RFQLog
-from bayesmmpp.settings._calendar import ClockSettings
-from bayesmmpp.settings._settings import Settings
+from bayesmmpp.mmpp import Events
+from bayesmmpp.reading import RFQLog
+from bayesmmpp.settings import ClockSettings, Settings
 
 
 def prepare(

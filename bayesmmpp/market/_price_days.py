@@ -8,7 +8,7 @@ import pandas as pd
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._learn_clock import set_clock
 from bayesmmpp.market._stamps import DAY, DAY_SECONDS, day_date, to_stamps, weekday
-from bayesmmpp.settings._calendar import ClockSettings
+from bayesmmpp.settings import ClockSettings
 
 _WEEKDAYS = 5
 # A feed may stir at the weekend although the market is shut.

@@ -31,8 +31,8 @@ from bayesmmpp.market._prints import PRINT_TYPES, PrintSource, PrintTable
 from bayesmmpp.market._quotes import quote_frame
 from bayesmmpp.market._timeline import Hole, Timeline
 from bayesmmpp.market._zones import Zones
-from bayesmmpp.mmpp._events import Events
-from bayesmmpp.reading._log import Source
+from bayesmmpp.mmpp import Events
+from bayesmmpp.reading import Source
 
 
 def market_to_storage(market: Market) -> tuple[xr.Dataset, dict[str, Any]]:

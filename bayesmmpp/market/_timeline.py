@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._stamps import DAY, DAY_SECONDS, to_stamps
-from bayesmmpp.mmpp._events import Events
+from bayesmmpp.mmpp import Events
 
 SAME_TIME = 1e-7
 """Trading days: times closer than this differ by rounding alone."""

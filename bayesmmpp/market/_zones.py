@@ -8,10 +8,8 @@ import pandas as pd
 
 from bayesmmpp.market._places import rezoned
 from bayesmmpp.market._stamps import to_stamps, to_times
-from bayesmmpp.reading._log import RFQLog
-from bayesmmpp.settings._files import overlay
-from bayesmmpp.settings._input import InputSettings
-from bayesmmpp.settings._settings import Settings
+from bayesmmpp.reading import RFQLog
+from bayesmmpp.settings import InputSettings, Settings, overlay
 
 _TAKEN_FOR_UTC = "are taken to be UTC"
 

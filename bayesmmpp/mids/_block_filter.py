@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.market._prints import PrintSource
+from bayesmmpp.market import PrintSource
 from bayesmmpp.mids._model import (
     LAG,
     TAIL_WEIGHTS,

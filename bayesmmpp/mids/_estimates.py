@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
-from bayesmmpp.market._market import Market
-from bayesmmpp.market._prints import PrintSource
+from bayesmmpp.market import Market, PrintSource
 from bayesmmpp.mids._block_filter import tail_multipliers
 from bayesmmpp.mids._distribution import PriceDistribution
 from bayesmmpp.mids._inputs import Queries

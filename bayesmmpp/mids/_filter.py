@@ -8,8 +8,7 @@ from scipy.special import ndtr
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp._executor import in_threads
-from bayesmmpp.market._market import Market
-from bayesmmpp.market._prints import PrintTable
+from bayesmmpp.market import Market, PrintTable
 from bayesmmpp.mids._block_filter import NO_ROWS, BlockFilter, source_records
 from bayesmmpp.mids._blocks import BLOCK, find_blocks
 from bayesmmpp.mids._estimates import MidEstimates, pooled, summarise

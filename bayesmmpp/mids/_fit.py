@@ -11,7 +11,7 @@ import pandas as pd
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
 from bayesmmpp._executor import in_threads
-from bayesmmpp.market._market import Market
+from bayesmmpp.market import Market
 from bayesmmpp.mids._likelihood import FITTED_PRINTS, Likelihood
 from bayesmmpp.mids._parameters import Priors
 from bayesmmpp.mids._posterior import find_mode, laplace_draws, smoothed

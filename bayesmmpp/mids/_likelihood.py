@@ -8,8 +8,7 @@ import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp._executor import in_threads
-from bayesmmpp.market._market import Market
-from bayesmmpp.market._prints import PrintSource
+from bayesmmpp.market import Market, PrintSource
 from bayesmmpp.mids._block_filter import BlockFilter, source_records
 from bayesmmpp.mids._blocks import block_of, cut_by_issuer
 from bayesmmpp.mids._parameters import Priors

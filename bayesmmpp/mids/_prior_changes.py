@@ -5,8 +5,7 @@ import re
 from collections.abc import Mapping
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.market._ledger import listing
-from bayesmmpp.market._market import Market
+from bayesmmpp.market import Market, listing
 from bayesmmpp.mids._likelihood import Likelihood
 from bayesmmpp.mids._parameters import BY_SOURCE, SHARED
 

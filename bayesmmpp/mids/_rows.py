@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.market._market import Market
-from bayesmmpp.market._prints import PrintSource, PrintTable
+from bayesmmpp.market import Market, PrintSource, PrintTable
 from bayesmmpp.mids._model import DURATION
 from bayesmmpp.mids._universe import KNOTS, Universe
 from bayesmmpp.mids.kernel._records import ROW

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.market._market import Market
+from bayesmmpp.market import Market
 from bayesmmpp.mids._levels import Levels
 from bayesmmpp.mids._model import DURATION, MIDDLE_NOTCH, Features
 

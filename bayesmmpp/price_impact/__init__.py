@@ -1,1 +1,18 @@
 """What price moves say about κ, the price impact of the flow."""
+
+from typing import TYPE_CHECKING
+
+from bayesmmpp._doors import front_door
+
+if TYPE_CHECKING:
+    from bayesmmpp.price_impact._effects import draw_effects, draw_sigma
+    from bayesmmpp.price_impact._moves import Moves, price_moves, without_bounce
+    from bayesmmpp.price_impact._quasi_likelihood import (
+        PriceEvidence,
+        counting_noise,
+        price_evidence,
+        robust_pooled_fit,
+    )
+    from bayesmmpp.price_impact._regression import Regression, regress
+else:
+    __getattr__, __dir__ = front_door(__name__)

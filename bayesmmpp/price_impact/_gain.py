@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.mmpp._chain import (
+from bayesmmpp.mmpp import (
+    MMPP,
+    Events,
     expected_imbalance,
     imbalance_scales,
     stationary_distribution,
 )
-from bayesmmpp.mmpp._events import Events
-from bayesmmpp.mmpp._process import MMPP
 
 _MOST_TIMES = 256
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.market._market import Sector
+from bayesmmpp.market import Sector
 
 _FAR = 8.0
 # A move's duration counts as at least this part of the history. An overnight move takes almost no

@@ -6,9 +6,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.market._market import Sector
-from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
-from bayesmmpp.mmpp._process import MMPP, activity_time
+from bayesmmpp.market import Sector
+from bayesmmpp.mmpp import MMPP, activity_time, expected_imbalance, imbalance_scales
 from bayesmmpp.price_impact._jumps import price_levels, without_jumps
 
 _MOVES_PER_LIFETIME = 2

@@ -11,9 +11,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.market._market import Sector
-from bayesmmpp.mmpp._chain import imbalance_scales
-from bayesmmpp.mmpp._process import MMPP
+from bayesmmpp.market import Sector
+from bayesmmpp.mmpp import MMPP, imbalance_scales
 from bayesmmpp.price_impact._covariance import score_covariance
 from bayesmmpp.price_impact._gain import Gain
 from bayesmmpp.price_impact._moves import Moves, price_moves

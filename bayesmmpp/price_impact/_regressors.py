@@ -11,9 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.mmpp._chain import expected_imbalance
-from bayesmmpp.mmpp._events import Events
-from bayesmmpp.mmpp._process import MMPP, activity_time
+from bayesmmpp.mmpp import MMPP, Events, activity_time, expected_imbalance
 from bayesmmpp.price_impact._gain import Gain
 from bayesmmpp.price_impact._moves import Moves
 

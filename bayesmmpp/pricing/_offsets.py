@@ -8,13 +8,12 @@ import numpy as np
 from bayesmmpp._arrays import BoolArray, FloatArray
 from bayesmmpp._errors import InputError, SolverError
 from bayesmmpp._executor import in_threads
-from bayesmmpp.market._asset import Asset
-from bayesmmpp.mmpp._chain import expected_imbalance, stationary_distribution
-from bayesmmpp.mmpp._structure import by_state
+from bayesmmpp.market import Asset
+from bayesmmpp.mmpp import by_state, expected_imbalance, stationary_distribution
 from bayesmmpp.pricing._batch import BatchQuotes, batch_quotes
 from bayesmmpp.pricing._parameters import Parameters
 from bayesmmpp.pricing._plausible import largest_offset, plausible
-from bayesmmpp.settings._settings import PriceSettings
+from bayesmmpp.settings import PriceSettings
 
 MEASURES = ("micro", "ftp")
 THINNEST_SIDE = 0.05

@@ -9,13 +9,18 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg import expm
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.mmpp._activity import Activity, Memories
-from bayesmmpp.mmpp._chain import expected_imbalance, stationary_distribution
-from bayesmmpp.mmpp._events import Events
-from bayesmmpp.mmpp._many_draws import FilteredDraws, filter_draws
-from bayesmmpp.mmpp._passes import Steps
-from bayesmmpp.mmpp._process import MMPP
-from bayesmmpp.mmpp._structure import net_flow
+from bayesmmpp.mmpp import (
+    MMPP,
+    Activity,
+    Events,
+    FilteredDraws,
+    Memories,
+    Steps,
+    expected_imbalance,
+    filter_draws,
+    net_flow,
+    stationary_distribution,
+)
 
 _NUDGE = 1e-3
 _HORIZONS = np.geomspace(1e-7, 1e4, 111)

@@ -7,7 +7,7 @@ wild κ or a lopsided flow can give an offset as large as the price, or far larg
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.market._asset import Asset
+from bayesmmpp.market import Asset
 
 LARGEST_MOVE = 0.25
 """The largest plausible offset, as a share of a positive price."""

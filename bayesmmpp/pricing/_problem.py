@@ -14,7 +14,7 @@ import numpy as np
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.mmpp._chain import has_one_stationary_law, stationary_distribution
+from bayesmmpp.mmpp import has_one_stationary_law, stationary_distribution
 from bayesmmpp.pricing._fill import best_offset
 
 

@@ -6,9 +6,7 @@ import numpy as np
 
 from bayesmmpp._arrays import FloatArray, finite_number, positive_number
 from bayesmmpp._errors import InputError
-from bayesmmpp.mmpp._chain import expected_imbalance
-from bayesmmpp.mmpp._process import MMPP
-from bayesmmpp.mmpp._structure import by_state
+from bayesmmpp.mmpp import MMPP, by_state, expected_imbalance
 from bayesmmpp.pricing._batch import (
     Method,
     check_method,

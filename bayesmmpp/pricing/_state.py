@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.market._market import Market
-from bayesmmpp.market._timeline import Observed
-from bayesmmpp.mmpp._events import Events
+from bayesmmpp.market import Market, Observed
+from bayesmmpp.mmpp import Events
 from bayesmmpp.pricing._parameters import FlowState, Parameters
 
 

@@ -1,19 +1,21 @@
 """Files as users save them, read into an `RFQLog`."""
 
-from bayesmmpp.reading._as_of import read_time
-from bayesmmpp.reading._bonds import read_bonds
-from bayesmmpp.reading._curves import read_curves
-from bayesmmpp.reading._look_ahead import known_at
-from bayesmmpp.reading._positions import read_positions
-from bayesmmpp.reading._read import read_rfqs
-from bayesmmpp.reading._table_file import TableFile
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "TableFile",
-    "known_at",
-    "read_bonds",
-    "read_curves",
-    "read_positions",
-    "read_rfqs",
-    "read_time",
-]
+from bayesmmpp._doors import front_door
+
+if TYPE_CHECKING:
+    from bayesmmpp.reading._as_of import read_time
+    from bayesmmpp.reading._bonds import read_bonds
+    from bayesmmpp.reading._curves import read_curves
+    from bayesmmpp.reading._inspection import LISTED_LINES, pinned_config, summarise
+    from bayesmmpp.reading._log import UNNAMED_VENDOR, RFQLog, Source, TableFile
+    from bayesmmpp.reading._look_ahead import known_at
+    from bayesmmpp.reading._positions import read_positions
+    from bayesmmpp.reading._read import read_rfqs
+    from bayesmmpp.reading._units import as_prices
+    from bayesmmpp.reading._vendors import stem_of
+    from bayesmmpp.reading._wording import counted, listed, printable, quoted
+    from bayesmmpp.reading._zones import Zone, localise
+else:
+    __getattr__, __dir__ = front_door(__name__)

@@ -12,7 +12,7 @@ from bayesmmpp._errors import InputError
 from bayesmmpp.reading._part import Part
 from bayesmmpp.reading._times import Times
 from bayesmmpp.reading._zones import Zone, in_zone, localise, matching_zone, wall_time
-from bayesmmpp.settings._input import InputSettings
+from bayesmmpp.settings import InputSettings
 
 
 def align_times(

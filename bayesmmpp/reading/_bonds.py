@@ -13,11 +13,12 @@ from bayesmmpp.reading._bond_roles import BONDS, read_currency
 from bayesmmpp.reading._cells import as_text, as_words, matches, squash
 from bayesmmpp.reading._containers import Input
 from bayesmmpp.reading._journal import Journal
+from bayesmmpp.reading._log import TableFile
 from bayesmmpp.reading._raw_table import RawTable
-from bayesmmpp.reading._table_file import TableFile, finish, load_table, start_journal
+from bayesmmpp.reading._table_file import finish, load_table, start_journal
 from bayesmmpp.reading._wording import counted, listed, printable, quoted
 from bayesmmpp.reading.schema import LARGEST_FRACTION, apply, is_filled, propose
-from bayesmmpp.settings._input import BondLayout
+from bayesmmpp.settings import BondLayout
 
 _YES = r"(?i)^(y|yes|true|t|1|x|ja|si|oui)$"
 # The coupons under 0.2% that bonds really have.

@@ -24,7 +24,7 @@ from bayesmmpp.reading._raw_table import RawTable, check_cells, name_columns, wi
 from bayesmmpp.reading._unpacking import OLD_EXCEL, PARQUET, ZIP, load_bytes
 from bayesmmpp.reading._wording import printable
 from bayesmmpp.reading._workbook import read_workbook
-from bayesmmpp.settings._input import Layout
+from bayesmmpp.settings import Layout
 
 
 @runtime_checkable

@@ -12,11 +12,12 @@ from bayesmmpp.reading._bond_roles import CURRENCIES, CURVES, read_currency, rea
 from bayesmmpp.reading._cells import TEXT, as_text, squash, take
 from bayesmmpp.reading._containers import Input
 from bayesmmpp.reading._journal import Journal
+from bayesmmpp.reading._log import TableFile
 from bayesmmpp.reading._raw_table import RawTable
-from bayesmmpp.reading._table_file import TableFile, finish, load_table, start_journal
+from bayesmmpp.reading._table_file import finish, load_table, start_journal
 from bayesmmpp.reading._wording import quoted
 from bayesmmpp.reading.schema import LARGEST_FRACTION, apply, is_filled, propose
-from bayesmmpp.settings._input import CurveLayout
+from bayesmmpp.settings import CurveLayout
 
 _POINT = ["date", "currency", "years"]
 _STACKED = {"tenor": "(tenor)", "yield": "(yield)", "currency": "(currency)"}

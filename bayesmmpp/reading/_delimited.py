@@ -23,7 +23,7 @@ from bayesmmpp.reading._limits import LARGEST_CELL, check_shape, oversized_cell
 from bayesmmpp.reading._names import Purpose
 from bayesmmpp.reading._raw_table import RawTable, name_columns
 from bayesmmpp.reading._unpacking import count_byte
-from bayesmmpp.settings._input import Layout
+from bayesmmpp.settings import Layout
 
 _DELIMITERS = ",;\t|"
 _BATCH_CELLS = 200_000

@@ -18,7 +18,7 @@ from bayesmmpp.reading._part import Part
 from bayesmmpp.reading._prices import read_price_file
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._requests import read_request_file
-from bayesmmpp.settings._input import InputSettings, Layout
+from bayesmmpp.settings import InputSettings, Layout
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,14 +7,14 @@ from typing import Any
 
 from bayesmmpp._arrays import IntArray
 from bayesmmpp.reading._log import Reading, RFQLog
-from bayesmmpp.settings._files import overlay
-from bayesmmpp.settings._input import (
+from bayesmmpp.settings import (
     RARE_ROLES,
     BondLayout,
     CurveLayout,
     InputSettings,
     Layout,
     PriceLayout,
+    overlay,
 )
 
 LISTED_LINES = 1000

@@ -3,15 +3,13 @@
 import html
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from bayesmmpp._arrays import IntArray
 from bayesmmpp.reading._wording import listed, printable
-
-if TYPE_CHECKING:
-    from bayesmmpp.reading._table_file import TableFile
+from bayesmmpp.reading.schema import Schema
 
 UNNAMED_VENDOR = "price file"
 """The source of prices that come from a table in memory, with no column for it."""
@@ -67,6 +65,21 @@ class Origin:
     input: Any
     lines: IntArray
     known: pd.DatetimeIndex
+
+
+@dataclass(frozen=True, eq=False)
+class TableFile:
+    """A clean `table`, and how it was read. `notes` say what was assumed."""
+
+    table: pd.DataFrame
+    schema: Schema
+    reading: Reading
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def source(self) -> Source:
+        return self.reading.source
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,7 +140,7 @@ class RFQLog:
     origins: tuple[Origin, ...] = ()
     lone_quotes: pd.DataFrame | None = None
     dealer_trades: pd.DataFrame | None = None
-    references: tuple["TableFile", ...] = ()
+    references: tuple[TableFile, ...] = ()
 
     @property
     def bonds(self) -> pd.DataFrame | None:

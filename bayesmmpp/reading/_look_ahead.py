@@ -19,7 +19,7 @@ from bayesmmpp.reading._log import Origin, RFQLog
 from bayesmmpp.reading._read import read_again
 from bayesmmpp.reading._stamps import DAY
 from bayesmmpp.reading._wording import counted
-from bayesmmpp.settings._files import overlay
+from bayesmmpp.settings import overlay
 
 # These say how the export is written, and nothing about the market, so any row may settle them.
 _SPELLING = ("date_order", "decimal")

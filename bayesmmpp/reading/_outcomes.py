@@ -14,7 +14,7 @@ from bayesmmpp.reading._names import REQUESTS
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._statuses import UPDATES, Status, read_statuses
 from bayesmmpp.reading._wording import listed, quoted
-from bayesmmpp.settings._input import InputSettings
+from bayesmmpp.settings import InputSettings
 
 _CHANCE = 0.01
 

@@ -12,7 +12,7 @@ from bayesmmpp.reading._names import POSITIONS
 from bayesmmpp.reading._numbers import parse_numbers, settle_decimals
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._wording import quoted
-from bayesmmpp.settings._input import PositionLayout
+from bayesmmpp.settings import PositionLayout
 
 _NUMBER_ROLES = ("quantity", "long", "short", "mark", "factor")
 _MOST_COLUMNS = 200

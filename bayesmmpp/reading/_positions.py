@@ -30,8 +30,7 @@ from bayesmmpp.reading._read import input_settings
 from bayesmmpp.reading._roles import assign_roles, missing_role
 from bayesmmpp.reading._table import is_header, require_rows
 from bayesmmpp.reading._totals import find_furniture
-from bayesmmpp.settings._files import ConfigSource
-from bayesmmpp.settings._input import PositionLayout
+from bayesmmpp.settings import ConfigSource, PositionLayout
 
 # Every column that could have one of these roles is examined, so none is chosen by its name.
 _EXAMINED = {"factor": "", "date": "", "currency": ""}

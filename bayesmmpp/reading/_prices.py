@@ -33,7 +33,7 @@ from bayesmmpp.reading._table import (
 )
 from bayesmmpp.reading._times import read_wall_times, to_instants
 from bayesmmpp.reading._wording import listed, quoted
-from bayesmmpp.settings._input import PriceLayout
+from bayesmmpp.settings import PriceLayout
 
 _ROW_ROLES = ("time", "date", "timezone", "source")
 _PRICE_ROLES = ("mid", "bid", "ask")

@@ -30,17 +30,15 @@ from bayesmmpp.reading._joining import (
     order_requests,
 )
 from bayesmmpp.reading._journal import Journal
-from bayesmmpp.reading._log import Origin, RFQLog
+from bayesmmpp.reading._log import Origin, RFQLog, TableFile
 from bayesmmpp.reading._part import Part, constant_name
 from bayesmmpp.reading._requests import NUMBERS
 from bayesmmpp.reading._side_convention import with_sides
-from bayesmmpp.reading._table_file import TableFile
 from bayesmmpp.reading._unit_switches import unit_switches
 from bayesmmpp.reading._units import unit_warnings
 from bayesmmpp.reading._updates import apply_updates, split_dealer_trades
 from bayesmmpp.reading._vendors import join_prices, split_lone_quotes, with_vendors
-from bayesmmpp.settings._files import ConfigSource, load_config, overlay, validate
-from bayesmmpp.settings._input import InputSettings
+from bayesmmpp.settings import ConfigSource, InputSettings, load_config, overlay, validate
 
 _COLUMNS = ["time", "is_ask", "asset", "sector", "client", *NUMBERS, "won", "file", "line"]
 

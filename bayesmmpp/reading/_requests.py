@@ -38,7 +38,7 @@ from bayesmmpp.reading._tapes import (
 from bayesmmpp.reading._times import WallTimes, read_wall_times, to_instants
 from bayesmmpp.reading._updates import has_updates, unused_rows
 from bayesmmpp.reading._wording import listed, quoted
-from bayesmmpp.settings._input import InputSettings
+from bayesmmpp.settings import InputSettings
 
 NUMBERS = ("size", "quote", "mid", "bid", "ask")
 _WITHOUT_SIDE = ("quotes", "bid", "ask")

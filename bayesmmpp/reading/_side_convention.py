@@ -15,7 +15,7 @@ from bayesmmpp.reading._sides import Side, party_in_header
 from bayesmmpp.reading._tapes import tape_of
 from bayesmmpp.reading._units import CURE
 from bayesmmpp.reading._wording import quoted
-from bayesmmpp.settings._input import InputSettings
+from bayesmmpp.settings import InputSettings
 
 _OTHER = {"client": "dealer", "dealer": "client"}
 

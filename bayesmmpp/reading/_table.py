@@ -17,7 +17,7 @@ from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._times import WallTimes
 from bayesmmpp.reading._units import CURE
 from bayesmmpp.reading._wording import quoted
-from bayesmmpp.settings._input import Layout
+from bayesmmpp.settings import Layout
 
 TOTALS = re.compile(
     r"(?:grand|sub|net|gross|portfolio|book)?(?:totals?|totale|totaal|sum|summe|somme|gesamt)"

@@ -1,7 +1,5 @@
 """The steps that every file read through a schema shares."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
@@ -9,27 +7,12 @@ from bayesmmpp._errors import InputError
 from bayesmmpp.reading._cells import squash
 from bayesmmpp.reading._containers import Input, each_input, load_grid
 from bayesmmpp.reading._journal import Journal
-from bayesmmpp.reading._log import Reading, Source
+from bayesmmpp.reading._log import Source, TableFile
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._table import TOTALS, is_header, open_journal, require_rows
 from bayesmmpp.reading._wording import quoted
 from bayesmmpp.reading.schema import Roles, Schema
-from bayesmmpp.settings._input import Layout
-
-
-@dataclass(frozen=True, eq=False)
-class TableFile:
-    """A clean `table`, and how it was read. `notes` say what was assumed."""
-
-    table: pd.DataFrame
-    schema: Schema
-    reading: Reading
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-
-    @property
-    def source(self) -> Source:
-        return self.reading.source
+from bayesmmpp.settings import Layout
 
 
 def load_table(item: Input, option: str, roles: Roles, layout: Layout) -> tuple[RawTable, Source]:

@@ -24,7 +24,7 @@ from bayesmmpp.reading._zones import (
     unknown_zone_in,
     zone_in_header,
 )
-from bayesmmpp.settings._input import TimedLayout
+from bayesmmpp.settings import TimedLayout
 
 _OF_ZONES = re.compile(r"(?i:time ?zone|\b(times|timestamps) (are|in)\b)|(?i:\btimes) [A-Z]{2,4}\b")
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -20,7 +20,7 @@ from bayesmmpp.reading._sides import Side
 from bayesmmpp.reading._stages import first_stages, has_repeated_ids, merge_stages
 from bayesmmpp.reading._statuses import UPDATES, Status
 from bayesmmpp.reading._wording import counted
-from bayesmmpp.settings._input import InputSettings
+from bayesmmpp.settings import InputSettings
 
 Columns: TypeAlias = Mapping[str, np.ndarray] | pd.DataFrame
 

@@ -17,7 +17,7 @@ from bayesmmpp.reading._names import REQUESTS, Purpose
 from bayesmmpp.reading._raw_table import RawTable, name_columns
 from bayesmmpp.reading._unpacking import ZIP
 from bayesmmpp.reading._wording import listed, quoted
-from bayesmmpp.settings._input import Layout
+from bayesmmpp.settings import Layout
 
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')
 

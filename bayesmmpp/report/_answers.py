@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayesmmpp.report._leading import BUDGET, leading_prices
 from bayesmmpp.report._wording import figure, level_name, percent
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import Valuation
 
 
 @dataclass(frozen=True)

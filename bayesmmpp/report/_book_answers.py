@@ -5,7 +5,7 @@ import math
 from bayesmmpp.book import BIAS_LEVEL, Book
 from bayesmmpp.report._answers import Answer
 from bayesmmpp.report._wording import counted, decimals_for, fixed, level_name, listed
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import Valuation
 
 
 def book_answers(valuation: Valuation, book: Book) -> list[Answer]:

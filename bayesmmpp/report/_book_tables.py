@@ -17,7 +17,7 @@ from bayesmmpp.report._wording import (
     fixed,
     level_name,
 )
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import Valuation
 
 FIRST_EXCEPTIONS = 10
 _HELD = "asset:text:Asset|sector:text:Sector|measure:measure:Measure"

@@ -4,9 +4,8 @@ from collections import Counter
 
 import pandas as pd
 
-from bayesmmpp.bayes._finding import Finding, Status
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.checks._advice import SMALL_STAKE
+from bayesmmpp.bayes import Finding, Fit, Status
+from bayesmmpp.checks import SMALL_STAKE
 from bayesmmpp.report._grounds import Point, where
 from bayesmmpp.report._wording import counted, figure, listed, percent
 

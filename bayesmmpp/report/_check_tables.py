@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesmmpp.bayes._fit import Fit
+from bayesmmpp.bayes import Fit
 from bayesmmpp.report._text_table import TextTable, grid
 from bayesmmpp.report._wording import MEASURE_NAMES, decimals_for, figure, fixed
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from bayesmmpp.bayes._fit import Fit
+from bayesmmpp.bayes import Fit
 from bayesmmpp.report._canvas import Exhibit, exhibit
 from bayesmmpp.report._house_style import house_style
 from bayesmmpp.report._selection import Focus, followed
@@ -16,7 +16,7 @@ from bayesmmpp.report.figures import (
     _prices,
     _whole_prices,
 )
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import Valuation
 
 Gallery = dict[str, list[Exhibit]]
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesmmpp.bayes._fit import Fit
+from bayesmmpp.bayes import Fit
 from bayesmmpp.market import source_summaries
 from bayesmmpp.report._grounds import positive_share
 from bayesmmpp.report._quantities import (
@@ -24,7 +24,7 @@ from bayesmmpp.report._wording import (
     level_name,
     percent,
 )
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import Valuation
 
 
 def fit_tables(valuation: Valuation) -> dict[str, TextTable]:

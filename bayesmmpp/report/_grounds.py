@@ -5,13 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesmmpp.bayes._finding import Status
-from bayesmmpp.bayes._fit import FAILED, Fit
+from bayesmmpp.bayes import FAILED, Fit, Status
 from bayesmmpp.report._leading import has_flag
 from bayesmmpp.report._wording import chance, counted, figure, level_name, listed, quoted
-from bayesmmpp.valuation._flags import SURELY
-from bayesmmpp.valuation._grade import WEAKEST
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import SURELY, WEAKEST, Valuation
 
 _USUAL = "the accelerator"
 # A stale mid is not among them: the whole price allows for its age, and the grade shows it.

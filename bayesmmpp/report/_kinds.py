@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from bayesmmpp.bayes._finding import Finding, Status
+from bayesmmpp.bayes import Finding, Status
 
 _KINDS = {
     "convergence": "Do the draws describe the posterior?",

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import Valuation
 
 BUDGET = {"mid_share": "Mid", "state_share": "State", "parameter_share": "Parameters"}
 

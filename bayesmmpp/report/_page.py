@@ -8,9 +8,9 @@ from functools import cache
 import jinja2
 
 from bayesmmpp._version import __version__
-from bayesmmpp.bayes import _convergence
+from bayesmmpp.bayes import LARGEST_RHAT, MOST_DIVERGENT, SMALLEST_ESS
 from bayesmmpp.book import Book
-from bayesmmpp.em._point import em_warnings
+from bayesmmpp.em import em_warnings
 from bayesmmpp.report import _wording
 from bayesmmpp.report._answers import answers
 from bayesmmpp.report._book_answers import book_answers
@@ -23,8 +23,8 @@ from bayesmmpp.report._price_table import price_table
 from bayesmmpp.report._selection import in_focus
 from bayesmmpp.report._verdict import verdict
 from bayesmmpp.report._whole_tables import whole_tables
-from bayesmmpp.settings._priors import KAPPA_TAILS
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.settings import KAPPA_TAILS
+from bayesmmpp.valuation import Valuation
 
 
 @contextmanager
@@ -69,7 +69,9 @@ def render_report(
             w for name, each in fit.sectors.items() for w in em_warnings(name, each.point)
         ],
         kappa_tails=KAPPA_TAILS,
-        convergence=_convergence,
+        largest_rhat=LARGEST_RHAT,
+        smallest_ess=SMALLEST_ESS,
+        most_divergent=MOST_DIVERGENT,
         book_answers=book_answers(valuation, book) if book else [],
         book=book,
         extensions={name for own in fit.sectors.values() for name in own.extensions.names},

@@ -8,8 +8,7 @@ import numpy as np
 
 from bayesmmpp.report._leading import flags_of, leading_prices
 from bayesmmpp.report._wording import MEASURE_NAMES, decimals_for
-from bayesmmpp.valuation._flags import CHECK_FAILED, GRAVE, explain_flag
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import CHECK_FAILED, GRAVE, Valuation, explain_flag
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.mmpp._structure import Structure
-from bayesmmpp.pricing._parameters import Parameters
+from bayesmmpp.mmpp import Structure
+from bayesmmpp.pricing import Parameters
 
 
 def state_names(structure: Structure) -> list[str]:

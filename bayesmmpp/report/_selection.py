@@ -7,7 +7,7 @@ import numpy as np
 from bayesmmpp.book import Book
 from bayesmmpp.report._leading import has_flag
 from bayesmmpp.report._view import SectorView
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import Valuation
 
 _MOST_SECTORS = 3
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from bayesmmpp.bayes._finding import Status
+from bayesmmpp.bayes import Status
 from bayesmmpp.report._check_grounds import check_grounds
 from bayesmmpp.report._grounds import (
     Point,
@@ -12,7 +12,7 @@ from bayesmmpp.report._grounds import (
     since_parent,
 )
 from bayesmmpp.report._leading import leading_prices
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import Valuation
 
 
 @dataclass(frozen=True)

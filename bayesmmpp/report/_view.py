@@ -8,15 +8,12 @@ import pandas as pd
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.bayes._fit import Fit, SectorFit
-from bayesmmpp.em._point import PointFit, SectorPoint
-from bayesmmpp.market._ledger import listing
-from bayesmmpp.market._market import Sector
-from bayesmmpp.mmpp._structure import Structure
-from bayesmmpp.pricing._offsets import price_offsets
-from bayesmmpp.pricing._parameters import Parameters
-from bayesmmpp.pricing._state import state_at_as_of, states_at
-from bayesmmpp.valuation._value import SectorPrices, Valuation
+from bayesmmpp.bayes import Fit, SectorFit
+from bayesmmpp.em import PointFit, SectorPoint
+from bayesmmpp.market import Sector, listing
+from bayesmmpp.mmpp import Structure
+from bayesmmpp.pricing import Parameters, price_offsets, state_at_as_of, states_at
+from bayesmmpp.valuation import SectorPrices, Valuation
 
 Result = Valuation | Fit | PointFit
 

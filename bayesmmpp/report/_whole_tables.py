@@ -17,9 +17,7 @@ from bayesmmpp.report._wording import (
     level_name,
     percent,
 )
-from bayesmmpp.valuation._grade import GRADES, UNPRICED, WEAKEST
-from bayesmmpp.valuation._groups import GROUP_TABLE
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import GRADES, GROUP_TABLE, UNPRICED, WEAKEST, Valuation
 
 Cells = Iterator[list[str]]
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.market._clock import Clock
+from bayesmmpp.market import Clock
 
 MISSING = "–"
 MEASURE_NAMES = {"micro": "Micro-price", "ftp": "FTP"}

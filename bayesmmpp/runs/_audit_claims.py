@@ -5,10 +5,9 @@ from functools import partial
 
 import pandas as pd
 
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.bayes._stored import Stored
+from bayesmmpp.bayes import Fit, Stored
 from bayesmmpp.runs._claims import Claim, Tables, beside, figures, has_flag
-from bayesmmpp.settings._book import BookSettings
+from bayesmmpp.settings import BookSettings
 
 _ARTICLES = {9: "ava_price", 10: "ava_close_out", 11: "ava_model"}
 _HELD = ["measure", "asset"]

@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.bayes._stored import Stored
+from bayesmmpp.bayes import Fit, Stored
 from bayesmmpp.runs._audit_claims import audit_claims
 from bayesmmpp.runs._claims import Claim, beside, figures
 from bayesmmpp.runs._price_claims import interval_claims
-from bayesmmpp.settings._book import BookSettings
+from bayesmmpp.settings import BookSettings
 
 _SUMMED = (
     *("value_at_mid", "fair_value", "adjustment", "ava_method_1", "ava_method_2", "ava_price"),

@@ -4,14 +4,13 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
-from bayesmmpp.bayes._fit import SectorFit
-from bayesmmpp.bayes._fit_market import resolve_seed
-from bayesmmpp.market._market import Market
+from bayesmmpp.bayes import SectorFit, resolve_seed
+from bayesmmpp.market import Market
 from bayesmmpp.runs._destination import write_durably
 from bayesmmpp.runs._encoding import from_netcdf, sha256, to_json, to_netcdf
 from bayesmmpp.runs._manifest import versions
 from bayesmmpp.runs._records import sector_from_record, sector_to_record
-from bayesmmpp.settings._settings import Settings
+from bayesmmpp.settings import Settings
 
 
 class Checkpoint:

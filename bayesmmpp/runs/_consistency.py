@@ -9,15 +9,22 @@ import numpy as np
 
 from bayesmmpp._executor import Executor
 from bayesmmpp._stages import checked
-from bayesmmpp.bayes._convergence import JUDGED, Attempt, distinct_columns, worst_rhat_and_ess
-from bayesmmpp.bayes._fit import FAILED, Fit, SectorFit
-from bayesmmpp.em._point import fittable_sectors
-from bayesmmpp.market._market import Market
+from bayesmmpp.bayes import (
+    FAILED,
+    JUDGED,
+    Attempt,
+    Fit,
+    SectorFit,
+    distinct_columns,
+    worst_rhat_and_ess,
+)
+from bayesmmpp.em import fittable_sectors
+from bayesmmpp.market import Market
 from bayesmmpp.runs._encoding import to_json
 from bayesmmpp.runs._layout import MANIFEST, MARKET_RECORD
 from bayesmmpp.runs._manifest import stated_facts
 from bayesmmpp.runs._revalue import fresh_checks
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import Valuation
 
 # ArviZ 0 and ArviZ 1 truncate the sum of autocorrelations a little differently.
 _RHAT_TOLERANCE, _ESS_TOLERANCE = 1e-4, 0.02

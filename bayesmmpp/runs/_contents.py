@@ -8,9 +8,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.market._market import Market
-from bayesmmpp.market._storage import market_from_storage
+from bayesmmpp.bayes import Fit
+from bayesmmpp.market import Market, market_from_storage
 from bayesmmpp.mids import MidFit
 from bayesmmpp.runs import _layout
 from bayesmmpp.runs._encoding import from_netcdf, table_from_record

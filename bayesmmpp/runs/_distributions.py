@@ -9,11 +9,10 @@ import xarray as xr
 from scipy.special import ndtr
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.bayes._fit_sector import named_generator
-from bayesmmpp.pricing._offsets import MEASURES, state_imbalances
+from bayesmmpp.bayes import Fit, named_generator
+from bayesmmpp.pricing import MEASURES, state_imbalances
 from bayesmmpp.runs._claims import Claim, has_flag
-from bayesmmpp.valuation._value import Valuation, true_mids, whole_prices
+from bayesmmpp.valuation import Valuation, true_mids, whole_prices
 
 _PROBABILITIES = ndtr(np.linspace(-3, 3, 25))
 # The joint draws are at most a million numbers, unless that would leave too few to test anything.

@@ -8,18 +8,16 @@ import pandas as pd
 from bayesmmpp._executor import Executor
 from bayesmmpp._progress import Progress, silent
 from bayesmmpp._stages import checked, priced
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.bayes._fit_market import fit_market
+from bayesmmpp.bayes import Fit, fit_market
 from bayesmmpp.book import Book, price_book
-from bayesmmpp.em._point import fittable_sectors
-from bayesmmpp.market._market import Market
-from bayesmmpp.reading._log import Source
+from bayesmmpp.em import fittable_sectors
+from bayesmmpp.market import Market
+from bayesmmpp.reading import Source
 from bayesmmpp.runs._checkpoint import Checkpoint
 from bayesmmpp.runs._destination import Destination
 from bayesmmpp.runs._save import kept_notice, run_files, with_inputs
-from bayesmmpp.settings._settings import Settings
-from bayesmmpp.valuation._changes import require_earlier
-from bayesmmpp.valuation._value import Valuation, checked_level, with_priced_parent
+from bayesmmpp.settings import Settings
+from bayesmmpp.valuation import Valuation, checked_level, require_earlier, with_priced_parent
 
 
 @dataclass(frozen=True, eq=False)

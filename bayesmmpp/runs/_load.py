@@ -12,8 +12,7 @@ from typing import Any
 
 from bayesmmpp._errors import FitWarning
 from bayesmmpp._version import __version__
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.bayes._stored import FORMAT, Stored
+from bayesmmpp.bayes import FORMAT, Fit, Stored
 from bayesmmpp.runs._contents import Contents, Read, read_contents
 from bayesmmpp.runs._encoding import from_netcdf, table_from_record
 from bayesmmpp.runs._layout import MANIFEST, POSITIONS
@@ -27,8 +26,7 @@ from bayesmmpp.runs._manifest import (
 )
 from bayesmmpp.runs._records import finding_from_record, sector_from_record
 from bayesmmpp.runs._upgrade import upgrade
-from bayesmmpp.settings._files import validate
-from bayesmmpp.settings._settings import Settings
+from bayesmmpp.settings import Settings, validate
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

@@ -13,11 +13,10 @@ from typing import Any
 
 from bayesmmpp._errors import InputError
 from bayesmmpp._version import __version__
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.bayes._stored import FORMAT
+from bayesmmpp.bayes import FORMAT, Fit
 from bayesmmpp.runs._encoding import sha256, to_json
 from bayesmmpp.runs._layout import MANIFEST, TOOL, posterior_files
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import Valuation
 
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xarray")
 _SEAL = "manifest_sha256"

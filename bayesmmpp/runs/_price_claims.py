@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.bayes._stored import Stored
+from bayesmmpp.bayes import Fit, Stored
 from bayesmmpp.runs._claims import Claim, beside, has_flag
 
 _LAST_PRINT = ["mid", "bid", "ask", "mid_age"]

@@ -7,15 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesmmpp.bayes._convergence import Attempt
-from bayesmmpp.bayes._finding import Finding
-from bayesmmpp.bayes._fit import SectorFit
-from bayesmmpp.em._choice import Choice, Estimate
-from bayesmmpp.em._point import SectorPoint
-from bayesmmpp.mmpp._em import EMResult
-from bayesmmpp.mmpp._process import MMPP, flow_to_record
-from bayesmmpp.price_impact._regression import Regression
-from bayesmmpp.pricing._parameters import Parameters
+from bayesmmpp.bayes import Attempt, Finding, SectorFit
+from bayesmmpp.em import Choice, Estimate, SectorPoint
+from bayesmmpp.mmpp import MMPP, EMResult, flow_to_record
+from bayesmmpp.price_impact import Regression
+from bayesmmpp.pricing import Parameters
 
 _EM_FACTS = ("steps", "converged", "collapsed", "parameters", "requests")
 

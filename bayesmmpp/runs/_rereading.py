@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.reading._log import RFQLog
-from bayesmmpp.settings._files import ConfigSource, load_config, load_settings, overlay
+from bayesmmpp.bayes import Fit
+from bayesmmpp.reading import RFQLog
+from bayesmmpp.settings import ConfigSource, load_config, load_settings, overlay
 
 _CONTAINER = ("encoding", "delimiter", "sheet")
 

@@ -6,20 +6,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.market._extend import extend
-from bayesmmpp.market._zones import with_zones
-from bayesmmpp.reading import known_at, read_time
-from bayesmmpp.reading._log import RFQLog
+from bayesmmpp.bayes import Fit
+from bayesmmpp.market import extend, with_zones
+from bayesmmpp.reading import RFQLog, known_at, read_time
 from bayesmmpp.runs._destination import Destination
-from bayesmmpp.settings._files import load_settings, with_book_tables
-from bayesmmpp.settings._settings import Settings
-from bayesmmpp.valuation._changes import PARENT_TABLE
-from bayesmmpp.valuation._groups import GROUP_TABLE
-from bayesmmpp.valuation._mids import with_mids
+from bayesmmpp.settings import Settings, load_settings, with_book_tables
+from bayesmmpp.valuation import GROUP_TABLE, PARENT_TABLE, with_mids
 
 if TYPE_CHECKING:
-    from bayesmmpp.checks._result import CheckResult
+    from bayesmmpp.checks import CheckResult
 
 
 def revalue(fit: Fit, log: RFQLog, *, as_of: Any = None) -> Fit:
@@ -111,9 +106,7 @@ def _other_filters(parent: Settings, log: RFQLog) -> list[str]:
 
 def fresh_checks(longer: Fit) -> "CheckResult":
     """The checks that a revalued fit does not inherit: of the new flow and of the later prints."""
-    from bayesmmpp.checks._result import CheckResult, combined
-    from bayesmmpp.checks._revalue import revalue_findings
-    from bayesmmpp.checks._score import self_score
+    from bayesmmpp.checks import CheckResult, combined, revalue_findings, self_score
 
     since = {name: sector.days for name, sector in longer.sectors.items()}
     of_flow = CheckResult(revalue_findings(longer, since))

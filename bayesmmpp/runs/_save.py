@@ -15,10 +15,10 @@ from bayesmmpp._errors import InputError
 from bayesmmpp._executor import Executor
 from bayesmmpp._stages import checked, timed
 from bayesmmpp.api import own_level, value
-from bayesmmpp.bayes._fit import Fit
+from bayesmmpp.bayes import Fit
 from bayesmmpp.book import Book, price_book, read_book
-from bayesmmpp.market._storage import market_to_storage
-from bayesmmpp.reading._log import Source
+from bayesmmpp.market import market_to_storage
+from bayesmmpp.reading import Source
 from bayesmmpp.runs import _layout
 from bayesmmpp.runs._destination import Destination
 from bayesmmpp.runs._distributions import distributions
@@ -27,9 +27,8 @@ from bayesmmpp.runs._manifest import build_manifest, versions
 from bayesmmpp.runs._records import sector_to_record
 from bayesmmpp.runs._tables import run_tables
 from bayesmmpp.runs._workbook import build_workbook
-from bayesmmpp.settings._files import ConfigSource, load_settings, with_book_tables
-from bayesmmpp.settings._settings import Settings
-from bayesmmpp.valuation._value import Valuation, holding, with_priced_parent
+from bayesmmpp.settings import ConfigSource, Settings, load_settings, with_book_tables
+from bayesmmpp.valuation import Valuation, holding, with_priced_parent
 
 
 def save(
@@ -157,7 +156,7 @@ def run_files(
     command: str | None = None,
     attachments: Mapping[str, bytes] | None = None,
 ) -> dict[str, bytes]:
-    from bayesmmpp.report._page import render_report
+    from bayesmmpp.report import render_report
 
     began, fit = time.perf_counter(), valuation.fit
     arrays, record = market_to_storage(fit.market)

@@ -4,7 +4,7 @@ import pandas as pd
 
 from bayesmmpp.book import Book
 from bayesmmpp.runs import _layout
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import Valuation
 
 
 def run_tables(valuation: Valuation, book: Book | None) -> dict[str, pd.DataFrame]:

@@ -9,14 +9,14 @@ from typing import Any, cast
 
 import pandas as pd
 
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.market._storage import market_from_storage
+from bayesmmpp.bayes import Fit
+from bayesmmpp.market import market_from_storage
 from bayesmmpp.mids import MidFit
 from bayesmmpp.runs._contents import Contents, Read, stored_market
 from bayesmmpp.runs._layout import FIT_RECORD, SHEETS
 from bayesmmpp.runs._upgrade_market import upgrade_market
-from bayesmmpp.settings._files import overlay
-from bayesmmpp.valuation._mids import with_mids
+from bayesmmpp.settings import overlay
+from bayesmmpp.valuation import with_mids
 
 # By format, the settings that it lacked, at the values that its runs had. Today's defaults differ.
 _IMPLIED: dict[int, dict[str, Any]] = {1: {"bursts": {"fills": 0.0, "lists": 0.0}}, 2: {}}

@@ -9,17 +9,21 @@ import pandas as pd
 import xarray as xr
 
 from bayesmmpp.bonds import Bonds
-from bayesmmpp.market._asset import Asset
-from bayesmmpp.market._assets import ASSUMED_SPREAD
-from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._market import Market
-from bayesmmpp.market._mids import MID_SOURCES
-from bayesmmpp.market._missing import find_timeline
-from bayesmmpp.market._prints import PrintTable, continued
-from bayesmmpp.market._stamps import to_stamps, to_time
-from bayesmmpp.market._storage import market_from_storage, market_to_storage
-from bayesmmpp.reading._log import UNNAMED_VENDOR
-from bayesmmpp.reading._vendors import stem_of
+from bayesmmpp.market import (
+    ASSUMED_SPREAD,
+    MID_SOURCES,
+    Asset,
+    Clock,
+    Market,
+    PrintTable,
+    continued,
+    find_timeline,
+    market_from_storage,
+    market_to_storage,
+    to_stamps,
+    to_time,
+)
+from bayesmmpp.reading import UNNAMED_VENDOR, stem_of
 
 
 def upgrade_market(

@@ -9,7 +9,7 @@ from typing import Any
 from bayesmmpp._errors import InputError, SolverError
 from bayesmmpp._executor import Executor
 from bayesmmpp._stages import priced
-from bayesmmpp.bayes._fit import Fit
+from bayesmmpp.bayes import Fit
 from bayesmmpp.book import price_book
 from bayesmmpp.runs._book_claims import book_claims
 from bayesmmpp.runs._claims import Tables, broken_claims

@@ -10,15 +10,20 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp.book import Book
-from bayesmmpp.report._answers import answers
-from bayesmmpp.report._book_answers import book_answers
-from bayesmmpp.report._leading import BUDGET, flags_of, leading_prices, with_budget
-from bayesmmpp.report._verdict import verdict
-from bayesmmpp.report._wording import decimals_for, level_name
+from bayesmmpp.report import (
+    BUDGET,
+    answers,
+    book_answers,
+    decimals_for,
+    flags_of,
+    leading_prices,
+    level_name,
+    verdict,
+    with_budget,
+)
 from bayesmmpp.runs._layout import BOOK, BOOK_TOTALS, SHEETS, TABLE
 from bayesmmpp.runs._tables import run_tables
-from bayesmmpp.valuation._flags import explain_flag
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import Valuation, explain_flag
 
 _NARROWEST, _WIDEST, _LINE_HEIGHT, _MONEY_FROM = 11, 70, 15, 1000
 _HEADING = {"bold": True, "bottom": 1, "bg_color": "#f4f6f9", "indent": 1}

@@ -11,7 +11,7 @@ from pydantic import (
     model_validator,
 )
 
-from bayesmmpp.mmpp._structure import Structure, StructureKind
+from bayesmmpp.mmpp import Structure, StructureKind
 from bayesmmpp.settings._book import BookSettings
 from bayesmmpp.settings._calendar import BurstSettings, ClockSettings
 from bayesmmpp.settings._input import InputSettings

@@ -9,16 +9,14 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.mmpp._chain import expected_imbalance
-from bayesmmpp.reading import read_rfqs
-from bayesmmpp.reading._log import RFQLog
-from bayesmmpp.reading._look_ahead import known_at
-from bayesmmpp.runs._manifest import read_manifest
+from bayesmmpp.mmpp import expected_imbalance
+from bayesmmpp.reading import RFQLog, known_at, read_rfqs
+from bayesmmpp.runs import read_manifest
 from bayesmmpp.simulation._market import SimulatedMarket, simulate_market
 from bayesmmpp.simulation._true_prices import true_parameters, true_prices
 from bayesmmpp.simulation._truth import Truth
 from bayesmmpp.simulation.desk import DeskTruth, SimulatedDesk
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import Valuation
 
 _SCENARIO = {"days": 90, "prices_per_day": 40, "sectors": [{"paper": 3, "name": "Demo"}]}
 _DESK = {"bonds": 60, "days": 40, "sectors": 2, "currencies": ["EUR"], "credit_events": 1}

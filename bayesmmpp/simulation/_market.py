@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.market._clock import Clock
+from bayesmmpp.market import Clock
 from bayesmmpp.simulation._files import write_files
 from bayesmmpp.simulation._noise import Factor
 from bayesmmpp.simulation._scenario import Scenario, ScenarioSource, load_scenario

@@ -1,6 +1,6 @@
 """The paper's Table 1: the flow of its four sectors, per trading day."""
 
-from bayesmmpp.mmpp._process import MMPP
+from bayesmmpp.mmpp import MMPP
 
 
 def _exchangeable(rates: list[float], generator: list[list[float]]) -> MMPP:

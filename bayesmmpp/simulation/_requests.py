@@ -3,11 +3,15 @@
 import numpy as np
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
-from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._stamps import SECOND
-from bayesmmpp.mmpp._events import Events
-from bayesmmpp.mmpp._process import MMPP, simulate_flow
-from bayesmmpp.mmpp._simulate import SimulatedFlow, simulate_path, simulate_requests
+from bayesmmpp.market import SECOND, Clock
+from bayesmmpp.mmpp import (
+    MMPP,
+    Events,
+    SimulatedFlow,
+    simulate_flow,
+    simulate_path,
+    simulate_requests,
+)
 from bayesmmpp.simulation._noise import SectorNoise
 from bayesmmpp.simulation._scenario import Scenario
 

@@ -8,11 +8,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
 
-from bayesmmpp.mmpp._activity import Activity
-from bayesmmpp.mmpp._process import MMPP, flow_to_record
-from bayesmmpp.settings._files import read_toml, validate
-from bayesmmpp.settings._settings import FlowSettings
-from bayesmmpp.settings._table import Table
+from bayesmmpp.mmpp import MMPP, Activity, flow_to_record
+from bayesmmpp.settings import FlowSettings, Table, read_toml, validate
 from bayesmmpp.simulation._paper import PAPER_SECTORS
 
 _PER_BOND = ("kappa", "sigma", "share", "spread", "start_price", "dark_days")

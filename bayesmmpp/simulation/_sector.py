@@ -8,10 +8,8 @@ import numpy as np
 from scipy.special import expit
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
-from bayesmmpp.market._clock import Clock
-from bayesmmpp.mmpp._events import Events
-from bayesmmpp.mmpp._process import MMPP, activity_time
-from bayesmmpp.mmpp._simulate import SimulatedFlow
+from bayesmmpp.market import Clock
+from bayesmmpp.mmpp import MMPP, Events, SimulatedFlow, activity_time
 from bayesmmpp.simulation._mids import Jumps, TrueMids, with_repeats
 from bayesmmpp.simulation._noise import Factor, SectorNoise
 from bayesmmpp.simulation._requests import simulate_events, to_microseconds, with_lists

@@ -3,12 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from bayesmmpp.market._market import Sector
-from bayesmmpp.pricing._offsets import MEASURES, price_offsets
-from bayesmmpp.pricing._parameters import Parameters
-from bayesmmpp.settings._settings import PriceSettings
+from bayesmmpp.market import Sector
+from bayesmmpp.pricing import MEASURES, Parameters, price_offsets
+from bayesmmpp.settings import PriceSettings
 from bayesmmpp.simulation._truth import Truth
-from bayesmmpp.valuation._mixture import Mixture
+from bayesmmpp.valuation import Mixture
 
 _MICROSECOND = 1e-6 / 36_000  # in ten-hour days
 

@@ -9,12 +9,16 @@ import pandas as pd
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.market._clock import Clock
-from bayesmmpp.mmpp._activity import Activity
-from bayesmmpp.mmpp._chain import expected_imbalance, has_one_stationary_law
-from bayesmmpp.mmpp._events import Events
-from bayesmmpp.mmpp._process import MMPP, is_balanced
-from bayesmmpp.mmpp._simulate import StatePath
+from bayesmmpp.market import Clock
+from bayesmmpp.mmpp import (
+    MMPP,
+    Activity,
+    Events,
+    StatePath,
+    expected_imbalance,
+    has_one_stationary_law,
+    is_balanced,
+)
 from bayesmmpp.simulation._mids import TrueMids
 from bayesmmpp.simulation._scenario import Scenario, SectorScenario
 

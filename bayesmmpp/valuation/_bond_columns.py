@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.market._market import Market
+from bayesmmpp.market import Market
 
 BOND_COLUMNS = ("yield", "duration", "accrued")
 

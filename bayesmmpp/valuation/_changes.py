@@ -6,14 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.market._market import Market
-from bayesmmpp.market._prints import KINDS, mid_ranks
-from bayesmmpp.market._stamps import to_stamps
+from bayesmmpp.bayes import Fit
+from bayesmmpp.market import KINDS, Market, mid_ranks, to_stamps
 from bayesmmpp.mids import MidFilter
-from bayesmmpp.pricing._offsets import MEASURES
-from bayesmmpp.pricing._parameters import FlowState
-from bayesmmpp.pricing._state import states_at
+from bayesmmpp.pricing import MEASURES, FlowState, states_at
 from bayesmmpp.valuation._mixture import Mixture
 
 PARENT_TABLE = "parent"

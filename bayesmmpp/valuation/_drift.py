@@ -5,11 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.market._market import Market
+from bayesmmpp.market import Market
 from bayesmmpp.mids import Drift
-from bayesmmpp.mmpp._chain import imbalance_scales
-from bayesmmpp.pricing._parameters import Parameters
-from bayesmmpp.pricing._state import purchases_until
+from bayesmmpp.mmpp import imbalance_scales
+from bayesmmpp.pricing import Parameters, purchases_until
 
 Flows = Mapping[str, Parameters]
 """By sector, the draws of its flow. A sector with no flow model is left out."""

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.market._asset import Asset
+from bayesmmpp.bayes import Fit
+from bayesmmpp.market import Asset
 from bayesmmpp.valuation import _flags
 from bayesmmpp.valuation._groups import GROUP_TABLE, groups_of
 from bayesmmpp.valuation._old_state import state_is_old

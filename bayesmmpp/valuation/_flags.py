@@ -1,8 +1,7 @@
 """What a reviewer should know about a row before relying on it: each flag, and what it means."""
 
 from bayesmmpp.mids import MID_FLAGS
-from bayesmmpp.pricing._offsets import THINNEST_SIDE
-from bayesmmpp.pricing._plausible import LARGEST_MOVE, MOST_ABSURD_DRAWS
+from bayesmmpp.pricing import LARGEST_MOVE, MOST_ABSURD_DRAWS, THINNEST_SIDE
 
 STALE_DAYS, THIN_MOVES, THIN_EVENTS, UNREACHED_SHARE = 1.0, 20, 200, 0.05
 SURELY, FEWEST_LIFETIMES = 0.95, 20

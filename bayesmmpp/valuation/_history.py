@@ -9,13 +9,9 @@ import pandas as pd
 
 from bayesmmpp._arrays import FloatArray, IntArray, finite_array, positive_number
 from bayesmmpp._errors import InputError
-from bayesmmpp.market._asset import Asset
-from bayesmmpp.market._market import Market
-from bayesmmpp.market._mids import MID_SOURCES
-from bayesmmpp.market._prints import mid_ranks
-from bayesmmpp.market._stamps import to_stamps, to_times
+from bayesmmpp.market import MID_SOURCES, Asset, Market, mid_ranks, to_stamps, to_times
 from bayesmmpp.mids import Queries
-from bayesmmpp.pricing._offsets import MEASURES
+from bayesmmpp.pricing import MEASURES
 from bayesmmpp.valuation._mids import pricer_of
 from bayesmmpp.valuation._rows import (
     OFFSET_COLUMNS,

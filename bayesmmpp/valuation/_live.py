@@ -11,14 +11,20 @@ import pandas as pd
 
 from bayesmmpp._arrays import finite_number
 from bayesmmpp._errors import InputError
-from bayesmmpp.market._asset import Asset
-from bayesmmpp.market._events import OUTSIDE_HOURS
-from bayesmmpp.market._ledger import Ledger
-from bayesmmpp.market._live_rows import LiveRows
-from bayesmmpp.market._market import Market
-from bayesmmpp.market._mids import FROM_FILE, FROM_LOG, FROM_NOWHERE, change_of_source
-from bayesmmpp.market._prints import LOG_SOURCES, PrintSource
-from bayesmmpp.market._stamps import to_stamps
+from bayesmmpp.market import (
+    FROM_FILE,
+    FROM_LOG,
+    FROM_NOWHERE,
+    LOG_SOURCES,
+    OUTSIDE_HOURS,
+    Asset,
+    Ledger,
+    LiveRows,
+    Market,
+    PrintSource,
+    change_of_source,
+    to_stamps,
+)
 from bayesmmpp.valuation._history import locate
 from bayesmmpp.valuation._mids import pricer_of
 from bayesmmpp.valuation._pricer import Present

@@ -6,11 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmmpp._errors import FitWarning
-from bayesmmpp.bayes._fit import Fit
+from bayesmmpp.bayes import Fit
 from bayesmmpp.mids import MidFit, fit_mids
-from bayesmmpp.pricing._offsets import state_imbalances
-from bayesmmpp.pricing._parameters import Parameters
-from bayesmmpp.pricing._plausible import largest_offset, plausible
+from bayesmmpp.pricing import Parameters, largest_offset, plausible, state_imbalances
 from bayesmmpp.valuation._pricer import Pricer
 
 

@@ -3,9 +3,7 @@
 import numpy as np
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
-from bayesmmpp.market._holes import hole_length
-from bayesmmpp.market._missing import LONGEST_HOLIDAY
-from bayesmmpp.market._timeline import DECIMALS, SAME_TIME, Timeline
+from bayesmmpp.market import DECIMALS, LONGEST_HOLIDAY, SAME_TIME, Timeline, hole_length
 
 _FEWEST_REQUESTS = 30
 _LIFETIMES = 2.0

@@ -10,12 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.market._market import Market
-from bayesmmpp.market._prints import PrintSource
-from bayesmmpp.market._timeline import Observed
+from bayesmmpp.market import Market, Observed, PrintSource
 from bayesmmpp.mids import MidEstimates, MidFilter, MidFit, Queries, estimate_mids
-from bayesmmpp.pricing._parameters import FlowState
-from bayesmmpp.pricing._state import purchases_until, state_after, states_at
+from bayesmmpp.pricing import FlowState, purchases_until, state_after, states_at
 from bayesmmpp.valuation._drift import FEW_DRAWS, Flows, drift_of, moves_mids, purchases_at
 
 # Nanoseconds. This outlasts the rounding of trading time, so no request of a stamp is seen.

@@ -9,12 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.market._asset import Asset
-from bayesmmpp.market._market import Market
+from bayesmmpp.bayes import Fit
+from bayesmmpp.market import Asset, Market
 from bayesmmpp.mids import MidEstimates
-from bayesmmpp.pricing._offsets import MEASURES
-from bayesmmpp.pricing._plausible import largest_offset, plausible
+from bayesmmpp.pricing import MEASURES, largest_offset, plausible
 from bayesmmpp.valuation._flag_rules import (
     check_flags,
     in_a_failed_group,

@@ -6,9 +6,8 @@ An asset's effect is κ over its volatility. The sector's is the mean of its ass
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.market._asset import Asset
-from bayesmmpp.market._market import Market
+from bayesmmpp.bayes import Fit
+from bayesmmpp.market import Asset, Market
 from bayesmmpp.valuation._flags import THIN_MOVES
 
 _MEAN_ABSOLUTE_NORMAL = np.sqrt(2 / np.pi)

@@ -8,9 +8,8 @@ import numpy as np
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._progress import Progress, silent
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.pricing._offsets import MEASURES, Offsets, price_offsets, state_imbalances
-from bayesmmpp.pricing._state import state_at_as_of
+from bayesmmpp.bayes import Fit
+from bayesmmpp.pricing import MEASURES, Offsets, price_offsets, state_at_as_of, state_imbalances
 from bayesmmpp.valuation._mixture import Mixture
 from bayesmmpp.valuation._sector_effect import sector_effect
 

@@ -6,8 +6,7 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.bayes._stored import Stored
+from bayesmmpp.bayes import Fit, Stored
 from bayesmmpp.valuation._value import Valuation, price_fit
 
 

@@ -11,10 +11,10 @@ import xarray as xr
 from bayesmmpp._arrays import finite_number
 from bayesmmpp._errors import InputError
 from bayesmmpp._progress import Progress, silent
-from bayesmmpp.bayes._fit import Fit
-from bayesmmpp.market._market import Market
+from bayesmmpp.bayes import Fit
+from bayesmmpp.market import Market
 from bayesmmpp.mids import MidEstimates, MidFilter
-from bayesmmpp.pricing._offsets import MEASURES
+from bayesmmpp.pricing import MEASURES
 from bayesmmpp.valuation._bond_columns import BOND_COLUMNS, bond_columns
 from bayesmmpp.valuation._changes import PARENT_TABLE, changes_table, parent_table
 from bayesmmpp.valuation._mids import pricer_of, with_mids

@@ -17,7 +17,7 @@ from bayesmmpp.bayes._stack import building_graphs
 from bayesmmpp.bayes._variables import Variables, coordinates
 from bayesmmpp.bayes.accelerator._form import PRICE_TERMS, Form, Program
 from bayesmmpp.bayes.accelerator._tracing import Trace, Untraceable
-from bayesmmpp.settings._priors import Priors
+from bayesmmpp.settings import Priors
 
 
 def unit_variables(form: Form, model: pm.Model, assets: int = 0) -> Variables:

@@ -46,8 +46,7 @@ from bayesmmpp.bayes.accelerator._program import (
 )
 from bayesmmpp.bayes.accelerator._quadratic import Quadratic, add_quadratic
 from bayesmmpp.bayes.accelerator._reparameterisation import describe, unshear
-from bayesmmpp.mmpp._activity_kernels import stretch, stretch_gradient
-from bayesmmpp.mmpp._structure import Structure
+from bayesmmpp.mmpp import Structure, stretch, stretch_gradient
 
 # The parts of a packet. As Python's own integers, each would compile the readers once more.
 _CENTRE, _ROOT, _ANCHORS, _STRUCTURE, _QUADRATIC, _OPERATIONS, _MARKS, _FLOW = np.arange(8)

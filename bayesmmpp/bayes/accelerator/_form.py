@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.mmpp._activity import Memories
-from bayesmmpp.mmpp._extensions import Extensions
-from bayesmmpp.mmpp._structure import Structure
-from bayesmmpp.settings._priors import Priors
+from bayesmmpp.mmpp import Extensions, Memories, Structure
+from bayesmmpp.settings import Priors
 
 PRICE_TERMS = ("constant", "slope", "curvature", "gain", "kappa_per_effect")
 """The program's inputs after the point: the first row of `price_terms`."""

@@ -17,7 +17,7 @@ import numpy as np
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._compiled import inner_kernel, kernel
-from bayesmmpp.mmpp._kernel import (
+from bayesmmpp.mmpp import (
     ASK,
     BID,
     EXITS,
@@ -25,15 +25,13 @@ from bayesmmpp.mmpp._kernel import (
     SCRATCH,
     SILENCE,
     States,
-    lay_out,
-    padded_width,
-    reverse_tables,
-)
-from bayesmmpp.mmpp._simd import (
     add_outer,
     add_to,
+    lay_out,
     load,
+    padded_width,
     plus,
+    reverse_tables,
     store,
     times,
     times_blend,

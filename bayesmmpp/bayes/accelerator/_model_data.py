@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.mmpp._passes import Steps
+from bayesmmpp.mmpp import Steps
 
 if TYPE_CHECKING:
     from bayesmmpp.bayes._sector_data import SectorData

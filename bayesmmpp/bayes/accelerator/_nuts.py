@@ -15,7 +15,7 @@ from bayesmmpp.bayes.accelerator._coordinates import Coordinates
 from bayesmmpp.bayes.accelerator._density import Density
 from bayesmmpp.bayes.accelerator._model_data import ModelData
 from bayesmmpp.bayes.accelerator._quadratic import Quadratic
-from bayesmmpp.settings._settings import SamplerSettings
+from bayesmmpp.settings import SamplerSettings
 
 _STATISTICS = {
     "diverging": "diverging",

@@ -15,7 +15,7 @@ from numba import njit
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._compiled import inner_kernel, kernel
 from bayesmmpp.bayes._op_kernels import long_run, long_run_gradient
-from bayesmmpp.settings._priors import GAIN_RANGE
+from bayesmmpp.settings import GAIN_RANGE
 
 _TINY = 1e-200  # With no regimes the flow has no variance, and there are no moves to sum over.
 

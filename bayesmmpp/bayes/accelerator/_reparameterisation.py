@@ -23,8 +23,7 @@ import numpy as np
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._compiled import kernel
 from bayesmmpp.bayes._op_kernels import long_run, long_run_gradient
-from bayesmmpp.mmpp._process import MMPP
-from bayesmmpp.mmpp._structure import Structure
+from bayesmmpp.mmpp import MMPP, Structure
 
 _LABELS = 4
 _NO_GAP = 1e-30  # Between log levels: they are then equal to the last bit.

@@ -25,8 +25,8 @@ from bayesmmpp.bayes.accelerator._nuts import (
 )
 from bayesmmpp.bayes.accelerator._reparameterisation import starting_point
 from bayesmmpp.bayes.accelerator._surrogate import LARGE_LOG, PoorSurrogate, sample_surrogate
-from bayesmmpp.price_impact._effects import draw_effects
-from bayesmmpp.settings._settings import SamplerSettings, Settings
+from bayesmmpp.price_impact import draw_effects
+from bayesmmpp.settings import SamplerSettings, Settings
 
 _SAMPLER = "the accelerator, through nutpie"
 # An error in the log density with this sd moves no mean by more than as many posterior sds.

@@ -24,8 +24,8 @@ from bayesmmpp.bayes.accelerator._quadratic import (
     Quadratic,
     features,
 )
-from bayesmmpp.mmpp._kernel import ASK, QUERY, SILENCE
-from bayesmmpp.settings._settings import SamplerSettings
+from bayesmmpp.mmpp import ASK, QUERY, SILENCE
+from bayesmmpp.settings import SamplerSettings
 
 LARGE_LOG = 50_000
 """The events in a sector from which this route is tried."""

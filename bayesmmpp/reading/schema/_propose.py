@@ -18,7 +18,7 @@ from bayesmmpp.reading._times import choose_order
 from bayesmmpp.reading._wording import listed, quoted
 from bayesmmpp.reading.schema._apply import date_texts, is_filled
 from bayesmmpp.reading.schema._schema import Column, Role, Roles, Schema
-from bayesmmpp.settings._input import RateLayout
+from bayesmmpp.settings import RateLayout
 
 _SAMPLED_ROWS = 2000
 _SCALES = {"percent": 1.0, "fraction": 100.0, "bp": 0.01}

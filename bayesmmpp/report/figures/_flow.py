@@ -7,10 +7,10 @@ from scipy.special import expit
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.market._clock import Clock
-from bayesmmpp.mmpp._events import daily_counts as count_by_day
-from bayesmmpp.mmpp._events import day_edges
-from bayesmmpp.pricing._fill import PAPER_ALPHA, PAPER_BETA
+from bayesmmpp.market import Clock
+from bayesmmpp.mmpp import daily_counts as count_by_day
+from bayesmmpp.mmpp import day_edges
+from bayesmmpp.pricing import PAPER_ALPHA, PAPER_BETA
 from bayesmmpp.report._view import FilteredPath, SectorView
 from bayesmmpp.report._wording import duration, figure, level_name, percent, tails
 from bayesmmpp.report.figures._style import (

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.market._clock import Clock
+from bayesmmpp.market import Clock
 from bayesmmpp.report._wording import shortened
 
 # Okabe and Ito's palette. Series differ in line or marker too, for printing in grey.

@@ -5,8 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.market._prints import KINDS
-from bayesmmpp.market._stamps import to_times
+from bayesmmpp.market import KINDS, to_times
 from bayesmmpp.report._leading import BUDGET, leading_prices
 from bayesmmpp.report._wording import MEASURE_NAMES, counted, figure, level_name, percent, quoted
 from bayesmmpp.report.figures._style import (
@@ -24,8 +23,7 @@ from bayesmmpp.report.figures._style import (
     named_rows,
     time_axis,
 )
-from bayesmmpp.valuation._history import locate, price_history
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import Valuation, locate, price_history
 
 _RECENT_PRINTS, _TIMES, _DRAWS = 60, 100, 50
 _SOURCE_MARKS = (

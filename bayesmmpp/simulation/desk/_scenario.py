@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from bayesmmpp.settings._files import read_toml, validate
-from bayesmmpp.settings._table import Table
+from bayesmmpp.settings import Table, read_toml, validate
 
 STEPS = 20
 """The moves of the true mids in a day: every half hour from 07:00 to 17:00."""

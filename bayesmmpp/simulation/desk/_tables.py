@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import expit
 
 from bayesmmpp._arrays import BoolArray, FloatArray
-from bayesmmpp.mmpp._process import MMPP, simulate_flow
+from bayesmmpp.mmpp import MMPP, simulate_flow
 from bayesmmpp.simulation._paper import PAPER_SECTORS
 from bayesmmpp.simulation.desk._prices import TruePrices, zero_rates
 from bayesmmpp.simulation.desk._scenario import OPENING, SESSION, STEPS, DeskScenario

@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.mmpp._chain import imbalance_scales
-from bayesmmpp.mmpp._extensions import PLAIN
-from bayesmmpp.mmpp._process import MMPP
-from bayesmmpp.settings._files import load_settings
-from bayesmmpp.settings._settings import Settings
+from bayesmmpp.mmpp import MMPP, PLAIN, imbalance_scales
+from bayesmmpp.settings import Settings, load_settings
 from bayesmmpp.simulation._paper import PAPER_SECTORS
 
 STUDIES = ("sbc", "coverage", "extended", "null", "wrong", "price")
@@ -103,7 +100,7 @@ def settings_for(case: Case, settings: Settings) -> Settings:
 
 
 def scenario_from_prior(settings: Settings, rng: np.random.Generator) -> dict[str, Any]:
-    from bayesmmpp.bayes._prior_draws import draw_prior
+    from bayesmmpp.bayes import draw_prior
 
     priors, rate = settings.priors, settings.priors.rate or _SBC_RATE
     model = settings.flow.as_structure(), PLAIN, priors, rate

@@ -10,20 +10,18 @@ import numpy as np
 
 from bayesmmpp._executor import Executor
 from bayesmmpp._stages import checked, prepared, priced
-from bayesmmpp.bayes._finish import named_generator
-from bayesmmpp.bayes._fit_market import fit_market
-from bayesmmpp.mmpp._chain import expected_imbalance
-from bayesmmpp.pricing._parameters import Parameters
+from bayesmmpp.bayes import fit_market, named_generator
+from bayesmmpp.mmpp import expected_imbalance
+from bayesmmpp.pricing import Parameters
 from bayesmmpp.reading import read_rfqs
-from bayesmmpp.settings._settings import Settings
+from bayesmmpp.settings import Settings
 from bayesmmpp.simulation._market import simulate_market
 from bayesmmpp.simulation._true_prices import true_parameters, true_prices
 from bayesmmpp.simulation._truth import Truth
 from bayesmmpp.simulation.studies._design import Case, scenario_from_prior, settings_for
 from bayesmmpp.simulation.studies._scores import LEVEL, normal, sample, score
 from bayesmmpp.simulation.studies._whole_price import whole_price_scores
-from bayesmmpp.valuation._mixture import Mixture
-from bayesmmpp.valuation._sector_prices import PricedOffsets, price_offsets_alone
+from bayesmmpp.valuation import Mixture, PricedOffsets, price_offsets_alone
 
 _Comparison = tuple[str, Mixture, Mixture, float]
 """A quantity's name, its posterior, its plug-in estimate, and its true value."""

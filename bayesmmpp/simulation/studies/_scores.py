@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from scipy.stats import binom
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.valuation._mixture import Mixture
+from bayesmmpp.valuation import Mixture
 
 LEVEL = 0.9
 GRID = np.linspace(0.02, 0.98, 49)

@@ -11,8 +11,8 @@ from bayesmmpp._errors import InputError, SolverError
 from bayesmmpp._executor import Executor
 from bayesmmpp._progress import Progress, silent
 from bayesmmpp._version import __version__
-from bayesmmpp.runs._encoding import to_json
-from bayesmmpp.settings._files import ConfigSource, ModelSource, load_settings
+from bayesmmpp.runs import to_json
+from bayesmmpp.settings import ConfigSource, ModelSource, load_settings
 from bayesmmpp.simulation.studies._design import STUDIES, cases
 from bayesmmpp.simulation.studies._history import run_history
 from bayesmmpp.simulation.studies._summary import write_summary

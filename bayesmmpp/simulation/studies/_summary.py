@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.settings._settings import Settings
+from bayesmmpp.settings import Settings
 from bayesmmpp.simulation.studies._design import Case
 from bayesmmpp.simulation.studies._figures import draw_coverage, draw_ranks
 from bayesmmpp.simulation.studies._scores import LEVEL, uniformity

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesmmpp.api import value_book
 from bayesmmpp.simulation._true_prices import true_prices
 from bayesmmpp.simulation._truth import Truth
-from bayesmmpp.valuation._value import Valuation
+from bayesmmpp.valuation import Valuation
 
 AGES = {0.0: "minutes", 0.1: "an hour", 1.0: "1 day", 5.0: "5 days", 20.0: "20 days"}
 """The label for the age of a bond's last print, by the scenario's `dark_days`."""
