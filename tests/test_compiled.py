@@ -7,12 +7,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from bayesmmpp.mids._sweep import sweep
 
 import bayesmmpp
 from bayesmmpp import _compiled
 from bayesmmpp._lock import exclusive_use
 from bayesmmpp.cli._compile_ahead import run_later_kernels
+from bayesmmpp.mids.kernel._run import sweep
 from bayesmmpp.mmpp._lane_kernel import forward_lanes
 from bayesmmpp.pricing._newton import newton
 
