@@ -8,6 +8,8 @@ import numpy as np
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.market import PrintSource
 from bayesmmpp.mids._model import (
+    DISTRESS,
+    DURATION,
     LAG,
     TAIL_WEIGHTS,
     TAILS,
@@ -66,12 +68,14 @@ class BlockFilter:
         market, assets = np.zeros(1, records.MARKET), np.zeros(count, records.ASSET)
         weights = np.array([own["clock_pattern"], 1.0, own["clock_night"], own["clock_weekend"]])
         market["clock_weights"] = weights = weights / weights.sum()
-        market["time"] = assets["time"] = time = float(origin @ weights)
+        market["time"] = assets["time"] = assets["rates_time"] = time = float(origin @ weights)
         market["size"], market["last_jump"], assets["jump_time"] = count, -np.inf, -np.inf
         market["spell_variances"] = own["move_spells"] ** 2, own["noise_spells"] ** 2
         market["tails"] = tail_multipliers(np.array([own["move_tails"], own["noise_tails"]]))
         assets["knot"], assets["kappa"] = cast.knot, kappa
-        assets["issuer"], assets["sector"] = features.issuer, features.sector
+        assets["issuer"], assets["sector"] = features.same.issuer.argmax(axis=1), features.sector
+        duration = -np.expm1(-features.years * DISTRESS / 100) * 100 / DISTRESS
+        assets["duration"] = np.where(features.has_terms, np.maximum(duration, 0.01), DURATION)
         assets["has_terms"], assets["rating_risk"] = features.has_terms, rating_risk(features, own)
         assets["slots"], assets["channel"]["prices"], assets["hypotheses"] = -1, np.nan, 1
         assets["slots"][:, records.LEVEL] = np.arange(count)
@@ -92,21 +96,13 @@ class BlockFilter:
             cov,
             np.zeros(count),
             np.zeros((2, count)),
+            np.zeros((2, count)),
         )
         start(self._state)
 
     def copy(self) -> "BlockFilter":
         other, state = copy.copy(self), self._state
-        changing = (
-            "market",
-            "assets",
-            "hypotheses",
-            "candidates",
-            "mean",
-            "cov",
-            "column",
-            "scales",
-        )
+        changing = set(state._fields) - {"values", "sources", "rates", "credit"}
         other._state = state._replace(**{name: getattr(state, name).copy() for name in changing})
         return other
 

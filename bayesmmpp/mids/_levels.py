@@ -4,11 +4,11 @@
 |------------------------------------|---------------------------------------------|
 | A bond with terms                  | Its yield to worst                          |
 | No terms, or callable now          | -100 log(price) / `DURATION`                |
-| The same, with a price not above 0 | -price / `DURATION`                         |
+| The same, with a negative price    | -price / `DURATION`                         |
 | In a log of yields or spreads      | The figure, in per cent                     |
 
-A distressed bond trades on price. So beyond `_BAND` from its currency's usual yield, a bond's level
-goes on as the log of its price, and it no longer pulls to par any faster.
+A distressed bond trades on price. So beyond `DISTRESS` from its currency's usual yield, a bond's
+level goes on as the log of its price, and it no longer pulls to par any faster.
 """
 
 from dataclasses import dataclass
@@ -17,10 +17,8 @@ import numpy as np
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.bonds import Bonds
-from bayesmmpp.mids._model import DURATION
+from bayesmmpp.mids._model import DISTRESS, DURATION
 
-_BAND = 10.0
-"""Points of yield. The market's own line for distress is a spread of 1,000 basis points."""
 _DISCOUNT = 0.05
 """The rate at which a maturity becomes a duration, where a log has yields and no prices."""
 
@@ -86,4 +84,4 @@ class Levels:
         return duration, per_price
 
     def _in_band(self, asset: IntArray, level: FloatArray) -> FloatArray:
-        return np.clip(level, self.centre[asset] - _BAND, self.centre[asset] + _BAND)
+        return np.clip(level, self.centre[asset] - DISTRESS, self.centre[asset] + DISTRESS)

@@ -91,6 +91,7 @@ class Likelihood:
             "ratings": len(set(features.notch[bonds])) > 1,
             "seniority": features.is_subordinated[bonds].any(),
             "sides": bool(sided),
+            "years": False,  # Each panel would count the few jumps of rates again.
             "hours": any(np.ptp(x["clocks"][:, 1] - x["clocks"][:, 2]) > 1e-6 for x in rows),
         }
         return np.flatnonzero(
@@ -138,7 +139,8 @@ class Likelihood:
             moved[place] += _STEP
             return (self.densities(moved) - densities) / _STEP
 
-        return np.reshape(list(in_threads(slope, self.free, threads)), (len(self.free), -1))
+        slopes = list(in_threads(slope, self.free, threads))
+        return np.reshape(slopes, (len(self.free), len(densities)))
 
 
 def _of(name: str) -> str:

@@ -5,7 +5,7 @@ Matérn 3/2 kernel in log(1 + years to maturity), and [.] 1 where two assets sha
 
     start   x(0) ~ Normal(centre, `level_covariance`)
     moves   dx = loading (dR + risk dC) + risk dW + jump
-            Cov(dR) = rates² [currency] k dt
+            Cov(dR) = [currency] k (rates² dt + `RATES_JUMP`² [rates jump])
             Cov(dC) = (sector² [sector, currency] + issuer² [issuer]) k dt
             Var(dW) = own² dt
     print   y = x + size (side half_spread (1 + spread_variety h) + slow_error e + noise ε)
@@ -16,7 +16,7 @@ processes of variance 1: one h for each asset, and one e for each asset and sour
 is multiplied by log-normal factors that change slowly, and by a mixture (`TAILS`) at each print.
 
 The surprises are a *slip* (one wrong print), a *jump* (of the asset, perhaps with its issuer or its
-sector), and a *gap* (some sources miss a jump, or shift by themselves, until they recover).
+sector; or of a currency's rates), and a *gap* (some sources miss a jump, or shift by themselves, until they recover).
 
 The parameters are in `_parameters.py`. The constants here are judgements about events so rare
 that no one log can fit them.
@@ -42,6 +42,12 @@ JUMP_MEANS = np.array([0.0, 0.0, 3.0, 14.0, 60.0])
 JUMP_SDS = np.array([0.2, 1.0, 4.0, 12.0, 40.0])
 """A jump's size in points of level: news, big news, distress (about -15% of price), default (-50%)
 and ruin (-95%). The large ones are mostly falls, so a price a hundred times too high is a slip."""
+
+RATES_JUMP = 0.3
+"""The sd of a jump of a currency's rates: a central bank's surprise is a quarter point or two."""
+DISTRESS = 10.0
+"""Points of yield over the currency's usual one, from which a bond trades on price. The market's
+own line is a spread of 1,000 basis points."""
 
 SLIP_WEIGHTS = np.array([0.4, 0.25, 0.15, 0.1, 0.1])
 SLIP_SDS = np.array([0.2, 1.0, 5.0, 25.0, 0.05])
@@ -113,8 +119,10 @@ class Features:
 
     @cached_property
     def same(self) -> "Pairs":
-        groups = ((x[:, None] == x) * 1.0 for x in (self.currency, self.sector, self.issuer))
-        return Pairs(*groups, _both(self.has_terms))
+        currency, sector, issuer = (
+            (x[:, None] == x) * 1.0 for x in (self.currency, self.sector, self.issuer)
+        )
+        return Pairs(currency, sector, issuer, _both(self.has_terms))
 
     @cached_property
     def distances(self) -> FloatArray:
@@ -138,9 +146,11 @@ def matern(assets: Features, length: float) -> FloatArray:
 
 
 def rating_risk(assets: Features, values: np.void) -> FloatArray:
-    """The part of each asset's `risk` that its rating and seniority give; 0 for a knot."""
+    """The part of each asset's `risk` that its terms give; 0 for a knot."""
     notches = assets.notch - MIDDLE_NOTCH + values["subordination"] * assets.is_subordinated
-    return (1 - assets.is_knot) * np.exp(values["rating_risk"] * notches * assets.has_terms)
+    length = np.log((1 + assets.years) / (1 + DURATION))
+    logs = values["rating_risk"] * notches + np.log(values["maturity_risk"]) * length
+    return (1 - assets.is_knot) * np.exp(logs * assets.has_terms)
 
 
 def move_covariances(assets: Features, values: np.void) -> tuple[FloatArray, FloatArray]:
@@ -155,12 +165,13 @@ def level_covariance(assets: Features, values: np.void) -> FloatArray:
     """Cov(x(0)), (assets, assets). It prices a bond that has no print."""
     is_bond, curve = 1 - assets.is_knot, matern(assets, values["level_length"])
     rates = RATES_LEVEL_SD**2 + values["curve_level"] ** 2 * curve
-    # A group's spread has a height, and a shape over maturity.
-    credit = (1 + values["curve_shape"] ** 2 * curve) * (
-        values["sector_level"] ** 2 * (assets.same.currency + assets.same.sector)
-        + values["issuer_level"] ** 2 * assets.same.issuer * assets.same.currency
-    )
-    credit += values["issuer_level"] ** 2 * assets.same.issuer
+    # A group's spread has a height, and a shape over maturity. Low coupons lose less in a default,
+    # and are taxed otherwise.
+    sector = values["sector_level"] ** 2 + values["sector_shape"] ** 2 * curve
+    issuer = values["issuer_level"] ** 2 + values["issuer_shape"] ** 2 * curve
+    issuer += values["coupon_level"] ** 2 * _both(assets.coupon)
+    credit = sector * (assets.same.currency + assets.same.sector)
+    credit += (issuer * assets.same.currency + values["issuer_level"] ** 2) * assets.same.issuer
     credit += values["own_level"] ** 2 * np.eye(len(is_bond))
     risk = rating_risk(assets, values)
     slopes = is_bond * [

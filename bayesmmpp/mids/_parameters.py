@@ -39,23 +39,25 @@ class Parameter:
 
 _P = Parameter
 SHARED = (
-    _P("rates", 0.04, 2.0, "A day's move of a currency's rates; without terms, of the market"),
-    _P("sector", 0.01, 1.5, "A day's move of a sector's spread", "sectors"),
+    _P("rates", 0.04, 1.0, "A day's move of a currency's rates; without terms, of the market"),
+    _P("sector", 0.01, 1.0, "A day's move of a sector's spread", "sectors"),
     _P("issuer", 0.015, 1.0, "A day's move of an issuer's spread", "terms"),
     _P("own", 0.005, 1.0, "A day's own move of a bond with terms", "terms"),
-    _P("own_without_terms", 0.03, 2.0, "A day's own move of an asset without", "no terms"),
-    _P("step", 0.002, 2.0, "The days of its own moves that come with each print", "no terms"),
+    _P("own_without_terms", 0.03, 1.2, "A day's own move of an asset without", "no terms"),
+    _P("step", 0.002, 1.5, "The days of its own moves that come with each print", "no terms"),
     _P("rates_length", 3.0, 0.5, "How far apart maturities share a move of rates", "terms"),
     _P("credit_length", 3.0, 0.5, "The same for a move of credit", "terms"),
     _P("rating_risk", 0.12, 0.5, "The growth of log credit risk with each notch", "ratings"),
     _P("subordination", 2.0, 0.5, "The notches that subordination adds to that", "seniority"),
+    _P("maturity_risk", 1.0, 0.3, "Its multiple as 1 + years to maturity grows e-fold", "terms"),
     _P("spread_power", 0.6, 1.0, "Credit risk grows as 1 + spread to this", "terms", True),
     _P("duration_power", 0.6, 1.0, "Noise in price grows as duration to this", "terms", True),
     _P("curve_level", 0.7, 0.7, "The shape of a currency's curve", "terms"),
     _P("level_length", 2.0, 0.5, "How far apart maturities share that shape", "terms"),
     _P("sector_level", 0.4, 0.7, "A sector's spread", "terms"),
     _P("issuer_level", 0.25, 0.7, "An issuer's spread about its sector's", "terms"),
-    _P("curve_shape", 0.5, 0.7, "The shape of those spreads, as a share of their height", "terms"),
+    _P("sector_shape", 0.2, 1.0, "The shape of a sector's spread over maturity", "terms"),
+    _P("issuer_shape", 0.15, 1.0, "The same for an issuer's", "terms"),
     _P("own_level", 0.08, 0.7, "A bond's spread about its issuer's", "terms"),
     _P("rating_level", 1.0, 0.3, "The spread for each unit of rating risk", "ratings"),
     _P("seniority_level", 1.0, 0.3, "The spread for subordination", "seniority"),
@@ -73,6 +75,7 @@ SHARED = (
     _P("spread_variety", 0.4, 0.7, "The relative sd of half-spreads among assets", "sides"),
     _P("trait_days", 200.0, 1.0, "How long an asset keeps those traits, in days"),
     _P("jump_rate", 0.002, 1.0, "An asset's jumps a day"),
+    _P("rates_jump_rate", 0.004, 1.0, "The jumps a day of a currency's rates", "years"),
     _P("issuer_share", 0.9, 0.7, "The share of jumps that are the issuer's", "terms", True),
     _P("sector_share", 0.002, 0.7, "The share of the rest that are the sector's", "peers", True),
     _P(
@@ -82,10 +85,10 @@ SHARED = (
     _P("clock_weekend", 0.1, 1.0, "The same for the calendar"),
 )
 BY_SOURCE = (
-    _P("noise", 0.01, 2.5, "The noise of a print of {}"),
-    _P("slow_error", 0.01, 2.0, "The slow error of {}"),
+    _P("noise", 0.01, 1.5, "The noise of a print of {}"),
+    _P("slow_error", 0.01, 1.5, "The slow error of {}"),
     _P("slow_days", 2.0, 2.5, "How long an error of {} lasts, in days"),
-    _P("half_spread", 0.04, 2.0, "How far from the mid a bid or an offer of {} lies", "sides"),
+    _P("half_spread", 0.04, 1.5, "How far from the mid a bid or an offer of {} lies", "sides"),
     _P("slip_rate", 0.002, 1.5, "The share of the prints of {} that are wrong", is_share=True),
 )
 VALUES = np.dtype([(parameter.name, "f8") for parameter in SHARED])
@@ -108,7 +111,7 @@ class Priors:
 
     @classmethod
     def of(cls, sources: Sequence[str], changes: Mapping[str, tuple[float, float]]) -> "Priors":
-        """`changes` has a median and an sd by name. "noise" is for all sources, "noise[log]" one."""
+        """`changes` has a median and an sd by name: "noise" for all sources, or "noise[log]"."""
         own = [
             replace(each, name=f"{each.name}[{source}]", meaning=each.meaning.format(source))
             for source in sources

@@ -14,7 +14,7 @@ from bayesmmpp.mids import _model as model
 from bayesmmpp.mids._block_filter import tail_multipliers
 from bayesmmpp.mids._likelihood import Panel
 
-_SURPRISES = ("jump_rate", "odd_level")
+_SURPRISES = ("jump_rate", "rates_jump_rate", "odd_level")
 _CHANGING_SIZES = ("_tails", "_spells", "_variety", "spread_power")
 
 

@@ -56,7 +56,7 @@ class Universe:
         has_maturity = np.isfinite(bonds.years(every, -(10**5)))
         if market.quoted_in == "price":
             has_terms = bonds.is_modelled & ~bonds.is_callable_now(every, today)
-            is_log = ~has_terms & ~np.isin(every, prints.asset[prints.price <= 0])
+            is_log = ~has_terms & ~np.isin(every, prints.asset[prints.price < 0])
             is_yield, per_price = has_terms, -1 / DURATION
             first = np.where(has_terms[prints.asset], prints.price, np.nan)
             first = bonds.yields(prints.asset, days, first)

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 from bayesmmpp.mids._model import (
-    FOLLOW_SPREAD,
     GAP_DAYS,
     JUMP_SDS,
     JUMP_WEIGHTS,
@@ -59,7 +58,7 @@ def answer(state: Any, row: Any, reading: Any) -> None:
             reading.jumped += left * story.jumped
         for event in range(EVENTS):
             weight = left * group_event(state, index, story, time, event) - _DISREGARDED
-            move, spread = market.event[0], (FOLLOW_SPREAD * market.event[0]) ** 2
+            move, spread = market.event[0], market.event[2]
             if weight > 0 and reading.parts < PARTS - asset.hypotheses:
                 shown = 0.0 if is_off else move
                 _add(

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from bayesmmpp.mids._model import RATES_JUMP
 from bayesmmpp.mids.kernel._records import GAP, LEVEL, SPREAD, compiled
 
 
@@ -65,6 +66,32 @@ def update_dense(state: Any, index: int, size: int, variance: float, noise: floa
                 is_dense, prior = min(slot, asset.slots[j]) >= 0, 1.0 * (k == j == SPREAD)
                 stories[h].cov[k, j] -= state.cov[slot, asset.slots[j]] if is_dense else prior
     return pull
+
+
+@compiled
+def jump_rates(state: Any, index: int, density: float, calm: float) -> None:
+    """Add the jump of rates that the print may have shown, by its mean and its covariance.
+
+    `calm` is the part of the print's `density` with no surprise, which tells against any so far.
+    """
+    market, loading, rates = state.market[0], state.scales[0], state.rates
+    chance, move = market.rates_jump[0] / density, market.rates_jump[1] / density
+    for j in range(len(loading)):
+        other = state.assets[j]
+        seen = calm / density * rates[index, j] / rates[index, index]
+        other.rates_time += seen * (market.time - other.rates_time)
+    if chance == 0:
+        return
+    # Along the print's own maturity the jump is known. At the others its prior is left.
+    prior = chance * RATES_JUMP**2 / rates[index, index]
+    along = market.rates_jump[2] / density - move**2 - chance * (RATES_JUMP * loading[index]) ** 2
+    unit = loading[index] * rates[index, index]
+    for i in range(len(loading)):
+        share = loading[i] * rates[index, i] / unit
+        state.mean[i] += move * share
+        for j in range(len(loading)):
+            shared = along * share * rates[index, j] / unit + prior * loading[i] * rates[i, j]
+            state.cov[i, j] += shared * loading[j]
 
 
 @compiled

@@ -3,7 +3,14 @@
 import math
 from typing import Any
 
-from bayesmmpp.mids._model import FOLLOWS, GAP_DAYS, SHORTEST_EXPOSURE
+from bayesmmpp.mids._model import (
+    DISTRESS,
+    DURATION,
+    FOLLOW_SPREAD,
+    FOLLOWS,
+    GAP_DAYS,
+    SHORTEST_EXPOSURE,
+)
 from bayesmmpp.mids.kernel._records import compiled
 
 EVENTS = 4
@@ -24,60 +31,65 @@ def group_event(state: Any, index: int, hypothesis: Any, time: float, event: int
     """The probability that the asset took part in `event` since `hypothesis` last saw its level.
 
     By Bayes' rule. If a group jumps, each member does with probability `FOLLOWS`; if not, each
-    does at its own rate. The scratch `event` gets the size that is left for this asset, and when.
+    does at its own rate. An issuer's members are its bonds, and a sector's are its other issuers.
+    The scratch `event` gets the mean of the move that is left for this asset, its time and its
+    variance.
     """
     market, values, asset = state.market[0], state.values[0], state.assets[index]
     if market.last_jump <= hypothesis.seen or asset.rating_risk == 0:
         return 0.0
-    by_issuer, sign = event < 2, 1 - 2 * (event % 2)
-    total = size = when = 0.0
+    by_issuer, sign, since = event < 2, 1 - 2 * (event % 2), hypothesis.seen
+    jumped, printed = state.tally[0], state.tally[1]  # By member: its chance, and its last print.
+    total = size = doubt = when = 0.0
+    jumped[:], printed[:] = 0.0, -math.inf
     for peer in range(len(state.assets)):
-        if state.assets[peer].jump_time > hypothesis.seen and _shares(
-            state, index, peer, by_issuer
-        ):
-            for k in range(state.assets[peer].hypotheses):
-                story = state.hypotheses[peer, k]
-                chance = _chance(story, hypothesis.seen, sign)
-                total, size = total + chance, size + chance * story.jump
+        other = state.assets[peer]
+        if peer == index or other.rating_risk == 0 or (other.issuer == asset.issuer) != by_issuer:
+            continue
+        if not by_issuer and other.sector != asset.sector:
+            continue
+        member, own = peer if by_issuer else other.issuer, 0.0
+        for k in range(other.hypotheses if other.jump_time > since else 0):
+            story = state.hypotheses[peer, k]
+            if story.jump_time > since and story.jump * sign > 0:
+                chance = story.weight * story.jumped
+                move, variance = _like_jump(story.jump, other.duration, asset.duration)
+                own, size, doubt = own + chance, size + chance * move, doubt + chance * variance
                 when += chance * story.jump_time
+        jumped[member], printed[member] = max(jumped[member], own), max(printed[member], other.time)
+        total += own
     if total < NEGLIGIBLE:
         return 0.0
     size, when = size / total, when / total
 
-    exposure = min(
-        0.5, values.jump_rate * asset.risk * (time - hypothesis.seen + SHORTEST_EXPOSURE)
-    )
+    exposure = min(0.5, values.jump_rate * asset.risk * (time - since + SHORTEST_EXPOSURE))
     share = values.issuer_share if by_issuer else values.sector_share
     log_ratio = log_none = 0.0  # The log likelihood ratio, and its part in which no peer jumped.
-    for peer in range(len(state.assets)):
-        if not _shares(state, index, peer, by_issuer):
-            continue
-        chance = 0.0
-        if state.assets[peer].jump_time > hypothesis.seen:
-            for k in range(state.assets[peer].hypotheses):
-                chance += _chance(state.hypotheses[peer, k], hypothesis.seen, sign)
-        # A peer that has not printed since the event says nothing against it.
-        stayed = (1 - FOLLOWS) if state.assets[peer].time >= when - 1e-9 else 1.0
-        stayed *= max(1 - chance, 1e-12)
-        log_ratio += math.log(stayed + chance * FOLLOWS / exposure)
-        log_none += math.log(stayed)
+    for member in range(len(state.assets)):
+        if printed[member] > -math.inf:
+            # A member that has not printed since the event says nothing against it.
+            stayed = (1 - FOLLOWS) if printed[member] >= when - 1e-9 else 1.0
+            stayed *= max(1 - jumped[member], 1e-12)
+            log_ratio += math.log(stayed + jumped[member] * FOLLOWS / exposure)
+            log_none += math.log(stayed)
     odds = share / (1 - share) * exposure * (math.exp(min(log_ratio, 200.0)) - math.exp(log_none))
     own = recent_jump(hypothesis, when)
-    market.event[0] = size - own if own * sign > 0 else size
+    left = size - own if own * sign > 0 else size
     # Catching up with a jump that it has already made is no new jump.
-    market.event[1] = hypothesis.jump_time if abs(market.event[0]) < abs(own) else time
-    market.event[2] = size
+    market.event[0], market.event[1] = left, hypothesis.jump_time if abs(left) < abs(own) else time
+    market.event[2] = (FOLLOW_SPREAD * left) ** 2 + doubt / total * (left / size) ** 2
     return FOLLOWS * odds / (1 + odds)
 
 
 @compiled
-def _shares(state: Any, index: int, peer: int, by_issuer: bool) -> bool:
-    asset, other = state.assets[index], state.assets[peer]
-    if peer == index or other.rating_risk == 0:
-        return False
-    return other.issuer == asset.issuer if by_issuer else other.sector == asset.sector
+def _like_jump(jump: float, theirs: float, ours: float) -> tuple[float, float]:
+    """The mean and the variance of our jump, if a bond of the duration `theirs` made this one.
 
-
-@compiled
-def _chance(story: Any, since: float, sign: int) -> float:
-    return story.weight * story.jumped if story.jump_time > since and story.jump * sign > 0 else 0.0
+    A small one moves all yields alike. One into distress takes the same share off every price.
+    """
+    if jump <= 0:
+        return jump, 0.0
+    fall = theirs * min(jump, DISTRESS) + DURATION * max(jump - DISTRESS, 0.0)
+    apart = min(fall / ours, DISTRESS) + max(fall - ours * DISTRESS, 0.0) / DURATION - jump
+    on_price = jump**4 / (jump**4 + (DISTRESS / 2) ** 4)
+    return jump + on_price * apart, on_price * (1 - on_price) * apart**2

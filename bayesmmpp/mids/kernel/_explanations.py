@@ -15,7 +15,6 @@ from typing import Any
 
 from bayesmmpp.mids._model import (
     AFTERSHOCKS,
-    FOLLOW_SPREAD,
     GAP_DAYS,
     JOIN_OTHER_FILE,
     JOIN_SAME_FILE,
@@ -25,6 +24,7 @@ from bayesmmpp.mids._model import (
     LAG_TOGETHER,
     LARGEST_TURMOIL,
     LATE_REPORT,
+    RATES_JUMP,
     SHIFT_SHARE,
     SHORTEST_EXPOSURE,
     SLIP_SDS,
@@ -95,7 +95,7 @@ def explain(
     market, values, asset = state.market[0], state.values[0], state.assets[row.asset]
     size, time, bit = FIRST_ERROR + asset.channels, market.time, 1 << channel
     is_first, is_off = asset.prints == 0, prior.off & bit != 0
-    # An asset without terms has nothing to set its first print against.
+    # Without terms, only the second print gives the first something to be set against.
     can_surprise = asset.has_terms or not is_first
     slip = state.sources[row.source].slip_rate * can_surprise
     days = time - asset.channel[channel].time if asset.channel[channel].prints else GAP_DAYS
@@ -123,7 +123,7 @@ def explain(
         chance = group_event(state, row.asset, prior, time, event)
         if chance > NEGLIGIBLE:
             found, apart = state.candidates[count], error - market.event[0]
-            wide = total + (FOLLOW_SPREAD * market.event[0]) ** 2
+            wide = total + market.event[2]
             weight = (
                 left * chance * math.exp(-0.5 * apart**2 / wide) / (_ROOT_TAU * math.sqrt(wide))
             )
@@ -131,6 +131,9 @@ def explain(
             found.jump_time = market.event[1]
             left, count = left * (1 - chance), count + 1
 
+    unseen = (time - asset.rates_time) * asset.has_terms
+    of_rates = -left * math.expm1(-values.rates_jump_rate * unseen)
+    left -= of_rates
     found, chance = state.candidates[count], left * (1 - jump * (1 + SHIFT_SHARE))
     score += _ordinary(state, size, prior, found, chance, error, variance, noise, is_turbulent)
     calm, ordinary, count = calm + found.weight, count, count + 1
@@ -150,13 +153,22 @@ def explain(
         count += 1
     faint = weight * (weight <= least)
 
+    weight, moved = _rates_jump(state, row.asset, of_rates, error, total, least)
+    faint += weight - moved
+
     usual = noise + market.loads[FIRST_ERROR + channel] ** 2
     density, pull, precision = _slip_mixture(error, total, row.power_of_ten, usual)
-    weight = prior.weight * slip * (density + late)
+    weight = prior.weight * slip * (density + late) + moved
     if weight > least:
         _update(state, size, prior, state.candidates[count], weight, pull, precision)
         count += 1
     faint += weight * (weight <= least)
+    if asset.prints == 1 and not asset.has_terms:  # The first print is as likely the wrong one.
+        found, first = state.candidates[count], state.sources[asset.channel[0].source]
+        weight = left * first.slip_rate * density
+        _jump(state, size, prior, found, weight, pull, precision, error, total, channel)
+        found.jumped, found.turmoil, found.origin = 0.0, 0.0, -1
+        count += 1
     weight = left * jump * SHIFT_SHARE * density
     if weight > least and prior.off == 0 and not is_first:
         found = state.candidates[count]
@@ -212,6 +224,25 @@ def _ordinary(
         share = min(1.0, prior.turmoil * days / (variance + noise))
         found.turmoil *= 1 + _TURMOIL_GAIN * math.sqrt(share) * (ratio - 1)
     return found.weight * (ratio - 1) / 2
+
+
+@compiled
+def _rates_jump(
+    state: Any, index: int, chance: float, error: float, variance: float, least: float
+) -> tuple[float, float]:
+    """The weight of a jump of the currency's rates, and the part of that above `least`.
+
+    That part is added to the scratch `rates_jump`, with the jump's first two moments. It moves the
+    dense state, and so leaves the asset's own difference from that as a slip would.
+    """
+    found, added = state.market[0].rates_jump, (RATES_JUMP * state.scales[0, index]) ** 2
+    wide = variance + added
+    weight = chance * math.exp(-0.5 * error**2 / wide) / (_ROOT_TAU * math.sqrt(wide))
+    moved, move = max(weight - least, 0.0), error * added / wide
+    found[0] += moved
+    found[1] += moved * move
+    found[2] += moved * (move**2 + variance * added / wide)
+    return weight, moved
 
 
 @compiled

@@ -18,7 +18,7 @@ CHANNELS = 8
 LOCAL = FIRST_ERROR + CHANNELS
 HYPOTHESES = 6
 """Enough for a surprise's explanations in the middle of a dispute. Any more are merged."""
-CANDIDATES = 10 * HYPOTHESES
+CANDIDATES = 11 * HYPOTHESES
 PARTS = 2 * HYPOTHESES
 LOADING, OWN, NOISE = range(3)
 _FAST = {"contract", "arcp", "nsz"}
@@ -64,7 +64,8 @@ repeat, and whether they were; `gap` is the usual time between them.
 """
 
 ASSET = _record(
-    "rating_risk risk has_terms kappa purchases time move_time level variance believed jump_time",
+    "rating_risk risk has_terms duration kappa purchases time move_time level variance believed "
+    "jump_time rates_time",
     "issuer sector knot channels hypotheses prints stamp",
     ("slots", "i8", LOCAL),
     ("traits", "f8", 3),
@@ -73,7 +74,9 @@ ASSET = _record(
 )
 """`slots` are its local vector's places in the dense state, or -1. `traits` are the logs of its
 squared loading and of its multiples of the own and the noise variance. `level` and `variance` are
-the dense level's just after its last print, at `time`. `knot` is the nearest of its curve, or -1.
+the dense level's just after its last print, at `time`. `knot` is the nearest of its curve, or -1,
+and `issuer` is the first asset of its issuer. `duration` is its mean on the way to distress. Its
+rates are known not to have jumped up to `rates_time`.
 """
 
 HYPOTHESIS = _record(
@@ -108,6 +111,7 @@ MARKET = _record(
     ("shares", "f8", 3),
     ("tails", "f8", (2, 4)),
     ("event", "f8", 3),
+    ("rates_jump", "f8", 3),
 )
 """What the assets share: `size` dense states are in use. `spells` are the logs of the multiples of
 all moves' and all noise's variance, and `move_time` is time weighted by the first. `tails` are the
@@ -127,7 +131,11 @@ READING = _record(
 
 
 class State(NamedTuple):
-    """One block's filter under one draw. The dense state starts with the assets' levels."""
+    """One block's filter under one draw. The dense state starts with the assets' levels.
+
+    `scales` are the assets' loadings on rates and on credit. `candidates`, `column` and `tally` are
+    scratch space.
+    """
 
     values: np.ndarray
     sources: np.ndarray
@@ -141,3 +149,4 @@ class State(NamedTuple):
     cov: FloatArray
     column: FloatArray
     scales: FloatArray
+    tally: FloatArray

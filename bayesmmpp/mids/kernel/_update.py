@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from bayesmmpp.mids._model import RENEWED_DOUBT
-from bayesmmpp.mids.kernel._dense import dense_forecast, update_dense
+from bayesmmpp.mids.kernel._dense import dense_forecast, jump_rates, update_dense
 from bayesmmpp.mids.kernel._events import NEGLIGIBLE
 from bayesmmpp.mids.kernel._explanations import explain
 from bayesmmpp.mids.kernel._merging import keep_likeliest
@@ -50,6 +50,7 @@ def take_print(state: Any, row: Any) -> float:
 
     variance = dense_forecast(state, size)
     market.usual_variance, market.calm_variance = variance + noise, 0.0
+    market.rates_jump[:] = 0.0
     count, calm, score, prior = 0, 0.0, 0.0, state.candidates[-1]
     for k in range(asset.hypotheses):
         predict_hypothesis(state, index, time, state.hypotheses[index, k], prior)
@@ -65,6 +66,7 @@ def take_print(state: Any, row: Any) -> float:
     carried = state.mean[index] - asset.level
     keep_likeliest(state, index, count, density, channel)
     pull = update_dense(state, index, size, variance, noise)
+    jump_rates(state, index, density, calm)
     if asset.prints and calm > 0:
         total = max(market.usual_variance, market.calm_variance / calm)
         market.shares[LOADING], market.shares[OWN] = shared / total, own / total
