@@ -52,10 +52,19 @@ def prepared(market):
     return prepare(simulated_log(market), Settings(), market.truth.end)
 
 
-def filtered(market):
-    """The estimates at the end, with the filter fitted on all of `market`."""
-    market = prepared(market)
-    return MidFilter(fit_mids(market, weigh=False), market).estimates()
+@cache
+def fit_of(seed=1, **scenario):
+    return fit_mids(prepared(simulated(seed, **scenario)), weigh=False)
+
+
+def filtered(market, fit=None):
+    """The estimates at the end, under `fit`: by default that of the usual market, unspoilt."""
+    return MidFilter(fit or fit_of(), prepared(market)).estimates()
+
+
+def refitted(market):
+    """The same under a fit of its own, which takes ten times as long."""
+    return filtered(market, fit_mids(prepared(market), weigh=False))
 
 
 def mid_path(fit, market, name, stamps):
@@ -70,3 +79,7 @@ def flags_of(estimates, index):
 def holds(estimates, index, price, level=0.9):
     lower, upper = estimates.mid[index].interval(level)
     return lower[0] <= price <= upper[0]
+
+
+def chance_above(estimates, index, price):
+    return 1 - estimates.mid[index].cdf([price])[0]

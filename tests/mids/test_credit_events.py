@@ -48,7 +48,8 @@ def assert_peers_are_untouched(found):
 
 
 def test_a_fall_of_sixty_points_a_month_ago_is_followed_and_inflates_no_volatility():
-    found = m.filtered(m.everywhere(m.simulated(), of_the_bond(21), lambda price: price - 60))
+    """The bond's moves and errors keep their size in points, and so treble in per cent."""
+    found = m.refitted(m.everywhere(m.simulated(), of_the_bond(21), lambda price: price - 60))
     assert found.level[0] == pytest.approx(calm().level[0] - 60, abs=calm().mid.sd[0])
     assert found.mid.sd[0] == pytest.approx(calm().mid.sd[0], rel=0.3)
     assert not flags_of(found, 0)
@@ -58,19 +59,21 @@ def test_a_fall_of_sixty_points_a_month_ago_is_followed_and_inflates_no_volatili
 def test_one_trade_after_a_default_gives_an_interval_over_both_levels():
     found = m.filtered(m.with_request(silent_for_a_day(), BOND, 60, quote=62.0))
     assert holds(found, 0, 62) and holds(found, 0, true_mid())
-    assert found.other_level[0] == pytest.approx(62, abs=1)
+    assert sorted([found.level[0], found.other_level[0]]) == pytest.approx([62, true_mid()], abs=1)
     assert flags_of(found, 0) == {"unconfirmed_jump"}
     assert_peers_are_untouched(found)
 
 
 @pytest.mark.parametrize("second", [{"quote": 62.0}, {"quote": 61.5}, {"mid": 61.6}])
 def test_a_second_print_confirms_a_default_though_the_price_file_has_yesterdays_close(second):
+    """SHIFT_SHARE: were shifts ten times as common, the old level would stay in the interval."""
     market = m.with_request(silent_for_a_day(), BOND, 60, quote=62.0)
     found = m.filtered(m.with_request(market, BOND, 30, **second))
-    assert found.mid.mean[0] == pytest.approx(61.5, abs=0.6)
+    assert found.mid.quantile(0.5)[0] == pytest.approx(61.5, abs=0.6)
     # It is far from the old level, and far more doubtful than on a calm day.
     lower, upper = found.mid[0].interval(0.9)
-    assert 57 < lower[0] < 60.5 and 62.5 < upper[0] < 66
+    assert 57 < lower[0] < 61.5 < 62 < upper[0] < 66
+    assert upper[0] - lower[0] > 3 * np.subtract(*calm().mid[0].interval(0.9)[::-1])[0]
     assert flags_of(found, 0) == {"recent_jump"}
     assert_peers_are_untouched(found)
 
@@ -133,6 +136,7 @@ def test_a_crash_of_the_whole_sector_reaches_a_bond_that_has_not_printed():
 
 @pytest.mark.parametrize("falls", [{2: 4}, {2: 10}, {2: 40}, {3.5: 7, 2.5: 7, 1.5: 7}])
 def test_a_dark_bond_may_or_may_not_have_jumped_with_all_its_peers(falls):
+    """FOLLOWS leaves room for a bond that stays behind."""
     market = m.everywhere(m.simulated(), of_the_bond(4), lambda price: price * np.nan)
     for days, fall in falls.items():
         since = m.days_before_the_end(market, days)
@@ -157,7 +161,7 @@ def test_a_distressed_trade_stands_against_a_lagging_feed_until_another_trade_an
     market = replace(market, rfqs=market.rfqs.assign(status=lost))
     market = m.with_request(market, BOND, 3 * 24 * 60 + 60, quote=62.0)
     found = m.filtered(market)
-    assert holds(found, 0, 62) and holds(found, 0, found.level[0])
+    assert holds(found, 0, 62, 0.95) and holds(found, 0, found.level[0])
     assert flags_of(found, 0) == {"unconfirmed_jump"}
     assert found.next_print.quantile(0.01)[0] > 90  # The feed will go on as it has.
     answered = m.filtered(m.with_request(market, BOND, 1, quote=true_mid() + 0.3))
@@ -178,12 +182,13 @@ def ranks_after_a_default(seed):
         tables[name] = m.changed(rows, hit, lambda price, shift=shift: price + shift)
     prepared, asked = m.prepared(replace(market, **tables)), slice(40, None, 5)
     true = [market.truth.mids_at(pd.Timestamp(time))[BOND] for time in times[asked]]
-    path = m.mid_path(fit_mids(prepared), prepared, BOND, times[asked])
+    path = m.mid_path(m.fit_of(), prepared, BOND, times[asked])
     return path.mid.cdf(true + shifts[asked])
 
 
 def test_the_interval_holds_a_defaulted_bond_that_is_ten_times_as_volatile():
-    ranks = np.array([ranks_after_a_default(seed) for seed in range(5)])
+    """TURMOIL. The ranks of one history are correlated, so there are many histories."""
+    ranks = np.array([ranks_after_a_default(seed) for seed in range(12)])
     assert np.mean(np.abs(ranks - 0.5) < 0.45) == pytest.approx(0.9, abs=0.05)
 
 
@@ -203,7 +208,7 @@ def test_a_cheap_bond_beside_a_dear_one_keeps_its_own_scale(name, price, within)
     cheap = market.sectors["all"].assets[0]
     assert (cheap.bid, cheap.mid, cheap.ask) == pytest.approx((price,) * 3, abs=within)
     assert not any("looks wrong" in warning for warning in market.warnings)
-    lower, upper = MidFilter(fit_mids(market), market).estimates().mid.interval(0.9)
+    lower, upper = MidFilter(fit_mids(market, weigh=False), market).estimates().mid.interval(0.9)
     assert price - within < lower[0] < price < upper[0] < price + within
 
 

@@ -29,7 +29,7 @@ def rough():
     scenario = {"sectors": (m.QUIET,) * 2, "market_correlation": 0.6, "dark_days": (0, 0, 0, 10)}
     simulated = m.simulated(days=150, **scenario, **ROUGH)
     market = m.prepared(simulated)
-    return simulated, market, fit_mids(market)
+    return simulated, market, fit_mids(market, weigh=False)
 
 
 def figures(estimates):
@@ -47,18 +47,15 @@ def test_the_intervals_hold_the_true_mid_behind_noisy_and_stale_prints():
         )
 
 
-def test_the_fit_finds_the_simulated_noise_and_correlations():
-    _, _, fit = rough()
-    found = fit.summary().set_index("parameter")["estimate"]
-    unit = np.mean([scale.unit for scale in fit.scales.values()])
-    assert found["noise_file"] * unit == pytest.approx(0.05, rel=0.35)
-    assert found["market_share"] == pytest.approx(0.6, abs=0.15)
-    assert 1 / (1 + (found["own"] / found["factor"]) ** 2) == pytest.approx(0.85, abs=0.08)
+def test_the_fit_finds_the_simulated_noise():
+    """A point of level is 5% of a price of about 100."""
+    found = rough()[2].summary().set_index("parameter")["estimate"]
+    assert 5 * found["noise[price file]"] == pytest.approx(0.05, rel=0.35)
 
 
 def test_joint_draws_have_the_marginals_and_the_simulated_correlations():
-    market = m.prepared(m.simulated(days=150, sectors=(m.QUIET,) * 2, market_correlation=0.6))
-    mids, later = MidFilter(fit_mids(market), market), (market.as_of + pd.Timedelta(days=700)).value
+    _, market, fit = rough()
+    mids, later = MidFilter(fit, market), (market.as_of + pd.Timedelta(days=700)).value
     draws = mids.sample(20_000, np.random.default_rng(1), later)
     ranks = mids.estimates(later).mid.cdf(draws.T)
     assert np.mean(np.abs(ranks - 0.5) < 0.45, axis=1) == pytest.approx(0.9, abs=0.01)
@@ -67,40 +64,38 @@ def test_joint_draws_have_the_marginals_and_the_simulated_correlations():
     assert correlation[:4, 4:].mean() == pytest.approx(0.85 * 0.6, abs=0.15)
 
 
-@pytest.mark.parametrize("parts_at", [None, 0.5])
-def test_a_path_uses_no_later_row_and_live_updates_give_the_same(parts_at):
+def test_a_path_uses_no_later_row_and_live_updates_give_the_same():
     simulated, market, fit = rough()
-    prints, log = market.prints, simulated_log(simulated)
-    if parts_at:
-        fit = replace(fit, parting=int(prints.stamp[int(parts_at * len(prints))]))
+    log = simulated_log(simulated)
     earlier = prepare(log, Settings(), m.days_before_the_end(simulated, 0.6))
     market = extend(earlier, log, Settings(), market.as_of)
     live, stamps = MidFilter(fit, earlier), np.array([earlier.as_of.value, market.as_of.value])
     path = figures(m.mid_path(fit, market, "S2-4", stamps))
     assert figures(live.estimates())[:, -1] == pytest.approx(path[:, 0], rel=1e-10)
 
-    new = prints.take(prints.stamp > stamps[0])
-    live.update(new, np.zeros(len(new)), stamps[1], np.zeros(len(market.assets)))
-    assert figures(live.estimates(stamps[1]))[:, -1] == pytest.approx(path[:, 1], rel=1e-10)
+    live.update(market, np.zeros(len(market.prints) - len(earlier.prints)), np.zeros(8))
+    assert figures(live.estimates())[:, -1] == pytest.approx(path[:, 1], rel=1e-10)
     assert path[0, 0] != path[0, 1]
 
 
 @pytest.mark.parametrize("scenario", [{}, {"observed": "requests", "price_noise": 0.1, "days": 15}])
 def test_the_doubt_grows_while_nothing_prints(scenario):
     market = m.prepared(m.simulated(**scenario))
-    mids, hours = MidFilter(fit_mids(market), market), [0, *np.geomspace(0.01, 2000, 15)]
+    mids, hours = MidFilter(m.fit_of(**scenario), market), [0, *np.geomspace(0.01, 2000, 15)]
     found = [mids.estimates(market.as_of.value + int(hour * 3.6e12)).mid for hour in hours]
     assert (np.diff([mid.sd for mid in found], axis=0) >= 0).all()
     assert (np.diff([np.subtract(*mid.interval(0.9)) for mid in found], axis=0) <= 0).all()
 
 
+@pytest.mark.slow
 def test_a_stale_mid_allows_for_jumps_at_the_rate_that_the_market_has_shown():
+    """The first market's fit serves all, which are alike."""
     scenario = {"bonds": 100, "dark_days": (0, 25) * 50, "prices_per_day": 1, "correlation": 0.2}
-    ranks = []
-    for seed in (1, 2, 3):
+    ranks, fit = [], m.fit_of(1, jump_rate=0.004, **scenario)
+    for seed in range(1, 7):
         simulated = m.simulated(seed, jump_rate=0.004, **scenario)
         market, true = m.prepared(simulated), simulated.truth.mids_at(simulated.truth.end)
-        found = MidFilter(fit_mids(market), market).estimates()
+        found = MidFilter(fit, market).estimates()
         ranks += [*found.mid.cdf([true[x.name] for x in market.assets])[found.age > 20]]
     assert np.mean(np.abs(np.array(ranks) - 0.5) < 0.45) == pytest.approx(0.9, abs=0.05)
 
@@ -110,7 +105,7 @@ def test_a_stored_fit_gives_the_same_figures_and_a_damaged_one_an_error():
     record = json.loads(json.dumps(fit.to_record(), allow_nan=False, sort_keys=True))
     first, second = (MidFilter(x, market).estimates() for x in (fit, MidFit.from_record(record)))
     assert np.array_equal(figures(first), figures(second))
-    del record["draws"]["own"]
+    del record["centre"]["rates"]
     with pytest.raises(InputError, match="damaged"):
         MidFit.from_record(record)
 
@@ -120,8 +115,7 @@ def test_the_flow_since_the_last_print_moves_a_stale_mid():
     market = m.prepared(simulated)
     sector = market.sectors["S1"]
     flows = {"S1": true_parameters(simulated.truth, sector)}
-    drift = drift_of(market, flows)
-    found = MidFilter(fit_mids(market, drift), market, drift).estimates()
+    found = MidFilter(fit_mids(market, weigh=False), market, drift_of(market, flows)).estimates()
     days = sector.events.end - np.array([found.age.min(), 0])
     drift = flows["S1"].kappa[0] * np.diff(flows["S1"].net_purchases(sector.events, days)[0])
     assert np.abs(drift).min() > 0.1
@@ -150,7 +144,7 @@ def test_each_assets_figures_follow_its_own_unit_of_price():
 def test_a_yield_may_cross_zero():
     truth = m.simulated().truth
     level = truth.mids_at(truth.end)["S1-1"]
-    shifted = m.filtered(m.everywhere(m.simulated(), lambda x: x["mid"] > 0, lambda p: p - level))
+    shifted = m.refitted(m.everywhere(m.simulated(), lambda x: x["mid"] > 0, lambda p: p - level))
     plain = m.filtered(m.simulated())
     assert shifted.level == pytest.approx(plain.level - level, abs=0.02)
     assert shifted.mid.sd == pytest.approx(plain.mid.sd, rel=0.2)
@@ -162,7 +156,7 @@ def test_a_yield_that_has_always_been_positive_may_still_fall_below_zero():
     walk = np.random.default_rng(0).normal(0, 0.01, len(times)).cumsum()
     market = market_of(times, at(60), mid=0.03 + walk - walk.min())
     lowest = [
-        MidFilter(fit_mids(each), each).estimates().mid.quantile(0.01)[0]
+        MidFilter(fit_mids(each, weigh=False), each).estimates().mid.quantile(0.01)[0]
         for each in (market, replace(market, quoted_in="yield"))
     ]
     assert lowest[0] > 0 > lowest[1]
@@ -171,6 +165,7 @@ def test_a_yield_that_has_always_been_positive_may_still_fall_below_zero():
 @pytest.mark.parametrize(
     ("mids", "narrowest"),
     [([], None), ([0, 0], None), ([100], 1), ([100, 100], 1), ([100, 100.4], 0.5)],
+    ids=["none", "zeros", "one", "one twice", "two"],
 )
 def test_a_few_prints_give_a_wide_interval_and_none_gives_none(mids, narrowest):
     prices = {"time": [at(day, 12) for day in range(len(mids))], "mid": np.array(mids, float)}

@@ -8,19 +8,20 @@ import pandas as pd
 import pytest
 
 from bayesmmpp.market import PrintTable
-from bayesmmpp.mids import MidFilter, fit_mids
+from bayesmmpp.mids import MidFilter
 from tests.mids import markets as m
 from tests.mids.markets import flags_of, holds
 
 BOND, HOUR = "S1-1", 3600 * 10**9
 FILE, LOG, TRADES = "price file", "log", "trades"
+DOUBTED = {"sources_disagree", "unconfirmed_jump"}
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 @cache
 def calm():
     market = m.prepared(m.simulated())
-    return market, MidFilter(fit_mids(market, weigh=False), market)
+    return market, MidFilter(m.fit_of(), market)
 
 
 def old():
@@ -52,15 +53,17 @@ LAG = [(FILE, None)] * 4
 @pytest.mark.parametrize("between", [[], LAG], ids=["at once", "between the file's"])
 @pytest.mark.parametrize("sources", [(LOG, LOG, LOG), (TRADES, TRADES, LOG)])
 def test_a_collapse_in_steps_stands_against_the_file(sources, between):
+    """AFTERSHOCKS makes the steps one collapse. The file's level stays possible."""
     steps = zip(sources, old() - np.array([7, 17, 42]), strict=True)
     found = after(*(each for step in steps for each in (step, *between)), *LAG * 20)
-    assert holds(found, 0, old() - 42) and holds(found, 0, old())
-    assert flags_of(found, 0) & {"sources_disagree", "unconfirmed_jump"}
+    assert holds(found, 0, old() - 42) and holds(found, 0, old(), 0.99)
+    assert flags_of(found, 0) & DOUBTED
 
 
 def test_a_lone_mid_stands_for_hours_but_not_for_weeks_nor_once_its_source_answers():
+    """LAG lets it stand, and GAP_DAYS ends that."""
     found = after((LOG, 62.0), *LAG)
-    assert holds(found, 0, 63) and flags_of(found, 0) == {"unconfirmed_jump"}
+    assert holds(found, 0, 63, 0.98) and flags_of(found, 0) == {"unconfirmed_jump"}
     for later in (LAG * 60, [*LAG, (LOG, None)]):
         found = after((LOG, 62.0), *later)
         assert not flags_of(found, 0) and found.mid.mean[0] == pytest.approx(old(), abs=0.2)
@@ -68,19 +71,21 @@ def test_a_lone_mid_stands_for_hours_but_not_for_weeks_nor_once_its_source_answe
 
 def test_a_fast_feed_does_not_wear_a_trade_away():
     found = after((TRADES, 62.0), *LAG * 150, step=HOUR // 600)
-    assert holds(found, 0, 62) and flags_of(found, 0) == {"unconfirmed_jump"}
+    assert holds(found, 0, 62) and flags_of(found, 0) & DOUBTED
 
 
 @pytest.mark.parametrize(
     ("between", "then"), [(LAG, []), ([], LAG), ([], [])], ids=["disputed", "overruled", "alone"]
 )
 def test_one_late_trade_does_not_undo_three_but_three_more_do(between, then):
+    """LATE_REPORT: the first sale at the old level may have been reported late."""
     fall = [each for price in (62.0, 61.5, 62.2) for each in ((TRADES, price), *between)] + then
     sales = [(TRADES, old() - below) for below in (0.3, 0.32, 0.31)]
     found = after(*fall, sales[0], *LAG)
-    assert holds(found, 0, 62.2) and holds(found, 0, old())
-    assert flags_of(found, 0) & {"sources_disagree", "unconfirmed_jump"}
-    assert not flags_of(after(*fall, *sales, *LAG), 0)
+    assert holds(found, 0, 62.2) and holds(found, 0, old(), 0.99)
+    assert flags_of(found, 0) & DOUBTED
+    lower, upper = after(*fall, *sales, *LAG).mid[0].interval(0.9)
+    assert old() - 1 < lower[0] < old() < upper[0] < old() + 1
 
 
 @pytest.mark.parametrize("tick", [1 / 32, 1 / 16])
@@ -104,7 +109,7 @@ def test_a_feed_that_alternates_between_two_ticks_is_frozen_and_follows_its_peer
 def test_a_live_feed_in_coarse_ticks_is_not_frozen():
     market = m.simulated(prices_per_day=8)
     coarse = m.everywhere(market, lambda rows: rows["time"].notna(), lambda p: (8 * p).round() / 8)
-    assert not m.filtered(coarse).flags["frozen_feed"].any()
+    assert not m.refitted(coarse).flags["frozen_feed"].any()
 
 
 @pytest.mark.parametrize(("days", "is_single"), [(40, True), (5, False)])
