@@ -16,7 +16,11 @@ DAYS = pd.bdate_range("2024-03-04", periods=40)
 YEARS = (2, 5, 8, 12)
 RATINGS = {"Acme": "BBB", "Birch": "BBB", "Cedar": "BBB", "Delta": "BBB"}
 BONDS = pd.DataFrame(
-    [(f"{x} {years:02}", x, RATINGS[x], f"{2024 + years}-06-15") for x in RATINGS for years in YEARS],
+    [
+        (f"{x} {years:02}", x, RATINGS[x], f"{2024 + years}-06-15")
+        for x in RATINGS
+        for years in YEARS
+    ],
     columns=["asset", "issuer", "rating", "maturity"],
 ).assign(coupon=4.0, currency="EUR", frequency=1, day_count="ACT/ACT")
 

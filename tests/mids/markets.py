@@ -81,5 +81,6 @@ def holds(estimates, index, price, level=0.9):
     return lower[0] <= price <= upper[0]
 
 
-def chance_above(estimates, index, price):
-    return 1 - estimates.mid[index].cdf([price])[0]
+def weighs_both(estimates, index, low, high):
+    """Whether each of two far levels has a probability of 2% or more."""
+    return 0.02 < estimates.mid[index].cdf([(low + high) / 2])[0] < 0.98

@@ -1,4 +1,4 @@
-"""Faults of real price files, each through the whole job. Bond C is the one that is spoilt."""
+"""Faults of real price files, from the reader on. Bond C is the one that is spoilt."""
 
 from functools import cache
 
@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import bayesmmpp as bm
+from bayesmmpp._stages import prepared
+from bayesmmpp.mids import MidFilter, fit_mids
 
 DAYS = pd.bdate_range("2024-03-04 08:00", periods=30, normalize=False)
 
@@ -20,15 +22,25 @@ def prices(names="ABCDE"):
     return rows.assign(bid=rows["mid"] - 0.1, ask=rows["mid"] + 0.1).drop(columns="mid").round(3)
 
 
-def requests():
-    """Too few for a model of the flow, so that nothing is sampled."""
-    times = DAYS[-20:] + pd.Timedelta(hours=1)
-    sides = ["Buy", "Buy", "Sell", "Sell"] * 5
-    return pd.DataFrame({"time": times, "asset": list("ABCDE") * 4, "client_side": sides})
+def mid_of(log):
+    """The distribution of C's mid, without the time that sampling a log's flow would take."""
+    market = prepared(log, "auto", None, None)[0]
+    found = MidFilter(fit_mids(market, most_prints=300, weigh=False), market).estimates()
+    return found.mid[[asset.name for asset in market.assets].index("C")]
 
 
-def valued(*files, **more):
-    return bm.value(bm.fit(bm.read_rfqs(*files, **more), seed=1, jobs=1), checks=False, jobs=1)
+def trades():
+    """Each of `prices` as a trade, at its bid or its ask."""
+    rows, rng = prices(), np.random.default_rng(0)
+    buys, later = rng.random(len(rows)) < 0.5, pd.to_timedelta(rng.uniform(0, 8, len(rows)), "h")
+    rows = rows.assign(
+        time=rows["time"] + later.round("s"), client_side=np.where(buys, "Buy", "Sell")
+    )
+    return rows.assign(price=rows["ask"].where(buys, rows["bid"])).drop(columns=["bid", "ask"])
+
+
+def valued(**files):
+    return bm.value(bm.fit(bm.read_rfqs(**files), seed=1, jobs=1), checks=False, jobs=1)
 
 
 def row_of(valuation, asset="C"):
@@ -56,9 +68,8 @@ def assert_as_if_clean(row):
 def test_a_requested_bond_that_sorts_after_128_others_gets_its_own_price():
     rows = prices([*"ABCDE", *(f"A{k:03}" for k in range(140))])
     rows = rows[rows["asset"].isin(list("ABCDE")) | (rows["time"] >= DAYS[-2])]
-    wide, narrow = (row_of(valued(requests(), x)) for x in (rows, prices()))
-    assert wide["mid"] == narrow["mid"] == 95
-    assert wide["total_mean"] == pytest.approx(narrow["total_mean"], abs=narrow["total_sd"])
+    wide = mid_of(bm.read_rfqs(trades().drop(columns="price"), rows))
+    assert wide.mean[0] == pytest.approx(95, abs=0.1) and wide.sd[0] < 0.3
 
 
 def test_a_bond_that_is_offered_ever_lower_with_no_bid_is_valued_there():
@@ -67,7 +78,7 @@ def test_a_bond_that_is_offered_ever_lower_with_no_bid_is_valued_there():
     valuation = valued(prices=rows)
     assert row_of(valuation)["total_mean"] == pytest.approx(80, abs=1.5)
     book = bm.value_book(valuation, pd.DataFrame({"asset": ["C"], "quantity": 1e6, "mark": 95.0}))
-    assert book.table["exception"].item()
+    assert set(book.exceptions["asset"]) == {"C"}
 
 
 @pytest.mark.parametrize("factor", [100, 0.01, 1.3])
@@ -85,20 +96,18 @@ def test_a_switch_to_prices_per_1_is_named_and_not_followed():
 
 
 def test_a_trade_at_a_negative_price_is_no_price():
-    rows = prices()
-    buys = np.random.default_rng(0).random(len(rows)) < 0.5
-    trades = rows.assign(price=rows["ask"].where(buys, rows["bid"]))
-    trades = trades.assign(client_side=np.where(buys, "Buy", "Sell")).drop(columns=["bid", "ask"])
-    trades = trades[-25:].assign(time=trades["time"] + pd.to_timedelta(trades.index % 5, "h"))
-    wrong = trades[-1:].assign(asset="C", price=-2500.0)
-    assert row_of(valued(pd.concat([trades, wrong])))["total_mean"] == pytest.approx(95, abs=0.3)
+    wrong = trades().nlargest(1, "time").assign(asset="C", price=-2500.0)
+    found = mid_of(bm.read_rfqs(pd.concat([trades(), wrong])))
+    assert found.mean[0] == pytest.approx(95, abs=0.3) and found.sd[0] < 0.3
 
 
 def test_a_bill_close_to_maturity_is_valued_above_its_last_price():
     """It last printed 31 days from maturity, at a rate of 4.9%, and has 10 days left."""
     maturity = DAYS[-1].normalize() + pd.Timedelta(days=10)
     mids = 100 - 4.9 * (maturity - DAYS[:15].normalize()).days / 365
-    bill = pd.DataFrame({"time": DAYS[:15], "asset": "Bill", "bid": mids - 0.01, "ask": mids + 0.01})
+    bill = pd.DataFrame(
+        {"time": DAYS[:15], "asset": "Bill", "bid": mids - 0.01, "ask": mids + 0.01}
+    )
     terms = pd.DataFrame({"asset": ["Bill"], "coupon": 0.0, "maturity": maturity})
     row = row_of(valued(prices=pd.concat([prices(), bill.round(3)]), bonds=terms), "Bill")
     assert row["total_mean"] == pytest.approx(99.87, abs=0.05) and row["total_sd"] < 0.05

@@ -49,7 +49,10 @@ def test_a_downgrade_moves_the_dark_bonds_by_their_durations(points):
     found, expected = desk.filtered(closes), truth()[:4] * wider
     for dark in (0, 3):
         assert holds(found, dark, expected[dark])
-        assert abs(found.mid.mean[dark] - expected[dark]) < (truth() - np.resize(expected, 16))[dark] / 4
+        assert (
+            abs(found.mid.mean[dark] - expected[dark])
+            < (truth() - np.resize(expected, 16))[dark] / 4
+        )
 
 
 def test_one_wrong_print_hardly_moves_the_issuers_other_bonds():

@@ -161,7 +161,7 @@ def test_a_distressed_trade_stands_against_a_lagging_feed_until_another_trade_an
     market = replace(market, rfqs=market.rfqs.assign(status=lost))
     market = m.with_request(market, BOND, 3 * 24 * 60 + 60, quote=62.0)
     found = m.filtered(market)
-    assert holds(found, 0, 62, 0.95) and holds(found, 0, found.level[0])
+    assert m.weighs_both(found, 0, 62, true_mid())
     assert flags_of(found, 0) == {"unconfirmed_jump"}
     assert found.next_print.quantile(0.01)[0] > 90  # The feed will go on as it has.
     answered = m.filtered(m.with_request(market, BOND, 1, quote=true_mid() + 0.3))

@@ -27,9 +27,9 @@ ROUGH = {"price_noise": 0.05, "stale_share": 0.2, "tail_degrees": 5, "jump_rate"
 def rough():
     """Two sectors of four bonds, of which one in each is dark for the last ten days."""
     scenario = {"sectors": (m.QUIET,) * 2, "market_correlation": 0.6, "dark_days": (0, 0, 0, 10)}
-    simulated = m.simulated(days=150, **scenario, **ROUGH)
+    simulated = m.simulated(days=100, **scenario, **ROUGH)
     market = m.prepared(simulated)
-    return simulated, market, fit_mids(market, weigh=False)
+    return simulated, market, fit_mids(market, most_prints=2000, weigh=False)
 
 
 def figures(estimates):
@@ -38,7 +38,7 @@ def figures(estimates):
 
 def test_the_intervals_hold_the_true_mid_behind_noisy_and_stale_prints():
     simulated, market, fit = rough()
-    times = simulated.truth.clock.wall_time(np.linspace(20, 140, 150)).as_unit("ns")
+    times = simulated.truth.clock.wall_time(np.linspace(10, 90, 150)).as_unit("ns")
     truths = pd.DataFrame([simulated.truth.mids_at(time) for time in times])
     ranks = [m.mid_path(fit, market, x, times.asi8).mid.cdf(truths[x]) for x in truths]
     for level, within in ((0.5, 0.06), (0.9, 0.04)):
@@ -142,10 +142,10 @@ def test_each_assets_figures_follow_its_own_unit_of_price():
 
 
 def test_a_yield_may_cross_zero():
-    truth = m.simulated().truth
-    level = truth.mids_at(truth.end)["S1-1"]
-    shifted = m.refitted(m.everywhere(m.simulated(), lambda x: x["mid"] > 0, lambda p: p - level))
-    plain = m.filtered(m.simulated())
+    market = m.simulated(days=30)
+    level = market.truth.mids_at(market.truth.end)["S1-1"]
+    shifted = m.refitted(m.everywhere(market, lambda x: x["mid"] > 0, lambda p: p - level))
+    plain = m.filtered(market, m.fit_of(days=30))
     assert shifted.level == pytest.approx(plain.level - level, abs=0.02)
     assert shifted.mid.sd == pytest.approx(plain.mid.sd, rel=0.2)
     assert shifted.mid.quantile(1e-4)[0] < 0

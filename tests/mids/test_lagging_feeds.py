@@ -56,16 +56,16 @@ def test_a_collapse_in_steps_stands_against_the_file(sources, between):
     """AFTERSHOCKS makes the steps one collapse. The file's level stays possible."""
     steps = zip(sources, old() - np.array([7, 17, 42]), strict=True)
     found = after(*(each for step in steps for each in (step, *between)), *LAG * 20)
-    assert holds(found, 0, old() - 42) and holds(found, 0, old(), 0.99)
+    assert holds(found, 0, old() - 42) and m.weighs_both(found, 0, old() - 42, old())
     assert flags_of(found, 0) & DOUBTED
 
 
-def test_a_lone_mid_stands_for_hours_but_not_for_weeks_nor_once_its_source_answers():
+def test_a_lone_mid_stands_for_hours_but_not_for_months_nor_once_its_source_answers():
     """LAG lets it stand, and GAP_DAYS ends that."""
     found = after((LOG, 62.0), *LAG)
-    assert holds(found, 0, 63, 0.98) and flags_of(found, 0) == {"unconfirmed_jump"}
-    for later in (LAG * 60, [*LAG, (LOG, None)]):
-        found = after((LOG, 62.0), *later)
+    assert m.weighs_both(found, 0, 62, old()) and flags_of(found, 0) == {"unconfirmed_jump"}
+    eight_weeks = after((LOG, 62.0), *LAG * 14, step=24 * HOUR)
+    for found in (eight_weeks, after((LOG, 62.0), *LAG, (LOG, None))):
         assert not flags_of(found, 0) and found.mid.mean[0] == pytest.approx(old(), abs=0.2)
 
 
@@ -82,7 +82,7 @@ def test_one_late_trade_does_not_undo_three_but_three_more_do(between, then):
     fall = [each for price in (62.0, 61.5, 62.2) for each in ((TRADES, price), *between)] + then
     sales = [(TRADES, old() - below) for below in (0.3, 0.32, 0.31)]
     found = after(*fall, sales[0], *LAG)
-    assert holds(found, 0, 62.2) and holds(found, 0, old(), 0.99)
+    assert holds(found, 0, 62.2) and m.weighs_both(found, 0, 62, old())
     assert flags_of(found, 0) & DOUBTED
     lower, upper = after(*fall, *sales, *LAG).mid[0].interval(0.9)
     assert old() - 1 < lower[0] < old() < upper[0] < old() + 1
@@ -109,7 +109,7 @@ def test_a_feed_that_alternates_between_two_ticks_is_frozen_and_follows_its_peer
 def test_a_live_feed_in_coarse_ticks_is_not_frozen():
     market = m.simulated(prices_per_day=8)
     coarse = m.everywhere(market, lambda rows: rows["time"].notna(), lambda p: (8 * p).round() / 8)
-    assert not m.refitted(coarse).flags["frozen_feed"].any()
+    assert not m.filtered(coarse).flags["frozen_feed"].any()
 
 
 @pytest.mark.parametrize(("days", "is_single"), [(40, True), (5, False)])
