@@ -1,9 +1,11 @@
 """Prints drawn from the equations of `_model.py`, at a panel's own times. It uses no filter.
 
 An asset's loading, risk and traits are held from each of its prints to the next. Its rate of jumps
-is that of its risk at the start.
+is that of its risk at the start. Shifts have no aftershocks, and no price a wrong power of ten.
 """
 
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +31,15 @@ class Simulated(NamedTuple):
         rows = panel.prints.copy()
         rows["level"], rows["price"], rows["power_of_ten"] = self.printed, self.printed, np.nan
         return rows
+
+
+class _Move(NamedTuple):
+    """A jump or a shift. Its turmoil starts at a `daily` sd, and counts `until` the next move."""
+
+    time: float
+    size: float
+    daily: float
+    until: float
 
 
 def gaussian(values: np.ndarray, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -74,22 +85,7 @@ def simulate(
         np.cumsum(np.sqrt(days)[:, None] * _normals(cov, len(times), rng), axis=0)
         for cov in model.move_covariances(features, own)
     )
-
-    # Each asset's own sizes, and its moves for one unit of risk.
-    traits = _reverting(time, asset, own["trait_days"], 5, rng)
-    scale = (1 - has_terms) * own["scale_variety"] * traits[:, 3]
-    loading, own_size, noise_size = (
-        np.exp((scale + own[name] * trait) / 2)
-        for name, trait in zip(
-            ("loading_variety", "own_variety", "noise_variety"), traits.T, strict=False
-        )
-    )
-    own_size *= np.where(has_terms, own["own"], own["own_without_terms"])
-    own_days = since_last(np.cumsum(days)[at]) + own["step"] * (1 - has_terms)
-    tails = shocks("move_tails")
-    by_rates = tails * loading * since_last(rates[at, asset])
-    by_risk = loading * since_last(credit[at, asset])
-    by_risk = tails * (by_risk + own_size * np.sqrt(own_days) * rng.standard_normal(count))
+    leaps = _rates_jumps(features, own, times, rng)
 
     start = cast.centre + _normals(model.level_covariance(features, own), 1, rng)[0]
     is_odd = rng.random(len(start)) < own["odd_level"] * features.has_terms * (1 - features.is_knot)
@@ -100,9 +96,27 @@ def simulate(
         return (1 + np.where(knot >= 0, spread, 0.0).clip(0)) ** own["spread_power"]
 
     first_growth = growth(start - start[cast.knot], cast.knot)
-    jumps, gaps = _surprises(panel, rows, time, own, sources, rating_risk * first_growth, rng)
+    risk = rating_risk * first_growth
+    jumps, gaps, renewed = _surprises(features, rows, time, own, sources, risk, rng)
+
+    # Each asset's own sizes, and its moves for one unit of risk.
+    traits = _reverting(time, asset, own["trait_days"], 5, rng)
+    scale = (1 - has_terms) * own["scale_variety"] * traits[:, 3] + renewed
+    loading, own_size, noise_size = (
+        np.exp((scale + own[name] * trait) / 2)
+        for name, trait in zip(
+            ("loading_variety", "own_variety", "noise_variety"), traits.T, strict=False
+        )
+    )
+    own_size *= np.where(has_terms, own["own"], own["own_without_terms"])
+    own_days = since_last(np.cumsum(days)[at]) + own["step"] * (1 - has_terms)
+    tails = shocks("move_tails")
+    by_rates = loading * (tails * since_last(rates[at, asset]) + since_last(leaps[at, asset]))
+    by_risk = loading * since_last(credit[at, asset])
+    by_risk = tails * (by_risk + own_size * np.sqrt(own_days) * rng.standard_normal(count))
+
     knot = cast.knot[asset]
-    curve = start[knot] + rates[at, knot]
+    curve = start[knot] + (rates + leaps)[at, knot]
     # A move's risk depends on the level before it. Each round settles one more print at least, and
     # in practice a few settle all.
     grown = first_growth[asset]
@@ -119,39 +133,69 @@ def simulate(
     noise = shocks("noise_tails") * np.sqrt(spells[at, 1]) * rng.standard_normal(count)
     errors = rows["side"] * np.sign(rows["level_per_price"]) * half_spread
     errors += noise_size * (source["slow_error"] * slow[:, 0] + source["noise"] * noise)
-    slips = (rng.random(count) < source["slip_rate"]) * _slip_sizes(count, rng)
+    usual = np.hypot(source["slow_error"], source["noise"] * np.sqrt(spells[at, 1]))
+    slips = (rng.random(count) < source["slip_rate"]) * _slip_sizes(size * noise_size * usual, rng)
     back = np.argsort(order)
     return Simulated((true + size * errors + gaps + slips)[back], true[back])
 
 
 def _surprises(
-    panel: Panel,
+    features: model.Features,
     rows: np.ndarray,
     time: FloatArray,
     own: np.void,
     sources: np.ndarray,
     risk: FloatArray,
     rng: np.random.Generator,
-) -> tuple[FloatArray, FloatArray]:
-    """At each row: the sum of the jumps so far with their turmoil, and the gap of its source."""
-    features, end = panel.cast.features, time.max()
-    jumps, gaps = np.zeros((2, len(rows)))
-    expected, every = own["jump_rate"] * risk * end, np.arange(len(risk))
+) -> FloatArray:
+    """(3, rows): the jumps so far with their turmoil, the print's gap, and what they add to traits."""
+    jumps, gaps, renewed = found = np.zeros((3, len(rows)))
+    end, source = time.max(), rows["source"]
+    is_late = rng.random(len(rows)) < model.LATE_REPORT * sources["slip_rate"][source]
 
-    def after(asset: int, when: float, size: float) -> tuple[IntArray, FloatArray]:
-        """The asset's later rows, and the path of a move of this size and of its turmoil."""
-        later = np.flatnonzero((rows["asset"] == asset) & (time > when))
-        faded = np.diff(-np.expm1((when - time[later]) / model.GAP_DAYS), prepend=0.0).clip(0)
-        daily = min(model.TURMOIL * abs(size), model.LARGEST_TURMOIL)
-        return later, size + np.cumsum(rng.normal(0, daily * np.sqrt(model.GAP_DAYS * faded)))
+    def after(asset: int, move: _Move) -> tuple[IntArray, FloatArray]:
+        """The asset's later rows, and the path of the move and of its turmoil."""
+        later = np.flatnonzero((rows["asset"] == asset) & (time > move.time))
+        days = np.minimum(time[later], move.until) - move.time
+        faded = np.diff(-np.expm1(-days / model.GAP_DAYS), prepend=0.0).clip(0)
+        steps = rng.normal(0, move.daily * np.sqrt(model.GAP_DAYS * faded))
+        return later, move.size + np.cumsum(steps)
 
-    def while_off(later: IntArray, is_off: BoolArray, when: float) -> BoolArray:
-        recovers = when + rng.exponential(model.GAP_DAYS, len(sources))
-        return (is_off[:, None] & (time[later] < recovers[:, None]))[
-            rows["source"][later], np.arange(len(later))
-        ]
+    def recoveries(is_off: BoolArray, when: float) -> FloatArray:
+        return when + is_off * rng.exponential(model.GAP_DAYS * is_off.sum(), len(sources))
 
-    for origin in every.repeat(rng.poisson(expected)):
+    for asset, first in _first_jumps(features, own, risk, end, rng).items():
+        recovers = np.zeros(len(sources))
+        for jump in _with_aftershocks(first, end, rng):
+            if recovers.max() <= jump.time:
+                recovers = recoveries(_lagging(sources["lag"], rng), jump.time)
+            later, path = after(asset, jump)
+            jumps[later] += path
+            is_off = time[later] < recovers[source[later]]
+            gaps[later] -= path * (is_off | (is_late[later] & (time[later] < jump.until)))
+            doubt = rng.normal(0, np.sqrt(model.RENEWED_DOUBT * min(abs(jump.size), 1.0)))
+            renewed[later] += doubt * np.exp((jump.time - time[later]) / own["trait_days"])
+    shifts = model.SHIFT_SHARE * own["jump_rate"] * risk * end * len(sources)
+    for asset in np.arange(len(risk)).repeat(rng.poisson(shifts)):
+        when, origin = rng.uniform(0, end), rng.integers(len(sources))
+        same_file = sources["file"] == sources["file"][origin]
+        joins = np.where(same_file, model.JOIN_SAME_FILE, model.JOIN_OTHER_FILE)
+        joins[origin] = 1.0
+        size = _slip_sizes(np.zeros(1), rng)[0]
+        later, path = after(asset, _Move(when, size, _turmoil(size), end))
+        recovers = recoveries(rng.random(len(sources)) < joins, when)
+        gaps[later] += path * (time[later] < recovers[source[later]])
+    return found
+
+
+def _first_jumps(
+    features: model.Features, own: np.void, risk: FloatArray, end: float, rng: np.random.Generator
+) -> dict[int, list[tuple[float, float]]]:
+    """By asset, the time and the size of each jump that is no aftershock."""
+    every, found = np.arange(len(risk)), defaultdict(list)
+    on_the_way = -np.expm1(-features.years * model.DISTRESS / 100) * 100 / model.DISTRESS
+    durations = np.where(features.has_terms, on_the_way.clip(0.01), model.DURATION)
+    for origin in every.repeat(rng.poisson(own["jump_rate"] * risk * end)):
         labels = every
         if features.has_terms[origin] and rng.random() < own["issuer_share"]:
             labels = features.issuer
@@ -163,18 +207,59 @@ def _surprises(
             continue
         when, shared = rng.uniform(0, end), _jump_sizes(1, rng)[0]
         for asset in group[(group == origin) | (rng.random(len(group)) < model.FOLLOWS)]:
-            part = 1.0 if asset == origin else rng.normal(1, model.FOLLOW_SPREAD)
-            later, path = after(asset, when, shared * part)
-            jumps[later] += path
-            gaps[later] -= path * while_off(later, rng.random(len(sources)) < sources["lag"], when)
-    for asset in every.repeat(rng.poisson(model.SHIFT_SHARE * expected * len(sources))):
-        when, origin = rng.uniform(0, end), rng.integers(len(sources))
-        same_file = sources["file"] == sources["file"][origin]
-        joins = np.where(same_file, model.JOIN_SAME_FILE, model.JOIN_OTHER_FILE)
-        joins[origin] = 1.0
-        later, path = after(asset, when, _slip_sizes(1, rng)[0])
-        gaps[later] += path * while_off(later, rng.random(len(sources)) < joins, when)
-    return jumps, gaps
+            size = shared if asset == origin else _followed(shared, durations[origin], durations[asset], rng)
+            found[asset].append((when, size))
+    return found
+
+
+def _followed(jump: float, theirs: float, ours: float, rng: np.random.Generator) -> float:
+    """Our part in another bond's jump: as much in yield, or in distress as much of the price."""
+    line = model.DISTRESS
+    if jump > 0 and rng.random() < jump**4 / (jump**4 + (line / 2) ** 4):
+        fall = np.interp(jump, [0, line], [0, theirs * line]) + model.DURATION * max(jump - line, 0)
+        jump = min(fall / ours, line) + max(fall - ours * line, 0.0) / model.DURATION
+    return jump * rng.normal(1, model.FOLLOW_SPREAD)
+
+
+def _rates_jumps(
+    features: model.Features, own: np.void, times: FloatArray, rng: np.random.Generator
+) -> FloatArray:
+    """Their sum up to each of `times`, (times, assets)."""
+    cov = model.matern(features, own["rates_length"]) * features.same.terms
+    found = np.zeros((len(times), len(cov)))
+    currencies = np.unique(features.currency[features.has_terms > 0])
+    for currency in currencies.repeat(rng.poisson(own["rates_jump_rate"] * times[-1], len(currencies))):
+        size = model.RATES_JUMP * _normals(cov, 1, rng) * (features.currency == currency)
+        found[times > rng.uniform(0, times[-1])] += size
+    return found
+
+
+def _with_aftershocks(
+    first: list[tuple[float, float]], end: float, rng: np.random.Generator
+) -> Iterator[_Move]:
+    """One asset's jumps in order. The turmoil's variance fades over `GAP_DAYS`, and its sd slower."""
+    waiting, daily, lasts = sorted(first, reverse=True), 0.0, 2 * model.GAP_DAYS
+    while waiting:
+        when, size = waiting.pop()
+        daily, until = max(daily, _turmoil(size)), waiting[-1][0] if waiting else end
+        expected, wait = model.AFTERSHOCKS * daily * lasts, rng.exponential()
+        if wait < expected * -np.expm1((when - until) / lasts):
+            until = when - lasts * np.log1p(-wait / expected)
+            waiting.append((until, _jump_sizes(1, rng)[0]))
+        yield _Move(when, size, daily, until)
+        daily *= np.exp((when - until) / lasts)
+
+
+def _turmoil(size: float) -> float:
+    return min(model.TURMOIL * abs(size), model.LARGEST_TURMOIL)
+
+
+def _lagging(chances: FloatArray, rng: np.random.Generator) -> BoolArray:
+    """Which sources miss a jump."""
+    is_off = np.zeros(len(chances), bool)
+    for k in rng.permutation(len(chances)):
+        is_off[k] = rng.random() < chances[k] * (model.LAG_TOGETHER if is_off.any() else 1.0)
+    return is_off
 
 
 def _jump_sizes(count: int, rng: np.random.Generator) -> FloatArray:
@@ -182,10 +267,11 @@ def _jump_sizes(count: int, rng: np.random.Generator) -> FloatArray:
     return rng.normal(model.JUMP_MEANS[kind], model.JUMP_SDS[kind])
 
 
-def _slip_sizes(count: int, rng: np.random.Generator) -> FloatArray:
-    """Without the last kind, a wrong power of ten, which is stated in price."""
+def _slip_sizes(usual: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """For prints whose errors have the sds `usual`. A wrong power of ten is left out."""
     weights = model.SLIP_WEIGHTS[:-1]
-    return rng.normal(0, rng.choice(model.SLIP_SDS[:-1], count, p=weights / weights.sum()))
+    sds = rng.choice(model.SLIP_SDS[:-1], len(usual), p=weights / weights.sum())
+    return rng.normal(0, np.hypot(sds, model.SMALLEST_SLIP * usual))
 
 
 def _normals(cov: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:

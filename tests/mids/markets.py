@@ -1,13 +1,13 @@
 """Small simulated markets, which a test can spoil before they are filtered."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from bayesmmpp.market._prepare import prepare
-from bayesmmpp.mids import MidFilter, Queries, estimate_mids, fit_mids
+from bayesmmpp.mids import MidFilter, MidFit, Queries, estimate_mids, fit_mids
 from bayesmmpp.mmpp._process import MMPP
 from bayesmmpp.settings._settings import Settings
 from bayesmmpp.simulation._market import simulate_market
@@ -15,6 +15,17 @@ from tests.market.logs import simulated_log
 
 QUIET = MMPP([4.0], [4.0], [[0.0]])
 PRICES = ["quote", "mid", "bid", "ask"]
+
+
+class OneDraw(MidFit):
+    """A fit under which the filter runs at the centre and at one draw, which is far quicker."""
+
+    @classmethod
+    def of(cls, fit):
+        return cls(*(getattr(fit, field.name) for field in fields(fit)))
+
+    def resampled(self, count):
+        return self.draws[:1]
 
 
 @cache

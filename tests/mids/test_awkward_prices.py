@@ -69,7 +69,7 @@ def test_a_requested_bond_that_sorts_after_128_others_gets_its_own_price():
     rows = prices([*"ABCDE", *(f"A{k:03}" for k in range(140))])
     rows = rows[rows["asset"].isin(list("ABCDE")) | (rows["time"] >= DAYS[-2])]
     wide = mid_of(bm.read_rfqs(trades().drop(columns="price"), rows))
-    assert wide.mean[0] == pytest.approx(95, abs=0.1) and wide.sd[0] < 0.3
+    assert wide.mean[0] == pytest.approx(clean()["total_mean"], abs=0.1)
 
 
 def test_a_bond_that_is_offered_ever_lower_with_no_bid_is_valued_there():

@@ -23,7 +23,7 @@ def calm():
 
 
 def after_a_fall(fall, printing):
-    """Acme's last ten days. Only the bonds `printing` have prints, lower by `fall` in the last 3."""
+    """Acme's last ten days. Only the bonds `printing` print, lower by `fall` in the last 3."""
     closes = desk.closes()
     closes.loc[desk.DAYS[-3] :, ACME] *= 1 - fall
     closes.loc[desk.DAYS[-10] :, np.delete(ACME, printing)] = np.nan

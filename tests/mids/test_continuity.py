@@ -61,7 +61,7 @@ def test_no_print_has_a_price_at_which_the_estimates_leap(case, which):
         prices = market.prints.price.copy()
         prices[row] *= np.exp(shift)
         moved = replace(market, prints=replace(market.prints, price=prices))
-        mid = MidFilter(fit, moved).estimates().mid
+        mid = MidFilter(m.OneDraw.of(fit), moved).estimates().mid
         return mid.mean, mid.sd
 
     size, shift = largest_break(figures)

@@ -142,10 +142,10 @@ def test_each_assets_figures_follow_its_own_unit_of_price():
 
 
 def test_a_yield_may_cross_zero():
-    market = m.simulated(days=30)
+    market = m.simulated()
     level = market.truth.mids_at(market.truth.end)["S1-1"]
     shifted = m.refitted(m.everywhere(market, lambda x: x["mid"] > 0, lambda p: p - level))
-    plain = m.filtered(market, m.fit_of(days=30))
+    plain = m.filtered(market)
     assert shifted.level == pytest.approx(plain.level - level, abs=0.02)
     assert shifted.mid.sd == pytest.approx(plain.mid.sd, rel=0.2)
     assert shifted.mid.quantile(1e-4)[0] < 0

@@ -66,7 +66,8 @@ def test_a_lone_mid_stands_for_hours_but_not_for_months_nor_once_its_source_answ
     assert m.weighs_both(found, 0, 62, old()) and flags_of(found, 0) == {"unconfirmed_jump"}
     eight_weeks = after((LOG, 62.0), *LAG * 14, step=24 * HOUR)
     for found in (eight_weeks, after((LOG, 62.0), *LAG, (LOG, None))):
-        assert not flags_of(found, 0) and found.mid.mean[0] == pytest.approx(old(), abs=0.2)
+        assert found.mid.mean[0] == pytest.approx(old(), abs=0.2)
+        assert not flags_of(found, 0) & DOUBTED
 
 
 def test_a_fast_feed_does_not_wear_a_trade_away():

@@ -1,0 +1,40 @@
+"""Simulation-based calibration: on the model's own histories, the truth's ranks are uniform."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from tests.mids.own_model import FIXED_SIZES, GAUSSIAN, Model, layout, parameter_ranks
+
+
+def inside(ranks, level):
+    return np.abs(ranks - 0.5) < level / 2
+
+
+def test_without_surprises_the_true_mids_ranks_are_uniform():
+    """A history's assets move together, so each asset is tested apart, over the histories."""
+    ranks = Model(layout(2, 8, 0.3, plain=1), **GAUSSIAN).ranks(np.random.default_rng(0), 200)
+    print(">>", inside(ranks, 0.9).mean(0), stats.kstest(ranks, "uniform").pvalue)
+    assert stats.kstest(ranks, "uniform").pvalue.min() > 0.001 / ranks.shape[1]
+    assert inside(ranks, 0.9).mean() == pytest.approx(0.9, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [{}, FIXED_SIZES | {"slip_rate": 0.05}, FIXED_SIZES | {"jump_rate": 0.02}],
+    ids=["the priors' medians", "many slips", "many jumps"],
+)
+def test_with_surprises_the_intervals_hold_the_true_mids(values):
+    ranks = Model(layout(6, 25), **values).ranks(np.random.default_rng(0), 80)
+    print(">>", [inside(ranks, x).mean() for x in (.5, .9, .99, .9999)], inside(ranks, .9).mean(1).std() / 9, np.isnan(ranks).mean())
+    assert inside(ranks, 0.9).mean() == pytest.approx(0.9, abs=0.05)
+    assert inside(ranks, 0.99).mean() > 0.97
+
+
+@pytest.mark.slow
+def test_without_surprises_the_true_parameters_ranks_are_uniform():
+    ranks = pd.DataFrame([parameter_ranks(seed) for seed in range(60)])
+    print(">>", ranks.apply(lambda x: inside(x, .9).mean()).round(2).to_dict(), ranks.mean().round(2).to_dict(), stats.kstest(ranks, "uniform").pvalue.round(3))
+    assert stats.kstest(ranks, "uniform").pvalue.min() > 0.001 / ranks.shape[1]
+    assert inside(ranks.to_numpy(), 0.9).mean() == pytest.approx(0.9, abs=0.05)
