@@ -1,4 +1,4 @@
-"""The log density of the parameters: the filter's likelihood on a bounded sample, and the priors."""
+"""The parameters' log density: the filter's likelihood on a bounded sample, and the priors."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -1,27 +1,37 @@
-"""The parameters' posterior, without PyMC: its mode, a Laplace approximation, importance weights."""
-
-import os
-from dataclasses import replace
+"""The parameters' posterior, without PyMC: a Laplace approximation with importance weights."""
 
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.mids._likelihood import Likelihood
 
-_MOST_STEPS, _LAST_STEPS, _LONGEST_STEP = 10, 4, 1.5
+_MOST_STEPS, _LONGEST_STEP = 12, 1.0
 _CLOSE_ENOUGH = 2.0
 """The gain in log density that may be left. A typical draw lies several times lower."""
-_FIRST_PRINTS = 1_000
 
 
 def find_mode(likelihood: Likelihood, threads: int = 1) -> tuple[FloatArray, FloatArray]:
-    """The mode, and the precision (free, free) there. The search starts on a quarter of the prints."""
-    stages, point = [likelihood], _start(likelihood)
-    while stages[0].prints > _FIRST_PRINTS:
-        stages.insert(0, replace(stages[0], panels=tuple(x.latest(0.25) for x in stages[0].panels)))
-    for stage in stages:
-        steps = _LAST_STEPS if stage.prints > 4 * _FIRST_PRINTS else _MOST_STEPS
-        point, precision = _climb(stage, point, threads, steps)
+    """The mode, and the precision (free, free) there.
+
+    By Newton's method, with the outer product of the prints' scores for the curvature (BHHH).
+    """
+    priors, free, point = likelihood.priors, likelihood.free, _start(likelihood)
+    densities = likelihood.densities(point)
+    for _ in range(_MOST_STEPS):
+        scores = likelihood.scores(point, densities, threads)
+        gradient = scores.sum(axis=1) - ((point - priors.centre) / priors.sd**2)[free]
+        precision = scores @ scores.T + np.diag(priors.sd[free] ** -2.0)
+        step = np.linalg.solve(precision, gradient)
+        if gradient @ step / 2 < _CLOSE_ENOUGH:
+            break
+        # The curvature in a rare event's rate is a poor guide, so damp what would go too far.
+        damping = np.zeros(len(free))
+        while (is_far := np.abs(step) > _LONGEST_STEP).any():
+            damping[is_far] = 2 * damping[is_far] + priors.sd[free][is_far] ** -2.0
+            step = np.linalg.solve(precision + np.diag(damping), gradient)
+        point, densities, gain = _search(likelihood, point, densities, step)
+        if gain < _CLOSE_ENOUGH:
+            break
     return point, precision
 
 
@@ -76,62 +86,18 @@ def _start(likelihood: Likelihood) -> FloatArray:
     return point
 
 
-def _climb(
-    likelihood: Likelihood, point: FloatArray, threads: int, steps: int
-) -> tuple[FloatArray, FloatArray]:
-    """Newton's method, with the outer product of the prints' scores for the curvature (BHHH)."""
-    priors, free = likelihood.priors, likelihood.free
-    densities = likelihood.densities(point)
-    height, before = densities.sum() + likelihood.log_prior(point), None
-    for _ in range(steps):
-        scores = likelihood.scores(point, densities, threads)
-        gradient = scores.sum(axis=1) - ((point - priors.centre) / priors.sd**2)[free]
-        precision = scores @ scores.T + np.diag(priors.sd[free] ** -2.0)
-        step = np.linalg.solve(precision, gradient)
-        if os.environ.get("DBG"):
-            print(
-                likelihood.prints,
-                round(height, 1),
-                round(gradient @ step / 2, 1),
-                np.abs(step).max().round(2),
-                priors.names[free[np.abs(step).argmax()]],
-                flush=True,
-            )
-        if gradient @ step / 2 < _CLOSE_ENOUGH:
-            break
-        # The curvature in a rare event's rate is a poor guide, so damp what would go too far.
-        damping = np.zeros(len(free))
-        while (is_far := np.abs(step) > _LONGEST_STEP).any():
-            damping[is_far] = 2 * damping[is_far] + priors.sd[free][is_far] ** -2.0
-            step = np.linalg.solve(precision + np.diag(damping), gradient)
-        start, reached = point, height
-        move = np.zeros(len(point))
-        move[free] = step
-        point, densities, height = _search(likelihood, (point, densities, height), move, 0.05)
-        # Steps zigzag along a ridge, so go on in the direction of the last two together.
-        if before is not None:
-            ridge = (point - before) / 2
-            point, densities, height = _search(likelihood, (point, densities, height), ridge, 1.0)
-        before = start
-        if height - reached < _CLOSE_ENOUGH / 2:
-            break
-    return point, precision
-
-
 def _search(
-    likelihood: Likelihood,
-    best: tuple[FloatArray, FloatArray, float],
-    move: FloatArray,
-    shortest: float,
+    likelihood: Likelihood, start: FloatArray, densities: FloatArray, step: FloatArray
 ) -> tuple[FloatArray, FloatArray, float]:
-    """The best point along `move`, with its densities and its height. `best` is the start's."""
-    start, length = best, 1.0
-    while shortest <= length <= 4:
-        point = start[0] + length * move
+    """The best point along `step`, its densities, and its gain on `start`."""
+    height, best = densities.sum() + likelihood.log_prior(start), (start, densities, 0.0)
+    length = 1.0
+    while 0.1 < length <= 4:
+        point = start.copy()
+        point[likelihood.free] += length * step
         densities = likelihood.densities(point)
-        if (height := densities.sum() + likelihood.log_prior(point)) > best[2]:
-            best = point, densities, height
-            length = 2 * length if length >= 1 else 0.0
+        if (gain := densities.sum() + likelihood.log_prior(point) - height) > best[2]:
+            best, length = (point, densities, gain), 2 * length * (length >= 1)
         else:
-            length = length / 3 if best is start else 0.0
+            length = length / 3 * (best[2] == 0)
     return best

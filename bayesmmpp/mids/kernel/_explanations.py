@@ -128,7 +128,8 @@ def explain(
                 left * chance * math.exp(-0.5 * apart**2 / wide) / (_ROOT_TAU * math.sqrt(wide))
             )
             _jump(state, size, prior, found, weight, apart / wide, 1 / wide, error, total, channel)
-            found.jump_time = market.event[1]
+            found.jump_time += market.event[1] * (prior.jump_time - time)
+            found.jump_span += market.event[1] * (prior.jump_span - found.jump_span)
             left, count = left * (1 - chance), count + 1
 
     unseen = (time - asset.rates_time) * asset.has_terms
@@ -214,7 +215,7 @@ def _ordinary(
     pull, ratio = pull / density, ratio / density
     precision = precision / (density * variance) - (square / density - pull**2)
     _update(state, size, prior, found, chance * density / _ROOT_TAU, pull, precision)
-    found.seen = market.time
+    found.seen, found.believed = market.time, 1.0
     market.calm_variance += found.weight * (variance + noise)
     # To the peers, the print says no more than it would under the dense Gaussian.
     sure = min(1.0, (variance + noise) / market.usual_variance)
@@ -283,6 +284,7 @@ def _update(
     column = state.market[0].column
     copy_story(prior, found)
     found.weight, found.pull, found.precision, found.reset = weight, pull, precision, 0.0
+    found.believed = 0.0
     for k in range(size):
         found.mean[k] = prior.mean[k] + pull * column[k]
         for j in range(size):
@@ -309,6 +311,7 @@ def _jump(
     goes_on = prior.origin >= 0 and others != 0 and time - prior.born < GAP_DAYS
     move = _open_gap(state, size, found, 1.0, error, variance, goes_on or prior.off != 0)
     found.jumped, found.jump, found.jump_time = 1.0, move + recent_jump(prior, time), time
+    found.jump_span = time - prior.seen
     if prior.off == 0 and not (goes_on and abs(move) < abs(prior.mean[GAP]) / 2):
         found.moves_level, found.origin, found.pending = 1.0, channel, -1
         found.born, found.surprises = time, 0
@@ -360,5 +363,5 @@ def _open_gap(
         for j in range(2):
             found.cov[k, j] += rest * variance * along * (moves if j == LEVEL else 1 - 2 * moves)
     found.turmoil = max(found.turmoil, min(TURMOIL * abs(move), LARGEST_TURMOIL) ** 2)
-    found.seen, found.reset = market.time, moves * rest
+    found.seen, found.believed, found.reset = market.time, 1.0, moves * rest
     return move

@@ -61,6 +61,7 @@ def _distance(first: Any, second: Any) -> float:
 def _copy(source: Any, target: Any, size: int) -> None:
     copy_story(source, target)
     target.pull, target.precision, target.reset = source.pull, source.precision, source.reset
+    target.believed = source.believed
     for k in range(size):
         target.mean[k] = source.mean[k]
         for j in range(size):
@@ -85,7 +86,10 @@ def _merge(kept: Any, other: Any, size: int) -> None:
         theirs = share * other.jumped / jumped
         kept.jump += theirs * (other.jump - kept.jump)
         kept.jump_time += theirs * (other.jump_time - kept.jump_time)
+        kept.jump_span += theirs * (other.jump_span - kept.jump_span)
     kept.jumped, kept.weight = jumped, kept.weight + other.weight
+    kept.seen += share * (other.seen - kept.seen)
+    kept.believed += share * (other.believed - kept.believed)
     kept.turmoil += share * (other.turmoil - kept.turmoil)
     apart = other.pull - kept.pull
     kept.precision += share * (other.precision - kept.precision - (1 - share) * apart**2)

@@ -135,7 +135,7 @@ def copy_story(source: Any, target: Any) -> None:
     target.weight, target.turmoil = source.weight, source.turmoil
     target.moves_level, target.born, target.seen = source.moves_level, source.born, source.seen
     target.jumped, target.jump, target.jump_time = source.jumped, source.jump, source.jump_time
-    target.off, target.pending = source.off, source.pending
+    target.jump_span, target.off, target.pending = source.jump_span, source.off, source.pending
     target.origin, target.surprises = source.origin, source.surprises
 
 

@@ -80,7 +80,8 @@ rates are known not to have jumped up to `rates_time`.
 """
 
 HYPOTHESIS = _record(
-    "weight turmoil moves_level born seen jumped jump jump_time pull precision reset",
+    "weight turmoil moves_level born seen jumped jump jump_time jump_span "
+    "pull precision reset believed",
     "off pending origin surprises",
     ("mean", "f8", LOCAL),
     ("cov", "f8", (LOCAL, LOCAL)),
@@ -91,10 +92,11 @@ The channels in the bit mask `off` print the level plus the gap; those in `pendi
 since the gap was `born`, from a print of the channel `origin`. `surprises` counts that channel's
 prints since. `moves_level` is 1 if the gap came from a jump, and 0 if from a shift; `turmoil` is
 the variance a day in that direction. `seen` is the time of the last print that was no slip.
-`jumped` is the probability of a `jump` at `jump_time`.
+`jumped` is the probability of a `jump` in the `jump_span` days up to `jump_time`.
 
 While a print is taken, `pull` and `precision` are the first derivative and minus the second of the
-print's log density in its forecast, and `reset` is how far the print alone sets the level.
+print's log density in its forecast, `reset` is how far the print alone sets the level, and
+`believed` is the probability that it is no slip.
 """
 
 MARKET = _record(

@@ -126,16 +126,15 @@ def _is_repeat(channel: Any, row: Any, time: float) -> bool:
 def _record(state: Any, row: Any, number: int, half_spread: float) -> None:
     market, index = state.market[0], row.asset
     asset = state.assets[index]
-    channel, believed = asset.channel[number], 0.0
+    channel, believed, renewed = asset.channel[number], 0.0, 0.0
     for h in range(asset.hypotheses):
         story = state.hypotheses[index, h]
-        believed += story.weight * (story.seen == market.time or story.off >> number & 1)
-        if story.jump_time == market.time and story.jump_time > asset.time:
-            doubt = story.weight * story.jumped * min(abs(story.jump), 1.0) * RENEWED_DOUBT
-            for k in range(9):
-                asset.trait_cov[k // 3, k % 3] += doubt
+        believed += story.weight * story.believed
+        renewed += story.weight * story.reset * min(abs(story.jump), 1.0)
         if story.weight * story.jumped > NEGLIGIBLE:
             asset.jump_time = max(asset.jump_time, story.jump_time)
+    for k in range(9):
+        asset.trait_cov[k // 3, k % 3] += RENEWED_DOUBT * renewed
     market.last_jump = max(market.last_jump, asset.jump_time)
     channel.doubt = 1 - believed
     asset.level, asset.variance = state.mean[index], state.cov[index, index]
