@@ -15,6 +15,15 @@ def pytest_collection_modifyitems(items):
     items.sort(key=turn)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def shared_price_fits():
+    """Many tests fit the same prices under other settings of the flow. Each is fitted once."""
+    with pytest.MonkeyPatch.context() as patch:
+        for module in ("valuation._mids", "checks._score", "checks._walk_forward"):
+            patch.setattr(f"bayesmmpp.{module}.fit_mids", fits.fit_mids_once)
+        yield
+
+
 @pytest.fixture(scope="session")
 def saved_run(tmp_path_factory):
     """A run with a book and a workbook. Tests copy it before they change it."""

@@ -3,9 +3,22 @@
 from functools import cache
 
 import bayesmmpp as bm
+from bayesmmpp.mids import Likelihood, fit_mids
 
 QUICK = {"sampler": {"chains": 2, "draws": 400, "tune": 150, "retries": 0}}
 EXTENDED = {"sectors": (2,), "days": 80, "activity": (0.1, 0.1, 0.4, 0.05), "tilt": 1.6}
+_PRICE_FITS = {}
+
+
+def fit_mids_once(market, priors=None, threads=1, **options):
+    """`fit_mids`, whose result is kept under its options and the density of every print."""
+    until = options.get("before", market.as_of.value + 1) - 1
+    likelihood = Likelihood.of(market, until, priors or {})
+    densities = likelihood.densities(likelihood.priors.centre).tobytes()
+    key = densities, repr((likelihood.priors.parameters, until, threads, options))
+    if key not in _PRICE_FITS:
+        _PRICE_FITS[key] = fit_mids(market, priors, threads, **options)
+    return _PRICE_FITS[key]
 
 
 @cache

@@ -55,7 +55,7 @@ def price_predictive(
         findings.append(replace(found, summary=found.summary + advice * (found.status != "pass")))
     for k, (name, label) in enumerate(STATISTICS.items()):
         scale = np.asarray if name == "reversal" else np.log
-        p_value = replicate_p(scale(observed[k]), scale(after[:, k]))
+        p_value = replicate_p(float(scale(observed[k])), scale(after[:, k]))
         if np.isnan(p_value):
             continue
         statement = _statement(name, observed[k], after[:, k], "the fitted model")

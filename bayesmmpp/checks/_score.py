@@ -68,7 +68,7 @@ def _later_prints(market: Market) -> IntArray:
     stamps, third = market.prints.stamp[places], int(_LATER_SHARE * len(places))
     if not third:
         return places[:0]
-    recent = np.count_nonzero(market.timeline.open_days(stamps[-third:], stamps[-1]) <= PERIOD)
+    recent = int((market.timeline.open_days(stamps[-third:], stamps[-1]) <= PERIOD).sum())
     return places[stamps >= stamps[-min(third, max(recent, _MOST_LATER))]]
 
 

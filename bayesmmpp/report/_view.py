@@ -12,7 +12,7 @@ from bayesmmpp.bayes import Fit, SectorFit
 from bayesmmpp.em import PointFit, SectorPoint
 from bayesmmpp.market import Sector, listing
 from bayesmmpp.mmpp import Structure
-from bayesmmpp.pricing import Parameters, price_offsets, state_at_as_of, states_at
+from bayesmmpp.pricing import Parameters, price_offsets, state_at_as_of, state_imbalances, states_at
 from bayesmmpp.valuation import SectorPrices, Valuation
 
 Result = Valuation | Fit | PointFit
@@ -79,7 +79,8 @@ class SectorView:
             raise InputError("this figure needs prices: pass what value or fit_em returns.")
         offsets = price_offsets(self.point.parameters, self.sector.assets, self.fit.settings.prices)
         weights = self.point.weights(self.fit.market, self.name)
-        return SectorPrices(offsets, weights, offsets, weights)
+        imbalances = state_imbalances(self.point.parameters, self.fit.settings.prices)
+        return SectorPrices(offsets, weights, offsets, weights, np.full(1, np.nan), {}, imbalances)
 
     def table(self, name: str) -> pd.DataFrame:
         """This sector's rows of one of the checks' tables; none if the check was not made."""

@@ -134,7 +134,7 @@ class LiveFilter:
             raise InputError(
                 "the fit has no flow of requests for this asset. Give its prices to add_price."
             )
-        price = np.nan if mid is None else finite_number("mid", mid)
+        price = np.nan if mid is None or asset is None else self._price("mid", mid, asset)
         day, stamp = self._when(time, self._days[name])
         pushes_up, clock = self._pushes_up(is_ask), self._valuation.fit.market.clock
         # A day that was taken to be shut for want of requests opens with its first.
@@ -144,7 +144,7 @@ class LiveFilter:
             stamp, name, asset, is_request=True, is_ask=pushes_up, source=log, price=price
         )
         self._advance(name, day, stamp)
-        if asset is not None and mid:
+        if asset is not None and np.isfinite(price):
             self._note_source(asset, FROM_LOG)
         if not is_open:
             self._warn_once(
@@ -189,14 +189,14 @@ class LiveFilter:
         origin = self._sources[source]
         if origin.kind in ("trades", "quotes") and is_ask is None:
             raise InputError("is_ask must be given with a trade, whose price holds a half-spread.")
-        name, price = self._asset(asset).flow, finite_number("price", price)
+        name, price = self._asset(asset).flow, self._price("price", price, asset)
         pushes_up = is_ask is not None and self._pushes_up(is_ask)
         day, stamp = self._when(time, self._days[name])
         self._rows.add(
             stamp, name, asset, is_request=False, is_ask=pushes_up, source=origin, price=price
         )
         self._advance(name, day, stamp)
-        if price:
+        if np.isfinite(price):
             self._note_source(asset, FROM_FILE if origin.kind == "vendor" else source)
 
     def prices(self, time: Any = None) -> pd.DataFrame:
@@ -251,6 +251,11 @@ class LiveFilter:
                 f"is_ask must be True if the client buys or False if it sells, not {is_ask!r}."
             )
         return bool(is_ask) == (self._valuation.fit.market.quoted_in == "price")
+
+    def _price(self, argument: str, given: float, asset: str) -> float:
+        """NaN for a zero among positive prices, which venues write where nobody quoted."""
+        price, own = finite_number(argument, given), self._asset(asset)
+        return price if price or own.mid < 0 or (own.prices < 0).any() else np.nan
 
     def _asset(self, name: str) -> Asset:
         return self._valuation.fit.market.assets[locate(self._valuation, name)]

@@ -90,7 +90,7 @@ def copied(names):
     valuation = checked()
     fit, (own,) = valuation.fit, valuation.sectors
     sector, fitted, prices = fit.market.sectors[own], fit.sectors[own], valuation.sectors[own]
-    markets, posteriors, priced, scales = {}, {}, {}, {}
+    markets, posteriors, priced = {}, {}, {}
     prints, by_asset = [], fit.market.prints.by_asset(len(sector.assets))
     for name, assets in names.items():
         take = np.arange(len(assets)) % len(sector.assets)
@@ -98,9 +98,6 @@ def copied(names):
             replace(sector.assets[i], name=new, sector=name, flow=name)
             for i, new in zip(take, assets, strict=True)
         ]
-        scales |= {
-            new: fit.mids.scales[sector.assets[i].name] for i, new in zip(take, assets, strict=True)
-        }
         for i in take:  # The filter's cost grows with the prints, of which a page needs few.
             kept = by_asset[i].take(slice(-8 if len(names) > 1 else 0, None))
             prints.append(replace(kept, asset=np.full(len(kept), len(prints))))
@@ -129,8 +126,6 @@ def copied(names):
             for key, table in fit.tables.items()
         },
     )
-    # The sector's filter serves for every copy, with each asset's scale under its new name.
-    fit = replace(fit, mids=replace(fit.mids, scales=scales))
     return replace(valuation, fit=fit, sectors=priced, mid_filter=MidFilter(fit.mids, fit.market))
 
 
@@ -176,4 +171,4 @@ def unsampled(log, model="exchangeable-2"):
         moves = (30,) * len(point.market.sectors[name].assets)
         sectors[name] = replace(template, trace=trace, point=own, moves=moves, attempts=attempts)
     fit = bm.Fit(point.market, point.settings, 1, sectors, point.skipped, point.fill_assumed)
-    return bm.value(fit, checks=False, jobs=1)
+    return bm.value(replace(fit, mids=fits.fitted().mids), checks=False, jobs=1)

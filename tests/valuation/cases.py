@@ -98,7 +98,7 @@ def scaled(table, asset, since, factor, until=None):
 def normals(means, sds):
     means, sds = np.array(means, float), np.array(sds, float)
     ones = np.ones(len(means))
-    return PriceDistribution(ones[:, None], means[:, None], sds[:, None], 1e12 * ones, ones < 0)
+    return PriceDistribution(ones[:, None], means[:, None], sds[:, None], ones < 0)
 
 
 @dataclass

@@ -58,14 +58,14 @@ def test_close_out_costs_model_risk_and_their_aggregation():
 
 def test_close_out_costs_follow_from_the_tables_when_the_spread_is_inferred():
     valuation = by_hand()
-    known = replace(valuation.mid_filter.estimates(), half_spread_sd=np.full(3, 0.2))
+    known = replace(valuation.mid_filter.estimates(), spread_doubt=np.array([0.2, 3.0, 0.2]))
     fit = cases.with_assets(valuation.fit, flags=("assumed_spread",))
     valuation = replace(valuation, fit=fit, mid_filter=cases.NormalMids(known, 0.5))
     rows = book_of(valuation, [1000, -200]).positions
     quotes = valuation.table.query("measure == 'micro'")[:2]
     half_spread = ((quotes["ask"] - quotes["bid"]) / 2).to_numpy()
     assert rows.columns[-1] == "half_spread_error"
-    assert_allclose(rows["half_spread_error"], 0.2 / half_spread)
+    assert_allclose(rows["half_spread_error"], [0.2, 1.0])
     doubt = np.hypot(0.25, rows["half_spread_error"])
     assert_allclose(rows["ava_close_out"], [10, 2] * half_spread * np.exp(Z90 * doubt))
     assert long_and_short().positions["half_spread_error"].tolist() == [0, 0]

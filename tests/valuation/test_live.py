@@ -171,7 +171,7 @@ def test_the_filters_take_no_more_rows_as_these_pile_up(monkeypatch, ahead):
     live, taken, mid = bm.LiveFilter(plain()), [], row(plain().table)["mid"]
     advance, update = Parameters.advance, MidFilter.update
     monkeypatch.setattr(Parameters, "advance", lambda *x: taken.append(len(x[2])) or advance(*x))
-    monkeypatch.setattr(MidFilter, "update", lambda *x: taken.append(len(x[1])) or update(*x))
+    monkeypatch.setattr(MidFilter, "update", lambda *x: taken.append(len(x[2])) or update(*x))
     for k in range(60):
         time = monday() - 2 * HOUR + k // 2 * 10 * MINUTE
         live.update(time, k % 3 == 0, "S1-1")

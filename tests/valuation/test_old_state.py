@@ -132,7 +132,7 @@ def test_a_sector_that_alone_falls_silent_relaxes_by_every_route(resumes):
     silent = (rfqs["sector"] == "S1") & (rfqs["time"] > start)
     rfqs = rfqs[~silent | (resumes & (rfqs["time"] == now))]
     whole, before = (
-        value(on_log(rfqs, simulated.prices, x, refit_mids=True)) for x in (now, start)
+        value(on_log(rfqs, simulated.prices, x)) for x in (now, start)
     )
     live = bm.LiveFilter(before)
     for each in rfqs[rfqs["time"].between(start, now, "right")].itertuples():
@@ -223,7 +223,7 @@ def test_live_a_thin_sector_relaxes_through_an_outage_that_only_a_busy_one_shows
     rfqs = rfqs[~rfqs["time"].between(start, start + DAY / 3.5)]
     now = rfqs["time"][rfqs["time"] > start].min()
     prices = fits.market(sectors=(4, 4)).prices
-    before = value(on_log(rfqs, prices, start - DAY / 48, refit_mids=True))
+    before = value(on_log(rfqs, prices, start - DAY / 48))
     market = extend(before.fit.market, bm.read_rfqs(rfqs, prices), before.fit.settings, now)
     thin = market.sectors["S1"]
     assert (

@@ -44,7 +44,7 @@ def start():
     rfqs, prices = files()
     fit = with_settings(small(), bursts={"window": 0})
     split = rfqs["time"][rfqs["time"] < rfqs["time"].max() - 21 * DAY].max()
-    return value(on_log(rfqs, prices, split, fit, refit_mids=True))
+    return value(on_log(rfqs, prices, split, fit))
 
 
 @cache
@@ -134,7 +134,7 @@ def test_the_backtest_ranks_a_print_at_the_top_of_its_interval_at_95_per_cent(se
     flows = {"S1": fit.sectors["S1"].parameters}, {"S1": np.zeros(3)}
     monkeypatch.setattr(_walk_forward, "_refit_times", lambda *_: [fit.market.as_of])
     monkeypatch.setattr(_walk_forward, "_plug_in_flows", lambda *_: flows)
-    monkeypatch.setattr(_walk_forward, "fit_mids", lambda *_: fit.mids)
+    monkeypatch.setattr(_walk_forward, "fit_mids", lambda *_, **__: fit.mids)
     market = revalued(seed).fit.market
     found = _walk_forward.walk_forward(log, market, lambda _: (fit.market, fit.settings))
     assert found.forecasts.iloc[-1][["time", "rank"]].tolist() == [as_of, pytest.approx(0.95)]

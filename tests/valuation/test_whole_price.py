@@ -34,7 +34,8 @@ DAY = pd.Timedelta(days=1)
 
 def test_the_new_columns_follow_the_released_ones_and_add_up():
     table = plain().table
-    assert list(table.columns[18:]) == ["flags", *WHOLE, "grade"]
+    added = ["print_lower", "print_upper", "yield", "duration", "accrued"]
+    assert list(table.columns[18:]) == ["flags", *WHOLE, "grade", *added]
     assert_allclose(table["total_mean"] - table["mid_now"], table["mean"] - table["mid"], atol=1e-9)
     budget = table["sd_mid"] ** 2 + table["sd_state"] ** 2 + table["sd_parameter"] ** 2
     assert_allclose(table["total_sd"] ** 2, budget)
@@ -44,12 +45,12 @@ def test_the_new_columns_follow_the_released_ones_and_add_up():
 def test_the_quantiles_are_those_of_the_exact_convolution(sd):
     rng = np.random.default_rng(0)
     offset = Mixture(rng.gamma(2, size=(500, 4)) * [0, 1, -0.5, 0], rng.dirichlet([1] * 4, 500))
-    mid = PriceDistribution(
-        *np.array([[[1.0]], [[100]], [[sd]]]), np.array([4.0]), np.array([False])
-    )
+    shares, sds = np.array([0.9, 0.1]), sd * np.array([1.0, 4.0])
+    mid = PriceDistribution(shares[None], np.full((1, 2), 100.0), sds[None], np.array([False]))
 
     def cdf(price):
-        return (stats.t.cdf(price - offset.values, 4, 100, sd) * offset.weights).sum() / 500
+        below = stats.norm.cdf((price - offset.values)[..., None], 100, sds) @ shares
+        return (below * offset.weights).sum() / 500
 
     whole, levels = WholePrices(mid, [offset]), [0.005, 0.05, 0.1, 0.95]
     exact = [optimize.brentq(lambda x, p=p: cdf(x) - p, -1e3, 1e3) for p in levels]
@@ -225,9 +226,7 @@ def test_a_live_mid_of_zero_is_no_price():
     zero.update(later, True, "S1-1", 0.0)
     zero.add_price(later, "S1-2", 0.0)
     none.update(later, True, "S1-1")
-    found, expected = zero.prices(), none.prices()
-    pd.testing.assert_frame_equal(found.drop(columns="flags"), expected.drop(columns="flags"))
-    assert flags(row(found)) - flags(row(expected)) == {"doubtful_mid"}
+    pd.testing.assert_frame_equal(zero.prices(), none.prices())
 
 
 @pytest.mark.parametrize(
