@@ -171,4 +171,5 @@ def unsampled(log, model="exchangeable-2"):
         moves = (30,) * len(point.market.sectors[name].assets)
         sectors[name] = replace(template, trace=trace, point=own, moves=moves, attempts=attempts)
     fit = bm.Fit(point.market, point.settings, 1, sectors, point.skipped, point.fill_assumed)
-    return bm.value(replace(fit, mids=fits.fitted().mids), checks=False, jobs=1)
+    mids = fits.fitted().mids if len(point.market.prints) else None
+    return bm.value(replace(fit, mids=mids), checks=False, jobs=1)
