@@ -207,7 +207,11 @@ def _first_jumps(
             continue
         when, shared = rng.uniform(0, end), _jump_sizes(1, rng)[0]
         for asset in group[(group == origin) | (rng.random(len(group)) < model.FOLLOWS)]:
-            size = shared if asset == origin else _followed(shared, durations[origin], durations[asset], rng)
+            size = (
+                shared
+                if asset == origin
+                else _followed(shared, durations[origin], durations[asset], rng)
+            )
             found[asset].append((when, size))
     return found
 
@@ -228,7 +232,9 @@ def _rates_jumps(
     cov = model.matern(features, own["rates_length"]) * features.same.terms
     found = np.zeros((len(times), len(cov)))
     currencies = np.unique(features.currency[features.has_terms > 0])
-    for currency in currencies.repeat(rng.poisson(own["rates_jump_rate"] * times[-1], len(currencies))):
+    for currency in currencies.repeat(
+        rng.poisson(own["rates_jump_rate"] * times[-1], len(currencies))
+    ):
         size = model.RATES_JUMP * _normals(cov, 1, rng) * (features.currency == currency)
         found[times > rng.uniform(0, times[-1])] += size
     return found

@@ -24,7 +24,9 @@ def issuers_jumps(count):
     """
     edges = np.geomspace(0.02, 200, 36)
     edges = np.append(-edges[::-1], edges)
-    shares = np.diff(norm.cdf(edges[:, None], model.JUMP_MEANS, model.JUMP_SDS) @ model.JUMP_WEIGHTS)
+    shares = np.diff(
+        norm.cdf(edges[:, None], model.JUMP_MEANS, model.JUMP_SDS) @ model.JUMP_WEIGHTS
+    )
     for share, low, high in zip(shares, edges, edges[1:], strict=False):
         size, variance = (low + high) / 2, (high - low) ** 2 / 4
         for origin, moves in product(range(count), product([0, 1], repeat=count)):
@@ -44,7 +46,10 @@ def own_jumps(count, asset):
 
 def branch(histories, chance, ways):
     """Each history goes on as it was, or with probability `chance` in one of the `ways`."""
-    (weight, mean, cov), (shares, moves, variances) = histories, map(np.array, zip(*ways, strict=True))
+    (weight, mean, cov), (shares, moves, variances) = (
+        histories,
+        map(np.array, zip(*ways, strict=True)),
+    )
     shares, more = np.append(1 - chance, chance * shares), mean.shape[1] - moves.shape[1]
     moves = np.pad(moves, ((1, 0), (0, more)))
     variances = np.pad(variances, ((1, 0), (0, more), (0, more)))

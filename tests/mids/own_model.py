@@ -17,11 +17,12 @@ from tests.mids.markets import OneDraw
 
 NONE = 1e-12
 FIXED_SIZES = dict.fromkeys(
-    "move_tails noise_tails move_spells noise_spells scale_variety loading_variety own_variety "
-    "noise_variety spread_power".split(),
+    ["move_tails", "noise_tails", "move_spells", "noise_spells", "scale_variety", "loading_variety", "own_variety", "noise_variety", "spread_power"],
     NONE,
 )
-GAUSSIAN = FIXED_SIZES | dict.fromkeys(["jump_rate", "rates_jump_rate", "odd_level", "slip_rate"], NONE)
+GAUSSIAN = FIXED_SIZES | dict.fromkeys(
+    ["jump_rate", "rates_jump_rate", "odd_level", "slip_rate"], NONE
+)
 """Under these a Kalman filter is exact."""
 CALIBRATED = (
     *("rates", "sector", "issuer", "own", "rates_length", "issuer_level", "own_level"),
@@ -37,7 +38,10 @@ def layout(issuers, days, share=0.4, plain=0, curves=False):
     many. At the last close the vendor has all: those are the prints that `drawn` hides.
     """
     rng, count = np.random.default_rng(0), 4 * issuers
-    closes, issuer = pd.bdate_range("2024-03-04 16:00", periods=days, normalize=False), np.arange(count) // 4
+    closes, issuer = (
+        pd.bdate_range("2024-03-04 16:00", periods=days, normalize=False),
+        np.arange(count) // 4,
+    )
     bonds = pd.DataFrame(
         {
             "asset": [f"B{k:03}" for k in range(count)],
@@ -60,7 +64,9 @@ def layout(issuers, days, share=0.4, plain=0, curves=False):
     sided["time"] -= pd.Timedelta(hours=3)
     prices = pd.concat([mids.assign(source="Vendor"), sided.assign(source="Dealer")])
     yields = rng.normal(3, 0.03, (days - 1, 3))
-    yields = pd.DataFrame(yields, columns=["2Y", "5Y", "10Y"]).assign(date=closes[:-1], currency="EUR")
+    yields = pd.DataFrame(yields, columns=["2Y", "5Y", "10Y"]).assign(
+        date=closes[:-1], currency="EUR"
+    )
     log = bm.read_rfqs(prices=prices, bonds=bonds, curves=yields if curves else None)
     return prepared(log, "auto", None, None)[0]
 

@@ -82,9 +82,8 @@ def test_a_bond_with_no_print_and_a_new_issue_get_a_price():
 
 
 def test_an_issuer_with_no_print_is_priced_by_the_others_and_far_less_surely():
-    """RATES_LEVEL_SD and MIDDLE_NOTCH put the prior where the market is."""
     one, whole = (desk.filtered(desk.closes().drop(columns=x)) for x in (ACME[2], ACME))
-    assert holds(whole, 2, truth()[2]) and 2 * one.mid.sd[2] < whole.mid.sd[2] < 5
+    assert holds(whole, 2, truth()[2]) and 2 * one.mid.sd[2] < whole.mid.sd[2] < 0.1 * truth()[2]
 
 
 def test_a_bond_whose_terms_are_wrong_does_not_mislead_its_issuers_others():

@@ -15,7 +15,6 @@ def inside(ranks, level):
 def test_without_surprises_the_true_mids_ranks_are_uniform():
     """A history's assets move together, so each asset is tested apart, over the histories."""
     ranks = Model(layout(2, 8, 0.3, plain=1), **GAUSSIAN).ranks(np.random.default_rng(0), 200)
-    print(">>", inside(ranks, 0.9).mean(0), stats.kstest(ranks, "uniform").pvalue)
     assert stats.kstest(ranks, "uniform").pvalue.min() > 0.001 / ranks.shape[1]
     assert inside(ranks, 0.9).mean() == pytest.approx(0.9, abs=0.04)
 
@@ -27,7 +26,6 @@ def test_without_surprises_the_true_mids_ranks_are_uniform():
 )
 def test_with_surprises_the_intervals_hold_the_true_mids(values):
     ranks = Model(layout(6, 25), **values).ranks(np.random.default_rng(0), 80)
-    print(">>", [inside(ranks, x).mean() for x in (.5, .9, .99, .9999)], inside(ranks, .9).mean(1).std() / 9, np.isnan(ranks).mean())
     assert inside(ranks, 0.9).mean() == pytest.approx(0.9, abs=0.05)
     assert inside(ranks, 0.99).mean() > 0.97
 
@@ -35,6 +33,5 @@ def test_with_surprises_the_intervals_hold_the_true_mids(values):
 @pytest.mark.slow
 def test_without_surprises_the_true_parameters_ranks_are_uniform():
     ranks = pd.DataFrame([parameter_ranks(seed) for seed in range(60)])
-    print(">>", ranks.apply(lambda x: inside(x, .9).mean()).round(2).to_dict(), ranks.mean().round(2).to_dict(), stats.kstest(ranks, "uniform").pvalue.round(3))
     assert stats.kstest(ranks, "uniform").pvalue.min() > 0.001 / ranks.shape[1]
     assert inside(ranks.to_numpy(), 0.9).mean() == pytest.approx(0.9, abs=0.05)

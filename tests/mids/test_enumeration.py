@@ -6,6 +6,7 @@ and late reports, which mean little with one source.
 """
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -56,23 +57,30 @@ def cdf(weight, mean, sd, points):
     return ndtr((points[:, None] - mean[used]) / sd[used]) @ weight[used]
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_the_filter_is_close_to_the_exact_posterior(case, monkeypatch):
-    """No probability of a level is out by a tenth, nor the likelihood by a factor of two."""
-    given = problem(CASES[case])
+@cache
+def compared(case):
+    """For each bond the largest difference in a probability; and that in the log-likelihood."""
+    given, apart = problem(CASES[case]), []
     exact, weight, mean, sd = enumerated(*given)
-    interpret(monkeypatch, **OFF)
-    found, read = filtered(*given)
-    apart = []
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        interpret(monkeypatch, **OFF)
+        found, read = filtered(*given)
     for bond, own in enumerate(read):
         parts = own["weight"], own["level"], np.sqrt(own["variance"])
         points = (parts[1] + np.linspace(-3, 3, 13)[:, None] * parts[2])[:, parts[0] > 0].ravel()
         theirs = cdf(weight, mean[:, bond], sd[:, bond], points)
         apart.append(np.abs(cdf(*parts, points) - theirs).max())
-        print("\n>>  ", bond, "exact mean %.3f sd %.3f" % (m:=weight@mean[:,bond], np.sqrt(weight@((mean[:,bond]-m)**2+sd[:,bond]**2))), np.array(parts).T[parts[0]>.01].round(3).tolist(), end="")
-    print("\n>>", case, len(weight), np.round(apart, 3), round(found - exact, 2))
-    assert max(apart) < 0.1
-    assert found == pytest.approx(exact, abs=np.log(2))
+    return np.array(apart), found - exact
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_no_probability_of_a_level_is_out_by_a_tenth(case):
+    assert compared(case)[0] == pytest.approx(0, abs=0.1)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_likelihood_is_right_within_a_factor_of_two(case):
+    assert compared(case)[1] == pytest.approx(0, abs=np.log(2))
 
 
 def test_the_kernel_gives_the_same_when_python_runs_it(monkeypatch):

@@ -38,7 +38,10 @@ def test_the_fast_filter_is_the_dense_kalman_filter(seed):
 
 
 def test_a_desk_in_blocks_agrees_with_the_same_desk_as_one():
-    """BLOCK and _ANCHORS. A block sees fewer prints, so it is a little wider and not biased."""
+    """BLOCK and _ANCHORS. A block sees fewer prints, so it is a little wider and not biased.
+
+    Of these 300 bonds, the means differ by 0.18 sd (root mean square), and the median sd by 4%.
+    """
     model = Model(layout(75, 12, share=0.15), **GAUSSIAN)
     market, _ = model.drawn(np.random.default_rng(0))
     # A day after the last prints, the day's unseen move would hide the difference.
@@ -47,6 +50,5 @@ def test_a_desk_in_blocks_agrees_with_the_same_desk_as_one():
         MidFilter(model.fit, market, **size).estimates().mid for size in ({"block": 10**6}, {})
     )
     apart, wider = (blocks.mean - whole.mean) / whole.sd, blocks.sd / whole.sd
-    print(">>", np.sqrt(np.mean(apart**2)), np.abs(apart).max(), apart.mean(), np.quantile(wider, [0, .5, .9, 1]), np.mean(wider**2))
-    assert 0 < np.sqrt(np.mean(apart**2)) < 0.5
+    assert 0 < np.sqrt(np.mean(apart**2)) < 0.3
     assert wider.min() > 0.99 and np.median(wider) < 1.1
