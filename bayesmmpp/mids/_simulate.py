@@ -148,7 +148,7 @@ def _surprises(
     risk: FloatArray,
     rng: np.random.Generator,
 ) -> FloatArray:
-    """(3, rows): the jumps so far with their turmoil, the print's gap, and what they add to traits."""
+    """(3, rows): the jumps so far with their turmoil, the print's gap, and the traits' change."""
     jumps, gaps, renewed = found = np.zeros((3, len(rows)))
     end, source = time.max(), rows["source"]
     is_late = rng.random(len(rows)) < model.LATE_REPORT * sources["slip_rate"][source]
@@ -243,7 +243,7 @@ def _rates_jumps(
 def _with_aftershocks(
     first: list[tuple[float, float]], end: float, rng: np.random.Generator
 ) -> Iterator[_Move]:
-    """One asset's jumps in order. The turmoil's variance fades over `GAP_DAYS`, and its sd slower."""
+    """One asset's jumps in order. The turmoil's variance fades over `GAP_DAYS`."""
     waiting, daily, lasts = sorted(first, reverse=True), 0.0, 2 * model.GAP_DAYS
     while waiting:
         when, size = waiting.pop()

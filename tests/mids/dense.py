@@ -10,7 +10,7 @@ from bayesmmpp.mids._model import DURATION, MIDDLE_NOTCH, level_covariance
 
 
 class Step(NamedTuple):
-    """state = kept × state + Normal(0, added); print = loads · state + offset + Normal(0, noise)."""
+    """state = kept × state + N(0, added); print = loads · state + offset + N(0, noise)."""
 
     time: float
     kept: np.ndarray

@@ -73,7 +73,7 @@ def observe(histories, step, level, slip_rate):
 
 
 def enumerated(cast, values, sources, rows):
-    """The log-likelihood; and the levels' weights (histories,), means and sds (histories, bonds)."""
+    """The log-likelihood; the histories' weights; the levels' means and sds (histories, bonds)."""
     mean, cov, steps = state_space(cast, values, sources, rows)
     v, count, histories = values[0], len(cast.centre), (np.ones(1), mean[None], cov[None])
     rate, by_issuer = v["jump_rate"] * model.rating_risk(cast.features, v)[0], v["issuer_share"]

@@ -16,10 +16,9 @@ from bayesmmpp.mids._rows import curve_rows, in_block, print_rows
 from tests.mids.markets import OneDraw
 
 NONE = 1e-12
-FIXED_SIZES = dict.fromkeys(
-    ["move_tails", "noise_tails", "move_spells", "noise_spells", "scale_variety", "loading_variety", "own_variety", "noise_variety", "spread_power"],
-    NONE,
-)
+_CHANGING = "move_tails noise_tails move_spells noise_spells spread_power"
+_VARIETIES = "scale_variety loading_variety own_variety noise_variety"
+FIXED_SIZES = dict.fromkeys(f"{_CHANGING} {_VARIETIES}".split(), NONE)
 GAUSSIAN = FIXED_SIZES | dict.fromkeys(
     ["jump_rate", "rates_jump_rate", "odd_level", "slip_rate"], NONE
 )

@@ -13,7 +13,7 @@ from tests.mids.own_model import GAUSSIAN, Model, layout
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_fast_filter_is_the_dense_kalman_filter(seed):
-    """On bonds, assets without terms and a curve, under parameters drawn about the priors' centre."""
+    """On bonds, assets without terms and a curve, under random parameters."""
     rng, market = np.random.default_rng(seed), layout(3, 15, plain=2, curves=True)
     priors = Model(market).fit.priors
     point = priors.natural(priors.centre + rng.normal(0, 0.5, len(priors.centre)))

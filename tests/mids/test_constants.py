@@ -1,0 +1,230 @@
+"""What each constant is for. A test fails if those that it names are off, or out tenfold."""
+
+import numpy as np
+import pytest
+
+from bayesmmpp.mids import _model as model
+from tests.mids import issuers as desk
+from tests.mids.markets import flags_of, holds
+from tests.mids.stories import FILE, LOG, PLAIN, QUOTES, SECOND, THIRD, TRADES, below, closes, exactly, prints, told
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+WEEK = np.arange(5)
+ALL = np.arange(16)
+
+
+def usual(bond):
+    return desk.true_prices().iloc[0, bond]
+
+
+def test_an_asset_without_terms_moves_like_a_middling_bond():
+    """DURATION: about a point in a month."""
+    assert 0.5 < told(prints(WEEK), day=24).mid.sd[PLAIN] < 2.5
+
+
+@pytest.mark.parametrize("price", [0.02, 5000.0])
+def test_a_first_print_alone_sets_the_level_of_an_asset_without_terms(price):
+    """UNKNOWN_LEVEL_SD, though the source is noisy."""
+    assert told(prints(0, price), noise=0.2).level[PLAIN] == pytest.approx(price, rel=2e-3)
+
+
+def test_the_tails_are_gauss_hermites_and_heavier_than_a_normals():
+    """TAILS and TAIL_WEIGHTS."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(4)
+    assert np.array([model.TAILS, model.TAIL_WEIGHTS]) == pytest.approx(np.array([nodes, weights / weights.sum()]))
+    mid = told(prints(WEEK), day=9, jump_rate=1e-9).mid[PLAIN]
+    assert mid.cdf(mid.mean - 4 * mid.sd)[0] > 10 * 3.2e-5
+
+
+@pytest.mark.parametrize("price", [97.0, 85.0, 50.0, 4.0])
+def test_two_closes_confirm_a_fall_of_any_size(price):
+    """JUMP_SDS and JUMP_WEIGHTS span the sizes, and SHIFT_SHARE makes a faulty source rarer."""
+    assert below(told(prints(WEEK), prints([5, 6], price)), (100 + price) / 2) > 0.9
+
+
+def test_a_lone_fall_by_half_is_likelier_true_than_a_doubling():
+    """JUMP_MEANS."""
+    fall, rise = (told(prints(WEEK), prints(5, price)) for price in (50, 200))
+    assert below(fall, 75) > 4 * (1 - below(rise, 150))
+
+
+@pytest.mark.parametrize("price", [98.0, 110.0, 50.0, 1e6])
+def test_a_slip_of_any_size_is_forgotten_at_the_next_print(price):
+    """SLIP_SDS and SLIP_WEIGHTS."""
+    found = told(prints(WEEK), prints(5, price), prints(6), day=7)
+    assert found.mid.mean[PLAIN] == pytest.approx(100, abs=0.1) and found.mid.sd[PLAIN] < 0.5
+
+
+def test_a_tenth_of_the_price_is_less_believed_than_a_seventh():
+    """SLIP_WEIGHTS, whose last is for a wrong power of ten."""
+    tenth, seventh = (below(told(prints(WEEK), prints(5, 100 / x)), 50) for x in (10, 7))
+    assert tenth < seventh / 10
+
+
+def test_a_noisy_sources_usual_errors_are_not_taken_for_slips():
+    """SMALLEST_SLIP. Its prints then count almost as much as if it never slipped."""
+    noisy = prints(np.arange(20) / 20, 100 + np.sin(np.arange(20) * 2))
+    slips, never = (told(noisy, noise=0.2, slip_rate=x).mid.sd[PLAIN] for x in (0.3, 1e-9))
+    assert slips < 1.1 * never
+
+
+def test_a_jump_of_rates_reaches_a_dark_issuer_and_is_no_credit_event():
+    """RATES_JUMP: 40 basis points, which is ten days' sds."""
+    falls = np.exp(-0.004 * np.tile([2.1, 4.6, 6.9, 9.5], 4))
+    found = told(closes(WEEK, ALL), closes([5], ALL[4:], falls[4:]), sector_share=1e-9)
+    assert found.mid.mean[2] == pytest.approx(usual(2) * falls[2], abs=0.5)
+    assert not found.flags["recent_jump"].any()
+
+
+def test_a_distressed_bond_does_not_pull_to_par_as_its_yield_would():
+    """DISTRESS. At 30 and two years from maturity, it yields 80%."""
+    found = told(closes([0], ALL[4:]), prints(WEEK, 30.0, asset=0), day=130)
+    assert 28 < found.level[0] < 33
+
+
+def test_one_trade_at_the_old_level_may_be_a_late_report():
+    """LATE_REPORT."""
+    found = told(prints(WEEK, source=TRADES), prints([5, 5.3, 5.6, 6], [62, 61.5, 62.2, 100], TRADES))
+    assert below(found, 80) > 0.5
+
+
+@pytest.mark.parametrize("source", [FILE, QUOTES])
+def test_trades_are_believed_before_a_source_that_can_be_left_to_stand(source):
+    """LAG, for each kind. The two go on printing, 40 points apart."""
+    before, later = prints(WEEK[:, None], source=[source, TRADES]), 5 + np.arange(3)
+    fell, stood = (
+        below(told(before, prints(later, 60, first), prints(later + 0.5, 100, second)), 80)
+        for first, second in ((TRADES, source), (source, TRADES))
+    )
+    assert 0.5 < fell < 0.98 and stood < fell - 0.2
+
+
+def test_three_vendors_that_stand_are_hardly_more_evidence_than_one():
+    """LAG_TOGETHER."""
+    def chance(vendors):
+        return below(told(prints(np.arange(7)[:, None], source=vendors), prints(WEEK, source=TRADES), prints([5.1, 5.5], 60, TRADES)), 80)
+
+    assert chance([FILE, SECOND, THIRD]) > 0.8 * chance([FILE])
+
+
+def test_a_second_source_confirms_a_fall_unless_it_is_of_the_same_file():
+    """JOIN_SAME_FILE and JOIN_OTHER_FILE. A wrong identifier spoils a log's mids and its trades."""
+    def doubt(second):
+        both = [LOG, second]
+        return 1 - below(told(prints(WEEK[:, None], source=both), prints([[5], [6]], 130, both)), 115) 
+
+    assert 1 - doubt(TRADES) > 5 * (1 - doubt(FILE))
+
+
+def test_a_stray_mid_stands_against_the_file_for_days_but_not_for_months():
+    """GAP_DAYS."""
+    def chance(days):
+        return below(told(prints(np.arange(6 + days)), prints(WEEK, source=TRADES), prints(5.5, 60, TRADES)), 80)
+
+    assert chance(5) > 0.05 and chance(80) < 0.01
+
+
+@pytest.mark.parametrize(("price", "least", "most"), [(97, 0.004, 0.012), (50, 0.03, 0.12), (4, 0.03, 0.12)])
+def test_after_a_jump_the_price_moves_by_a_share_of_it_but_not_without_bound(price, least, most):
+    """TURMOIL and LARGEST_TURMOIL. The figures are the next day's sd, as a share of the price."""
+    lower, upper = told(prints(WEEK), prints([5, 5.01, 5.02], price), day=6).mid[PLAIN].interval(0.68)
+    assert least < np.log(upper / lower)[0] / 2 < most
+
+
+def test_a_second_fall_is_believed_more_readily_than_the_first():
+    """AFTERSHOCKS."""
+    assert below(told(prints(WEEK), prints([5, 5.5], 85), prints(6.5, 50)), 70) > 0.9
+
+
+def test_a_bond_that_has_jumped_learns_its_new_size_of_moves():
+    """RENEWED_DOUBT. After sixty calm days it falls, and for months moves five times as much."""
+    walk = np.random.default_rng(0).normal(0, np.repeat([0.002, 0.01], 60)).cumsum()
+    found = told(prints(np.arange(120), 100 * np.exp(walk - 0.05 * (np.arange(120) >= 60))), day=120, move_spells=1e-9, trait_days=1e4)
+    lower, upper = found.mid[PLAIN].interval(0.68)
+    assert np.log(upper / lower)[0] / 2 == pytest.approx(0.01, rel=0.25)
+
+
+def test_a_dark_bond_probably_followed_its_issuer_and_by_about_as_much():
+    """FOLLOWS and FOLLOW_SPREAD."""
+    found = told(closes(WEEK, ALL[:8]), closes([5, 6], [1, 3], np.array([0.9, 0.81])))
+    assert 0.8 < below(found, 0.98 * usual(2), 2) < 0.99
+    assert 0.02 < np.diff(found.mid.quantile([0.25, 0.75])[2])[0] / usual(2) < 0.1
+
+
+def test_a_jump_can_show_between_prints_that_are_seconds_apart():
+    """SHORTEST_EXPOSURE. It is less likely than in a day, but not by the ratio of the times."""
+    soon, late = (below(told(prints(WEEK), prints(4 + days, 60)), 80) for days in (1e-4, 1))
+    assert late / 20 < soon < late / 2
+
+
+@pytest.mark.parametrize(("price", "is_flagged"), [(99.8, False), (98.5, True)])
+def test_a_jump_is_flagged_only_if_it_matters(price, is_flagged):
+    """NOTABLE. The asset is so quiet that both are jumps."""
+    quiet = dict.fromkeys(["rates", "sector", "own_without_terms", "noise", "slow_error"], 1e-3)
+    found = told(prints(WEEK), prints([5, 6, 7], price), **quiet)
+    assert ("recent_jump" in flags_of(found, PLAIN)) == is_flagged
+
+
+def test_a_bond_with_no_print_is_about_as_doubtful_as_bonds_of_its_rating_differ():
+    """MIDDLE_NOTCH: BBB issuers are some half a point of yield apart, at a duration of 7."""
+    assert 1.5 < told(closes([0], ALL[4:])).mid.sd[2] < 7
+
+
+def test_the_first_bonds_of_a_currency_are_far_from_its_others_together():
+    """RATES_LEVEL_SD: prints set the height of the curve, and the prior does not."""
+    found = told(closes([0], ALL[4:]), closes([1], ALL[4:]))
+    assert holds(found, 2, usual(2))
+
+
+def test_a_remote_chance_of_another_level_does_not_set_the_sd():
+    """_DISREGARDED, which leaves a chance of one in a hundred alone."""
+    assert told(prints(WEEK), prints(5, 1e4)).mid.sd[PLAIN] < 1
+    assert below(told(prints(WEEK), prints(4.001, 60), slip_rate=0.01), 80) > 0.003
+
+
+def test_a_far_print_that_comes_twice_is_news_and_a_usual_one_is_not():
+    """_DOUBTED."""
+    assert below(told(prints(WEEK), exactly([5, 6], 60.0)), 80) > 0.9
+    assert told(prints(WEEK), exactly([5, 6, 7], 100.1)).age[PLAIN] == pytest.approx(2)
+
+
+@pytest.mark.parametrize(("days", "is_frozen"), [([5, 7], False), (5 + WEEK / 10, False), (5 + WEEK, True)])
+def test_a_feed_is_frozen_if_it_repeats_both_often_and_for_long(days, is_frozen):
+    """_FROZEN_PRINTS and _FROZEN_DAYS."""
+    assert told(prints(WEEK), exactly(days, 100.1)).flags["frozen_feed"][PLAIN] == is_frozen
+
+
+def test_a_feeds_habit_of_repeating_is_that_of_its_last_months():
+    """_MEMORY. It repeated every other price, until 5 days ago or 150."""
+    def chance(days):
+        prices = 100 + 0.1 * np.sin(np.append(np.arange(40).repeat(2), 40 + np.arange(days)))
+        found = told(exactly(np.arange(len(prices)), prices)).next_print
+        return found.weight[PLAIN] @ (found.scale[PLAIN] == 0)
+
+    assert chance(5) > 0.5 and chance(150) < 0.1
+
+
+def test_several_vendors_errors_average_out():
+    """CHANNELS: each has a slow error of its own."""
+    one, many = (told(prints(WEEK[:, None], source=np.arange(n)), slow_error=0.1, slow_days=100) for n in (1, 8))
+    assert many.mid.sd[PLAIN] == pytest.approx(one.mid.sd[PLAIN] / np.sqrt(8), rel=0.25)
+
+
+def test_a_lone_surprise_is_flagged_with_both_its_levels_and_an_ordinary_move_is_not():
+    """_APART, _ALIKE, _FAINT, _IN_THE_INTERVAL and _WORTH_A_FLAG."""
+    found, plain = (told(prints(WEEK), prints(5, price)) for price in (97, 99.5))
+    assert sorted([found.level[PLAIN], found.other_level[PLAIN]]) == pytest.approx([97, 100], abs=0.3)
+    assert flags_of(found, PLAIN) == {"unconfirmed_jump", "single_source"}
+    assert flags_of(plain, PLAIN) == {"single_source"} and not plain.other_probability[PLAIN]
+
+
+def test_spreads_in_basis_points_and_in_per_cent_give_the_same():
+    """_LARGEST_PER_CENT."""
+    points, per_cent = (told(prints(WEEK, x), day=9, quoted_in="spread").mid for x in (120, 1.2))
+    assert points.sd[PLAIN] == pytest.approx(100 * per_cent.sd[PLAIN])
+
+
+def test_in_a_log_of_yields_a_long_bonds_noise_is_smaller_by_its_duration():
+    """_DISCOUNT. With noise that is the same in price, durations of 2.2 and 9.3 years show."""
+    short, long = (told(prints(0, 4.0, asset=x), quoted_in="yield", duration_power=1e-9, slip_rate=1e-9).mid.sd[x] for x in (0, 3))
+    assert short / long == pytest.approx(9.3 / 2.2, rel=0.2)
