@@ -73,7 +73,6 @@ def test_a_requested_bond_that_sorts_after_128_others_gets_its_own_price():
 
 
 def test_a_bond_that_is_offered_ever_lower_with_no_bid_is_valued_there():
-    """AFTERSHOCKS: without them, four jumps in a row are less likely than four slips."""
     rows = spoilt(slice(-4, None), bid=lambda _: np.nan, ask=lambda _: [92.0, 86.0, 82.0, 80.0])
     valuation = valued(prices=rows)
     assert row_of(valuation)["total_mean"] == pytest.approx(80, abs=1.5)
@@ -88,7 +87,6 @@ def test_a_wrong_first_price_leaves_no_trace(factor):
 
 
 def test_a_switch_to_prices_per_1_is_named_and_not_followed():
-    """The last of SLIP_WEIGHTS: a wrong power of ten is likelier than ruin by just that much."""
     rows = spoilt(slice(-5, None), **dict.fromkeys(["bid", "ask"], lambda price: price / 100))
     assert any("per 100 to per 1" in text for text in bm.read_rfqs(prices=rows).warnings)
     row = row_of(valued(prices=rows))

@@ -32,7 +32,7 @@ def after_a_fall(fall, printing):
 
 @pytest.mark.parametrize("printing", [[1], [1, 3]])
 def test_a_default_moves_the_issuers_dark_bonds_and_no_other_issuers(printing):
-    """FOLLOWS and FOLLOW_SPREAD. A defaulted issuer's bonds all trade near their recovery."""
+    """A defaulted issuer's bonds all trade near their recovery."""
     found = after_a_fall(0.55, printing)
     for dark in np.delete(np.arange(4), printing):
         assert holds(found, dark, 0.45 * truth()[dark]) and found.mid.mean[dark] < 70

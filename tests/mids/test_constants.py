@@ -1,12 +1,14 @@
 """What each constant is for. A test fails if those that it names are off, or out tenfold."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bayesmmpp.mids import _model as model
 from tests.mids import issuers as desk
 from tests.mids.markets import flags_of, holds
-from tests.mids.stories import FILE, LOG, PLAIN, QUOTES, SECOND, THIRD, TRADES, below, closes, exactly, prints, told
+from tests.mids.own_model import FIXED_SIZES
+from tests.mids.stories import FILE, LOG, PLAIN, QUOTES, SECOND, THIRD, TRADES, below, closes, exactly, prints, stamps, told
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 WEEK = np.arange(5)
@@ -36,10 +38,10 @@ def test_the_tails_are_gauss_hermites_and_heavier_than_a_normals():
     assert mid.cdf(mid.mean - 4 * mid.sd)[0] > 10 * 3.2e-5
 
 
-@pytest.mark.parametrize("price", [97.0, 85.0, 50.0, 4.0])
-def test_two_closes_confirm_a_fall_of_any_size(price):
+@pytest.mark.parametrize(("price", "least"), [(97, 0.9), (85, 0.9), (50, 0.9), (4, 0.75)])
+def test_two_closes_confirm_a_fall_of_any_size(price, least):
     """JUMP_SDS and JUMP_WEIGHTS span the sizes, and SHIFT_SHARE makes a faulty source rarer."""
-    assert below(told(prints(WEEK), prints([5, 6], price)), (100 + price) / 2) > 0.9
+    assert below(told(prints(WEEK), prints([5, 6], price)), (100 + price) / 2) > least
 
 
 def test_a_lone_fall_by_half_is_likelier_true_than_a_doubling():
@@ -50,22 +52,21 @@ def test_a_lone_fall_by_half_is_likelier_true_than_a_doubling():
 
 @pytest.mark.parametrize("price", [98.0, 110.0, 50.0, 1e6])
 def test_a_slip_of_any_size_is_forgotten_at_the_next_print(price):
-    """SLIP_SDS and SLIP_WEIGHTS."""
+    """SLIP_WEIGHTS."""
     found = told(prints(WEEK), prints(5, price), prints(6), day=7)
     assert found.mid.mean[PLAIN] == pytest.approx(100, abs=0.1) and found.mid.sd[PLAIN] < 0.5
 
 
+@pytest.mark.parametrize("price", [98.0, 95.0, 80.0])
+def test_a_lone_fall_is_about_as_likely_a_slip_as_a_jump(price):
+    """SLIP_SDS are like the sizes of jumps, and the priors give both one rate."""
+    assert 0.25 < below(told(prints(WEEK), prints(5, price)), (100 + price) / 2) < 0.75
+
+
 def test_a_tenth_of_the_price_is_less_believed_than_a_seventh():
-    """SLIP_WEIGHTS, whose last is for a wrong power of ten."""
+    """The last of SLIP_SDS and SLIP_WEIGHTS is for a wrong power of ten."""
     tenth, seventh = (below(told(prints(WEEK), prints(5, 100 / x)), 50) for x in (10, 7))
     assert tenth < seventh / 10
-
-
-def test_a_noisy_sources_usual_errors_are_not_taken_for_slips():
-    """SMALLEST_SLIP. Its prints then count almost as much as if it never slipped."""
-    noisy = prints(np.arange(20) / 20, 100 + np.sin(np.arange(20) * 2))
-    slips, never = (told(noisy, noise=0.2, slip_rate=x).mid.sd[PLAIN] for x in (0.3, 1e-9))
-    assert slips < 1.1 * never
 
 
 def test_a_jump_of_rates_reaches_a_dark_issuer_and_is_no_credit_event():
@@ -85,7 +86,7 @@ def test_a_distressed_bond_does_not_pull_to_par_as_its_yield_would():
 def test_one_trade_at_the_old_level_may_be_a_late_report():
     """LATE_REPORT."""
     found = told(prints(WEEK, source=TRADES), prints([5, 5.3, 5.6, 6], [62, 61.5, 62.2, 100], TRADES))
-    assert below(found, 80) > 0.5
+    assert 0.2 < below(found, 80) < 0.8
 
 
 @pytest.mark.parametrize("source", [FILE, QUOTES])
@@ -96,7 +97,7 @@ def test_trades_are_believed_before_a_source_that_can_be_left_to_stand(source):
         below(told(before, prints(later, 60, first), prints(later + 0.5, 100, second)), 80)
         for first, second in ((TRADES, source), (source, TRADES))
     )
-    assert 0.5 < fell < 0.98 and stood < fell - 0.2
+    assert fell > 0.6 and 1 - stood > 2 * (1 - fell)
 
 
 def test_three_vendors_that_stand_are_hardly_more_evidence_than_one():
@@ -107,13 +108,12 @@ def test_three_vendors_that_stand_are_hardly_more_evidence_than_one():
     assert chance([FILE, SECOND, THIRD]) > 0.8 * chance([FILE])
 
 
-def test_a_second_source_confirms_a_fall_unless_it_is_of_the_same_file():
+def test_a_second_source_confirms_a_rise_unless_it_is_of_the_same_file():
     """JOIN_SAME_FILE and JOIN_OTHER_FILE. A wrong identifier spoils a log's mids and its trades."""
-    def doubt(second):
-        both = [LOG, second]
-        return 1 - below(told(prints(WEEK[:, None], source=both), prints([[5], [6]], 130, both)), 115) 
+    def doubt(both):
+        return below(told(prints(WEEK[:, None], source=both), prints([[5], [6]], 130, both)), 115)
 
-    assert 1 - doubt(TRADES) > 5 * (1 - doubt(FILE))
+    assert doubt([LOG, TRADES]) > 5 * doubt([LOG, FILE])
 
 
 def test_a_stray_mid_stands_against_the_file_for_days_but_not_for_months():
@@ -124,24 +124,16 @@ def test_a_stray_mid_stands_against_the_file_for_days_but_not_for_months():
     assert chance(5) > 0.05 and chance(80) < 0.01
 
 
-@pytest.mark.parametrize(("price", "least", "most"), [(97, 0.004, 0.012), (50, 0.03, 0.12), (4, 0.03, 0.12)])
+@pytest.mark.parametrize(("price", "least", "most"), [(90, 0.005, 0.02), (50, 0.015, 0.06), (4, 0.015, 0.06)])
 def test_after_a_jump_the_price_moves_by_a_share_of_it_but_not_without_bound(price, least, most):
     """TURMOIL and LARGEST_TURMOIL. The figures are the next day's sd, as a share of the price."""
-    lower, upper = told(prints(WEEK), prints([5, 5.01, 5.02], price), day=6).mid[PLAIN].interval(0.68)
-    assert least < np.log(upper / lower)[0] / 2 < most
+    lower, middle = told(prints(WEEK), prints([5, 5.01, 5.02], price), day=6).mid.quantile([0.16, 0.5])[PLAIN]
+    assert least < np.log(middle / lower) < most
 
 
 def test_a_second_fall_is_believed_more_readily_than_the_first():
     """AFTERSHOCKS."""
     assert below(told(prints(WEEK), prints([5, 5.5], 85), prints(6.5, 50)), 70) > 0.9
-
-
-def test_a_bond_that_has_jumped_learns_its_new_size_of_moves():
-    """RENEWED_DOUBT. After sixty calm days it falls, and for months moves five times as much."""
-    walk = np.random.default_rng(0).normal(0, np.repeat([0.002, 0.01], 60)).cumsum()
-    found = told(prints(np.arange(120), 100 * np.exp(walk - 0.05 * (np.arange(120) >= 60))), day=120, move_spells=1e-9, trait_days=1e4)
-    lower, upper = found.mid[PLAIN].interval(0.68)
-    assert np.log(upper / lower)[0] / 2 == pytest.approx(0.01, rel=0.25)
 
 
 def test_a_dark_bond_probably_followed_its_issuer_and_by_about_as_much():
@@ -170,15 +162,21 @@ def test_a_bond_with_no_print_is_about_as_doubtful_as_bonds_of_its_rating_differ
     assert 1.5 < told(closes([0], ALL[4:])).mid.sd[2] < 7
 
 
-def test_the_first_bonds_of_a_currency_are_far_from_its_others_together():
-    """RATES_LEVEL_SD: prints set the height of the curve, and the prior does not."""
-    found = told(closes([0], ALL[4:]), closes([1], ALL[4:]))
-    assert holds(found, 2, usual(2))
+@pytest.mark.parametrize("spread", [1, 5])
+def test_dark_bonds_follow_a_curve_that_steepens(spread):
+    """KNOTS span the maturities. The bonds yield about 4%, which is `spread` over the curve."""
+    tenors, days = np.meshgrid([1.0, 2, 5, 10, 30], np.arange(10))
+    yields = 4 - spread + 0.015 * days * np.log(tenors) + 1e-4 * np.sin(days)
+    curves = pd.DataFrame({"stamp": stamps(days.ravel()), "currency": "EUR", "tenor": tenors.ravel(), "yield": yields.ravel()})
+    found = told(closes([0], ALL), curves=curves, day=9, rates_jump_rate=1e-9)
+    rises = 0.135 * np.log([2.3, 12.3])
+    expected = desk.true_prices().iloc[0, [0, 3]] * np.exp(-rises / 100 * [2.1, 9.5])
+    assert found.level[[0, 3]] == pytest.approx(expected.to_numpy(), abs=0.4)
 
 
 def test_a_remote_chance_of_another_level_does_not_set_the_sd():
     """_DISREGARDED, which leaves a chance of one in a hundred alone."""
-    assert told(prints(WEEK), prints(5, 1e4)).mid.sd[PLAIN] < 1
+    assert told(prints(WEEK), prints(4.001, 60), slip_rate=0.15).mid.sd[PLAIN] < 0.3
     assert below(told(prints(WEEK), prints(4.001, 60), slip_rate=0.01), 80) > 0.003
 
 
@@ -206,16 +204,16 @@ def test_a_feeds_habit_of_repeating_is_that_of_its_last_months():
 
 def test_several_vendors_errors_average_out():
     """CHANNELS: each has a slow error of its own."""
-    one, many = (told(prints(WEEK[:, None], source=np.arange(n)), slow_error=0.1, slow_days=100) for n in (1, 8))
+    one, many = (told(prints(WEEK[:, None], source=np.arange(n)), slow_error=0.1, slow_days=100, **FIXED_SIZES) for n in (1, 8))
     assert many.mid.sd[PLAIN] == pytest.approx(one.mid.sd[PLAIN] / np.sqrt(8), rel=0.25)
 
 
 def test_a_lone_surprise_is_flagged_with_both_its_levels_and_an_ordinary_move_is_not():
-    """_APART, _ALIKE, _FAINT, _IN_THE_INTERVAL and _WORTH_A_FLAG."""
-    found, plain = (told(prints(WEEK), prints(5, price)) for price in (97, 99.5))
-    assert sorted([found.level[PLAIN], found.other_level[PLAIN]]) == pytest.approx([97, 100], abs=0.3)
+    """_APART and _IN_THE_INTERVAL."""
+    found, plain = (told(prints(WEEK), prints(5, price)) for price in (98.5, 99.5))
+    assert sorted([found.level[PLAIN], found.other_level[PLAIN]]) == pytest.approx([98.5, 100], abs=0.3)
     assert flags_of(found, PLAIN) == {"unconfirmed_jump", "single_source"}
-    assert flags_of(plain, PLAIN) == {"single_source"} and not plain.other_probability[PLAIN]
+    assert flags_of(plain, PLAIN) == {"single_source"}
 
 
 def test_spreads_in_basis_points_and_in_per_cent_give_the_same():

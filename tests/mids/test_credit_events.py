@@ -66,7 +66,6 @@ def test_one_trade_after_a_default_gives_an_interval_over_both_levels():
 
 @pytest.mark.parametrize("second", [{"quote": 62.0}, {"quote": 61.5}, {"mid": 61.6}])
 def test_a_second_print_confirms_a_default_though_the_price_file_has_yesterdays_close(second):
-    """SHIFT_SHARE: were shifts ten times as common, the old level would stay in the interval."""
     market = m.with_request(silent_for_a_day(), BOND, 60, quote=62.0)
     found = m.filtered(m.with_request(market, BOND, 30, **second))
     assert found.mid.quantile(0.5)[0] == pytest.approx(61.5, abs=0.6)
@@ -136,7 +135,6 @@ def test_a_crash_of_the_whole_sector_reaches_a_bond_that_has_not_printed():
 
 @pytest.mark.parametrize("falls", [{2: 4}, {2: 10}, {2: 40}, {3.5: 7, 2.5: 7, 1.5: 7}])
 def test_a_dark_bond_may_or_may_not_have_jumped_with_all_its_peers(falls):
-    """FOLLOWS leaves room for a bond that stays behind."""
     market = m.everywhere(m.simulated(), of_the_bond(4), lambda price: price * np.nan)
     for days, fall in falls.items():
         since = m.days_before_the_end(market, days)
@@ -187,7 +185,7 @@ def ranks_after_a_default(seed):
 
 
 def test_the_interval_holds_a_defaulted_bond_that_is_ten_times_as_volatile():
-    """TURMOIL. The ranks of one history are correlated, so there are many histories."""
+    """The ranks of one history are correlated, so there are many histories."""
     ranks = np.array([ranks_after_a_default(seed) for seed in range(12)])
     assert np.mean(np.abs(ranks - 0.5) < 0.45) == pytest.approx(0.9, abs=0.05)
 

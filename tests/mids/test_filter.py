@@ -54,6 +54,7 @@ def test_the_fit_finds_the_simulated_noise():
 
 
 def test_joint_draws_have_the_marginals_and_the_simulated_correlations():
+    """_SCORES, through which the draws are mapped."""
     _, market, fit = rough()
     mids, later = MidFilter(fit, market), (market.as_of + pd.Timedelta(days=700)).value
     draws = mids.sample(20_000, np.random.default_rng(1), later)

@@ -53,7 +53,6 @@ LAG = [(FILE, None)] * 4
 @pytest.mark.parametrize("between", [[], LAG], ids=["at once", "between the file's"])
 @pytest.mark.parametrize("sources", [(LOG, LOG, LOG), (TRADES, TRADES, LOG)])
 def test_a_collapse_in_steps_stands_against_the_file(sources, between):
-    """AFTERSHOCKS makes the steps one collapse. The file's level stays possible."""
     steps = zip(sources, old() - np.array([7, 17, 42]), strict=True)
     found = after(*(each for step in steps for each in (step, *between)), *LAG * 20)
     assert holds(found, 0, old() - 42) and m.weighs_both(found, 0, old() - 42, old())
@@ -61,7 +60,6 @@ def test_a_collapse_in_steps_stands_against_the_file(sources, between):
 
 
 def test_a_lone_mid_stands_for_hours_but_not_for_months_nor_once_its_source_answers():
-    """LAG lets it stand, and GAP_DAYS ends that."""
     found = after((LOG, 62.0), *LAG)
     assert m.weighs_both(found, 0, 62, old()) and flags_of(found, 0) == {"unconfirmed_jump"}
     eight_weeks = after((LOG, 62.0), *LAG * 14, step=24 * HOUR)
@@ -79,7 +77,7 @@ def test_a_fast_feed_does_not_wear_a_trade_away():
     ("between", "then"), [(LAG, []), ([], LAG), ([], [])], ids=["disputed", "overruled", "alone"]
 )
 def test_one_late_trade_does_not_undo_three_but_three_more_do(between, then):
-    """LATE_REPORT: the first sale at the old level may have been reported late."""
+    """The first sale at the old level may have been reported late."""
     fall = [each for price in (62.0, 61.5, 62.2) for each in ((TRADES, price), *between)] + then
     sales = [(TRADES, old() - below) for below in (0.3, 0.32, 0.31)]
     found = after(*fall, sales[0], *LAG)
