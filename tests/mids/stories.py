@@ -48,7 +48,7 @@ def closes(days, bonds, change=1.0):
 
 
 def told(*tables, day=None, **changes):
-    """The estimates on `day`, or at the last print. `changes` are to the market, or to parameters."""
+    """The estimates on `day`, or at the last print. `changes` are to the market or parameters."""
     table, sources = in_order(PrintTable.joined(tables)), VENDORS + LOG_SOURCES
     now = int(table.stamp[-1] if day is None else stamps(np.array(day, float)))
     own = {name: changes.pop(name) for name in ("quoted_in", "curves") if name in changes}

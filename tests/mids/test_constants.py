@@ -6,9 +6,23 @@ import pytest
 
 from bayesmmpp.mids import _model as model
 from tests.mids import issuers as desk
-from tests.mids.markets import flags_of, holds
+from tests.mids.markets import flags_of
 from tests.mids.own_model import FIXED_SIZES
-from tests.mids.stories import FILE, LOG, PLAIN, QUOTES, SECOND, THIRD, TRADES, below, closes, exactly, prints, stamps, told
+from tests.mids.stories import (
+    FILE,
+    LOG,
+    PLAIN,
+    QUOTES,
+    SECOND,
+    THIRD,
+    TRADES,
+    below,
+    closes,
+    exactly,
+    prints,
+    stamps,
+    told,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 WEEK = np.arange(5)
@@ -33,7 +47,9 @@ def test_a_first_print_alone_sets_the_level_of_an_asset_without_terms(price):
 def test_the_tails_are_gauss_hermites_and_heavier_than_a_normals():
     """TAILS and TAIL_WEIGHTS."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(4)
-    assert np.array([model.TAILS, model.TAIL_WEIGHTS]) == pytest.approx(np.array([nodes, weights / weights.sum()]))
+    assert np.array([model.TAILS, model.TAIL_WEIGHTS]) == pytest.approx(
+        np.array([nodes, weights / weights.sum()])
+    )
     mid = told(prints(WEEK), day=9, jump_rate=1e-9).mid[PLAIN]
     assert mid.cdf(mid.mean - 4 * mid.sd)[0] > 10 * 3.2e-5
 
@@ -85,7 +101,9 @@ def test_a_distressed_bond_does_not_pull_to_par_as_its_yield_would():
 
 def test_one_trade_at_the_old_level_may_be_a_late_report():
     """LATE_REPORT."""
-    found = told(prints(WEEK, source=TRADES), prints([5, 5.3, 5.6, 6], [62, 61.5, 62.2, 100], TRADES))
+    found = told(
+        prints(WEEK, source=TRADES), prints([5, 5.3, 5.6, 6], [62, 61.5, 62.2, 100], TRADES)
+    )
     assert 0.2 < below(found, 80) < 0.8
 
 
@@ -102,14 +120,23 @@ def test_trades_are_believed_before_a_source_that_can_be_left_to_stand(source):
 
 def test_three_vendors_that_stand_are_hardly_more_evidence_than_one():
     """LAG_TOGETHER."""
+
     def chance(vendors):
-        return below(told(prints(np.arange(7)[:, None], source=vendors), prints(WEEK, source=TRADES), prints([5.1, 5.5], 60, TRADES)), 80)
+        return below(
+            told(
+                prints(np.arange(7)[:, None], source=vendors),
+                prints(WEEK, source=TRADES),
+                prints([5.1, 5.5], 60, TRADES),
+            ),
+            80,
+        )
 
     assert chance([FILE, SECOND, THIRD]) > 0.8 * chance([FILE])
 
 
 def test_a_second_source_confirms_a_rise_unless_it_is_of_the_same_file():
     """JOIN_SAME_FILE and JOIN_OTHER_FILE. A wrong identifier spoils a log's mids and its trades."""
+
     def doubt(both):
         return below(told(prints(WEEK[:, None], source=both), prints([[5], [6]], 130, both)), 115)
 
@@ -118,16 +145,24 @@ def test_a_second_source_confirms_a_rise_unless_it_is_of_the_same_file():
 
 def test_a_stray_mid_stands_against_the_file_for_days_but_not_for_months():
     """GAP_DAYS."""
+
     def chance(days):
-        return below(told(prints(np.arange(6 + days)), prints(WEEK, source=TRADES), prints(5.5, 60, TRADES)), 80)
+        return below(
+            told(prints(np.arange(6 + days)), prints(WEEK, source=TRADES), prints(5.5, 60, TRADES)),
+            80,
+        )
 
     assert chance(5) > 0.05 and chance(80) < 0.01
 
 
-@pytest.mark.parametrize(("price", "least", "most"), [(90, 0.005, 0.02), (50, 0.015, 0.06), (4, 0.015, 0.06)])
+@pytest.mark.parametrize(
+    ("price", "least", "most"), [(90, 0.005, 0.02), (50, 0.015, 0.06), (4, 0.015, 0.06)]
+)
 def test_after_a_jump_the_price_moves_by_a_share_of_it_but_not_without_bound(price, least, most):
     """TURMOIL and LARGEST_TURMOIL. The figures are the next day's sd, as a share of the price."""
-    lower, middle = told(prints(WEEK), prints([5, 5.01, 5.02], price), day=6).mid.quantile([0.16, 0.5])[PLAIN]
+    lower, middle = told(prints(WEEK), prints([5, 5.01, 5.02], price), day=6).mid.quantile(
+        [0.16, 0.5]
+    )[PLAIN]
     assert least < np.log(middle / lower) < most
 
 
@@ -167,7 +202,14 @@ def test_dark_bonds_follow_a_curve_that_steepens(spread):
     """KNOTS span the maturities. The bonds yield about 4%, which is `spread` over the curve."""
     tenors, days = np.meshgrid([1.0, 2, 5, 10, 30], np.arange(10))
     yields = 4 - spread + 0.015 * days * np.log(tenors) + 1e-4 * np.sin(days)
-    curves = pd.DataFrame({"stamp": stamps(days.ravel()), "currency": "EUR", "tenor": tenors.ravel(), "yield": yields.ravel()})
+    curves = pd.DataFrame(
+        {
+            "stamp": stamps(days.ravel()),
+            "currency": "EUR",
+            "tenor": tenors.ravel(),
+            "yield": yields.ravel(),
+        }
+    )
     found = told(closes([0], ALL), curves=curves, day=9, rates_jump_rate=1e-9)
     rises = 0.135 * np.log([2.3, 12.3])
     expected = desk.true_prices().iloc[0, [0, 3]] * np.exp(-rises / 100 * [2.1, 9.5])
@@ -186,7 +228,9 @@ def test_a_far_print_that_comes_twice_is_news_and_a_usual_one_is_not():
     assert told(prints(WEEK), exactly([5, 6, 7], 100.1)).age[PLAIN] == pytest.approx(2)
 
 
-@pytest.mark.parametrize(("days", "is_frozen"), [([5, 7], False), (5 + WEEK / 10, False), (5 + WEEK, True)])
+@pytest.mark.parametrize(
+    ("days", "is_frozen"), [([5, 7], False), (5 + WEEK / 10, False), (5 + WEEK, True)]
+)
 def test_a_feed_is_frozen_if_it_repeats_both_often_and_for_long(days, is_frozen):
     """_FROZEN_PRINTS and _FROZEN_DAYS."""
     assert told(prints(WEEK), exactly(days, 100.1)).flags["frozen_feed"][PLAIN] == is_frozen
@@ -194,6 +238,7 @@ def test_a_feed_is_frozen_if_it_repeats_both_often_and_for_long(days, is_frozen)
 
 def test_a_feeds_habit_of_repeating_is_that_of_its_last_months():
     """_MEMORY. It repeated every other price, until 5 days ago or 150."""
+
     def chance(days):
         prices = 100 + 0.1 * np.sin(np.append(np.arange(40).repeat(2), 40 + np.arange(days)))
         found = told(exactly(np.arange(len(prices)), prices)).next_print
@@ -204,14 +249,21 @@ def test_a_feeds_habit_of_repeating_is_that_of_its_last_months():
 
 def test_several_vendors_errors_average_out():
     """CHANNELS: each has a slow error of its own."""
-    one, many = (told(prints(WEEK[:, None], source=np.arange(n)), slow_error=0.1, slow_days=100, **FIXED_SIZES) for n in (1, 8))
+    one, many = (
+        told(
+            prints(WEEK[:, None], source=np.arange(n)), slow_error=0.1, slow_days=100, **FIXED_SIZES
+        )
+        for n in (1, 8)
+    )
     assert many.mid.sd[PLAIN] == pytest.approx(one.mid.sd[PLAIN] / np.sqrt(8), rel=0.25)
 
 
 def test_a_lone_surprise_is_flagged_with_both_its_levels_and_an_ordinary_move_is_not():
     """_APART and _IN_THE_INTERVAL."""
     found, plain = (told(prints(WEEK), prints(5, price)) for price in (98.5, 99.5))
-    assert sorted([found.level[PLAIN], found.other_level[PLAIN]]) == pytest.approx([98.5, 100], abs=0.3)
+    assert sorted([found.level[PLAIN], found.other_level[PLAIN]]) == pytest.approx(
+        [98.5, 100], abs=0.3
+    )
     assert flags_of(found, PLAIN) == {"unconfirmed_jump", "single_source"}
     assert flags_of(plain, PLAIN) == {"single_source"}
 
@@ -224,5 +276,10 @@ def test_spreads_in_basis_points_and_in_per_cent_give_the_same():
 
 def test_in_a_log_of_yields_a_long_bonds_noise_is_smaller_by_its_duration():
     """_DISCOUNT. With noise that is the same in price, durations of 2.2 and 9.3 years show."""
-    short, long = (told(prints(0, 4.0, asset=x), quoted_in="yield", duration_power=1e-9, slip_rate=1e-9).mid.sd[x] for x in (0, 3))
+    short, long = (
+        told(
+            prints(0, 4.0, asset=x), quoted_in="yield", duration_power=1e-9, slip_rate=1e-9
+        ).mid.sd[x]
+        for x in (0, 3)
+    )
     assert short / long == pytest.approx(9.3 / 2.2, rel=0.2)

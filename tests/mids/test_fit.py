@@ -27,7 +27,9 @@ def test_a_large_desk_is_fitted_on_a_bounded_sample_of_small_panels():
 
 def test_only_the_busiest_of_many_vendors_have_parameters_of_their_own():
     """_FITTED_SOURCES."""
-    table = in_order(PrintTable.joined([stories.prints(np.arange(12 - k), source=k) for k in range(10)]))
+    table = in_order(
+        PrintTable.joined([stories.prints(np.arange(12 - k), source=k) for k in range(10)])
+    )
     market = replace(stories.blank(), prints=table, print_sources=stories.VENDORS)
     fitted = Likelihood.of(market, int(table.stamp[-1]), {}).priors.sources
     assert 3 <= len(fitted) < 10 and fitted == tuple(x.name for x in stories.VENDORS)[: len(fitted)]
@@ -39,7 +41,9 @@ def test_the_scores_are_the_gradient_of_the_log_likelihood():
     likelihood, point = likelihood_of(model.drawn(np.random.default_rng(0))[0]), model.fit.centre
     found = likelihood.scores(point, likelihood.densities(point)).sum(axis=1)
     steps = 1e-4 * np.eye(len(point))[likelihood.free]
-    exact = [np.sum(likelihood.densities(point + x) - likelihood.densities(point - x)) for x in steps]
+    exact = [
+        np.sum(likelihood.densities(point + x) - likelihood.densities(point - x)) for x in steps
+    ]
     assert found == pytest.approx(np.array(exact) / 2e-4, abs=1e-4)
 
 
