@@ -20,18 +20,18 @@ LONG = "stale, over 15 years to maturity"
 
 @cache
 def closes():
-    """A desk's bonds print on a third of 48 days. 40 of new issuers start late, at odd prices."""
-    keys = {"bonds": 140, "days": 48, "currencies": ["EUR"], "credit_events": 0, "new_share": 0}
+    """A desk's bonds print on a third of 48 days. 60 of new issuers start late, at odd prices."""
+    keys = {"bonds": 150, "days": 48, "currencies": ["EUR"], "credit_events": 0, "new_share": 0}
     desk, rng = bm.simulate_market(seed=1, desk=True, **keys), np.random.default_rng(0)
     mids = desk.truth.mids.groupby(desk.truth.mids.index.normalize()).last()
     shown = mids.where(rng.random(mids.shape) < 1 / 3) + rng.normal(0, 0.02, mids.shape)
-    late, never = np.split(rng.permutation(len(desk.bonds))[:45], [40])
+    late, never = np.split(rng.permutation(len(desk.bonds))[:65], [60])
     years = (desk.bonds["maturity"] - desk.truth.end).dt.days.to_numpy() / 365
-    shown.iloc[:, late] *= np.exp(-0.01 * rng.choice([-1, 1], 40) * years[late].clip(0, 10))
-    shown.iloc[:37, late] = shown.iloc[:, never] = np.nan
+    shown.iloc[:, late] *= np.exp(-0.01 * rng.choice([-1, 1], 60) * years[late].clip(0, 10))
+    shown.iloc[:40, late] = shown.iloc[:, never] = np.nan
     prices = shown.rename_axis(index="date", columns="asset").stack().dropna()
     bonds = desk.bonds.copy()
-    bonds.loc[late, "issuer"] += [f" Finance {number}" for number in range(40)]
+    bonds.loc[late, "issuer"] += [f" Finance {number}" for number in range(60)]
     return prices.rename("mid").reset_index(), bonds
 
 
@@ -136,7 +136,7 @@ def test_right_intervals_seldom_fail_when_their_misses_come_together(shared):
     rng = np.random.default_rng(0)
     found = [
         group_scores(made_up(lambda x: rng.random(20)[x[shared].astype(int)] < 0.9, rng))
-        for _ in range(40)
+        for _ in range(60)
     ]
     assert any((scores["coverage"] < 0.75).any() for scores in found)
     assert not any((scores["status"] == "fail").any() for scores in found)

@@ -47,13 +47,16 @@ def assert_well_formed(found):
 def test_a_true_model_fails_nothing_and_every_kind_of_check_is_made():
     fit = reviewed().fit
     assert not cases.failed(fit.findings)
-    assert {finding.name.split("_")[0] for finding in fit.findings} == {*_review.CHECKS, "score"}
+    kinds = {finding.name.split("_")[0] for finding in fit.findings}
+    assert kinds == {*_review.CHECKS, "score", "price"}
     assert not reviewed().table["flags"].str.contains("failed_").any()
     assert_well_formed(fit)
 
 
 def test_the_bound_covers_every_test_and_the_backtests_two():
-    assert sum("(p " in f.summary for f in reviewed().fit.findings) + 2 <= TESTS_PER_SECTOR
+    """Of a sector. Those of the whole market only warn, or share out a threshold of their own."""
+    own = [each for each in reviewed().fit.findings if each.sector == "S1"]
+    assert sum("(p " in each.summary for each in own) + 2 <= TESTS_PER_SECTOR
 
 
 def test_a_p_value_that_fails_one_sector_is_expected_among_twenty():
@@ -66,6 +69,7 @@ def test_the_public_checks_add_up_to_the_review():
         *(checks.check_convergence, checks.check_predictive, checks.check_residuals),
         *(checks.check_prior, checks.check_em, checks.check_stability),
         *(checks.check_assumptions, checks.check_sensitivity, checks.check_score),
+        checks.check_price_model,
     ]
     assert tuple(f for part in parts for f in part(fits.valued())) == reviewed().fit.findings
 

@@ -26,7 +26,7 @@ def stored_table(folder):
     table = pd.read_csv(folder / "valuation.csv", dtype=str, keep_default_na=False)
     text = ["sector", "asset", "measure", "as_of", "flags", "grade"]
     numbers = table.columns.difference(text)
-    return table.assign(**{name: table[name].map(float) for name in numbers})
+    return table.assign(**{name: table[name].replace("", "nan").map(float) for name in numbers})
 
 
 def test_a_loaded_run_gives_its_table_again(saved_run, tmp_path):

@@ -131,9 +131,7 @@ def test_a_sector_that_alone_falls_silent_relaxes_by_every_route(resumes):
     start = now - 9 * DAY
     silent = (rfqs["sector"] == "S1") & (rfqs["time"] > start)
     rfqs = rfqs[~silent | (resumes & (rfqs["time"] == now))]
-    whole, before = (
-        value(on_log(rfqs, simulated.prices, x)) for x in (now, start)
-    )
+    whole, before = (value(on_log(rfqs, simulated.prices, x)) for x in (now, start))
     live = bm.LiveFilter(before)
     for each in rfqs[rfqs["time"].between(start, now, "right")].itertuples():
         live.update(each.time, each.client_side == "buy", each.asset)

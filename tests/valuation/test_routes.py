@@ -135,6 +135,7 @@ def test_the_backtest_ranks_a_print_at_the_top_of_its_interval_at_95_per_cent(se
     monkeypatch.setattr(_walk_forward, "_refit_times", lambda *_: [fit.market.as_of])
     monkeypatch.setattr(_walk_forward, "_plug_in_flows", lambda *_: flows)
     monkeypatch.setattr(_walk_forward, "fit_mids", lambda *_, **__: fit.mids)
+    monkeypatch.setattr(_walk_forward, "hidden_scores", lambda *_: pd.DataFrame())
     market = revalued(seed).fit.market
     found = _walk_forward.walk_forward(log, market, lambda _: (fit.market, fit.settings))
     assert found.forecasts.iloc[-1][["time", "rank"]].tolist() == [as_of, pytest.approx(0.95)]
