@@ -42,6 +42,9 @@ def take_print(state: Any, row: Any) -> float:
     asset, channel = state.assets[index], _open_channel(state, row)
     size, time = FIRST_ERROR + asset.channels, time_of(state, row)
     if _is_repeat(asset.channel[channel], row, time):
+        # It is still the source's last price, against which forecasts are scored.
+        half_spread = set_loads(state, row, state.sources[row.source], channel)[0]
+        _believe(state, row, asset.channel[channel], half_spread, time)
         return 0.0
     advance(state, time)
     forget_traits(values, asset, math.exp(-(time - asset.time) / values.trait_days))
@@ -123,6 +126,15 @@ def _is_repeat(channel: Any, row: Any, time: float) -> bool:
 
 
 @compiled
+def _believe(state: Any, row: Any, channel: Any, half_spread: float, time: float) -> None:
+    slot = state.assets[row.asset].slots[SPREAD]
+    if slot >= 0:
+        half_spread += state.market[0].loads[SPREAD] * state.mean[slot]
+    channel.believed = row.price - half_spread / row.level_per_price
+    channel.believed_time, channel.believed_stamp = time, row.stamp
+
+
+@compiled
 def _record(state: Any, row: Any, number: int, half_spread: float) -> None:
     market, index = state.market[0], row.asset
     asset = state.assets[index]
@@ -139,10 +151,8 @@ def _record(state: Any, row: Any, number: int, half_spread: float) -> None:
     channel.doubt = 1 - believed
     asset.level, asset.variance = state.mean[index], state.cov[index, index]
     if believed > 0.5 or not channel.prints:
-        if asset.slots[SPREAD] >= 0:
-            half_spread += market.loads[SPREAD] * state.mean[asset.slots[SPREAD]]
-        channel.believed = asset.believed = row.price - half_spread / row.level_per_price
-        channel.believed_time, channel.believed_stamp = market.time, row.stamp
+        _believe(state, row, channel, half_spread, market.time)
+        asset.believed = channel.believed
     asset.time = channel.time = market.time
     asset.stamp = channel.stamp = row.stamp
     asset.prints, channel.prints = asset.prints + 1, channel.prints + 1
