@@ -176,7 +176,7 @@ def _surprises(
             doubt = rng.normal(0, np.sqrt(model.RENEWED_DOUBT * min(abs(jump.size), 1.0)))
             renewed[later] += doubt * np.exp((jump.time - time[later]) / own["trait_days"])
     shifts = model.SHIFT_SHARE * own["jump_rate"] * risk * end * len(sources)
-    for asset in np.arange(len(risk)).repeat(rng.poisson(shifts)):
+    for asset in np.arange(len(risk)).repeat(rng.poisson(shifts)).tolist():
         when, origin = rng.uniform(0, end), rng.integers(len(sources))
         same_file = sources["file"] == sources["file"][origin]
         joins = np.where(same_file, model.JOIN_SAME_FILE, model.JOIN_OTHER_FILE)

@@ -19,7 +19,7 @@ def prices(names="ABCDE"):
     walks = (rng.normal(0, 0.15, (30, 1)) + rng.normal(0, 0.1, (len(names), 30)).T).cumsum(axis=0)
     mids = pd.DataFrame(95 + walks - walks[-1], DAYS.rename("time"), list(names))
     rows = mids.rename_axis(columns="asset").stack().rename("mid").reset_index()
-    return rows.assign(bid=rows["mid"] - 0.1, ask=rows["mid"] + 0.1).drop(columns="mid").round(3)
+    return rows.assign(bid=rows["mid"] - 0.1, ask=rows["mid"] + 0.1).drop(columns="mid")
 
 
 def mid_of(log):
@@ -107,5 +107,5 @@ def test_a_bill_close_to_maturity_is_valued_above_its_last_price():
         {"time": DAYS[:15], "asset": "Bill", "bid": mids - 0.01, "ask": mids + 0.01}
     )
     terms = pd.DataFrame({"asset": ["Bill"], "coupon": 0.0, "maturity": maturity})
-    row = row_of(valued(prices=pd.concat([prices(), bill.round(3)]), bonds=terms), "Bill")
+    row = row_of(valued(prices=pd.concat([prices(), bill]), bonds=terms), "Bill")
     assert row["total_mean"] == pytest.approx(99.87, abs=0.05) and row["total_sd"] < 0.05

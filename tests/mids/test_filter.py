@@ -116,7 +116,9 @@ def test_the_flow_since_the_last_print_moves_a_stale_mid():
     market = m.prepared(simulated)
     sector = market.sectors["S1"]
     flows = {"S1": true_parameters(simulated.truth, sector)}
-    found = MidFilter(fit_mids(market, weigh=False), market, drift_of(market, flows)).estimates()
+    found = MidFilter(
+        fit_mids(market, most_prints=500, weigh=False), market, drift_of(market, flows)
+    ).estimates()
     days = sector.events.end - np.array([found.age.min(), 0])
     drift = flows["S1"].kappa[0] * np.diff(flows["S1"].net_purchases(sector.events, days)[0])
     assert np.abs(drift).min() > 0.1

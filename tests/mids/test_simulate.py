@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from bayesmmpp.mids._block_filter import BlockFilter, source_records
-from bayesmmpp.mids._simulate import gaussian, simulate
+from bayesmmpp.mids._model import AFTERSHOCKS, GAP_DAYS, TURMOIL
+from bayesmmpp.mids._simulate import _with_aftershocks, gaussian, simulate
 from tests.mids.small_desk import likelihood
 
 
@@ -38,3 +39,10 @@ def test_prints_slip_at_their_sources_rate():
     rng = np.random.default_rng(0)
     wrong = np.array([np.not_equal(*simulate(panel, values, sources, rng)) for _ in range(40)])
     assert wrong.mean() == pytest.approx(0.2, abs=4 * np.sqrt(0.16 / wrong.size))
+
+
+def test_a_jump_is_followed_by_no_other_as_often_as_its_fading_rate_says():
+    rng, days = np.random.default_rng(0), np.linspace(0, 30, 1000)
+    rate = AFTERSHOCKS * np.sqrt((TURMOIL * 0.5) ** 2 * np.exp(-days / GAP_DAYS))
+    alone = [len(list(_with_aftershocks([(0.0, 0.5)], 30.0, rng))) == 1 for _ in range(1000)]
+    assert np.mean(alone) == pytest.approx(np.exp(-np.trapezoid(rate, days)), abs=4 * 0.016)
