@@ -92,6 +92,6 @@ def holds(estimates, index, price, level=0.9):
     return lower[0] <= price <= upper[0]
 
 
-def weighs_both(estimates, index, low, high):
-    """Whether each of two far levels has a probability of 2% or more."""
-    return 0.02 < estimates.mid[index].cdf([(low + high) / 2])[0] < 0.98
+def weighs_both(estimates, index, one, other, least=0.05):
+    """Whether each of two far levels has this probability: by default, is in the 90% interval."""
+    return least < estimates.mid[index].cdf([(one + other) / 2])[0] < 1 - least

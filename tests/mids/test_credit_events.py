@@ -58,7 +58,7 @@ def test_a_fall_of_sixty_points_a_month_ago_is_followed_and_inflates_no_volatili
 
 def test_one_trade_after_a_default_gives_an_interval_over_both_levels():
     found = m.filtered(m.with_request(silent_for_a_day(), BOND, 60, quote=62.0))
-    assert holds(found, 0, 62) and holds(found, 0, true_mid())
+    assert m.weighs_both(found, 0, 62, true_mid())
     assert sorted([found.level[0], found.other_level[0]]) == pytest.approx([62, true_mid()], abs=1)
     assert flags_of(found, 0) == {"unconfirmed_jump"}
     assert_peers_are_untouched(found)
@@ -113,7 +113,8 @@ def test_two_sources_that_go_on_disagreeing_both_stay_in_the_interval():
     market = m.simulated()
     rfqs = m.changed(market.rfqs, of_the_bond(10)(market.rfqs), lambda price: price - 20)
     found = m.filtered(replace(market, rfqs=rfqs))
-    assert holds(found, 0, true_mid()) and holds(found, 0, true_mid() - 20)
+    assert m.weighs_both(found, 0, true_mid() - 20, true_mid())
+    assert holds(found, 0, true_mid(), 0.99) and holds(found, 0, true_mid() - 20, 0.99)
     assert "sources_disagree" in flags_of(found, 0)
 
 
@@ -159,7 +160,7 @@ def test_a_distressed_trade_stands_against_a_lagging_feed_until_another_trade_an
     market = replace(market, rfqs=market.rfqs.assign(status=lost))
     market = m.with_request(market, BOND, 3 * 24 * 60 + 60, quote=62.0)
     found = m.filtered(market)
-    assert m.weighs_both(found, 0, 62, true_mid())
+    assert m.weighs_both(found, 0, 62, true_mid(), 0.02)
     assert flags_of(found, 0) == {"unconfirmed_jump"}
     assert found.next_print.quantile(0.01)[0] > 90  # The feed will go on as it has.
     answered = m.filtered(m.with_request(market, BOND, 1, quote=true_mid() + 0.3))

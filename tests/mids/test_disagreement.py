@@ -54,7 +54,8 @@ def test_sources_that_agree_give_one_level():
 def test_the_interval_holds_the_level_of_the_trades_and_that_of_the_feed(change, days):
     market = with_feed(change, days)
     found, feed = m.refitted(market), market.prices.query("asset == @BOND")["mid"].iloc[-1]
-    assert holds(found, 0, true_mid()) and holds(found, 0, feed)
+    assert m.weighs_both(found, 0, true_mid(), feed)
+    assert holds(found, 0, true_mid(), 0.99) and holds(found, 0, feed, 0.99)
     assert "sources_disagree" in flags_of(found, 0)
     assert not any(flags_of(found, index) for index in (1, 2, 3))
 

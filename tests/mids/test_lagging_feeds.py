@@ -55,13 +55,13 @@ LAG = [(FILE, None)] * 4
 def test_a_collapse_in_steps_stands_against_the_file(sources, between):
     steps = zip(sources, old() - np.array([7, 17, 42]), strict=True)
     found = after(*(each for step in steps for each in (step, *between)), *LAG * 20)
-    assert holds(found, 0, old() - 42) and m.weighs_both(found, 0, old() - 42, old())
+    assert holds(found, 0, old() - 42) and m.weighs_both(found, 0, old() - 42, old(), 0.02)
     assert flags_of(found, 0) & DOUBTED
 
 
 def test_a_lone_mid_stands_for_hours_but_not_for_months_nor_once_its_source_answers():
     found = after((LOG, 62.0), *LAG)
-    assert m.weighs_both(found, 0, 62, old()) and flags_of(found, 0) == {"unconfirmed_jump"}
+    assert m.weighs_both(found, 0, 62, old(), 0.02) and flags_of(found, 0) == {"unconfirmed_jump"}
     eight_weeks = after((LOG, 62.0), *LAG * 14, step=24 * HOUR)
     for found in (eight_weeks, after((LOG, 62.0), *LAG, (LOG, None))):
         assert found.mid.mean[0] == pytest.approx(old(), abs=0.2)
@@ -81,7 +81,7 @@ def test_one_late_trade_does_not_undo_three_but_three_more_do(between, then):
     fall = [each for price in (62.0, 61.5, 62.2) for each in ((TRADES, price), *between)] + then
     sales = [(TRADES, old() - below) for below in (0.3, 0.32, 0.31)]
     found = after(*fall, sales[0], *LAG)
-    assert holds(found, 0, 62.2) and m.weighs_both(found, 0, 62, old())
+    assert holds(found, 0, 62.2) and m.weighs_both(found, 0, 62, old(), 0.02)
     assert flags_of(found, 0) & DOUBTED
     lower, upper = after(*fall, *sales, *LAG).mid[0].interval(0.9)
     assert old() - 1 < lower[0] < old() < upper[0] < old() + 1
