@@ -89,8 +89,9 @@ MIDDLE_NOTCH = 8.0
 """BBB+, at which the sizes of credit moves are stated. It stands in for a missing rating."""
 UNKNOWN_LEVEL_SD = 30.0
 """The prior sd of a level that no terms foretell: so wide that the first print alone sets it."""
-RATES_LEVEL_SD = 3.0
-"""The prior sd of a currency's yields about their median, which a few prints pin down."""
+RATES_LEVEL_SD = 0.5
+"""That of a currency's yields about the median of its first prints. It is narrow, so that a wrong
+print among them is not taken for the market."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +106,8 @@ class Features:
         To maturity; the rating, from 1 for AAA; and the coupon less the currency's mean.
     has_terms, is_knot, is_subordinated
         As 0 or 1. A knot has terms, and no credit risk.
+    has_centre
+        1 if its currency had printed by the time of the fit, else 0.
     """
 
     currency: IntArray
@@ -116,6 +119,7 @@ class Features:
     has_terms: FloatArray
     is_knot: FloatArray
     is_subordinated: FloatArray
+    has_centre: FloatArray
 
     @cached_property
     def same(self) -> "Pairs":
@@ -164,7 +168,9 @@ def move_covariances(assets: Features, values: np.void) -> tuple[FloatArray, Flo
 def level_covariance(assets: Features, values: np.void) -> FloatArray:
     """Cov(x(0)), (assets, assets). It prices a bond that has no print."""
     is_bond, curve = 1 - assets.is_knot, matern(assets, values["level_length"])
-    rates = RATES_LEVEL_SD**2 + values["curve_level"] ** 2 * curve
+    # The centre is a usual bond's yield, and the government's curve may lie anywhere below it.
+    rates = _both(DISTRESS / 3 * assets.is_knot) + _both(UNKNOWN_LEVEL_SD * (1 - assets.has_centre))
+    rates += RATES_LEVEL_SD**2 + values["curve_level"] ** 2 * curve
     # A group's spread has a height, and a shape over maturity. Low coupons lose less in a default,
     # and are taxed otherwise.
     sector = values["sector_level"] ** 2 + values["sector_shape"] ** 2 * curve

@@ -14,6 +14,8 @@ from bayesmmpp.mids._model import DURATION, MIDDLE_NOTCH, Features
 KNOTS = np.array([0.25, 1.0, 2.0, 5.0, 10.0, 20.0, 30.0])
 """The years at which each currency's curve is followed, whether or not a file gives it."""
 _USUAL_YIELD = 4.0
+_FIRST_PRINTS = 51
+"""Their median is a currency's yield at the start: a few issuers', before rates have moved far."""
 _LARGEST_PER_CENT = 25.0
 """A log of spreads or yields whose median is above this is in basis points."""
 
@@ -66,9 +68,9 @@ class Universe:
             is_yield = is_log = np.zeros(count, bool)
             first = np.where(has_terms[prints.asset], per_price * prints.price, np.nan)
         currency = terms["currency"].to_numpy(object)
-        usual = pd.Series(first).groupby(currency[prints.asset]).median()
-        centre = np.nan_to_num(usual.reindex(currency).to_numpy(float), nan=_USUAL_YIELD)
-        levels = Levels(bonds, is_yield, is_log, centre, per_price)
+        yields = pd.Series(first, currency[prints.asset]).dropna().groupby(level=0)
+        usual = yields.median().reindex(currency).fillna(_USUAL_YIELD).to_numpy(float)
+        levels = Levels(bonds, is_yield, is_log, usual, per_price)
 
         currencies = tuple(sorted(set(currency[has_terms])))
         money = pd.Index([*currencies, *sorted(set(currency) - set(currencies))], dtype=object)
@@ -83,6 +85,8 @@ class Universe:
         notch = terms["notch"].astype(float)
         notch = notch.fillna(notch.groupby(issuer).transform("median")).fillna(MIDDLE_NOTCH)
         none = np.zeros(len(knots))
+        centre = yields.head(_FIRST_PRINTS).groupby(level=0).median()
+        centre = centre.reindex([*currency, *(currencies[k] for k in knot_money)])
         features = Features(
             currency=np.append(money, knot_money),
             sector=np.append(sector * (money.max(initial=0) + 1) + money, -1 - knot_money),
@@ -93,14 +97,14 @@ class Universe:
             has_terms=np.append(has_terms, none + 1),
             is_knot=np.append(np.zeros(count), none + 1),
             is_subordinated=np.append(terms["is_subordinated"].to_numpy(bool), none),
+            has_centre=centre.notna().to_numpy(float),
         )
         nearest = np.abs(np.log1p(years)[:, None] - np.log1p(KNOTS)).argmin(axis=1)
         knot = np.where(has_terms, count + money * len(KNOTS) + nearest, -1)
-        of_knots = np.nan_to_num(usual.reindex(currencies).to_numpy(float), nan=_USUAL_YIELD)
         return cls(
             features,
             levels,
-            np.append(centre, of_knots[knot_money]),
+            centre.fillna(_USUAL_YIELD).to_numpy(float),
             np.append(knot, np.full(len(knots), -1)),
             np.bincount(prints.asset, minlength=count + len(knots)),
             currencies,

@@ -41,7 +41,7 @@ _ROOT_TAU = math.sqrt(2 * math.pi)
 # A surprise this much less likely than no surprise is counted as none. It saves much work.
 _FAINT = 1e-3
 # The share of a print's surprise by which the turmoil is corrected: it lasts some ten prints.
-_TURMOIL_GAIN = 0.5
+_TURMOIL_GAIN = 0.2
 
 
 @compiled

@@ -7,9 +7,11 @@ from bayesmmpp.mids.kernel._events import NEGLIGIBLE
 from bayesmmpp.mids.kernel._moves import copy_story
 from bayesmmpp.mids.kernel._records import FIRST_ERROR, GAP, HYPOTHESES, LEVEL, compiled
 
-# Two hypotheses are one if they are closer than this, squared, in sds of their difference. Then
-# their mixture has one mode.
-_ALIKE = 2.0
+# Two hypotheses are one if they are closer than the first, squared, in sds of their difference, and
+# two if further than the second: their mixture has two modes. In between, a part is merged.
+_ALIKE, _UNLIKE = 1.0, 3.0
+# Near a tie in weight they stay apart, so that it does not matter which of them came first.
+_TIE = 0.25
 
 
 @compiled
@@ -32,12 +34,20 @@ def keep_likeliest(state: Any, index: int, count: int, density: float, channel: 
             distance = _distance(state.hypotheses[index, k], found)
             if distance < least:
                 nearest, least = k, distance
-        if least < _ALIKE or kept == HYPOTHESES:
-            _merge(state.hypotheses[index, nearest], found, size)
-        else:
+        like, share = state.hypotheses[index, nearest], 1.0
+        total += found.weight
+        if kept < HYPOTHESES:
+            share = max(0.0, min((_UNLIKE - least) / (_UNLIKE - _ALIKE), 1.0))
+            if share > 0:
+                share *= max(0.0, min((1 - found.weight / like.weight) / _TIE, 1.0))
+        if share < 1:
             _copy(found, state.hypotheses[index, kept], size)
+            state.hypotheses[index, kept].weight *= 1 - share
             kept += 1
-        total, found.weight = total + found.weight, 0.0
+        if share > 0:
+            found.weight *= share
+            _merge(like, found, size)
+        found.weight = 0.0
     asset.hypotheses = kept
     for k in range(kept):
         state.hypotheses[index, k].weight /= total

@@ -87,7 +87,9 @@ def predict(state: Any, row: Any, time: float, step: float) -> float:
     own = (own * asset.risk) ** 2 * math.exp(asset.traits[OWN])
     own *= market.move_time + ahead - asset.move_time + step * (1 - asset.has_terms)
     market.cov[LEVEL, LEVEL] += shared * ahead + own
-    market.mean[LEVEL] += asset.kappa * (row.purchases - asset.purchases) * row.level_per_price
+    market.new_variance = shared * (market.move_time + ahead - asset.move_time)
+    slope = asset.price_per_level if asset.prints else 1 / row.level_per_price
+    market.mean[LEVEL] += asset.kappa * (row.purchases - asset.purchases) / slope
     return own
 
 
@@ -113,6 +115,11 @@ def predict_hypothesis(state: Any, index: int, time: float, stored: Any, found: 
                 for j in range(size):
                     found.cov[i, j] = market.cov[i, j]
             break
+    if stored.cov[LEVEL, LEVEL] < 0:
+        # What peers have told of the dense level's old doubt is no news of a surer hypothesis.
+        deaf = min(-stored.cov[LEVEL, LEVEL] / (asset.variance + market.new_variance), 1.0)
+        found.mean[LEVEL] -= deaf * (state.mean[index] - asset.level)
+        found.cov[LEVEL, LEVEL] += deaf * market.new_variance
     if stored.turmoil > 0:
         faded = -math.expm1(-(time - asset.time) / GAP_DAYS)
         add_gap_variance(found, stored.turmoil * GAP_DAYS * faded)

@@ -65,7 +65,7 @@ repeat, and whether they were; `gap` is the usual time between them.
 
 ASSET = _record(
     "rating_risk risk has_terms duration kappa purchases time move_time level variance believed "
-    "jump_time rates_time",
+    "jump_time rates_time price_per_level",
     "issuer sector knot channels hypotheses prints stamp",
     ("slots", "i8", LOCAL),
     ("traits", "f8", 3),
@@ -76,7 +76,8 @@ ASSET = _record(
 squared loading and of its multiples of the own and the noise variance. `level` and `variance` are
 the dense level's just after its last print, at `time`. `knot` is the nearest of its curve, or -1,
 and `issuer` is the first asset of its issuer. `duration` is its mean on the way to distress. Its
-rates are known not to have jumped up to `rates_time`.
+rates are known not to have jumped up to `rates_time`. `price_per_level` is that of the prints that
+were believed.
 """
 
 HYPOTHESIS = _record(
@@ -100,7 +101,7 @@ print's log density in its forecast, `reset` is how far the print alone sets the
 """
 
 MARKET = _record(
-    "time move_time last_jump usual_variance calm_variance",
+    "time move_time last_jump usual_variance calm_variance new_variance",
     "size",
     ("spells", "f8", 2),
     ("spell_variances", "f8", 2),

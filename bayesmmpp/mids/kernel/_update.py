@@ -137,6 +137,8 @@ def _record(state: Any, row: Any, number: int, half_spread: float) -> None:
         asset.trait_cov[k // 3, k % 3] += RENEWED_DOUBT * renewed
     market.last_jump = max(market.last_jump, asset.jump_time)
     channel.doubt = 1 - believed
+    news = believed if asset.prints else 1.0
+    asset.price_per_level += news * (1 / row.level_per_price - asset.price_per_level)
     asset.level, asset.variance = state.mean[index], state.cov[index, index]
     if believed > 0.5 or not channel.prints:
         if asset.slots[SPREAD] >= 0:
