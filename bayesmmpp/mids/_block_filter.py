@@ -81,7 +81,9 @@ class BlockFilter:
         assets["slots"][:, records.LEVEL] = np.arange(count)
         hypotheses = np.zeros((count, records.HYPOTHESES), records.HYPOTHESIS)
         first = hypotheses[:, 0]
-        first["weight"], first["origin"], first["seen"], first["jump_time"] = 1.0, -1, time, time
+        first["weight"], first["origin"], first["jump_time"] = 1.0, -1, time
+        first["began"] = time
+        first["seen"] = time - own["odd_level"] / max(own["jump_rate"], 1e-12)
         mean, cov = cast.centre.copy(), level_covariance(features, own)
         assets["level"], assets["variance"] = mean, np.diag(cov)
         self._state = records.State(
@@ -96,7 +98,7 @@ class BlockFilter:
             cov,
             np.zeros(count),
             np.zeros((2, count)),
-            np.zeros((2, count)),
+            np.zeros(count, records.WITNESS),
         )
         start(self._state)
 

@@ -106,6 +106,7 @@ def pooled(passes: Iterable[np.ndarray]) -> tuple[np.ndarray, FloatArray]:
         # A draw may favour another level. That doubt is in the weights, so take the same level.
         apart = (read["level"] - own[0][:, None]) ** 2 / (2 * np.exp(own[1])[:, None])
         with np.errstate(divide="ignore"):
+            apart += (np.log(read["variance"]) - own[1][:, None]) ** 2 / 2
             found.append(figures(read, (np.log(read["weight"]) - apart).argmax(axis=1)) - own)
     shift, levels, prints = np.moveaxis(np.array(found), 1, 0)
     shift = np.minimum(shift**2, _APART**2 * np.exp(own[1])).mean(axis=0)
@@ -143,8 +144,11 @@ def summarise(
     def tails(name: str, doubt: FloatArray) -> FloatArray:
         return tail_multipliers(np.sqrt(values[name] ** 2 + doubt))
 
-    known = variance
-    variance = variance * np.exp(growth + doubt / 2) + shift
+    def widened(variance: FloatArray, factor: FloatArray) -> FloatArray:
+        """What a part has beyond the likeliest's variance comes from constants, and stays."""
+        return variance + np.minimum(variance, variance[rows, main][:, None]) * (factor - 1) + shift
+
+    known, variance = variance, widened(variance, np.exp(growth + doubt / 2))
     centre, spread = priced(level, variance)
     mid = _mixture(
         weight[..., None] * TAIL_WEIGHTS,
@@ -157,7 +161,7 @@ def summarise(
     per_level = np.sqrt(spread[rows, main] / np.maximum(variance[rows, main], 1e-300))
     grown = np.exp(print_growth + print_doubt / 2)
     printed, moves = priced(
-        read["print"][:, :parts], read["print_variance"][:, :parts] * grown + shift
+        read["print"][:, :parts], widened(read["print_variance"][:, :parts], grown)
     )
     noise = (
         (read["noise"] * per_level**2)[:, None]

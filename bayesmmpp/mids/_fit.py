@@ -99,7 +99,9 @@ class MidFit:
     def from_record(cls, record: Mapping[str, Any]) -> "MidFit":
         try:
             priors = Priors.of(record["sources"], record["priors"])
-            centre = np.array([record["centre"][name] for name in priors.names], np.float64)
+            centre = priors.centre.copy()  # A parameter that is newer than the record stays there.
+            for place in np.flatnonzero(np.isin(priors.names, list(record["priors"]))):
+                centre[place] = record["centre"][priors.names[place]]
             log_weights = np.array(record["log_weights"], np.float64)
             draws = np.tile(centre, (len(log_weights), 1))
             fitted = tuple(name for name in priors.names if name in record["draws"])

@@ -79,6 +79,9 @@ RENEWED_DOUBT = 1.0
 """What a jump adds to the variance of an asset's log variances: it is another credit since."""
 FOLLOWS, FOLLOW_SPREAD = 0.95, 0.3
 """The chance that a bond takes part in its group's jump, and the relative sd of its own part."""
+ODD_BY_CREDIT = 0.5
+"""The chance that a bond which starts oddly cheap had a jump before, which its issuer's other bonds
+may share. Otherwise its terms are wrong, as they are if it starts oddly dear."""
 SHORTEST_EXPOSURE = 0.1
 """Days added to the time in which a jump can come, so that one can show between tied prints."""
 

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from bayesmmpp.mids._model import (
+    AFTERSHOCKS,
     GAP_DAYS,
     JUMP_SDS,
     JUMP_WEIGHTS,
@@ -39,7 +40,10 @@ def answer(state: Any, row: Any, reading: Any) -> None:
     reading.peer_move = market.mean[LEVEL] - asset.level
 
     # An interval allows for an unseen jump of the usual kind, and not for an unseen default.
-    rate = values.jump_rate * asset.risk * (time - asset.time) if asset.prints else values.odd_level
+    likeliest = state.hypotheses[index, 0]
+    rate = AFTERSHOCKS * math.sqrt(likeliest.turmoil) * likeliest.moves_level
+    rate = (rate + values.jump_rate * asset.risk) * (time - asset.time)
+    rate = rate if asset.prints else values.odd_level
     unseen, wide = -math.expm1(-rate * JUMP_WEIGHTS[0]), JUMP_SDS[0] ** 2
     story = state.candidates[-1]
     for k in range(asset.hypotheses):

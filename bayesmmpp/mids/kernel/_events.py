@@ -39,48 +39,73 @@ def group_event(state: Any, index: int, hypothesis: Any, time: float, event: int
     if market.last_jump <= hypothesis.seen or asset.rating_risk == 0:
         return 0.0
     by_issuer, sign, since = event < 2, 1 - 2 * (event % 2), hypothesis.seen
-    jumped, printed = state.tally[0], state.tally[1]  # By member: its chance, and its last print.
-    total = size = doubt = when = span = 0.0
-    jumped[:], printed[:] = 0.0, -math.inf
+    total, size, unseen, doubt, when, span = _hear_witnesses(state, index, by_issuer, sign, since)
+    if total < NEGLIGIBLE:
+        return 0.0
+
+    usual = min(0.5, values.jump_rate * asset.risk * (span + SHORTEST_EXPOSURE))
+    share = values.issuer_share if by_issuer else values.sector_share
+    log_ratio = log_none = 0.0  # The log likelihood ratio, and its part in which no peer jumped.
+    for witness in state.witnesses:
+        if witness.printed > -math.inf:
+            # Its likelihoods if it jumped and if not: its posterior over the prior that it had.
+            # A much smaller jump is not this one.
+            chance = witness.chance * min(witness.moved / (size * witness.weight), 1.0) ** 2
+            prior = usual / max(witness.unforeseen / witness.weight, usual / FOLLOWS)
+            jumped, stayed = chance / prior, max(1 - chance, 1e-12) / (1 - prior)
+            alone = stayed + (1 - share) * usual * jumped
+            # A member that has not printed since the event says nothing against it.
+            stayed *= 1 - FOLLOWS * (1 - _after(witness.printed, when, span))
+            log_ratio += math.log((stayed + FOLLOWS * jumped) / alone)
+            log_none += math.log(stayed / alone)
+    odds = share * usual * (math.exp(min(log_ratio, 200.0)) - math.exp(log_none))
+    own = recent_jump(hypothesis, when)
+    own = own if own * sign > 0 else 0.0
+    left = sign * max(min(sign * (size - own), sign * unseen), 0.0)
+    # Catching up with a jump that it has already made is no new jump.
+    market.event[0], market.event[1] = left, own**4 / max(own**4 + left**4, 1e-300)
+    market.event[2] = (FOLLOW_SPREAD * left) ** 2 + doubt * (left / size) ** 2
+    return FOLLOWS * odds / (1 + odds)
+
+
+@compiled
+def _hear_witnesses(
+    state: Any, index: int, by_issuer: bool, sign: int, since: float
+) -> tuple[float, float, float, float, float, float]:
+    """Fill in the `witnesses`. Returns the sum of chance times size over their jumps.
+
+    And means, by that weight: of the size for this asset, the part of it that came after `since`,
+    its variance, its time, and its span.
+    """
+    asset = state.assets[index]
+    total = size = unseen = doubt = when = span = 0.0
+    for witness in state.witnesses:
+        witness.chance = witness.moved = witness.unforeseen = 0.0
+        witness.printed, witness.weight = -math.inf, 1e-100
     for peer in range(len(state.assets)):
         other = state.assets[peer]
         if peer == index or other.rating_risk == 0 or (other.issuer == asset.issuer) != by_issuer:
             continue
         if not by_issuer and other.sector != asset.sector:
             continue
-        member, own = peer if by_issuer else other.issuer, 0.0
+        witness, own = state.witnesses[peer if by_issuer else other.issuer], 0.0
         for k in range(other.hypotheses if other.jump_time > since else 0):
             story = state.hypotheses[peer, k]
             chance = story.weight * story.jumped * _after(since, story.jump_time, story.jump_span)
             if chance > 0 and story.jump * sign > 0:
                 move, variance = _like_jump(story.jump, other.duration, asset.duration)
-                own, size, doubt = own + chance, size + chance * move, doubt + chance * variance
-                when += chance * story.jump_time
-                span += chance * min(story.jump_span, story.jump_time - since)
-        jumped[member], printed[member] = max(jumped[member], own), max(printed[member], other.time)
-        total += own
-    if total < NEGLIGIBLE:
-        return 0.0
-    size, when, span = size / total, when / total, span / total
-
-    exposure = min(0.5, values.jump_rate * asset.risk * (time - since + SHORTEST_EXPOSURE))
-    share = values.issuer_share if by_issuer else values.sector_share
-    log_ratio = log_none = 0.0  # The log likelihood ratio, and its part in which no peer jumped.
-    for member in range(len(state.assets)):
-        if printed[member] > -math.inf:
-            # A member that has not printed since the event says nothing against it.
-            stayed = 1 - FOLLOWS * (1 - _after(printed[member], when, span))
-            stayed *= max(1 - jumped[member], 1e-12)
-            log_ratio += math.log(stayed + jumped[member] * FOLLOWS / exposure)
-            log_none += math.log(stayed)
-    odds = share / (1 - share) * exposure * (math.exp(min(log_ratio, 200.0)) - math.exp(log_none))
-    own = recent_jump(hypothesis, when)
-    own = own if own * sign > 0 else 0.0
-    left = size - own
-    # Catching up with a jump that it has already made is no new jump.
-    market.event[0], market.event[1] = left, own**4 / max(own**4 + left**4, 1e-300)
-    market.event[2] = (FOLLOW_SPREAD * left) ** 2 + doubt / total * (left / size) ** 2
-    return FOLLOWS * odds / (1 + odds)
+                own, weight = own + chance, chance * abs(move)
+                witness.moved += chance * move
+                witness.unforeseen += chance * story.unforeseen
+                total, size, doubt = total + weight, size + weight * move, doubt + weight * variance
+                missed = _after(since, story.began, story.jump_span)
+                unseen += weight * move * (missed + (1 - missed) * story.step / story.jump)
+                when += weight * story.jump_time
+                span += weight * min(story.jump_span, story.jump_time - since)
+        witness.chance, witness.weight = max(witness.chance, own), witness.weight + own
+        witness.printed = max(witness.printed, other.time)
+    total = max(total, 1e-300)
+    return total, size / total, unseen / total, doubt / total, when / total, span / total
 
 
 @compiled

@@ -24,6 +24,8 @@ from bayesmmpp.mids._model import (
     LAG_TOGETHER,
     LARGEST_TURMOIL,
     LATE_REPORT,
+    NOTABLE,
+    ODD_BY_CREDIT,
     RATES_JUMP,
     SHIFT_SHARE,
     SHORTEST_EXPOSURE,
@@ -100,9 +102,11 @@ def explain(
     slip = state.sources[row.source].slip_rate * can_surprise
     days = time - asset.channel[channel].time if asset.channel[channel].prints else GAP_DAYS
     is_turbulent = is_off == (prior.moves_level == 0)
-    rate = values.jump_rate * asset.risk + AFTERSHOCKS * math.sqrt(prior.turmoil) * is_turbulent
-    jump = -math.expm1(-rate * (days + SHORTEST_EXPOSURE)) / (1 + 2 * SHIFT_SHARE)
-    jump = (values.odd_level if is_first else jump) * can_surprise
+    usual_rate = values.jump_rate * asset.risk
+    rate = usual_rate + AFTERSHOCKS * math.sqrt(prior.turmoil) * is_turbulent
+    expected = values.odd_level + rate * (time - asset.time)
+    expected = expected if is_first else rate * (days + SHORTEST_EXPOSURE)
+    jump = -math.expm1(-expected) / (1 + 2 * SHIFT_SHARE) * can_surprise
     switch = switch_chance(state, row.asset, prior, channel, row.source, time)
     calm = score = late = 0.0
 
@@ -128,6 +132,7 @@ def explain(
                 left * chance * math.exp(-0.5 * apart**2 / wide) / (_ROOT_TAU * math.sqrt(wide))
             )
             _jump(state, size, prior, found, weight, apart / wide, 1 / wide, error, total, channel)
+            found.unforeseen = min(usual_rate * (days + SHORTEST_EXPOSURE) / chance, 1.0)
             found.jump_time += market.event[1] * (prior.jump_time - time)
             found.jump_span += market.event[1] * (prior.jump_span - found.jump_span)
             left, count = left * (1 - chance), count + 1
@@ -141,37 +146,41 @@ def explain(
     if not can_surprise:
         return count, calm, score
 
-    least = _FAINT * calm
+    # Each kind of surprise gives up `least` of its weight, so that none starts with a leap.
+    least, given = _FAINT * calm, 0.0
     density, pull, precision = _jump_mixture(error, total)
-    found, weight = state.candidates[count], left * jump * density
-    if weight > least:
+    found, weight = state.candidates[count], left * jump * density - least
+    if weight > 0:
         if is_off:  # The gap changes, as often as the level would under the rival hypothesis.
             _shift(state, size, prior, found, weight, pull, precision, error, total, channel)
         else:
             _jump(state, size, prior, found, weight, pull, precision, error, total, channel)
-        if is_first:  # An odd level is no event.
-            found.jumped, found.turmoil, found.origin = 0.0, 0.0, -1
+            found.unforeseen = usual_rate / max(rate, 1e-300)
+        if is_first:  # An odd level is an old jump, or else the terms are wrong.
+            odd = values.odd_level / expected
+            found.jumped = 1 - odd * (1 - ODD_BY_CREDIT * (found.jump > 0))
+            found.turmoil, found.origin = found.turmoil * (1 - odd), -1
         count += 1
-    faint = weight * (weight <= least)
+    given += least + min(weight, 0.0)
 
     weight, moved = _rates_jump(state, row.asset, of_rates, error, total, least)
-    faint += weight - moved
+    given += weight - moved
 
     usual = noise + market.loads[FIRST_ERROR + channel] ** 2
     density, pull, precision = _slip_mixture(error, total, row.power_of_ten, usual)
-    weight = prior.weight * slip * (density + late) + moved
-    if weight > least:
+    weight = prior.weight * slip * (density + late) + moved - least
+    if weight > 0:
         _update(state, size, prior, state.candidates[count], weight, pull, precision)
         count += 1
-    faint += weight * (weight <= least)
+    given += least + min(weight, 0.0)
     if asset.prints == 1 and not asset.has_terms:  # The first print is as likely the wrong one.
         found, first = state.candidates[count], state.sources[asset.channel[0].source]
         weight = left * first.slip_rate * density
         _jump(state, size, prior, found, weight, pull, precision, error, total, channel)
         found.jumped, found.turmoil, found.origin = 0.0, 0.0, -1
         count += 1
-    weight = left * jump * SHIFT_SHARE * density
-    if weight > least and prior.off == 0 and not is_first:
+    weight = left * jump * SHIFT_SHARE * density - least
+    if weight > 0 and prior.off == 0 and not is_first:
         found = state.candidates[count]
         _shift(state, size, prior, found, weight, pull, precision, error, total, channel)
         count += 1
@@ -180,7 +189,7 @@ def explain(
             _jump(state, size, prior, found, weight, pull, precision, error, total, channel)
             found.off, found.jumped, found.jump = (1 << asset.channels) - 1 - bit, 0.0, 0.0
             count += 1
-    state.candidates[ordinary].weight += faint
+    state.candidates[ordinary].weight += given
     return count, calm, score
 
 
@@ -215,7 +224,7 @@ def _ordinary(
     pull, ratio = pull / density, ratio / density
     precision = precision / (density * variance) - (square / density - pull**2)
     _update(state, size, prior, found, chance * density / _ROOT_TAU, pull, precision)
-    found.seen, found.believed = market.time, 1.0
+    found.seen, found.believed, found.anchored = market.time, 1.0, 1.0
     market.calm_variance += found.weight * (variance + noise)
     # To the peers, the print says no more than it would under the dense Gaussian.
     sure = min(1.0, (variance + noise) / market.usual_variance)
@@ -310,7 +319,9 @@ def _jump(
     others = prior.pending & ((1 << size - FIRST_ERROR) - 1) & ~(1 << channel)
     goes_on = prior.origin >= 0 and others != 0 and time - prior.born < GAP_DAYS
     move = _open_gap(state, size, found, 1.0, error, variance, goes_on or prior.off != 0)
-    found.jumped, found.jump, found.jump_time = 1.0, move + recent_jump(prior, time), time
+    earlier = recent_jump(prior, time)
+    found.jumped, found.step, found.jump, found.jump_time = 1.0, move, move + earlier, time
+    found.began = time + (prior.began - time) * earlier**2 / (earlier**2 + NOTABLE**2)
     found.jump_span = time - prior.seen
     if prior.off == 0 and not (goes_on and abs(move) < abs(prior.mean[GAP]) / 2):
         found.moves_level, found.origin, found.pending = 1.0, channel, -1
@@ -363,5 +374,6 @@ def _open_gap(
         for j in range(2):
             found.cov[k, j] += rest * variance * along * (moves if j == LEVEL else 1 - 2 * moves)
     found.turmoil = max(found.turmoil, min(TURMOIL * abs(move), LARGEST_TURMOIL) ** 2)
-    found.seen, found.believed, found.reset = market.time, 1.0, moves * rest
+    found.seen, found.believed, found.anchored = market.time, 1.0, 1.0
+    found.reset = moves * rest
     return move

@@ -16,48 +16,71 @@ _TIE = 0.25
 
 @compiled
 def keep_likeliest(state: Any, index: int, count: int, density: float, channel: int) -> None:
-    """From the likeliest on, each candidate joins a hypothesis like it, or starts one."""
-    asset, kept, total = state.assets[index], 0, 0.0
-    size = FIRST_ERROR + asset.channels
-    while True:
-        best = 0
-        for k in range(1, count):
-            if state.candidates[k].weight > state.candidates[best].weight:
-                best = k
-        found = state.candidates[best]
-        if not found.weight > NEGLIGIBLE * density:
+    """Merge the candidates that are alike, and make the likeliest the asset's hypotheses.
+
+    Each loses the weight of the likeliest that is dropped, so that none comes or goes with a leap.
+    """
+    asset, candidates, total = state.assets[index], state.candidates, 0.0
+    size, dropped = FIRST_ERROR + asset.channels, NEGLIGIBLE * density
+    for k in range(count):
+        candidates[k].is_apart = 0
+        candidates[k].pending &= ~(1 << channel)
+        candidates[k].surprises += candidates[k].origin == channel
+    for _ in range(count):
+        best = _likeliest(candidates, count, 0, dropped / 1000)
+        if best < 0:
             break
-        found.pending &= ~(1 << channel)
-        found.surprises += found.origin == channel
-        nearest, least = 0, math.inf
-        for k in range(kept):
-            distance = _distance(state.hypotheses[index, k], found)
-            if distance < least:
-                nearest, least = k, distance
-        like, share = state.hypotheses[index, nearest], 1.0
-        total += found.weight
-        if kept < HYPOTHESES:
-            share = max(0.0, min((_UNLIKE - least) / (_UNLIKE - _ALIKE), 1.0))
-            if share > 0:
-                share *= max(0.0, min((1 - found.weight / like.weight) / _TIE, 1.0))
-        if share < 1:
-            _copy(found, state.hypotheses[index, kept], size)
-            state.hypotheses[index, kept].weight *= 1 - share
-            kept += 1
-        if share > 0:
-            found.weight *= share
-            _merge(like, found, size)
-        found.weight = 0.0
-    asset.hypotheses = kept
-    for k in range(kept):
+        _join(candidates, count, candidates[best], size)
+    asset.hypotheses = 0
+    for _ in range(count):
+        best = _likeliest(candidates, count, 1, dropped)
+        if best < 0:
+            break
+        if asset.hypotheses == HYPOTHESES:
+            dropped = 0.999 * candidates[best].weight  # Less, lest all are equally likely.
+            break
+        _copy(candidates[best], state.hypotheses[index, asset.hypotheses], size)
+        candidates[best].weight, asset.hypotheses = 0.0, asset.hypotheses + 1
+    for k in range(asset.hypotheses):
+        state.hypotheses[index, k].weight -= dropped
+        total += state.hypotheses[index, k].weight
+    for k in range(asset.hypotheses):
         state.hypotheses[index, k].weight /= total
 
 
 @compiled
+def _likeliest(candidates: Any, count: int, is_apart: int, least: float) -> int:
+    best = -1
+    for k in range(count):
+        if candidates[k].is_apart == is_apart and candidates[k].weight > least:
+            best, least = k, candidates[k].weight
+    return best
+
+
+@compiled
+def _join(candidates: Any, count: int, found: Any, size: int) -> None:
+    """Merge `found` into the likelier candidates, as far as it is like them. The rest is apart."""
+    part = candidates[-1]
+    for k in range(count):
+        like = candidates[k]
+        if like.is_apart and like.weight > found.weight > 0:
+            share = min((_UNLIKE - _distance(like, found)) / (_UNLIKE - _ALIKE), 1.0)
+            share *= min((1 - found.weight / like.weight) / _TIE, 1.0)
+            if share > 0:
+                _copy(found, part, size)
+                part.weight, found.weight = share * found.weight, (1 - share) * found.weight
+                _merge(like, part, size)
+    found.is_apart = 1
+
+
+@compiled
 def _distance(first: Any, second: Any) -> float:
-    """How far apart they put the level, and the prints of the sources that are off."""
-    variance = max(first.cov[LEVEL, LEVEL] + second.cov[LEVEL, LEVEL], 1e-300)
+    """How far apart they put the level, its variance a day on, and the sources that are off."""
+    one, other = max(first.cov[LEVEL, LEVEL], 1e-150), max(second.cov[LEVEL, LEVEL], 1e-150)
+    variance = one + other
     distance = (first.mean[LEVEL] - second.mean[LEVEL]) ** 2 / variance
+    one, other = one + first.turmoil, other + second.turmoil
+    distance += math.log((one + other) ** 2 / (4 * one * other)) / 2
     if first.off == second.off == 0:
         return distance
     gaps = first.mean[GAP] * (first.off != 0) - second.mean[GAP] * (second.off != 0)
@@ -96,9 +119,13 @@ def _merge(kept: Any, other: Any, size: int) -> None:
         theirs = share * other.jumped / jumped
         kept.jump += theirs * (other.jump - kept.jump)
         kept.jump_time += theirs * (other.jump_time - kept.jump_time)
+        kept.step += theirs * (other.step - kept.step)
+        kept.began += theirs * (other.began - kept.began)
+        kept.unforeseen += theirs * (other.unforeseen - kept.unforeseen)
         kept.jump_span += theirs * (other.jump_span - kept.jump_span)
     kept.jumped, kept.weight = jumped, kept.weight + other.weight
     kept.seen += share * (other.seen - kept.seen)
+    kept.anchored += share * (other.anchored - kept.anchored)
     kept.believed += share * (other.believed - kept.believed)
     kept.turmoil += share * (other.turmoil - kept.turmoil)
     apart = other.pull - kept.pull

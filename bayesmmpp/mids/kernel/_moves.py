@@ -101,6 +101,7 @@ def predict_hypothesis(state: Any, index: int, time: float, stored: Any, found: 
     copy_story(stored, found)
     # Peers may since have taken more off the dense variance than this hypothesis has to lose.
     kept = math.sqrt(min(1.0, max(state.cov[index, index], 0.0) / max(asset.variance, 1e-300)))
+    resolved = (1 - stored.anchored) * (1 - kept**2)
     kept = kept if stored.cov[LEVEL, LEVEL] < 0 else 1.0
     for k in range(size):
         found.mean[k] = market.mean[k] + market.decay[k] * stored.mean[k]
@@ -115,14 +116,20 @@ def predict_hypothesis(state: Any, index: int, time: float, stored: Any, found: 
                 for j in range(size):
                     found.cov[i, j] = market.cov[i, j]
             break
+    # What peers have told of the dense level's old doubt holds for a level that only peers tell,
+    # and is no news of one that its own prints have made surer.
+    found.mean[LEVEL] -= resolved * stored.mean[LEVEL]
     if stored.cov[LEVEL, LEVEL] < 0:
-        # What peers have told of the dense level's old doubt is no news of a surer hypothesis.
         deaf = min(-stored.cov[LEVEL, LEVEL] / (asset.variance + market.new_variance), 1.0)
+        deaf *= stored.anchored
         found.mean[LEVEL] -= deaf * (state.mean[index] - asset.level)
         found.cov[LEVEL, LEVEL] += deaf * market.new_variance
     if stored.turmoil > 0:
         faded = -math.expm1(-(time - asset.time) / GAP_DAYS)
-        add_gap_variance(found, stored.turmoil * GAP_DAYS * faded)
+        # A source that lags by little is not missing large moves.
+        seen = stored.moves_level * max(stored.turmoil - stored.mean[GAP] ** 2, 0.0)
+        add_gap_variance(found, (stored.turmoil - seen) * GAP_DAYS * faded)
+        found.cov[LEVEL, LEVEL] += seen * GAP_DAYS * faded
         found.turmoil *= 1 - faded
 
 
@@ -142,7 +149,9 @@ def copy_story(source: Any, target: Any) -> None:
     target.weight, target.turmoil = source.weight, source.turmoil
     target.moves_level, target.born, target.seen = source.moves_level, source.born, source.seen
     target.jumped, target.jump, target.jump_time = source.jumped, source.jump, source.jump_time
-    target.jump_span, target.off, target.pending = source.jump_span, source.off, source.pending
+    target.jump_span, target.unforeseen = source.jump_span, source.unforeseen
+    target.step, target.began = source.step, source.began
+    target.anchored, target.off, target.pending = source.anchored, source.off, source.pending
     target.origin, target.surprises = source.origin, source.surprises
 
 

@@ -16,8 +16,8 @@ LEVEL, GAP, SPREAD, FIRST_ERROR = range(4)
 CHANNELS = 8
 """An asset's sources with a slow error of their own. Any more share the last."""
 LOCAL = FIRST_ERROR + CHANNELS
-HYPOTHESES = 6
-"""Enough for a surprise's explanations in the middle of a dispute. Any more are merged."""
+HYPOTHESES = 8
+"""Enough for a surprise's explanations in the middle of a dispute. Any more are dropped."""
 CANDIDATES = 11 * HYPOTHESES
 PARTS = 2 * HYPOTHESES
 LOADING, OWN, NOISE = range(3)
@@ -81,9 +81,9 @@ were believed.
 """
 
 HYPOTHESIS = _record(
-    "weight turmoil moves_level born seen jumped jump jump_time jump_span "
-    "pull precision reset believed",
-    "off pending origin surprises",
+    "weight turmoil moves_level born seen jumped jump jump_time jump_span unforeseen "
+    "step began anchored pull precision reset believed",
+    "off pending origin surprises is_apart",
     ("mean", "f8", LOCAL),
     ("cov", "f8", (LOCAL, LOCAL)),
 )
@@ -92,12 +92,17 @@ HYPOTHESIS = _record(
 The channels in the bit mask `off` print the level plus the gap; those in `pending` have not printed
 since the gap was `born`, from a print of the channel `origin`. `surprises` counts that channel's
 prints since. `moves_level` is 1 if the gap came from a jump, and 0 if from a shift; `turmoil` is
-the variance a day in that direction. `seen` is the time of the last print that was no slip.
-`jumped` is the probability of a `jump` in the `jump_span` days up to `jump_time`.
+the variance a day in that direction. `seen` is the time of the last print that was no slip, and
+`anchored` the probability that there was one.
+
+`jumped` is the probability that the level jumped, by `step`, in the `jump_span` days up to
+`jump_time`. With the earlier steps of an episode that `began` then, that makes its `jump`.
+`unforeseen` is the usual chance of a jump over the chance that peers and turmoil had given it.
 
 While a print is taken, `pull` and `precision` are the first derivative and minus the second of the
 print's log density in its forecast, `reset` is how far the print alone sets the level, and
-`believed` is the probability that it is no slip.
+`believed` is the probability that it is no slip. A candidate `is_apart` once it has been compared
+with the likelier ones.
 """
 
 MARKET = _record(
@@ -121,6 +126,10 @@ all moves' and all noise's variance, and `move_time` is time weighted by the fir
 multipliers of one move's and one noise's variance. The rest is scratch space for one asset.
 """
 
+WITNESS = _record("chance printed weight moved unforeseen")
+"""What one member of a group says of the group's jump: the `chance` that it jumped, and when it last
+`printed`. The rest are sums over its hypotheses: of that chance, and of it times their figures."""
+
 READING = _record(
     "noise half_spread spread_doubt off jumped follows last_price peer_move "
     "baseline baseline_elapsed repeat repeat_chance",
@@ -136,8 +145,8 @@ READING = _record(
 class State(NamedTuple):
     """One block's filter under one draw. The dense state starts with the assets' levels.
 
-    `scales` are the assets' loadings on rates and on credit. `candidates`, `column` and `tally` are
-    scratch space.
+    `scales` are the assets' loadings on rates and on credit. `candidates`, `column` and `witnesses`
+    are scratch space.
     """
 
     values: np.ndarray
@@ -152,4 +161,4 @@ class State(NamedTuple):
     cov: FloatArray
     column: FloatArray
     scales: FloatArray
-    tally: FloatArray
+    witnesses: np.ndarray
