@@ -16,8 +16,8 @@ LEVEL, GAP, SPREAD, FIRST_ERROR = range(4)
 CHANNELS = 8
 """An asset's sources with a slow error of their own. Any more share the last."""
 LOCAL = FIRST_ERROR + CHANNELS
-HYPOTHESES = 6
-"""Enough for a surprise's explanations in the middle of a dispute. Any more are merged."""
+HYPOTHESES = 8
+"""Enough for a surprise's explanations in the middle of a dispute. Any more are dropped."""
 CANDIDATES = 11 * HYPOTHESES
 PARTS = 2 * HYPOTHESES
 LOADING, OWN, NOISE = range(3)
@@ -65,7 +65,7 @@ repeat, and whether they were; `gap` is the usual time between them.
 
 ASSET = _record(
     "rating_risk risk has_terms duration kappa purchases time move_time level variance believed "
-    "jump_time rates_time",
+    "jump_time rates_time price_per_level",
     "issuer sector knot channels hypotheses prints stamp",
     ("slots", "i8", LOCAL),
     ("traits", "f8", 3),
@@ -76,13 +76,14 @@ ASSET = _record(
 squared loading and of its multiples of the own and the noise variance. `level` and `variance` are
 the dense level's just after its last print, at `time`. `knot` is the nearest of its curve, or -1,
 and `issuer` is the first asset of its issuer. `duration` is its mean on the way to distress. Its
-rates are known not to have jumped up to `rates_time`.
+rates are known not to have jumped up to `rates_time`. `price_per_level` is that of the prints that
+were believed.
 """
 
 HYPOTHESIS = _record(
-    "weight turmoil moves_level born seen jumped jump jump_time jump_span "
-    "pull precision reset believed",
-    "off pending origin surprises",
+    "weight turmoil moves_level born seen jumped jump jump_time jump_span unforeseen "
+    "step began anchored pull precision reset believed",
+    "off pending origin surprises is_apart",
     ("mean", "f8", LOCAL),
     ("cov", "f8", (LOCAL, LOCAL)),
 )
@@ -91,16 +92,21 @@ HYPOTHESIS = _record(
 The channels in the bit mask `off` print the level plus the gap; those in `pending` have not printed
 since the gap was `born`, from a print of the channel `origin`. `surprises` counts that channel's
 prints since. `moves_level` is 1 if the gap came from a jump, and 0 if from a shift; `turmoil` is
-the variance a day in that direction. `seen` is the time of the last print that was no slip.
-`jumped` is the probability of a `jump` in the `jump_span` days up to `jump_time`.
+the variance a day in that direction. `seen` is the time of the last print that was no slip, and
+`anchored` the probability that there was one.
+
+`jumped` is the probability that the level jumped, by `step`, in the `jump_span` days up to
+`jump_time`. With the earlier steps of an episode that `began` then, that makes its `jump`.
+`unforeseen` is the usual chance of a jump over the chance that peers and turmoil had given it.
 
 While a print is taken, `pull` and `precision` are the first derivative and minus the second of the
 print's log density in its forecast, `reset` is how far the print alone sets the level, and
-`believed` is the probability that it is no slip.
+`believed` is the probability that it is no slip. A candidate `is_apart` once it has been compared
+with the likelier ones.
 """
 
 MARKET = _record(
-    "time move_time last_jump usual_variance calm_variance",
+    "time move_time last_jump usual_variance calm_variance new_variance",
     "size",
     ("spells", "f8", 2),
     ("spell_variances", "f8", 2),
@@ -120,6 +126,10 @@ all moves' and all noise's variance, and `move_time` is time weighted by the fir
 multipliers of one move's and one noise's variance. The rest is scratch space for one asset.
 """
 
+WITNESS = _record("chance printed weight moved unforeseen")
+"""What one member of a group says of the group's jump: the `chance` that it jumped, and when it last
+`printed`. The rest are sums over its hypotheses: of that chance, and of it times their figures."""
+
 READING = _record(
     "noise half_spread spread_doubt off jumped follows last_price peer_move "
     "baseline baseline_elapsed repeat repeat_chance",
@@ -135,8 +145,8 @@ READING = _record(
 class State(NamedTuple):
     """One block's filter under one draw. The dense state starts with the assets' levels.
 
-    `scales` are the assets' loadings on rates and on credit. `candidates`, `column` and `tally` are
-    scratch space.
+    `scales` are the assets' loadings on rates and on credit. `candidates`, `column` and `witnesses`
+    are scratch space.
     """
 
     values: np.ndarray
@@ -151,4 +161,4 @@ class State(NamedTuple):
     cov: FloatArray
     column: FloatArray
     scales: FloatArray
-    tally: FloatArray
+    witnesses: np.ndarray
