@@ -119,8 +119,12 @@ def predict_hypothesis(state: Any, index: int, time: float, stored: Any, found: 
     # What peers have told of the dense level's old doubt holds for a level that only peers tell,
     # and is no news of one that its own prints have made surer.
     found.mean[LEVEL] -= resolved * stored.mean[LEVEL]
-    if stored.cov[LEVEL, LEVEL] < 0:
-        deaf = min(-stored.cov[LEVEL, LEVEL] / (asset.variance + market.new_variance), 1.0)
+    # So it is of what a source that is off prints, or the two sides of a dispute would fare unlike.
+    surer = stored.cov[LEVEL, LEVEL]
+    if stored.off:
+        surer = min(surer, surer + 2 * stored.cov[LEVEL, GAP] + stored.cov[GAP, GAP])
+    if surer < 0:
+        deaf = min(-surer / (asset.variance + market.new_variance), 1.0)
         deaf *= stored.anchored
         found.mean[LEVEL] -= deaf * (state.mean[index] - asset.level)
         found.cov[LEVEL, LEVEL] += deaf * market.new_variance
