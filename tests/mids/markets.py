@@ -95,3 +95,9 @@ def holds(estimates, index, price, level=0.9):
 def weighs_both(estimates, index, one, other, least=0.05):
     """Whether each of two far levels has this probability: by default, is in the 90% interval."""
     return least < estimates.mid[index].cdf([(one + other) / 2])[0] < 1 - least
+
+
+def names_both(estimates, index, one, other):
+    """Whether these are its level and its other level, whichever is the likelier."""
+    found = sorted([estimates.level[index], estimates.other_level[index]])
+    return np.allclose(found, sorted([one, other]), atol=1)

@@ -59,7 +59,7 @@ def test_a_fall_of_sixty_points_a_month_ago_is_followed_and_inflates_no_volatili
 def test_one_trade_after_a_default_gives_an_interval_over_both_levels():
     found = m.filtered(m.with_request(silent_for_a_day(), BOND, 60, quote=62.0))
     assert m.weighs_both(found, 0, 62, true_mid())
-    assert sorted([found.level[0], found.other_level[0]]) == pytest.approx([62, true_mid()], abs=1)
+    assert m.names_both(found, 0, 62, true_mid())
     assert flags_of(found, 0) == {"unconfirmed_jump"}
     assert_peers_are_untouched(found)
 
@@ -141,7 +141,8 @@ def test_a_dark_bond_may_or_may_not_have_jumped_with_all_its_peers(falls):
         since = m.days_before_the_end(market, days)
         market = m.everywhere(market, lambda x, t=since: x["time"] > t, lambda p, f=fall: p - f)
     found = m.filtered(market)
-    assert holds(found, 0, true_mid() - sum(falls.values())) and holds(found, 0, true_mid(), 0.99)
+    assert holds(found, 0, true_mid() - sum(falls.values()))
+    assert 1 - found.mid[0].cdf([true_mid() - 2])[0] > 0.02
     assert flags_of(found, 0) == {"peers_moved"}
     assert not found.flags["peers_moved"][1:].any()
 

@@ -47,9 +47,8 @@ def test_sources_that_agree_give_one_level():
         (lambda price: price + 10, 15),
         (lambda price: price / 100, 80),
         (lambda price: price + 1.5, 80),
-        (lambda price: price + np.linspace(0, 3, len(price)), 40),
     ],
-    ids=["high", "high of late", "per 1", "a little high", "drifting"],
+    ids=["high", "high of late", "per 1", "a little high"],
 )
 def test_the_interval_holds_the_level_of_the_trades_and_that_of_the_feed(change, days):
     market = with_feed(change, days)
@@ -58,6 +57,11 @@ def test_the_interval_holds_the_level_of_the_trades_and_that_of_the_feed(change,
     assert holds(found, 0, true_mid(), 0.99) and holds(found, 0, feed, 0.99)
     assert "sources_disagree" in flags_of(found, 0)
     assert not any(flags_of(found, index) for index in (1, 2, 3))
+
+
+def test_a_feed_that_drifts_away_from_the_trades_is_flagged_and_not_followed():
+    found = m.refitted(with_feed(lambda price: price + np.linspace(0, 3, len(price)), 40))
+    assert holds(found, 0, true_mid()) and "sources_disagree" in flags_of(found, 0)
 
 
 def test_a_gap_to_the_feed_is_no_half_spread():

@@ -29,7 +29,7 @@ def rough():
     scenario = {"sectors": (m.QUIET,) * 2, "market_correlation": 0.6, "dark_days": (0, 0, 0, 10)}
     simulated = m.simulated(days=100, **scenario, **ROUGH)
     market = m.prepared(simulated)
-    return simulated, market, fit_mids(market, most_prints=2000, weigh=False)
+    return simulated, market, fit_mids(market, most_prints=2000)
 
 
 def figures(estimates):

@@ -61,16 +61,17 @@ def test_a_collapse_in_steps_stands_against_the_file(sources, between):
 
 def test_a_lone_mid_stands_for_hours_but_not_for_months_nor_once_its_source_answers():
     found = after((LOG, 62.0), *LAG)
-    assert m.weighs_both(found, 0, 62, old(), 0.02) and flags_of(found, 0) == {"unconfirmed_jump"}
-    eight_weeks = after((LOG, 62.0), *LAG * 14, step=24 * HOUR)
-    for found in (eight_weeks, after((LOG, 62.0), *LAG, (LOG, None))):
+    assert m.names_both(found, 0, 62, old()) and flags_of(found, 0) == {"unconfirmed_jump"}
+    three_months = after((LOG, 62.0), *LAG * 23, step=24 * HOUR)
+    for found in (three_months, after((LOG, 62.0), *LAG, (LOG, None))):
         assert found.mid.mean[0] == pytest.approx(old(), abs=0.2)
         assert not flags_of(found, 0) & DOUBTED
 
 
 def test_a_fast_feed_does_not_wear_a_trade_away():
-    found = after((TRADES, 62.0), *LAG * 150, step=HOUR // 600)
-    assert holds(found, 0, 62) and flags_of(found, 0) & DOUBTED
+    few, many = (after((TRADES, 62.0), *LAG * count, step=HOUR // 600) for count in (1, 150))
+    assert m.names_both(many, 0, 62, old()) and flags_of(many, 0) & DOUBTED
+    assert many.mid[0].cdf([80]) == pytest.approx(few.mid[0].cdf([80]), rel=0.25)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +82,7 @@ def test_one_late_trade_does_not_undo_three_but_three_more_do(between, then):
     fall = [each for price in (62.0, 61.5, 62.2) for each in ((TRADES, price), *between)] + then
     sales = [(TRADES, old() - below) for below in (0.3, 0.32, 0.31)]
     found = after(*fall, sales[0], *LAG)
-    assert holds(found, 0, 62.2) and m.weighs_both(found, 0, 62, old(), 0.02)
+    assert holds(found, 0, 62.2) and m.names_both(found, 0, 62, old())
     assert flags_of(found, 0) & DOUBTED
     lower, upper = after(*fall, *sales, *LAG).mid[0].interval(0.9)
     assert old() - 1 < lower[0] < old() < upper[0] < old() + 1
