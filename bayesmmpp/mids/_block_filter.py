@@ -27,13 +27,13 @@ _RANKS = ("vendor", "log", "trades", "quotes", "curve")
 
 
 def tail_multipliers(sd: FloatArray | float) -> FloatArray:
-    """Of a variance whose logarithm has this `sd`, (..., 4). Under `TAIL_WEIGHTS` their mean is 1."""
+    """Of a variance whose logarithm has this `sd`, (..., 4). Their weighted mean is 1."""
     multipliers = np.exp(np.multiply.outer(sd, TAILS))
     return multipliers / (multipliers @ TAIL_WEIGHTS)[..., None]
 
 
 def source_records(priors: Priors, point: FloatArray, sources: Sequence[PrintSource]) -> np.ndarray:
-    """Each source's parameters. One that has none of its own takes those of the first of its kind."""
+    """Each source's parameters. One that has none takes those of the first of its kind."""
     fitted, found = priors.values(point).by_source, np.zeros(len(sources), records.SOURCE)
     known = [each for each in sources if each.name in priors.sources]
     for k, source in enumerate(sources):
@@ -53,7 +53,7 @@ def source_records(priors: Priors, point: FloatArray, sources: Sequence[PrintSou
 class BlockFilter:
     """Starts when the clocks show `origin`. Its rows are numbered among the `cast`.
 
-    `values` are the shared parameters, `sources` are from `source_records`, and `kappa` is by asset.
+    `values` are the shared parameters, `sources` are from `source_records`; `kappa` is by asset.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""From the filter's readings, which are in levels, to distributions of prices and their evidence."""
+"""From the filter's readings, in levels, to distributions of prices and their evidence."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -25,8 +25,8 @@ _NODES, _NODE_WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) /
 MID_FLAGS = {
     "unconfirmed_jump": "One print is far from the rest, and nothing confirms it yet. It may be "
     "wrong, or the price may have jumped, so the distribution has both levels.",
-    "recent_jump": f"The price jumped within the last {GAP_DAYS / 4:g} trading days. Its volatility "
-    "and its spread since then are hardly known.",
+    "recent_jump": f"The price jumped within the last {GAP_DAYS / 4:g} trading days. Its "
+    "volatility and its spread since then are hardly known.",
     "sources_disagree": "Two sources of prices, such as a feed and the trades, stand at different "
     "levels, and the distribution weighs both. Find out which is right.",
     "peers_moved": "Other bonds of its issuer or its sector have jumped since it last printed. It "
@@ -238,8 +238,8 @@ def _print(
 ) -> PriceDistribution:
     """A new price, on either side by `bounce` where its side is unknown; or the last one again.
 
-    `variance` is (queries, parts, 4, 4), by the tails of moves and of noise. Its 16 values are merged
-    into 8, in their order.
+    `variance` is (queries, parts, 4, 4), by the tails of moves and of noise. Its 16 values are
+    merged into 8, in their order.
     """
     weights = np.outer(TAIL_WEIGHTS, TAIL_WEIGHTS).ravel()
     variance = variance.reshape(*weight.shape, -1)

@@ -76,7 +76,7 @@ class MidFilter:
         return other
 
     def update(self, market: Market, purchases: FloatArray, purchases_now: FloatArray) -> None:
-        """Move on to `market`, which has the same assets, sources and prints, and then later prints.
+        """Move on to `market`, which has the same assets, sources and prints, and later prints.
 
         `purchases` are as in `Drift`, for those later prints.
         """

@@ -14,7 +14,7 @@ from bayesmmpp._executor import in_threads
 from bayesmmpp.market import Market
 from bayesmmpp.mids._likelihood import FITTED_PRINTS, Likelihood
 from bayesmmpp.mids._parameters import Priors
-from bayesmmpp.mids._posterior import find_mode, laplace_draws, smoothed
+from bayesmmpp.mids._posterior import find_mode, flattened, laplace_draws, tail_shape
 
 LARGEST_K = 0.7
 DRAWS = 128
@@ -53,13 +53,11 @@ class MidFit:
 
     @cached_property
     def weights(self) -> FloatArray:
-        """Of the draws: Pareto-smoothed, or equal if `pareto_k` says that they are too uneven."""
-        weights, shape = smoothed(self.log_weights)
-        return weights if shape <= LARGEST_K else np.full(len(weights), 1 / len(weights))
+        return flattened(self.log_weights)
 
     @cached_property
     def pareto_k(self) -> float:
-        return smoothed(self.log_weights)[1]
+        return tail_shape(self.log_weights)
 
     def resampled(self, count: int) -> FloatArray:
         """Draws of equal weight (count, parameters), by systematic resampling."""
@@ -141,7 +139,7 @@ def fit_mids(
     until = market.as_of.value if before is None else before - 1
     likelihood = Likelihood.of(market, until, priors or {}, most_prints)
     mode, precision = find_mode(likelihood, threads)
-    drawn, proposed = laplace_draws(likelihood, mode, precision, DRAWS)
+    drawn, proposed = laplace_draws(likelihood, mode, precision, DRAWS, threads)
     log_weights = np.zeros(DRAWS)
     if weigh:
         log_weights = np.array(list(in_threads(likelihood.log_density, drawn, threads))) - proposed

@@ -16,7 +16,8 @@ processes of variance 1: one h for each asset, and one e for each asset and sour
 is multiplied by log-normal factors that change slowly, and by a mixture (`TAILS`) at each print.
 
 The surprises are a *slip* (one wrong print), a *jump* (of the asset, perhaps with its issuer or its
-sector; or of a currency's rates), and a *gap* (some sources miss a jump, or shift by themselves, until they recover).
+sector; or of a currency's rates), and a *gap* (some sources miss a jump, or shift by themselves,
+until they recover).
 
 The parameters are in `_parameters.py`. The constants here are judgements about events so rare
 that no one log can fit them.
@@ -53,8 +54,6 @@ SLIP_WEIGHTS = np.array([0.4, 0.25, 0.15, 0.1, 0.1])
 SLIP_SDS = np.array([0.2, 1.0, 5.0, 25.0, 0.05])
 """A slip's or a shift's size. The fourth grows to hold any print. The fifth is about a price that
 is out by a power of ten."""
-SMALLEST_SLIP = 8.0
-"""A slip is also this many times its source's usual error, or it would only be noise."""
 LATE_REPORT = 0.5
 """After a jump, a slip is this much likelier again for being a late report of the old level."""
 
@@ -75,8 +74,6 @@ LARGEST_TURMOIL = 1.0
 """The largest such move in points of level: 5% of price a day, as for a bond in default."""
 AFTERSHOCKS = 1.0
 """Further jumps a day for each point of that move: a collapse comes in steps."""
-RENEWED_DOUBT = 1.0
-"""What a jump adds to the variance of an asset's log variances: it is another credit since."""
 FOLLOWS, FOLLOW_SPREAD = 0.95, 0.3
 """The chance that a bond takes part in its group's jump, and the relative sd of its own part."""
 ODD_BY_CREDIT = 0.5

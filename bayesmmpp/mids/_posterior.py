@@ -1,13 +1,17 @@
 """The parameters' posterior, without PyMC: a Laplace approximation with importance weights."""
 
 import numpy as np
+from scipy.special import softmax
 
 from bayesmmpp._arrays import FloatArray
+from bayesmmpp._executor import in_threads
 from bayesmmpp.mids._likelihood import Likelihood
 
 _MOST_STEPS, _LONGEST_STEP = 12, 1.0
 _CLOSE_ENOUGH = 2.0
 """The gain in log density that may be left. A typical draw lies several times lower."""
+_FALLS = 1.0, 16.0
+"""Bounds on the fall in log density two sds out, which is 2 for a normal. A probe is one point."""
 
 
 def find_mode(likelihood: Likelihood, threads: int = 1) -> tuple[FloatArray, FloatArray]:
@@ -36,30 +40,43 @@ def find_mode(likelihood: Likelihood, threads: int = 1) -> tuple[FloatArray, Flo
 
 
 def laplace_draws(
-    likelihood: Likelihood, mode: FloatArray, precision: FloatArray, count: int
+    likelihood: Likelihood, mode: FloatArray, precision: FloatArray, count: int, threads: int = 1
 ) -> tuple[FloatArray, FloatArray]:
-    """Draws (count, parameters) of the normal approximation, and its log density at each."""
-    normals = np.random.default_rng(0).standard_normal((count, len(precision)))
-    draws = np.tile(mode, (count, 1))
-    draws[:, likelihood.free] += np.linalg.solve(np.linalg.cholesky(precision).T, normals.T).T
-    return draws, -0.5 * (normals**2).sum(axis=1)
+    """Draws (count, parameters) of the approximation, and its log density at each.
 
-
-def smoothed(log_weights: FloatArray) -> tuple[FloatArray, float]:
-    """Pareto-smoothed weights that sum to 1, and the tail's shape k (Vehtari and others, 2024).
-
-    Above 0.7 the weights are too uneven to correct the approximation.
+    It is a split normal (Geweke, 1989): each half of each axis is stretched to fit the posterior
+    two sds out. Prints often bound a size from above, and leave it to the prior below.
     """
-    weights, size = np.exp(log_weights - log_weights.max()), len(log_weights) // 5
-    order = np.argsort(weights)
-    tail, cut = order[-size:], weights[order[-size - 1]]
-    if weights.max() - cut < 1e-9:
-        return weights / weights.sum(), 0.0
+    variances, vectors = np.linalg.eigh(precision)
+    axes = np.zeros((len(precision), len(mode)))
+    axes[:, likelihood.free] = (vectors / np.sqrt(variances)) @ vectors.T
+    ends = [mode, *(mode + 2 * axes), *(mode - 2 * axes)]
+    heights = np.array(list(in_threads(likelihood.log_density, ends, threads)))
+    up, down = np.sqrt(2 / (heights[0] - heights[1:]).clip(*_FALLS)).reshape(2, -1)
+    rng = np.random.default_rng(0)
+    normals = np.abs(rng.standard_normal((count, len(axes))))
+    stretch = np.where(rng.random(normals.shape) * (up + down) < up, up, -down)
+    return mode + (stretch * normals) @ axes, -0.5 * (normals**2).sum(axis=1)
+
+
+def flattened(log_weights: FloatArray) -> FloatArray:
+    """Weights that sum to 1, raised to the largest power that leaves a quarter of the draws' worth.
+
+    If that power is under 1 they correct the approximation only in part, but drop its worst draws.
+    """
+    powers = np.geomspace(1, 1e-4, 200)[:, None]
+    weights = softmax(powers * log_weights, axis=1)
+    return weights[np.argmax((weights**2).sum(axis=1) * len(log_weights) <= 4)]
+
+
+def tail_shape(log_weights: FloatArray) -> float:
+    """Pareto k (Vehtari and others, 2024). Above 0.7, weights cannot correct an approximation."""
+    weights = np.sort(np.exp(log_weights - log_weights.max()))[-len(log_weights) // 5 - 1 :]
+    if weights[-1] - weights[0] < 1e-9:
+        return 0.0
     from scipy.stats import genpareto  # It is slow to import.
 
-    shape, _, scale = genpareto.fit(weights[tail] - cut, floc=0)
-    weights[tail] = np.minimum(genpareto.ppf((np.arange(size) + 0.5) / size, shape, cut, scale), 1)
-    return weights / weights.sum(), float(shape)
+    return float(genpareto.fit(weights[1:] - weights[0], floc=0)[0])
 
 
 def _start(likelihood: Likelihood) -> FloatArray:

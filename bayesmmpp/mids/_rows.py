@@ -34,7 +34,7 @@ def print_rows(
     purchases: FloatArray | float,
     previous: FloatArray,
 ) -> np.ndarray:
-    """Those of `prints` that have a level. `previous` has each asset's price before, and is updated."""
+    """Those of `prints` that have a level. `previous` has each asset's last price, kept up."""
     rows, levels = blank_rows(market, prints.asset, prints.stamp), universe.levels
     days, asset = market.days(prints.stamp), prints.asset
     rows["source"], rows["side"], rows["purchases"] = prints.source + 1, prints.side, purchases
@@ -55,7 +55,7 @@ def print_rows(
 
 
 def curve_rows(market: Market, universe: Universe) -> np.ndarray:
-    """Each day's curve, interpolated at the knots that it spans. A log of spreads has no use for it.
+    """Each day's curve, interpolated at the knots that it spans. A log of spreads needs none.
 
     A curve that names no currency is that of most bonds.
     """

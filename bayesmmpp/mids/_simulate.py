@@ -97,11 +97,11 @@ def simulate(
 
     first_growth = growth(start - start[cast.knot], cast.knot)
     risk = rating_risk * first_growth
-    jumps, gaps, renewed = _surprises(features, rows, time, own, sources, risk, rng)
+    jumps, gaps = _surprises(features, rows, time, own, sources, risk, rng)
 
     # Each asset's own sizes, and its moves for one unit of risk.
     traits = _reverting(time, asset, own["trait_days"], 5, rng)
-    scale = (1 - has_terms) * own["scale_variety"] * traits[:, 3] + renewed
+    scale = (1 - has_terms) * own["scale_variety"] * traits[:, 3]
     loading, own_size, noise_size = (
         np.exp((scale + own[name] * trait) / 2)
         for name, trait in zip(
@@ -133,8 +133,7 @@ def simulate(
     noise = shocks("noise_tails") * np.sqrt(spells[at, 1]) * rng.standard_normal(count)
     errors = rows["side"] * np.sign(rows["level_per_price"]) * half_spread
     errors += noise_size * (source["slow_error"] * slow[:, 0] + source["noise"] * noise)
-    usual = np.hypot(source["slow_error"], source["noise"] * np.sqrt(spells[at, 1]))
-    slips = (rng.random(count) < source["slip_rate"]) * _slip_sizes(size * noise_size * usual, rng)
+    slips = (rng.random(count) < source["slip_rate"]) * _slip_sizes(count, rng)
     back = np.argsort(order)
     return Simulated((true + size * errors + gaps + slips)[back], true[back])
 
@@ -148,8 +147,8 @@ def _surprises(
     risk: FloatArray,
     rng: np.random.Generator,
 ) -> FloatArray:
-    """(3, rows): the jumps so far with their turmoil, the print's gap, and the traits' change."""
-    jumps, gaps, renewed = found = np.zeros((3, len(rows)))
+    """(2, rows): the jumps so far with their turmoil, and the print's gap."""
+    jumps, gaps = found = np.zeros((2, len(rows)))
     end, source = time.max(), rows["source"]
     is_late = rng.random(len(rows)) < model.LATE_REPORT * sources["slip_rate"][source]
 
@@ -173,15 +172,13 @@ def _surprises(
             jumps[later] += path
             is_off = time[later] < recovers[source[later]]
             gaps[later] -= path * (is_off | (is_late[later] & (time[later] < jump.until)))
-            doubt = rng.normal(0, np.sqrt(model.RENEWED_DOUBT * min(abs(jump.size), 1.0)))
-            renewed[later] += doubt * np.exp((jump.time - time[later]) / own["trait_days"])
     shifts = model.SHIFT_SHARE * own["jump_rate"] * risk * end * len(sources)
     for asset in np.arange(len(risk)).repeat(rng.poisson(shifts)).tolist():
         when, origin = rng.uniform(0, end), rng.integers(len(sources))
         same_file = sources["file"] == sources["file"][origin]
         joins = np.where(same_file, model.JOIN_SAME_FILE, model.JOIN_OTHER_FILE)
         joins[origin] = 1.0
-        size = _slip_sizes(np.zeros(1), rng)[0]
+        size = _slip_sizes(1, rng)[0]
         later, path = after(asset, _Move(when, size, _turmoil(size), end))
         recovers = recoveries(rng.random(len(sources)) < joins, when)
         gaps[later] += path * (time[later] < recovers[source[later]])
@@ -273,11 +270,10 @@ def _jump_sizes(count: int, rng: np.random.Generator) -> FloatArray:
     return rng.normal(model.JUMP_MEANS[kind], model.JUMP_SDS[kind])
 
 
-def _slip_sizes(usual: FloatArray, rng: np.random.Generator) -> FloatArray:
-    """For prints whose errors have the sds `usual`. A wrong power of ten is left out."""
+def _slip_sizes(count: int, rng: np.random.Generator) -> FloatArray:
+    """A wrong power of ten, which is stated in price, is left out."""
     weights = model.SLIP_WEIGHTS[:-1]
-    sds = rng.choice(model.SLIP_SDS[:-1], len(usual), p=weights / weights.sum())
-    return rng.normal(0, np.hypot(sds, model.SMALLEST_SLIP * usual))
+    return rng.normal(0, rng.choice(model.SLIP_SDS[:-1], count, p=weights / weights.sum()))
 
 
 def _normals(cov: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:

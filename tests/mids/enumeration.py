@@ -60,9 +60,9 @@ def branch(histories, chance, ways):
 
 def observe(histories, step, level, slip_rate):
     """The histories after a print, and its density."""
-    (weight, mean, cov), usual = histories, step.noise + step.loads[-3:] @ step.loads[-3:]
+    weight, mean, cov = histories
     shares = np.append(1 - slip_rate, slip_rate * model.SLIP_WEIGHTS[:4])
-    slips = np.append(0, model.SLIP_SDS[:4] ** 2 + model.SMALLEST_SLIP**2 * usual)
+    slips = np.append(0, model.SLIP_SDS[:4] ** 2)
     error, column = level - step.offset - mean @ step.loads, cov @ step.loads
     variance = (column @ step.loads + step.noise)[:, None] + slips
     weight = weight[:, None] * shares * norm.pdf(error[:, None], scale=np.sqrt(variance))

@@ -17,7 +17,7 @@ from tests.mids.enumeration import enumerated
 from tests.mids.interpreted import interpret
 from tests.mids.own_model import FIXED_SIZES, NONE, Model, layout
 
-OFF = dict.fromkeys(["TURMOIL", "RENEWED_DOUBT", "SHIFT_SHARE", "LATE_REPORT"], 0.0)
+OFF = dict.fromkeys(["TURMOIL", "SHIFT_SHARE", "LATE_REPORT"], 0.0)
 DAYS, BONDS = [0, 0, 0, 1, 1, 2, 2, 3], [0, 1, 2, 0, 1, 0, 1, 0]
 CALM = 4 + np.array([0.0, 0.05, -0.04, 0.03, 0.07, -0.01, 0.04, 0.02])
 # What is added to each print's level. Bond 2 is dark after the first day.

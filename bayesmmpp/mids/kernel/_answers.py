@@ -12,8 +12,8 @@ from bayesmmpp.mids._model import (
     SLIP_SDS,
 )
 from bayesmmpp.mids.kernel._events import EVENTS, group_event
-from bayesmmpp.mids.kernel._explanations import forecast
 from bayesmmpp.mids.kernel._moves import predict, predict_hypothesis, set_loads, time_of
+from bayesmmpp.mids.kernel._outcomes import expected_print
 from bayesmmpp.mids.kernel._records import FIRST_ERROR, GAP, LEVEL, PARTS, SPREAD, compiled
 
 # So much is taken off the probability of each other level. A far one would else set the sd, though
@@ -49,7 +49,7 @@ def answer(state: Any, row: Any, reading: Any) -> None:
     for k in range(asset.hypotheses):
         predict_hypothesis(state, index, time, state.hypotheses[index, k], story)
         is_off = channel >= 0 and story.off >> channel & 1 != 0
-        printed, doubt = forecast(state, size, story, is_off)
+        printed, doubt = expected_print(market, size, story, is_off)
         printed, left = printed + half_spread, max(story.weight - _DISREGARDED, 0.0)
         level, variance = story.mean[LEVEL], max(story.cov[LEVEL, LEVEL] - step, 0.0)
         if (
@@ -62,7 +62,7 @@ def answer(state: Any, row: Any, reading: Any) -> None:
             reading.jumped += left * story.jumped
         for event in range(EVENTS):
             weight = left * group_event(state, index, story, time, event) - _DISREGARDED
-            move, spread = market.event[0], market.event[2]
+            move, spread = market.event.move, market.event.variance
             if weight > 0 and reading.parts < PARTS - asset.hypotheses:
                 shown = 0.0 if is_off else move
                 _add(

@@ -63,8 +63,8 @@ def group_event(state: Any, index: int, hypothesis: Any, time: float, event: int
     own = own if own * sign > 0 else 0.0
     left = sign * max(min(sign * (size - own), sign * unseen), 0.0)
     # Catching up with a jump that it has already made is no new jump.
-    market.event[0], market.event[1] = left, own**4 / max(own**4 + left**4, 1e-300)
-    market.event[2] = (FOLLOW_SPREAD * left) ** 2 + doubt * (left / size) ** 2
+    market.event.move, market.event.is_old = left, own**4 / max(own**4 + left**4, 1e-300)
+    market.event.variance = (FOLLOW_SPREAD * left) ** 2 + doubt * (left / size) ** 2
     return FOLLOWS * odds / (1 + odds)
 
 

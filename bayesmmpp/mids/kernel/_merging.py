@@ -12,6 +12,27 @@ from bayesmmpp.mids.kernel._records import FIRST_ERROR, GAP, HYPOTHESES, LEVEL, 
 _ALIKE, _UNLIKE = 1.0, 3.0
 # Near a tie in weight they stay apart, so that it does not matter which of them came first.
 _TIE = 0.25
+# A print that favours one side of a dispute by less than this factor says nothing.
+_TELLING = 3.0
+
+
+@compiled
+def hold_dispute(state: Any, count: int) -> None:
+    """Keep the odds that the print's source is off as they were, unless it tells clearly.
+
+    "It is off" and "the others are" foretell the same prints of it. The filter's own small errors
+    would otherwise add up to a verdict. The scratch `sides` are sums of weight times density.
+    """
+    sides, on, off = state.market[0].sides, 0.0, 0.0
+    for k in range(count):
+        on += state.candidates[k].weight * (state.candidates[k].side == 0)
+        off += state.candidates[k].weight * (state.candidates[k].side == 1)
+    if min(on, off, sides[0], sides[1]) > 0:
+        ratio = min(max(sides[0] / on / (sides[1] / off), 1 / _TELLING), _TELLING)
+        scale = (on + off) / (on + off * ratio)
+        for k in range(count):
+            if state.candidates[k].side >= 0:
+                state.candidates[k].weight *= scale * ratio ** state.candidates[k].side
 
 
 @compiled

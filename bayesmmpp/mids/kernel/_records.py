@@ -83,7 +83,7 @@ were believed.
 HYPOTHESIS = _record(
     "weight turmoil moves_level born seen jumped jump jump_time jump_span unforeseen "
     "step began anchored pull precision reset believed",
-    "off pending origin surprises is_apart",
+    "off pending origin surprises is_apart side",
     ("mean", "f8", LOCAL),
     ("cov", "f8", (LOCAL, LOCAL)),
 )
@@ -102,11 +102,11 @@ the variance a day in that direction. `seen` is the time of the last print that 
 While a print is taken, `pull` and `precision` are the first derivative and minus the second of the
 print's log density in its forecast, `reset` is how far the print alone sets the level, and
 `believed` is the probability that it is no slip. A candidate `is_apart` once it has been compared
-with the likelier ones.
+with the likelier ones, and its `side` is 1 if the print's source stays off, 0 if on, and else -1.
 """
 
 MARKET = _record(
-    "time move_time last_jump usual_variance calm_variance new_variance",
+    "time move_time last_jump usual_variance new_variance calm calm_score calm_variance",
     "size",
     ("spells", "f8", 2),
     ("spell_variances", "f8", 2),
@@ -118,17 +118,20 @@ MARKET = _record(
     ("column", "f8", LOCAL),
     ("shares", "f8", 3),
     ("tails", "f8", (2, 4)),
-    ("event", "f8", 3),
+    ("event", _record("move variance is_old")),
     ("rates_jump", "f8", 3),
+    ("sides", "f8", 2),
 )
 """What the assets share: `size` dense states are in use. `spells` are the logs of the multiples of
 all moves' and all noise's variance, and `move_time` is time weighted by the first. `tails` are the
-multipliers of one move's and one noise's variance. The rest is scratch space for one asset.
+multipliers of one move's and one noise's variance. The rest is scratch space for one print:
+`calm` is the weight of its explanations without a surprise, `calm_variance` that times their
+variance, and `calm_score` that times the derivative of their log density in the log of it.
 """
 
 WITNESS = _record("chance printed weight moved unforeseen")
-"""What one member of a group says of the group's jump: the `chance` that it jumped, and when it last
-`printed`. The rest are sums over its hypotheses: of that chance, and of it times their figures."""
+"""What one member of a group says of the group's jump: the `chance` that it jumped, and when it
+last `printed`. The rest are sums over its hypotheses, of that chance and of it times a figure."""
 
 READING = _record(
     "noise half_spread spread_doubt off jumped follows last_price peer_move "

@@ -3,11 +3,10 @@
 import math
 from typing import Any
 
-from bayesmmpp.mids._model import RENEWED_DOUBT
 from bayesmmpp.mids.kernel._dense import dense_forecast, jump_rates, update_dense
 from bayesmmpp.mids.kernel._events import NEGLIGIBLE
 from bayesmmpp.mids.kernel._explanations import explain
-from bayesmmpp.mids.kernel._merging import keep_likeliest
+from bayesmmpp.mids.kernel._merging import hold_dispute, keep_likeliest
 from bayesmmpp.mids.kernel._moves import (
     advance,
     forget_traits,
@@ -52,16 +51,14 @@ def take_print(state: Any, row: Any) -> float:
     half_spread, noise = set_loads(state, row, state.sources[row.source], channel)
 
     variance = dense_forecast(state, size)
-    market.usual_variance, market.calm_variance = variance + noise, 0.0
-    market.rates_jump[:] = 0.0
-    count, calm, score, prior = 0, 0.0, 0.0, state.candidates[-1]
+    market.usual_variance, market.rates_jump[:], market.sides[:] = variance + noise, 0.0, 0.0
+    market.calm = market.calm_score = market.calm_variance = 0.0
+    count, prior = 0, state.candidates[-1]
     for k in range(asset.hypotheses):
         predict_hypothesis(state, index, time, state.hypotheses[index, k], prior)
-        count, weight, slope = explain(
-            state, row, channel, prior, row.level - half_spread, noise, count
-        )
-        calm, score = calm + weight, score + slope
-    density = 0.0
+        count = explain(state, row, channel, prior, row.level - half_spread, noise, count)
+    hold_dispute(state, count)
+    density, calm = 0.0, market.calm
     for k in range(count):
         density += state.candidates[k].weight
 
@@ -74,7 +71,7 @@ def take_print(state: Any, row: Any) -> float:
         total = max(market.usual_variance, market.calm_variance / calm)
         market.shares[LOADING], market.shares[OWN] = shared / total, own / total
         market.shares[NOISE] = max(market.usual_variance - shared - own, 0.0) / total
-        learn_sizes(state, index, score / density, calm / density)
+        learn_sizes(state, index, market.calm_score / density, calm / density)
         learn_loading(state, index, carried, pull, calm / density / total)
     set_scales(state, index)
     _record(state, row, channel, half_spread)
@@ -138,15 +135,12 @@ def _believe(state: Any, row: Any, channel: Any, half_spread: float, time: float
 def _record(state: Any, row: Any, number: int, half_spread: float) -> None:
     market, index = state.market[0], row.asset
     asset = state.assets[index]
-    channel, believed, renewed = asset.channel[number], 0.0, 0.0
+    channel, believed = asset.channel[number], 0.0
     for h in range(asset.hypotheses):
         story = state.hypotheses[index, h]
         believed += story.weight * story.believed
-        renewed += story.weight * story.reset * min(abs(story.jump), 1.0)
         if story.weight * story.jumped > NEGLIGIBLE:
             asset.jump_time = max(asset.jump_time, story.jump_time)
-    for k in range(9):
-        asset.trait_cov[k // 3, k % 3] += RENEWED_DOUBT * renewed
     market.last_jump = max(market.last_jump, asset.jump_time)
     channel.doubt = 1 - believed
     news = believed if asset.prints else 1.0
