@@ -69,8 +69,8 @@ def _weights(valuation: Valuation, mids: MidFit, judge: Judge) -> Finding:
         summary += ", so they correct the normal approximation."
         return judge.at_most("price_draws", 0.0, _SMALL_SHARE, summary)
     summary += (
-        f". That is over {LARGEST_K}, so they are not used, and the normal approximation stands "
-        f"uncorrected. Doubt about the parameters is at most {stake:.0%} of a mid's variance"
+        f". That is over {LARGEST_K}, so they correct the normal approximation only in part. "
+        f"Doubt about the parameters is at most {stake:.0%} of a mid's variance"
     )
     if stake <= _SMALL_SHARE:
         summary += ", so this matters little to the prices."

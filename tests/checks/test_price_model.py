@@ -42,7 +42,7 @@ def test_uneven_weights_warn_only_where_the_parameters_matter():
     for spread, status in ((0.01, "pass"), (2.0, "warn")):
         draws = mids.centre + spread * (mids.draws - mids.centre)
         found = findings(with_mids(draws=draws, log_weights=uneven))["price_draws"]
-        assert found.status == status and "uncorrected" in found.summary
+        assert found.status == status and "only in part" in found.summary
     assert findings(with_mids(draws=draws, log_weights=0 * uneven))["price_draws"].status == "pass"
 
 
