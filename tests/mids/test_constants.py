@@ -216,6 +216,29 @@ def test_dark_bonds_follow_a_curve_that_steepens(spread):
     assert found.level[[0, 3]] == pytest.approx(expected.to_numpy(), abs=0.4)
 
 
+def test_a_wrong_print_among_the_markets_first_is_not_taken_for_the_market():
+    """RATES_LEVEL_SD. The second bond prints only on that first day."""
+    first = closes([0], ALL[:4], np.array([0.8, 1, 1, 1]))
+    assert told(first, closes([1], ALL[[0, 2, 3]])).level[1] == pytest.approx(usual(1), abs=0.2)
+
+
+def test_a_bond_that_starts_cheap_casts_doubt_on_its_issuer_and_a_dear_one_does_not():
+    """ODD_BY_CREDIT."""
+    cheap, dear = (told(closes(WEEK, ALL[4:]), closes([3, 4], [1], x)) for x in (0.5, 1.5))
+    assert 0.15 < below(cheap, 0.8 * usual(2), 2) < 0.8
+    assert below(dear, 1.2 * usual(2), 2) > 0.99
+
+
+def test_the_turmoil_after_a_jump_is_learned_from_some_ten_prints():
+    """_TURMOIL_GAIN. After the fall, the price stands all but still."""
+
+    def width(count):
+        found = told(prints(WEEK), prints(5 + np.arange(count) / 10, 50), day=7).mid[PLAIN]
+        return np.diff(found.quantile([0.16, 0.5]))[0, 0]
+
+    assert width(15) < 0.5 * width(3) and width(5) > 0.5 * width(3)
+
+
 def test_a_remote_chance_of_another_level_does_not_set_the_sd():
     """_DISREGARDED, which leaves a chance of one in a hundred alone."""
     assert told(prints(WEEK), prints(4.001, 60), slip_rate=0.15).mid.sd[PLAIN] < 0.3

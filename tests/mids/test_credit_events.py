@@ -109,12 +109,11 @@ def test_a_feed_frozen_for_sixty_days_is_no_news():
     assert beside_the_log.mid.sd[0] < 0.2
 
 
-def test_two_sources_that_go_on_disagreeing_both_stay_possible():
-    """The odds drift as prints go by. After ten days the file has 3%, so it is outside the 90%."""
+def test_two_sources_that_go_on_disagreeing_both_stay_in_the_interval():
     market = m.simulated()
     rfqs = m.changed(market.rfqs, of_the_bond(10)(market.rfqs), lambda price: price - 20)
     found = m.filtered(replace(market, rfqs=rfqs))
-    assert m.weighs_both(found, 0, true_mid() - 20, true_mid(), 0.02)
+    assert m.weighs_both(found, 0, true_mid() - 20, true_mid())
     assert holds(found, 0, true_mid(), 0.99) and holds(found, 0, true_mid() - 20, 0.99)
     assert "sources_disagree" in flags_of(found, 0)
 

@@ -99,7 +99,12 @@ def test_a_stale_mid_allows_for_jumps_at_the_rate_that_the_market_has_shown():
         market, true = m.prepared(simulated), simulated.truth.mids_at(simulated.truth.end)
         found = MidFilter(fit, market).estimates()
         ranks += [*found.mid.cdf([true[x.name] for x in market.assets])[found.age > 20]]
-    print('\n>>', np.mean(np.abs(np.array(ranks) - 0.5).reshape(6,-1) < 0.45,axis=1), np.mean(np.abs(np.array(ranks) - 0.5) < 0.25), fit.summary().set_index('parameter')['estimate'].round(4).to_dict())
+    print(
+        "\n>>",
+        np.mean(np.abs(np.array(ranks) - 0.5).reshape(6, -1) < 0.45, axis=1),
+        np.mean(np.abs(np.array(ranks) - 0.5) < 0.25),
+        fit.summary().set_index("parameter")["estimate"].round(4).to_dict(),
+    )
     assert np.mean(np.abs(np.array(ranks) - 0.5) < 0.45) == pytest.approx(0.9, abs=0.05)
 
 
