@@ -95,7 +95,7 @@ def test_a_trade_is_forecast_by_the_mid_moved_to_its_side():
 
 def test_the_self_score_is_made_under_the_runs_priors():
     """Priors that insist on far too much noise give intervals that hold everything."""
-    adapting = ("noise_tails", "noise_spells", "noise_variety", "scale_variety")
+    adapting = ("noise_tails", "noise_spells", "noise_variety", "scale_variety", "trait_days")
     fixed = dict.fromkeys(adapting, (0.01, 0.001))
     market, priors = m.prepared(m.simulated(days=100)), fixed | {"noise": (1.0, 0.001)}
     (row,) = _score.self_score(market, priors).tables["score"].itertuples()
