@@ -16,11 +16,16 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def shared_price_fits():
-    """Many tests fit the same prices under other settings of the flow. Each is fitted once."""
+def shared_price_fits(pytestconfig):
+    """Many tests fit the same prices under other settings of the flow. Each is fitted once.
+
+    The slow tests and the manual's use the whole sample of prints; the others, a short one.
+    """
+    is_quick = "not slow" in pytestconfig.option.markexpr
     with pytest.MonkeyPatch.context() as patch:
         for module in ("valuation._mids", "checks._score", "checks._walk_forward"):
-            patch.setattr(f"bayesmmpp.{module}.fit_mids", fits.fit_mids_once)
+            fit = fits.fit_mids_briefly if is_quick else fits.fit_mids_once
+            patch.setattr(f"bayesmmpp.{module}.fit_mids", fit)
         yield
 
 

@@ -21,6 +21,13 @@ def fit_mids_once(market, priors=None, threads=1, **options):
     return _PRICE_FITS[key]
 
 
+def fit_mids_briefly(market, priors=None, threads=1, **options):
+    """The flow's tests need thousands of requests for a few bonds, whose prices need far fewer."""
+    if len(market.assets) <= 6 and len(market.prints) > 2_000:
+        options["most_prints"] = 600
+    return fit_mids_once(market, priors, threads, **options)
+
+
 @cache
 def market(**scenario):
     """By default the paper's slow sector 4, for 40 days, with three bonds."""

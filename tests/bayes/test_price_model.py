@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import pytest
 import xarray as xr
 from scipy.special import expit
@@ -27,9 +28,12 @@ def test_the_models_density_and_gradient_are_those_that_fit_uses():
     likelihood, rng = desk.likelihood(), np.random.default_rng(0)
     priors, variables = likelihood.priors, model().value_vars
     places = [priors.places[variable.name] for variable in model().free_RVs]
+    # With no rewrites: they would make one sum of more terms than PyTensor's Python mode can add.
     with building_graphs():
         both = model().compile_fn(
-            [model().logp(), model().dlogp(model().free_RVs)], inputs=variables, mode="FAST_COMPILE"
+            [model().logp(), model().dlogp(model().free_RVs)],
+            inputs=variables,
+            mode=pytensor.compile.Mode("py", optimizer=None),
         )
 
     def in_pymc(point):
