@@ -159,6 +159,7 @@ def build_price_model(
 
     Examples
     --------
+    >>> import pymc as pm
     >>> model = bm.build_price_model(log, priors={"jump_rate": pm.Exponential.dist(500)})
     >>> model.named_vars_to_dims["noise"]
     ('source',)

@@ -161,7 +161,17 @@ class Fit:
     stored: Stored | None = field(default=None, init=False)
 
     def with_results(self, stored: Stored | None) -> "Fit":
-        """A copy that gives a run's `stored` results, which must be this very fit's."""
+        """A copy that gives a run's `stored` results, which must be this very fit's.
+
+        Parameters
+        ----------
+        stored : Stored or None
+            What `load` read from the run's folder.
+
+        Returns
+        -------
+        Fit
+        """
         loaded = replace(self)
         # The field is no argument of `Fit`, so that no changed copy can keep it.
         object.__setattr__(loaded, "stored", stored)

@@ -7,7 +7,6 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor
 import pytest
 import xarray as xr
 from scipy.special import expit
@@ -28,13 +27,11 @@ def test_the_models_density_and_gradient_are_those_that_fit_uses():
     likelihood, rng = desk.likelihood(), np.random.default_rng(0)
     priors, variables = likelihood.priors, model().value_vars
     places = [priors.places[variable.name] for variable in model().free_RVs]
-    # With no rewrites: they would make one sum of more terms than PyTensor's Python mode can add.
+    # Two terms at a time, since PyTensor's Python mode cannot add more than 32 at once.
+    logp = sum(term.sum() for term in model().logp(sum=False))
     with building_graphs():
-        both = model().compile_fn(
-            [model().logp(), model().dlogp(model().free_RVs)],
-            inputs=variables,
-            mode=pytensor.compile.Mode("py", optimizer=None),
-        )
+        outputs = [logp, pm.pytensorf.gradient(logp, variables)]
+        both = model().compile_fn(outputs, inputs=variables, mode="FAST_COMPILE")
 
     def in_pymc(point):
         return both({x.name: point[own] for x, own in zip(variables, places, strict=True)})
