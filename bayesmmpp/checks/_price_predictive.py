@@ -54,8 +54,8 @@ def price_predictive(
         advice = " Check the prices' unit, or set [price_priors] to suit this market."
         findings.append(replace(found, summary=found.summary + advice * (found.status != "pass")))
     for k, (name, label) in enumerate(STATISTICS.items()):
-        scale = np.asarray if name == "reversal" else np.log
-        p_value = replicate_p(float(scale(observed[k])), scale(after[:, k]))
+        scaled = _near_normal(name, np.append(observed[k], after[:, k]))
+        p_value = replicate_p(scaled[0], scaled[1:])
         if np.isnan(p_value):
             continue
         statement = _statement(name, observed[k], after[:, k], "the fitted model")
@@ -70,6 +70,13 @@ def price_predictive(
             | {"p_value": p_value, "status": found.status}
         )
     return CheckResult(tuple(findings), {"price_predictive": table(judge.sector, rows)})
+
+
+def _near_normal(name: str, values: FloatArray) -> FloatArray:
+    """The tails' ratio is at least 1, and jumps make even its logarithm very skew."""
+    if name == "tails":
+        values = np.log(values).clip(1e-3)
+    return values if name == "reversal" else np.log(values)
 
 
 def _statement(name: str, observed: float, replicates: FloatArray, origin: str) -> str:

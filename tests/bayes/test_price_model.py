@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import pytest
 import xarray as xr
 from scipy.special import expit
@@ -31,7 +32,8 @@ def test_the_models_density_and_gradient_are_those_that_fit_uses():
     logp = sum(term.sum() for term in model().logp(sum=False))
     with building_graphs():
         outputs = [logp, pm.pytensorf.gradient(logp, variables)]
-        both = model().compile_fn(outputs, inputs=variables, mode="FAST_COMPILE")
+        mode = pytensor.compile.Mode("py", optimizer=None)
+        both = model().compile_fn(outputs, inputs=variables, mode=mode)
 
     def in_pymc(point):
         return both({x.name: point[own] for x, own in zip(variables, places, strict=True)})

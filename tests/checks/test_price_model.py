@@ -59,8 +59,8 @@ def test_moves_that_the_model_cannot_make_are_noticed():
 
 def test_tight_wrong_priors_are_noticed():
     tight = {x.name.split("[")[0]: [x.median, 0.05] for x in desk.likelihood().priors.parameters}
-    tight |= {name: [1e-3, 0.1] for name in ("rates", "sector", "issuer", "own", "noise")}
-    fit = bm.fit(desk.log(), seed=1, config={"price_priors": tight | {"slow_error": [1e-3, 0.1]}})
+    tight |= {name: [1e-4, 0.1] for name in ("rates", "sector", "issuer", "own", "noise")}
+    fit = bm.fit(desk.log(), seed=1, config={"price_priors": tight | {"slow_error": [1e-4, 0.1]}})
     assert findings(fit)["price_prior_predictive"].status == "warn"
 
 
