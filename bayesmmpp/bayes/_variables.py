@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from pymc.distributions.shape_utils import change_dist_size
-from pymc.distributions.transforms import _default_transform
+from pymc.distributions.transforms import _default_transform, logodds
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.mmpp import Extensions, Structure
@@ -42,10 +42,13 @@ class Variables:
     model: pm.Model
     priors: Mapping[str, Any]
 
-    def add(self, name: str, dim: str | None = None, transform: Any = None) -> Any:
+    def add(
+        self, name: str, dim: str | None = None, transform: Any = None, is_share: bool = False
+    ) -> Any:
         """Add the free variable `name` with its prior, over the dimension `dim`, and return it.
 
         `transform` only helps the sampler, and is left out where it does not suit the prior.
+        A share is sampled as its log odds even if its prior, like `pm.LogitNormal`, names no scale.
         """
         prior = self.priors[name]
         prior = prior(self.model) if callable(prior) else prior
@@ -61,6 +64,6 @@ class Variables:
         if prior.ndim > len(shape) or not set(prior.type.shape) <= {None, 1, *shape}:
             raise InputError(f'priors: "{name}" has shape {prior.type.shape}, and needs {shape}.')
         variable = change_dist_size(prior, shape[: len(shape) - op.ndim_supp])
-        usual = _default_transform(op, variable)
+        usual = _default_transform(op, variable) or (logodds if is_share else None)
         chosen = usual if transform is None else transform.after(usual, op)
         return self.model.register_rv(variable, name, dims=dim and (dim,), default_transform=chosen)
