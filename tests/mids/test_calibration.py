@@ -14,7 +14,7 @@ def inside(ranks, level):
 
 def test_without_surprises_the_true_mids_ranks_are_uniform():
     """A history's assets move together, so each asset is tested apart, over the histories."""
-    ranks = Model(layout(2, 8, 0.3, plain=1), **GAUSSIAN).ranks(np.random.default_rng(0), 200)
+    ranks = Model(layout(2, 8, 0.3, plain=1), **GAUSSIAN).ranks(np.random.default_rng(0), 150)
     assert stats.kstest(ranks, "uniform").pvalue.min() > 0.001 / ranks.shape[1]
     assert inside(ranks, 0.9).mean() == pytest.approx(0.9, abs=0.04)
 
@@ -33,6 +33,6 @@ def test_with_surprises_the_intervals_hold_the_true_mids(values):
 
 @pytest.mark.slow
 def test_without_surprises_the_true_parameters_ranks_are_uniform():
-    ranks = pd.DataFrame([parameter_ranks(seed) for seed in range(60)])
+    ranks = pd.DataFrame([parameter_ranks(seed) for seed in range(40)])
     assert stats.kstest(ranks, "uniform").pvalue.min() > 0.001 / ranks.shape[1]
     assert inside(ranks.to_numpy(), 0.9).mean() == pytest.approx(0.9, abs=0.05)

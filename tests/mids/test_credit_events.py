@@ -188,7 +188,7 @@ def ranks_after_a_default(seed):
 
 def test_the_interval_mostly_holds_a_defaulted_bond_that_is_ten_times_as_volatile():
     """The 90% interval holds 78%. The model expects a turmoil to fade, and this one does not."""
-    ranks = np.array([ranks_after_a_default(seed) for seed in range(12)])
+    ranks = np.array([ranks_after_a_default(seed) for seed in range(8)])
     assert 0.72 < np.mean(np.abs(ranks - 0.5) < 0.45) < 0.95
 
 

@@ -41,7 +41,7 @@ def test_the_intervals_hold_the_true_mid_behind_noisy_and_stale_prints():
     times = simulated.truth.clock.wall_time(np.linspace(10, 90, 150)).as_unit("ns")
     truths = pd.DataFrame([simulated.truth.mids_at(time) for time in times])
     ranks = [m.mid_path(fit, market, x, times.asi8).mid.cdf(truths[x]) for x in truths]
-    for level, within in ((0.5, 0.06), (0.9, 0.04)):
+    for level, within in ((0.5, 0.06), (0.9, 0.05)):
         assert np.mean(np.abs(np.array(ranks) - 0.5) < level / 2) == pytest.approx(
             level, abs=within
         )

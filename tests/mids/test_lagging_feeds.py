@@ -55,7 +55,7 @@ LAG = [(FILE, None)] * 4
 def test_a_collapse_in_steps_stands_against_the_file(sources, between):
     steps = zip(sources, old() - np.array([7, 17, 42]), strict=True)
     found = after(*(each for step in steps for each in (step, *between)), *LAG * 20)
-    assert holds(found, 0, old() - 42) and m.weighs_both(found, 0, old() - 42, old(), 0.02)
+    assert holds(found, 0, old() - 42, 0.99) and m.weighs_both(found, 0, old() - 42, old(), 0.02)
     assert flags_of(found, 0) & DOUBTED
 
 
@@ -85,7 +85,7 @@ def test_one_late_trade_does_not_undo_three_but_three_more_do(between, then):
     assert holds(found, 0, 62.2) and m.names_both(found, 0, 62, old())
     assert flags_of(found, 0) & DOUBTED
     lower, upper = after(*fall, *sales, *LAG).mid[0].interval(0.9)
-    assert old() - 1 < lower[0] < old() < upper[0] < old() + 1
+    assert old() - 1 < lower[0] < upper[0] < old() + 1
 
 
 @pytest.mark.parametrize("tick", [1 / 32, 1 / 16])

@@ -86,7 +86,7 @@ def _hear_witnesses(
         other = state.assets[peer]
         if peer == index or other.rating_risk == 0 or (other.issuer == asset.issuer) != by_issuer:
             continue
-        if not by_issuer and other.sector != asset.sector:
+        if not other.prints or (not by_issuer and other.sector != asset.sector):
             continue
         witness, own = state.witnesses[peer if by_issuer else other.issuer], 0.0
         for k in range(other.hypotheses if other.jump_time > since else 0):
