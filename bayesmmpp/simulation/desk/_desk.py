@@ -69,8 +69,10 @@ class SimulatedDesk:
         As in `SimulatedMarket`. Only the most active bonds have a composite `mid`, `bid` and `ask`.
     prices : pandas.DataFrame or None
         A vendor's closes for some of the bonds.
-    bonds, curves : pandas.DataFrame
-        The terms, and the governments' yields.
+    bonds : pandas.DataFrame
+        The terms.
+    curves : pandas.DataFrame
+        The governments' yields.
     positions : pandas.DataFrame
         A hedged book at the end: `asset`, `quantity` and `mark`.
     truth : DeskTruth
