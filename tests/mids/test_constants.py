@@ -224,7 +224,7 @@ def test_a_wrong_print_among_the_markets_first_is_not_taken_for_the_market():
 
 def test_a_bond_that_starts_cheap_casts_doubt_on_its_issuer_and_a_dear_one_does_not():
     """ODD_BY_CREDIT."""
-    cheap, dear = (told(closes(WEEK, ALL[4:]), closes([3, 4], [1], x)) for x in (0.5, 1.5))
+    cheap, dear = (told(closes(WEEK, ALL[4:]), closes([0, 1], [1], x)) for x in (0.5, 1.5))
     assert 0.15 < below(cheap, 0.8 * usual(2), 2) < 0.8
     assert below(dear, 1.2 * usual(2), 2) > 0.99
 
