@@ -259,7 +259,8 @@ def _print(
     )
     last = np.where(repeat > 0, read["repeat"], found.centre[:, 0]) + 0 * found.centre[:, 0]
     added = zip((found.weight, found.centre, found.scale), (repeat, last, 0 * repeat), strict=True)
-    return PriceDistribution(*(np.column_stack(each) for each in added), positive)
+    weight, centre, scale = (np.column_stack(each) for each in added)
+    return PriceDistribution(weight, centre, scale, positive)
 
 
 def _mixture(

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +83,7 @@ class Likelihood:
         features = self.universe.features_of(assets[assets < self.universe.assets])
         bonds = features.has_terms > 0
         sided = {self.sources[k].name for x in rows for k in np.unique(x["source"][x["side"] != 0])}
-        has = {
+        has: dict[str, Any] = {
             "": len(bonds) > 0,
             "peers": len(bonds) > 1,
             "sectors": len(set(features.sector)) > 1 or bonds.any(),
@@ -103,7 +104,7 @@ class Likelihood:
 
     @property
     def prints(self) -> int:
-        return sum(np.count_nonzero(panel.prints["source"]) for panel in self.panels)
+        return sum(int(np.count_nonzero(panel.prints["source"])) for panel in self.panels)
 
     def densities(self, point: FloatArray) -> FloatArray:
         """Each print's log density given the earlier ones of its panel, in levels."""
