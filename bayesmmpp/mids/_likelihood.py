@@ -102,10 +102,6 @@ class Likelihood:
             ]
         )
 
-    @property
-    def prints(self) -> int:
-        return sum(int(np.count_nonzero(panel.prints["source"])) for panel in self.panels)
-
     def densities(self, point: FloatArray) -> FloatArray:
         """Each print's log density given the earlier ones of its panel, in levels."""
         values = self.priors.values(point).shared
