@@ -20,7 +20,7 @@ from bayesmmpp.mids.kernel._records import READING
 
 # Passes under the draws, for a market of at most so many prints. They measure only the
 # parameters' share of a price's doubt, which is small where prints are many.
-_DRAWN = ((20_000, 16), (100_000, 8), (np.inf, 4))
+_DRAWN = ((3_000, 16), (10_000, 8), (np.inf, 4))
 # Normal scores at which a price's quantiles are found, to map joint normal draws through.
 _SCORES = np.linspace(-4.2, 4.2, 169)
 
