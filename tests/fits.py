@@ -22,8 +22,12 @@ def fit_mids_once(market, priors=None, threads=1, **options):
 
 
 def fit_mids_briefly(market, priors=None, threads=1, **options):
-    """The flow's tests need thousands of requests for a few bonds, whose prices need far fewer."""
-    if len(market.assets) <= 6 and len(market.prints) > 2_000:
+    """The flow's tests need thousands of requests for a few bonds, whose prices need far fewer.
+
+    Their bonds have no terms.
+    """
+    is_of_the_flow = len(market.assets) <= 6 and not market.bonds.is_modelled.any()
+    if is_of_the_flow and len(market.prints) > 2_000:
         options["most_prints"] = 600
     return fit_mids_once(market, priors, threads, **options)
 
