@@ -13,10 +13,12 @@ from bayesmmpp.mids._inputs import Queries
 from bayesmmpp.mids._levels import Levels
 from bayesmmpp.mids._model import GAP_DAYS, NOTABLE, TAIL_WEIGHTS
 
-_IN_THE_INTERVAL, _WORTH_A_FLAG = 0.05, 0.02
-"""A level this probable is inside the 90% interval; and below this, well outside it."""
+_IN_THE_INTERVAL = 0.05
+"""A level this probable is inside the 90% interval."""
 _APART = 4.0
 """In sds. A level this far from the likeliest is another level, and not its tail."""
+_WIDEST = 4.0
+"""The log of the most that one draw can multiply a variance by. There are too few to weigh more."""
 _FROZEN_PRINTS, _FROZEN_DAYS = 3, 1.0
 """A live feed in coarse ticks repeats itself too, but seldom so often and for so long."""
 # Gauss-Hermite's rule of three points: exact for a price's convexity, and two orders more.
@@ -109,6 +111,7 @@ def pooled(passes: Iterable[np.ndarray]) -> tuple[np.ndarray, FloatArray]:
             apart += (np.log(read["variance"]) - own[1][:, None]) ** 2 / 2
             found.append(figures(read, (np.log(read["weight"]) - apart).argmax(axis=1)) - own)
     shift, levels, prints = np.moveaxis(np.array(found), 1, 0)
+    levels, prints = (each.clip(-_WIDEST, _WIDEST) for each in (levels, prints))
     shift = np.minimum(shift**2, _APART**2 * np.exp(own[1])).mean(axis=0)
     return first, np.array([shift, levels.mean(0), levels.var(0), prints.mean(0), prints.var(0)]).T
 
@@ -192,11 +195,11 @@ def summarise(
 
     is_disputed, has_followed = read["off"] > 0.5, read["follows"] > _IN_THE_INTERVAL
     has_jumped = (read["jumped"] > 0.5) & (elsewhere < _IN_THE_INTERVAL)
-    # A level is worth a flag if it is probable enough, or moves the mean by a fifth of an sd.
-    pull = np.maximum(1, _WORTH_A_FLAG * 5 * distance / np.sqrt(known[rows, main][:, None]))
-    notable = (is_other * (distance > NOTABLE) * weight * pull).sum(axis=1)
+    # Other levels are worth a flag if they move the mean as much as one in the interval would.
+    pull = (is_other * (distance > NOTABLE) * weight * distance).sum(axis=1)
+    is_doubted = pull > _IN_THE_INTERVAL * _APART * np.sqrt(known[rows, main])
     flags = {
-        "unconfirmed_jump": (notable > _WORTH_A_FLAG) & ~(is_disputed | has_followed | has_jumped),
+        "unconfirmed_jump": is_doubted & ~(is_disputed | has_followed | has_jumped),
         "recent_jump": has_jumped,
         "sources_disagree": is_disputed & (read["sources"] > 1),
         "peers_moved": has_followed,

@@ -72,6 +72,8 @@ TURMOIL = 0.1
 """After a jump or a shift, the daily move is at first this share of its size."""
 LARGEST_TURMOIL = 1.0
 """The largest such move in points of level: 5% of price a day, as for a bond in default."""
+WILDEST = 4.0
+"""In sds. What a move has beyond this is a jump, and says no more of the size of usual moves."""
 AFTERSHOCKS = 1.0
 """Further jumps a day for each point of that move: a collapse comes in steps."""
 FOLLOWS, FOLLOW_SPREAD = 0.95, 0.3

@@ -47,15 +47,19 @@ def closes(days, bonds, change=1.0):
     return prints(np.array(days)[:, None], usual * change, FILE, bonds)
 
 
-def told(*tables, day=None, **changes):
-    """The estimates on `day`, or at the last print. `changes` are to the market or parameters."""
+def told(*tables, day=None, until=None, **changes):
+    """The estimates on `day`, or at the last print. `changes` are to the market or parameters.
+
+    The fit is taken to have seen the days up to `until`, or all.
+    """
     table, sources = in_order(PrintTable.joined(tables)), VENDORS + LOG_SOURCES
     now = int(table.stamp[-1] if day is None else stamps(np.array(day, float)))
     own = {name: changes.pop(name) for name in ("quoted_in", "curves") if name in changes}
     market = replace(blank(), prints=table, print_sources=sources, **own)
     market = replace(market, timeline=replace(market.timeline, as_of=now))
     priors = Priors.of([x.name for x in sources], {name: (changes[name], 1.0) for name in changes})
-    fit = OneDraw(priors, priors.centre, priors.centre[None], None, (), now)
+    seen = now if until is None else int(stamps(np.array(until, float)))
+    fit = OneDraw(priors, priors.centre, priors.centre[None], None, (), seen)
     return MidFilter(fit, market).estimates()
 
 

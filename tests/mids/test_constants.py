@@ -217,7 +217,7 @@ def test_dark_bonds_follow_a_curve_that_steepens(spread):
 
 
 def test_a_wrong_print_among_the_markets_first_is_not_taken_for_the_market():
-    """The second bond prints only on that first day."""
+    """_FIRST_PRINTS. The second bond prints only on that first day."""
     first = closes([0], ALL[:4], np.array([0.8, 1, 1, 1]))
     assert told(first, closes([1], ALL[[0, 2, 3]])).level[1] == pytest.approx(usual(1), abs=0.2)
 

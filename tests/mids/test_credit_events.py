@@ -186,10 +186,10 @@ def ranks_after_a_default(seed):
     return path.mid.cdf(true + shifts[asked])
 
 
-def test_the_interval_mostly_holds_a_defaulted_bond_that_is_ten_times_as_volatile():
-    """The 90% interval holds 78%. The model expects a turmoil to fade, and this one does not."""
+def test_the_interval_holds_a_defaulted_bond_that_is_ten_times_as_volatile():
+    """The ranks of one history are correlated, so there are several histories."""
     ranks = np.array([ranks_after_a_default(seed) for seed in range(8)])
-    assert 0.72 < np.mean(np.abs(ranks - 0.5) < 0.45) < 0.95
+    assert 0.85 < np.mean(np.abs(ranks - 0.5) < 0.45) < 0.95
 
 
 def test_a_bond_that_falls_to_nearly_nothing_stays_positive():

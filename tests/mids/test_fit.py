@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 from bayesmmpp.market._prints import PrintTable, in_order
 from bayesmmpp.mids import Likelihood, MidFilter, fit_mids
@@ -55,3 +56,29 @@ def test_with_few_prints_the_doubt_about_the_parameters_widens_the_prices():
     found, narrow = (MidFilter(each, market).estimates() for each in (fit, sure))
     assert (found.sd_parameter > 0).all() and not narrow.sd_parameter.any()
     assert np.mean(found.mid.sd / narrow.mid.sd) > 1.02
+
+
+def test_the_search_ends_near_the_best_point_that_scipy_finds():
+    """_MOST_STEPS, _LONGEST_STEP and _CLOSE_ENOUGH, from priors that are far too high."""
+    market = Model(layout(2, 12, 0.6), **GAUSSIAN).drawn(np.random.default_rng(0))[0]
+    priors = {"noise": (0.3, 1.5), "issuer_level": (3.0, 1.0)}
+    likelihood = Likelihood.of(market, market.as_of.value, priors)
+    mode, free = fit_mids(market, priors, weigh=False).centre, likelihood.free
+
+    def fall(values):
+        point = mode.copy()
+        point[free] = values
+        return likelihood.log_density(mode) - likelihood.log_density(point)
+
+    assert fall(likelihood.priors.centre[free]) > 50
+    assert minimize(fall, mode[free], method="L-BFGS-B", options={"maxiter": 10}).fun > -5
+
+
+def test_one_wild_draw_does_not_set_the_prices():
+    """_WIDEST."""
+    market = Model(layout(2, 8, 0.3, plain=1), **GAUSSIAN).drawn(np.random.default_rng(0))[0]
+    fit = fit_mids(market, weigh=False)
+    draws = np.tile(fit.centre, (16, 1))
+    draws[0, fit.priors.places["slow_error"]] += 10
+    wild = MidFilter(replace(fit, draws=draws, log_weights=np.zeros(16)), market).estimates()
+    assert np.max(wild.mid.sd / MidFilter(fit, market).estimates().mid.sd) < 2

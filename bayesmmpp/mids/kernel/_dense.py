@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bayesmmpp.mids._model import RATES_JUMP
+from bayesmmpp.mids._model import RATES_JUMP, WILDEST
 from bayesmmpp.mids.kernel._records import GAP, LEVEL, SPREAD, compiled
 
 
@@ -33,6 +33,7 @@ def update_dense(state: Any, index: int, size: int, variance: float, noise: floa
         precision += story.weight * story.precision
         reset += story.weight * story.reset
     precision = min(precision - (square - pull**2), (1 - reset) / variance)
+    precision = max(precision, -(WILDEST**2) / variance)
 
     _catch_up(state, asset, size)
     market.loads[GAP], column[:used] = 0.0, 0.0

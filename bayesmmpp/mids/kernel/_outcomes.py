@@ -9,7 +9,7 @@ the direction in which the explanation's added term moves the local vector:
 
 from typing import Any, NamedTuple
 
-from bayesmmpp.mids._model import GAP_DAYS, LARGEST_TURMOIL, NOTABLE, TURMOIL
+from bayesmmpp.mids._model import GAP_DAYS, LARGEST_TURMOIL, NOTABLE, TURMOIL, WILDEST
 from bayesmmpp.mids.kernel._densities import Density
 from bayesmmpp.mids.kernel._events import recent_jump
 from bayesmmpp.mids.kernel._moves import copy_story
@@ -17,8 +17,6 @@ from bayesmmpp.mids.kernel._records import FIRST_ERROR, GAP, LEVEL, compiled
 
 # The share of a print's surprise by which the turmoil is corrected: it lasts some ten prints.
 _TURMOIL_GAIN = 0.2
-# In sds. What a move has beyond this is a jump, and says no more of the turmoil.
-_WILDEST = 4.0
 
 
 class Forecast(NamedTuple):
@@ -49,6 +47,11 @@ def expected_print(market: Any, size: int, prior: Any, is_off: bool) -> tuple[fl
         market.column[k] = total
         mean += market.loads[k] * prior.mean[k]
         variance += market.loads[k] * total
+    # C is a sum of parts that have aged apart, and may no longer be a covariance. The bound of
+    # Cauchy and Schwarz keeps an update by it finite.
+    for k in range(size):
+        if prior.cov[k, k] > 0:
+            variance = max(variance, market.column[k] ** 2 / prior.cov[k, k])
     return mean, max(variance, 1e-30)
 
 
@@ -104,7 +107,7 @@ def corrected_turmoil(forecast: Forecast, ratio: float) -> float:
     prior = forecast.prior
     days = max(forecast.market.time - max(prior.seen, prior.born), 0.0)
     share = min(1.0, prior.turmoil * days / forecast.variance) ** 0.5
-    return prior.turmoil * (1 + _TURMOIL_GAIN * share * (min(ratio, _WILDEST**2) - 1))
+    return prior.turmoil * (1 + _TURMOIL_GAIN * share * (min(ratio, WILDEST**2) - 1))
 
 
 @compiled
