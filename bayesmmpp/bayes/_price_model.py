@@ -73,7 +73,7 @@ def price_model(likelihood: Likelihood, own_priors: Mapping[str, Any]) -> pm.Mod
             is_share = bool(priors.is_share[own].all())
             value = variables.add(name, "source" if own.ndim else None, is_share=is_share)
             on_the_line = pm.math.logit(value) if is_share else pt.log(value)
-            point = point[own].set(on_the_line)
+            point = point[own.tolist()].set(on_the_line)
         pm.Potential("prints", PrintsLikelihood(likelihood)(point[likelihood.free])[0])
         # Not in the likelihood: it is stored so that `from_trace` can recognise the prints.
         pm.Data(SUMMARY, prints_summary(likelihood))

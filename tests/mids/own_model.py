@@ -30,11 +30,12 @@ CALIBRATED = (
 
 
 @cache
-def layout(issuers, days, share=0.4, plain=0, curves=False):
+def layout(issuers, days, share=0.4, plain=0, curves=False, of_the_state=0):
     """Who prints when: four bonds an issuer, and `plain` assets without terms.
 
     On a day, a vendor has a mid for a `share` of them, and a dealer a bid or an offer for half as
     many. At the last close the vendor has all: those are the prints that `drawn` hides.
+    The first `of_the_state` issuers are one.
     """
     rng, count = np.random.default_rng(0), 4 * issuers
     closes, issuer = (
@@ -44,7 +45,7 @@ def layout(issuers, days, share=0.4, plain=0, curves=False):
     bonds = pd.DataFrame(
         {
             "asset": [f"B{k:03}" for k in range(count)],
-            "issuer": [f"Issuer {k}" for k in issuer],
+            "issuer": [f"Issuer {max(k, of_the_state - 1)}" for k in issuer],
             "sector": np.array(["Banks", "Energy", "Retail"])[issuer % 3],
             "rating": rng.choice(["AA", "A", "BBB", "BB"], issuers)[issuer],
             "seniority": np.where(np.arange(count) % 7 == 6, "subordinated", "senior"),

@@ -217,9 +217,9 @@ def test_dark_bonds_follow_a_curve_that_steepens(spread):
 
 
 def test_a_wrong_print_among_the_markets_first_is_not_taken_for_the_market():
-    """_FIRST_PRINTS. The second bond prints only on that first day."""
-    first = closes([0], ALL[:4], np.array([0.8, 1, 1, 1]))
-    assert told(first, closes([1], ALL[[0, 2, 3]])).level[1] == pytest.approx(usual(1), abs=0.2)
+    """_FIRST_PRINTS and RATES_LEVEL_SD. The second bond prints only on that first day."""
+    found = told(closes([0], ALL[:4], np.array([0.8, 1, 1, 1])), closes([1], ALL[[0, 2, 3]]))
+    assert [found.level[1], found.mid.mean[1]] == pytest.approx([usual(1)] * 2, abs=0.2)
 
 
 def test_a_bond_that_starts_cheap_casts_doubt_on_its_issuer_and_a_dear_one_does_not():

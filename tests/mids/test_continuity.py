@@ -17,7 +17,7 @@ from tests.mids import markets as m
 
 # Of the log of the price: from a basis point to a factor of 300, either way.
 SHIFTS = np.sort(np.outer([-1, 1], np.geomspace(1e-4, 5.7, 20)).ravel())
-HALVINGS = 24
+HALVINGS, TOLERATED = 24, 0.25
 
 
 def with_terms():
@@ -31,7 +31,7 @@ def without_terms():
     return m.fit_of(), m.prepared(m.simulated(days=6))
 
 
-def largest_break(figures, tolerated):
+def largest_break(figures):
     """The largest difference left across a tiny step, in sds of the price, and where it is."""
 
     def step(low, high):
@@ -41,7 +41,7 @@ def largest_break(figures, tolerated):
     found = []
     for low, high in sorted(pairwise(SHIFTS), key=lambda ends: step(*ends))[-3:]:
         for _ in range(HALVINGS):
-            if step(low, high) < tolerated:
+            if step(low, high) < TOLERATED:
                 break
             middle = (low + high) / 2
             low, high = max((low, middle), (middle, high), key=lambda ends: step(*ends))
@@ -49,10 +49,10 @@ def largest_break(figures, tolerated):
     return max(found)
 
 
-@pytest.mark.parametrize(("which", "tolerated"), [(0, 0.25), (1, 0.25), (-3, 1.5), (-1, 0.25)])
+@pytest.mark.parametrize("which", [0, 1, -3, -1])
 @pytest.mark.parametrize("case", [with_terms, without_terms])
-def test_no_print_has_a_price_at_which_the_estimates_leap(case, which, tolerated):
-    """Merging hypotheses leaves breaks. The largest, of 0.9 sd, is three prints back."""
+def test_no_print_has_a_price_at_which_the_estimates_leap(case, which):
+    """Merging hypotheses leaves small breaks."""
     fit, market = case()
     row = np.flatnonzero(market.prints.asset == 0)[which]
 
@@ -64,5 +64,5 @@ def test_no_print_has_a_price_at_which_the_estimates_leap(case, which, tolerated
         mid = MidFilter(m.OneDraw.of(fit), moved).estimates().mid
         return mid.mean, mid.sd
 
-    size, shift = largest_break(figures, tolerated)
-    assert size < tolerated, f"at {np.exp(shift):.5f} times the price"
+    size, shift = largest_break(figures)
+    assert size < TOLERATED, f"at {np.exp(shift):.5f} times the price"

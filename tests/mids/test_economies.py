@@ -6,7 +6,8 @@ The kernel runs in Python here, so that its constants can be changed.
 import numpy as np
 import pytest
 
-from tests.mids.interpreted import interpret
+from bayesmmpp.mids.kernel import _merging, _records
+from tests.mids.interpreted import Records, interpret
 from tests.mids.stories import FILE, LOG, PLAIN, SECOND, TRADES, below, closes, prints, told
 
 WEEK, MONTHS = np.arange(5), np.arange(5, 45)
@@ -33,6 +34,31 @@ def test_merging_and_dropping_explanations_changes_a_price_by_under_a_third_of_a
         return np.abs((means_and_sds(**constants) - [mean, sd]) / sd).max()
 
     assert error() < 0.3 < error(_FAINT=0.1, NEGLIGIBLE=0.01, _ALIKE=100.0, _UNLIKE=300.0)
+
+
+def test_half_as_many_hypotheses_would_change_little_and_a_quarter_would_not_do():
+    """HYPOTHESES."""
+    mean, sd = means_and_sds()
+    half, quarter = (np.abs((means_and_sds(HYPOTHESES=n) - [mean, sd]) / sd).max() for n in (4, 2))
+    assert half < 0.1 < 0.3 < quarter
+
+
+def test_which_of_two_equally_likely_hypotheses_leads_does_not_decide_what_is_kept(monkeypatch):
+    """_TIE. They are alike, but blame different sources. A merger keeps only the leader's."""
+
+    def chance_of_the_first(lead):
+        candidates = np.zeros(3, _records.HYPOTHESIS)
+        candidates["weight"][:2], candidates["origin"][:2] = (
+            [0.5 + abs(lead), 0.5],
+            [lead < 0, lead > 0],
+        )
+        candidates["cov"], candidates["is_apart"][0] = np.eye(_records.LOCAL), 1
+        _merging._join(Records(candidates), 2, Records(candidates)[1], _records.LOCAL)
+        return candidates["weight"][:2] @ (candidates["origin"][:2] == 0)
+
+    interpret(monkeypatch)
+    assert chance_of_the_first(1e-6) == pytest.approx(chance_of_the_first(-1e-6), abs=1e-4)
+    assert chance_of_the_first(0.5) == pytest.approx(1.5)
 
 
 def test_the_odds_in_a_dispute_do_not_drift(monkeypatch):

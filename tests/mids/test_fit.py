@@ -1,6 +1,7 @@
 """The parameters' fit: its sample, its gradient, and what its draws add to a price."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from scipy.optimize import minimize
 
 from bayesmmpp.market._prints import PrintTable, in_order
 from bayesmmpp.mids import Likelihood, MidFilter, fit_mids
+from bayesmmpp.mids._posterior import laplace_draws
 from tests.mids import stories
 from tests.mids.own_model import GAUSSIAN, Model, layout
 
@@ -24,6 +26,15 @@ def test_a_large_desk_is_fitted_on_a_bounded_sample_of_small_panels():
     assert len(histories) >= 4 and sum(map(sum, histories)) < 300
     assert max(len(panel.members) for panel in panels) < 100
     assert sum(map(np.count_nonzero, counts)) > 250
+
+
+def test_one_large_issuer_does_not_fill_the_sample():
+    """_PER_ISSUER. The state has issued four fifths of the bonds."""
+    market = layout(75, 12, share=0.15, of_the_state=60)
+    likelihood = likelihood_of(market, most=200)
+    histories = [x for x in likelihood.panels if np.bincount(x.prints["asset"]).max() > 1]
+    sampled = np.concatenate([x.members[np.unique(x.prints["asset"])] for x in histories])
+    assert 0 < np.mean(sampled < 240) < 0.25
 
 
 def test_only_the_busiest_of_many_vendors_have_parameters_of_their_own():
@@ -72,6 +83,25 @@ def test_the_search_ends_near_the_best_point_that_scipy_finds():
 
     assert fall(likelihood.priors.centre[free]) > 50
     assert minimize(fall, mode[free], method="L-BFGS-B", options={"maxiter": 10}).fun > -5
+
+
+@pytest.mark.parametrize("fall", [-1.0, 0.0, 1e6])
+def test_one_odd_probe_neither_blows_up_the_draws_nor_pins_them(fall):
+    """_FALLS. The posterior is a standard normal, but for its height two sds above the mode."""
+    odd = SimpleNamespace(
+        free=np.arange(1), log_density=lambda x: -fall if x[0] == 2 else -(x[0] ** 2) / 2
+    )
+    draws = laplace_draws(odd, np.zeros(1), np.eye(1), 4000)[0]
+    assert 1 / 3 < np.sqrt(np.mean(draws[draws > 0] ** 2)) < 1.5
+
+
+@pytest.mark.slow
+def test_with_a_whole_sample_the_parameters_are_a_small_part_of_the_doubt():
+    """FITTED_PRINTS."""
+    market = Model(layout(8, 600), **GAUSSIAN).drawn(np.random.default_rng(0))[0]
+    found = MidFilter(fit_mids(market), market).estimates()
+    assert len(market.prints) > 10_000
+    assert np.nanmean((found.sd_parameter / found.mid.sd) ** 2) < 0.05  # Some have matured.
 
 
 def test_one_wild_draw_does_not_set_the_prices():
