@@ -76,10 +76,8 @@ def _load(content: bytes, name: str, purpose: Purpose, layout: Layout) -> dict[s
                     f"{name}: no sheet is called {quoted(layout.sheet)}. Set sheet under "
                     f"[{purpose.table}] in the config to one of {listed(book.sheet_names)}."
                 )
-        return {
-            title: book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            for title in titles
-        }
+        sheets = (book.get_sheet_by_name(title, load_merged_cells=False) for title in titles)
+        return {sheet.name: sheet.to_python(skip_empty_area=False) for sheet in sheets}
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     # A panic in the Rust library is no `Exception`.

@@ -70,7 +70,7 @@ def workbook_differences(content: bytes, sheets: Mapping[str, pd.DataFrame]) -> 
         name = f"{WORKBOOK}, sheet {title}"
         try:
             workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-            header, *rows = workbook.get_sheet_by_name(title).to_python()
+            header, *rows = workbook.get_sheet_by_name(title, load_merged_cells=False).to_python()
         except (CalamineError, ValueError):
             yield f"{name} cannot be read."
             continue
