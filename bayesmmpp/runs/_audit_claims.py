@@ -75,7 +75,8 @@ def _verification(
         rows.append(row)
     for name in {*rows[0], "material_exceptions", "gross_is_material", "net_is_material"}:
         yield Claim("book_verification", name, [row.get(name) for row in rows])
-    yield Claim.between("book_verification", "lean_p_value", 0.0, 1.0)
+    yield Claim.between("book_verification", "lean_p_value", 0.0, 1.0, table["lean"].notna())
+    yield Claim.filled("book_verification", "lean", table["lean_p_value"].notna())
 
 
 def _exceptions(
@@ -158,7 +159,7 @@ def _changes(
         money = (net["quantity"] * price / fit.settings.book.price_per).where(is_known)
         total = table["measure"].map(money.groupby(net["measure"]).sum(min_count=1))
         yield claim(name, total, total.notna())
-    left_out = table["measure"].map((~is_known).groupby(net["measure"]).sum())
-    yield claim("assets_left_out", left_out.fillna(0))
+    left_out = (~is_known).groupby(net["measure"]).sum()
+    yield claim("assets_left_out", left_out.reindex(book["measure"].unique(), fill_value=0))
     yield claim("move", table["value"] - table["parent_value"])
     yield claim("state", table["move"] - table["mid"] - table["parameters"])

@@ -57,7 +57,10 @@ def _positions(book: pd.DataFrame, price: pd.DataFrame, rules: BookSettings) -> 
     yield Claim.between("book", "mark_distance", -distance.abs(), distance.abs(), is_near)
     yield claim("mark_inside", (book["mark_distance"] == 0).where(distance.notna()))
     yield claim("misstatement", units * book["mark_distance"])
-    yield Claim.between("book", "mark_percentile", 0.0, 100.0)
+    yield Claim.between("book", "mark_percentile", 0.0, 100.0, distance.notna())
+    yield Claim.filled("book", "prudent_price", book["mean_price"].notna())
+    is_whole = book["mean_price"].notna().groupby(book["measure"]).transform("all")
+    yield Claim.filled("book", "sd_contribution", is_whole)
     yield from _adjustments(book, units, (price["ask"] - price["bid"]) / 2, rules)
 
 
@@ -120,6 +123,7 @@ def _totals(totals: pd.DataFrame, book: pd.DataFrame, level: float) -> Iterator[
     mean, parts = summed("mean"), summed("sd_contribution")
     yield claim("mean", mean, np.isfinite(mean))
     yield claim("level", level)
+    yield Claim.filled("book_totals", "joint_prudent_value", totals["sd"].notna())
     sds = [totals[name] for name in ("sd_mid", "sd_state", "sd_parameter") if name in totals]
     yield claim("sd", np.sqrt(np.sum(np.square(sds), axis=0)))
     if len(parts) != len(totals):

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesmmpp.bayes import Fit
+
 Tables = Mapping[str, pd.DataFrame]
-_LISTED = 10
+_LISTED, _PAR = 10, 100.0
 _MONEY = re.compile(
     r"^book_(totals|adjustments|alternatives|changes)\.(?!level)|\.(ava_|adjustment|net)|value$"
 )
@@ -20,7 +22,8 @@ class Claim:
     """`column` of `table` is `value` in the rows `where`; or with `up_to`, from that to this.
 
     Each is one number, or one for each row in the table's order. A `value` of NaN claims an empty
-    cell, and a bound of NaN claims nothing. A claim on a column that the table lacks is void.
+    cell. A bound of NaN claims nothing, and two others claim that the cell is filled. A claim on a
+    column that the table lacks is void.
     """
 
     table: str
@@ -33,12 +36,20 @@ class Claim:
     def between(cls, table: str, column: str, low: Any, high: Any, where: Any = True) -> "Claim":
         return cls(table, column, low, where, high)
 
+    @classmethod
+    def filled(cls, table: str, column: str, where: Any) -> "Claim":
+        return cls(table, column, -np.inf, where, np.inf)
 
-def broken_claims(claims: Iterable[Claim], tables: Tables) -> Iterator[str]:
-    """A sentence for each cell that is not what is claimed, to within rounding."""
-    # A small figure may be the difference of large ones: of prices, or in the book of values.
-    price = _largest(tables["valuation"])
-    money = max(_largest(tables.get(name, pd.DataFrame())) for name in ("book", "book_changes"))
+
+def broken_claims(claims: Iterable[Claim], fit: Fit) -> Iterator[str]:
+    """A sentence for each cell of a loaded `fit` that is not what is claimed, but for rounding."""
+    assert fit.stored is not None
+    tables, positions = fit.stored.tables, fit.stored.positions
+    # A small figure may be the difference of large ones. Their size must not come from the tables,
+    # or one huge cell would excuse the rest.
+    price = money = float(np.abs(fit.market.prints.price).max(initial=_PAR))
+    if positions is not None:
+        money = float(positions["quantity"].abs().sum()) * price / fit.settings.book.price_per
     for claim in claims:
         if claim.column in tables[claim.table]:
             scale = max(price, money) if _MONEY.search(f"{claim.table}.{claim.column}") else price
@@ -55,6 +66,8 @@ def _broken(claim: Claim, table: pd.DataFrame, scale: float) -> list[str]:
     is_wrong = (stated < low - slack) | (stated > high + slack)
     if claim.up_to is None:
         is_wrong |= np.isnan(stated) != np.isnan(low)
+    else:
+        is_wrong |= np.isnan(stated) & ~np.isnan(low) & ~np.isnan(high)
     return [
         f"{place_of(f'{claim.table}.csv', table, row)}: {claim.column} is {stated[row]:.12g}, but "
         f"the rest of the run gives {low[row]:.12g}"
@@ -88,8 +101,3 @@ def beside(rows: pd.DataFrame, source: pd.DataFrame, *keys: str) -> pd.DataFrame
 
 def has_flag(table: pd.DataFrame, *flags: str) -> pd.Series:
     return table["flags"].fillna("").map(lambda x: not {*flags}.isdisjoint(x.split(";"))) == 1
-
-
-def _largest(table: pd.DataFrame) -> float:
-    sizes = np.abs(table.select_dtypes("number").to_numpy(float))
-    return float(sizes[np.isfinite(sizes)].max(initial=0.0))

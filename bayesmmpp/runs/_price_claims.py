@@ -21,6 +21,7 @@ def price_claims(fit: Fit, stored: Stored) -> Iterator[Claim]:
         last = table["asset"].map({asset.name: getattr(asset, name) for asset in assets})
         yield claim(name, last.mask(is_redeemed), table["asset"].isin(fit.market.places.keys()))
     yield claim("level", stored.level)
+    yield Claim.filled("valuation", "mean", table["sd"].notna())
     yield claim("sd", np.hypot(table["sd_state"], table["sd_parameter"]))
     yield from interval_claims("valuation", table, stored.level, "", "sd")
     yield from interval_claims("valuation", table, stored.level, "expected_", "sd_parameter")
@@ -36,6 +37,7 @@ def price_claims(fit: Fit, stored: Stored) -> Iterator[Claim]:
     for name in ("mid_now", "sd_mid"):
         yield claim(name, beside(table, table, "asset")[name])
     yield Claim.between("valuation", "total_lower", -np.inf, table["total_upper"])
+    yield Claim.filled("valuation", "total_upper", table["total_mean"].notna())
 
     if "evidence" in stored.tables:
         prints = stored.tables["evidence"]["prints"].round()  # Whole numbers, one for each asset.

@@ -55,7 +55,7 @@ def save(
         The probability of the intervals. By default a valuation's or a run's own, or 0.9.
     positions : path-like or DataFrame, optional
         A book to value: asset, quantity, and optionally mark. It is read as the fit's
-        `[input.positions]` says.
+        `[input.positions]` says. A loaded run keeps its own by default.
     excel : bool
         Also write the tables as a workbook.
     force : bool
@@ -88,6 +88,9 @@ def save(
     inputs = hashed(positions=positions) | ({} if config is None else hashed(book_config=config))
     settings = with_materiality(with_book_tables(fitted.settings, config), materiality)
     held = None if positions is None else read_book(positions, fitted.market, settings)
+    if held is None and fitted.stored is not None:
+        held = fitted.stored.positions
+        del inputs["positions"]
     if level is None:
         level = fit.level if isinstance(fit, Valuation) else own_level(fit)
     files = _unchanged_files(fitted, level, settings, held, excel)

@@ -85,7 +85,7 @@ def _table(content: bytes) -> pd.DataFrame:
             return column.str.removeprefix("'")
         if name in _YES_OR_NO:
             return pd.Series([{"True": True, "False": False, "": None}[cell] for cell in column])
-        if len(column) and column.str.fullmatch(r"-?\d{1,18}").all():
+        if name == "rank" or (len(column) and column.str.fullmatch(r"-?\d{1,18}").all()):
             return column.astype("int64")
         return pd.Series([float(cell or "nan") for cell in column], dtype=float)
 

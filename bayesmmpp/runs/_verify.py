@@ -6,6 +6,8 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from bayesmmpp._errors import InputError, SolverError
 from bayesmmpp._executor import Executor
 from bayesmmpp._stages import priced
@@ -26,6 +28,7 @@ from bayesmmpp.runs._layout import (
     REPORT,
     RESULTS,
     SHEETS,
+    TABLE,
     TOOL,
     WORKBOOK,
 )
@@ -42,6 +45,7 @@ from bayesmmpp.runs._price_claims import price_claims
 from bayesmmpp.runs._report_figures import figures_not_shown, report_differences
 from bayesmmpp.runs._tables import run_tables
 from bayesmmpp.runs._workbook import figure_sheets
+from bayesmmpp.valuation import PARENT_TABLE
 
 
 class Verification(list[str]):
@@ -194,7 +198,7 @@ def _stored_differences(
     if RESULTS in listed:
         yield from _csv_differences(tables, listed, read, is_copy=True)
         claims = distribution_claims(from_netcdf(read(DISTRIBUTIONS)), fit)
-        yield from broken_claims(claims, stored.tables)
+        yield from broken_claims(claims, fit)
     if WORKBOOK in listed:
         yield from workbook_differences(read(WORKBOOK), figure_sheets(tables))
 
@@ -205,9 +209,15 @@ def arithmetic_differences(
     """Where the tables of a run of any format contradict each other, its data or its report."""
     assert fit.stored is not None
     stored = fit.stored
-    yield from broken_claims(price_claims(fit, stored), stored.tables)
+    if {pd.Timestamp(each) for each in stored.whole["as_of"].unique()} != {fit.market.as_of}:
+        yield f"{TABLE} is not as of {fit.market.as_of}, as the run is."
+    changes = ("changes", *["book_changes"] * ("book" in stored.tables))
+    for name in changes if PARENT_TABLE in fit.tables else ():
+        if name not in stored.tables:
+            yield f"The run has a parent, but {MANIFEST} does not list {name}.csv."
+    yield from broken_claims(price_claims(fit, stored), fit)
     if stored.positions is not None:
-        yield from broken_claims(book_claims(fit, stored, stored.positions), stored.tables)
+        yield from broken_claims(book_claims(fit, stored, stored.positions), fit)
     yield from report_differences(page, stored.tables, converged)
     yield from figures_not_shown(page, stored.tables, contents.shown(page))
 

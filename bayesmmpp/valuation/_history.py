@@ -32,9 +32,9 @@ def price_history(
 ) -> pd.DataFrame:
     """Both prices of one asset through the fit's history, with their intervals.
 
-    A row uses no request or price after its own time. But the parameters, the clock, the spread
-    and the screening of wrong prints from `mid` are those at as-of. So this describes the past; it
-    is not what a run would have said then.
+    A row uses no request or price after its own time. But the parameters, the clock, the spread,
+    and for the column `mid` its source and the screening of wrong prints, are those at as-of. So
+    this describes the past; it is not what a run would have said then.
 
     Parameters
     ----------

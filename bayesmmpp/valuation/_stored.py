@@ -15,6 +15,10 @@ class StoredValuation(Valuation):
 
     _stored: Stored
 
+    def __new__(cls, fit: Fit, stored: Stored | None = None, **fields: Any) -> Any:
+        """`dataclasses.replace` passes the fields, and gets a plain valuation."""
+        return Valuation(fit, **fields) if stored is None else super().__new__(cls)
+
     def __init__(self, fit: Fit, stored: Stored) -> None:
         vars(self).update(fit=fit, level=stored.level, _stored=stored)
 

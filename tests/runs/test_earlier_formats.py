@@ -17,6 +17,7 @@ from tests.runs.editing import (
     SAMPLES,
     cells_of,
     differences,
+    remove,
     replace_text,
     with_one_figure_edited,
 )
@@ -183,3 +184,45 @@ def test_a_flag_taken_out_of_the_table_is_found(tmp_path):
     run = shutil.copytree(HERE / "format-2", tmp_path / "run")
     replace_text(run / "valuation.csv", "not_converged;", "")
     assert "other flags" in differences(run)
+
+
+def test_one_huge_figure_excuses_no_other(tmp_path):
+    run = shutil.copytree(HERE / "format-2", tmp_path / "run")
+    cells_of(run / "valuation.csv").assign(note="1e30").to_csv(run / "valuation.csv", index=False)
+    cells_of(run / "book.csv").assign(fair_value="1.5").to_csv(run / "book.csv", index=False)
+    assert "fair_value is 1.5" in differences(run)
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "cell", "said"),
+    [
+        ("valuation", "as_of", "2025-12-31T00:00:00", "valuation.csv is not as of"),
+        *(("valuation", x, "", f"{x} is nan") for x in ("mean", "lower", "total_upper")),
+        *(("book", x, "", f"{x} is nan") for x in ("prudent_price", "sd_contribution")),
+        *(("book_totals", x, "", f"{x} is nan") for x in ("upper", "joint_prudent_value")),
+    ],
+)
+def test_a_blanked_figure_or_another_date_is_found(table, column, cell, said, tmp_path):
+    run = shutil.copytree(HERE / "format-2", tmp_path / "run")
+    cells = cells_of(run / f"{table}.csv")
+    cells.loc[0, column] = cell
+    cells.to_csv(run / f"{table}.csv", index=False)
+    assert said in differences(run)
+
+
+def test_a_child_without_its_changes_is_found(tmp_path):
+    run = shutil.copytree(HERE / "format-2-child", tmp_path / "run")
+    remove(run, "changes.csv", "valuation.xlsx")
+    assert "does not list changes.csv" in differences(run)
+
+
+def test_saved_with_a_workbook_it_keeps_its_book(tmp_path):
+    with pytest.warns(bm.FitWarning, match=TODAYS_MODEL):
+        run = bm.save(bm.load(HERE / "format-2"), tmp_path / "run", excel=True)
+    before, after = (cells_of(x / "book.csv")["quantity"] for x in (HERE / "format-2", run))
+    assert before.equals(after) and bm.verify(run) == []
+
+
+def test_its_valuation_is_a_dataclass_like_any_other():
+    with pytest.warns(bm.FitWarning, match=TODAYS_MODEL):
+        assert replace(bm.value(bm.load(HERE / "format-2")), level=0.5).table["level"][0] == 0.5
