@@ -29,6 +29,7 @@ from bayesmmpp.market._learn_clock import extend_clock
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import Market
 from bayesmmpp.market._members import admit
+from bayesmmpp.market._renamed_files import under_known_names
 from bayesmmpp.market._repricing import check_prices
 from bayesmmpp.market._rows import (
     Requests,
@@ -53,7 +54,7 @@ def extend(
     log = as_modelled(log, settings.input.quoted_in)
     zone, since = market.clock.zone, market.as_of.value
     ledger = open_ledger(log)
-    log, zones = read_as_before(market, log, ledger)
+    log, zones = read_as_before(market, under_known_names(market, log, ledger), ledger)
     until = _new_as_of(market, log, as_of)
     if as_of is None and log.requests.empty:
         until = last_close(log.prices, zone, zones, until)

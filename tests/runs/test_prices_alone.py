@@ -180,5 +180,26 @@ def test_a_peer_gets_a_row_when_it_is_held(tmp_path):
     assert offsets["PEER"] == pytest.approx(2 * offsets["IDLE"], rel=1e-6)
     held = micro(book.positions)
     assert held["mean_price"].tolist() == pytest.approx(table["total_mean"][2:].tolist())
-    # The short is a perfect hedge.
+    # The short is a perfect hedge. WIDEST_VARIETY keeps such twins from wrecking the fit.
     assert book.totals["sd"].iloc[0] < 0.8 * np.hypot(*held["sd"])
+
+
+@pytest.mark.parametrize(
+    ("first", "then", "sources"),
+    [
+        (["prices"], ["eod_20240415"], ["prices"]),
+        (["bval_0412", "ice_0412"], ["ice_0415", "bval_0415"], ["bval_0412", "ice_0412"]),
+        (["bval"], ["bval", "ice"], ["bval", "ice"]),
+    ],
+)
+def test_a_vendors_next_file_is_the_same_source_whatever_its_name(first, then, sources, tmp_path):
+    def log(names, rows):
+        paths = [tmp_path / f"{name}.csv" for name in names]
+        for k, path in enumerate(paths):
+            rows.assign(mid=rows["mid"] + k / 100).drop(columns="source").to_csv(path, index=False)
+        return bm.read_rfqs(prices=paths)
+
+    is_old = prices()["date"] < DAYS[25]
+    fit = bm.revalue(bm.fit(log(first, prices()[is_old]), seed=1), log(then, prices()[~is_old]))
+    assert [source.name for source in fit.market.print_sources] == sources
+    assert bm.value(fit, checks=False).evidence["sources"][0] == len(sources)
