@@ -10,7 +10,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesmmpp._arrays import BoolArray, FloatArray
-from bayesmmpp.bonds._flows import ACCRUED, DURATION, NOTICE_DAYS, PRICE, SLOPE, YIELD, CashFlows
+from bayesmmpp.bonds._flows import (
+    ACCRUED,
+    DURATION,
+    LIKELY_NOTICE_DAYS,
+    NOTICE_DAYS,
+    PRICE,
+    SLOPE,
+    YIELD,
+    CashFlows,
+)
 from bayesmmpp.bonds._markets import MARKETS, Market
 from bayesmmpp.bonds._schedules import as_days, cash_flows
 from bayesmmpp.bonds._terms import DATES, Terms, as_table, complete
@@ -95,6 +104,25 @@ class Bonds:
         """With these bonds, by index, not modelled, each for its reason."""
         merged = [reasons.get(at, own) for at, own in enumerate(self.reasons)]
         return replace(self, terms=self.terms.assign(reason=merged)) if reasons else self
+
+    def as_traded(self, today: int) -> Self:
+        """With those that are callable `today` always a year from their call, as the market has it.
+
+        Only its arithmetic differs: it is not for storing, or for yields that are reported.
+        """
+        is_callable = self.is_callable_now(np.arange(len(self.names)), today) & self.is_modelled
+        if not is_callable.any():
+            return self
+        other = replace(self)
+        vars(other)["_flows"] = self._flows._replace(notice=LIKELY_NOTICE_DAYS * is_callable)
+        return other
+
+    def is_held_by_its_call(self, today: int, prices: FloatArray) -> BoolArray:
+        """By bond: callable `today`, at a price above the call's, and over a year from maturity."""
+        every = np.arange(len(self.names))
+        is_long = self.years(every, today + LIKELY_NOTICE_DAYS) > 0
+        is_above = prices > self.terms["call_price"].to_numpy()
+        return self.is_callable_now(every, today) & is_above & is_long
 
     def yields(self, bond: ArrayLike, day: ArrayLike, price: ArrayLike) -> FloatArray:
         """The yield to worst, in per cent."""

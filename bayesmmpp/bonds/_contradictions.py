@@ -45,10 +45,9 @@ def check_against_prices(bonds: Bonds, bond: ArrayLike, day: ArrayLike, price: A
     prints = prints[prints["day"] < bonds.ends[prints["bond"]]]
     typical = prints.groupby("bond")[["price", "level"]].median()
     floors = _lowest_yields(bonds, typical["level"])
-    ceiling = bonds.prices(prints["bond"], prints["day"], floors[prints["bond"]])
+    traded = bonds.as_traded(prints["day"].to_numpy().max(initial=0))
+    ceiling = traded.prices(prints["bond"], prints["day"], floors[prints["bond"]])
     is_high = prints["price"] > ceiling + _PRICE_TOLERANCE
-    # A bond that could be called may trade above its call price, if nobody expects the call.
-    is_high &= ~bonds.is_callable_now(prints["bond"], prints["day"])
     share = is_high.groupby(prints["bond"]).mean()
     for at in share.index[share > 0.5]:
         usual, level = typical.loc[at]

@@ -8,6 +8,9 @@ ACT_ACT, THIRTY_360, THIRTY_E_360, ACT_360, ACT_365 = range(5)
 YIELD, PRICE, SLOPE, DURATION, ACCRUED = range(5)
 NOTICE_DAYS = 30
 """The usual notice of a call, by which a bond past its first call date is taken to be called."""
+LIKELY_NOTICE_DAYS = 365
+"""A call is an option, which issuers are slow to use. So the price of a bond that is callable now
+flattens above the call price, as if it had a year to run. Yield to worst would stop it dead."""
 
 
 class CashFlows(NamedTuple):
@@ -15,6 +18,7 @@ class CashFlows(NamedTuple):
 
     Bond b's coupon dates are `dates[starts[b] : starts[b + 1]]`, from before 1970 to its maturity;
     one that is not modelled has none. `settles[cycle[b], day]` is the day on which a trade settles.
+    A bond is called no sooner than `notice` days after that, or with 0 on any later day.
     """
 
     starts: IntArray
@@ -27,6 +31,7 @@ class CashFlows(NamedTuple):
     issue: IntArray
     call: IntArray
     call_price: FloatArray
+    notice: IntArray
     ends: FloatArray
     cycle: IntArray
     settles: IntArray

@@ -123,7 +123,7 @@ def measure(
         # A trade before issue settles at issue, and one in the last days before maturity.
         settle = min(max(flows.settles[flows.cycle[bond], day], flows.issue[bond]), maturity - 1)
         call = flows.call[bond] if flows.call[bond] > settle else settle + NOTICE_DAYS
-        worst = math.inf
+        call, worst = max(call, settle + flows.notice[bond]), math.inf
         for is_called in range(2 if call < maturity else 1):
             end = call if is_called else maturity
             count, accrued = _payments(flows, bond, settle, end, all_times, all_amounts)

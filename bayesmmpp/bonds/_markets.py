@@ -49,11 +49,17 @@ MARKETS = {
     "international": Market(1, "ACT/ACT"),
 }
 
-CUSIP = r"\d{3}[0-9A-Z]{5}\d"
+CUSIP, ISIN = r"\d{3}[0-9A-Z]{5}\d", r"[A-Z]{2}[0-9A-Z]{9}\d"
+_TREASURY = r"T|UST|(US|U\.S\.|UNITED STATES) TREASURY\b[^|]*"
+_EURO_AREA = "AT BE CY DE EE ES EU FI FR GR HR IE IT LT LU LV MT NL PT SI SK"
+_OWN_CURRENCIES = "AUD BRL CAD CHF CNY CZK DKK GBP HUF INR JPY KRW MXN NOK NZD PLN SEK TRY USD ZAR"
+# A currency's code starts with its country's.
+_HOMES = dict.fromkeys(_EURO_AREA.split(), "EUR") | {x[:2]: x for x in _OWN_CURRENCIES.split()}
 # The first rule that fits: the market, then patterns for the currency, the asset and its names.
 _RULES = (
     ("US Treasury", "USD|", r"(US)?912\w{6,7}", ""),
-    ("US Treasury", "USD", ".*", r"(^|\|)(T|UST|(US|U\.S\.|UNITED STATES) TREASURY\b[^|]*)(\||$)"),
+    # AT&T's ticker is T too, so an identifier outranks a name.
+    ("US Treasury", "USD", rf"(?!{ISIN}|{CUSIP}).*", rf"(^|\|)({_TREASURY})(\||$)"),
     ("international dollar", "USD", r"(?!US)[A-Z]{2}\w{9}\d", ""),
     ("US", "USD", ".*", ""),
     ("US", "", rf"US\w{{9}}\d|{CUSIP}", ""),
@@ -79,3 +85,10 @@ def market_of(asset: str, currency: str, *names: str) -> str:
         if is_placed and re.search(named, words):
             return market
     return "international"
+
+
+def home_currency(asset: str) -> str:
+    """That of the country in which the ISIN or the CUSIP was given out; empty if there is none."""
+    if re.fullmatch(CUSIP, asset):
+        return "USD"
+    return _HOMES.get(asset[:2], "") if re.fullmatch(ISIN, asset) else ""

@@ -53,6 +53,7 @@ def cash_flows(terms: pd.DataFrame, markets: Mapping[str, Market], ends: FloatAr
         issue=as_days(terms["issue_date"], 0).astype(np.int64),
         call=as_days(calls, len(_DAYS)).astype(np.int64),
         call_price=np.array(terms["call_price"], float),
+        notice=np.zeros(count, np.int64),
         ends=np.array(ends),
         cycle=cycle,
         settles=np.array([_settlement_days(*key) for key in cycles], np.int64).reshape(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.bonds import _words
-from bayesmmpp.bonds._markets import CUSIP, MARKETS, market_of
+from bayesmmpp.bonds._markets import CUSIP, MARKETS, home_currency, market_of
 
 DATES = ("issue_date", "maturity", "call_date", "redeemed")
 _NUMBERS = ("coupon", "call_price", "settlement_days")
@@ -71,26 +71,35 @@ def complete(given: pd.DataFrame) -> pd.DataFrame:
             table[column] = ["" if pd.isna(value) else str(value).strip() for value in values]
     if len(twice := table["asset"][table["asset"].duplicated()]):
         raise InputError(f'bonds: "{twice.iloc[0]}" has two rows. Keep one row for each bond.')
-    return as_table([vars(_complete_row(row)) for row in table.to_dict("records")])
+    homes = [home_currency(asset) for asset in table["asset"]]
+    currencies = {
+        given.upper() or home for given, home in zip(table["currency"], homes, strict=True)
+    }
+    only = max(currencies) if len(currencies - {""}) == 1 else ""
+    rows = zip(table.to_dict("records"), homes, strict=True)
+    return as_table([vars(_complete_row(row, home or only)) for row, home in rows])
 
 
-def _complete_row(row: dict[str, Any]) -> Terms:
+def _complete_row(row: dict[str, Any], currency: str) -> Terms:
+    """`currency` stands in if the row has none."""
     bond = Terms(**row)
     bond.frequency = _words.read_frequency(row["frequency"])
     name = bond.name or (bond.asset if _words.has_terms(bond.asset) else "")
     cusip = re.fullmatch(rf"({CUSIP})|(?:US|CA)({CUSIP})\d", bond.asset)
     # The first six characters of a CUSIP are the issuer's.
     issuer = _words.issuer_in_name(name) or ((cusip[1] or cusip[2])[:6] if cusip else "")
-    bond.currency = bond.currency.upper()
+    bond.currency = bond.currency.upper() or currency
     bond.market = market_of(bond.asset, bond.currency, name, bond.issuer or issuer, bond.sector)
     usual = MARKETS[bond.market]
     defaults: dict[str, Any] = {
         "issuer": issuer,
+        "currency": currency,
         "kind": _words.kind_in_name(name, bond.issuer),
         "frequency": usual.frequency,
         "day_count": usual.day_count,
     }
-    assumed = [key for key, value in defaults.items() if value and not row[key]]
+    stated = row | {"kind": not _words.is_vague(bond.kind)}
+    assumed = [key for key, value in defaults.items() if value and not stated[key]]
     vars(bond).update({key: defaults[key] for key in assumed})
     if pd.notna(bond.call_date) and math.isnan(bond.call_price):
         bond.call_price = 100.0
@@ -145,6 +154,8 @@ def describe_assumptions(terms: pd.DataFrame) -> list[str]:
         assumed = bond.assumed.split()
         if "issuer" in assumed:
             said["the issuer is taken from the name or the CUSIP"] += 1
+        if "currency" in assumed:
+            said[f"the currency is taken to be {bond.currency}"] += 1
         if "kind" in assumed:
             said[f"the kind is taken to be {bond.kind}"] += 1
         if bond.reason:

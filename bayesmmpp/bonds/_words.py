@@ -8,9 +8,10 @@ DAY_COUNTS = ("ACT/ACT", "30/360", "30E/360", "ACT/360", "ACT/365")
 
 # The first that is found decides, so that "fixed to floating" is a floater.
 _KINDS = {
-    "floater": r"float\w*|frns?|flt|var|variable|variabile|tv|cct\w*|euribor|sofr|sonia|libor|cms",
+    "floater": r"float\w*|frns?|flt|var|variable|variabile|tv|cct\w*|euribor|sofr|sonia|libor|cms"
+    r"|v\d+(?= \d)|f(?=( \d\d){3}$)",  # A terminal's "JPM V5.04 01/23/28" and "HSBC F 03/01/29".
     "linker": r"linke[rd]s?|inflation|index\w*|tips|tii|ilb?|i l|cpi|hicp|ipca|(btp|oat) ?[e€]?i"
-    r"|btp italia",
+    r"|btp italia|dbri|ukti|spgbei",
     "step-up": r"step\w*|multi ?coupon|btp (valore|futura|pi[uù])",
     "perpetual": r"perp\w*|undated|at1|coco",
     "convertible": r"conv|convertible|exchangeable",
@@ -21,10 +22,14 @@ _KINDS = {
     "callable": r"(?<!non )(?<!not )(?<!no )call(able)?",
     "zero": r"zeros?|zc|zcb|zerocoupon|strips?|t?bills?|discount",
 }
+# These say who issues a bond or how it is repaid, and nothing of its coupon.
+_VAGUE = (
+    r"bonds?|notes?|mtn|senior|subordinated|covered|green|corp|corporate|govt|government|sovereign"
+    r"|municipal|muni|treasury|agency|bullet|at maturity|no[nt]? ?call(able)?|fixed income| "
+)
 _PLAIN = (
-    r"(fixed|fix|fxd|fixe|fisso|tasso|fest|fijo|straight|bullet|plain|vanilla|conventional|rate"
-    r"|coupon|bonds?|notes?|mtn|senior|subordinated|covered|green|corp|corporate|govt|government"
-    r"|sovereign|municipal|muni|treasury|agency|at maturity|no[nt]? ?call(able)?|income| )+"
+    rf"({_VAGUE}|fixed|fix|fxd|fixe|fisso|tasso|fest|fijo|straight|plain|vanilla|conventional|rate"
+    r"|coupon|income)+"
 )
 _FREQUENCIES = {
     0: "z|zero|zerocoupon|zc|atmaturity",
@@ -46,7 +51,10 @@ _SCALES = (
 )
 _NOTCHES = {word: notch for scale in _SCALES for notch, word in enumerate(scale.split(), 1)}
 _NOTCHES |= {"BAA": 9, "BA": 12, "CAA": 18, "SD": 22, "RD": 22, "DD": 22, "DDD": 22}
-_SUBORDINATED = r"\b(sub|subord\w*|junior|jr|l?t ?[12]|at1|tier ?(1|2|i|ii)|hybrid|nachrang\w*)\b"
+_SUBORDINATED = (
+    r"(?<!non )(?<!not )(?<!nicht )"
+    r"\b(sub|subord\w*|junior|jr|l?t ?[12]|at1|tier ?(1|2|i|ii)|hybrid|nachrang\w*)\b"
+)
 # A coupon, a date or a year. A whole number counts only before a date or a fraction.
 _TERM = (
     r"\d*[.,]\d+%?|[\d.,]*[¼½¾⅛⅜⅝⅞%]+|\d+([-/.]\w+)+|(19|20)\d\d|'\d\d"
@@ -69,6 +77,11 @@ def read_kind(text: str) -> str | None:
         if re.search(rf"\b(?:{pattern})\b", words):
             return kind
     return "fixed" if re.fullmatch(_PLAIN, words) else None
+
+
+def is_vague(kind: str) -> bool:
+    """Whether a column of kinds leaves the coupon open, as "Corporate Bond" or nothing does."""
+    return bool(re.fullmatch(rf"({_VAGUE})*", _spaced(kind)))
 
 
 def kind_in_name(name: str, issuer: str) -> str:

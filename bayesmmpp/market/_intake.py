@@ -12,6 +12,7 @@ from bayesmmpp.market._client_column import warn_of_clients
 from bayesmmpp.market._closes import with_dates
 from bayesmmpp.market._continuity import requests_at
 from bayesmmpp.market._coverage import warn_of_coverage
+from bayesmmpp.market._curve_warnings import warn_of_curves
 from bayesmmpp.market._curves import longer_curves
 from bayesmmpp.market._events import warn_of_hours
 from bayesmmpp.market._grow import Arrivals, grow
@@ -142,8 +143,11 @@ def take_in(
     warn_of_unlogged_days(longer, market.history.last_request.value, last, ledger)
     warn_of_later_moves(unused_prices, assets, new.as_of, clock.zone, ledger)
     warn_of_coverage(longer.sectors, clock, ledger, market.end)
-    curves = longer_curves(market.curves, curves, clock.zone, history.zones, new.as_of)
-    return replace(longer, curves=curves)
+    longer = replace(
+        longer, curves=longer_curves(market.curves, curves, clock.zone, history.zones, new.as_of)
+    )
+    warn_of_curves(longer, curves, ledger)
+    return longer
 
 
 def _explain_missing_mids(market: Market, assets: list[Asset], ledger: Ledger) -> None:

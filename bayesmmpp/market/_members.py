@@ -13,6 +13,8 @@ from bayesmmpp.market._market import Market
 
 ALL = "all"
 """The sector of a log that names none."""
+_PAR_PER_ONE = 2.0
+"""No price per 1 is this high, and few in per cent of par are this low."""
 
 
 def admit(
@@ -78,6 +80,15 @@ def with_bonds(market: Market, ledger: Ledger) -> Market:
     wrong = np.flatnonzero(given.is_modelled & ~checked.is_modelled)
     if names := listing(f"{checked.names[k]} ({checked.reasons[k]})" for k in wrong):
         ledger.warn(f"These bonds are valued without their terms: {names}. Check the bonds file.")
+    highest = pd.Series(prints.price).groupby(prints.asset).max()
+    is_tiny = (highest < _PAR_PER_ONE) & checked.is_modelled[highest.index]
+    if market.quoted_in == "price" and (
+        names := listing(given.names[k] for k in is_tiny[is_tiny].index)
+    ):
+        ledger.warn(
+            f"No price of {names} is over {_PAR_PER_ONE:g}. They are read in per cent of par, so "
+            "as all but worthless. If they are per 1, multiply them by 100."
+        )
     known = set(market.terms.names)
     unknown = (a.name for a in market.assets if a.name not in known and not a.is_peer)
     if known and (names := listing(unknown)):

@@ -14,6 +14,7 @@ from bayesmmpp.mids._model import (
     TAIL_WEIGHTS,
     TAILS,
     level_covariance,
+    level_means,
     move_covariances,
     rating_risk,
 )
@@ -72,7 +73,10 @@ class BlockFilter:
         market["size"], market["last_jump"], assets["jump_time"] = count, -np.inf, -np.inf
         market["spell_variances"] = own["move_spells"] ** 2, own["noise_spells"] ** 2
         market["tails"] = tail_multipliers(np.array([own["move_tails"], own["noise_tails"]]))
-        assets["knot"], assets["kappa"] = cast.knot, kappa
+        assets["guide"], assets["knot"] = features.guides, cast.knot[features.guides]
+        assets["has_issuer"] = features.has_issuer
+        assets["stress_variance"] = own["issuer_spells"] ** 2
+        assets["on_rates"], assets["kappa"] = features.on_rates, kappa
         assets["issuer"], assets["sector"] = features.same.issuer.argmax(axis=1), features.sector
         duration = -np.expm1(-features.years * DISTRESS / 100) * 100 / DISTRESS
         assets["duration"] = np.where(features.has_terms, np.maximum(duration, 0.01), DURATION)
@@ -84,7 +88,7 @@ class BlockFilter:
         first["weight"], first["origin"], first["jump_time"] = 1.0, -1, time
         first["began"] = time
         first["seen"] = time - own["odd_level"] / max(own["jump_rate"], 1e-12)
-        mean, cov = cast.centre.copy(), level_covariance(features, own)
+        mean, cov = cast.centre + level_means(features, own), level_covariance(features, own)
         assets["level"], assets["variance"] = mean, np.diag(cov)
         self._state = records.State(
             values,
@@ -99,6 +103,7 @@ class BlockFilter:
             np.zeros(count),
             np.zeros((2, count)),
             np.zeros(count, records.WITNESS),
+            np.zeros(records.HYPOTHESES, records.FORECAST),
         )
         start(self._state)
 
@@ -127,6 +132,8 @@ class BlockFilter:
         own = np.where(assets["has_terms"], values["own"], values["own_without_terms"])
         own = (own * assets["risk"]) ** 2 * np.exp(assets["traits"][:, records.OWN])
         own *= market["move_time"] + ahead - assets["move_time"]
+        carried = (state.mean[:count] - assets["level"]) * (assets["prints"] > 0)
+        own += carried**2 * assets["trait_cov"][:, records.LOADING, records.LOADING] / 4
         cov = state.cov[:count, :count] + ahead * shared + np.diag(own)
         sd = np.sqrt(np.diag(cov).clip(1e-300))
         return cov / np.outer(sd, sd)

@@ -69,6 +69,11 @@ class MidFilter:
         self._filters = [list(blank(each.members)) for each in self._blocks]
         self.answers = self._run(rows, queries)
 
+    @property
+    def per_cent(self) -> float:
+        """In a log of yields or spreads, the per cent in one unit of its figures."""
+        return self._universe.levels.per_price
+
     def copy(self) -> "MidFilter":
         other = copy.copy(self)
         other._filters = [[each.copy() for each in block] for block in self._filters]

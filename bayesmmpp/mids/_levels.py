@@ -20,7 +20,12 @@ from bayesmmpp.bonds import Bonds
 from bayesmmpp.mids._model import DISTRESS, DURATION
 
 _DISCOUNT = 0.05
-"""The rate at which a maturity becomes a duration, where a log has yields and no prices."""
+"""The rate at which a maturity becomes a duration, where no cash flows are modelled."""
+
+
+def duration_of(years: FloatArray) -> FloatArray:
+    """Of a bond at par with so many years to run."""
+    return -np.expm1(-_DISCOUNT * years) / _DISCOUNT
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,14 +78,17 @@ class Levels:
     ) -> tuple[FloatArray, FloatArray]:
         """The per cent of price in a point of level, and the level in one unit of `price`."""
         duration, own = np.full(level.shape, DURATION), self.is_yield[asset]
-        own = own & (self._in_band(asset, level) == level)
-        duration[own] = -100 * self.bonds.slopes(asset[own], day[own], level[own]) / price[own]
-        is_positive = self.is_yield[asset] | self.is_log[asset]
+        bond, when, inside = asset[own], day[own], self._in_band(asset, level)
+        at_edge = self.bonds.prices(bond, when, inside[own])
+        duration[own] = -100 * self.bonds.slopes(bond, when, inside[own]) / at_edge
+        beyond, is_positive = np.abs(level - inside), own | self.is_log[asset]
         with np.errstate(all="ignore"):
-            per_price = np.where(is_positive, -100 / (duration * price), self.per_price)
+            per_price = -100 / (np.where(beyond > 0, DURATION, duration) * price)
+        per_price = np.where(is_positive, per_price, self.per_price)
+        # The duration sizes a print's errors, which must not leap at the edge of distress.
+        duration += (DURATION - duration) * np.minimum(beyond, 1.0)
         if self.per_price > 0:
-            years = self.bonds.years(asset, day)
-            duration = np.nan_to_num(-np.expm1(-_DISCOUNT * years) / _DISCOUNT, nan=DURATION)
+            duration = np.nan_to_num(duration_of(self.bonds.years(asset, day)), nan=DURATION)
         return duration, per_price
 
     def _in_band(self, asset: IntArray, level: FloatArray) -> FloatArray:

@@ -45,7 +45,8 @@ class Likelihood:
     """A product over panels, as a function of a point on the real line, (parameters,).
 
     The flow's drift is left out: it is a small part of a move, and so the two models are fitted
-    apart.
+    apart. The curves are given, and not explained: they are smoothed, and would teach a noise that
+    no bond has. Their own parameters are those under which they best foretell the bonds.
     """
 
     universe: Universe
@@ -68,7 +69,7 @@ class Likelihood:
         curves = curve_rows(market, universe)
         curves = curves[curves["stamp"] <= until]
         panels = _panels(universe, rows, curves, most)
-        counts = np.bincount(rows["source"], minlength=len(sources))
+        counts = np.bincount(np.append(rows["source"], curves["source"]), minlength=len(sources))
         ranked = [sources[k] for k in np.argsort(-counts, kind="stable") if counts[k]]
         chosen = {*ranked[:_FITTED_SOURCES], *{x.kind: x for x in reversed(ranked)}.values()}
         priors = Priors.of([each.name for each in sources if each in chosen], changes)
@@ -88,6 +89,7 @@ class Likelihood:
             "peers": len(bonds) > 1,
             "sectors": len(set(features.sector)) > 1 or bonds.any(),
             "terms": bonds.any(),
+            "issuers": features.has_issuer.any(),
             "no terms": not bonds.all(),
             "ratings": len(set(features.notch[bonds])) > 1,
             "seniority": features.is_subordinated[bonds].any(),
@@ -110,10 +112,7 @@ class Likelihood:
         for panel in self.panels:
             origin = panel.prints["clocks"][0]
             block = BlockFilter(panel.cast, values, sources, origin)
-            # Every panel sees the curves, so their own densities count in the first alone.
-            found.append(
-                block.run(panel.prints)[0][(panel.prints["source"] > 0) | (len(found) == 1)]
-            )
+            found.append(block.run(panel.prints)[0][panel.prints["source"] > 0])
         return np.concatenate(found)
 
     def log_prior(self, point: FloatArray) -> float:

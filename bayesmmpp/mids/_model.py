@@ -3,8 +3,8 @@
 An asset's hidden *level* x is a yield in per cent: `_levels.py` maps it to a price. With k a
 Matérn 3/2 kernel in log(1 + years to maturity), and [.] 1 where two assets share a group:
 
-    start   x(0) ~ Normal(centre, `level_covariance`)
-    moves   dx = loading (dR + risk dC) + risk dW + jump
+    start   x(0) ~ Normal(centre + `level_means`, `level_covariance`)
+    moves   dx = loading (on_rates dR + risk dC) + risk dW + jump
             Cov(dR) = [currency] k (rates² dt + `RATES_JUMP`² [rates jump])
             Cov(dC) = (sector² [sector, currency] + issuer² [issuer]) k dt
             Var(dW) = own² dt
@@ -33,6 +33,9 @@ from bayesmmpp._arrays import FloatArray, IntArray
 
 DURATION = 5.0
 """Without terms, one point of level is this many per cent of price, as for a middling bond."""
+
+RESET_YEARS = 0.25
+"""A floater feels rates only until its coupon is next set."""
 
 TAILS = np.array([-2.3344142183389773, -0.7419637843027258, 0.7419637843027258, 2.3344142183389773])
 TAIL_WEIGHTS = np.array([0.04587585476806851, 0.4541241452319315])[[0, 1, 1, 0]]
@@ -108,6 +111,10 @@ class Features:
         To maturity; the rating, from 1 for AAA; and the coupon less the currency's mean.
     has_terms, is_knot, is_subordinated
         As 0 or 1. A knot has terms, and no credit risk.
+    has_issuer
+        1 for a bond with terms, and for any other whose issuer is named.
+    on_rates
+        Its part in the moves of rates: 1, or for a price without terms its duration / `DURATION`.
     has_centre
         1 if its currency had printed by the time of the fit, else 0.
     """
@@ -121,6 +128,8 @@ class Features:
     has_terms: FloatArray
     is_knot: FloatArray
     is_subordinated: FloatArray
+    has_issuer: FloatArray
+    on_rates: FloatArray
     has_centre: FloatArray
 
     @cached_property
@@ -129,6 +138,13 @@ class Features:
             (x[:, None] == x) * 1.0 for x in (self.currency, self.sector, self.issuer)
         )
         return Pairs(currency, sector, issuer, _both(self.has_terms))
+
+    @cached_property
+    def guides(self) -> IntArray:
+        """Whose spread sets each one's risk: its own, or with no terms its nearest sibling's."""
+        apart = np.where(self.same.issuer * self.has_terms > 0, self.distances, np.inf)
+        is_guided = (self.has_terms == 0) & np.isfinite(apart).any(axis=1)
+        return np.where(is_guided, apart.argmin(axis=1), np.arange(len(apart)))
 
     @cached_property
     def distances(self) -> FloatArray:
@@ -156,15 +172,21 @@ def rating_risk(assets: Features, values: np.void) -> FloatArray:
     notches = assets.notch - MIDDLE_NOTCH + values["subordination"] * assets.is_subordinated
     length = np.log((1 + assets.years) / (1 + DURATION))
     logs = values["rating_risk"] * notches + np.log(values["maturity_risk"]) * length
-    return (1 - assets.is_knot) * np.exp(logs * assets.has_terms)
+    return (1 - assets.is_knot) * np.exp(logs * assets.has_issuer)
 
 
 def move_covariances(assets: Features, values: np.void) -> tuple[FloatArray, FloatArray]:
     """Cov(dR) and Cov(dC) per day, each (assets, assets)."""
     rates = values["rates"] ** 2 * matern(assets, values["rates_length"])
     groups = values["sector"] ** 2 * assets.same.sector
-    groups += values["issuer"] ** 2 * assets.same.issuer * assets.same.terms
+    groups += values["issuer"] ** 2 * assets.same.issuer * _both(assets.has_issuer)
     return rates * assets.same.currency, groups * matern(assets, values["credit_length"])
+
+
+def level_means(assets: Features, values: np.void) -> FloatArray:
+    """The mean of x(0) over the currency's centre: what its rating and its seniority add."""
+    rated = values["rating_level"] * np.expm1(values["rating_risk"] * (assets.notch - MIDDLE_NOTCH))
+    return assets.has_terms * (rated + values["seniority_level"] * assets.is_subordinated)
 
 
 def level_covariance(assets: Features, values: np.void) -> FloatArray:

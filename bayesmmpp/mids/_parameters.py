@@ -41,7 +41,7 @@ _P = Parameter
 SHARED = (
     _P("rates", 0.04, 1.0, "A day's move of a currency's rates; without terms, of the market"),
     _P("sector", 0.01, 1.0, "A day's move of a sector's spread", "sectors"),
-    _P("issuer", 0.015, 1.0, "A day's move of an issuer's spread", "terms"),
+    _P("issuer", 0.015, 1.0, "A day's move of an issuer's spread", "issuers"),
     _P("own", 0.005, 1.0, "A day's own move of a bond with terms", "terms"),
     _P("own_without_terms", 0.03, 1.2, "A day's own move of an asset without", "no terms"),
     _P("step", 0.002, 1.5, "The days of its own moves that come with each print", "no terms"),
@@ -68,6 +68,7 @@ SHARED = (
     _P("move_spells", 0.5, 0.7, "The sd of the log variance of all moves, from spell to spell"),
     _P("noise_spells", 0.3, 0.7, "The same for the noise of all prints"),
     _P("spell_days", 10.0, 2.0, "How long such a spell lasts, in days"),
+    _P("issuer_spells", 1.2, 0.3, "That sd for one issuer's credit moves, over a month", "issuers"),
     _P("scale_variety", 1.0, 0.5, "The sd of log variances among assets without terms", "no terms"),
     _P("loading_variety", 0.3, 0.7, "The sd of the log squared loading among assets", "peers"),
     _P("own_variety", 0.7, 0.5, "The same for the variance of own moves"),
@@ -91,6 +92,9 @@ BY_SOURCE = (
     _P("half_spread", 0.04, 1.5, "How far from the mid a bid or an offer of {} lies", "sides"),
     _P("slip_rate", 0.002, 1.5, "The share of the prints of {} that are wrong", is_share=True),
 )
+WIDEST_VARIETY = 3.0
+"""A larger variety counts as this. Two identifiers with the very same prices ask for an endless
+one, under which a single print can send an asset's traits anywhere."""
 VALUES = np.dtype([(parameter.name, "f8") for parameter in SHARED])
 SOURCE_VALUES = np.dtype([(parameter.name, "f8") for parameter in BY_SOURCE])
 
@@ -141,6 +145,10 @@ class Priors:
         return np.array([parameter.is_share for parameter in self.parameters])
 
     @cached_property
+    def _is_variety(self) -> BoolArray:
+        return np.array([name.endswith("_variety") for name in self.names])
+
+    @cached_property
     def centre(self) -> FloatArray:
         """The means on the real line."""
         return self.on_the_line(np.array([parameter.median for parameter in self.parameters]))
@@ -158,6 +166,7 @@ class Priors:
 
     def values(self, point: FloatArray) -> Values:
         natural = self.natural(point)
+        natural = np.where(self._is_variety, natural.clip(max=WIDEST_VARIETY), natural)
         return Values(
             natural[: len(SHARED)].view(VALUES), natural[len(SHARED) :].view(SOURCE_VALUES)
         )

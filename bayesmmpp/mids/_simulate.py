@@ -87,7 +87,8 @@ def simulate(
     )
     leaps = _rates_jumps(features, own, times, rng)
 
-    start = cast.centre + _normals(model.level_covariance(features, own), 1, rng)[0]
+    start = cast.centre + model.level_means(features, own)
+    start += _normals(model.level_covariance(features, own), 1, rng)[0]
     is_odd = rng.random(len(start)) < own["odd_level"] * features.has_terms * (1 - features.is_knot)
     start += is_odd * _jump_sizes(len(start), rng)
     rating_risk = model.rating_risk(features, own)
@@ -100,7 +101,9 @@ def simulate(
     jumps, gaps = _surprises(features, rows, time, own, sources, risk, rng)
 
     # Each asset's own sizes, and its moves for one unit of risk.
-    traits = _reverting(time, asset, own["trait_days"], 5, rng)
+    traits = _reverting(time, asset, own["trait_days"], 5, rng) * (
+        1 - features.is_knot[asset, None]
+    )
     scale = (1 - has_terms) * own["scale_variety"] * traits[:, 3]
     loading, own_size, noise_size = (
         np.exp((scale + own[name] * trait) / 2)
@@ -111,8 +114,12 @@ def simulate(
     own_size *= np.where(has_terms, own["own"], own["own_without_terms"])
     own_days = since_last(np.cumsum(days)[at]) + own["step"] * (1 - has_terms)
     tails = shocks("move_tails")
-    by_rates = loading * (tails * since_last(rates[at, asset]) + since_last(leaps[at, asset]))
-    by_risk = loading * since_last(credit[at, asset])
+    by_rates = tails * since_last(rates[at, asset]) + since_last(leaps[at, asset])
+    by_rates *= loading * features.on_rates[asset]
+    back = np.argsort(order)
+    stress = _reverting(time[back], features.issuer[asset[back]], model.GAP_DAYS, 1, rng)[order, 0]
+    stress = np.exp(own["issuer_spells"] * features.has_issuer[asset] * stress / 2)
+    by_risk = loading * stress * since_last(credit[at, asset])
     by_risk = tails * (by_risk + own_size * np.sqrt(own_days) * rng.standard_normal(count))
 
     knot = cast.knot[asset]
@@ -134,7 +141,6 @@ def simulate(
     errors = rows["side"] * np.sign(rows["level_per_price"]) * half_spread
     errors += noise_size * (source["slow_error"] * slow[:, 0] + source["noise"] * noise)
     slips = (rng.random(count) < source["slip_rate"]) * _slip_sizes(count, rng)
-    back = np.argsort(order)
     return Simulated((true + size * errors + gaps + slips)[back], true[back])
 
 

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.market import Market
-from bayesmmpp.mids._levels import Levels
-from bayesmmpp.mids._model import DURATION, MIDDLE_NOTCH, Features
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
+from bayesmmpp.bonds import LIKELY_NOTICE_DAYS
+from bayesmmpp.market import Market, PrintTable
+from bayesmmpp.mids._levels import Levels, duration_of
+from bayesmmpp.mids._model import DURATION, MIDDLE_NOTCH, RESET_YEARS, Features
 
 KNOTS = np.array([0.25, 1.0, 2.0, 5.0, 10.0, 20.0, 30.0])
 """The years at which each currency's curve is followed, whether or not a file gives it."""
@@ -57,7 +58,12 @@ class Universe:
         years = np.nan_to_num(bonds.years(every, fitted))
         has_maturity = np.isfinite(bonds.years(every, -(10**5)))
         if market.quoted_in == "price":
-            has_terms = bonds.is_modelled & ~bonds.is_callable_now(every, today)
+            # A price that its call holds down says little of the issuer's yield.
+            is_held = bonds.is_held_by_its_call(today, _latest(prints, count))
+            has_terms, bonds = bonds.is_modelled & ~is_held, bonds.as_traded(today)
+            fixed_for = np.where(is_held, LIKELY_NOTICE_DAYS / 365, years)
+            fixed_for = np.where(terms["kind"] == "floater", RESET_YEARS, fixed_for)
+            on_rates = np.where(has_terms | (fixed_for == 0), DURATION, duration_of(fixed_for))
             is_log = ~has_terms & ~np.isin(every, prints.asset[prints.price < 0])
             is_yield, per_price = has_terms, -1 / DURATION
             first = np.where(has_terms[prints.asset], prints.price, np.nan)
@@ -65,7 +71,10 @@ class Universe:
         else:
             is_large = len(prints) and np.median(np.abs(prints.price)) > _LARGEST_PER_CENT
             has_terms, per_price = has_maturity, 0.01 if is_large else 1.0
+            if market.quoted_in == "yield":
+                has_terms = has_terms & _has_the_usual_yield(terms, has_terms)
             is_yield = is_log = np.zeros(count, bool)
+            on_rates = np.full(count, DURATION)
             first = np.where(has_terms[prints.asset], per_price * prints.price, np.nan)
         currency = terms["currency"].to_numpy(object)
         yields = pd.Series(first, currency[prints.asset]).dropna().groupby(level=0)
@@ -97,6 +106,8 @@ class Universe:
             has_terms=np.append(has_terms, none + 1),
             is_knot=np.append(np.zeros(count), none + 1),
             is_subordinated=np.append(terms["is_subordinated"].to_numpy(bool), none),
+            has_issuer=np.append(has_terms | (terms["issuer"] != ""), none),
+            on_rates=np.append(on_rates / DURATION, none + 1),
             has_centre=centre.notna().to_numpy(float),
         )
         nearest = np.abs(np.log1p(years)[:, None] - np.log1p(KNOTS)).argmin(axis=1)
@@ -122,3 +133,16 @@ class Universe:
         place = np.full(len(self.centre) + 1, -1)
         place[members] = np.arange(len(members))
         return Cast(self.features_of(members), self.centre[members], place[self.knot[members]])
+
+
+def _latest(prints: PrintTable, count: int) -> FloatArray:
+    """Each asset's median of its last three prints, so that one wrong print decides nothing."""
+    last = pd.Series(prints.price, prints.asset).groupby(level=0).tail(3)
+    return last.groupby(level=0).median().reindex(range(count)).to_numpy(float)
+
+
+def _has_the_usual_yield(terms: pd.DataFrame, able: BoolArray) -> BoolArray:
+    """Of the kind that most of its currency's `able` bonds have. A real yield is no nominal one."""
+    kinds = terms["kind"].where(terms["kind"].isin(["linker", "floater", "convertible"]), "")
+    usual = kinds[able].groupby(terms["currency"]).agg(lambda own: own.mode().iloc[0])
+    return (kinds == terms["currency"].map(usual)).to_numpy(bool)

@@ -8,15 +8,18 @@ from bayesmmpp.market import Market
 BOND_COLUMNS = ("yield", "duration", "accrued")
 
 
-def bond_columns(market: Market, assets: IntArray, mids: FloatArray) -> dict[str, FloatArray]:
+def bond_columns(
+    market: Market, assets: IntArray, mids: FloatArray, per_cent: float
+) -> dict[str, FloatArray]:
     """At as-of and at `mids`, in the log's unit: yield to worst, modified duration and accrued.
 
-    They are NaN for an asset whose terms are not modelled. A spread gives no yield.
+    They are NaN for an asset whose terms are not modelled. A spread gives no yield. `per_cent` is
+    one unit of a log of yields.
     """
     bonds, day = market.bonds, market.days(market.timeline.as_of)
     if market.quoted_in == "price":
         yields = bonds.yields(assets, day, mids)
     else:
-        yields = np.where(market.quoted_in == "yield", mids, np.nan)
+        yields = np.where(market.quoted_in == "yield", per_cent * mids, np.nan)
     columns = yields, bonds.durations(assets, day, yields), bonds.accrued(assets, day)
     return dict(zip(BOND_COLUMNS, columns, strict=True))

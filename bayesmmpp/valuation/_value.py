@@ -129,8 +129,8 @@ class Valuation:
         ]
         rows = rows.assign(as_of=self.fit.market.as_of.isoformat(), plug_in=plug_in)
         assets = self.fit.market.listed.repeat(len(MEASURES))
-        rows = rows.assign(**bond_columns(self.fit.market, assets, rows["mid_now"].to_numpy()))
-        return rows[list(COLUMNS)]
+        mids, per_cent = rows["mid_now"].to_numpy(), self.mid_filter.per_cent
+        return rows.assign(**bond_columns(self.fit.market, assets, mids, per_cent))[list(COLUMNS)]
 
     @cached_property
     def draws(self) -> xr.Dataset:

@@ -93,3 +93,38 @@ def test_a_yield_far_below_its_currencys_contradicts_terms():
 def test_a_price_that_moves_after_maturity_contradicts_it_but_a_frozen_one_does_not():
     bonds = bonds_of(*[{"maturity": "2025-01-15"}] * 2)
     assert contradicted(bonds, [[101.2, 101.4, 101.1], [100.02] * 20]) == [0]
+
+
+def test_a_call_price_that_the_market_ignores_contradicts_the_call():
+    """As for a make-whole call. Its yield to worst would be -97%."""
+    assert contradicted(bonds_of(*[{"call_date": "2024-01-01"}] * 2), [[130], [103]]) == [0]
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "found"),
+    [
+        ("ENI FRN 2031", "Corporate Bond", "floater"),
+        ("BTP Italia 2030", "Government", "linker"),
+        ("JPM V5.04 01/23/28", "", "floater"),
+        ("HSBC F 03/01/29", "", "floater"),
+        ("F 4.35 03/01/29", "", "fixed"),
+        ("VAR ENERGI 5.5 2029", "Fixed rate", "fixed"),
+    ],
+)
+def test_a_name_gives_the_kind_unless_the_file_says_what_the_coupon_is(name, kind, found):
+    assert bonds_of({"name": name, "kind": kind}).terms["kind"].item() == found
+
+
+def test_a_missing_currency_is_the_identifiers_or_the_files_only_one():
+    def currencies(*assets):
+        return bonds_of(*({"asset": x, "currency": ""} for x in assets)).terms["currency"].tolist()
+
+    assert currencies("DE0001102580", "037833DX5", "XS2010028343") == ["EUR", "USD", ""]
+    assert currencies("DE0001102580", "FR0013451507", "XS2010028343") == ["EUR"] * 3
+
+
+def test_words_that_look_like_others():
+    phone = {"asset": "00206RHJ4", "name": "T 4.35 03/01/29", "currency": "USD"}
+    terms = bonds_of(phone, {"seniority": "Non-subordinated"}, {"seniority": "Sub"}).terms
+    assert terms["day_count"][0] == "30/360"
+    assert terms["is_subordinated"].tolist() == [False, False, True]

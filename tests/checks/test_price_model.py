@@ -36,10 +36,11 @@ def test_a_sound_market_passes():
     assert len(verdicts) == 6
 
 
-def test_uneven_weights_warn_only_where_the_parameters_matter():
+def test_uneven_weights_warn_only_where_the_parameters_matter(monkeypatch):
+    monkeypatch.setattr("bayesmmpp.checks._price_model._SMALL_SHARE", 0.01)
     mids = desk.fitted().mids
     uneven = np.random.default_rng(0).normal(0, 20, len(mids.draws))
-    for spread, status in ((0.01, "pass"), (2.0, "warn")):
+    for spread, status in ((0.01, "pass"), (1.0, "warn")):
         draws = mids.centre + spread * (mids.draws - mids.centre)
         found = findings(with_mids(draws=draws, log_weights=uneven))["price_draws"]
         assert found.status == status and "only in part" in found.summary

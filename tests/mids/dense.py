@@ -61,7 +61,9 @@ def state_space(cast, values, sources, rows):
         loads = np.append(np.arange(count) == asset, [loads.get(each, 0.0) for each in errors])
         noise = (size * source["noise"]) ** 2
         steps.append(Step(time, np.append(np.ones(count), kept), added, loads, offset, noise))
-    mean = np.append(cast.centre, np.zeros(len(errors)))
+    rated = v["rating_level"] * (np.exp(v["rating_risk"] * (x.notch - MIDDLE_NOTCH)) - 1)
+    start = cast.centre + x.has_terms * (rated + v["seniority_level"] * x.is_subordinated)
+    mean = np.append(start, np.zeros(len(errors)))
     return mean, block_diag(level_covariance(x, v), np.eye(len(errors))), steps
 
 

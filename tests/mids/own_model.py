@@ -16,7 +16,7 @@ from bayesmmpp.mids._rows import curve_rows, in_block, print_rows
 from tests.mids.markets import OneDraw
 
 NONE = 1e-12
-_CHANGING = "move_tails noise_tails move_spells noise_spells spread_power"
+_CHANGING = "move_tails noise_tails move_spells noise_spells issuer_spells spread_power"
 _VARIETIES = "scale_variety loading_variety own_variety noise_variety"
 FIXED_SIZES = dict.fromkeys(f"{_CHANGING} {_VARIETIES}".split(), NONE)
 GAUSSIAN = FIXED_SIZES | dict.fromkeys(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import bayesmmpp as bm
 from tests.mids import issuers as desk
 from tests.mids.markets import flags_of, holds
 
@@ -106,3 +107,47 @@ def test_a_dark_bond_pulls_to_par(coupon):
     found = desk.filtered(closes.rename_axis(columns="asset"), bonds)
     assert abs(true[2] - true[-1]) > 0.4
     assert found.mid.mean[-1] == pytest.approx(true[-1], abs=0.05) and found.mid.sd[-1] < 0.05
+
+
+def after_a_rally(terms, price):
+    """One more bond, which printed at `price` ten days ago. Then yields fell by a point."""
+    closes = desk.closes()
+    closes.iloc[-5:] *= np.exp(0.01 * np.tile([1.9, 4.3, 6.5, 8.9], 4))
+    own = np.where(np.arange(40) == 29, price, np.nan)
+    bonds = pd.concat([desk.BONDS, desk.BONDS[2:3].assign(asset="Zinc", issuer="Zinc", **terms)])
+    return desk.filtered(closes.assign(Zinc=own).rename_axis(columns="asset"), bonds).mid[-1]
+
+
+@pytest.mark.parametrize("price", [99.5, 100.4])
+def test_a_call_holds_a_price_down_when_yields_fall(price):
+    """LIKELY_NOTICE_DAYS. A bond with no call would gain seven points."""
+    assert 100 < after_a_rally({"call_date": "2023-06-15"}, price).mean[0] < 102.5
+
+
+def test_a_bond_without_terms_feels_rates_by_its_maturity():
+    short, long = (
+        after_a_rally({"kind": "step-up", "maturity": x}, 100.0).mean[0]
+        for x in ("2025-04-15", "2044-04-15")
+    )
+    assert short < 102 and long > 105
+
+
+def test_a_worse_rating_and_subordination_lower_a_price_that_no_print_tells():
+    bonds = desk.BONDS.assign(seniority="senior")
+    bonds.loc[:3, "rating"], bonds.loc[5, "seniority"] = "CCC", "subordinated"
+    closes = desk.closes().drop(columns=[*ACME, "Birch 05"])
+    found, usual = desk.filtered(closes, bonds).mid.mean, desk.filtered(closes).mid.mean
+    assert found[2] < usual[2] - 5 and found[5] < usual[5] - 2
+
+
+def test_a_real_yield_is_not_taken_for_its_issuers_nominal_one():
+    """Acme's two short bonds are linkers, and its longest has no print. The log is in bp."""
+    yields = 400 + desk.closes() - desk.closes().iloc[0]
+    yields[ACME[:2]] -= 250
+    prices = yields.drop(columns=ACME[3]).stack().rename("mid").reset_index()
+    bonds = desk.BONDS.assign(kind=["linker"] * 2 + ["fixed"] * 14)
+    log = bm.read_rfqs(prices=prices, bonds=bonds, config={"input": {"quoted_in": "yield"}})
+    table = bm.value(bm.fit(log, seed=1, jobs=1), checks=False, jobs=1).table.set_index("asset")
+    row = table.loc[ACME[3]].iloc[0]
+    assert row["total_mean"] == pytest.approx(400, abs=15)
+    assert (row["yield"], row["duration"]) == pytest.approx((4, 9.2), rel=0.05)

@@ -306,3 +306,23 @@ def test_in_a_log_of_yields_a_long_bonds_noise_is_smaller_by_its_duration():
         for x in (0, 3)
     )
     assert short / long == pytest.approx(9.3 / 2.2, rel=0.2)
+
+
+@pytest.mark.parametrize("gap", [0.4, 1.0, 5.0])
+@pytest.mark.parametrize("order", [[FILE, SECOND], [SECOND, FILE]])
+def test_two_vendors_that_always_differed_are_flagged_and_weigh_alike(gap, order):
+    """WILDEST: a gap under NOTABLE counts too, if the prints are far surer than that."""
+    both = prints(np.arange(30)[:, None], [100, 100 + gap], order)
+    found = told(both, noise=0.004, slow_error=0.001, noise_variety=0.1)
+    assert below(found, 100 + gap / 2) == pytest.approx(0.5, abs=0.2)
+    assert "sources_disagree" in flags_of(found, PLAIN)
+
+
+def test_the_further_its_peers_have_gone_the_less_sure_is_a_dark_bond():
+    """Its loading is not known."""
+
+    def sd(change):
+        path = change ** np.arange(1, 21)[:, None]
+        return told(closes([0], ALL), closes(np.arange(1, 21), ALL[4:], path)).mid.sd[1]
+
+    assert sd(0.998) > 1.15 * sd(1.0)

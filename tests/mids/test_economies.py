@@ -62,7 +62,7 @@ def test_which_of_two_equally_likely_hypotheses_leads_does_not_decide_what_is_ke
 
 
 def test_the_odds_in_a_dispute_do_not_drift(monkeypatch):
-    """_TELLING. The two sources wander as one."""
+    """_SLIGHT. The two sources wander as one."""
     path = np.exp(0.002 * np.random.default_rng(0).standard_normal(len(MONTHS)).cumsum())
 
     def drift():
@@ -76,7 +76,7 @@ def test_the_odds_in_a_dispute_do_not_drift(monkeypatch):
         return abs(odds[1] - odds[0])
 
     held = drift()
-    interpret(monkeypatch, _TELLING=1.0)
+    interpret(monkeypatch, _SLIGHT=1e12)
     assert held < min(0.1, drift() / 2)
 
 

@@ -40,15 +40,18 @@ def test_the_fast_filter_is_the_dense_kalman_filter(seed):
 def test_a_desk_in_blocks_agrees_with_the_same_desk_as_one():
     """BLOCK and _ANCHORS. A block sees fewer prints, so it is a little wider and not biased.
 
-    Of these 300 bonds, the means differ by 0.18 sd (root mean square), and the median sd by 4%.
+    Its mean is then off by just as much as its variance is larger.
     """
-    model = Model(layout(75, 12, share=0.15), **GAUSSIAN)
-    market, _ = model.drawn(np.random.default_rng(0))
-    # A day after the last prints, the day's unseen move would hide the difference.
-    market = replace(market, timeline=replace(market.timeline, as_of=int(market.prints.stamp[-1])))
-    whole, blocks = (
-        MidFilter(model.fit, market, **size).estimates().mid for size in ({"block": 10**6}, {})
-    )
-    apart, wider = (blocks.mean - whole.mean) / whole.sd, blocks.sd / whole.sd
-    assert 0 < np.sqrt(np.mean(apart**2)) < 0.3
+    model, rng, apart = Model(layout(75, 12, share=0.15), **GAUSSIAN), np.random.default_rng(0), []
+    for _ in range(10):
+        market, _ = model.drawn(rng)
+        # A day after the last prints, the day's unseen move would hide the difference.
+        timeline = replace(market.timeline, as_of=int(market.prints.stamp[-1]))
+        whole, blocks = (
+            MidFilter(model.fit, replace(market, timeline=timeline), **size).estimates().mid
+            for size in ({"block": 10**6}, {})
+        )
+        apart.append((blocks.mean - whole.mean) / whole.sd)
+    wider = blocks.sd / whole.sd
+    assert np.mean(np.square(apart)) == pytest.approx(np.mean(wider**2 - 1), rel=0.5)
     assert wider.min() > 0.99 and np.median(wider) < 1.1

@@ -10,6 +10,7 @@ from bayesmmpp.mids._model import (
     JUMP_WEIGHTS,
     NOTABLE,
     SLIP_SDS,
+    WILDEST,
 )
 from bayesmmpp.mids.kernel._events import EVENTS, group_event
 from bayesmmpp.mids.kernel._moves import predict, predict_hypothesis, set_loads, time_of
@@ -52,11 +53,8 @@ def answer(state: Any, row: Any, reading: Any) -> None:
         printed, doubt = expected_print(market, size, story, is_off)
         printed, left = printed + half_spread, max(story.weight - _DISREGARDED, 0.0)
         level, variance = story.mean[LEVEL], max(story.cov[LEVEL, LEVEL] - step, 0.0)
-        if (
-            story.off
-            and (story.surprises > 1 or story.weight > 0.5)
-            and abs(story.mean[GAP]) > NOTABLE
-        ):
+        is_wide = story.mean[GAP] ** 2 > min(NOTABLE**2, WILDEST**2 * (variance + reading.noise))
+        if story.off and is_wide and (story.surprises > 1 or story.weight > 0.5):
             reading.off += left
         if time - story.jump_time < GAP_DAYS / 4 and abs(story.jump) > NOTABLE:
             reading.jumped += left * story.jumped

@@ -77,6 +77,7 @@ def jump_rates(state: Any, index: int, density: float, calm: float) -> None:
     """
     market, loading, rates = state.market[0], state.scales[0], state.rates
     chance, move = market.rates_jump[0] / density, market.rates_jump[1] / density
+    calm *= min(state.assets[index].on_rates, 1.0)
     for j in range(len(loading)):
         other = state.assets[j]
         seen = calm / density * rates[index, j] / rates[index, index]

@@ -57,7 +57,7 @@ def explain(
         if switch > 0:
             found = state.candidates[count]
             _no_surprise(forecast, found, prior.weight * switch * (1 - slip), False)
-            found.off, found.side, count = found.off ^ 1 << channel, -1, count + 1
+            found.off, found.parent, count = found.off ^ 1 << channel, -1, count + 1
 
     # The asset has jumped as its peers did.
     mean, variance = expected_print(market, size, prior, is_off)
@@ -74,14 +74,17 @@ def explain(
     of_rates = -left * math.expm1(-state.values[0].rates_jump_rate * unseen)
     expected = _expected_jumps(state, asset, forecast, _is_turbulent(forecast)) * can_surprise
     of_jump = -(left - of_rates) * math.expm1(-expected) / (1 + 2 * SHIFT_SHARE)
+    parted = (left - of_rates - of_jump) * _jumped_before(state, asset, channel)
+    of_shift = of_jump * SHIFT_SHARE + parted * state.sources[row.source].lag
+    of_others = of_jump * SHIFT_SHARE + parted * state.sources[asset.channel[0].source].lag
     calm, count = state.candidates[count], count + 1
-    chance = left - of_rates - of_jump * (1 + SHIFT_SHARE)
+    chance = left - of_rates - of_jump - of_shift
     _no_surprise(forecast, calm, chance, _is_turbulent(forecast))
 
     if can_surprise:
         least = _FAINT * calm.weight
         count = _own_jump(state, row, forecast, calm, least, of_jump, count)
-        count = _shift(state, row, forecast, calm, least, of_jump * SHIFT_SHARE, count)
+        count = _shift(state, row, forecast, calm, least, of_shift, of_others, count)
         # A late report, and a jump of all rates, leave the asset's own level as a slip does.
         alike = prior.weight * slip * LATE_REPORT * late
         alike += _rates_jump(state, row, forecast, calm, least, of_rates)
@@ -90,10 +93,11 @@ def explain(
         chance = left * state.sources[asset.channel[0].source].slip_rate
         count = _first_was_slip(state, row, forecast, chance, count)
 
-    weight = 0.0
+    foreseen = state.forecasts[prior.parent]
+    foreseen.error, foreseen.variance, foreseen.is_off = forecast.error, forecast.variance, is_off
+    foreseen.prior, foreseen.posterior = prior.weight * (1 - switch), 0.0
     for k in range(first, count):
-        weight += state.candidates[k].weight
-    market.sides[int(is_off)] += weight**2 / (prior.weight * (1 - switch))
+        foreseen.posterior += state.candidates[k].weight
     return count
 
 
@@ -125,13 +129,26 @@ def _is_turbulent(forecast: Forecast) -> bool:
 
 @compiled
 def _expected_jumps(state: Any, asset: Any, forecast: Forecast, with_aftershocks: bool) -> float:
-    """Since the source last printed; or before the asset's first print."""
+    """Since the source last printed, or for a new one of late; or before the asset's first."""
     values, time, channel = state.values[0], forecast.market.time, asset.channel[forecast.channel]
     rate = values.jump_rate * asset.risk
     if asset.prints == 0:
         return values.odd_level + rate * (time - asset.time)
     rate += AFTERSHOCKS * math.sqrt(forecast.prior.turmoil) * with_aftershocks
-    return rate * ((time - channel.time if channel.prints else GAP_DAYS) + SHORTEST_EXPOSURE)
+    since = channel.time if channel.prints else max(time - GAP_DAYS, asset.first_time)
+    return rate * (time - since + SHORTEST_EXPOSURE)
+
+
+@compiled
+def _jumped_before(state: Any, asset: Any, channel: int) -> float:
+    """For a new source, the chance of a jump just before the asset's first print.
+
+    Either it or the others may have missed that, so which printed first decides nothing.
+    """
+    if asset.prints == 0 or asset.channel[channel].prints:
+        return 0.0
+    days = max(GAP_DAYS - (state.market[0].time - asset.first_time), 0.0)
+    return -math.expm1(-state.values[0].jump_rate * asset.risk * days)
 
 
 @compiled
@@ -200,7 +217,14 @@ def _own_jump(
 
 @compiled
 def _shift(
-    state: Any, row: Any, forecast: Forecast, calm: Any, least: float, chance: float, count: int
+    state: Any,
+    row: Any,
+    forecast: Forecast,
+    calm: Any,
+    least: float,
+    chance: float,
+    of_others: float,
+    count: int,
 ) -> int:
     asset = state.assets[row.asset]
     if forecast.prior.off or asset.prints == 0:
@@ -213,7 +237,7 @@ def _shift(
     if asset.channel[forecast.channel].prints:
         return count + 1
     found = state.candidates[count + 1]  # Against a new source, it may be the others that are off.
-    jump(forecast, found, weight, density)
+    jump(forecast, found, weight * of_others / chance, density)
     found.off = (1 << asset.channels) - 1 - (1 << forecast.channel)
     found.jumped = found.jump = 0.0
     return count + 2

@@ -12,34 +12,13 @@ from bayesmmpp.mids.kernel._records import FIRST_ERROR, GAP, HYPOTHESES, LEVEL, 
 _ALIKE, _UNLIKE = 1.0, 3.0
 # Near a tie in weight they stay apart, so that it does not matter which of them came first.
 _TIE = 0.25
-# A print that favours one side of a dispute by less than this factor says nothing.
-_TELLING = 3.0
-
-
-@compiled
-def hold_dispute(state: Any, count: int) -> None:
-    """Keep the odds that the print's source is off as they were, unless it tells clearly.
-
-    "It is off" and "the others are" foretell the same prints of it. The filter's own small errors
-    would otherwise add up to a verdict. The scratch `sides` are sums of weight times density.
-    """
-    sides, on, off = state.market[0].sides, 0.0, 0.0
-    for k in range(count):
-        on += state.candidates[k].weight * (state.candidates[k].side == 0)
-        off += state.candidates[k].weight * (state.candidates[k].side == 1)
-    if min(on, off, sides[0], sides[1]) > 0:
-        ratio = min(max(sides[0] / on / (sides[1] / off), 1 / _TELLING), _TELLING)
-        scale = (on + off) / (on + off * ratio)
-        for k in range(count):
-            if state.candidates[k].side >= 0:
-                state.candidates[k].weight *= scale * ratio ** state.candidates[k].side
 
 
 @compiled
 def keep_likeliest(state: Any, index: int, count: int, density: float, channel: int) -> None:
     """Merge the candidates that are alike, and make the likeliest the asset's hypotheses.
 
-    Each loses the weight of the likeliest that is dropped, so that none comes or goes with a leap.
+    One that is hardly likelier than those dropped fades, so that none comes or goes with a leap.
     """
     asset, candidates, total = state.assets[index], state.candidates, 0.0
     size, dropped = FIRST_ERROR + asset.channels, NEGLIGIBLE * density
@@ -63,7 +42,7 @@ def keep_likeliest(state: Any, index: int, count: int, density: float, channel: 
         _copy(candidates[best], state.hypotheses[index, asset.hypotheses], size)
         candidates[best].weight, asset.hypotheses = 0.0, asset.hypotheses + 1
     for k in range(asset.hypotheses):
-        state.hypotheses[index, k].weight -= dropped
+        state.hypotheses[index, k].weight -= dropped**2 / state.hypotheses[index, k].weight
         total += state.hypotheses[index, k].weight
     for k in range(asset.hypotheses):
         state.hypotheses[index, k].weight /= total

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from bayesmmpp.mids._model import DURATION, GAP_DAYS
+from bayesmmpp.mids._model import DURATION, GAP_DAYS, WILDEST
 from bayesmmpp.mids.kernel._records import (
     FIRST_ERROR,
     GAP,
@@ -43,6 +43,14 @@ def advance(state: Any, time: float) -> None:
     if days <= 0:
         return
     weighted = move_days(state, days)
+    kept = math.exp(-days / GAP_DAYS)
+    for i in range(len(state.assets)):
+        asset, usual = state.assets[i], values.issuer_spells**2
+        if asset.has_issuer:  # Peers change its spread and its issuer's stress, and so its risk.
+            set_scales(state, i)
+            asset.stress_variance = usual + kept**2 * (asset.stress_variance - usual)
+    for asset in state.assets:
+        asset.stress *= kept
     loading, risk = state.scales[0], state.scales[1]
     for i in range(len(loading)):
         cov, rates, credit = state.cov[i], state.rates[i], state.credit[i]
@@ -86,11 +94,19 @@ def predict(state: Any, row: Any, time: float, step: float) -> float:
     own = values.own if asset.has_terms else values.own_without_terms
     own = (own * asset.risk) ** 2 * math.exp(asset.traits[OWN])
     own *= market.move_time + ahead - asset.move_time + step * (1 - asset.has_terms)
-    market.cov[LEVEL, LEVEL] += shared * ahead + own
+    market.cov[LEVEL, LEVEL] += shared * ahead + own + loading_doubt(state, index)
     market.new_variance = shared * (market.move_time + ahead - asset.move_time)
     slope = asset.price_per_level if asset.prints else 1 / row.level_per_price
     market.mean[LEVEL] += asset.kappa * (row.purchases - asset.purchases) / slope
     return own
+
+
+@compiled
+def loading_doubt(state: Any, index: int) -> float:
+    """The variance of the asset's part in what its peers have done since its last print."""
+    asset = state.assets[index]
+    carried = (state.mean[index] - asset.level) * (asset.prints > 0)
+    return carried**2 * asset.trait_cov[LOADING, LOADING] / 4
 
 
 @compiled
@@ -102,20 +118,15 @@ def predict_hypothesis(state: Any, index: int, time: float, stored: Any, found: 
     # Peers may since have taken more off the dense variance than this hypothesis has to lose.
     kept = math.sqrt(min(1.0, max(state.cov[index, index], 0.0) / max(asset.variance, 1e-300)))
     resolved = (1 - stored.anchored) * (1 - kept**2)
-    kept = kept if stored.cov[LEVEL, LEVEL] < 0 else 1.0
+    kept += (1 - kept) * min(max(stored.cov[LEVEL, LEVEL] / max(asset.variance, 1e-300), 0.0), 1.0)
     for k in range(size):
         found.mean[k] = market.mean[k] + market.decay[k] * stored.mean[k]
         left = market.decay[k] * (1.0 if k == GAP else kept)
         for j in range(size):
             right = market.decay[j] * (1.0 if j == GAP else kept)
             found.cov[k, j] = market.cov[k, j] + left * right * stored.cov[k, j]
-    for k in range(size):
-        room = found.cov[LEVEL, LEVEL] * found.cov[k, k] * (1 + 1e-9) - found.cov[LEVEL, k] ** 2
-        if k != GAP and (room < 0 or found.cov[k, k] <= 0):  # That was too little: start afresh.
-            for i in range(size):
-                for j in range(size):
-                    found.cov[i, j] = market.cov[i, j]
-            break
+    if not _is_covariance(market.cov, found.cov, size, 1.0):
+        _toward_dense(market.cov, found.cov, size)
     # What peers have told of the dense level's old doubt holds for a level that only peers tell,
     # and is no news of one that its own prints have made surer.
     found.mean[LEVEL] -= resolved * stored.mean[LEVEL]
@@ -135,6 +146,32 @@ def predict_hypothesis(state: Any, index: int, time: float, stored: Any, found: 
         add_gap_variance(found, (stored.turmoil - seen) * GAP_DAYS * faded)
         found.cov[LEVEL, LEVEL] += seen * GAP_DAYS * faded
         found.turmoil *= 1 - faded
+
+
+@compiled
+def _is_covariance(dense: Any, own: Any, size: int, share: float) -> bool:
+    """Whether this `share` of the way from `dense` to `own` leaves the level a valid one."""
+    level = dense[LEVEL, LEVEL] + share * (own[LEVEL, LEVEL] - dense[LEVEL, LEVEL])
+    for k in range(size):
+        variance = dense[k, k] + share * (own[k, k] - dense[k, k])
+        both = dense[LEVEL, k] + share * (own[LEVEL, k] - dense[LEVEL, k])
+        if k != GAP and (variance <= 0 or both**2 > level * variance * (1 + 1e-9)):
+            return False
+    return True
+
+
+@compiled
+def _toward_dense(dense: Any, own: Any, size: int) -> None:
+    """Mend `own`. The further it is from valid, the nearer it comes to `dense`, with no leap."""
+    valid, invalid = 0.0, 1.0
+    for _ in range(40):
+        share = (valid + invalid) / 2
+        valid, invalid = (
+            (share, invalid) if _is_covariance(dense, own, size, share) else (valid, share)
+        )
+    for i in range(size):
+        for j in range(size):
+            own[i, j] = dense[i, j] + valid**4 * (own[i, j] - dense[i, j])
 
 
 @compiled
@@ -195,8 +232,8 @@ def forget_traits(values: Any, asset: Any, kept: float) -> None:
     for k in range(3):
         asset.traits[k] *= kept
         for j in range(3):
-            # A curve's rates are the measure of everyone's loading.
-            prior = shared + (k == j) * varieties[k] ** 2 * (k != LOADING or asset.rating_risk > 0)
+            # A knot has no traits: its rates are the measure of everyone's loading.
+            prior = shared + (k == j) * varieties[k] ** 2 * (asset.rating_risk > 0)
             asset.trait_cov[k, j] = prior + kept**2 * (asset.trait_cov[k, j] - prior)
 
 
@@ -227,6 +264,17 @@ def learn_loading(state: Any, index: int, carried: float, pull: float, precision
 
 
 @compiled
+def learn_stress(issuer: Any, share: float, ratio: float, weight: float) -> None:
+    """The same for an issuer's stress, whose moves are a `share` of the print's usual variance.
+
+    Its squared error was `ratio` times that. A jump counts too: a run of them is a troubled issuer.
+    """
+    ratio, doubt = min(ratio, WILDEST**2), issuer.stress_variance
+    issuer.stress_variance = doubt / (1 + doubt * weight * share**2 * (1 + ratio) / 4)
+    issuer.stress += issuer.stress_variance * weight * share * (ratio - 1) / 2
+
+
+@compiled
 def _step_traits(asset: Any, slopes: Any, score: float, information: float, rest: float) -> float:
     """`rest` is the variance that other unknowns add along `slopes`. Returns the step's damping."""
     cov = asset.trait_cov
@@ -248,7 +296,8 @@ def _step_traits(asset: Any, slopes: Any, score: float, information: float, rest
 def set_scales(state: Any, index: int) -> None:
     """Set the asset's `risk` by its spread, and with it its loadings on rates and credit."""
     asset = state.assets[index]
-    spread = state.mean[index] - state.mean[asset.knot] if asset.knot >= 0 else 0.0
+    spread = state.mean[asset.guide] - state.mean[asset.knot] if asset.knot >= 0 else 0.0
     asset.risk = asset.rating_risk * (1 + max(spread, 0.0)) ** state.values[0].spread_power
-    state.scales[0, index] = math.exp(asset.traits[LOADING] / 2)
-    state.scales[1, index] = state.scales[0, index] * asset.risk
+    loading = math.exp(asset.traits[LOADING] / 2)
+    state.scales[0, index] = loading * asset.on_rates
+    state.scales[1, index] = loading * asset.risk * math.exp(state.assets[asset.issuer].stress / 2)

@@ -61,7 +61,7 @@ def update(forecast: Forecast, found: Any, weight: float, density: Density) -> N
     prior, column = forecast.prior, forecast.market.column
     copy_story(prior, found)
     found.weight, found.pull, found.precision = weight, density.pull, density.precision
-    found.reset, found.believed, found.side = 0.0, 0.0, prior.off >> forecast.channel & 1
+    found.reset, found.believed, found.parent = 0.0, 0.0, prior.parent
     for k in range(forecast.size):
         found.mean[k] = prior.mean[k] + density.pull * column[k]
         for j in range(forecast.size):

@@ -64,9 +64,9 @@ repeat, and whether they were; `gap` is the usual time between them.
 """
 
 ASSET = _record(
-    "rating_risk risk has_terms duration kappa purchases time move_time level variance believed "
-    "jump_time rates_time price_per_level",
-    "issuer sector knot channels hypotheses prints stamp",
+    "rating_risk risk on_rates has_terms has_issuer duration kappa purchases time move_time level "
+    "variance believed first_time jump_time rates_time price_per_level stress stress_variance",
+    "issuer sector guide knot channels hypotheses prints stamp",
     ("slots", "i8", LOCAL),
     ("traits", "f8", 3),
     ("trait_cov", "f8", (3, 3)),
@@ -74,16 +74,17 @@ ASSET = _record(
 )
 """`slots` are its local vector's places in the dense state, or -1. `traits` are the logs of its
 squared loading and of its multiples of the own and the noise variance. `level` and `variance` are
-the dense level's just after its last print, at `time`. `knot` is the nearest of its curve, or -1,
-and `issuer` is the first asset of its issuer. `duration` is its mean on the way to distress. Its
-rates are known not to have jumped up to `rates_time`. `price_per_level` is that of the prints that
-were believed.
+the dense level's just after its last print, at `time`. Its spread is that of the asset `guide`
+over the nearest `knot` of that one's curve, which is -1 if there is none. `issuer` is the first
+asset of its issuer, whose `stress` is the log of the multiple of their credit moves' variance.
+`duration` is its mean on the way to distress. Its rates are known not to have
+jumped up to `rates_time`. `price_per_level` is that of the prints that were believed.
 """
 
 HYPOTHESIS = _record(
     "weight turmoil moves_level born seen jumped jump jump_time jump_span unforeseen "
     "step began anchored pull precision reset believed",
-    "off pending origin surprises is_apart side",
+    "off pending origin surprises is_apart parent",
     ("mean", "f8", LOCAL),
     ("cov", "f8", (LOCAL, LOCAL)),
 )
@@ -102,7 +103,7 @@ the variance a day in that direction. `seen` is the time of the last print that 
 While a print is taken, `pull` and `precision` are the first derivative and minus the second of the
 print's log density in its forecast, `reset` is how far the print alone sets the level, and
 `believed` is the probability that it is no slip. A candidate `is_apart` once it has been compared
-with the likelier ones, and its `side` is 1 if the print's source stays off, 0 if on, and else -1.
+with the likelier ones, and its `parent` numbers its hypothesis; -1 if its source goes off or on.
 """
 
 MARKET = _record(
@@ -120,7 +121,6 @@ MARKET = _record(
     ("tails", "f8", (2, 4)),
     ("event", _record("move variance is_old")),
     ("rates_jump", "f8", 3),
-    ("sides", "f8", 2),
 )
 """What the assets share: `size` dense states are in use. `spells` are the logs of the multiples of
 all moves' and all noise's variance, and `move_time` is time weighted by the first. `tails` are the
@@ -128,6 +128,9 @@ multipliers of one move's and one noise's variance. The rest is scratch space fo
 `calm` is the weight of its explanations without a surprise, `calm_variance` that times their
 variance, and `calm_score` that times the derivative of their log density in the log of it.
 """
+
+FORECAST = _record("error variance prior posterior factor", "is_off")
+"""How one hypothesis foresaw a print, and its weight before and after."""
 
 WITNESS = _record("chance printed weight moved unforeseen")
 """What one member of a group says of the group's jump: the `chance` that it jumped, and when it
@@ -148,8 +151,8 @@ READING = _record(
 class State(NamedTuple):
     """One block's filter under one draw. The dense state starts with the assets' levels.
 
-    `scales` are the assets' loadings on rates and on credit. `candidates`, `column` and `witnesses`
-    are scratch space.
+    `scales` are the assets' loadings on rates and on credit. `candidates`, `column`, `witnesses`
+    and `forecasts` are scratch space.
     """
 
     values: np.ndarray
@@ -165,3 +168,4 @@ class State(NamedTuple):
     column: FloatArray
     scales: FloatArray
     witnesses: np.ndarray
+    forecasts: np.ndarray

@@ -4,14 +4,17 @@ import math
 from typing import Any
 
 from bayesmmpp.mids.kernel._dense import dense_forecast, jump_rates, update_dense
+from bayesmmpp.mids.kernel._disputes import hold_dispute
 from bayesmmpp.mids.kernel._events import NEGLIGIBLE
 from bayesmmpp.mids.kernel._explanations import explain
-from bayesmmpp.mids.kernel._merging import hold_dispute, keep_likeliest
+from bayesmmpp.mids.kernel._merging import keep_likeliest
 from bayesmmpp.mids.kernel._moves import (
     advance,
     forget_traits,
     learn_loading,
     learn_sizes,
+    learn_stress,
+    loading_doubt,
     predict,
     predict_hypothesis,
     set_loads,
@@ -51,20 +54,23 @@ def take_print(state: Any, row: Any) -> float:
     half_spread, noise = set_loads(state, row, state.sources[row.source], channel)
 
     variance = dense_forecast(state, size)
-    market.usual_variance, market.rates_jump[:], market.sides[:] = variance + noise, 0.0, 0.0
+    market.usual_variance, market.rates_jump[:] = variance + noise, 0.0
     market.calm = market.calm_score = market.calm_variance = 0.0
     count, prior = 0, state.candidates[-1]
     for k in range(asset.hypotheses):
         predict_hypothesis(state, index, time, state.hypotheses[index, k], prior)
+        prior.parent = k
         count = explain(state, row, channel, prior, row.level - half_spread, noise, count)
-    hold_dispute(state, count)
+    hold_dispute(state, asset.hypotheses, count)
     density, calm = 0.0, market.calm
     for k in range(count):
         density += state.candidates[k].weight
 
-    shared = max(state.cov[index, index] - asset.variance, 0.0)
+    shared = max(state.cov[index, index] - asset.variance, 0.0) + loading_doubt(state, index)
     carried = state.mean[index] - asset.level
     keep_likeliest(state, index, count, density, channel)
+    if asset.has_issuer and asset.prints:
+        _learn_of_issuer(state, index, channel, row.level - half_spread, shared)
     pull = update_dense(state, index, size, variance, noise)
     jump_rates(state, index, density, calm)
     if asset.prints and calm > 0:
@@ -76,6 +82,20 @@ def take_print(state: Any, row: Any) -> float:
     set_scales(state, index)
     _record(state, row, channel, half_spread)
     return math.log(density)
+
+
+@compiled
+def _learn_of_issuer(state: Any, index: int, channel: int, seen: float, shared: float) -> None:
+    """`shared` is the variance that shared moves have added since the asset's last print."""
+    market, asset, is_true = state.market[0], state.assets[index], 0.0
+    for k in range(FIRST_ERROR + asset.channels):
+        seen -= market.loads[k] * market.mean[k]
+    for h in range(asset.hypotheses):
+        story = state.hypotheses[index, h]
+        is_true += story.weight * story.believed * (story.off >> channel & 1 == 0)
+    credit = state.scales[1, index] ** 2 * state.credit[index, index]
+    share = min(shared, credit * (market.move_time - asset.move_time)) / market.usual_variance
+    learn_stress(state.assets[asset.issuer], share, seen**2 / market.usual_variance, is_true)
 
 
 @compiled
@@ -149,6 +169,7 @@ def _record(state: Any, row: Any, number: int, half_spread: float) -> None:
     if believed > 0.5 or not channel.prints:
         _believe(state, row, channel, half_spread, market.time)
         asset.believed = channel.believed
+    asset.first_time = asset.first_time if asset.prints else market.time
     asset.time = channel.time = market.time
     asset.stamp = channel.stamp = row.stamp
     asset.prints, channel.prints = asset.prints + 1, channel.prints + 1
