@@ -6,7 +6,6 @@ from bayesmmpp._doors import front_door
 
 if TYPE_CHECKING:
     from bayesmmpp.bayes import Finding
-    from bayesmmpp.checks._advice import SMALL_STAKE
     from bayesmmpp.checks._public import (
         check_assumptions,
         check_backtest,

@@ -9,10 +9,9 @@ import numpy as np
 
 from bayesmmpp.bayes import Finding
 from bayesmmpp.checks._subject import Subject
+from bayesmmpp.valuation import SMALL_STAKE
 
 MISFITS = ("predictive", "residual", "stability", "assumption", "convergence_modes")
-SMALL_STAKE = 0.25
-"""In sd of the whole price. An error this large lowers a 90% interval's coverage by one point."""
 _NEARLY_ALL, _LOPSIDED = 0.95, 0.05
 
 _ACTIVITY = "Try --model activity, whose clock runs faster after busy spells"

@@ -1,4 +1,4 @@
-"""A run, as the terminal shows it: one screen, however many assets there are."""
+"""A run, as the terminal shows it: one screen, unless the bad news takes more."""
 
 import math
 from collections import Counter
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesmmpp.bayes import Fit
+from bayesmmpp.bayes import Finding, Fit
 from bayesmmpp.book import Book
 from bayesmmpp.cli._screen import HEIGHT, Paragraph, fitted_lines
 from bayesmmpp.cli._terminal import show, show_table, table_lines, tell
@@ -17,17 +17,19 @@ from bayesmmpp.report import (
     flags_of,
     grade_tally,
     leading_prices,
+    leading_rows,
     level_name,
     listed,
+    money_decimals,
     percent,
     shortened,
     verdict,
 )
-from bayesmmpp.runs import MANIFEST, REPORT, TABLE, read_manifest
+from bayesmmpp.runs import REPORT, TABLE, read_manifest
 from bayesmmpp.valuation import CHECK_FAILED, GRAVE, Valuation
 
 _FEWEST_ASSETS, _MOST_ASSETS, _LONGEST_NAME = 3, 12, 20
-_MOST_FLAGS, _MOST_WARNINGS = 8, 5
+_MOST_FLAGS, _MOST_EXCEPTIONS = 8, 3
 
 
 def is_sound(valuation: Valuation) -> bool:
@@ -50,21 +52,26 @@ def decimals_for(uncertainties: pd.Series) -> int:
 def show_run(valuation: Valuation, book: Book | None, out: Path) -> None:
     fit, prices = valuation.fit, leading_prices(valuation)
     # Warnings come first, so that they do not push the summary off the screen.
-    _warn(fit, out)
+    _warn(fit, book)
     unit, level = fit.settings.input.quoted_in, level_name(valuation.level)
-    title = f"Whole {unit}s as of {fit.market.as_of}, with {level} intervals"
-    below = [*_left_out(fit), *_flags(prices), *_book(valuation, book), *_grounds(valuation)]
+    below = [*_left_out(fit), *_flags(prices), *_grounds(valuation)]
     ending = [
         "",
         f"The rest is in {out / REPORT}, and every row in {TABLE}. Seed {fit.seed}.",
         f"Seal (manifest_sha256): {read_manifest(out)['manifest_sha256']}",
     ]
     room = HEIGHT - 1 - len(ending)
-    least = len(_price_table(prices, _FEWEST_ASSETS))
-    urgent = len(fitted_lines(below, room - least, only_urgent=True))
-    tables = (_price_table(prices, n) for n in range(_MOST_ASSETS, _FEWEST_ASSETS - 1, -1))
-    table = next(each for each in tables if len(each) <= max(room - urgent, least))
-    show(title, *table, *fitted_lines(below, room - len(table)), *ending)
+    if book is None:
+        title = f"Whole {unit}s as of {fit.market.as_of}, with {level} intervals"
+        least, needed = _price_table(prices, _FEWEST_ASSETS), len(fitted_lines(below, 0))
+        tables = (_price_table(prices, n) for n in range(_MOST_ASSETS, _FEWEST_ASSETS, -1))
+        table = next((each for each in tables if len(each) <= room - needed), least)
+        show(title, *table, *fitted_lines(below, room - len(table)), *ending)
+    else:
+        above = _book(valuation, book)
+        grades = Paragraph(f"Grades of the prices: {grade_tally(leading_rows(prices))}.")
+        text = fitted_lines([*above, Paragraph(""), grades, *below], room)
+        show(f"The book as of {fit.market.as_of}, with {level} intervals", *text, *ending)
     if not all(sector.converged for sector in fit.sectors.values()):
         tell(
             "Error: the sampler did not converge, so do not rely on the flagged rows. Raise draws "
@@ -82,17 +89,18 @@ def show_truth(table: pd.DataFrame, level: float) -> None:
     show("")
 
 
-def _book(valuation: Valuation, book: Book | None) -> list[Paragraph]:
-    if book is None:
-        return []
-    answers = [
-        Paragraph(f"{each.question}: {each.number}. {each.text}", each.question == "Exceptions")
-        for each in book_answers(valuation, book)
-    ]
-    notes = " ".join(book.notes)
-    if len(book.notes) > 1:
-        notes = f"{len(book.notes):,} notes on the book. {notes}"
-    return [Paragraph(""), *answers, *([Paragraph(notes, is_urgent=True)] if notes else [])]
+def _book(valuation: Valuation, book: Book) -> list[Paragraph]:
+    found = []
+    for each in book_answers(valuation, book):
+        found.append(Paragraph(f"{each.question}: {each.number}. {each.text}", each.is_adverse))
+        if each.question == "Exceptions" and len(exceptions := leading_rows(book.exceptions)):
+            largest = (
+                f"{shortened(row['asset'], _LONGEST_NAME)} "
+                + figure(row["misstatement"], money_decimals(book))
+                for row in exceptions.head(_MOST_EXCEPTIONS).to_dict("records")
+            )
+            found.append(Paragraph(f"      The largest: {'; '.join(largest)}.", is_urgent=True))
+    return found
 
 
 def _grounds(valuation: Valuation) -> list[Paragraph]:
@@ -100,10 +108,10 @@ def _grounds(valuation: Valuation) -> list[Paragraph]:
     found = [Paragraph(""), Paragraph(judged.headline, is_urgent=True)]
     for point in judged.points:
         text = f"{point.badge:4}  {point.topic}: {point.text}"
-        if (point.status, point.section) == ("pass", "sampler"):
-            text = "pass  Sampler: Converged."
-        if point.status != "pass" or point.section not in ("posteriors", "reproduce"):
-            found.append(Paragraph(text, is_urgent=point.status == "fail"))
+        if point.badge != "pass" and (point.status != "pass" or point.section != "posteriors"):
+            found.append(Paragraph(text, is_urgent=point.status != "pass"))
+    if passed := [point.topic for point in judged.points if point.badge == "pass"]:
+        found.append(Paragraph(f"pass  {', '.join(passed)}."))
     if fit.sectors and (fit.settings.flow.activity or fit.settings.flow.tilt):
         extensions = Counter(fit.summary()["extensions"])
         counts = (f"{name} in {counted(n, 'sector')}" for name, n in extensions.most_common())
@@ -160,20 +168,22 @@ def _flags(prices: pd.DataFrame) -> list[Paragraph]:
     named = (f"{flag}{'!' * (flag in GRAVE)} {tally[flag]:,}" for flag in order)
     if not tally:
         return []
-    return [Paragraph(f"Flags, on {counted(len(prices), 'row')}: {listed(named, _MOST_FLAGS)}.")]
+    grave = sum(flag in GRAVE or flag.startswith(CHECK_FAILED) for flag in order)
+    text = f"Flags, on {counted(len(prices), 'row')}: {listed(named, max(_MOST_FLAGS, grave + 1))}."
+    return [Paragraph(text, is_urgent=grave > 0)]
 
 
-def _warn(fit: Fit, out: Path) -> None:
+def _warn(fit: Fit, book: Book | None) -> None:
+    """Every warning. A check that failed in several sectors is told once."""
     samplers = dict.fromkeys(sector.sampler for sector in fit.sectors.values())
     warnings = [f"the draws came from {each}" for each in samplers if each.startswith("PyMC's")]
     warnings += fit.point.warnings
-    warnings += [
-        f"sector {finding.sector}, {finding.name}: {finding.summary}"
-        for finding in fit.findings or ()
-        if finding.status == "fail" or (finding.status, finding.name[:7]) == ("warn", "revalue")
-    ]
-    for warning in warnings[:_MOST_WARNINGS]:
+    failed: dict[str, list[Finding]] = {}
+    for each in fit.findings or ():
+        if each.status == "fail" or (each.status, each.name[:7]) == ("warn", "revalue"):
+            failed.setdefault(each.name, []).append(each)
+    for name, (first, *others) in failed.items():
+        also = f" Likewise in {', '.join(each.sector for each in others)}." * bool(others)
+        warnings.append(f"sector {first.sector}, {name}: {first.summary}{also}")
+    for warning in (*warnings, *(book.notes if book else ())):
         tell(f"Warning: {warning}")
-    if len(warnings) > _MOST_WARNINGS:
-        more = counted(len(warnings) - _MOST_WARNINGS, "more warning")
-        tell(f"Warning: see the report, or {out / MANIFEST}, for {more}.")

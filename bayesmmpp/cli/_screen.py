@@ -1,4 +1,4 @@
-"""Paragraphs, shortened until they fit one screen."""
+"""Paragraphs, shortened until they fit one screen. Bad news is whole, even if it does not fit."""
 
 import re
 import textwrap
@@ -12,7 +12,7 @@ _MOST_LINES = 4
 
 @dataclass(frozen=True)
 class Paragraph:
-    """An empty one is a blank line. An urgent one is the last to be shortened."""
+    """An empty one is a blank line. An urgent one is never shortened."""
 
     text: str
     is_urgent: bool = False
@@ -24,18 +24,17 @@ class Paragraph:
         )
         ends = [found.end() for found in re.finditer(r"\. ", self.text)]
         for text in (self.text, *(f"{self.text[:end]}..." for end in reversed(ends))):
-            if len(lines := wrap(text)) <= most:
+            if len(lines := wrap(text)) <= most or self.is_urgent:
                 return lines or [""]
         return wrap(self.text, max_lines=most, placeholder=" ...")
 
 
-def fitted_lines(
-    paragraphs: Sequence[Paragraph], room: int, only_urgent: bool = False
-) -> list[str]:
-    """One line for each paragraph, and what is left of `room` for the rest of their text."""
-    lines, spare = [each.lines(1) for each in paragraphs], max(room - len(paragraphs), 0)
-    for place, each in sorted(enumerate(paragraphs), key=lambda pair: not pair[1].is_urgent):
-        if each.is_urgent or not only_urgent:
-            lines[place] = each.lines(min(1 + spare, _MOST_LINES))
-            spare -= len(lines[place]) - 1
+def fitted_lines(paragraphs: Sequence[Paragraph], room: int) -> list[str]:
+    """The urgent paragraphs, a line for each other, and what is left of `room` for their rest."""
+    lines = [each.lines(1) for each in paragraphs]
+    spare = max(room - sum(map(len, lines)), 0)
+    for place, each in enumerate(paragraphs):
+        longer = each.lines(min(1 + spare, _MOST_LINES))
+        spare -= len(longer) - len(lines[place])
+        lines[place] = longer
     return [line for each in lines for line in each]

@@ -107,7 +107,7 @@ def extend(
         ledger.warn(f"The new files have no price after the run's as-of, {market.as_of}.")
     old_note, new_note = market.clock.describe(), longer.clock.describe()
     notes = tuple(new_note if note == old_note else note for note in market.notes)
-    return with_account(replace(longer, notes=notes), log, ledger)
+    return with_account(replace(longer, notes=notes), log, ledger, market)
 
 
 def _freedom(market: Market, settings: Settings) -> Freedom:

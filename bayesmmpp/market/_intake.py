@@ -1,5 +1,7 @@
 """What a first log and a later one share: the cut at as-of, and the account of their rows."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -29,7 +31,10 @@ from bayesmmpp.market._unlogged_days import warn_of_unlogged_days
 from bayesmmpp.reading import UNNAMED_VENDOR, RFQLog, as_prices
 from bayesmmpp.settings import BurstSettings
 
-_INHERITED = "In the earlier run: "
+_INHERITED = re.compile(
+    r"(?:Inherited from the run as of (\d{4}-\d\d-\d\d): |In the earlier run: )?"
+)
+_WARNING_DAYS = 35
 
 
 def as_modelled(log: RFQLog, unit: str) -> RFQLog:
@@ -165,13 +170,25 @@ def _explain_missing_mids(market: Market, assets: list[Asset], ledger: Ledger) -
         )
 
 
-def with_account(market: Market, log: RFQLog, ledger: Ledger) -> Market:
-    """`market` with the `ledger` of its latest `log`, before what it had from earlier ones."""
-    inherited = [
-        _INHERITED + text.removeprefix(_INHERITED)
-        for text in market.warnings
-        if text.removeprefix(_INHERITED) not in ledger.warnings
-    ]
+def _inherited(parent: Market, as_of: pd.Timestamp, raised: list[str]) -> Iterator[str]:
+    """The warnings of `parent` that were not `raised` again, each dated by the run that gave it.
+
+    One that `parent` itself inherited expires `_WARNING_DAYS` after that date.
+    """
+    for warning in parent.warnings:
+        prefix = _INHERITED.match(warning)
+        assert prefix is not None
+        day, text = prefix[1] or f"{parent.as_of:%Y-%m-%d}", warning[prefix.end() :]
+        age = (as_of.date() - pd.Timestamp(day).date()).days
+        if text not in raised and not (prefix[0] and age > _WARNING_DAYS):
+            yield f"Inherited from the run as of {day}: {text}"
+
+
+def with_account(
+    market: Market, log: RFQLog, ledger: Ledger, parent: Market | None = None
+) -> Market:
+    """`market` with the `ledger` of its latest `log`, before what it inherits from `parent`."""
+    inherited = _inherited(parent, market.as_of, ledger.warnings) if parent else ()
     return replace(
         market,
         counts=ledger.counts,

@@ -7,7 +7,7 @@ from bayesmmpp._doors import front_door
 if TYPE_CHECKING:
     from bayesmmpp.report import figures
     from bayesmmpp.report._answers import answers, grade_tally
-    from bayesmmpp.report._book_answers import book_answers
+    from bayesmmpp.report._book_answers import book_answers, leading_rows, money_decimals
     from bayesmmpp.report._leading import BUDGET, flags_of, leading_prices, with_budget
     from bayesmmpp.report._page import render_report
     from bayesmmpp.report._verdict import verdict
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         level_name,
         listed,
         percent,
+        quoted,
         shortened,
     )
 else:

@@ -11,9 +11,12 @@ from bayesmmpp.valuation import Valuation
 
 @dataclass(frozen=True)
 class Answer:
+    """A tile. One that `is_adverse` is bad news, which stands out and is never shortened."""
+
     question: str
     number: str
     text: str
+    is_adverse: bool = False
 
 
 def answers(valuation: Valuation) -> list[Answer]:

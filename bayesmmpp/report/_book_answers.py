@@ -1,75 +1,183 @@
-"""What a controller asks of a book first: its value, its range, the adjustments, the exceptions."""
+"""What a controller asks of a book first: its value, what is untested, and the exceptions."""
 
 import math
+from typing import Any
+
+import pandas as pd
 
 from bayesmmpp.book import BIAS_LEVEL, Book
 from bayesmmpp.report._answers import Answer
-from bayesmmpp.report._wording import counted, decimals_for, fixed, level_name, listed
+from bayesmmpp.report._cited import Record, cite, phrase, records
+from bayesmmpp.report._leading import has_flag
+from bayesmmpp.report._wording import (
+    counted,
+    decimals_for,
+    fixed,
+    level_name,
+    listed,
+    percent,
+    shortened,
+)
 from bayesmmpp.valuation import Valuation
+
+_BASES = {"whole": "micro-prices", "offset": "micro-prices", "mid": "today’s mids"}
 
 
 def book_answers(valuation: Valuation, book: Book) -> list[Answer]:
     """The summary tiles of the book, all valued at micro-prices."""
-    total = book.totals.query("scope == 'book' and measure == 'micro'").iloc[0]
+    total, basis = whole_book(book), valuation.fit.settings.book.basis
 
     def money(name: str) -> str:
-        return fixed(total[name], money_decimals(book))
+        return _money(book, total, name)
 
-    is_marked = book.positions["mark"].notna().any()
-    booked = f"; {money('fair_value')} as booked" * bool(is_marked)
-    is_whole = valuation.fit.settings.book.basis == "whole"
-    found = [
-        Answer(
-            "The book’s value",
-            money("mean"),
-            f"At micro-prices{booked}; {money('value_at_mid')} at the last mids."
-            + f" Read {counted(len(book.notes), 'note')} on the book." * bool(book.notes),
-        ),
+    is_marked = bool(book.positions["mark"].notna().any())
+    unit = f"{book.currency} " if book.currency else ""
+    value = phrase(
+        f"At {_BASES[basis]}, without accrued interest",
+        ", of the positions that have a price" * bool(total.get("untested")),
+        *(("; ", money("fair_value"), " as booked") if is_marked else ()),
+        ".",
+        *((" With it, ", money("dirty_value"), ".") if _has(total, "dirty_value") else ()),
+        *((" DV01 ", money("dv01"), ".") if _has(total, "dv01") else ()),
+    )
+    parts = {"price": "ava_price", "close-out": "ava_close_out", "model": "ava_model"}
+    before = [
+        phrase(
+            ", " * (label != "price"), f"{label} ", money(x) if _has(total, x) else "not assessed"
+        )
+        for label, x in parts.items()
+    ]
+    is_partial = bool(book.adjustments.query("measure == 'micro'")["assets_left_out"].any())
+    return [
+        Answer("The book’s value", phrase(unit, money("mean")), value),
+        _untested(book),
+        _exceptions(book),
         Answer(
             f"Its {level_name(valuation.level)} range",
-            f"{money('lower')} to {money('upper')}",
+            phrase(money("lower"), " to ", money("upper")),
             "Joint across the positions, so hedges offset."
-            + " It leaves out all doubt about the mids." * (not is_whole),
+            + " It leaves out all doubt about the mids." * (basis == "offset"),
         ),
+        Answer(
+            "Adjustments (AVAs)",
+            phrase(money("ava_total_method_1"), " or ", money("ava_total_method_2")),
+            phrase(
+                "By method 1 or 2 of EU 2016/101. Before aggregation: ",
+                *before,
+                "." + " Some assets are left out." * is_partial,
+            ),
+        ),
+        _independence(book),
     ]
-    title = "Adjustments (AVAs)"
-    parts = ", ".join(
-        f"{label} {money(name) if math.isfinite(total[name]) else 'not assessed'}"
-        for label, name in (
-            ("price", "ava_price"),
-            ("close-out", "ava_close_out"),
-            ("model", "ava_model"),
-        )
-    )
-    own = book.adjustments.query("measure == 'micro'")
-    adjustments = Answer(
-        title,
-        f"{money('ava_total_method_1')} or {money('ava_total_method_2')}",
-        f"By method 1 or 2 of EU 2016/101. Before aggregation: {parts}."
-        + " Some assets are left out." * bool(own["assets_left_out"].any()),
-    )
-    return [*found, adjustments, _exceptions(book)]
 
 
-def _exceptions(book: Book) -> Answer:
-    found, decimals = book.verification.query("measure == 'micro'").iloc[0], money_decimals(book)
-    if not found["marks"]:
-        return Answer("Exceptions", "No marks", "No position has a mark to verify.")
-    text = ""
-    if found["exceptions"]:
-        gross, net = (fixed(found[name], decimals) for name in ("gross", "net"))
-        text = f"Misstated by {gross} gross, {net} net"
-        text += " (overstated). " if found["net"] > 0 else ". "
-        if math.isfinite(found["materiality"]):
-            material = [counted(int(found["material_exceptions"]), "exception")]
-            material += [f"the {x} total" for x in ("gross", "net") if found[f"{x}_is_material"]]
-            text += f"Material, from {fixed(found['materiality'], decimals)}: {listed(material)}. "
-    text += f"Correct marks should give about {found['expected_exceptions']:.1f} exceptions."
-    if found["lean_p_value"] < BIAS_LEVEL:
-        text += " The marks lean in the book’s favour."
-    number = f"{found['exceptions']:,} of {counted(found['marks'], 'mark')}"
-    return Answer("Exceptions", number, text)
+def leading_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows by the micro-price, indexed by their place in `table`."""
+    table = table.reset_index(drop=True)
+    return table[table["measure"] == "micro"] if "measure" in table else table
+
+
+def whole_book(book: Book) -> Record:
+    return next(records("book_totals", leading_rows(book.totals).query("scope == 'book'")))
 
 
 def money_decimals(book: Book) -> int:
-    return decimals_for(book.totals["sd"], otherwise=2, fewest=0)
+    totals = book.totals[book.totals["scope"] != "group"]
+    return decimals_for(totals["sd"], otherwise=2, fewest=0)
+
+
+def rates_of_exchange(book: Book) -> list[str]:
+    rates = book.positions[["currency", "rate"]].dropna().drop_duplicates().sort_values("currency")
+    return [f"{x} {rate:.10g}" for x, rate in rates.to_numpy() if x and x != book.currency]
+
+
+def _has(record: Record, name: str) -> bool:
+    return math.isfinite(record.get(name, math.nan))
+
+
+def _money(book: Book, record: Record, name: str) -> str:
+    return cite(fixed(record[name], money_decimals(book)), record, name)
+
+
+def _count(record: Record, name: str) -> str:
+    return cite(fixed(record[name], 0), record, name)
+
+
+def _verification(book: Book) -> Any:
+    return next(records("book_verification", leading_rows(book.verification)))
+
+
+def _untested(book: Book) -> Answer:
+    found, held = _verification(book), leading_rows(book.positions)
+    unmarked = int((held["status"] == "no_mark").sum())
+    rest = f" With no mark to test: {counted(unmarked, 'position')}." * bool(unmarked)
+    if not found["untested"]:
+        return Answer("Untested", "None", f"Every position has a price.{rest}")
+    untested = held[held["status"] == "untested"]
+    sizes, gross = untested["fair_value"].abs(), held["fair_value"].abs().sum()
+    names = untested["asset"][sizes.sort_values(ascending=False, kind="stable").index].unique()
+    unknown = int(sizes.isna().sum())
+    text = phrase(
+        *(("Booked at ", _money(book, found, "untested_value")) if sizes.notna().any() else ()),
+        f", {percent(sizes.sum() / gross)} of the gross book. " if sizes.sum() else " ",
+        f"No booked value is known for {unknown:,}. " * bool(unknown),
+        f"No price for {listed((shortened(x, 24) for x in names), 3)}.{rest}",
+    )
+    number = phrase(_count(found, "untested"), " position" + "s" * (found["untested"] != 1))
+    return Answer("Untested", number, text, is_adverse=True)
+
+
+def _exceptions(book: Book) -> Answer:
+    found = _verification(book)
+    if not found["marks"]:
+        return Answer("Exceptions", "No marks", "No position has a mark to verify.")
+    text = []
+    if found["exceptions"]:
+        gross, net, limit = (_money(book, found, x) for x in ("gross", "net", "materiality"))
+        text = ["Misstated by ", gross, " gross, ", net, " net"]
+        text.append(" (overstated). " if found["net"] > 0 else ". ")
+        if _has(found, "materiality"):
+            material = [counted(int(found["material_exceptions"]), "exception")]
+            material += [f"the {x} total" for x in ("gross", "net") if found[f"{x}_is_material"]]
+            text += ["Material, from ", limit, f": {listed(material)}. "]
+        exceptions = leading_rows(book.exceptions)
+        if repeated := int((exceptions["repeats"] > 0).sum()):
+            text.append(f"Repeated from the earlier run: {repeated:,}. ")
+    text.append(f"Correct marks should give about {found['expected_exceptions']:.1f} exceptions.")
+    groups = leaning_groups(book)
+    if leans := ["overall"] * bool(found["lean_p_value"] < BIAS_LEVEL) + groups:
+        text.append(f" The marks lean in the book’s favour{f': {listed(leans)}' * bool(groups)}.")
+    marks = " mark" + "s" * (found["marks"] != 1)
+    number = phrase(_count(found, "exceptions"), " of ", _count(found, "marks"), marks)
+    return Answer("Exceptions", number, phrase(*text), bool(found["exceptions"] or leans))
+
+
+def leaning_groups(book: Book) -> list[str]:
+    """The groups whose marks lean, by Bonferroni's bound over those that were tested."""
+    groups = leading_rows(book.totals).query("scope == 'group'")
+    if groups.empty:
+        return []
+    p_values = groups["lean_p_value"]
+    leaning = groups[p_values * p_values.count() < BIAS_LEVEL]
+    return [f"{x['by']} {shortened(str(x['group']))}" for x in leaning.to_dict("records")]
+
+
+def not_independent(book: Book) -> pd.DataFrame:
+    """The tested positions whose price rests on the desk's own sources alone."""
+    held = leading_rows(book.positions)
+    return held[(held["status"] == "tested") & has_flag(held, "not_independent")]
+
+
+def _independence(book: Book) -> Answer:
+    own, title = not_independent(book), "Independent evidence"
+    if not _verification(book)["marks"]:
+        return Answer(title, "No marks", "Prices leave out the desk’s own sources where they can.")
+    if own.empty:
+        return Answer(title, "For every tested mark", "The tests leave out the desk’s own sources.")
+    gross = fixed(own["fair_value"].abs().sum(), money_decimals(book))
+    text = (
+        f"Only the desk’s own sources price {counted(len(own), 'marked position')}, booked at "
+        f"{gross} gross. To pass that test verifies nothing."
+    )
+    is_all = len(own) == (leading_rows(book.positions)["status"] == "tested").sum()
+    return Answer(title, "None" if is_all else "Missing for some marks", text, is_adverse=True)

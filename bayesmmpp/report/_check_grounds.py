@@ -5,9 +5,9 @@ from collections import Counter
 import pandas as pd
 
 from bayesmmpp.bayes import Finding, Fit, Status
-from bayesmmpp.checks import SMALL_STAKE
 from bayesmmpp.report._grounds import Point, where
 from bayesmmpp.report._wording import counted, figure, listed, percent
+from bayesmmpp.valuation import SMALL_STAKE
 
 
 def check_grounds(fit: Fit, prices: pd.DataFrame) -> list[Point]:

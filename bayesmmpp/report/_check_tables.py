@@ -7,20 +7,17 @@ from typing import Any
 import pandas as pd
 
 from bayesmmpp.bayes import Fit
-from bayesmmpp.report._text_table import TextTable, grid
+from bayesmmpp.report._text_table import MOST_ROWS, TextTable, grid
 from bayesmmpp.report._wording import MEASURE_NAMES, decimals_for, figure, fixed
-
-_MOST_ROWS = 300
 
 
 @dataclass(frozen=True)
 class Listing:
-    """One of `fit.tables` as the page shows it. `omitted` counts the rows left out of `table`."""
+    """One of `fit.tables` as the page shows it."""
 
     title: str
     note: str
     table: TextTable
-    omitted: int
     folded: bool
 
 
@@ -201,15 +198,13 @@ def listings(fit: Fit) -> list[Listing]:
         table = fit.tables.get(name)
         if table is None or table.empty:
             continue
-        omitted = 0 if layout.remark is None else max(len(table) - _MOST_ROWS, 0)
+        omitted = 0 if layout.remark is None else max(len(table) - MOST_ROWS, 0)
         if omitted and layout.remark is not None:
-            table = table.iloc[
-                (-layout.remark(table).fillna(0)).argsort(kind="stable")[:_MOST_ROWS]
-            ]
+            table = table.iloc[(-layout.remark(table).fillna(0)).argsort(kind="stable")[:MOST_ROWS]]
         columns = {key: title for key, title in layout.columns.items() if key in table}
         rows = ([_cell(row, key, layout) for key in columns] for row in table.to_dict("records"))
-        shown = grid(list(columns.values()), rows, len(fit.market.sectors))
-        found.append(Listing(layout.title, layout.note, shown, omitted, layout.remark is not None))
+        shown = grid(list(columns.values()), rows, len(fit.market.sectors), omitted)
+        found.append(Listing(layout.title, layout.note, shown, layout.remark is not None))
     return found
 
 

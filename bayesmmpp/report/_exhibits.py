@@ -1,8 +1,10 @@
 """Which figures each section of the page holds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from bayesmmpp.bayes import Fit
+from bayesmmpp.book import Book
+from bayesmmpp.report._book_answers import leading_rows
 from bayesmmpp.report._canvas import Exhibit, exhibit
 from bayesmmpp.report._house_style import house_style
 from bayesmmpp.report._selection import Focus, followed
@@ -15,16 +17,20 @@ from bayesmmpp.report.figures import (
     _posteriors,
     _prices,
     _whole_prices,
+    issuer_curve,
 )
-from bayesmmpp.valuation import Valuation
+from bayesmmpp.valuation import Explanation, Valuation
 
 Gallery = dict[str, list[Exhibit]]
 
+_DRAWN_EXCEPTIONS = 4
 # These figures are always drawn. Any other is drawn only if its check did not pass.
 _ALWAYS = ("predictive", "predictive_daily", "residual_gaps", "assumption_drift", "backtest_daily")
 
 
-def exhibits(valuation: Valuation, foci: list[Focus]) -> dict[str, Gallery]:
+def exhibits(
+    valuation: Valuation, foci: list[Focus], book: Book | None, explained: Mapping[str, Explanation]
+) -> dict[str, Gallery]:
     """The figures by section, then by sector. Those of the whole log have the sector name ""."""
     fit = valuation.fit
     with house_style():
@@ -38,7 +44,16 @@ def exhibits(valuation: Valuation, foci: list[Focus]) -> dict[str, Gallery]:
         }
         of_log = list(_log(foci[0].view)) if foci else []
         whole = list(_whole(valuation, foci))
-    return galleries | {"log": {"": of_log}, "whole": {"": whole}}
+        largest = list(_exceptions(book, explained)) if book else []
+    return galleries | {"log": {"": of_log}, "whole": {"": whole}, "exceptions": {"": largest}}
+
+
+def _exceptions(book: Book, explained: Mapping[str, Explanation]) -> Iterator[Exhibit]:
+    largest = leading_rows(book.exceptions).drop_duplicates("asset").head(_DRAWN_EXCEPTIONS)
+    for row in largest.to_dict("records"):
+        if (own := explained.get(row["asset"])) is not None and not own.curve.empty:
+            title = f"Exception {row['rank']}: {quoted(row['asset'])} on its issuer’s curve"
+            yield exhibit(title, issuer_curve, own, row["mark"])
 
 
 def _log(view: SectorView) -> Iterator[Exhibit]:

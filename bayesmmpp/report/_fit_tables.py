@@ -24,7 +24,7 @@ from bayesmmpp.report._wording import (
     level_name,
     percent,
 )
-from bayesmmpp.valuation import Valuation
+from bayesmmpp.valuation import Valuation, own_sources
 
 
 def fit_tables(valuation: Valuation) -> dict[str, TextTable]:
@@ -60,7 +60,10 @@ def fit_tables(valuation: Valuation) -> dict[str, TextTable]:
             ],
             _assets(fit),
         ),
-        "sources": (["Source", "Kind", "#Prints", "#Assets", "First", "Last"], _sources(fit)),
+        "sources": (
+            ["Source", "Kind", "Whose", "#Prints", "#Assets", "#Mean weight", "First", "Last"],
+            _sources(valuation),
+        ),
         "flow": (["Sector", "Parameter", posterior, "#EM"], _flow(valuation)),
         "choice": (
             [
@@ -139,10 +142,13 @@ def _assets(fit: Fit) -> Iterator[tuple[object, ...]]:
         yield asset.name, asset.listed_under, *counts, *quotes, when, age, asset.price_source
 
 
-def _sources(fit: Fit) -> Iterator[tuple[object, ...]]:
-    for each in source_summaries(fit.market):
+def _sources(valuation: Valuation) -> Iterator[tuple[object, ...]]:
+    own, evidence = own_sources(valuation.fit), valuation.evidence
+    for each in source_summaries(valuation.fit.market):
         times = (f"{time:%Y-%m-%d %H:%M}" for time in (each.first, each.last))
-        yield each.name, each.kind, f"{each.prints:,}", f"{each.assets:,}", *times
+        whose = "THE DESK’S OWN" if each.name in own else "independent"
+        weight = percent(evidence[f"weight of {each.name}"].mean())
+        yield each.name, each.kind, whose, f"{each.prints:,}", f"{each.assets:,}", weight, *times
 
 
 def _flow(valuation: Valuation) -> Iterator[tuple[object, ...]]:

@@ -11,6 +11,8 @@ from bayesmmpp.report._wording import chance, counted, figure, level_name, liste
 from bayesmmpp.valuation import SURELY, WEAKEST, Valuation
 
 _USUAL = "the accelerator"
+# A parent's intervals should hold at least this part of what they promise, given so many prints.
+_FEWEST_HELD, _FEWEST_PRINTS = 2 / 3, 10
 # A stale mid is not among them: the whole price allows for its age, and the grade shows it.
 _FAULTS = {
     "unconfirmed_jump": "a jump that nothing confirms yet",
@@ -163,9 +165,9 @@ def parent_grounds(fit: Fit) -> list[Point]:
 
 
 def since_parent(valuation: Valuation) -> list[Point]:
-    """A note on how many later prints the parent run's intervals held.
+    """How many later prints the parent run's intervals held.
 
-    The prints are correlated, so the count is not a test.
+    The prints are correlated, so the count is not a test. It warns only if it is far too low.
     """
     changes = valuation.changes
     if changes.empty:
@@ -173,10 +175,13 @@ def since_parent(valuation: Valuation) -> list[Point]:
     micro = changes.query("measure == 'micro'")
     then = pd.Timestamp(micro["parent_as_of"].iat[0])
     held, tested = (int(micro[name].sum()) for name in ("prints_held", "prints_tested"))
-    text = f"The earlier run is as of {then:%Y-%m-%d %H:%M}. "
+    level, topic = micro["parent_level"].max(), "Since then"
+    earlier = f"the earlier run, as of {then:%Y-%m-%d %H:%M}"
     if not tested:
-        text += "No print since could be set against an interval of its own."
-    else:
-        level = level_name(micro["parent_level"].max())
-        text += f"Its {level} intervals held {held:,} of {counted(tested, 'later print')} tested."
-    return [Point("Since then", "pass", text, "changes", is_test=False)]
+        text = f"No print could be set against an interval of {earlier}."
+        return [Point(topic, "pass", text, "changes", is_test=False)]
+    count = f"{held:,} of {counted(tested, 'later print')}"
+    text = f"The {level_name(level)} intervals of {earlier}, held {count} tested."
+    if tested >= _FEWEST_PRINTS and held < _FEWEST_HELD * level * tested:
+        return [Point(topic, "warn", text, "changes", f"the earlier run’s intervals held {count}")]
+    return [Point(topic, "pass", text, "changes", is_test=False)]

@@ -26,7 +26,6 @@ _KINDS = {
 class Kind:
     name: str
     question: str
-    status: Status
     tally: Counter[Status]
 
 
@@ -34,12 +33,4 @@ def kinds(findings: tuple[Finding, ...]) -> list[Kind]:
     tallies: dict[str, Counter[Status]] = {}
     for finding in findings:
         tallies.setdefault(finding.name.split("_")[0], Counter())[finding.status] += 1
-    return [
-        Kind(
-            name,
-            _KINDS.get(name, ""),
-            "fail" if tally["fail"] else "warn" if tally["warn"] else "pass",
-            tally,
-        )
-        for name, tally in tallies.items()
-    ]
+    return [Kind(name, _KINDS.get(name, ""), tally) for name, tally in tallies.items()]

@@ -13,18 +13,21 @@ from bayesmmpp.book import Book
 from bayesmmpp.em import em_warnings
 from bayesmmpp.report import _wording
 from bayesmmpp.report._answers import answers
-from bayesmmpp.report._book_answers import book_answers
+from bayesmmpp.report._book_answers import book_answers, rates_of_exchange
 from bayesmmpp.report._book_tables import book_tables
 from bayesmmpp.report._check_tables import listings
+from bayesmmpp.report._cited import cite
+from bayesmmpp.report._exceptions import explanations, reasons
 from bayesmmpp.report._fit_tables import fit_tables
 from bayesmmpp.report._grounds import since_parent
 from bayesmmpp.report._kinds import kinds
 from bayesmmpp.report._price_table import price_table
-from bayesmmpp.report._selection import in_focus
+from bayesmmpp.report._selection import in_focus, listed_assets
+from bayesmmpp.report._text_table import MOST_ROWS
 from bayesmmpp.report._verdict import verdict
 from bayesmmpp.report._whole_tables import whole_tables
 from bayesmmpp.settings import KAPPA_TAILS
-from bayesmmpp.valuation import Valuation
+from bayesmmpp.valuation import Valuation, own_sources
 
 
 @contextmanager
@@ -50,6 +53,11 @@ def render_report(
     from bayesmmpp.report._exhibits import exhibits
 
     fit, foci = valuation.fit, in_focus(valuation, book)
+    assets = listed_assets(valuation, book)
+    detail = fit_tables(valuation) | whole_tables(
+        valuation, ["micro"] if book else ["micro", "ftp"]
+    )
+    explained = explanations(valuation, book) if book else {}
     page = _template().render(
         fit=fit,
         market=fit.market,
@@ -57,11 +65,11 @@ def render_report(
         level=_wording.level_name(valuation.level),
         verdict=verdict(valuation),
         answers=answers(valuation),
-        table=price_table(valuation),
+        table=price_table(valuation, assets if book else None),
+        assets=len(fit.market.listed),
         detailed=[focus.view.name for focus in foci],
-        exhibits=exhibits(valuation, foci),
-        grids=fit_tables(valuation)
-        | whole_tables(valuation)
+        exhibits=exhibits(valuation, foci, book, explained),
+        grids={name: table.of_assets(assets) for name, table in detail.items()}
         | (book_tables(valuation, book) if book else {}),
         kinds=kinds(fit.findings or ()),
         listings=listings(fit),
@@ -74,6 +82,10 @@ def render_report(
         most_divergent=MOST_DIVERGENT,
         book_answers=book_answers(valuation, book) if book else [],
         book=book,
+        reasons=reasons(book, explained) if book else [],
+        rates=rates_of_exchange(book) if book else [],
+        own_sources=own_sources(fit),
+        most_rows=MOST_ROWS,
         extensions={name for own in fit.sectors.values() for name in own.extensions.names},
         samplers=list(dict.fromkeys(own.sampler for own in fit.sectors.values())),
         has_own_draws=any(own.has_own_draws for own in fit.sectors.values()),
@@ -106,5 +118,6 @@ def _template() -> jinja2.Template:
         "quoted",
     ):
         environment.filters[name] = getattr(_wording, name)
+    environment.filters |= {"cite": cite, "plain": str}
     environment.globals["measure_names"] = _wording.MEASURE_NAMES
     return environment.get_template("page.html")

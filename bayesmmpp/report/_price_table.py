@@ -1,11 +1,13 @@
 """The valuation table as the page shows it, with a small picture of each distribution."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from bayesmmpp.report._cited import records
 from bayesmmpp.report._leading import flags_of, leading_prices
 from bayesmmpp.report._wording import MEASURE_NAMES, decimals_for
 from bayesmmpp.valuation import CHECK_FAILED, GRAVE, Valuation, explain_flag
@@ -62,18 +64,15 @@ class PriceTable:
     shared: dict[str, list[Flag]]
 
 
-def price_table(valuation: Valuation) -> PriceTable:
-    records: list[Any] = leading_prices(valuation).to_dict("records")
-    codes = [flags_of(record["flags"]) for record in records]
+def price_table(valuation: Valuation, assets: Collection[str] | None = None) -> PriceTable:
+    """Every row, or the micro-prices of `assets`. The flags are counted over every row."""
+    table = list(records("valuation", leading_prices(valuation).reset_index(drop=True)))
+    codes = [flags_of(record["flags"]) for record in table]
     tally = Counter(code for own in codes for code in own)
     flags = {code: Flag(code, rows, explain_flag(code)) for code, rows in tally.items()}
     common = {
         measure: set.intersection(
-            *(
-                set(own)
-                for own, row in zip(codes, records, strict=True)
-                if row["measure"] == measure
-            )
+            *(set(own) for own, row in zip(codes, table, strict=True) if row["measure"] == measure)
         )
         - GRAVE
         for measure in MEASURE_NAMES
@@ -85,10 +84,12 @@ def price_table(valuation: Valuation) -> PriceTable:
     }
 
     by_asset: dict[tuple[str, str], list[dict[str, Any]]] = {}
-    for record in records:
+    for record in table:
         by_asset.setdefault((record["sector"], record["asset"]), []).append(record)
     rows = []
-    for record, own in zip(records, codes, strict=True):
+    for record, own in zip(table, codes, strict=True):
+        if assets is not None and (record["measure"] != "micro" or record["asset"] not in assets):
+            continue
         key = record["sector"], record["asset"]
         spread = record["ask"] - record["bid"]
         decimals = decimals_for((each["doubt"] for each in by_asset[key]), decimals_for([spread]))
@@ -98,6 +99,8 @@ def price_table(valuation: Valuation) -> PriceTable:
 
     ordered = sorted(flags.values(), key=lambda flag: (not flag.is_grave, -flag.rows))
     shared = {scope: [f for f in ordered if f.code in own] for scope, own in scopes.items() if own}
+    if assets is not None:
+        shared.pop("FTP", None)
     return PriceTable(rows, ordered, shared)
 
 

@@ -25,11 +25,11 @@ class Verdict:
 def verdict(valuation: Valuation) -> Verdict:
     fit, prices = valuation.fit, leading_prices(valuation)
     points = [
+        *since_parent(valuation),
         *check_grounds(fit, prices),
         *flow_grounds(valuation),
         *data_grounds(fit, prices),
         *parent_grounds(fit),
-        *since_parent(valuation),
     ]
     failed = [point.objection for point in points if point.status == "fail"]
     doubts = [point.objection for point in points if point.status == "warn" and point.objection]

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayesmmpp.mids import MidFit
+from bayesmmpp.report._cited import cite, records
 from bayesmmpp.report._text_table import TextTable, grid
 from bayesmmpp.report._wording import (
     MEASURE_NAMES,
@@ -22,31 +23,38 @@ from bayesmmpp.valuation import GRADES, GROUP_TABLE, UNPRICED, WEAKEST, Valuatio
 Cells = Iterator[list[str]]
 
 
-def whole_tables(valuation: Valuation) -> dict[str, TextTable]:
-    """The tables by name."""
+def whole_tables(valuation: Valuation, measures: list[str]) -> dict[str, TextTable]:
+    """The tables by name, of the prices by `measures`."""
     fit, level = valuation.fit, level_name(valuation.level)
     assert fit.mids is not None
+    table, changes = (
+        each
+        if each.empty
+        else each.reset_index(drop=True)[each["measure"].isin(measures).to_numpy()]
+        for each in (valuation.table, valuation.changes)
+    )
     layouts = {
         "grades": (
             "Grade|#Rows|#Last own print, days at most|#Own prints, at least|"
             "#Sd in spreads, at most|Barred by the flags",
-            _grades(valuation.table),
+            _grades(table),
         ),
         "evidence": (
             "Asset|Sector|Best source|#Sources|#Prints|#Last print|#Its age, days|"
             "#Moved since, by peers and flow|#Other level|#Its probability|"
+            "#Independent prints|#Weight of the desk’s own|"
             "#Doubt from the price model’s parameters",
             _evidence(valuation),
         ),
         "offsets": (
             f"Asset|Sector|Measure|#Last mid|#Mean|#{level} lower|#{level} upper|#Sd|#Sd, state|"
             "#Sd, parameters|#Plug-in",
-            _offsets(valuation.table),
+            _offsets(table),
         ),
         "changes": (
             "Asset|Sector|Measure|#Price then|#Mid|#State|#Parameters|#Whole move|#Price now|"
             "#Prints since|#Of those tested, held",
-            _changes(valuation.changes),
+            _changes(changes),
         ),
         "mids": ("Parameter|#Estimate|#90% interval|#Prior median|Meaning", _parameters(fit.mids)),
         "score": (
@@ -83,36 +91,39 @@ def _grades(table: pd.DataFrame) -> Cells:
 
 
 def _evidence(valuation: Valuation) -> Cells:
-    doubts = valuation.table.groupby("asset")["sd_mid"].first()
-    for row in _records(valuation.evidence):
-        digits = decimals_for([doubts[row["asset"]]])
+    micro = valuation.table.reset_index(drop=True).query("measure == 'micro'")
+    prices = {row["asset"]: row for row in records("valuation", micro)}
+    for row in records("evidence", valuation.evidence.reset_index(drop=True)):
+        price = prices[row["asset"]]
+        digits = decimals_for([price["sd_mid"]])
+        figures = {"sources": 0, "prints": 0, "last_price": digits, "age": 2}
+        figures |= {"peer_move": digits, "other_level": digits}
         yield [
-            *(row[name] for name in ("asset", "sector", "source")),
-            *(fixed(row[name], 0) for name in ("sources", "prints")),
-            fixed(row["last_price"], digits),
-            fixed(row["age"], 2),
-            *(fixed(row[name], digits) for name in ("peer_move", "other_level")),
+            *(cite(row[name], row, name) for name in ("asset", "sector", "source")),
+            *(cite(fixed(row[name], own), row, name) for name, own in figures.items()),
             percent(row["other_probability"] or math.nan),
-            percent((row["sd_price_parameters"] / (doubts[row["asset"]] or math.nan)) ** 2),
+            cite(fixed(row["independent_prints"], 0), row, "independent_prints"),
+            percent(row["own_weight"]),
+            percent((row["sd_price_parameters"] / (price["sd_mid"] or math.nan)) ** 2),
         ]
 
 
 def _offsets(table: pd.DataFrame) -> Cells:
     figures = ("mid", "mean", "lower", "upper", "sd", "sd_state", "sd_parameter", "plug_in")
-    for row in _records(table.dropna(subset="mean")):
+    for row in records("valuation", table.dropna(subset="mean")):
         digits = decimals_for([row["sd"]])
-        names = [row["asset"], row["sector"], MEASURE_NAMES[row["measure"]]]
-        yield names + [fixed(row[name], digits) for name in figures]
+        names = [cite(row["asset"], row, "asset"), row["sector"], MEASURE_NAMES[row["measure"]]]
+        yield names + [cite(fixed(row[name], digits), row, name) for name in figures]
 
 
 def _changes(table: pd.DataFrame) -> Cells:
     figures = ("parent_price", "mid", "state", "parameters", "move", "price")
-    for row in _records(table):
+    for row in records("changes", table):
         digits, tested = decimals_for([row["sd"]]), row["prints_tested"]
         yield [
-            *(row["asset"], row["sector"], MEASURE_NAMES[row["measure"]]),
-            *(fixed(row[name], digits) for name in figures),
-            fixed(row["prints_since"], 0),
+            *(cite(row["asset"], row, "asset"), row["sector"], MEASURE_NAMES[row["measure"]]),
+            *(cite(fixed(row[name], digits), row, name) for name in figures),
+            cite(fixed(row["prints_since"], 0), row, "prints_since"),
             f"{row['prints_held']:,.0f} of {tested:,.0f}" if tested > 0 else MISSING,
         ]
 

@@ -4,6 +4,7 @@ import html
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,44 +20,111 @@ _FIRST_CELL = re.compile(r"<td[^>]*>(.*?)</td>", re.DOTALL)
 _FIGURE_CELL = re.compile(r'<td class="n(?: [^"]*)?">(−?[\d,]+(?:\.\d+)?(?:e[−+]\d+)?)</td>')
 _BOOK_TILE = re.compile(r'<p class="number">(.*?)</p>')
 _FIGURE = re.compile(r"−?\d[\d,]*(?:\.\d+)?")
+_CITED = re.compile(r'<(td|span)\b[^>]* data-cell="([^"]*)">(.*?)</\1>', re.DOTALL)
+_NUMBER = re.compile(r"−?\d[\d,]*(?:\.\d+)?(?:e[−+]\d+)?")
+_MISSING = "–"
+# What a page must cite: of each price that it lists, and of a book on its first screen.
+_OF_A_PRICE = {"asset", "grade", "total_mean", "total_lower", "total_upper"}
+_OF_A_BOOK = {"mean", "lower", "upper", "ava_total_method_1", "ava_total_method_2"}
 
 
 def report_differences(page: str, tables: Tables, converged: bool) -> Iterator[str]:
-    """Check the report's prices and flags, its book totals and its warning of unconverged draws.
+    """Check the report's figures and flags, and its warning of unconverged draws."""
+    found = list((_cited_differences if _CITED.search(page) else _loose_differences)(page, tables))
+    has_book = bool(_section(page, "book"))
+    if has_book != ("book" in tables):
+        found.insert(0, f"{REPORT} has {'a' if has_book else 'no'} book, unlike the run's tables.")
+    if not converged and '<div class="verdict fail">' not in page:
+        found.append(f"{REPORT} does not warn that the sampler did not converge.")
+    yield from first_few(REPORT, found)
 
-    The layout changes between releases, so a number on the page passes if it is any figure of its
-    row of the table, rounded.
+
+def _cited_differences(page: str, tables: Tables) -> Iterator[str]:
+    """Of a page whose figures name their cells, as data-cell="TABLE ROW COLUMN"."""
+    cells = {name: table.to_dict("list") for name, table in tables.items()}
+    for _, place, text in _CITED.findall(page):
+        shown, (name, row, column) = html.unescape(text), _parts(place)
+        values = cells.get(name, {}).get(column, ())
+        if not 0 <= row < len(values):
+            yield f"{REPORT} shows {shown} from {place}, a cell that the run's tables lack."
+        elif not _shows(shown, values[row]):
+            where = place_of(f"{name}.csv", tables[name], row)
+            yield f"{REPORT} shows {shown} where {where} has {column} {values[row]}."
+
+    prices, flags = set(), tables["valuation"]["flags"].tolist()
+    for line in _ROW.findall(page):
+        if not (cited := [_parts(place) for _, place, _ in _CITED.findall(line)]):
+            continue
+        name, row, _ = cited[0]
+        if _FIGURE_CELL.search(line) or any(each[:2] != (name, row) for each in cited):
+            yield f"{REPORT} has a figure from elsewhere in its row for {name}.csv, line {row + 2}."
+        if "<tr data-flags=" in line and 0 <= row < len(flags):
+            if name == "valuation" and {column for *_, column in cited} >= _OF_A_PRICE:
+                prices.add(row)
+            if f'<tr data-flags="{flags[row]}"' not in line:
+                yield f"{REPORT} has other flags than valuation.csv, line {row + 2}."
+    # Beside a book, the page lists only some of the prices.
+    if len(prices) != (page.count("<tr data-flags=") or 1 if "book" in tables else len(flags)):
+        yield f"{REPORT} does not have the prices of the run's table."
+
+    if "book_totals" in tables:
+        tiles = " ".join(_BOOK_TILE.findall(_book_summary(page)))
+        totals = tables["book_totals"]
+        whole = np.flatnonzero((totals["scope"] == "book") & (totals["measure"] == "micro"))[:1]
+        wanted = {("book_totals", row, column) for row in whole for column in _OF_A_BOOK}
+        if not wanted <= {_parts(place) for _, place, _ in _CITED.findall(tiles)}:
+            yield f"{REPORT} does not lead with the book's value, range and adjustments."
+        for shown in _FIGURE.findall(_CITED.sub("", tiles)):
+            yield f"{REPORT} shows {shown} for the book, and names no cell for it."
+
+
+def _parts(place: str) -> tuple[str, int, str]:
+    """A cell's table, row and column. The row is -1 if `place` names none."""
+    found = re.fullmatch(r"(\S+) (\d{1,9}) (.+)", html.unescape(place), re.DOTALL)
+    return (found[1], int(found[2]), found[3]) if found else ("", -1, "")
+
+
+def _shows(shown: str, value: Any) -> bool:
+    if isinstance(value, str):
+        return shown == value
+    if pd.isna(value) or not np.isfinite(value):
+        return shown == _MISSING
+    return bool(_NUMBER.fullmatch(shown)) and _is_rounded(shown, np.array([value], float))
+
+
+def _book_summary(page: str) -> str:
+    return page.partition('<aside id="book-summary">')[2].partition("</aside>")[0]
+
+
+def _loose_differences(page: str, tables: Tables) -> Iterator[str]:
+    """Of an earlier release's page, which names no cells.
+
+    Its layout differs by release, so a number passes if it is any figure of its row, rounded.
     """
     table, rows = tables["valuation"], _PRICE_ROW.findall(page)
     if len(rows) != len(table):
         yield f"{REPORT} does not have the {len(table)} prices of the run's table."
         return
-    found = [
+    yield from [
         f"{REPORT} shows {shown} for {asset}, which the run's table does not give."
         for row, asset, own in zip(rows, table["asset"], _figures(table), strict=True)
         for shown in _FIGURE_CELL.findall(row)
         if not _is_rounded(shown, own)
     ]
-    found += [
+    yield from [
         f"{REPORT} has other flags for {asset} than the run's table."
         for row, asset, flags in zip(rows, table["asset"], table["flags"], strict=True)
         if f'data-flags="{flags}"' not in row
     ]
-    book = _section(page, "book")
-    if bool(book) != ("book" in tables):
-        found.append(f"{REPORT} has {'a' if book else 'no'} book, unlike the run's tables.")
-    elif book:
-        book += page.partition('<aside id="book-summary">')[2].partition("</aside>")[0]
+    if "book" in tables:
+        book = _section(page, "book") + _book_summary(page)
         sources = (tables[name] for name in ("book_totals", "book_verification") if name in tables)
         totals = np.concatenate([_figures(each).ravel() for each in sources])
-        found += [
+        yield from [
             f"{REPORT} shows {shown} for the book, which the run's tables do not give."
             for shown in _FIGURE.findall(" ".join(_BOOK_TILE.findall(book)))
             if not _is_rounded(shown, totals)
         ]
-    if not converged and '<div class="verdict fail">' not in page:
-        found.append(f"{REPORT} does not warn that the sampler did not converge.")
-    yield from first_few(REPORT, found)
 
 
 def figures_not_shown(

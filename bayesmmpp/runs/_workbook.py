@@ -18,12 +18,14 @@ from bayesmmpp.report import (
     flags_of,
     leading_prices,
     level_name,
+    listed,
+    quoted,
     verdict,
     with_budget,
 )
 from bayesmmpp.runs._layout import BOOK, BOOK_TOTALS, SHEETS, TABLE
 from bayesmmpp.runs._tables import run_tables
-from bayesmmpp.valuation import Valuation, explain_flag
+from bayesmmpp.valuation import Valuation, explain_flag, own_sources
 
 _NARROWEST, _WIDEST, _LINE_HEIGHT, _MONEY_FROM = 11, 70, 15, 1000
 _HEADING = {"bold": True, "bottom": 1, "bg_color": "#f4f6f9", "indent": 1}
@@ -75,17 +77,25 @@ def figure_sheets(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]
 def _summary(valuation: Valuation, book: Book | None) -> Iterator[tuple[str, str, str]]:
     fit, judged = valuation.fit, verdict(valuation)
     yield "As of", f"{fit.market.as_of:%Y-%m-%d %H:%M:%S %Z}".strip(), f"Model {fit.settings.name}."
+    if book:
+        yield from ((x.question, x.number, x.text) for x in book_answers(valuation, book))
+        yield from (("Note on the book", "", note) for note in book.notes)
+        own = listed(map(quoted, own_sources(fit)), 12) or "None"
+        yield (
+            "The desk’s own sources",
+            "",
+            f"{own}. The book’s tests and adjustments leave them out.",
+        )
     yield "Can this run be relied on?", judged.status, judged.headline
-    for answer in [*(book_answers(valuation, book) if book else ()), *answers(valuation)]:
-        yield answer.question, answer.number, answer.text
     yield from ((point.topic, point.badge, point.text) for point in judged.points)
-    yield from (("Note on the book", "", note) for note in (book.notes if book else ()))
+    yield from ((x.question, x.number, x.text) for x in answers(valuation))
     if book:
         yield (
             "Before you add a column",
             "Filter on “measure”",
             "The book’s sheets have every row twice: by the micro-price (micro) and by the fair "
-            "transfer price (ftp). The figures above are by the micro-price.",
+            "transfer price (ftp). The figures above are by the micro-price. In the sheet “Book”, "
+            "filter on “scope” and “by” too.",
         )
     yield (
         "Each asset’s price",
@@ -110,7 +120,7 @@ def _write(workbook: Any, sheet: Any, table: pd.DataFrame, decimals: int) -> Non
         for row, cell in enumerate(cells.tolist(), 1):
             # `write` would take text for a formula or a link.
             if isinstance(cell, str):
-                sheet.write_string(row, column, cell, own)
+                sheet.write_string(row, column, str(cell), own)
             elif not pd.isna(cell):
                 sheet.write(row, column, cell, own)
         if style.get("text_wrap"):

@@ -7,7 +7,7 @@ from bayesmmpp._doors import front_door
 if TYPE_CHECKING:
     from bayesmmpp.valuation._changes import PARENT_TABLE, book_changes, require_earlier
     from bayesmmpp.valuation._flags import CHECK_FAILED, GRAVE, SURELY, explain_flag
-    from bayesmmpp.valuation._grade import GRADES, UNPRICED, WEAKEST
+    from bayesmmpp.valuation._grade import GRADES, SMALL_STAKE, UNPRICED, WEAKEST
     from bayesmmpp.valuation._groups import GROUP_TABLE, STALE, groups_of, whole_days
     from bayesmmpp.valuation._history import locate, price_history
     from bayesmmpp.valuation._live import LiveFilter

@@ -40,12 +40,27 @@ GRADES = (
     ),
 )
 WEAKEST, UNPRICED = "D", "E"
+SMALL_STAKE = 0.25
+"""In sd of the whole price. An error this large lowers a 90% interval's coverage by one point."""
+_OF_THE_FLOW = (
+    *("not_converged", "failed_convergence", "failed_predictive", "failed_residual"),
+    *("failed_stability", "failed_assumption"),
+)
 
 
-def grade(age: float, prints: int, sd: float, spread: float, flags: Collection[str]) -> str:
-    """The best grade whose every condition is met. With no spread, the width counts as infinite."""
+def grade(
+    age: float, prints: int, sd: float, spread: float, flags: Collection[str], offset: float
+) -> str:
+    """The best grade whose every condition is met. With no spread, the width counts as infinite.
+
+    `offset` is the root mean square of the flow's offset. Where it is negligible beside `sd`, the
+    price does not rest on the flow, and the faults of the flow's fit bar no grade.
+    """
     if not np.isfinite(sd):
         return UNPRICED
+    # An offset that was withheld is zero because it was too large.
+    if offset <= SMALL_STAKE * sd and "implausible_offset" not in flags:
+        flags = [flag for flag in flags if flag not in _OF_THE_FLOW]
     width, letter = sd / spread if spread > 0 else np.inf, WEAKEST
     for each in reversed(GRADES):
         barred = any(flag.startswith(each.barred_by) for flag in flags)

@@ -203,7 +203,9 @@ def _with_whole_prices(
     lower, upper = whole.quantile([(1 - level) / 2, (1 + level) / 2]).T
     print_lower, print_upper = mids.next_print.interval(level)
     spreads, flags = table["ask"] - table["bid"], table["flags"].str.split(";")
-    evidence = zip(mids.age[entries], mids.prints[entries], whole.sd, spreads, flags, strict=True)
+    sizes = [np.hypot(offset.mean, offset.sd) for offset in added]
+    ages, prints = mids.age[entries], mids.prints[entries]
+    evidence = zip(ages, prints, whole.sd, spreads, flags, sizes, strict=True)
     return table.assign(
         total_mean=whole.mean,
         total_sd=whole.sd,

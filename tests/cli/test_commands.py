@@ -158,11 +158,11 @@ def test_the_summary_of_many_assets_fits_one_screen(saved_run, capsys):
     assert any("valuation.csv" in line for line in lines)
 
 
-def test_a_failure_is_the_last_paragraph_to_be_shortened():
-    paragraphs = [Paragraph("A note. " + "More " * 30), Paragraph("fail " * 30, is_urgent=True)]
+def test_bad_news_is_whole_though_there_is_no_room():
+    paragraphs = [Paragraph("A note. " + "More " * 30), Paragraph("fail " * 300, is_urgent=True)]
     note, *failure = fitted_lines(paragraphs, room=3)
     assert note == "A note. ..."
-    assert " ".join(failure).split() == ["fail"] * 30
+    assert " ".join(failure).split() == ["fail"] * 300
 
 
 def test_a_log_gets_the_progress_and_the_time_left(capsys):

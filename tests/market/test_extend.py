@@ -183,3 +183,14 @@ def test_rows_after_the_new_as_of_change_nothing(log, run):
     cut = replace(log, requests=requests, prices=prices)
     first, second = (extend(run, own, SETTINGS, as_of) for own in (longer, cut))
     assert fingerprint(first) == fingerprint(second)
+
+
+def test_an_inherited_warning_is_dated_and_expires(log, run):
+    def day(ago):
+        return f"Inherited from the run as of {CUT - pd.Timedelta(days=ago):%Y-%m-%d}: "
+
+    warned = replace(run, warnings=("Its own.", day(20) + "Recent.", day(36) + "Old."))
+    child = extend(warned, log, SETTINGS)
+    assert child.warnings[-2:] == (day(0) + "Its own.", day(20) + "Recent.")
+    later = extend(child, log, SETTINGS, CUT + pd.Timedelta(days=30))
+    assert later.warnings[-1] == day(0) + "Its own."

@@ -247,8 +247,13 @@ def test_a_time_outside_the_history_is_refused(at):
         ("C", {"flags": ["failed_score"]}),
         ("D", {"flags": ["failed_convergence"]}),
         *(("D", x) for x in ({"age": 21}, {"prints": 2}, {"flags": ["unconfirmed_jump"]})),
+        ("D", {"flags": ["not_converged"]}),
+        ("A", {"flags": ["not_converged", "failed_convergence", "failed_residual"], "offset": 0.1}),
+        ("C", {"flags": ["not_converged", "failed_score"], "offset": 0.1}),
+        ("D", {"flags": ["not_converged", "implausible_offset"], "offset": 0.0}),
         ("E", {"sd": np.nan}),
     ],
 )
 def test_the_grade_is_set_by_the_weakest_evidence(letter, change):
-    assert grade(**{"age": 1, "prints": 20, "sd": 0.5, "spread": 1, "flags": []} | change) == letter
+    best = {"age": 1, "prints": 20, "sd": 0.5, "spread": 1, "flags": [], "offset": 0.13}
+    assert grade(**best | change) == letter
