@@ -39,7 +39,7 @@ if _TYPE_CHECKING:
     from bayesmmpp.reading import RFQLog, read_rfqs
     from bayesmmpp.runs import load, revalue, save, verify
     from bayesmmpp.simulation import simulate_market
-    from bayesmmpp.valuation import LiveFilter, Valuation, price_history
+    from bayesmmpp.valuation import Explanation, LiveFilter, Valuation, explain, price_history
 else:
     __getattr__, __dir__ = _front_door(__name__)
 
@@ -49,6 +49,7 @@ __all__ = [
     "Backtest",
     "Book",
     "Events",
+    "Explanation",
     "FillCurve",
     "Fit",
     "FitWarning",
@@ -62,6 +63,7 @@ __all__ = [
     "backtest",
     "build_model",
     "build_price_model",
+    "explain",
     "fit",
     "fit_em",
     "from_trace",

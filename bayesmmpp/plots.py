@@ -18,6 +18,7 @@ from bayesmmpp._arrays import positive_number as _positive_number
 from bayesmmpp._errors import InputError as _InputError
 from bayesmmpp.report import Result as _Result
 from bayesmmpp.report import figures as _figures
+from bayesmmpp.valuation import Explanation as _Explanation
 from bayesmmpp.valuation import Valuation as _Valuation
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "doubt_budget",
     "fill_curves",
     "flow_posterior",
+    "issuer_curve",
     "kappa_posterior",
     "price_against_state",
     "price_distribution",
@@ -295,6 +297,31 @@ def whole_price_history(
     """
     span = None if days is None else _positive_number("days", days)
     return _drawn(ax, str(asset), _figures.whole_history, _whole(result), asset, span)
+
+
+def issuer_curve(
+    explanation: _Explanation, *, mark: float | None = None, ax: _Axes | None = None
+) -> _Axes:
+    """A bond's yield among its issuer's other bonds, by maturity, with their last prints.
+
+    Parameters
+    ----------
+    explanation : Explanation
+        From `explain`, for a bond with terms.
+    mark : float, optional
+        A figure of your own for the bond, in the log's unit, to draw beside it.
+    ax : Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    if not isinstance(explanation, _Explanation):
+        raise _InputError("explanation must be what bayesmmpp.explain returns.")
+    mark = None if mark is None else _finite_number("mark", mark)
+    title = explanation.name or explanation.asset
+    return _drawn(ax, title, _figures.issuer_curve, explanation, mark)
 
 
 def price_intervals(

@@ -351,6 +351,25 @@ def revalue(
 
 
 @app.command()
+def explain(
+    run: o.Run,
+    asset: Annotated[str, Argument(metavar="ASSET", help="Its name in valuation.csv.")],
+    without_sources: Annotated[
+        bool, Option("--without-sources", help="Also price it without each source in turn.")
+    ] = False,
+    figure: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Draw it on its issuer's curve: a .png, .svg or .pdf."),
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Why this price? An asset's move since its last print, by cause, and the prints behind it."""
+    from bayesmmpp.cli._explain import explain_run
+
+    explain_run(run, asset, without_sources, figure, as_json)
+
+
+@app.command()
 def verify(
     run: o.Run,
     inputs: Annotated[

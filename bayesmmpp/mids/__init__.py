@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from bayesmmpp.mids._inputs import BEST, Drift, Queries
     from bayesmmpp.mids._likelihood import Likelihood, Panel
     from bayesmmpp.mids._prior_changes import require_known_parameters, require_known_sources
-    from bayesmmpp.mids._rows import blank_rows
+    from bayesmmpp.mids._reasons import Reasons, find_reasons
+    from bayesmmpp.mids._rows import CURVES, blank_rows
     from bayesmmpp.mids._simulate import simulate
     from bayesmmpp.mids._trace import as_trace
 else:

@@ -107,6 +107,11 @@ class BlockFilter:
         )
         start(self._state)
 
+    @property
+    def state(self) -> records.State:
+        """To read, and not to change."""
+        return self._state
+
     def copy(self) -> "BlockFilter":
         other, state = copy.copy(self), self._state
         changing = set(state._fields) - {"values", "sources", "rates", "credit"}

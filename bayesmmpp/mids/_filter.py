@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -14,7 +15,8 @@ from bayesmmpp.mids._blocks import BLOCK, find_blocks
 from bayesmmpp.mids._estimates import MidEstimates, pooled, summarise
 from bayesmmpp.mids._fit import MidFit
 from bayesmmpp.mids._inputs import BEST, Drift, Queries
-from bayesmmpp.mids._rows import blank_rows, curve_rows, in_block, print_rows, sources_of
+from bayesmmpp.mids._past import Past
+from bayesmmpp.mids._rows import blank_rows, in_block, market_rows, print_rows, sources_of
 from bayesmmpp.mids._universe import Universe
 from bayesmmpp.mids.kernel._records import READING
 
@@ -28,7 +30,8 @@ _SCORES = np.linspace(-4.2, 4.2, 169)
 class MidFilter:
     """The true mids at as-of, and after it at a cost per print that does not grow.
 
-    `fit` is of this market, or of one that it extends. `block` is the size of a block.
+    `fit` is of this market, or of one that it extends. `block` is the size of a block. With
+    `only`, just the blocks of those assets are filtered, and no other block can be asked about.
     """
 
     def __init__(
@@ -40,33 +43,26 @@ class MidFilter:
         *,
         block: int = BLOCK,
         queries: Queries | None = None,
+        only: IntArray | None = None,
     ) -> None:
         self._fit, self._market, self._threads = fit, market, threads
         self._universe = universe = Universe.of(market, fit.until)
         self._blocks, self._sources = find_blocks(universe, block), sources_of(market)
+        if only is not None:
+            self._blocks = [each for each in self._blocks if np.isin(only, each.own).any()]
         seen = np.searchsorted(market.prints.stamp, fit.until, "right")
         self._points = [fit.centre, *fit.resampled(next(n for most, n in _DRAWN if seen <= most))]
         self._previous = np.full(universe.assets, np.nan)
         self._first = np.full(len(universe.centre), np.iinfo(np.int64).max)
         self._purchases = drift.purchases_now if drift else np.zeros(universe.assets)
-        purchases = drift.purchases if drift else 0.0
-        rows = print_rows(market, universe, market.prints, purchases, self._previous)
-        rows = np.concatenate([curve_rows(market, universe), rows])
+        rows = market_rows(market, universe, drift.purchases if drift else 0.0, self._previous)
         np.minimum.at(self._first, rows["asset"], rows["stamp"])
         start = rows["stamp"].min(initial=market.as_of.value)
-        origin = blank_rows(market, np.zeros(1, np.int64), np.array([start]))["clocks"][0]
-        kappa = np.zeros((1, len(universe.centre)))
+        self._origin = blank_rows(market, np.zeros(1, np.int64), np.array([start]))["clocks"][0]
+        self._kappa = np.zeros((1, len(universe.centre)))
         if drift:
-            kappa = np.pad(drift.kappa, ((0, 0), (0, len(universe.centre) - universe.assets)))
-
-        def blank(members: IntArray) -> Iterator[BlockFilter]:
-            cast = universe.cast(members)
-            for draw, point in enumerate(self._points):
-                values = fit.priors.values(point).shared
-                sources = source_records(fit.priors, point, self._sources)
-                yield BlockFilter(cast, values, sources, origin, kappa[draw % len(kappa), members])
-
-        self._filters = [list(blank(each.members)) for each in self._blocks]
+            self._kappa = np.pad(drift.kappa, ((0, 0), (0, len(universe.centre) - universe.assets)))
+        self._filters = [list(self._blank(each.members)) for each in self._blocks]
         self.answers = self._run(rows, queries)
 
     @property
@@ -91,10 +87,11 @@ class MidFilter:
         np.minimum.at(self._first, rows["asset"], rows["stamp"])
         self._run(rows, None)
 
-    def estimates(self, stamp: int | None = None) -> MidEstimates:
-        """Of every asset at as-of, or at a later `stamp` with no further flow. Changes nothing."""
-        queries = Queries.of(np.arange(self._universe.assets), self._now(stamp))
-        queries.purchases[:] = self._purchases
+    def estimates(self, stamp: int | None = None, assets: IntArray | None = None) -> MidEstimates:
+        """At as-of, or at a later `stamp` with no further flow. By default of every asset."""
+        assets = np.arange(self._universe.assets) if assets is None else assets
+        queries = Queries.of(assets, self._now(stamp))
+        queries.purchases[:] = self._purchases[assets]
         found = self._run(NO_ROWS, queries)
         assert found is not None
         return found
@@ -119,6 +116,28 @@ class MidFilter:
             for asset, own in zip(block.members[is_own], normals, strict=True):
                 prices[asset] = np.interp(own, _SCORES, quantiles[asset])
         return prices.T
+
+    def pasts(self, assets: IntArray, drift: Drift) -> Iterator[Past]:
+        """For each block that owns any of `assets`, what it takes to filter that block again."""
+        market, universe = self._market, self._universe
+        rows = market_rows(market, universe, drift.purchases, np.full(universe.assets, np.nan))
+        for block, filters in zip(self._blocks, self._filters, strict=True):
+            if len(own := np.intersect1d(assets, block.own)):
+                queries = Queries.of(own, self._now(None))
+                asked = self._asked(replace(queries, purchases=self._purchases[own]))
+                asked["asset"] = (block.members == own[:, None]).argmax(axis=1)
+                scatter = pooled(self._passes(filters, NO_ROWS, asked))[1]
+                blank = next(self._blank(block.members))
+                taken = in_block(rows, block.members, len(self._first))
+                yield Past(market, universe, block, blank, taken, asked, scatter)
+
+    def _blank(self, members: IntArray) -> Iterator[BlockFilter]:
+        """A block's filters before any print: under the fit's centre, and then under the draws."""
+        cast, priors = self._universe.cast(members), self._fit.priors
+        for draw, point in enumerate(self._points):
+            sources = source_records(priors, point, self._sources)
+            kappa = self._kappa[draw % len(self._kappa), members]
+            yield BlockFilter(cast, priors.values(point).shared, sources, self._origin, kappa)
 
     def _now(self, stamp: int | None) -> int:
         return max(stamp or self._market.as_of.value, self._market.as_of.value)

@@ -83,6 +83,14 @@ def curve_rows(market: Market, universe: Universe) -> np.ndarray:
     return rows
 
 
+def market_rows(
+    market: Market, universe: Universe, purchases: FloatArray | float, previous: FloatArray
+) -> np.ndarray:
+    """All the curves and prints. The arguments are as in `print_rows`."""
+    prints = print_rows(market, universe, market.prints, purchases, previous)
+    return np.concatenate([curve_rows(market, universe), prints])
+
+
 def in_block(rows: np.ndarray, members: IntArray, assets: int) -> np.ndarray:
     """The rows about `members`, numbered among them, in the order in which they are taken."""
     place = np.full(assets, -1)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
         state_histogram,
         states_through_time,
     )
+    from bayesmmpp.report.figures._issuer_curve import issuer_curve
     from bayesmmpp.report.figures._posteriors import (
         chain_ranks,
         chain_traces,

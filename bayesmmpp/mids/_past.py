@@ -1,0 +1,77 @@
+"""One block's history, ready to be filtered again with some prints left out or changed."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp.market import Market
+from bayesmmpp.mids._block_filter import BlockFilter
+from bayesmmpp.mids._blocks import Block
+from bayesmmpp.mids._estimates import MidEstimates, summarise
+from bayesmmpp.mids._inputs import Queries
+from bayesmmpp.mids._rows import sources_of
+from bayesmmpp.mids._universe import Universe
+
+RELATIONS = ("curve", "market", "sector", "issuer", "own")
+"""Of another asset to the one that is explained, from the furthest to the nearest."""
+CURVE, MARKET, SECTOR, ISSUER, OWN = range(len(RELATIONS))
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """Under the fit's centre alone. Rows number their assets among the block's members.
+
+    Attributes
+    ----------
+    blank, rows
+        The filter before any print, and the prints in the order in which it takes them.
+    asked, scatter
+        A query at as-of for each *subject*, an asset to explain; and how the draws scatter about
+        its answer, as from `pooled`.
+    """
+
+    market: Market
+    universe: Universe
+    block: Block
+    blank: BlockFilter
+    rows: np.ndarray
+    asked: np.ndarray
+    scatter: FloatArray
+
+    @cached_property
+    def relations(self) -> IntArray:
+        """Each member's index in `RELATIONS`, (subjects, members)."""
+        features, own = self.universe.features_of(self.block.members), self.asked["asset"]
+        is_own = own[:, None] == np.arange(len(self.block.members))
+        groups = is_own, features.same.issuer[own] > 0, features.same.sector[own] > 0
+        return np.select(groups, [OWN, ISSUER, SECTOR], np.where(features.is_knot, CURVE, MARKET))
+
+    def stops(self, counts: Iterable[int]) -> Iterator[tuple[int, BlockFilter]]:
+        """One pass, which pauses after each count of rows."""
+        running, done = self.blank.copy(), 0
+        for count in sorted(set(counts)):
+            running.run(self.rows[done:count])
+            yield (done := count), running
+
+    def branch(self, start: BlockFilter, rows: np.ndarray) -> np.ndarray:
+        """Each subject's reading at as-of, if `rows` follow. `start` is left as it is."""
+        asked = self.asked.copy()
+        asked["after"] = len(rows)
+        return start.copy().run(rows, asked)[1]
+
+    def priced(self, subject: int, stamps: IntArray, readings: np.ndarray) -> MidEstimates:
+        """A subject's readings as prices, each widened as its price at as-of is."""
+        asset, count = self.block.members[self.asked["asset"][subject]], len(readings)
+        return summarise(
+            Queries.of(asset, stamps),
+            readings,
+            self.scatter[[subject] * count],
+            np.ones(count, bool),
+            self.market,
+            self.universe.levels,
+            sources_of(self.market),
+            self.blank.state.values[0],
+        )

@@ -1,0 +1,66 @@
+"""Which prints are worth a pass of the filter to find their weight in a mid.
+
+Without surprises the model is Gaussian, and the weights of some prints y in a level x are
+Cov(y)⁻¹ Cov(y, x). That is solved for each asset's latest prints, with the sizes at as-of. It only
+chooses: the weights that are reported are the filter's own.
+"""
+
+import numpy as np
+import pandas as pd
+
+from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp.mids._block_filter import BlockFilter
+from bayesmmpp.mids._model import DURATION
+from bayesmmpp.mids._past import Past
+from bayesmmpp.mids.kernel._records import NOISE, OWN
+
+_MOST = 12
+_OWN_LATEST = 6
+"""Of the subject's own prints, so many are candidates; of each other asset's, two."""
+
+
+def shortlist(past: Past, final: BlockFilter, news: IntArray, subject: int, since: int) -> IntArray:
+    """Those of the rows `news` that likely matter most, and always the subject's latest.
+
+    `final` has taken every row, and the subject's last print is among the first `since`.
+    """
+    own, assets = past.asked["asset"][subject], pd.Series(past.rows["asset"][news], news)
+    is_own = assets == own
+    sources = pd.Series(past.rows["source"][news], news)[is_own]
+    latest = assets.groupby(assets).cumcount(ascending=False) < np.where(is_own, _OWN_LATEST, 2)
+    # A peer's move is measured from where it stood at the subject's last print.
+    then = assets[news < since].drop_duplicates(keep="last")
+    by_source = sources.drop_duplicates(keep="last")
+    able = np.unique(np.concatenate([news[latest], then.index, by_source.index]))
+    weights = np.abs(_gaussian_weights(past, final, past.rows[able], past.asked[subject]))
+    weights[np.isin(able, sources.index[-1:])] = np.inf
+    return able[np.argsort(-weights, kind="stable")[:_MOST]]
+
+
+def _gaussian_weights(
+    past: Past, final: BlockFilter, rows: np.ndarray, query: np.void
+) -> FloatArray:
+    state, first = final.state, past.blank.state
+    assets, values, clock = state.assets, state.values[0], state.market[0]["clock_weights"]
+    own = np.where(assets["has_terms"], values["own"], values["own_without_terms"])
+    moves = np.diag((own * assets["risk"]) ** 2 * np.exp(assets["traits"][:, OWN]))
+    for scales, shared in zip(state.scales, (state.rates, state.credit), strict=True):
+        moves += np.outer(scales, scales) * shared
+    both = np.append(rows, query)
+    pairs, days = np.ix_(both["asset"], both["asset"]), both["clocks"] @ clock
+    days -= first.market[0]["time"]
+    cov = first.cov[pairs] + np.minimum.outer(days, days) * moves[pairs]
+
+    printed, sources, days = assets[rows["asset"]], state.sources[rows["source"]], days[:-1]
+    rated = printed["rating_risk"]
+    size = np.divide(printed["risk"], rated, out=np.ones(len(rows)), where=rated > 0)
+    size *= (rows["duration"] / DURATION) ** (values["duration_power"] - 1)
+    spread = size * sources["half_spread"] * rows["side"] * values["spread_variety"]
+    size *= np.exp(printed["traits"][:, NOISE] / 2)
+    errors = np.diag((size * sources["noise"]) ** 2)
+    k, j = np.nonzero(rows["asset"][:, None] == rows["asset"])
+    slow = size * sources["slow_error"]
+    lasting = np.exp(-np.abs(days[k] - days[j]) / sources["slow_days"][k])
+    lasting *= rows["source"][k] == rows["source"][j]
+    errors[k, j] += spread[k] * spread[j] + slow[k] * slow[j] * lasting
+    return np.linalg.solve(cov[:-1, :-1] + errors, cov[:-1, -1])
