@@ -84,7 +84,7 @@ def _summary(valuation: Valuation, book: Book | None) -> Iterator[tuple[str, str
         yield (
             "The desk’s own sources",
             "",
-            f"{own}. The book’s tests and adjustments leave them out.",
+            f"{own}. The book’s tests leave them out.",
         )
     yield "Can this run be relied on?", judged.status, judged.headline
     yield from ((point.topic, point.badge, point.text) for point in judged.points)
