@@ -64,10 +64,11 @@ def test_the_figures_load_and_nothing_overflows(opened, page):
         assert tab.evaluate(OVERFLOWING) == []
 
 
-def test_the_first_screen_holds_the_verdict_and_the_first_prices(opened):
+def test_the_first_screen_holds_the_book_and_the_verdict(opened):
     tab = opened(pages.page())
     tab.set_viewport_size({"width": 1280, "height": 720})
-    box = tab.locator("#prices tbody tr").nth(1).bounding_box()
+    assert tab.locator("#book-summary").bounding_box()["y"] < 150
+    box = tab.locator(".verdict").bounding_box()
     assert box["y"] + box["height"] < 720
 
 

@@ -23,7 +23,7 @@ NOT_A_NUMBER = re.compile(r"\b(nan|NaN|inf|None)\b(?!\.)")
 def test_one_sector_has_every_section_and_a_dozen_described_figures():
     page = pages.page()
     assert [attributes["id"] for tag, attributes in page.tags if tag == "section"] == [
-        *("valuation", "book", "purpose", "data", "method", "posteriors", "history", "checks"),
+        *("book", "valuation", "data", "checks", "purpose", "method", "posteriors", "history"),
         *("limitations", "reproduce"),
     ]
     assert len(page.images) >= 12
@@ -42,21 +42,23 @@ def test_every_link_leads_to_a_place_on_the_page():
 
 def test_the_page_prints_the_table_and_explains_its_flags():
     text, table = pages.page().text, pages.checked().table
-    for row in table.itertuples():
+    for row in table.query("measure == 'micro'").itertuples():
         decimals = decimals_for(table.loc[table["asset"] == row.asset, "total_sd"])
         whole = (fixed(x, decimals) for x in (row.total_mean, row.total_lower, row.total_upper))
         assert " ".join([row.grade, *whole]) in text
         parts = (
             percent((sd / row.total_sd) ** 2) for sd in (row.sd_mid, row.sd_state, row.sd_parameter)
         )
-        assert " ".join([fixed(row.total_sd, decimals), *parts]) in text
+        sd, apart = (fixed(x, decimals) for x in (row.total_sd, row.independent_mean))
+        assert " ".join([sd, apart, *parts]) in text
         assert all(explain_flag(flag) in text for flag in row.flags.split(";") if flag)
 
 
 def test_the_page_accounts_for_the_data_the_checks_and_the_run():
     text, fit = pages.page().text, pages.checked().fit
     stated = [*fit.market.notes, *(source.sha256 for source in fit.market.sources)]
-    stated += [finding.summary for finding in fit.findings]
+    stated += [finding.summary for finding in fit.findings if finding.status != "pass"]
+    stated += [f"{sum(finding.status == 'pass' for finding in fit.findings)} checks passed"]
     stated += ["bayesmmpp value rfqs.csv --seed 1", "numpy 9.9", "scale with the data"]
     stated += [f"here {figure(sector.rate)}" for sector in fit.sectors.values()]
     assert [each for each in stated if each not in text] == []
@@ -66,7 +68,7 @@ def test_the_page_accounts_for_the_data_the_checks_and_the_run():
 
 
 def test_the_first_screen_has_the_score_and_the_book():
-    first = pages.page().text.partition("1 Valuation")[0]
+    first = pages.page().text.partition("1 The book")[0]
     score, book = pages.checked().fit.tables["score"].iloc[0], pages.book()
     total = book.totals.query("scope == 'book'").iloc[0]
     assert f"Of {score['prints']:,} later prints, the 90% intervals held {score['held']:,}" in first
@@ -99,7 +101,7 @@ def test_hostile_names_stay_text():
 @pytest.mark.slow
 def test_five_hundred_assets_fit_with_detail_for_a_few():
     page = pages.large_page()
-    assert page.html.count("<tr data-measure") == 1000
+    assert page.html.count("<tr data-flags") == 1000
     assert len(page.html.encode()) < 20e6
     assert len(set(re.findall("<h4>Sector (.*?)<", page.html))) == 3
 

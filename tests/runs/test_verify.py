@@ -97,7 +97,7 @@ def test_a_failed_check_declared_passed(run, monkeypatch):
 
 
 def test_a_figure_changed_in_the_report_or_the_workbook(run):
-    replace_text(run / "report.html", '<td class="n mean">', '<td class="n mean">1')
+    replace_text(run / "report.html", '0 total_mean">', '0 total_mean">1')
     workbook = openpyxl.load_workbook(run / "valuation.xlsx")
     workbook["Positions"]["D2"] = 5.0
     workbook.save(run / "valuation.xlsx")
