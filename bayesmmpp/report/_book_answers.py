@@ -47,7 +47,9 @@ def book_answers(valuation: Valuation, book: Book) -> list[Answer]:
         )
         for label, x in parts.items()
     ]
-    is_partial = bool(book.adjustments.query("measure == 'micro'")["assets_left_out"].any())
+    own, decimals = leading_rows(book.adjustments), money_decimals(book)
+    is_partial = bool(own["assets_left_out"].any())
+    added = own.loc[own["article"].isin([7, 17]), ["method_1", "method_2"]].sum()
     return [
         Answer("The book’s value", phrase(unit, money("mean")), value),
         _untested(book),
@@ -65,6 +67,9 @@ def book_answers(valuation: Valuation, book: Book) -> list[Answer]:
                 "By method 1 or 2 of EU 2016/101. Before aggregation: ",
                 *before,
                 "." + " Some assets are left out." * is_partial,
+                f" Operational risk{' and the fall-back' * bool(total['untested'])} add",
+                "s" * (not total["untested"]),
+                f" {fixed(added['method_1'], decimals)} or {fixed(added['method_2'], decimals)}.",
             ),
         ),
         _independence(book),

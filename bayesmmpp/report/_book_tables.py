@@ -8,7 +8,6 @@ import pandas as pd
 from bayesmmpp.book import Book
 from bayesmmpp.report._book_answers import leading_rows, money_decimals, not_independent
 from bayesmmpp.report._cited import Record, cite, records
-from bayesmmpp.report._leading import leading_prices
 from bayesmmpp.report._text_table import MOST_ROWS, TextTable, grid
 from bayesmmpp.report._wording import MISSING, decimals_for, figure, fixed, level_name
 from bayesmmpp.valuation import Valuation
@@ -37,7 +36,8 @@ _EXCEPTION = _Layout(
 _LAYOUTS = {
     "untested": _Layout(
         "book",
-        f"{_HELD}|mark:count:Mark|fair_value:money:Booked value|cause:label:Why",
+        f"{_HELD}|mark:count:Mark|fair_value:money:Booked value|ava_fall_back:money:Fall-back AVA|"
+        "cause:label:Why",
         "fair_value",
     ),
     "not_independent": _Layout(
@@ -61,7 +61,8 @@ _LAYOUTS = {
         "book_totals",
         "title:own:Scope|fair_value:money:Fair value|dv01:money:DV01|untested:count:Untested|"
         "untested_value:money:Booked at|marks:count:Marks|exceptions:count:Exceptions|"
-        "misstatement:money:Net misstatement|lean:figure:Lean, in sd|lean_p_value:figure:Its p-value",
+        "misstatement_gross:money:Misstated, gross|misstatement_net:money:Net|"
+        "lean:figure:Lean, in sd|lean_p_value:figure:Its p-value",
     ),
     "totals": _Layout(
         "book_totals",
@@ -109,6 +110,7 @@ _LAYOUTS = {
         "change:money:Change from the booked value",
     ),
 }
+_SDS_WIDE = 3.3
 _WORDS = ("text", "own", "label", "input", "yes")
 # These are not written as their cell holds them, so they do not cite it.
 _REWORDED = ("own", "label", "input", "yes", "basis_points")
@@ -122,7 +124,7 @@ _INPUT_NAMES = {
 
 def book_tables(valuation: Valuation, book: Book) -> dict[str, TextTable]:
     """The book's tables by name."""
-    sectors, kinds = book.positions["sector"].nunique(), _kinds(valuation, book)
+    sectors, kinds = book.positions["sector"].nunique(), _kinds(book)
     level, shown = level_name(valuation.level), {}
 
     def cell(row: Record, key: str, kind: str) -> str:
@@ -193,10 +195,11 @@ def _frames(book: Book) -> dict[str, pd.DataFrame]:
     }
 
 
-def _kinds(valuation: Valuation, book: Book) -> dict[str, Callable[[Any, Any], str]]:
+def _kinds(book: Book) -> dict[str, Callable[[Any, Any], str]]:
     """How a cell of each kind is written, given the cell and its row."""
-    doubts = leading_prices(valuation).groupby("asset")["doubt"]
-    digits, money = {asset: decimals_for(own) for asset, own in doubts}, money_decimals(book)
+    held = book.positions
+    doubts = (held["test_upper"] - held["test_lower"]).groupby(held["asset"]).min() / _SDS_WIDE
+    digits, money = {x: decimals_for([sd], 3) for x, sd in doubts.items()}, money_decimals(book)
     return {
         "text": lambda cell, _: str(cell),
         "own": lambda cell, _: str(cell),
@@ -205,7 +208,7 @@ def _kinds(valuation: Valuation, book: Book) -> dict[str, Callable[[Any, Any], s
         "yes": lambda cell, _: "YES" if cell else "no",
         "count": lambda cell, _: f"{cell:,.15g}".replace("-", "−"),
         "money": lambda cell, _: fixed(cell, money),
-        "price": lambda cell, row: fixed(cell, digits.get(row["asset"], 3)),
+        "price": lambda cell, row: fixed(cell, digits[row["asset"]]),
         "tenths": lambda cell, _: fixed(cell, 1),
         "figure": lambda cell, _: figure(cell, 2),
         "basis_points": lambda cell, _: f"{fixed(1e4 * cell, 1)} bp",
