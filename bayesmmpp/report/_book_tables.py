@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayesmmpp.book import Book
+from bayesmmpp.reading import group_column
 from bayesmmpp.report._book_answers import leading_rows, money_decimals, not_independent
 from bayesmmpp.report._cited import Record, cite, records
 from bayesmmpp.report._text_table import MOST_ROWS, TextTable, grid
@@ -160,11 +161,13 @@ def book_tables(valuation: Valuation, book: Book) -> dict[str, TextTable]:
 
 
 def _columns(specs: str, frame: pd.DataFrame, book: Book) -> list[tuple[str, ...]]:
+    keys = (group_column(x) if group_column(x) in frame else x for x in book.group_by)
+    # The space keeps a user's heading from being taken for one of the page's own.
+    groups = [(key, "text", f" {name}") for key, name in zip(keys, book.group_by, strict=True)]
     columns: list[tuple[str, ...]] = []
     for spec in specs.split("|"):
-        # The space keeps a user's heading from being taken for one of the page's own.
-        groups = [(name, "text", f" {name}") for name in book.group_by if f"{name}:" not in specs]
-        columns += groups if spec == "groups" else [tuple(spec.split(":"))]
+        own = [x for x in groups if f"|{x[0]}:" not in specs]
+        columns += own if spec == "groups" else [tuple(spec.split(":"))]
     return [x for x in columns if x[0] in frame and (frame[x[0]].dropna() != "").any()]
 
 
@@ -178,7 +181,7 @@ def _frames(book: Book) -> dict[str, pd.DataFrame]:
     part = "group" if book.group_by else "sector"
     parts = totals[totals["scope"] == part]
     titles = [
-        f"{row['by']}: {row['group'] or '(none)'}" if book.group_by else f"Sector {row['sector']}"
+        f"{row['by']}: {row['group'] or '(none)'}" if book.group_by else f"Sector {row['sector'] or '(none)'}"
         for row in parts.to_dict("records")
     ]
     parts = parts.assign(title=titles)[: None if len(parts) > 1 else 0]
