@@ -15,6 +15,10 @@ _PICTURES = (".png", ".svg", ".pdf")
 _LATEST = 8
 """So many own prints are shown, and as many earlier ones that were doubted or disputed."""
 _SHARES = {"weight": "+z.3f", "yield_weight": "+z.3f", "doubt": ".0%", "prints": ",d"}
+_FACTS = (
+    *("asset", "name", "as_of", "mid_now", "lower", "upper", "level"),
+    *("start", "start_time", "summary"),
+)
 _SIDES = {-1: "below", 0: "mid", 1: "above"}
 
 
@@ -59,8 +63,7 @@ def _record(why: Explanation, tables: dict[str, pd.DataFrame]) -> dict[str, Any]
             None if cell is pd.NaT else cell.isoformat() if isinstance(cell, pd.Timestamp) else cell
         )
 
-    facts = "asset name as_of mid_now lower upper level start start_time summary".split()
-    record = {fact: plain(getattr(why, fact)) for fact in facts} | {"move": why.move.to_dict()}
+    record = {fact: plain(getattr(why, fact)) for fact in _FACTS} | {"move": why.move.to_dict()}
     for name, table in (tables | {"curve": why.curve}).items():
         record[name] = [{k: plain(x) for k, x in row.items()} for row in table.to_dict("records")]
     return record
@@ -82,7 +85,7 @@ def _show(why: Explanation, tables: dict[str, pd.DataFrame]) -> None:
     titles = {
         "own_prints": f"Its own prints: {len(shown):,} of {len(own):,}, of which {len(odd):,} "
         "doubted or disputed",
-        "prints": "The prints that matter most. A weight is the mid's move for one unit of the print",
+        "prints": "The prints that matter most. A weight is the mid's move per unit of price",
         "peers": "Its peers, at its last print and now, with the weight of their recent prints",
         "without_sources": "The true mid without each source",
     }

@@ -80,7 +80,7 @@ def find_reasons(past: Past) -> Iterator[Reasons]:
 
 
 def _first_pass(past: Past) -> tuple[pd.DataFrame, BlockFilter, IntArray]:
-    """How each print of a subject was taken, by row; the last state; and the rows that were news."""
+    """How the subjects' prints were taken, by row; the last state; and the rows that were news."""
     rows = past.rows
     own = np.flatnonzero(np.isin(rows["asset"], past.asked["asset"]))
     before, after, doubt = (
@@ -138,8 +138,8 @@ def _steps(
 ) -> list[np.void]:
     """The subject's reading at its `last` print, and then after each of `_STEPS`.
 
-    `start` has taken the first `since` rows. `known` keeps the readings for each choice of the later
-    rows that were `news`.
+    `start` has taken the first `since` rows. `known` keeps the readings for each choice of the
+    later rows that were `news`.
     """
     queries = past.asked[[subject] * 3]
     queries["purchases"][:2] = past.rows["purchases"][last] if last >= 0 else 0.0

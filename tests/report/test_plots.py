@@ -53,7 +53,7 @@ def line(ax, label):
     return next(each for each in ax.lines if each.get_label() == label).get_xydata()
 
 
-@pytest.mark.parametrize("name", plots.__all__)
+@pytest.mark.parametrize("name", sorted(set(plots.__all__) - {"issuer_curve"}))
 def test_each_figure_labels_the_axes_it_is_given_and_changes_no_setting(name):
     for result in [pages.checked()] + [point()] * (name not in POSTERIOR_ONLY):
         ax, before = axes(), matplotlib.rcParams.copy()

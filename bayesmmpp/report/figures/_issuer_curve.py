@@ -1,6 +1,5 @@
 """A bond among its issuer's others, by maturity."""
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from bayesmmpp._errors import InputError
@@ -47,7 +46,7 @@ def issuer_curve(ax: Axes, explanation: Explanation, mark: float | None = None) 
         ax.plot(shown["years"], shown["last_figure"], "x", label="Last print", **style)
     few_ticks(ax)
     finish(ax, "Years to maturity", _UNITS[explanation.quoted_in])
-    counts = [np.count_nonzero(curve["relation"] == each) for each in ("issuer", "sector")]
+    counts = [curve["relation"].tolist().count(each) for each in ("issuer", "sector")]
     return (
         f"The true mid of {quoted(explanation.name or explanation.asset)}, beside "
         f"{counted(counts[0], 'other bond')} of its issuer"
