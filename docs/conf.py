@@ -11,7 +11,8 @@ CONTENTS = {
     "How to": "docs/howto docs/input docs/bonds docs/book docs/runs docs/pymc docs/simulation",
     "The model": "docs/model docs/events docs/mids docs/scores docs/pricing docs/paper",
     "Validation": "docs/assumptions docs/checks docs/validation docs/performance",
-    "Reference": "docs/prices docs/tables docs/report docs/reference docs/api docs/architecture",
+    "Reference": "docs/prices docs/explain docs/tables docs/report docs/reference docs/api "
+    "docs/architecture",
 }
 
 project = html_title = "bayesmmpp"

@@ -13,7 +13,7 @@ from bayesmmpp.valuation import CAUSES, Explanation, explain
 
 _PICTURES = (".png", ".svg", ".pdf")
 _LATEST = 8
-"""So many own prints are shown, and as many earlier ones that were doubted or disputed."""
+"""So many own prints are shown, and as many earlier ones that were in question."""
 _SHARES = {"weight": "+z.3f", "yield_weight": "+z.3f", "doubt": ".0%", "prints": ",d"}
 _FACTS = (
     *("asset", "name", "as_of", "mid_now", "lower", "upper", "level"),
@@ -80,11 +80,11 @@ def _show(why: Explanation, tables: dict[str, pd.DataFrame]) -> None:
     )
     rows = [[cause, f"{why.move[cause]:+z.{places}f}", text] for cause, text in CAUSES.items()]
     show_table(["cause", "move", "from"], rows, text=[0, 2])
-    odd = own.index[own["status"].isin(["doubted", "disputed"])]
+    odd = own.index[~own["status"].isin(["believed", "repeat"])]
     shown = own.loc[own.index[-_LATEST:].union(odd[-_LATEST:])]
     titles = {
         "own_prints": f"Its own prints: {len(shown):,} of {len(own):,}, of which {len(odd):,} "
-        "doubted or disputed",
+        "in question",
         "prints": "The prints that matter most. A weight is the mid's move per unit of price",
         "peers": "Its peers, at its last print and now, with the weight of their recent prints",
         "without_sources": "The true mid without each source",

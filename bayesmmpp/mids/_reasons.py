@@ -21,9 +21,11 @@ from bayesmmpp.mids._universe import KNOTS
 from bayesmmpp.mids.kernel._records import READING
 
 _STEPS = ("carry", "flow", "rates", "sector", "issuer")
-_NUDGE = 1e-5
+_NUDGE = 1e-6
 """In points of level: far above the filter's rounding, and far below any print's noise."""
-_LEAST_WEIGHT = 5e-4
+_MOST_PRINTS, _LEAST_WEIGHT = 12, 5e-4
+_NOTABLE_DOUBT = 0.05
+"""A chance of a slip that reaches into the 90% interval."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +77,15 @@ def find_reasons(past: Past) -> Iterator[Reasons]:
             nudged[count] = past.branch(running, later)
 
     for k in subjects:
-        readings = np.array([*steps[k], now[k], *(nudged[row][k] for row in chosen[k])], READING)
-        yield _reasons(past, k, lasts[k], readings, owns[k], chosen[k], news)
+        tried = np.array([nudged[row][k] for row in chosen[k]], READING)
+        sizes = np.abs(_level(tried) - _level(now[k])) / _NUDGE
+        kept = np.argsort(-sizes, kind="stable")[: min(_MOST_PRINTS, sum(sizes >= _LEAST_WEIGHT))]
+        readings = np.array([*steps[k], now[k], *tried[kept]], READING)
+        yield _reasons(past, k, lasts[k], readings, owns[k], chosen[k][kept], news)
+
+
+def _level(readings: np.ndarray) -> FloatArray:
+    return (readings["weight"] * readings["level"]).sum(axis=-1)
 
 
 def _first_pass(past: Past) -> tuple[pd.DataFrame, BlockFilter, IntArray]:
@@ -102,7 +111,12 @@ def _first_pass(past: Past) -> tuple[pd.DataFrame, BlockFilter, IntArray]:
     main = before["print"][np.arange(len(own)), before["weight"].argmax(axis=1)]
     asset, days = past.block.members[rows["asset"][own]], past.market.days(rows["stamp"][own])
     expected = past.universe.levels.prices(asset, days, main)
-    status = [~is_news, doubt >= 0.5, after["off"] > 0.5], ["repeat", "doubted", "disputed"]
+    statuses = {
+        "repeat": ~is_news,
+        "doubted": doubt >= 0.5,
+        "disputed": after["off"] > 0.5,
+        "unconfirmed": doubt >= _NOTABLE_DOUBT,
+    }
     is_taken = (
         (doubt < 0.5) | (after["last_price"] != before["last_price"]) | (before["prints"] == 0)
     )
@@ -114,7 +128,7 @@ def _first_pass(past: Past) -> tuple[pd.DataFrame, BlockFilter, IntArray]:
             "side": rows["side"][own],
             "expected": np.where(before["prints"] > 0, expected, np.nan),
             "doubt": np.where(is_news, doubt.clip(0, 1), np.nan),
-            "status": np.select(*status, "believed"),
+            "status": np.select(list(statuses.values()), list(statuses), "believed"),
         },
         own,
     )
@@ -184,13 +198,11 @@ def _reasons(
     move = dict(zip(_STEPS, np.diff(prices[:now]).tolist(), strict=True))
     move["carry"] *= bool(levels.is_yield[number])
 
-    level = (readings["weight"] * readings["level"]).sum(axis=1)
+    level = _level(readings)
     prints = _prints(past, subject, chosen, news, stamp).assign(
         weight=(prices[now + 1 :] - prices[now]) / _NUDGE * past.rows["level_per_price"][chosen],
         yield_weight=(level[now + 1 :] - level[now]) / _NUDGE,
     )
-    prints = prints[prints["yield_weight"].abs() >= _LEAST_WEIGHT]
-    prints = prints.sort_values("yield_weight", key=abs, ascending=False, kind="stable")
     start = readings["last_price"][now] if last >= 0 else prices[0]
     return Reasons(int(number), float(start), stamp, move, own, prints, _neighbours(past, subject))
 

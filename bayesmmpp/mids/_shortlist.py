@@ -2,7 +2,8 @@
 
 Without surprises the model is Gaussian, and the weights of some prints y in a level x are
 Cov(y)⁻¹ Cov(y, x). That is solved for each asset's latest prints, with the sizes at as-of. It only
-chooses: the weights that are reported are the filter's own.
+chooses: the weights that are reported are the filter's own. They differ, because a print also
+teaches the sizes of moves. So the block's last prints are all tried, since their passes are short.
 """
 
 import numpy as np
@@ -15,12 +16,15 @@ from bayesmmpp.mids._past import Past
 from bayesmmpp.mids.kernel._records import NOISE, OWN
 
 _MOST = 12
+"""So many are chosen by their Gaussian weights."""
+_RECENT = 160
+"""The block's last prints: a day's closes, if every member has one."""
 _OWN_LATEST = 6
 """Of the subject's own prints, so many are candidates; of each other asset's, two."""
 
 
 def shortlist(past: Past, final: BlockFilter, news: IntArray, subject: int, since: int) -> IntArray:
-    """Those of the rows `news` that likely matter most, and always the subject's latest.
+    """Those of the rows `news` that may matter most, with the subject's last two.
 
     `final` has taken every row, and the subject's last print is among the first `since`.
     """
@@ -33,8 +37,8 @@ def shortlist(past: Past, final: BlockFilter, news: IntArray, subject: int, sinc
     by_source = sources.drop_duplicates(keep="last")
     able = np.unique(np.concatenate([news[latest], then.index, by_source.index]))
     weights = np.abs(_gaussian_weights(past, final, past.rows[able], past.asked[subject]))
-    weights[np.isin(able, sources.index[-1:])] = np.inf
-    return able[np.argsort(-weights, kind="stable")[:_MOST]]
+    likeliest = able[np.argsort(-weights, kind="stable")[:_MOST]]
+    return np.unique(np.concatenate([likeliest, news[is_own][-2:], news[-_RECENT:]]))
 
 
 def _gaussian_weights(

@@ -44,6 +44,8 @@ def issuer_curve(ax: Axes, explanation: Explanation, mark: float | None = None) 
     if len(shown):
         style = {"color": INK, "markersize": 4, "markeredgewidth": 0.7, "zorder": 5}
         ax.plot(shown["years"], shown["last_figure"], "x", label="Last print", **style)
+        own = shown[shown["relation"] == "own"]
+        ax.plot(own["years"], own["last_figure"], "x", color=ORANGE, markersize=7, mew=2, zorder=6)
     few_ticks(ax)
     finish(ax, "Years to maturity", _UNITS[explanation.quoted_in])
     counts = [curve["relation"].tolist().count(each) for each in ("issuer", "sector")]
