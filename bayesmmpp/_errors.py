@@ -10,4 +10,4 @@ class SolverError(RuntimeError):
 
 
 class FitWarning(UserWarning):
-    """A sector did not converge, or was not fitted. Its rows are flagged too."""
+    """A sector did not converge or was not fitted, or a position has no price. Its rows say so."""

@@ -13,7 +13,7 @@ from bayesmmpp._errors import FitWarning, InputError
 from bayesmmpp._executor import Executor
 from bayesmmpp._stages import checked, prepared, priced
 from bayesmmpp.bayes import Fit, fit_market, resolve_seed
-from bayesmmpp.book import Book, price_book, read_book, stored_book
+from bayesmmpp.book import Book, holds, price_book, read_book, stored_book
 from bayesmmpp.em import PointFit, fit_point, fittable_sectors, require_flow
 from bayesmmpp.market import listing
 from bayesmmpp.mids import Likelihood, require_known_sources
@@ -330,6 +330,8 @@ def value_book(
     valuation: Valuation,
     positions: str | os.PathLike[str] | pd.DataFrame,
     *,
+    fx: str | os.PathLike[str] | pd.DataFrame | None = None,
+    decisions: str | os.PathLike[str] | pd.DataFrame | None = None,
     config: ConfigSource = None,
 ) -> Book:
     """Value a book jointly and prudently, and verify its marks.
@@ -340,19 +342,28 @@ def value_book(
         From `value`.
     positions : path-like or pandas.DataFrame
         An asset, a signed quantity and optionally a mark on each row.
+    fx : path-like or pandas.DataFrame, optional
+        A currency and a rate on each row: the book's currency for one unit.
+    decisions : path-like or pandas.DataFrame, optional
+        A position, a status, and for an override a price, a reason and an approver on each row.
     config : path-like or dict, optional
         Its `[book]` and `[input.positions]` are laid over the fit's. Nothing else in it is used.
 
     Returns
     -------
     Book
-        Its amounts are quantity × price / `price_per`. A loaded run gives its stored book, if the
-        positions and the settings are its own.
+        Its amounts are in the book's currency. A loaded run gives its stored book, if the
+        positions, the rates, the decisions and the settings are its own.
+
+    Warns
+    -----
+    FitWarning
+        If a position cannot be priced. It is listed as untested, at its booked value.
 
     Raises
     ------
     InputError
-        If a position is in an asset with no price, or the log is quoted in yield or spread.
+        If no position can be priced, or a currency has no rate.
 
     Examples
     --------
@@ -367,11 +378,18 @@ def value_book(
     if not isinstance(valuation, Valuation):
         raise InputError("valuation must be what bayesmmpp.value returns.")
     settings = with_book_tables(valuation.fit.settings, config)
-    held = read_book(positions, valuation.fit.market, settings)
-    stored = valuation.fit.stored
-    if stored is not None and settings.book == valuation.fit.settings.book and stored.holds(held):
-        return stored_book(stored, held, valuation.fit.market.as_of, settings.book)
-    return price_book(valuation, held, settings.book)
+    fit = valuation.fit
+    held = read_book(positions, fit.market, settings, fx, decisions)
+    if fit.stored and settings.book == fit.settings.book and holds(fit.stored, held):
+        return warned_of_untested(stored_book(fit.stored, held, fit.market, settings.book))
+    return warned_of_untested(price_book(valuation, held, settings.book))
+
+
+def warned_of_untested(book: Book) -> Book:
+    if count := len(book.untested):
+        message = f"{count:,} of the book's positions cannot be priced. {book.notes[0]}"
+        warnings.warn(message, FitWarning, stacklevel=3)
+    return book
 
 
 def backtest(

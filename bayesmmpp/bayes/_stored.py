@@ -34,16 +34,6 @@ class Stored:
     positions: pd.DataFrame | None
     files: Mapping[str, bytes]
 
-    def holds(self, positions: pd.DataFrame) -> bool:
-        """Whether these are the run's own positions, in any order."""
-        if self.positions is None or set(positions) != set(self.positions):
-            return False
-        ours, theirs = (
-            x[list(positions)].sort_values(list(positions)).to_csv(index=False)
-            for x in (self.positions, positions)
-        )
-        return ours == theirs
-
     def table(self, name: str) -> pd.DataFrame:
         """A copy, which is empty if the run has no such table."""
         return self.tables.get(name, pd.DataFrame()).copy()

@@ -1,52 +1,57 @@
 """A book of positions: its value as a distribution, its prudent value, and a test of its marks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from bayesmmpp._errors import InputError
 from bayesmmpp.bayes import Stored
 from bayesmmpp.book._alternatives import alternative_offsets
 from bayesmmpp.book._disclosure import alternative_values, disclosure, input_ranges
 from bayesmmpp.book._exposures import Exposures
+from bayesmmpp.book._input import completed
 from bayesmmpp.book._joint import JointValue, mid_draws
 from bayesmmpp.book._measure import MeasuredBook
-from bayesmmpp.book._notes import gap_notes, input_notes, named
-from bayesmmpp.book._verification import (
-    bias,
-    ranked_exceptions,
-    verification_summary,
-)
-from bayesmmpp.em import fittable_sectors
+from bayesmmpp.book._notes import gap_notes, input_notes, total_notes, untested, untested_notes
+from bayesmmpp.book._rows import all_rows, netted
+from bayesmmpp.book._totals import adjustments, totals
+from bayesmmpp.book._untested import NO_OFFSET, NO_PRICE, known_causes, require_any_priced
+from bayesmmpp.book._verification import aged, ranked_exceptions, verification_summary
 from bayesmmpp.market import Market
 from bayesmmpp.pricing import MEASURES
-from bayesmmpp.settings import BookSettings, Settings
-from bayesmmpp.valuation import Valuation, book_changes, holding, price_changes
+from bayesmmpp.settings import BookSettings
+from bayesmmpp.valuation import (
+    PARENT_TABLE,
+    Valuation,
+    book_changes,
+    holding,
+    price_changes,
+    with_priced_parent,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Book:
     """A book's value, its valuation adjustments and the test of its marks, from `value_book`.
 
-    Prices are in the log's unit. *Money* is quantity × price / `price_per`, in the one currency of
-    the quantities and without accrued interest. Every table has a column `measure`: "micro" for
-    the micro-price, "ftp" for the fair transfer price. `docs/book.md` has every column.
+    Prices are clean, and leave out the desk's own sources. *Money* is quantity × price × rate of
+    exchange / `price_per`. Every table has a column `measure`: "micro" for the micro-price, "ftp"
+    for the fair transfer price. `docs/book.md` has every column.
 
     Attributes
     ----------
     positions : pandas.DataFrame
-        One row per asset, mark and measure: its prices, and in money its values, adjustments and
-        misstatement. Shorts have a negative `quantity`.
+        One row per asset, mark, group and measure: its prices, and in money its values,
+        adjustments and misstatement. Shorts have a negative `quantity`.
     totals : pandas.DataFrame
         In money: the value's mean, sd and interval, and the sums over positions. One row per
-        sector and measure (`scope` is "sector"), and one per measure for the whole ("book").
+        measure for each sector, each of the user's groups, and the whole, as `scope` says.
     price_per : float
         The quantity that one price is for: 100 for bonds quoted in percent of face value.
     adjustments : pandas.DataFrame
-        In money: the additional valuation adjustments of articles 9, 10 and 11 of Regulation (EU)
-        2016/101, before and after aggregation, and how each was obtained.
+        In money: the additional valuation adjustments of Regulation (EU) 2016/101,
+        before and after aggregation, and how each was obtained.
     verification : pandas.DataFrame
         One row per measure: the counts of marks and exceptions, the gross and net misstatement in
         money, and how far the marks lean in the book's favour, in sds of the price.
@@ -64,6 +69,12 @@ class Book:
         parts. Empty if the fit has no parent.
     notes : tuple of str
         What to check in the marks and the file of positions, and what could not be assessed.
+    prices : pandas.DataFrame
+        By asset held: the price that the book rests on, and its evidence.
+    currency : str
+        That of all money; empty if no file or setting names it.
+    group_by : tuple of str
+        The positions' columns by which there are totals.
 
     Notes
     -----
@@ -81,6 +92,14 @@ class Book:
     alternatives: pd.DataFrame = field(default_factory=pd.DataFrame)
     changes: pd.DataFrame = field(default_factory=pd.DataFrame)
     notes: tuple[str, ...] = ()
+    prices: pd.DataFrame = field(default_factory=pd.DataFrame)
+    currency: str = ""
+    group_by: tuple[str, ...] = ()
+
+    @property
+    def untested(self) -> pd.DataFrame:
+        """The open positions that have no micro-price, and so stand at their booked value."""
+        return untested(self.positions)
 
     def __repr__(self) -> str:
         title = f"Book, with prices per {self.price_per:g}"
@@ -90,108 +109,98 @@ class Book:
         return str(self.totals.to_html(index=False, float_format="%.2f"))
 
 
-def require_priced(
-    positions: pd.DataFrame, market: Market, settings: Settings | None = None
-) -> None:
-    """Raise if the log is not quoted in price, or if any position cannot be priced."""
-    settings = settings or Settings()
-    if (unit := settings.input.quoted_in) != "price":
-        raise InputError(
-            f"positions: the log is quoted in {unit}, and a quantity times a {unit} is no money. "
-            "Export the log in prices to value a book, or leave the positions out."
-        )
-    if positions.empty:
-        raise InputError("positions: there are none. Give an asset and a quantity on each row.")
-    known = {name: market.places[name] for name in positions["asset"] if name in market.places}
-    held, as_of = positions["asset"].unique(), market.timeline.as_of
-    has_evidence = (market.first_prints <= as_of) | market.bonds.is_modelled
-    has_ended = market.bonds.ends <= market.days(as_of)
-    faults = {
-        "there is no request, price or terms for": [name for name in held if name not in known],
-        "too few requests or prices for": [x for x, k in known.items() if not has_evidence[k]],
-        "as-of is past the maturity or the call of": [x for x, k in known.items() if has_ended[k]],
-    }
-    if settings.book.basis == "offset":
-        fittable = fittable_sectors(market)[0]
-        moving = [
-            x for x, own in fittable.items() if any(np.diff(a.prices).any() for a in own.assets)
-        ]
-        faults["too few requests or price moves for an offset of"] = [
-            name
-            for name, k in known.items()
-            if market.assets[k].flow not in moving or np.isnan(market.assets[k].mid)
-        ]
-    if found := [f"{cause} {named(names)}" for cause, names in faults.items() if names]:
-        raise InputError(
-            f"positions: {'; '.join(found)}, so the book cannot be valued whole. "
-            "Correct the name, or take the position out and value it by other means."
-        )
-
-
 def price_book(
     valuation: Valuation, positions: pd.DataFrame, settings: BookSettings | None = None
 ) -> Book:
-    """Value `positions`: `asset`, `quantity` and `mark`. `settings` are by default the fit's."""
-    valuation = holding(valuation.live, positions["asset"])
-    fit, settings = valuation.fit, settings or valuation.fit.settings.book
-    require_priced(positions, fit.market, fit.settings.model_copy(update={"book": settings}))
+    """Value `positions`, as `read_book` gives them. `settings` are by default the fit's."""
+    whole, positions = holding(valuation.live, positions["asset"]), completed(positions)
+    fit, settings = whole.fit, settings or whole.fit.settings.book
+    valuation = whole if settings.basis == "offset" else whole.independent
+    held = netted(positions, fit.market, _causes(valuation, positions, settings.basis))
 
-    books = list(_by_measure(valuation, positions, settings))
-    rows = pd.concat([book.rows for book in books], ignore_index=True)
+    books = list(_by_measure(valuation, held[held["cause"] == ""], settings))
+    each, (groups, _) = zip(*(all_rows(x, held, fit.market, settings) for x in books), strict=True)
+    sums = [totals(book, own, groups) for book, own in zip(books, each, strict=True)]
+    rows, ends = pd.concat(each, ignore_index=True), [own.iloc[-1] for own in sums]
+    verification = pd.DataFrame(map(verification_summary, each, ends, [settings.materiality] * 2))
+    exceptions = ranked_exceptions(rows, settings.materiality, groups.values())
     disclosed = pd.concat(
         [disclosure(valuation, b.exposures, np.bincount(b.which, b.fair_values)) for b in books],
         ignore_index=True,
     )
-    verification = pd.DataFrame(
-        {"measure": measure}
-        | verification_summary(book.rows, valuation.level, settings.materiality)
-        | bias(book.exposures, book.which, book.rows, book.joint.prices())
-        for measure, book in zip(MEASURES, books, strict=True)
-    )
-    changes = valuation.changes if settings.basis == "whole" else price_changes(valuation, "offset")
-    return Book(
-        positions=rows,
-        totals=pd.DataFrame(total for book in books for total in book.totals),
-        price_per=settings.price_per,
-        adjustments=pd.DataFrame(row for book in books for row in book.adjustments()),
-        verification=verification,
-        exceptions=ranked_exceptions(rows, settings.materiality),
-        disclosure=disclosed,
-        inputs=input_ranges(disclosed),
-        alternatives=pd.DataFrame(
+    tables = {
+        "adjustments": pd.concat(map(adjustments, books, each), ignore_index=True),
+        "verification": verification,
+        "exceptions": aged(
+            exceptions, with_priced_parent(fit).tables.get(PARENT_TABLE), fit.market.as_of
+        ),
+        "disclosure": disclosed,
+        "inputs": input_ranges(disclosed),
+        "alternatives": pd.DataFrame(
             row
-            for book in books
-            for row in alternative_values(book.exposures, book.alternatives, book.totals[-1])
+            for book, end in zip(books, ends, strict=True)
+            for row in alternative_values(
+                book.exposures, book.alternatives, end, book.fair_values.sum()
+            )
         ),
-        changes=book_changes(changes, rows, settings.price_per),
-        notes=(
-            *input_notes(positions, rows, fit.market.as_of, settings),
-            *gap_notes(rows, verification, settings),
-        ),
-    )
+        "changes": book_changes(_price_changes(whole, settings.basis), rows, settings.price_per),
+        "prices": pd.concat([book.exposures.rows for book in books], ignore_index=True),
+    }
+    return _book(rows, pd.concat(sums, ignore_index=True), tables, positions, fit.market, settings)
 
 
 def stored_book(
-    stored: Stored, positions: pd.DataFrame, as_of: pd.Timestamp, settings: BookSettings
+    stored: Stored, positions: pd.DataFrame, market: Market, settings: BookSettings
 ) -> Book:
     """The book that a run holds, whose own `positions` these are."""
-    rows, totals = stored.table("book"), stored.table("book_totals")
-    names = "adjustments verification exceptions disclosure inputs alternatives changes"
-    others = {name: stored.table(f"book_{name}") for name in names.split()}
-    notes = list(input_notes(positions, rows, as_of, settings))
-    if not others["verification"].empty:
-        notes += gap_notes(rows, others["verification"], settings)
-    return Book(rows, totals, settings.price_per, **others, notes=tuple(notes))
+    names = "adjustments verification exceptions disclosure inputs alternatives changes prices"
+    tables = {name: stored.table(f"book_{name}") for name in names.split()}
+    return _book(
+        stored.table("book"), stored.table("book_totals"), tables, positions, market, settings
+    )
+
+
+def _book(
+    rows: pd.DataFrame,
+    sums: pd.DataFrame,
+    tables: Mapping[str, pd.DataFrame],
+    positions: pd.DataFrame,
+    market: Market,
+    settings: BookSettings,
+) -> Book:
+    notes = [*untested_notes(rows), *input_notes(positions, rows, market, settings)]
+    if not tables["verification"].empty:
+        notes += [
+            *gap_notes(rows, tables["verification"], settings),
+            *total_notes(rows, sums, settings),
+        ]
+    labels = {"currency": positions["book_currency"].iat[0], "group_by": settings.group_by}
+    return Book(rows, sums, settings.price_per, **tables, notes=tuple(notes), **labels)
+
+
+def _causes(valuation: Valuation, positions: pd.DataFrame, basis: str) -> pd.Series:
+    """By asset held, why it has no price, or ""."""
+    causes = known_causes(positions, valuation.fit.market, basis)
+    table = valuation.table.drop_duplicates("asset").set_index("asset")
+    price, cause = ("mean", NO_OFFSET) if basis == "offset" else ("mid_now", NO_PRICE)
+    causes = causes.mask((causes == "") & table[price].reindex(causes.index).isna(), cause)
+    require_any_priced(causes)
+    return causes
+
+
+def _price_changes(valuation: Valuation, basis: str) -> pd.DataFrame:
+    """None in a log of yields or spreads, whose moves are no money."""
+    if valuation.fit.market.quoted_in != "price":
+        return pd.DataFrame()
+    return valuation.changes if basis == "whole" else price_changes(valuation, basis)
 
 
 def _by_measure(
-    valuation: Valuation, positions: pd.DataFrame, settings: BookSettings
+    valuation: Valuation, priced: pd.DataFrame, settings: BookSettings
 ) -> Iterator[MeasuredBook]:
-    netted = positions.groupby(["asset", "mark"], dropna=False, as_index=False)["quantity"].sum()
-    order = {moment.asset.name: k for k, moment in enumerate(valuation._moments)}
-    netted = netted.sort_values("asset", key=lambda names: names.map(order), kind="stable")
     mids, offsets = mid_draws(valuation, settings.basis), alternative_offsets(valuation)
     for measure in MEASURES:
-        own = Exposures.of(valuation, netted, measure, settings.price_per, settings.basis)
-        joint = JointValue(own, mids[:, own.places], valuation.fit.seed)
-        yield MeasuredBook(valuation, settings, netted, joint, offsets.iloc[own.places])
+        own = Exposures.of(valuation, priced, measure, settings.price_per, settings.basis)
+        joint = JointValue(own, own.in_prices.draws(mids[:, own.places]), valuation.fit.seed)
+        others = offsets.iloc[own.places].mul(own.slopes, axis=0)
+        yield MeasuredBook(valuation, settings, priced, joint, others)

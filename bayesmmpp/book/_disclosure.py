@@ -33,11 +33,12 @@ INPUTS = {
 
 def disclosure(valuation: Valuation, own: Exposures, fair_values: FloatArray) -> pd.DataFrame:
     """One row per exposure: what was observed, and how much of its price was not."""
-    evidence, rows = valuation.evidence.iloc[own.places].reset_index(drop=True), own.rows
+    rows = evidence = own.rows.join(own.quoted[["source", "mid_age"]])
     half_spread = (rows["ask"] - rows["bid"]) / 2
     is_assumed = rows["flags"].str.contains("assumed_spread")
     # The best source's last mid, unless another source has later news or overrules it.
     is_doubted = rows["flags"].str.contains("mid_superseded|frozen_feed|doubtful_mid")
+    is_doubted |= rows["last_price"].isna()
     is_latest = (rows["mid_age"] <= evidence["age"] + _SAME_TIME) & ~is_doubted
     last = rows["mid"].where(is_latest & (evidence["source"] != "trades"), evidence["last_price"])
     has_others = ~is_latest & (evidence["sources"] > 1)
@@ -66,7 +67,7 @@ def disclosure(valuation: Valuation, own: Exposures, fair_values: FloatArray) ->
         sd=own.sd,
         unobserved_share=unobserved / np.abs(own.mean),
         unobserved_value=unobserved * np.abs(own.units),
-        kappa=[_kappa(valuation, valuation._moments[k]) for k in own.places],
+        kappa=[_kappa(valuation, valuation._moments[k]) for k in own.places] * own.slopes,
         assumed_half_spread=half_spread.where(is_assumed),
         grade=rows["grade"],
     )
@@ -98,11 +99,12 @@ def input_ranges(disclosed: pd.DataFrame) -> pd.DataFrame:
 
 
 def alternative_values(
-    own: Exposures, offsets: pd.DataFrame, total: dict[str, Any]
+    own: Exposures, offsets: pd.DataFrame, total: pd.Series, booked: float
 ) -> list[dict[str, Any]]:
     """The book's value under each other model in `offsets`, and at the ends of the intervals.
 
-    An exposure that an alternative does not price keeps this run's price.
+    An exposure that an alternative does not price keeps this run's price. The change is from the
+    `booked` value of the exposures.
     """
     prices = {f"model: {name}": own.mid + offsets[name].to_numpy() for name in offsets}
     prices["mids: the last ones, unadjusted"] = own.rows["mid"].to_numpy()
@@ -119,6 +121,6 @@ def alternative_values(
     values["all inputs jointly, favourable"] = total["upper"], held
     return [
         {"measure": total["measure"], "alternative": name, "assets": int(varied.sum())}
-        | {"value": value, "change": value - total["mean"]}
+        | {"value": value, "change": value - booked, "change_from_mean": value - total["mean"]}
         for name, (value, varied) in values.items()
     ]

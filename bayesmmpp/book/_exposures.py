@@ -8,11 +8,21 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp.book._in_prices import InPrices
 from bayesmmpp.mids import PriceDistribution
-from bayesmmpp.valuation import NO_PRICE, Mixture, Valuation, WholePrices, whole_prices
+from bayesmmpp.valuation import (
+    NO_OFFSET,
+    NO_PRICE,
+    Mixture,
+    Valuation,
+    WholePrices,
+    true_mids,
+    whole_prices,
+)
 
 MARK_ROUNDING = 1e-8
 """The relative tolerance of a mark: a computed mid and the same figure typed differ in rounding."""
+_EVIDENCE = ("sources", "prints", "age", "last_price")
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,48 +31,98 @@ class Exposures:
 
     Attributes
     ----------
-    rows
-        Each one's row of the valuation's table.
+    quoted
+        Each one's row of the valuation's table and of its evidence, in the log's unit.
     places
-        The index of its asset among all the market's.
+        The index of its asset among the table's.
     units
-        Its net quantity over `price_per`: the money that one point of price is worth.
+        Its net quantity, converted and over `price_per`: the money that a point of price is worth.
     offsets
         What its price adds to the mid.
     mids
         Its true mid; None where the last mid is taken as exact.
+    in_prices
+        From the log's unit to prices, in which `offsets` and `mids` already are.
     """
 
-    rows: pd.DataFrame
+    quoted: pd.DataFrame
     places: IntArray
     units: FloatArray
     offsets: list[Mixture]
     mids: PriceDistribution | None
+    in_prices: InPrices
+    basis: str
 
     @classmethod
     def of(
         cls, valuation: Valuation, positions: pd.DataFrame, measure: str, per: float, basis: str
     ) -> "Exposures":
         table = valuation.table.query("measure == @measure").reset_index(drop=True)
-        places = np.flatnonzero(table["asset"].isin(positions["asset"]))
-        rows = table.iloc[places].reset_index(drop=True)
-        by_asset = positions["quantity"].groupby(positions["asset"])
-        net = by_asset.sum()[rows["asset"]].to_numpy(float)
-        # Quantities such as 0.1, 0.2 and −0.3 are flat, though their sum is not quite zero.
-        largest = by_asset.agg(lambda x: x.abs().max())[rows["asset"]].to_numpy(float)
-        units = np.where(np.abs(net) > 1e-12 * largest, net, 0.0) / per
-        if basis == "whole":
-            whole = whole_prices(valuation, measure)
-            return cls(
-                rows, places, units, [whole.offsets[k] for k in places.tolist()], whole.mids[places]
+        places, market = (
+            np.flatnonzero(table["asset"].isin(positions["asset"])),
+            valuation.fit.market,
+        )
+        estimates = true_mids(valuation)[1]
+        evidence = {name: getattr(estimates, name)[places] for name in (*_EVIDENCE, "source")}
+        rows = table.iloc[places].reset_index(drop=True).assign(**evidence)
+        which = pd.Index(rows["asset"]).get_indexer(positions["asset"])
+        units = cls.netted(
+            which, (positions["quantity"] * positions["rate"]).to_numpy() / per, len(rows)
+        )
+        in_prices = InPrices(market, market.listed[places], valuation.mid_filter.per_cent)
+        mids = None if basis == "offset" else in_prices.distribution(estimates.mid[places])
+        if basis == "offset":
+            offsets = [valuation._moments[k].offset(valuation.sectors, measure) for k in places]
+            offsets = [each if np.isfinite(each.values).all() else NO_PRICE for each in offsets]
+            rows = rows.assign(
+                mid_now=rows["mid"], total_lower=rows["lower"], total_upper=rows["upper"]
             )
-        offsets = [valuation._moments[k].offset(valuation.sectors, measure) for k in places]
-        offsets = [each if np.isfinite(each.values).all() else NO_PRICE for each in offsets]
-        return cls(rows, places, units, offsets, None)
+        else:
+            whole = whole_prices(valuation, measure).offsets
+            offsets = [NO_OFFSET if basis == "mid" else whole[k] for k in places.tolist()]
+        if market.quoted_in != "price":
+            slopes = zip(offsets, in_prices.slopes(rows["mid_now"].to_numpy()), strict=True)
+            offsets = [Mixture(slope * each.values, each.weights) for each, slope in slopes]
+        return cls(rows, places, units, offsets, mids, in_prices, basis)
+
+    @staticmethod
+    def netted(which: IntArray, units: FloatArray, count: int) -> FloatArray:
+        """The sum of the `units` of each of `count` exposures. `which` is each one's exposure."""
+        net, gross = (np.bincount(which, each, count) for each in (units, np.abs(units)))
+        # Quantities such as 0.1, 0.2 and −0.3 are flat, though their sum is not quite zero.
+        return np.where(np.abs(net) > 1e-12 * gross, net, 0.0)
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """The rows of `Book.prices`."""
+        quoted, level = self.quoted, self.quoted["level"].iat[0]
+        mid, last, *quotes = self.in_prices(
+            quoted[["mid", "last_price", "bid", "ask"]].to_numpy(float).T
+        )
+        ends = self.in_prices(quoted[["total_lower", "total_upper"]].to_numpy(float).T)
+        if self.basis == "mid":
+            ends = self.quantile([(1 - level) / 2, (1 + level) / 2]).T
+        return quoted[["sector", "asset", "measure"]].assign(
+            mid=mid,
+            bid=np.minimum(*quotes),
+            ask=np.maximum(*quotes),
+            mid_now=self.mid,
+            total_mean=self.mean,
+            total_sd=self.sd,
+            total_lower=np.minimum(*ends),
+            total_upper=np.maximum(*ends),
+            **quoted[["grade", "flags", *_EVIDENCE]].assign(last_price=last),
+        )
+
+    @cached_property
+    def slopes(self) -> FloatArray:
+        """The change in each price for one unit of the log's figures."""
+        return self.in_prices.slopes(self.quoted["mid_now"].to_numpy())
 
     @cached_property
     def mid(self) -> FloatArray:
-        return self.rows["mid"].to_numpy(float) if self.mids is None else self.mids.mean
+        last = self.quoted["mid"].to_numpy(float)
+        return self.in_prices(last) if self.mids is None else self.mids.mean
 
     @cached_property
     def sd_mid(self) -> FloatArray:
@@ -78,9 +138,7 @@ class Exposures:
 
     @property
     def interval(self) -> tuple[FloatArray, FloatArray]:
-        """The ends of each price's interval, exactly as the valuation's table shows them."""
-        prefix = "" if self.mids is None else "total_"
-        return self.rows[f"{prefix}lower"].to_numpy(), self.rows[f"{prefix}upper"].to_numpy()
+        return self.rows["total_lower"].to_numpy(), self.rows["total_upper"].to_numpy()
 
     def quantile(self, levels: ArrayLike) -> FloatArray:
         """The quantiles of each price, (exposures, levels)."""

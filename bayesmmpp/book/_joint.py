@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp._arrays import FloatArray
 from bayesmmpp.bayes import named_generator
 from bayesmmpp.book._exposures import Exposures
 from bayesmmpp.valuation import Mixture, Valuation, WholePrices, sum_of_sectors, true_mids
@@ -37,18 +37,17 @@ class JointValue:
     mids: FloatArray
     seed: int
 
-    def figures(self, which: IntArray, level: float, confidence: float) -> dict[str, float]:
-        """The mean, sds, interval and prudent value of the total value of the exposures `which`.
+    def figures(self, held: FloatArray, level: float, confidence: float) -> dict[str, float]:
+        """The mean, sds, interval and prudent value of a holding of so many units of each exposure.
 
         All are in money. The mean has no sampling error.
         """
-        own = self.exposures
-        which = which[own.units[which] != 0]
-        units = own.units[which]
-        offset = sum_of_sectors([*self._sectors(which).values()], self._rng())
+        own, which = self.exposures, np.flatnonzero(held)
+        units = held[which]
+        offset = sum_of_sectors([*self._sectors(held).values()], self._rng())
         sd_mid = float(np.std(self._standardised[:, which] @ (units * own.sd_mid[which])))
         figures = offset.summary(level) | {"sd_mid": sd_mid}
-        figures |= {"mean": units @ own.mean[which], "sd": np.hypot(offset.sd, sd_mid)}
+        figures |= {"mean": float(units @ own.mean[which]), "sd": np.hypot(offset.sd, sd_mid)}
         levels = np.array([(1 - level) / 2, (1 + level) / 2, 1 - confidence])
         if own.mids is None:
             at_mid = units @ own.mid[which]
@@ -70,7 +69,7 @@ class JointValue:
         held = np.flatnonzero(own.units)
         book = self._standardised[:, held] @ (own.units * own.sd_mid)[held]
         found = own.sd_mid * (book @ self._standardised) / len(book)
-        sectors = self._sectors(held)
+        sectors = self._sectors(own.units)
         expected = sum(sector.expected - sector.mean for sector in sectors.values())
         for k, (offset, name) in enumerate(zip(own.offsets, own.rows["sector"], strict=True)):
             found[k] += np.mean((offset.expected - offset.mean) * expected)
@@ -78,6 +77,7 @@ class JointValue:
                 found[k] += offset.state_covariance(sectors[name])
         return found
 
+    @cached_property
     def prices(self) -> FloatArray:
         """Joint draws of the exposures' prices, (draws, exposures)."""
         prices, rng, drawn = np.array(self.mids), self._rng(), {}
@@ -103,15 +103,15 @@ class JointValue:
         sd = centred.std(axis=0)
         return centred / np.where(sd > 0, sd, 1.0)
 
-    def _sectors(self, which: IntArray) -> dict[str, Mixture]:
+    def _sectors(self, units: FloatArray) -> dict[str, Mixture]:
         """By sector, what the offsets add to the value, in each of the posterior's draws."""
         own, sums = self.exposures, dict[str, Mixture]()
         draws = max(len(offset.values) for offset in own.offsets)
-        for k in which:
+        for k in np.flatnonzero(units):
             offset, name = own.offsets[k], own.rows["sector"].iat[k]
             before = sums.get(name, Mixture(np.zeros((draws, 1)), np.ones((draws, 1))))
             weights = offset.weights if offset.values.size > 1 else before.weights
-            sums[name] = Mixture(before.values + own.units[k] * offset.values, weights)
+            sums[name] = Mixture(before.values + units[k] * offset.values, weights)
         return sums or {"": Mixture(np.zeros((draws, 1)), np.ones((draws, 1)))}
 
     def _uniforms(self) -> FloatArray:

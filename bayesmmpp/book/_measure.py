@@ -1,4 +1,4 @@
-"""A book under one measure: its rows, its totals, and the tables of its audit file."""
+"""A book under one measure: the figures of its priced positions, and their adjustments."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.book import _prudent
@@ -16,13 +17,7 @@ from bayesmmpp.book._verification import verify_marks
 from bayesmmpp.settings import BookSettings
 from bayesmmpp.valuation import Valuation, true_mids
 
-_RELEASED_TOTALS = (
-    *("scope", "sector", "measure", "value_at_mid", "mean", "sd", "sd_state", "sd_parameter"),
-    *("level", "lower", "upper", "expected_lower", "expected_upper", "joint_prudent_value"),
-    *("fair_value", "adjustment", "ava_method_1", "ava_method_2", "flags"),
-)
-_SUMMED = ("value_at_mid", "fair_value", "adjustment", "ava_method_1", "ava_method_2")
-_AVAS = ("ava_price", "ava_close_out", "ava_model")
+_BASES = {"whole": "whole price", "offset": "offset from the last mid", "mid": "true mid"}
 _AGGREGATED = ("ava_total_method_1", "ava_total_method_2")
 
 
@@ -35,7 +30,7 @@ class MeasuredBook:
     Attributes
     ----------
     positions
-        `asset`, `mark` and `quantity`: one row per asset and mark, in any order.
+        `asset`, `mark`, `quantity` and `rate`, in any order. Each has a micro-price.
     alternatives
         By exposure, the offsets of other models.
     """
@@ -59,19 +54,21 @@ class MeasuredBook:
     def fair_values(self) -> FloatArray:
         """Each position's value in money: at its mark, or at the mean price if it has none."""
         marks = self.positions["mark"].to_numpy(float)
-        return self._units * np.where(np.isnan(marks), self.exposures.mean[self.which], marks)
+        return self.units * np.where(np.isnan(marks), self.exposures.mean[self.which], marks)
 
     @cached_property
     def shortfalls(self) -> dict[str, _prudent.Shortfalls]:
         """For each category of adjustment, every exposure's shortfalls in money."""
         own, confidence = self.exposures, self.settings.confidence
         half_spread = self._half_spreads
-        doubt = np.hypot(self.settings.spread_doubt, self._half_spread_errors)
+        doubt, reserve = self._spread_doubts, np.bincount(self.which, self.units * self._exit_costs)
         half_spread = np.where(half_spread > 0, half_spread, np.nan)
-        fair, offsets = np.bincount(self.which, self.fair_values), own.mean - own.mid
+        fair, offsets = np.bincount(self.which, self.fair_values) + reserve, own.mean - own.mid
         return {
             "price": _prudent.price_uncertainty(fair, own.units, own.mean, self._prudent_prices),
-            "close_out": _prudent.close_out_costs(own.units, half_spread, doubt, confidence),
+            "close_out": _prudent.close_out_costs(
+                own.units, half_spread, doubt, confidence, reserve
+            ),
             "model": _prudent.model_risk(
                 own.units, offsets, self.alternatives.to_numpy(float), confidence
             ),
@@ -79,10 +76,15 @@ class MeasuredBook:
 
     @cached_property
     def rows(self) -> pd.DataFrame:
-        own, which, units = self.exposures, self.which, self._units
+        own, which, units = self.exposures, self.which, self.units
         factor, price = self.settings.aggregation_factor, self.shortfalls["price"]
-        marks = verify_marks(own, which, self.positions["mark"].to_numpy(float))
-        adjustment, sd = self._allocated(price.adjustment), self._book_figures["sd"]
+        doubt = ndtri((1 + self.level) / 2) * self._spread_doubts[which] * self._exit_costs
+        marks = verify_marks(
+            own, which, self.positions["mark"].to_numpy(float), self._exit_costs, doubt
+        )
+        adjustment = self._allocated(price.adjustment)
+        covariances = self.joint.covariances()
+        sd = np.sqrt(np.sum(own.units * covariances, where=own.units != 0).clip(0))
         methods = [
             np.array([method(each, factor) for each in self.shortfalls.values()])
             for method in (_prudent.Shortfalls.method_1, _prudent.Shortfalls.method_2)
@@ -102,7 +104,7 @@ class MeasuredBook:
             "ava_method_1": self._allocated(price.method_1(factor)),
             "ava_method_2": self._allocated(price.method_2(factor)),
             **marks,
-            "sd_contribution": units * self.joint.covariances()[which] / sd if sd else 0.0,
+            "sd_contribution": units * covariances[which] / sd if sd else 0.0,
             "flags": self._flags[which],
             **{f"ava_{k}": self._allocated(x.adjustment) for k, x in self.shortfalls.items()},
             "misstatement": units * marks["mark_distance"] + 0.0,
@@ -112,22 +114,10 @@ class MeasuredBook:
             },
             "grade": own.rows["grade"].to_numpy()[which],
             "half_spread_error": self._half_spread_errors[which],
+            "reserve": units * self._exit_costs + 0.0,
+            **self._in_yield(),
         }
         return pd.DataFrame(columns)
-
-    @cached_property
-    def totals(self) -> list[dict[str, Any]]:
-        """The rows of `Book.totals`: one for each sector, then the book's."""
-        sectors, level = self.exposures.rows["sector"], self.valuation.level
-        found = []
-        for name in sectors.unique():
-            figures = self._book_figures
-            if (sectors != name).any():
-                own = np.flatnonzero(sectors == name)
-                figures = self.joint.figures(own, level, self.settings.confidence)
-            rows = self.rows[self.rows["sector"] == name]
-            found.append(_total(rows, figures | {"scope": "sector", "sector": name}))
-        return [*found, _total(self.rows, self._book_figures | {"scope": "book", "sector": ""})]
 
     def adjustments(self) -> Iterator[dict[str, Any]]:
         """Each category, before aggregation and by both of the Annex's methods."""
@@ -149,13 +139,15 @@ class MeasuredBook:
     def _method(self, category: str) -> str:
         sure = f"{100 * self.settings.confidence:g}%"
         models = "; ".join(self.alternatives.dropna(axis=1, how="all").columns)
-        basis = "whole price" if self.settings.basis == "whole" else "offset from the last mid"
+        basis, less = _BASES[self.settings.basis], self.settings.marks == "exit"
         held = self.exposures.rows["flags"][self.exposures.units != 0]
         inferred = held.str.contains("assumed_spread").sum()
         unquoted = f" No bid and ask was seen for {inferred:,} of {len(held):,} assets held."
         return {
-            "price": f"From the booked value to the {sure} point of the {basis}.",
-            "close_out": f"Half the spread at its {sure} point. Its log has an assumed sd of "
+            "price": f"From the booked value{', before its bid-offer reserve,' * less} to the "
+            f"{sure} point of the {basis}.",
+            "close_out": f"Half the spread at its {sure} point{', less that reserve' * less}. "
+            "Its log has an assumed sd of "
             f"{self.settings.spread_doubt:g}, and more where the spread is learned from trades."
             + unquoted
             * bool(inferred),
@@ -165,8 +157,19 @@ class MeasuredBook:
         }[category]
 
     @cached_property
-    def _units(self) -> FloatArray:
-        return self.positions["quantity"].to_numpy(float) / self.settings.price_per
+    def units(self) -> FloatArray:
+        """By position, the money that a point of price is worth."""
+        converted = self.positions["quantity"] * self.positions["rate"]
+        return converted.to_numpy(float) / self.settings.price_per
+
+    @cached_property
+    def at_mid(self) -> pd.DataFrame:
+        """Each position's `quantity`, and its `mark` as a mid."""
+        return self.positions[["quantity"]].assign(mark=self.positions["mark"] + self._exit_costs)
+
+    @property
+    def level(self) -> float:
+        return self.valuation.level
 
     @cached_property
     def _half_spreads(self) -> FloatArray:
@@ -189,9 +192,24 @@ class MeasuredBook:
         return np.where(self.exposures.units >= 0, low, high)
 
     @cached_property
-    def _book_figures(self) -> dict[str, Any]:
-        everything = np.arange(len(self.exposures.units))
-        return self.joint.figures(everything, self.valuation.level, self.settings.confidence)
+    def _exit_costs(self) -> FloatArray:
+        """By position, how far below the mid it is marked: at exit, a long by half the spread."""
+        is_exit = self.positions["mark"].notna().to_numpy() & (self.settings.marks == "exit")
+        return np.nan_to_num(is_exit * np.sign(self.units) * self._half_spreads[self.which])
+
+    @cached_property
+    def _spread_doubts(self) -> FloatArray:
+        return np.hypot(self.settings.spread_doubt, self._half_spread_errors)
+
+    def _in_yield(self) -> dict[str, FloatArray]:
+        """By position: the gain from a basis point less of yield, and the mark's distance."""
+        market, own = self.valuation.fit.market, self.exposures
+        at = market.listed[own.places[self.which]], market.days(market.timeline.as_of)
+        fair, marked = (
+            market.bonds.yields(*at, x) for x in (own.mean[self.which], self.at_mid["mark"])
+        )
+        dv01 = -self.units * market.bonds.slopes(*at, fair) / 100
+        return {"dv01": dv01 + 0.0, "difference_bp": 100 * (fair - marked)}
 
     @cached_property
     def _flags(self) -> np.ndarray:
@@ -205,21 +223,6 @@ class MeasuredBook:
     def _allocated(self, amounts: FloatArray) -> FloatArray:
         """Each exposure's amount, shared by size among its positions on the side of the net."""
         sides = np.sign(self.exposures.units)[self.which]
-        sizes = np.where(sides == 0, np.abs(self._units), (sides * self._units).clip(0))
+        sizes = np.where(sides == 0, np.abs(self.units), (sides * self.units).clip(0))
         totals = np.bincount(self.which, sizes)[self.which]
         return amounts[self.which] * sizes / np.where(totals > 0, totals, 1.0)
-
-
-def _total(rows: pd.DataFrame, figures: dict[str, Any]) -> dict[str, Any]:
-    """One row of `Book.totals`, from the positions' `rows` and their joint `figures`.
-
-    A missing price makes the total NaN. A missing adjustment is left out, and flagged.
-    """
-    total = figures | {"measure": rows["measure"].iat[0]}
-    total |= {name: rows[name].sum(skipna=False) for name in (*_SUMMED, *_AGGREGATED)}
-    total |= {name: rows[name].sum(min_count=1, skipna=name != "ava_price") for name in _AVAS}
-    total["flags"] = ";".join(sorted({x for row in rows["flags"] for x in row.split(";") if x}))
-    total["misstatement_gross"] = rows["misstatement"].abs().sum(min_count=1)
-    total["misstatement_net"] = rows["misstatement"].sum(min_count=1)
-    added = ("sd_mid", *_AVAS, *_AGGREGATED, "misstatement_gross", "misstatement_net")
-    return {name: total[name] for name in (*_RELEASED_TOTALS, *added)}

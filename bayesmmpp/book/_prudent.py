@@ -17,6 +17,8 @@ ARTICLES = {
     "close_out": ("close-out costs", 10),
     "model": ("model risk", 11),
 }
+OPERATIONAL_SHARE = 0.1
+"""Of the first two, after aggregation: article 17(3)."""
 
 
 class Shortfalls(NamedTuple):
@@ -55,11 +57,19 @@ def price_uncertainty(
 
 
 def close_out_costs(
-    units: FloatArray, half_spread: FloatArray, doubt: FloatArray, confidence: float
+    units: FloatArray,
+    half_spread: FloatArray,
+    doubt: FloatArray,
+    confidence: float,
+    reserve: FloatArray,
 ) -> Shortfalls:
-    """Article 10(6). An exit's half-spread is lognormal: median `half_spread`, log sd `doubt`."""
+    """Article 10(6). An exit's half-spread is lognormal: median `half_spread`, log sd `doubt`.
+
+    The `reserve` is in the fair value already, and so is taken off: article 8(3).
+    """
     cost = np.where(units != 0, np.abs(units) * half_spread, 0.0)
-    return Shortfalls(cost * np.exp(doubt**2 / 2), cost * np.exp(doubt * ndtri(confidence)))
+    expected, prudent = cost * np.exp(doubt**2 / 2), cost * np.exp(doubt * ndtri(confidence))
+    return Shortfalls(expected - reserve, prudent - reserve)
 
 
 def model_risk(

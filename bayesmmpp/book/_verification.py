@@ -1,5 +1,6 @@
 """Price verification in money: which marks are misstated, by how much, and any bias in them."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,19 +14,29 @@ BIAS_LEVEL = 0.05
 _LARGEST_SCORE = 3.0
 
 
-def verify_marks(exposures: Exposures, which: IntArray, marks: FloatArray) -> dict[str, Any]:
-    """Each mark's percentile, whether it is inside the interval, and its distance from it.
+def verify_marks(
+    exposures: Exposures, which: IntArray, marks: FloatArray, exit_cost: Any = 0.0, doubt: Any = 0.0
+) -> dict[str, Any]:
+    """Each mark's percentile, whether it is inside its interval, and its distance from it.
 
-    `which` is the exposure of each mark.
+    `which` is the exposure of each mark. A mark at exit should lie `exit_cost` below the mid, give
+    or take `doubt`, which widens its interval.
     """
     lower, upper = (end[which] for end in exposures.interval)
+    half = (upper - lower) / 2
+    wider = np.hypot(half, doubt) - half
+    lower, upper = lower - exit_cost - wider, upper - exit_cost + wider
     distance = marks - np.clip(marks, lower, upper)
     distance[np.abs(distance) <= MARK_ROUNDING * np.abs(marks)] = 0.0
     known = np.isfinite(distance)
     return {
-        "mark_percentile": np.where(known, 100 * exposures.share_below(which, marks), np.nan),
+        "mark_percentile": np.where(
+            known, 100 * exposures.share_below(which, marks + exit_cost), np.nan
+        ),
         "mark_inside": [bool(gap == 0) if np.isfinite(gap) else None for gap in distance],
         "mark_distance": distance,
+        "test_lower": lower,
+        "test_upper": upper,
     }
 
 
@@ -52,20 +63,21 @@ def bias(
         return scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE).mean(axis=-1)
 
     found = lean(gain[tested] / gross[tested])
-    honest = lean(np.where(net < 0, -1, 1)[tested] * (prices - exposures.mean)[:, tested])
+    honest = lean(np.where(net < 0, -1, 1)[tested] * (prices[:, tested] - exposures.mean[tested]))
     as_far = np.sum(honest >= found - 1e-6)
     return {"lean": float(found), "lean_p_value": (1 + as_far) / (1 + len(prices))}
 
 
 def verification_summary(
-    rows: pd.DataFrame, level: float, materiality: float | None
+    rows: pd.DataFrame, total: pd.Series, materiality: float | None
 ) -> dict[str, Any]:
     """The counts and the totals of one measure's `rows` of the book. Closed ones are left out."""
-    rows = rows[rows["quantity"] != 0]
+    rows, level = rows[rows["quantity"] != 0], total["level"]
     stated = rows["misstatement"].dropna()
     gross, net = (stated.abs().sum(), stated.sum()) if len(stated) else (np.nan, np.nan)
     limit = materiality if materiality is not None and len(stated) else None
     return {
+        "measure": total["measure"],
         "marks": len(stated),
         "unverified": len(rows) - len(stated),
         "exceptions": int((stated != 0).sum()),
@@ -76,10 +88,16 @@ def verification_summary(
         "material_exceptions": np.nan if limit is None else int(_material(rows, limit).sum()),
         "gross_is_material": None if limit is None else bool(gross >= limit),
         "net_is_material": None if limit is None else bool(abs(net) >= limit),
+        "lean": total["lean"],
+        "lean_p_value": total["lean_p_value"],
+        "untested": total["untested"],
+        "untested_value": total["untested_value"],
     }
 
 
-def ranked_exceptions(rows: pd.DataFrame, materiality: float | None) -> pd.DataFrame:
+def ranked_exceptions(
+    rows: pd.DataFrame, materiality: float | None, groups: Iterable[str]
+) -> pd.DataFrame:
     """The misstated rows of the book, the most misstated asset's first within each measure."""
     found = rows[rows["misstatement"].abs() > 0]
     found = found.assign(
@@ -95,8 +113,23 @@ def ranked_exceptions(rows: pd.DataFrame, materiality: float | None) -> pd.DataF
     )
     found["rank"] = found.groupby("measure").cumcount() + 1
     columns = "measure rank sector asset quantity mark nearest_price mean_price misstatement "
-    columns += "material grade flags asset_misstatement"
-    return found[columns.split()].reset_index(drop=True)
+    columns += "material grade flags asset_misstatement difference_bp name comment decision "
+    columns += "original_mark reason approver"
+    return found[list(dict.fromkeys([*columns.split(), *groups]))].reset_index(drop=True)
+
+
+def aged(
+    exceptions: pd.DataFrame, parent: pd.DataFrame | None, as_of: pd.Timestamp
+) -> pd.DataFrame:
+    """With the date `since` which each asset has had one, and how many runs it `repeats`."""
+    today, keys = as_of.date().isoformat(), ["asset", "measure"]
+    then = exceptions[keys].assign(exception_since="", exception_runs=0)
+    if parent is not None and "exception_runs" in parent:
+        then = exceptions[keys].merge(parent.astype(exceptions[keys].dtypes), "left", keys)
+    repeats = then["exception_runs"].fillna(0).astype(int)
+    since = then["exception_since"].where(repeats > 0, today)
+    days = (pd.Timestamp(today) - pd.to_datetime(since)).dt.days.astype(int)
+    return exceptions.assign(since=since, age_days=days, repeats=repeats)
 
 
 def _by_asset(rows: pd.DataFrame) -> pd.Series:

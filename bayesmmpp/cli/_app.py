@@ -79,7 +79,7 @@ def _about(
     """Fair prices for RFQ markets, with parameter uncertainty on top of state uncertainty.
 
     Exit codes: 0 done; 1 verify found a difference; 2 bad input, nothing written; 3 written, but
-    the sampler did not converge; 4 an internal error.
+    the sampler did not converge or a position is untested; 4 an internal error.
     """
 
 
@@ -89,6 +89,10 @@ def _compile_ahead(context: typer.Context, jobs: int | None) -> None:
     from bayesmmpp.cli._compile_ahead import compiling_ahead
 
     context.with_resource(compiling_ahead(Executor(jobs).cores))
+
+
+def _is_whole(book: Any) -> bool:
+    return book is None or book.untested.empty
 
 
 def _command() -> str:
@@ -155,6 +159,8 @@ def value(
     out: o.Out = Path("run"),
     force: o.Force = False,
     positions: o.Positions = None,
+    fx: o.Fx = None,
+    decisions: o.Decisions = None,
     materiality: o.Materiality = None,
     excel: o.Excel = False,
     backtest: Annotated[
@@ -176,11 +182,18 @@ def value(
     _compile_ahead(context, jobs)
     from bayesmmpp._executor import Executor
     from bayesmmpp._stages import prepared
-    from bayesmmpp.book import read_book
     from bayesmmpp.cli._progress import progress_bars
     from bayesmmpp.cli._results import is_sound, show_run
     from bayesmmpp.cli._terminal import tell
-    from bayesmmpp.runs import Destination, Job, child_destination, hashed, load, with_materiality
+    from bayesmmpp.runs import (
+        Destination,
+        Job,
+        book_inputs,
+        child_destination,
+        hashed,
+        load,
+        with_materiality,
+    )
 
     destination = (
         Destination(out, force) if parent is None else child_destination(parent, out, force)
@@ -190,8 +203,8 @@ def value(
     log = o.reader(rfqs, prices, bonds, curves, side, column)(config=config)
     market, settings = prepared(log, model, as_of, None)
     settings = with_materiality(settings, materiality)
-    held = None if positions is None else read_book(positions, market, settings)
-    inputs = hashed(positions=positions) | inputs
+    held, files_of_book = book_inputs(market, settings, positions, fx, decisions)
+    inputs = files_of_book | inputs
     executor = Executor(jobs, scheduler)
     with progress_bars() as progress:
         job = Job(
@@ -200,7 +213,7 @@ def value(
         )  # fmt: skip
         valuation, book = job.run(market, settings, seed, earlier)
     show_run(valuation, book, out)
-    raise typer.Exit(0 if is_sound(valuation) else NOT_CONVERGED)
+    raise typer.Exit(0 if is_sound(valuation) and _is_whole(book) else NOT_CONVERGED)
 
 
 @app.command()
@@ -308,6 +321,8 @@ def revalue(
     level: Annotated[float | None, Option(metavar="P", help="By default, the run's.")] = None,
     force: o.Force = False,
     positions: o.Positions = None,
+    fx: o.Fx = None,
+    decisions: o.Decisions = None,
     materiality: o.Materiality = None,
     excel: o.Excel = False,
     config: o.Config = None,
@@ -318,12 +333,12 @@ def revalue(
     """Filter new requests through a run's draws, with no sampling, and write a new run."""
     from bayesmmpp import runs
     from bayesmmpp._executor import Executor
-    from bayesmmpp.book import read_book
     from bayesmmpp.cli._progress import progress_bars
     from bayesmmpp.cli._results import is_sound, show_run
     from bayesmmpp.cli._terminal import tell
     from bayesmmpp.runs import (
         Job,
+        book_inputs,
         child_destination,
         hashed,
         load,
@@ -338,16 +353,16 @@ def revalue(
     log = read_like(parent, lambda tables: read(config=tables), config)
     longer = runs.revalue(parent, log, as_of=as_of)
     longer = replace(longer, settings=with_materiality(longer.settings, materiality))
-    held = None if positions is None else read_book(positions, longer.market, longer.settings)
+    held, files_of_book = book_inputs(longer.market, longer.settings, positions, fx, decisions)
     with progress_bars() as progress:
         job = Job(
             destination, read_manifest(run)["level"] if level is None else level, held, excel,
-            inputs=hashed(positions=positions) | inputs,
+            inputs=files_of_book | inputs,
             executor=Executor(jobs), progress=progress, notify=tell,
         )  # fmt: skip
         valuation, book = job.write(longer, _command())
     show_run(valuation, book, out)
-    raise typer.Exit(0 if is_sound(valuation) else NOT_CONVERGED)
+    raise typer.Exit(0 if is_sound(valuation) and _is_whole(book) else NOT_CONVERGED)
 
 
 @app.command()
@@ -359,7 +374,15 @@ def verify(
     named: Annotated[
         list[Path] | None,
         Option(
-            "--rfqs", "--prices", "--bonds", "--curves", metavar="FILE", help="The same, by name."
+            "--rfqs",
+            "--prices",
+            "--bonds",
+            "--curves",
+            "--positions",
+            "--fx",
+            "--decisions",
+            metavar="FILE",
+            help="The same, by name.",
         ),
     ] = None,
     expect: Annotated[

@@ -52,6 +52,14 @@ Force = Annotated[bool, Option("--force", help="Replace the run that is there.")
 Positions = Annotated[
     Path | None, Option(metavar="FILE", help="A book: asset, quantity and optionally mark.")
 ]
+Fx = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="A currency and a rate on each row: the book's for one unit."),
+]
+Decisions = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="On marks: position, status, price, reason and approver."),
+]
 Materiality = Annotated[
     float | None, Option(metavar="AMOUNT", help="A misstatement of this much money is material.")
 ]

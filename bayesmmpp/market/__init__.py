@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         change_of_source,
     )
     from bayesmmpp.market._missing import LONGEST_HOLIDAY, find_timeline
+    from bayesmmpp.market._own_sources import own_sources
     from bayesmmpp.market._prepare import merged_lines, prepare
     from bayesmmpp.market._prints import (
         KINDS,

@@ -29,6 +29,7 @@ from bayesmmpp.market._learn_clock import extend_clock
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import Market
 from bayesmmpp.market._members import admit
+from bayesmmpp.market._own_sources import source_warnings
 from bayesmmpp.market._renamed_files import under_known_names
 from bayesmmpp.market._repricing import check_prices
 from bayesmmpp.market._rows import (
@@ -105,6 +106,7 @@ def extend(
         check_continuity(market, requests, clock, earlier, later, ledger)
     elif len(longer.prints) == len(market.prints):
         ledger.warn(f"The new files have no price after the run's as-of, {market.as_of}.")
+    ledger.warnings.extend(source_warnings(longer, settings))
     old_note, new_note = market.clock.describe(), longer.clock.describe()
     notes = tuple(new_note if note == old_note else note for note in market.notes)
     return with_account(replace(longer, notes=notes), log, ledger)

@@ -104,11 +104,13 @@ def longer_history(history: History, new: pd.DataFrame, zone: str | None) -> His
     for day, (bids, asks) in daily_requests(stamps, new["is_ask"].to_numpy(bool), zone).items():
         earlier = daily.get(day, [0, 0])
         daily[day] = [earlier[0] + bids, earlier[1] + asks]
-    last = int(stamps.max())
+    last, is_composite = int(stamps.max()), new["ask"] > new["bid"]
+    lead = int(is_composite.sum() - (new["mid"].notna() & ~is_composite).sum())
     return replace(
         history,
         last_request=to_time(last, zone),
         daily_requests=daily,
+        composite_lead=history.composite_lead + lead,
         last_requests=requests_at(new, last, zone),
     )
 

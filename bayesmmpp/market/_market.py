@@ -56,6 +56,8 @@ class History:
         Bid and ask requests by asset at the stamp `last_request`.
     all_prints_since
         The stamp from which every print is kept. Earlier ones are only the screened mids.
+    composite_lead
+        The log's rows with a bid and an ask, less those with a mid alone.
     """
 
     first_request: pd.Timestamp
@@ -66,6 +68,7 @@ class History:
     daily_requests: Mapping[str, list[int]] = field(default_factory=dict)
     last_requests: Mapping[str, list[int]] = field(default_factory=dict)
     all_prints_since: int = 0
+    composite_lead: int = 0
 
     @property
     def merges_bursts(self) -> bool:

@@ -28,6 +28,7 @@ from bayesmmpp.market._learn_clock import learn_clock, set_clock
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._market import History, Market, Sector
 from bayesmmpp.market._members import admit
+from bayesmmpp.market._own_sources import source_warnings
 from bayesmmpp.market._price_days import clock_of_prices
 from bayesmmpp.market._quotes import quote_frame
 from bayesmmpp.market._rows import (
@@ -119,6 +120,7 @@ def prepare(
     )
     unused = prices if as_of is None else None
     market = take_in(empty, new, log.curves, unused, settings.bursts, ledger)
+    ledger.warnings.extend(source_warnings(market, settings))
     return with_account(market, log, ledger)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._market import Market
+from bayesmmpp.market._own_sources import sounds_own
 from bayesmmpp.reading import UNNAMED_VENDOR, RFQLog, stem_of
 
 
@@ -25,7 +26,9 @@ def under_known_names(market: Market, log: RFQLog, ledger: Ledger) -> RFQLog:
     names = {}
     for name in new:
         alike = [each for each in absent if _letters(each) == _letters(name)]
-        if len(alike := alike or absent * (len(new) == 1)) == 1:
+        if not alike and len(new) == 1:
+            alike = [each for each in absent if sounds_own(each) == sounds_own(name)]
+        if len(alike) == 1:
             names[name] = alike[0]
             ledger.note(f'The price file "{name}" is taken to continue the source "{alike[0]}".')
     renamed = pd.Categorical(log.prices["source"].astype(object).replace(names))

@@ -110,7 +110,7 @@ def pooled(passes: Iterable[np.ndarray]) -> tuple[np.ndarray, FloatArray]:
         with np.errstate(divide="ignore"):
             apart += (np.log(read["variance"]) - own[1][:, None]) ** 2 / 2
             found.append(figures(read, (np.log(read["weight"]) - apart).argmax(axis=1)) - own)
-    shift, levels, prints = np.moveaxis(np.array(found), 1, 0)
+    shift, levels, prints = np.moveaxis(np.array(found or [0 * own]), 1, 0)
     levels, prints = (each.clip(-_WIDEST, _WIDEST) for each in (levels, prints))
     shift = np.minimum(shift**2, _APART**2 * np.exp(own[1])).mean(axis=0)
     return first, np.array([shift, levels.mean(0), levels.var(0), prints.mean(0), prints.var(0)]).T

@@ -1,7 +1,9 @@
 """The filter of a whole market: every block, under the fit's centre and under some of its draws."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -23,12 +25,15 @@ from bayesmmpp.mids.kernel._records import READING
 _DRAWN = ((3_000, 16), (10_000, 8), (np.inf, 4))
 # Normal scores at which a price's quantiles are found, to map joint normal draws through.
 _SCORES = np.linspace(-4.2, 4.2, 169)
+# In points of level. It is far below any source's noise, and far above rounding.
+_HAIR = 1e-7
 
 
 class MidFilter:
     """The true mids at as-of, and after it at a cost per print that does not grow.
 
-    `fit` is of this market, or of one that it extends. `block` is the size of a block.
+    `fit` is of this market, or of one that it extends. `block` is the size of a block. The prints
+    of the source numbered `nudged` are moved by a hair. With no `draws`, only the centre is used.
     """
 
     def __init__(
@@ -40,17 +45,22 @@ class MidFilter:
         *,
         block: int = BLOCK,
         queries: Queries | None = None,
+        draws: bool = True,
+        nudged: int = -1,
     ) -> None:
+        self._drift, self._derived = drift, dict[object, Any]()
         self._fit, self._market, self._threads = fit, market, threads
         self._universe = universe = Universe.of(market, fit.until)
         self._blocks, self._sources = find_blocks(universe, block), sources_of(market)
         seen = np.searchsorted(market.prints.stamp, fit.until, "right")
-        self._points = [fit.centre, *fit.resampled(next(n for most, n in _DRAWN if seen <= most))]
+        count = next(n for most, n in _DRAWN if seen <= most)
+        self._points = [fit.centre, *(fit.resampled(count) if draws else ())]
         self._previous = np.full(universe.assets, np.nan)
         self._first = np.full(len(universe.centre), np.iinfo(np.int64).max)
         self._purchases = drift.purchases_now if drift else np.zeros(universe.assets)
         purchases = drift.purchases if drift else 0.0
         rows = print_rows(market, universe, market.prints, purchases, self._previous)
+        rows["level"] += _HAIR * (rows["source"] == nudged + 1)
         rows = np.concatenate([curve_rows(market, universe), rows])
         np.minimum.at(self._first, rows["asset"], rows["stamp"])
         start = rows["stamp"].min(initial=market.as_of.value)
@@ -86,7 +96,10 @@ class MidFilter:
         `purchases` are as in `Drift`, for those later prints.
         """
         new = market.prints.take(slice(len(self._market.prints), None))
-        self._market, self._purchases = market, purchases_now
+        self._market, self._purchases, self._derived = market, purchases_now, {}
+        if self._drift:
+            every = np.append(self._drift.purchases, purchases)
+            self._drift = Drift(self._drift.kappa, every, purchases_now)
         rows = print_rows(market, self._universe, new, purchases, self._previous)
         np.minimum.at(self._first, rows["asset"], rows["stamp"])
         self._run(rows, None)
@@ -119,6 +132,39 @@ class MidFilter:
             for asset, own in zip(block.members[is_own], normals, strict=True):
                 prices[asset] = np.interp(own, _SCORES, quantiles[asset])
         return prices.T
+
+    def without(self, sources: Collection[str]) -> "MidFilter":
+        """The filter of the same market and parameters, but for the prints of these sources."""
+        market, drift, key = self._market, self._drift, frozenset(sources)
+        kept = np.array([x.name not in key for x in market.print_sources], bool)[
+            market.prints.source
+        ]
+        if kept.all():
+            return self
+        if key not in self._derived:
+            market = replace(market, prints=market.prints.take(kept))
+            drift = drift and replace(drift, purchases=drift.purchases[kept])
+            self._derived[key] = MidFilter(self._fit, market, drift, self._threads)
+        return self._derived[key]
+
+    def source_weights(self) -> FloatArray:
+        """How far each mid follows if all of one source's prints move alike, (sources, assets).
+
+        An asset's weights add up to 1. They are NaN where it has no price.
+        """
+        count = len(self._market.print_sources)
+        if count < 2:
+            return np.tile(self.estimates().level * 0 + 1, (count, 1))
+
+        def means(source: int) -> FloatArray:
+            other = MidFilter(self._fit, self._market, self._drift, draws=False, nudged=source)
+            return other.estimates().mid.mean
+
+        if "weights" not in self._derived:
+            plain, *moved = in_threads(means, range(-1, count), self._threads)
+            self._derived["weights"] = np.array(moved) - plain
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return self._derived["weights"] / self._derived["weights"].sum(axis=0)
 
     def _now(self, stamp: int | None) -> int:
         return max(stamp or self._market.as_of.value, self._market.as_of.value)

@@ -6,11 +6,14 @@ from bayesmmpp._doors import front_door
 
 if TYPE_CHECKING:
     from bayesmmpp.reading._as_of import read_time
+    from bayesmmpp.reading._bond_roles import read_currency
     from bayesmmpp.reading._bonds import read_bonds
+    from bayesmmpp.reading._book_files import read_decisions, read_rates
     from bayesmmpp.reading._curves import read_curves
     from bayesmmpp.reading._inspection import LISTED_LINES, pinned_config, summarise
     from bayesmmpp.reading._log import UNNAMED_VENDOR, RFQLog, Source, TableFile
     from bayesmmpp.reading._look_ahead import known_at
+    from bayesmmpp.reading._position_labels import group_column
     from bayesmmpp.reading._positions import read_positions
     from bayesmmpp.reading._read import read_rfqs
     from bayesmmpp.reading._units import as_prices

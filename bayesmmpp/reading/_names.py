@@ -143,6 +143,7 @@ class Purpose:
     needs: tuple[tuple[str, ...], ...]
     unit: str = "price"
     names_unit: bool = False
+    is_configured: bool = True
 
     def quoted_in(self, unit: str, headers: Iterable[str]) -> "Purpose":
         """This purpose for a table of yields or spreads, where "Mid Yield" is the mid."""
@@ -187,6 +188,8 @@ class Purpose:
     def cure(self, role: str) -> str:
         if self.table == "input":
             return f"--column {role}=NAME"
+        if not self.is_configured:
+            return f'the header "{role}"'
         return f'{role} = "NAME" under [{self.table}.columns] in the config'
 
 

@@ -1,4 +1,4 @@
-"""Checks that the positions form one book: one currency, no repeats, and headers understood."""
+"""Checks that the positions form one book: no repeats, and headers understood."""
 
 import re
 from collections.abc import Sequence
@@ -6,15 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayesmmpp._errors import InputError
 from bayesmmpp.reading._amount_units import read_unit
 from bayesmmpp.reading._names import NOT_A_MARK, POSITIONS
-from bayesmmpp.reading._numbers import CURRENCY
 from bayesmmpp.reading._position_file import PositionFile, setting, words_of
 from bayesmmpp.reading._wording import listed, numbered, quoted
 
-_CURRENCY = re.compile(CURRENCY, re.IGNORECASE)
-_SYMBOLS = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD", "¥": "JPY"}
 _FACE = re.compile("(?i)face|par|nominal|notional|nennwert|principal|qty|quantity|size|long")
 _PLAIN_MARK = 2
 """Names that are closer than this have the word "mark" in them."""
@@ -22,38 +18,6 @@ _HARMLESS = re.compile(
     r"net|signed|current|face|par|nominal|notional|amount|units?|long|short|local|ccy|in|of|\d+"
     r"|clean|mid|pct|percent|pts|points|per|32nds|eod|close|desk|mark|price"
 )
-
-
-def require_one_currency(files: Sequence[PositionFile]) -> None:
-    seen: dict[str, set[str]] = {}
-    for file in files:
-        for header, found in _currencies(file).items():
-            known = seen.setdefault(header, set())
-            known |= found
-            if len(known) < 2:
-                continue
-            mixed = f"column {quoted(header)} has the currencies {listed(sorted(known))}"
-            if header != file.amount_header and read_unit(file.amount_header).has_currency:
-                file.note(f"{mixed}. {quoted(file.amount_header)} is taken as converted to one.")
-                continue
-            raise InputError(
-                f"{file.grid.name}: {mixed}, and none is converted. Value each currency's "
-                f"positions apart. If the quantities are in one already, {setting('currency')}."
-            )
-
-
-def _currencies(file: PositionFile) -> dict[str, set[str]]:
-    """The currencies found in each column of currencies, and in the quantities' own cells."""
-    if file.layout.columns.get("currency") == "":
-        return {}
-    found = {file.amount_header: set(_CURRENCY.findall(" ".join(file.texts(file.amount_header))))}
-    for header in file.candidates("currency"):
-        texts = set(file.texts(header)) - {"", "-"}
-        is_named = header == file.columns.get("currency")
-        is_named |= POSITIONS.distance(header, "currency") is not None
-        if is_named or sum(bool(_CURRENCY.fullmatch(text)) for text in texts) > 1:
-            found[header] = texts
-    return {at: {_SYMBOLS.get(x.upper(), x.upper()) for x in texts} for at, texts in found.items()}
 
 
 def note_repeated_rows(files: Sequence[PositionFile]) -> None:

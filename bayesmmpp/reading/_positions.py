@@ -1,6 +1,6 @@
 """A file of positions. Leaving one out would understate the book, so no data row is dropped."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,10 +17,10 @@ from bayesmmpp.reading._position_dates import book_days, require_one_snapshot
 from bayesmmpp.reading._position_doubts import (
     note_headers,
     note_repeated_rows,
-    require_one_currency,
 )
 from bayesmmpp.reading._position_file import PositionFile
 from bayesmmpp.reading._position_kinds import note_kinds
+from bayesmmpp.reading._position_labels import is_converted, names_of, read_labels
 from bayesmmpp.reading._position_leftovers import note_leftovers
 from bayesmmpp.reading._position_scale import column_scale
 from bayesmmpp.reading._position_signs import column_signs, is_flag, with_signs
@@ -37,7 +37,10 @@ _EXAMINED = {"factor": "", "date": "", "currency": ""}
 
 
 def read_positions(
-    source: Inputs, config: ConfigSource = None, assets: Collection[str] = ()
+    source: Inputs,
+    config: ConfigSource = None,
+    assets: Collection[str] = (),
+    group_by: Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Read a book as it was saved.
 
@@ -49,6 +52,9 @@ def read_positions(
         A TOML file or its tables, of which `[input.positions]` is used.
     assets
         The names of the log's assets. A row that names one is never taken for a total.
+    group_by
+        If given, the result also has the columns of `read_labels`, with these groups; and
+        `attrs["is_converted"]` says whether the quantities are in one currency already.
 
     Returns
     -------
@@ -69,11 +75,12 @@ def read_positions(
         file = _with_title_scale(file, footers)
         files.append(file)
         frames.append(_read_rows(file, footers))
+        if group_by is not None:
+            frames[-1] = frames[-1].join(read_labels(file, group_by))
         pers.append(check_values(file, frames[-1]["quantity"].to_numpy()))
         skipped += notes
     days = book_days(files)
     require_one_snapshot(files)
-    require_one_currency(files)
     note_repeated_rows(files)
     positions = pd.concat(frames, ignore_index=True)
     notes = [*earlier.get("notes", ()), *(note for file in files for note in file.notes), *skipped]
@@ -81,6 +88,8 @@ def read_positions(
         "notes": tuple(dict.fromkeys(notes)),
         "days": days or earlier.get("days", ()),
     }
+    if group_by is not None:
+        positions.attrs["is_converted"] = all(map(is_converted, files))
     if any(pers):
         positions.attrs["price_per"] = tuple(sorted(set(filter(None, pers))))
     return positions
@@ -143,6 +152,8 @@ def _read_rows(file: PositionFile, footers: list[str]) -> pd.DataFrame:
     grid, columns = file.grid, file.columns
     assets = as_words(grid.columns[columns["asset"]])
     names = assets.spread(assets.texts, object)
+    if (names == "").any():  # Cash has a name, and no identifier.
+        names = np.where(names == "", np.array(names_of(file), object), names)
     file.refuse(columns["asset"], names == "", "names no asset", "Name it, or delete the row.")
     file.refuse(
         columns["asset"], grid.lines == grid.cut_line, "is in a row that is cut short",

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from bayesmmpp.runs._manifest import read_manifest
     from bayesmmpp.runs._rereading import read_like
     from bayesmmpp.runs._revalue import child_destination, revalue
-    from bayesmmpp.runs._save import hashed, save, with_materiality
+    from bayesmmpp.runs._save import book_inputs, hashed, save, with_materiality
     from bayesmmpp.runs._verify import verify
 else:
     __getattr__, __dir__ = front_door(__name__)

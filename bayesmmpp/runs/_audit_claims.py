@@ -10,22 +10,38 @@ from bayesmmpp.runs._claims import Claim, Tables, beside, figures, has_flag
 from bayesmmpp.settings import BookSettings
 
 _ARTICLES = {9: "ava_price", 10: "ava_close_out", 11: "ava_model"}
+_BY_FORMULA = (17, 7)
 _HELD = ["measure", "asset"]
 
 
-def audit_claims(fit: Fit, stored: Stored, prices: pd.DataFrame) -> Iterator[Claim]:
-    """`prices` is the table of prices, with the book's basis in the columns of the whole price."""
+def audit_claims(
+    fit: Fit, stored: Stored, book: pd.DataFrame, used: pd.DataFrame, prices: pd.DataFrame
+) -> Iterator[Claim]:
+    """The book rests on the prices `used`, and its changes on `prices`.
+
+    Both have its basis in the columns of the whole price. `book` has each row's `units`.
+    """
     tables, rules = stored.tables, fit.settings.book
-    book, totals = tables["book"], tables["book_totals"]
+    priced, totals = book[book["is_priced"]], tables["book_totals"]
     whole = totals[totals["scope"] == "book"]
     yield from _adjustments(tables["book_adjustments"], book, whole, rules)
     yield from _verification(tables["book_verification"], book, stored.level, rules.materiality)
     yield from _exceptions(tables["book_exceptions"], book, rules.materiality)
-    yield from _disclosure(tables, prices, fit)
+    yield from _disclosure(tables, priced, used, fit)
     yield from _inputs(tables["book_inputs"], tables["book_disclosure"])
     others = tables["book_alternatives"]
     mean = beside(others, whole, "measure")["mean"]
-    yield Claim("book_alternatives", "change", others["value"] - mean)
+    booked = others["measure"].map(
+        priced.groupby("measure")["fair_value"].agg(lambda x: x.sum(skipna=False))
+    )
+    yield Claim("book_alternatives", "change_from_mean", others["value"] - mean)
+    yield Claim(
+        "book_alternatives",
+        "change",
+        others["value"] - (booked if "change_from_mean" in others else mean),
+    )
+    for name in ("untested", "untested_value", "lean", "lean_p_value"):
+        yield from [Claim("book_verification", name, whole[name])] if name in whole else ()
     yield Claim.between("book_alternatives", "assets", 0, book["asset"].nunique())
     if "book_changes" in tables:
         yield from _changes(tables["book_changes"], book, prices, fit)
@@ -35,20 +51,28 @@ def _adjustments(
     table: pd.DataFrame, book: pd.DataFrame, whole: pd.DataFrame, rules: BookSettings
 ) -> Iterator[Claim]:
     claim = partial(Claim, "book_adjustments")
-    rows = [(total, x) for total in whole.to_dict("records") for x in _ARTICLES.items()]
-    yield claim("article", [article for _, (article, _) in rows])
-    yield claim("before_aggregation", [total[name] for total, (_, name) in rows])
-    left_out = [
-        book.loc[book[name].isna() & (book["measure"] == total["measure"]), "asset"].nunique()
-        for total, (_, name) in rows
-    ]
-    yield claim("assets_left_out", left_out)
-    yield claim("method_1", (1 - rules.aggregation_factor) * table["before_aggregation"])
-    total = beside(table, whole, "measure")
-    others = table.groupby("measure")["method_2"].transform("sum") - table["method_2"]
-    yield claim("method_2", total["ava_method_2"], table["article"] == 9)
-    rest = total["ava_total_method_2"] - others
-    yield claim("method_2", rest, rest.notna())
+    articles = [*_ARTICLES, *(_BY_FORMULA if "ava_fall_back" in book else ())]
+    yield claim("article", articles * len(whole))
+    if len(table) != len(articles) * len(whole):
+        return
+    total, article = beside(table, whole, "measure"), table["article"]
+    for number, name in _ARTICLES.items():
+        left_out = book[book[name].isna() & book["is_priced"]].groupby("measure")["asset"].nunique()
+        yield claim("before_aggregation", total[name], article == number)
+        yield claim("assets_left_out", table["measure"].map(left_out).fillna(0), article == number)
+
+    def summed(method: str, *numbers: int) -> pd.Series:
+        return table[method].where(article.isin(numbers)).groupby(table["measure"]).transform("sum")
+
+    is_own = article.isin(list(_ARTICLES))
+    yield claim("method_1", (1 - rules.aggregation_factor) * table["before_aggregation"], is_own)
+    yield claim("method_2", total["ava_method_2"], article == 9)
+    rest = total["ava_total_method_2"] - summed("method_2", *_ARTICLES) + table["method_2"]
+    yield claim("method_2", rest, rest.notna() & is_own)
+    for name in ("method_1", "method_2"):
+        yield claim(name, 0.1 * summed(name, 9, 10), (article == 17) & total["ava_price"].notna())
+    for name in ("before_aggregation", "method_1", "method_2") if "ava_fall_back" in book else ():
+        yield claim(name, total["ava_fall_back"], article == 7)
 
 
 def _misstated(book: pd.DataFrame) -> pd.DataFrame:
@@ -83,25 +107,25 @@ def _exceptions(
     table: pd.DataFrame, book: pd.DataFrame, materiality: float | None
 ) -> Iterator[Claim]:
     claim, wrong = partial(Claim, "book_exceptions"), _misstated(book)
-    own = beside(table, wrong, *_HELD, "mark") if len(table) == len(wrong) else wrong
+    # Rows of one asset and mark differ in their groups or decisions, and so perhaps in quantity.
+    keys = [*_HELD, "mark", *["quantity"] * bool(wrong.duplicated([*_HELD, "mark"]).any())]
+    own = beside(table, wrong, *keys) if len(table) == len(wrong) else wrong
     for name in ("quantity", "nearest_price", "mean_price", "misstatement", "asset_misstatement"):
         yield claim(name, own[name])
     yield claim("rank", table.groupby("measure").cumcount() + 1)
     yield claim("material", materiality and table["asset_misstatement"] >= materiality)
 
 
-def _disclosure(tables: Tables, prices: pd.DataFrame, fit: Fit) -> Iterator[Claim]:
-    claim, table, book = (
-        partial(Claim, "book_disclosure"),
-        tables["book_disclosure"],
-        tables["book"],
-    )
-    sums = book.groupby(_HELD, as_index=False)[["quantity", "fair_value"]].sum(min_count=1)
+def _disclosure(
+    tables: Tables, book: pd.DataFrame, prices: pd.DataFrame, fit: Fit
+) -> Iterator[Claim]:
+    claim, table = partial(Claim, "book_disclosure"), tables["book_disclosure"]
+    sums = book.groupby(_HELD, as_index=False)[["units", "fair_value"]].sum(min_count=1)
     held, price = beside(table, sums, *_HELD), beside(table, prices, *_HELD)
     if len(table) != len(sums):
         yield claim("fair_value", sums["fair_value"])
         return
-    evidence = beside(table, tables["evidence"], "asset")
+    evidence = price if "prints" in price else beside(table, tables["evidence"], "asset")
     yield claim("fair_value", held["fair_value"], table["mean_price"].notna())
     for name in ("sources", "prints", "age"):
         yield claim(name, evidence[name])
@@ -111,7 +135,7 @@ def _disclosure(tables: Tables, prices: pd.DataFrame, fit: Fit) -> Iterator[Clai
     yield claim("mean_price", price["total_mean"])
     yield claim("sd", price["total_sd"])
     unobserved = table["mid_adjustment"].abs() + table["offset"].abs()
-    units = held["quantity"].abs() / fit.settings.book.price_per
+    units = held["units"].abs()
     yield claim("unobserved_share", unobserved / table["mean_price"].abs())
     yield claim("unobserved_value", unobserved * units)
     half_spread = (price["ask"] - price["bid"]) / 2
@@ -124,7 +148,8 @@ def _disclosure(tables: Tables, prices: pd.DataFrame, fit: Fit) -> Iterator[Clai
             fit.market.sectors[name].assets, sector.parameters.kappa.T, strict=True
         )
     }
-    yield claim("kappa", table["asset"].map(kappas), ~table["asset"].isin(unrequested))
+    is_drawn = ~table["asset"].isin(unrequested) & (fit.market.quoted_in == "price")
+    yield claim("kappa", table["asset"].map(kappas), is_drawn)
 
 
 def _inputs(table: pd.DataFrame, disclosed: pd.DataFrame) -> Iterator[Claim]:
@@ -147,6 +172,9 @@ def _changes(
     claim, parent = partial(Claim, "book_changes"), fit.tables["parent"]
     if fit.settings.book.basis == "offset":
         parent = parent.assign(mid=parent["last_mid"], price=parent["offset_price"])
+    if fit.settings.book.basis == "mid":
+        parent = parent.assign(price=parent["mid"])
+    book = book.assign(quantity=book["quantity"] * book["rate"])
     net = book.groupby(_HELD, as_index=False)["quantity"].sum()
     net = net[net["quantity"] != 0].reset_index(drop=True)
     now, then = beside(net, prices, *_HELD), beside(net, parent, *_HELD)

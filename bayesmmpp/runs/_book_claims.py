@@ -3,7 +3,7 @@
 It holds for runs of every format, and has no model: the prices are those of the stored table.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -11,8 +11,11 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayesmmpp.bayes import Fit, Stored
+from bayesmmpp.book import completed
+from bayesmmpp.reading import group_column
 from bayesmmpp.runs._audit_claims import audit_claims
 from bayesmmpp.runs._claims import Claim, beside, figures
+from bayesmmpp.runs._money_claims import book_price_claims, money_claims
 from bayesmmpp.runs._price_claims import interval_claims
 from bayesmmpp.settings import BookSettings
 
@@ -20,38 +23,75 @@ _SUMMED = (
     *("value_at_mid", "fair_value", "adjustment", "ava_method_1", "ava_method_2", "ava_price"),
     *("ava_total_method_1", "ava_total_method_2"),
 )
-_SUMMED_WHERE_KNOWN = {"ava_close_out": "ava_close_out", "ava_model": "ava_model"}
+_COUNTED = ("untested", "untested_value", "marks", "exceptions")
+_SUMMED_WHERE_KNOWN = {
+    x: x for x in ("ava_close_out", "ava_model", "dv01", "reserve", "ava_fall_back", *_COUNTED)
+}
 _SUMMED_WHERE_KNOWN |= {"misstatement_net": "misstatement", "misstatement_gross": "gross"}
+# What a book that lacks these columns had.
+_UNSTATED = {"rate": 1.0, "reserve": 0.0, "cause": "", "status": ""}
 # A mark this close to its interval, relative to its size, counts as inside.
 _MARK_ROUNDING = 1e-8
 
 
 def book_claims(fit: Fit, stored: Stored, positions: pd.DataFrame) -> Iterator[Claim]:
-    rules, book, prices = fit.settings.book, stored.tables["book"], stored.whole
+    rules, written, prices = fit.settings.book, stored.tables["book"], stored.whole
+    book = written.assign(**{name: x for name, x in _UNSTATED.items() if name not in written})
+    book["units"] = book["quantity"] * book["rate"] / rules.price_per
+    book["is_priced"] = book["cause"].isin(["", "no FTP"])
     if rules.basis == "offset":
         offsets = {f"total_{name}": prices[name] for name in ("mean", "sd", "lower", "upper")}
         prices = prices.assign(mid_now=prices["mid"], **offsets)
-    held = positions.groupby(["asset", "mark"], dropna=False, as_index=False)["quantity"].sum()
-    wanted = held.merge(pd.DataFrame({"measure": prices["measure"].unique()}), how="cross")
-    quantities = beside(book, wanted, "asset", "mark", "measure")["quantity"]
-    yield Claim("book", "quantity", quantities if len(book) == len(wanted) else wanted["quantity"])
-    yield from _positions(book, beside(book, prices, "asset", "measure"), rules)
-    yield from _totals(stored.tables["book_totals"], book, stored.level)
+    if rules.basis == "mid":
+        prices = prices.assign(total_mean=prices["mid_now"])
+    used = stored.tables.get("book_prices", prices)
+    if "status" in written:
+        yield from book_price_claims(fit, stored)
+    groups = {name: _column_of(name, book) for name in rules.group_by}
+    yield from _held(book, completed(positions), groups)
+    price = beside(book, used, "asset", "measure")
+    yield from _positions(book, price, rules)
+    yield from _adjustments(book, book["units"], (price["ask"] - price["bid"]) / 2, rules)
+    yield from _totals(stored.tables["book_totals"], book, stored.level, groups)
+    if "status" in written:
+        yield from money_claims(fit, stored, book, price, completed(positions))
     if "ava_price" in book:
-        yield from audit_claims(fit, stored, prices)
+        yield from audit_claims(fit, stored, book, used, prices)
+
+
+def _column_of(group: str, book: pd.DataFrame) -> str:
+    return group_column(group) if group_column(group) in book else group
+
+
+def _held(
+    book: pd.DataFrame, positions: pd.DataFrame, groups: Mapping[str, str]
+) -> Iterator[Claim]:
+    """The book's rows are the positions, added up."""
+    names = {group_column(x): own for x, own in groups.items() if group_column(x) in positions}
+    keys, held = ["asset", "mark", *names.values()], positions.rename(columns=names)
+    held = held.groupby(keys, dropna=False, as_index=False).agg(
+        {"quantity": "sum", "rate": "first"}
+    )
+    wanted, rows = beside(book, held, *keys), book.groupby([*keys, "measure"], dropna=False)
+    others = rows["quantity"].transform("sum") - book["quantity"]
+    is_complete = rows.ngroups == 2 * len(held)
+    yield Claim(
+        "book", "quantity", wanted["quantity"] - others if is_complete else np.zeros(len(book) + 1)
+    )
+    yield Claim("book", "rate", wanted["rate"])
 
 
 def _positions(book: pd.DataFrame, price: pd.DataFrame, rules: BookSettings) -> Iterator[Claim]:
     """`price` is each position's row of the table of prices."""
-    claim, units, mark = partial(Claim, "book"), book["quantity"] / rules.price_per, book["mark"]
+    claim, units, mark = partial(Claim, "book"), book["units"], book["mark"]
     yield claim("mean_price", price["total_mean"])
     yield claim("value_at_mid", units * price["mid"])
     yield claim("mean", units * book["mean_price"])
     yield claim("sd", units.abs() * price["total_sd"])
     yield claim("fair_value", units * mark.fillna(book["mean_price"]))
 
-    distance = mark - np.clip(mark, price["total_lower"].values, price["total_upper"].values)
-    distance = distance.where(price["total_lower"].notna())
+    lower, upper = (book.get(f"test_{end}", price[f"total_{end}"]) for end in ("lower", "upper"))
+    distance = (mark - np.clip(mark, lower.values, upper.values)).where(lower.notna())
     is_near = distance.abs() <= _MARK_ROUNDING * mark.abs()
     yield claim("mark_distance", distance, ~is_near)
     yield Claim.between("book", "mark_distance", -distance.abs(), distance.abs(), is_near)
@@ -59,9 +99,9 @@ def _positions(book: pd.DataFrame, price: pd.DataFrame, rules: BookSettings) -> 
     yield claim("misstatement", units * book["mark_distance"])
     yield Claim.between("book", "mark_percentile", 0.0, 100.0, distance.notna())
     yield Claim.filled("book", "prudent_price", book["mean_price"].notna())
-    is_whole = book["mean_price"].notna().groupby(book["measure"]).transform("all")
+    has_price = book["mean_price"].notna() | ~book["is_priced"]
+    is_whole = has_price.groupby(book["measure"]).transform("all") & book["is_priced"]
     yield Claim.filled("book", "sd_contribution", is_whole)
-    yield from _adjustments(book, units, (price["ask"] - price["bid"]) / 2, rules)
 
 
 def _adjustments(
@@ -80,12 +120,12 @@ def _adjustments(
     net = summed(units)
     net = net.where(net.abs() > 1e-12 * summed(units.abs()), 0.0)
     size = (np.sign(net) * units).clip(lower=0).where(net != 0, units.abs())
-    share, fair = (size / summed(size)).fillna(0.0), summed(book["fair_value"])
+    share, fair = (size / summed(size)).fillna(0.0), summed(book["fair_value"] + book["reserve"])
     prudent, expected = (
         fair - (net * book[name]).where(net != 0, 0.0) for name in ("prudent_price", "mean_price")
     )
     # Whether a nearly flat exposure counted as flat depends on the rows as they were read.
-    is_sure = (net != 0) | (summed(units) == 0)
+    is_sure = ((net != 0) | (summed(units) == 0)) & book["is_priced"]
     yield claim("adjustment", share * prudent.clip(lower=0), is_sure & prudent.notna())
     method_2 = share * (prudent - factor * (prudent - expected)).clip(lower=0)
     yield claim("ava_method_2", method_2, is_sure & prudent.notna())
@@ -97,21 +137,40 @@ def _adjustments(
     yield claim("ava_price", book["adjustment"])
     doubt = np.hypot(rules.spread_doubt, book["half_spread_error"])
     cost = (net.abs() * half_spread.where(half_spread > 0)).where(net != 0, 0.0)
-    yield claim("ava_close_out", share * cost * np.exp(doubt * ndtri(rules.confidence)), is_sure)
+    cost = cost * np.exp(doubt * ndtri(rules.confidence)) - summed(book["reserve"])
+    yield claim("ava_close_out", share * cost.clip(lower=0), is_sure)
     together = book["ava_price"] + book["ava_close_out"].fillna(0) + book["ava_model"].fillna(0)
     yield claim("ava_total_method_1", (1 - factor) * together)
 
 
-def _totals(totals: pd.DataFrame, book: pd.DataFrame, level: float) -> Iterator[Claim]:
-    claim = partial(Claim, "book_totals")
-    book = book.assign(gross=book["misstatement"].abs()) if "misstatement" in book else book
-    scopes = pd.concat([book.assign(scope="sector"), book.assign(scope="book", sector="")])
-    keys = ["scope", "sector", "measure"]
-    groups = scopes.groupby(keys)
+def _totals(
+    totals: pd.DataFrame, book: pd.DataFrame, level: float, columns: Mapping[str, str]
+) -> Iterator[Claim]:
+    claim, keys = partial(Claim, "book_totals"), ["scope", "sector", "measure", "by", "group"]
+    totals = totals.assign(by=totals.get("by", ""), group=totals.get("group", ""))
+    if "misstatement" in book:
+        is_open, is_wrong = book["quantity"] != 0, book["misstatement"].abs() > 0
+        is_untested = is_open & (book["status"] == "untested")
+        book = book.assign(
+            gross=book["misstatement"].abs(),
+            untested=is_untested,
+            untested_value=book["fair_value"].where(is_untested).fillna(0.0),
+            marks=is_open & book["misstatement"].notna(),
+            exceptions=is_wrong,
+        )
+    scopes = [book.assign(scope="sector", by="", group="")]
+    scopes += [book.assign(scope="book", sector="", by="", group="")]
+    scopes += [
+        book.assign(scope="group", sector="", by=x, group=book[own]) for x, own in columns.items()
+    ]
+    every = pd.concat(scopes, ignore_index=True)
+    by_scope = [every[key] for key in keys]
 
     def summed(name: str, needs_all: bool = True) -> np.ndarray:
-        sums = groups[name].sum(min_count=1)
-        sums = sums.mask(needs_all & (groups[name].count() < groups.size()))
+        """An untested position counts only for what it has."""
+        cells = every[name].mask(needs_all & ~every["is_priced"] & every[name].isna(), 0.0)
+        groups = cells.astype(float).groupby(by_scope)
+        sums = groups.sum(min_count=1).mask(needs_all & (groups.count() < groups.size()))
         found = beside(totals, sums.reset_index(), *keys)[name]
         return figures(found if len(sums) == len(totals) else sums)
 
@@ -119,6 +178,9 @@ def _totals(totals: pd.DataFrame, book: pd.DataFrame, level: float) -> Iterator[
         yield from [claim(name, summed(name))] if name in book else ()
     for name, part in _SUMMED_WHERE_KNOWN.items():
         yield from [claim(name, summed(part, needs_all=False))] if part in book else ()
+    if "dirty_value" in book:
+        every["accrued"] = every["dirty_value"] - every["fair_value"]
+        yield claim("dirty_value", summed("fair_value") + summed("accrued", needs_all=False))
     # A flat position with no price leaves a sum empty, but not the total that it is no part of.
     mean, parts = summed("mean"), summed("sd_contribution")
     yield claim("mean", mean, np.isfinite(mean))
@@ -136,4 +198,5 @@ def _totals(totals: pd.DataFrame, book: pd.DataFrame, level: float) -> Iterator[
         yield from interval_claims("book_totals", wide, level, prefix, "sd")
     if book["sector"].nunique() == 1:
         whole = beside(totals, totals[is_book], "measure")
-        yield from (claim(str(name), whole[name]) for name in totals.select_dtypes("number"))
+        for name in totals.select_dtypes("number"):
+            yield claim(str(name), whole[name], totals["scope"] == "sector")

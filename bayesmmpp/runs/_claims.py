@@ -13,7 +13,7 @@ from bayesmmpp.bayes import Fit
 Tables = Mapping[str, pd.DataFrame]
 _LISTED, _PAR = 10, 100.0
 _MONEY = re.compile(
-    r"^book_(totals|adjustments|alternatives|changes)\.(?!level)|\.(ava_|adjustment|net)|value$"
+    r"^book_(totals|adjustments|alternatives|changes)\.(?!level)|\.(ava_|adjustment|net|quantity|reserve)|value$"
 )
 
 
@@ -49,7 +49,8 @@ def broken_claims(claims: Iterable[Claim], fit: Fit) -> Iterator[str]:
     # or one huge cell would excuse the rest.
     price = money = float(np.abs(fit.market.prints.price).max(initial=_PAR))
     if positions is not None:
-        money = float(positions["quantity"].abs().sum()) * price / fit.settings.book.price_per
+        amounts = positions["quantity"].abs() * positions.get("rate", 1.0)
+        money = float(amounts.sum()) * price / fit.settings.book.price_per
     for claim in claims:
         if claim.column in tables[claim.table]:
             scale = max(price, money) if _MONEY.search(f"{claim.table}.{claim.column}") else price

@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.bayes import Fit, named_generator
 from bayesmmpp.pricing import MEASURES, state_imbalances
+from bayesmmpp.reading import group_column
 from bayesmmpp.runs._claims import Claim, has_flag
 from bayesmmpp.valuation import Valuation, true_mids, whole_prices
 
@@ -28,7 +29,7 @@ def distributions(valuation: Valuation) -> xr.DataTree:
     The assets are in the table's order. Each fitted sector has a group, by its place in the fit.
     """
     fit, level = valuation.fit, valuation.level
-    mid_filter, estimates = true_mids(valuation)
+    estimates = true_mids(valuation)[1]
     mid = estimates.mid
     grid = np.unique([*_PROBABILITIES, (1 - level) / 2, (1 + level) / 2])
     # One at a time, and as a copy: an offset keeps its sorted atoms, which would fill the memory.
@@ -39,14 +40,20 @@ def distributions(valuation: Valuation) -> xr.DataTree:
         ]
     )
     size = int(np.clip(_MOST_NUMBERS // len(mid.mean), _FEWEST_DRAWS, _MOST_DRAWS))
+    mid_filter, apart = true_mids(valuation.independent)
     drawn = mid_filter.sample(size, named_generator(fit.seed, "run", "mids"))
-    errors = drawn[:, fit.market.listed] - mid.mean
+    errors = drawn[:, fit.market.listed] - apart.mid.mean
+    independent = [whole_prices(valuation.independent, measure) for measure in MEASURES]
     prices = xr.Dataset(
         {
             "mid_mean": ("asset", mid.mean),
             "mid_sd": ("asset", mid.sd),
             "mid_quantile": (("asset", "probability"), mid.quantile(grid)),
             "mid_error": (("joint_draw", "asset"), errors.astype(np.float32)),
+            "independent_mid_mean": ("asset", apart.mid.mean),
+            "independent_mid_quantile": (("asset", "probability"), apart.mid.quantile(grid)),
+            "independent_mean": (("measure", "asset"), [x.mean for x in independent]),
+            "independent_sd": (("measure", "asset"), [x.sd for x in independent]),
             "print_quantile": (("asset", "probability"), estimates.next_print.quantile(grid)),
             "offset_mean": (("measure", "asset"), offsets[..., 0]),
             "offset_sd": (("measure", "asset"), offsets[..., 1]),
@@ -81,6 +88,7 @@ def distribution_claims(tree: xr.DataTree, fit: Fit) -> Iterator[Claim]:
     own = {str(name): x.transpose("dim_0", ...).values for name, x in rows.items()}
     grid, level = stored["probability"].values, fit.stored.level
     is_plain, is_redeemed = ~has_flag(table, *_ALTERED_OFFSET), has_flag(table, "redeemed")
+    is_independent = ~has_flag(table, "not_independent")
     for name in ("mid_mean", "mid_sd", "print_quantile"):
         own[name][is_redeemed] = np.nan
 
@@ -92,13 +100,20 @@ def distribution_claims(tree: xr.DataTree, fit: Fit) -> Iterator[Claim]:
         place = np.abs(grid - tail).argmin()
         yield Claim("valuation", end, table["mid"] + own["offset_quantile"][:, place], is_plain)
         yield Claim("valuation", f"print_{end}", own["print_quantile"][:, place])
-        low, high = _sum_quantile_bounds(own["mid_quantile"], own["offset_quantile"], grid, tail)
-        # The pricer bins the offset, and bends a price that the offset could take below zero.
-        is_clear = own["mid_quantile"][:, 0] > 2 * np.abs(own["offset_quantile"]).max(axis=1)
-        slack = own["offset_sd"]
-        yield Claim.between("valuation", f"total_{end}", low - slack, high + slack, is_clear)
+        for name, mid in (("total", "mid_quantile"), ("independent", "independent_mid_quantile")):
+            low, high = _sum_quantile_bounds(own[mid], own["offset_quantile"], grid, tail)
+            # The pricer bins the offset, and bends a price that the offset could take below zero.
+            is_clear = own[mid][:, 0] > 4 * np.abs(own["offset_quantile"]).max(axis=1)
+            is_clear &= is_independent | (name == "total")
+            slack = own["offset_sd"]
+            yield Claim.between("valuation", f"{name}_{end}", low - slack, high + slack, is_clear)
+    for name in ("independent_mean", "independent_sd"):
+        yield Claim("valuation", name, np.where(is_independent, own[name], np.nan))
+    if "book_prices" in fit.stored.tables and _is_on_the_mids(fit):
+        held = fit.stored.tables["book_prices"]["asset"].tolist()
+        yield Claim("book_prices", "mid_now", stored["independent_mid_mean"].sel(asset=held).values)
     yield from _micro_claims(tree, fit, table, is_plain)
-    if "book" in fit.stored.tables and fit.settings.book.basis == "whole":
+    if "book" in fit.stored.tables and _is_on_the_mids(fit):
         yield from _joint_claims(stored, fit)
 
 
@@ -119,6 +134,11 @@ def _sum_quantile_bounds(
         place = (below < probability + np.sign(far) * 1e-9).sum(axis=1).clip(max=len(order.T) - 1)
         bounds.append(np.take_along_axis(sums, order, 1)[np.arange(len(a)), place])
     return bounds
+
+
+def _is_on_the_mids(fit: Fit) -> bool:
+    """Whether the book's prices start from the stored mids, as they are."""
+    return fit.settings.book.basis != "offset" and fit.market.quoted_in == "price"
 
 
 def _micro_claims(
@@ -159,9 +179,14 @@ def _joint_claims(stored: xr.Dataset, fit: Fit) -> Iterator[Claim]:
     tails = np.array([tail - doubt, tail + doubt, 1 - tail - doubt, 1 - tail + doubt])
     bounds = []
     for total in totals.to_dict("records"):
-        rows = book[book["measure"] == total["measure"]]
+        rows = book[(book["measure"] == total["measure"]) & book["mean_price"].notna()]
         rows = rows[rows["sector"] == total["sector"]] if total["scope"] == "sector" else rows
-        units = rows.groupby("asset")["quantity"].sum() / fit.settings.book.price_per
+        if total["scope"] == "group":
+            rows = rows[
+                rows.get(group_column(total["by"]), rows.get(total["by"])) == total["group"]
+            ]
+        units = (rows["quantity"] * rows["rate"]).groupby(rows["asset"]).sum()
+        units = units[units != 0] / fit.settings.book.price_per
         errors = stored["mid_error"].sel(asset=units.index.tolist()).values @ units.to_numpy()
         ends = np.quantile(errors, tails.clip(0, 1))
         ends = np.where(tails <= 0, -np.inf, np.where(tails >= 1, np.inf, ends))

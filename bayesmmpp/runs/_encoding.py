@@ -63,12 +63,13 @@ def table_from_record(record: Mapping[str, Any]) -> pd.DataFrame:
 
 def to_csv(table: pd.DataFrame) -> bytes:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    guarded = table.map(
-        lambda cell: (
-            f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
-        )
+
+    def guarded(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+    return (
+        table.map(guarded).rename(columns=guarded).to_csv(index=False, lineterminator="\n").encode()
     )
-    return guarded.to_csv(index=False, lineterminator="\n").encode()
 
 
 def csv_cells(content: bytes) -> pd.DataFrame:

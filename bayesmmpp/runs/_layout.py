@@ -17,6 +17,7 @@ MARKET_ARRAYS, MARKET_RECORD, FIT_RECORD = "data/market.nc", "data/market.json",
 MIDS_RECORD, RESULTS, DISTRIBUTIONS = "data/mids.json", "data/results.json", "data/distributions.nc"
 POSITIONS, BOOK, BOOK_TOTALS = "data/positions.json", "book.csv", "book_totals.csv"
 EVIDENCE, CHANGES, BOOK_CHANGES = "evidence.csv", "changes.csv", "book_changes.csv"
+BOOK_PRICES = "book_prices.csv"
 AUDIT_TABLES = ("adjustments", "verification", "exceptions", "disclosure", "inputs", "alternatives")
 SHEETS = {
     TABLE: "Valuation",
@@ -26,6 +27,7 @@ SHEETS = {
     EVIDENCE: "Evidence",
     CHANGES: "Changes",
     BOOK_CHANGES: "Book changes",
+    BOOK_PRICES: "Book prices",
 }
 """Each CSV file, and the sheet of the workbook that repeats it."""
 

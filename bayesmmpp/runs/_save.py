@@ -14,10 +14,10 @@ from bayesmmpp._arrays import positive_number
 from bayesmmpp._errors import InputError
 from bayesmmpp._executor import Executor
 from bayesmmpp._stages import checked, timed
-from bayesmmpp.api import own_level, value
+from bayesmmpp.api import own_level, value, warned_of_untested
 from bayesmmpp.bayes import Fit
-from bayesmmpp.book import Book, price_book, read_book
-from bayesmmpp.market import market_to_storage
+from bayesmmpp.book import Book, holds, price_book, read_book
+from bayesmmpp.market import Market, market_to_storage
 from bayesmmpp.reading import Source
 from bayesmmpp.runs import _layout
 from bayesmmpp.runs._destination import Destination
@@ -41,6 +41,8 @@ def save(
     force: bool = False,
     materiality: float | None = None,
     config: ConfigSource = None,
+    fx: str | os.PathLike[str] | pd.DataFrame | None = None,
+    decisions: str | os.PathLike[str] | pd.DataFrame | None = None,
 ) -> Path:
     """Write a whole run folder: the table, the draws, the checks, the report and the manifest.
 
@@ -64,6 +66,8 @@ def save(
         A misstatement of this much money is material. By default as under `[book]`.
     config : path-like or dict, optional
         Its `[book]` and `[input.positions]` are laid over the fit's, as in `value_book`.
+    fx, decisions : path-like or DataFrame, optional
+        As in `value_book`. They are stored with the positions, and so are under the seal.
 
     Returns
     -------
@@ -85,12 +89,13 @@ def save(
     if not isinstance(fit, Fit | Valuation):
         raise InputError("fit must be what bayesmmpp.fit, value, load or revalue returns.")
     fitted = fit if isinstance(fit, Fit) else fit.fit
-    inputs = hashed(positions=positions) | ({} if config is None else hashed(book_config=config))
+    inputs = {} if config is None else hashed(book_config=config)
     settings = with_materiality(with_book_tables(fitted.settings, config), materiality)
-    held = None if positions is None else read_book(positions, fitted.market, settings)
+    held, files_of_book = book_inputs(fitted.market, settings, positions, fx, decisions)
     if held is None and fitted.stored is not None:
         held = fitted.stored.positions
-        del inputs["positions"]
+    else:
+        inputs |= files_of_book
     if level is None:
         level = fit.level if isinstance(fit, Valuation) else own_level(fit)
     files = _unchanged_files(fitted, level, settings, held, excel)
@@ -102,7 +107,7 @@ def save(
         valuation = valuation if valuation.fit.is_checked else checked(valuation, Executor())
         fitted = with_inputs(replace(with_priced_parent(valuation.fit), settings=settings), inputs)
         valuation = holding(replace(valuation, fit=fitted), () if held is None else held["asset"])
-        book = None if held is None else price_book(valuation, held)
+        book = None if held is None else warned_of_untested(price_book(valuation, held))
         files = run_files(valuation, book, held, excel)
     if kept := destination.publish(files):
         warnings.warn(kept_notice(kept), stacklevel=2)
@@ -116,8 +121,18 @@ def _unchanged_files(
     stored = fit.stored
     if stored is None or level != stored.level or settings.book != fit.settings.book:
         return {}
-    is_same_book = held is None or stored.holds(held)
+    is_same_book = held is None or holds(stored, held)
     return stored.files if is_same_book and (_layout.WORKBOOK in stored.files or not excel) else {}
+
+
+def book_inputs(
+    market: Market, settings: Settings, positions: Any, fx: Any, decisions: Any
+) -> tuple[pd.DataFrame | None, dict[str, Source | None]]:
+    """The positions, if there are any, and the hashes of the book's files."""
+    if positions is None and (fx is not None or decisions is not None):
+        raise InputError("rates and decisions are for a book. Give its positions too.")
+    held = None if positions is None else read_book(positions, market, settings, fx, decisions)
+    return held, hashed(positions=positions, fx=fx, decisions=decisions)
 
 
 def with_materiality(settings: Settings, amount: float | None) -> Settings:

@@ -15,5 +15,6 @@ def run_tables(valuation: Valuation, book: Book | None) -> dict[str, pd.DataFram
         tables |= {f"book_{name}.csv": getattr(book, name) for name in _layout.AUDIT_TABLES}
     if not (changes := valuation.changes).empty:
         tables[_layout.CHANGES] = changes
-        tables |= {} if book is None else {_layout.BOOK_CHANGES: book.changes}
-    return tables | {_layout.EVIDENCE: valuation.evidence}
+        tables |= {} if book is None or book.changes.empty else {_layout.BOOK_CHANGES: book.changes}
+    tables[_layout.EVIDENCE] = valuation.evidence
+    return tables | ({} if book is None else {_layout.BOOK_PRICES: book.prices})

@@ -49,8 +49,12 @@ def upgrade(manifest: Mapping[str, Any], read: Read) -> Contents:
         files = (name for name in SHEETS if name in manifest["outputs"])
         return {name.removesuffix(".csv"): _table(read(name)) for name in files}
 
+    arrays, market = upgrade_market(*stored_market(read))
+    # These formats counted no composites, but their settings name the log's columns.
+    columns = manifest["settings"]["input"]["columns"]
+    market["history"]["composite_lead"] = int(bool(columns.get("bid") and columns.get("ask")))
     return Contents(
-        market=market_from_storage(*upgrade_market(*stored_market(read))),
+        market=market_from_storage(arrays, market),
         settings=overlay(_IMPLIED[manifest["format"]], manifest["settings"]),
         record=record,
         mids=lambda fit: cast(MidFit, _RefittedMids(fit)),

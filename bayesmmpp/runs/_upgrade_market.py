@@ -89,7 +89,7 @@ def _with_every_key(record: Mapping[str, Any]) -> dict[str, Any]:
         "curves": None,
         **record,
         "clock": {"pauses": [], "market_zone": None, "stamp_zone": None, **record["clock"]},
-        "history": {**history, "zones": zones, **record["history"]},
+        "history": {**history, "zones": zones, "composite_lead": 0, **record["history"]},
         "sectors": [
             {"holes": [], **own, "assets": [_placed(a, own["name"]) for a in own["assets"]]}
             for own in record["sectors"]

@@ -211,7 +211,8 @@ def arithmetic_differences(
     stored = fit.stored
     if {pd.Timestamp(each) for each in stored.whole["as_of"].unique()} != {fit.market.as_of}:
         yield f"{TABLE} is not as of {fit.market.as_of}, as the run is."
-    changes = ("changes", *["book_changes"] * ("book" in stored.tables))
+    is_price = fit.market.quoted_in == "price"
+    changes = ("changes", *["book_changes"] * ("book" in stored.tables and is_price))
     for name in changes if PARENT_TABLE in fit.tables else ():
         if name not in stored.tables:
             yield f"The run has a parent, but {MANIFEST} does not list {name}.csv."

@@ -12,7 +12,7 @@ from pydantic import (
 )
 
 from bayesmmpp.mmpp import Structure, StructureKind
-from bayesmmpp.settings._book import BookSettings
+from bayesmmpp.settings._book import BookSettings, SourceSettings
 from bayesmmpp.settings._calendar import BurstSettings, ClockSettings
 from bayesmmpp.settings._input import InputSettings
 from bayesmmpp.settings._priors import Priors
@@ -84,6 +84,7 @@ class Settings(Table):
     clock: ClockSettings = Field(default_factory=ClockSettings)
     bursts: BurstSettings = Field(default_factory=BurstSettings)
     book: BookSettings = Field(default_factory=BookSettings)
+    sources: SourceSettings = Field(default_factory=SourceSettings)
     input: InputSettings = Field(default_factory=InputSettings)
 
     @field_validator("price_priors", mode="before")

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from bayesmmpp.valuation._mids import with_mids
     from bayesmmpp.valuation._mixture import Mixture, sum_of_sectors
     from bayesmmpp.valuation._pricer import Pricer
-    from bayesmmpp.valuation._rows import NO_PRICE, Moment
+    from bayesmmpp.valuation._rows import NO_OFFSET, NO_PRICE, Moment
     from bayesmmpp.valuation._sector_prices import PricedOffsets, SectorPrices, price_offsets_alone
     from bayesmmpp.valuation._stored import StoredValuation
     from bayesmmpp.valuation._value import (

@@ -49,6 +49,23 @@ def parent_table(
     return table.join(_record(then, mid_filter, prices["level"].iat[0], now), on="asset")
 
 
+def with_exceptions(table: pd.DataFrame, exceptions: pd.DataFrame | None) -> pd.DataFrame:
+    """The parent's `table`, with how long each asset's marks had been exceptions in its book."""
+    table = table.assign(exception_since="", exception_runs=0)
+    if exceptions is None or exceptions.empty:
+        return table
+    since, repeats = (
+        exceptions.get("since", table["as_of"].iat[0][:10]),
+        exceptions.get("repeats", 0),
+    )
+    found = exceptions[["asset", "measure"]].assign(since=since, runs=repeats + 1)
+    found = table[["asset", "measure"]].merge(found.drop_duplicates(["asset", "measure"]), "left")
+    return table.assign(
+        exception_since=found["since"].fillna("").to_numpy(),
+        exception_runs=found["runs"].fillna(0).to_numpy(int),
+    )
+
+
 def changes_table(
     fit: Fit, now: pd.DataFrame, offsets: Mapping[str, Sequence[Mixture]], basis: str
 ) -> pd.DataFrame:
@@ -76,6 +93,8 @@ def changes_table(
     if basis == "offset":
         mid, price = now["mid"], now["mean"]
         old_mid, old_price = then["last_mid"], then["offset_price"]
+    if basis == "mid":
+        price, old_price, offset_then = mid, old_mid, 0 * offset_then
     move = price - old_price
     parts = {
         "mid": mid - old_mid,
@@ -98,8 +117,9 @@ def book_changes(changes: pd.DataFrame, rows: pd.DataFrame, price_per: float) ->
     """By measure: the move in the value of today's positions, `rows`, and its parts."""
     if changes.empty:
         return changes
+    rows = rows.assign(quantity=rows["quantity"] * rows["rate"])
     net = rows.groupby(["asset", "measure"], as_index=False)["quantity"].sum()
-    held = changes.merge(net[net["quantity"] != 0])
+    held = changes.merge(net[net["quantity"] != 0], how="right")
     totals = []
     for measure in MEASURES:
         own = held[held["measure"] == measure]

@@ -17,6 +17,8 @@ FLAGS = {
     "redeemed": "The bond has matured or been called, so it has no market price.",
     "no_terms": "Its terms are missing, of a kind that is not modelled, or contradicted by its "
     "prices. It is valued as an asset without terms, and has no duration.",
+    "not_independent": "Only the desk's own sources price this asset, so nothing here can verify "
+    "its mark. The book uses the whole price, which rests on those sources.",
     "no_spread": "There are no quotes to take a spread from, so there is no FTP.",
     "solver_failed": "The market maker's equations could not be solved for some draw, so there is "
     "no FTP.",
@@ -84,7 +86,7 @@ GRAVE = frozenset(
         *("not_converged", "not_fitted", "no_prices", "no_spread", "solver_failed"),
         *("one_sided_flow", "implausible_offset", "kappa_negative", "refit_advised"),
         *("mid_superseded", "unconfirmed_jump", "sources_disagree", "frozen_feed"),
-        *("peers_moved", "no_prints", "redeemed"),
+        *("peers_moved", "no_prints", "redeemed", "not_independent"),
     }
 )
 """The flags that a reader must see first, beside the failed checks."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,12 @@ from bayesmmpp._arrays import finite_number
 from bayesmmpp._errors import InputError
 from bayesmmpp._progress import Progress, silent
 from bayesmmpp.bayes import Fit
-from bayesmmpp.market import Market
+from bayesmmpp.market import own_sources
 from bayesmmpp.mids import MidEstimates, MidFilter
 from bayesmmpp.pricing import MEASURES
 from bayesmmpp.valuation._bond_columns import BOND_COLUMNS, bond_columns
-from bayesmmpp.valuation._changes import PARENT_TABLE, changes_table, parent_table
+from bayesmmpp.valuation._changes import PARENT_TABLE, changes_table, parent_table, with_exceptions
+from bayesmmpp.valuation._independent import IndependentMids
 from bayesmmpp.valuation._mids import pricer_of, with_mids
 from bayesmmpp.valuation._rows import (
     OFFSET_COLUMNS,
@@ -31,12 +33,14 @@ from bayesmmpp.valuation._rows import (
 from bayesmmpp.valuation._sector_prices import SectorPrices, price_offsets_alone
 from bayesmmpp.valuation._whole import WholePrices
 
+_FIGURES = ("mean", "sd", "lower", "upper")
 COLUMNS = (
     *("sector", "asset", "measure", "as_of", "mid", "bid", "ask", "mid_age", "plug_in"),
     *OFFSET_COLUMNS,
     "flags",
     *WHOLE_COLUMNS,
     *PRINT_COLUMNS,
+    *(f"independent_{name}" for name in _FIGURES),
     *BOND_COLUMNS,
 )
 
@@ -67,6 +71,18 @@ class Valuation:
         """What new results start from: this one; or for a loaded run, its prices made again."""
         return self
 
+    @cached_property
+    def independent(self) -> "Valuation":
+        """The same without the desk's own sources. A book's tests and adjustments rest on it.
+
+        An asset that only those sources price keeps its whole price, flagged `not_independent`.
+        """
+        apart = self.mid_filter.without(own_sources(self.fit.market, self.fit.settings))
+        if apart is self.mid_filter:
+            return self.live
+        mids = cast(MidFilter, IndependentMids(apart, self.mid_filter))
+        return Valuation(self.live.fit, self.level, self.sectors, mids)
+
     @property
     def table(self) -> pd.DataFrame:
         """One row per asset and measure, as in `valuation.csv`. A copy, which you may change.
@@ -81,7 +97,11 @@ class Valuation:
 
         `docs/prices.md` has the columns.
         """
-        mids = self._mids
+        mids, apart, market = self._mids, self.independent._mids, self.fit.market
+        is_own = apart.flags.get("not_independent", False)
+        sources = [source.name for source in market.print_sources]
+        weights = self.mid_filter.source_weights()[:, market.listed]
+        own = np.isin(sources, own_sources(market, self.fit.settings))
         names = self._table.iloc[:: len(MEASURES)][["sector", "asset"]].reset_index(drop=True)
         return names.assign(
             source=mids.source,
@@ -94,6 +114,12 @@ class Valuation:
             other_level=mids.other_level,
             other_probability=mids.other_probability,
             sd_price_parameters=mids.sd_parameter,
+            independent_sources=np.where(is_own, 0, apart.sources),
+            independent_prints=np.where(is_own, 0, apart.prints),
+            independent_age=np.where(is_own, np.nan, apart.age),
+            independent_last_price=np.where(is_own, np.nan, apart.last_price),
+            own_weight=np.round(own @ weights + 0 * mids.level, 3) + 0.0,
+            **{f"weight of {x}": w.round(3) + 0.0 for x, w in zip(sources, weights, strict=True)},
         )
 
     @property
@@ -128,6 +154,14 @@ class Valuation:
             for measure in MEASURES
         ]
         rows = rows.assign(as_of=self.fit.market.as_of.isoformat(), plug_in=plug_in)
+        apart = rows if self.independent is self else self.independent._table
+        is_own = apart["flags"].str.contains("not_independent")
+        for name in _FIGURES:
+            rows[f"independent_{name}"] = apart[f"total_{name}"].mask(is_own)
+        if apart is not rows:
+            rows["flags"] = rows["flags"].mask(
+                is_own, (rows["flags"] + ";not_independent").str.lstrip(";")
+            )
         assets = self.fit.market.listed.repeat(len(MEASURES))
         mids, per_cent = rows["mid_now"].to_numpy(), self.mid_filter.per_cent
         return rows.assign(**bond_columns(self.fit.market, assets, mids, per_cent))[list(COLUMNS)]
@@ -227,7 +261,7 @@ def price_fit(
 def with_parent(fit: Fit, parent: Valuation) -> Fit:
     """`fit` with a table of `parent`'s prices, and of how many later prints its intervals held."""
     prices = parent.table if parent.fit.stored is None else parent.fit.stored.whole
-    return _with_parent_table(fit, parent.fit.market, prices, parent.mid_filter)
+    return _with_parent_table(fit, parent.fit, prices, parent.mid_filter)
 
 
 def with_priced_parent(fit: Fit) -> Fit:
@@ -241,11 +275,12 @@ def with_priced_parent(fit: Fit) -> Fit:
     if parent.stored is None:
         return with_parent(fit, price_fit(parent))
     mid_filter = pricer_of(with_mids(parent)).mid_filter()
-    return _with_parent_table(fit, parent.market, parent.stored.whole, mid_filter)
+    return _with_parent_table(fit, parent, parent.stored.whole, mid_filter)
 
 
-def _with_parent_table(fit: Fit, then: Market, prices: pd.DataFrame, mid_filter: MidFilter) -> Fit:
-    table = parent_table(then, prices, mid_filter, fit.market)
+def _with_parent_table(fit: Fit, parent: Fit, prices: pd.DataFrame, mid_filter: MidFilter) -> Fit:
+    table = parent_table(parent.market, prices, mid_filter, fit.market)
+    table = with_exceptions(table, parent.stored and parent.stored.table("book_exceptions"))
     return replace(fit, tables={**fit.tables, PARENT_TABLE: table}, unpriced_parent=None)
 
 
@@ -253,6 +288,7 @@ def price_changes(valuation: Valuation, basis: str = "whole") -> pd.DataFrame:
     """Each price's move since the parent, in parts. Empty if the fit has no parent.
 
     With the `basis` "offset", both prices start from the last mid, and not from the true one.
+    With "mid" they are the true mids.
     """
     fit = with_priced_parent(valuation.fit)
     if PARENT_TABLE not in fit.tables:

@@ -111,6 +111,14 @@ class NormalMids:
     def estimates(self):
         return self.known
 
+    per_cent = 1.0
+
+    def without(self, sources):
+        return self
+
+    def source_weights(self):
+        return np.full((4, 3), 0.25)
+
     def sample(self, size, rng):
         shared, own = rng.standard_normal((size, 1)), rng.standard_normal((size, 3))
         errors = np.sqrt(self.correlation) * shared + np.sqrt(1 - self.correlation) * own

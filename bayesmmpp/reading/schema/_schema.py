@@ -40,17 +40,19 @@ class Role:
 class Roles:
     """A kind of file: its `table` in the config, and its roles in the order of their choosing.
 
-    It must have a role from each group of `needs`.
+    It must have a role from each group of `needs`. If it `is_configured`, there is such a table.
     """
 
     table: str
     roles: Mapping[str, Role]
     needs: tuple[tuple[str, ...], ...]
+    is_configured: bool = True
 
     @cached_property
     def purpose(self) -> Purpose:
         """What finds the header row and the sheet, and ranks a header among a role's names."""
-        return Purpose(self.table, {key: at.names for key, at in self.roles.items()}, self.needs)
+        names = {key: at.names for key, at in self.roles.items()}
+        return Purpose(self.table, names, self.needs, is_configured=self.is_configured)
 
 
 @dataclass(frozen=True)

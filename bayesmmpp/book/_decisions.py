@@ -1,0 +1,36 @@
+"""Challenges and overrides of marks. An override changes the book, and never the model."""
+
+import pandas as pd
+
+from bayesmmpp._errors import InputError
+from bayesmmpp.reading import group_column
+
+
+def with_decisions(positions: pd.DataFrame, decisions: pd.DataFrame) -> pd.DataFrame:
+    """A decision is on every row of its asset, or on those in the groups that it names."""
+    found = positions.assign(decision="", reason="", approver="", original_mark=float("nan"))
+    keys = ["asset", *(name for name in decisions if name.startswith(group_column("")))]
+    for decision in decisions.to_dict("records"):
+        rows = found["asset"] == decision["asset"]
+        for key in filter(decision.get, found.columns.intersection(keys)):
+            rows &= found[key] == decision[key]
+        if not rows.any():
+            raise InputError(
+                f'{decision["place"]}: the book has no such position in "{decision["asset"]}". '
+                "Correct the row, or delete it."
+            )
+        if (found.loc[rows, "decision"] != "").any():
+            raise InputError(
+                f'{decision["place"]}: it is a second decision on "{decision["asset"]}". Keep the '
+                "one that stands."
+            )
+        for ours, theirs in (
+            ("decision", "status"),
+            ("reason", "reason"),
+            ("approver", "approver"),
+        ):
+            found.loc[rows, ours] = decision[theirs]
+        if decision["status"] == "overridden":
+            found.loc[rows, "original_mark"] = found.loc[rows, "mark"]
+            found.loc[rows, "mark"] = decision["price"]
+    return found

@@ -1,0 +1,59 @@
+"""The arithmetic that today's book adds: its own prices, exit marks, and what is untested."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayesmmpp.bayes import Fit, Stored
+from bayesmmpp.runs._claims import Claim, beside, has_flag
+
+_FIGURES = ("mean", "sd", "lower", "upper")
+
+
+def book_price_claims(fit: Fit, stored: Stored) -> Iterator[Claim]:
+    """`book_prices.csv` against the table of prices. From yields, it takes a replay."""
+    claim, table = partial(Claim, "book_prices"), stored.tables["book_prices"]
+    price, basis = beside(table, stored.whole, "asset", "measure"), fit.settings.book.basis
+    if fit.market.quoted_in != "price":
+        return
+    evidence, is_own = (
+        beside(table, stored.tables["evidence"], "asset"),
+        has_flag(table, "not_independent"),
+    )
+    yield from (claim(name, price[name]) for name in ("mid", "bid", "ask"))
+    for name in ("sources", "prints", "age", "last_price"):
+        yield claim(
+            name,
+            evidence[name].where(is_own | (basis == "offset"), evidence[f"independent_{name}"]),
+        )
+    for name in _FIGURES if basis != "mid" else ():
+        whole = price[f"total_{name}"].where(is_own, price[f"independent_{name}"])
+        yield claim(f"total_{name}", price[name] if basis == "offset" else whole)
+    if basis != "whole":
+        yield claim("mid_now", table["total_mean" if basis == "mid" else "mid"])
+
+
+def money_claims(
+    fit: Fit, stored: Stored, book: pd.DataFrame, price: pd.DataFrame, positions: pd.DataFrame
+) -> Iterator[Claim]:
+    """`book` also has each row's `units`, and `price` is its row of `book_prices.csv`."""
+    claim, rules, units = partial(Claim, "book"), fit.settings.book, book["units"]
+    is_exit = book["mark"].notna() & (rules.marks == "exit")
+    half_spread = ((price["ask"] - price["bid"]) / 2).fillna(0.0).where(is_exit, 0.0)
+    yield claim("reserve", (units.abs() * half_spread).where(book["is_priced"]))
+    half = (price["total_upper"] - price["total_lower"]) / 2
+    doubt = np.hypot(rules.spread_doubt, book["half_spread_error"]) * half_spread
+    wider = np.hypot(half, ndtri((1 + stored.level) / 2) * doubt) - half
+    yield claim("test_lower", price["total_lower"] - np.sign(units) * half_spread - wider)
+    yield claim("test_upper", price["total_upper"] - np.sign(units) * half_spread + wider)
+    accrued = beside(book, stored.whole, "asset")["accrued"]
+    yield claim("dirty_value", book["fair_value"] + units * accrued)
+
+    is_untested, quarter = book["status"] == "untested", 0.25 * book["fair_value"].abs()
+    yield Claim.filled("book", "mean_price", ~is_untested)
+    is_covered = is_untested & (book["cause"] != "cash")
+    has_cost = book["asset"].isin(positions.loc[positions["cost"].notna(), "asset"])
+    yield claim("ava_fall_back", quarter.where(is_covered, 0.0), ~(is_covered & has_cost))
