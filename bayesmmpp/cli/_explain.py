@@ -23,7 +23,12 @@ _SIDES = {-1: "below", 0: "mid", 1: "above"}
 
 
 def explain_run(
-    run: Path, asset: str, without_sources: bool, picture: Path | None, as_json: bool
+    run: Path,
+    asset: str,
+    independent: bool,
+    without_sources: bool,
+    picture: Path | None,
+    as_json: bool,
 ) -> None:
     if picture and picture.suffix.lower() not in _PICTURES:
         raise InputError(f"--figure {picture}: end the name in one of {', '.join(_PICTURES)}.")
@@ -31,7 +36,8 @@ def explain_run(
         raise InputError(
             f"--figure {picture}: a file added to the run breaks its seal. Put it elsewhere."
         )
-    why = explain(value(load(run), checks=False), asset)
+    valuation = value(load(run), checks=False)
+    why = explain(valuation.independent if independent else valuation, asset)
     tables = {"own_prints": why.own_prints, "prints": why.prints, "peers": why.peers}
     if without_sources:
         tables["without_sources"] = why.without_sources()

@@ -1,8 +1,7 @@
 """What `explain` returns."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,8 +11,6 @@ from threadpoolctl import threadpool_limits
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.market import Market
 from bayesmmpp.mids import CURVES, MidFilter
-from bayesmmpp.valuation._drift import drift_of
-from bayesmmpp.valuation._pricer import Pricer
 
 CAUSES = {
     "carry": "Time alone, at an unchanged yield: the pull to par",
@@ -66,12 +63,12 @@ class Explanation:
     own_prints: pd.DataFrame
     peers: pd.DataFrame
     curve: pd.DataFrame
-    _pricer: Pricer
+    _filter: MidFilter
 
     @property
     def quoted_in(self) -> str:
         """The log's unit: "price", "yield" or "spread"."""
-        return self._pricer.market.quoted_in
+        return self._filter.market.quoted_in
 
     @property
     def decimals(self) -> int:
@@ -106,11 +103,12 @@ class Explanation:
             `source`; how many of the asset's own `prints` it has; `mid_now`, `lower` and `upper`
             without it, which are NaN if nothing else prices the asset; and the mid's `change`.
         """
-        pricer, rows = self._pricer, []
-        only = np.array([pricer.market.places[self.asset]])
-        for source, market in _without_each_source(pricer.market):
+        market, rows = self._filter.market, []
+        only = np.array([market.places[self.asset]])
+        sources = [market.print_sources[k].name for k in np.unique(market.prints.source)]
+        for source in sources + [CURVES.name] * bool(len(market.curves)):
             with threadpool_limits(1):
-                again = MidFilter(pricer.mid_fit, market, drift_of(market, pricer.flows), only=only)
+                again = self._filter.without([source], only)
             mid, own = again.estimates(assets=only).mid, self.own_prints["source"] == source
             rows.append((source, own.sum(), *np.ravel([mid.mean, *mid.interval(self.level)])))
         table = pd.DataFrame(rows, columns=["source", "prints", "mid_now", "lower", "upper"])
@@ -118,7 +116,7 @@ class Explanation:
 
     def on_curve(self, price: float) -> float:
         """A figure for this asset, in the log's unit, in that of `curve`."""
-        market = self._pricer.market
+        market = self._filter.market
         return float(curve_figures(market, [market.places[self.asset]], [price])[0])
 
     def __repr__(self) -> str:
@@ -133,11 +131,3 @@ def curve_figures(
         return np.asarray(prices, float)
     days = market.days(market.timeline.as_of if stamps is None else stamps)
     return market.bonds.yields(assets, days, prices)
-
-
-def _without_each_source(market: Market) -> Iterator[tuple[str, Market]]:
-    prints = market.prints
-    for number, source in enumerate(market.print_sources):
-        yield source.name, replace(market, prints=prints.take(prints.source != number))
-    if len(market.curves):
-        yield CURVES.name, replace(market, curves=market.curves[:0])

@@ -16,7 +16,7 @@ from bayesmmpp import plots
 from bayesmmpp.cli._app import app
 from bayesmmpp.valuation import explain_all
 from tests import fits
-from tests.valuation.cases import on_log
+from tests.valuation.cases import on_log, with_settings
 
 DAYS = pd.bdate_range("2024-03-04", periods=40)
 FITTED, LAST = 24, 26
@@ -156,7 +156,7 @@ def test_a_bond_with_no_print_starts_from_the_prior_whatever_came_later():
 
 
 def test_a_wrong_print_is_doubted_and_a_repeat_has_no_weight():
-    table = moved(prices("carry"), "C 2029", DAYS[-1], 4.0)
+    table = moved(prices("carry"), "C 2029", DAYS[-1], 30.0)
     own = table.index[table["asset"] == "C 2029"]
     table.loc[own[-2], "mid"] = table.loc[own[-3], "mid"]
     valuation = valued_on(table)
@@ -175,6 +175,17 @@ def test_without_the_source_of_its_siblings_an_issuers_move_is_not_seen():
     assert without["prints"].to_dict() == {"Runs": 0, "Vendor": LAST + 1}
     assert without["change"]["Runs"] == pytest.approx(-why.move["issuer"], abs=0.05)
     assert without["upper"]["Runs"] - without["lower"]["Runs"] > why.upper - why.lower
+
+
+def test_the_independent_price_is_explained_without_the_desks_own_prints():
+    valuation = bm.value(
+        with_settings(valued("issuer").fit, sources={"own": ["Runs"]}), checks=False
+    )
+    why = bm.explain(valuation.independent, THIN)
+    assert_adds_up(valuation.independent, why)
+    assert "Runs" not in why.prints["source"].tolist() and why.move["issuer"] == 0
+    without = explained("issuer").without_sources().set_index("source")
+    assert why.mid_now == pytest.approx(without["mid_now"]["Runs"], abs=1e-9)
 
 
 def test_assets_without_terms_have_no_carry_and_take_the_flow():
