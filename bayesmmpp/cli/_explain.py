@@ -13,13 +13,22 @@ from bayesmmpp.valuation import CAUSES, Explanation, explain
 
 _PICTURES = (".png", ".svg", ".pdf")
 _LATEST = 8
-"""So many own prints are shown, and as many earlier ones that were doubted or disputed."""
+"""So many own prints are shown, and as many earlier ones that were in question."""
 _SHARES = {"weight": "+z.3f", "yield_weight": "+z.3f", "doubt": ".0%", "prints": ",d"}
+_FACTS = (
+    *("asset", "name", "as_of", "mid_now", "lower", "upper", "level"),
+    *("start", "start_time", "summary"),
+)
 _SIDES = {-1: "below", 0: "mid", 1: "above"}
 
 
 def explain_run(
-    run: Path, asset: str, without_sources: bool, picture: Path | None, as_json: bool
+    run: Path,
+    asset: str,
+    independent: bool,
+    without_sources: bool,
+    picture: Path | None,
+    as_json: bool,
 ) -> None:
     if picture and picture.suffix.lower() not in _PICTURES:
         raise InputError(f"--figure {picture}: end the name in one of {', '.join(_PICTURES)}.")
@@ -27,7 +36,8 @@ def explain_run(
         raise InputError(
             f"--figure {picture}: a file added to the run breaks its seal. Put it elsewhere."
         )
-    why = explain(value(load(run), checks=False), asset)
+    valuation = value(load(run), checks=False)
+    why = explain(valuation.independent if independent else valuation, asset)
     tables = {"own_prints": why.own_prints, "prints": why.prints, "peers": why.peers}
     if without_sources:
         tables["without_sources"] = why.without_sources()
@@ -59,8 +69,7 @@ def _record(why: Explanation, tables: dict[str, pd.DataFrame]) -> dict[str, Any]
             None if cell is pd.NaT else cell.isoformat() if isinstance(cell, pd.Timestamp) else cell
         )
 
-    facts = "asset name as_of mid_now lower upper level start start_time summary".split()
-    record = {fact: plain(getattr(why, fact)) for fact in facts} | {"move": why.move.to_dict()}
+    record = {fact: plain(getattr(why, fact)) for fact in _FACTS} | {"move": why.move.to_dict()}
     for name, table in (tables | {"curve": why.curve}).items():
         record[name] = [{k: plain(x) for k, x in row.items()} for row in table.to_dict("records")]
     return record
@@ -77,12 +86,12 @@ def _show(why: Explanation, tables: dict[str, pd.DataFrame]) -> None:
     )
     rows = [[cause, f"{why.move[cause]:+z.{places}f}", text] for cause, text in CAUSES.items()]
     show_table(["cause", "move", "from"], rows, text=[0, 2])
-    odd = own.index[own["status"].isin(["doubted", "disputed"])]
+    odd = own.index[~own["status"].isin(["believed", "repeat"])]
     shown = own.loc[own.index[-_LATEST:].union(odd[-_LATEST:])]
     titles = {
         "own_prints": f"Its own prints: {len(shown):,} of {len(own):,}, of which {len(odd):,} "
-        "doubted or disputed",
-        "prints": "The prints that matter most. A weight is the mid's move for one unit of the print",
+        "in question",
+        "prints": "The prints that matter most. A weight is the mid's move per unit of price",
         "peers": "Its peers, at its last print and now, with the weight of their recent prints",
         "without_sources": "The true mid without each source",
     }

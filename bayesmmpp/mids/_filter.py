@@ -1,8 +1,9 @@
 """The filter of a whole market: every block, under the fit's centre and under some of its draws."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -16,7 +17,8 @@ from bayesmmpp.mids._estimates import MidEstimates, pooled, summarise
 from bayesmmpp.mids._fit import MidFit
 from bayesmmpp.mids._inputs import BEST, Drift, Queries
 from bayesmmpp.mids._past import Past
-from bayesmmpp.mids._rows import blank_rows, in_block, market_rows, print_rows, sources_of
+from bayesmmpp.mids._reasons import Reasons, find_reasons
+from bayesmmpp.mids._rows import CURVES, blank_rows, in_block, market_rows, print_rows, sources_of
 from bayesmmpp.mids._universe import Universe
 from bayesmmpp.mids.kernel._records import READING
 
@@ -25,13 +27,16 @@ from bayesmmpp.mids.kernel._records import READING
 _DRAWN = ((3_000, 16), (10_000, 8), (np.inf, 4))
 # Normal scores at which a price's quantiles are found, to map joint normal draws through.
 _SCORES = np.linspace(-4.2, 4.2, 169)
+# In points of level. It is far below any source's noise, and far above rounding.
+_HAIR = 1e-7
 
 
 class MidFilter:
     """The true mids at as-of, and after it at a cost per print that does not grow.
 
-    `fit` is of this market, or of one that it extends. `block` is the size of a block. With
-    `only`, just the blocks of those assets are filtered, and no other block can be asked about.
+    `fit` is of this market, or of one that it extends. `block` is the size of a block. The prints
+    of the source numbered `nudged` are moved by a hair. With no `draws`, only the centre is used.
+    With `only`, just those assets' blocks are filtered, and no other can be asked about.
     """
 
     def __init__(
@@ -43,19 +48,25 @@ class MidFilter:
         *,
         block: int = BLOCK,
         queries: Queries | None = None,
+        draws: bool = True,
+        nudged: int = -1,
         only: IntArray | None = None,
     ) -> None:
+        self._drift, self._derived = drift, dict[object, Any]()
         self._fit, self._market, self._threads = fit, market, threads
         self._universe = universe = Universe.of(market, fit.until)
         self._blocks, self._sources = find_blocks(universe, block), sources_of(market)
         if only is not None:
             self._blocks = [each for each in self._blocks if np.isin(only, each.own).any()]
         seen = np.searchsorted(market.prints.stamp, fit.until, "right")
-        self._points = [fit.centre, *fit.resampled(next(n for most, n in _DRAWN if seen <= most))]
+        count = next(n for most, n in _DRAWN if seen <= most)
+        self._points = [fit.centre, *(fit.resampled(count) if draws else ())]
         self._previous = np.full(universe.assets, np.nan)
         self._first = np.full(len(universe.centre), np.iinfo(np.int64).max)
         self._purchases = drift.purchases_now if drift else np.zeros(universe.assets)
         rows = market_rows(market, universe, drift.purchases if drift else 0.0, self._previous)
+        if nudged >= 0:
+            rows["level"] += _HAIR * (rows["source"] == nudged + 1)
         np.minimum.at(self._first, rows["asset"], rows["stamp"])
         start = rows["stamp"].min(initial=market.as_of.value)
         self._origin = blank_rows(market, np.zeros(1, np.int64), np.array([start]))["clocks"][0]
@@ -64,6 +75,11 @@ class MidFilter:
             self._kappa = np.pad(drift.kappa, ((0, 0), (0, len(universe.centre) - universe.assets)))
         self._filters = [list(self._blank(each.members)) for each in self._blocks]
         self.answers = self._run(rows, queries)
+
+    @property
+    def market(self) -> Market:
+        """With the prints that this filter has seen."""
+        return self._market
 
     @property
     def per_cent(self) -> float:
@@ -82,7 +98,10 @@ class MidFilter:
         `purchases` are as in `Drift`, for those later prints.
         """
         new = market.prints.take(slice(len(self._market.prints), None))
-        self._market, self._purchases = market, purchases_now
+        self._market, self._purchases, self._derived = market, purchases_now, {}
+        if self._drift:
+            every = np.append(self._drift.purchases, purchases)
+            self._drift = Drift(self._drift.kappa, every, purchases_now)
         rows = print_rows(market, self._universe, new, purchases, self._previous)
         np.minimum.at(self._first, rows["asset"], rows["stamp"])
         self._run(rows, None)
@@ -117,10 +136,55 @@ class MidFilter:
                 prices[asset] = np.interp(own, _SCORES, quantiles[asset])
         return prices.T
 
-    def pasts(self, assets: IntArray, drift: Drift) -> Iterator[Past]:
+    def without(self, sources: Collection[str], only: IntArray | None = None) -> "MidFilter":
+        """The filter of the same market and parameters, but for the prints of these sources."""
+        market, drift, key = self._market, self._drift, frozenset(sources)
+        kept = np.array([x.name not in key for x in market.print_sources], bool)[
+            market.prints.source
+        ]
+        curves = market.curves[:0] if CURVES.name in key else market.curves
+        if kept.all() and curves is market.curves:
+            return self
+        if key not in self._derived:
+            market = replace(market, prints=market.prints.take(kept), curves=curves)
+            drift = drift and replace(drift, purchases=drift.purchases[kept])
+            other = MidFilter(self._fit, market, drift, self._threads, only=only)
+            if only is not None:
+                return other
+            self._derived[key] = other
+        return self._derived[key]
+
+    def source_weights(self) -> FloatArray:
+        """How far each mid follows if all of one source's prints move alike, (sources, assets).
+
+        An asset's weights add up to 1. They are NaN where it has no price.
+        """
+        count = len(self._market.print_sources)
+        if count < 2:
+            return np.tile(self.estimates().level * 0 + 1, (count, 1))
+
+        def means(source: int) -> FloatArray:
+            other = MidFilter(self._fit, self._market, self._drift, draws=False, nudged=source)
+            return other.estimates().mid.mean
+
+        if "weights" not in self._derived:
+            plain, *moved = in_threads(means, range(-1, count), self._threads)
+            self._derived["weights"] = np.array(moved) - plain
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return self._derived["weights"] / self._derived["weights"].sum(axis=0)
+
+    def reasons(self, assets: IntArray) -> list[Reasons]:
+        """Why these assets' mids are where they are, block by block. Each must have a price."""
+        found = in_threads(
+            lambda past: list(find_reasons(past)), self._pasts(assets), self._threads
+        )
+        return [each for block in found for each in block]
+
+    def _pasts(self, assets: IntArray) -> Iterator[Past]:
         """For each block that owns any of `assets`, what it takes to filter that block again."""
         market, universe = self._market, self._universe
-        rows = market_rows(market, universe, drift.purchases, np.full(universe.assets, np.nan))
+        purchases = self._drift.purchases if self._drift else 0.0
+        rows = market_rows(market, universe, purchases, np.full(universe.assets, np.nan))
         for block, filters in zip(self._blocks, self._filters, strict=True):
             if len(own := np.intersect1d(assets, block.own)):
                 queries = Queries.of(own, self._now(None))

@@ -14,8 +14,8 @@ from bayesmmpp.mids import MidFilter, MidFit, Reasons, find_reasons
 from bayesmmpp.valuation._drift import drift_of
 from bayesmmpp.valuation._explanation import CAUSES, Explanation, curve_figures
 from bayesmmpp.valuation._history import locate
+from bayesmmpp.valuation._independent import IndependentMids
 from bayesmmpp.valuation._mids import pricer_of, with_mids
-from bayesmmpp.valuation._pricer import Pricer
 from bayesmmpp.valuation._stored import StoredValuation
 from bayesmmpp.valuation._value import Valuation
 
@@ -34,7 +34,7 @@ def explain(valuation: Valuation, asset: str) -> Explanation:
     Parameters
     ----------
     valuation : Valuation
-        From `value`.
+        From `value`; or its `independent`, for the price on which a book's tests rest.
     asset : str
         Its name in the log, a price file or the bonds file.
 
@@ -77,23 +77,33 @@ def explain_all(valuation: Valuation, assets: Iterable[str]) -> dict[str, Explan
     if not places:
         return {}
     numbers, found = np.array(list(places.values())), {}
-    is_unpriced = isinstance(valuation, StoredValuation) and "live" not in vars(valuation)
-    is_unpriced &= isinstance(valuation.fit.mids, MidFit)
     with threadpool_limits(1):
-        pricer = pricer_of(with_mids(valuation.fit) if is_unpriced else valuation.live.fit)
-        drift = drift_of(pricer.market, pricer.flows)
-        if is_unpriced:
-            mid_filter = MidFilter(pricer.mid_fit, pricer.market, drift, only=numbers)
-        else:
-            mid_filter = valuation.mid_filter
-        numbers = numbers[np.isfinite(mid_filter.estimates(assets=numbers).mid.mean)]
-        for past in mid_filter.pasts(numbers, drift):
-            mids = _mids(pricer.market, mid_filter, past.block.own, valuation.level)
-            for reasons in find_reasons(past):
-                found[reasons.number] = _explanation(pricer, reasons, mids, valuation.level)
+        for mid_filter, own in _filters(valuation, numbers):
+            own = own[np.isfinite(mid_filter.estimates(assets=own).mid.mean)]
+            if reasons := mid_filter.reasons(own):
+                shown = np.unique(np.concatenate([own, *(x.neighbours.index for x in reasons)]))
+                mids = _mids(mid_filter, shown, valuation.level)
+                found |= {
+                    x.number: _explanation(mid_filter, x, mids, valuation.level) for x in reasons
+                }
     if isinstance(valuation, StoredValuation):
         _warn_if_changed(valuation.table, found.values())
     return {asset: found[number] for asset, number in places.items() if number in found}
+
+
+def _filters(valuation: Valuation, numbers: IntArray) -> list[tuple[MidFilter, IntArray]]:
+    """The filters behind the valuation's mids, each with those of `numbers` that it prices."""
+    is_unpriced = isinstance(valuation, StoredValuation) and "live" not in vars(valuation)
+    if is_unpriced and isinstance(valuation.fit.mids, MidFit):
+        pricer = pricer_of(with_mids(valuation.fit))
+        drift = drift_of(pricer.market, pricer.flows)
+        return [(MidFilter(pricer.mid_fit, pricer.market, drift, only=numbers), numbers)]
+    mids: MidFilter | IndependentMids = valuation.mid_filter
+    if not isinstance(mids, IndependentMids):
+        return [(mids, numbers)]
+    is_own = mids.is_own[numbers]
+    both = (mids.apart, numbers[~is_own]), (mids.whole, numbers[is_own])
+    return [each for each in both if len(each[1])]
 
 
 def _warn_if_changed(stored: pd.DataFrame, explained: Iterable[Explanation]) -> None:
@@ -109,9 +119,10 @@ def _warn_if_changed(stored: pd.DataFrame, explained: Iterable[Explanation]) -> 
             )
 
 
-def _mids(market: Market, mid_filter: MidFilter, numbers: IntArray, level: float) -> pd.DataFrame:
+def _mids(mid_filter: MidFilter, numbers: IntArray, level: float) -> pd.DataFrame:
     """By number: each asset's true mid, and its place on a curve."""
-    found, prints = mid_filter.estimates(assets=numbers), market.prints
+    market, prints = mid_filter.market, mid_filter.market.prints
+    found = mid_filter.estimates(assets=numbers)
     lower, upper = found.mid.interval(level)
     table = pd.DataFrame({"mid_now": found.mid.mean, "lower": lower, "upper": upper}, numbers)
     centre, *ends = (curve_figures(market, numbers, table[column]) for column in table)
@@ -131,8 +142,10 @@ def _mids(market: Market, mid_filter: MidFilter, numbers: IntArray, level: float
     )
 
 
-def _explanation(pricer: Pricer, reasons: Reasons, mids: pd.DataFrame, level: float) -> Explanation:
-    market, mid = pricer.market, mids.loc[reasons.number]
+def _explanation(
+    mid_filter: MidFilter, reasons: Reasons, mids: pd.DataFrame, level: float
+) -> Explanation:
+    market, mid = mid_filter.market, mids.loc[reasons.number]
 
     def timed(table: pd.DataFrame) -> pd.DataFrame:
         times = to_times(table["time"].to_numpy(np.int64), market.clock.zone)
@@ -156,7 +169,7 @@ def _explanation(pricer: Pricer, reasons: Reasons, mids: pd.DataFrame, level: fl
         own_prints=timed(reasons.own_prints[_OWN_PRINTS]),
         peers=_peers(market, reasons.prints),
         curve=_curve(mids, reasons.neighbours),
-        _pricer=pricer,
+        _filter=mid_filter,
     )
 
 
