@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayesmmpp.bayes import Fit
-from bayesmmpp.market import source_summaries
+from bayesmmpp.market import own_sources, source_summaries
 from bayesmmpp.report._grounds import positive_share
 from bayesmmpp.report._quantities import (
     extension_parameters,
@@ -24,7 +24,7 @@ from bayesmmpp.report._wording import (
     level_name,
     percent,
 )
-from bayesmmpp.valuation import Valuation, own_sources
+from bayesmmpp.valuation import Valuation
 
 
 def fit_tables(valuation: Valuation) -> dict[str, TextTable]:
@@ -143,7 +143,7 @@ def _assets(fit: Fit) -> Iterator[tuple[object, ...]]:
 
 
 def _sources(valuation: Valuation) -> Iterator[tuple[object, ...]]:
-    own, evidence = own_sources(valuation.fit), valuation.evidence
+    own, evidence = own_sources(valuation.fit.market, valuation.fit.settings), valuation.evidence
     for each in source_summaries(valuation.fit.market):
         times = (f"{time:%Y-%m-%d %H:%M}" for time in (each.first, each.last))
         whose = "THE DESK’S OWN" if each.name in own else "independent"

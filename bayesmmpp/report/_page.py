@@ -11,6 +11,7 @@ from bayesmmpp._version import __version__
 from bayesmmpp.bayes import LARGEST_RHAT, MOST_DIVERGENT, SMALLEST_ESS
 from bayesmmpp.book import Book
 from bayesmmpp.em import em_warnings
+from bayesmmpp.market import own_sources
 from bayesmmpp.report import _wording
 from bayesmmpp.report._answers import answers
 from bayesmmpp.report._book_answers import book_answers, rates_of_exchange
@@ -27,7 +28,7 @@ from bayesmmpp.report._text_table import MOST_ROWS
 from bayesmmpp.report._verdict import verdict
 from bayesmmpp.report._whole_tables import whole_tables
 from bayesmmpp.settings import KAPPA_TAILS
-from bayesmmpp.valuation import Valuation, own_sources
+from bayesmmpp.valuation import Valuation
 
 
 @contextmanager
@@ -84,7 +85,7 @@ def render_report(
         book=book,
         reasons=reasons(book, explained) if book else [],
         rates=rates_of_exchange(book) if book else [],
-        own_sources=own_sources(fit),
+        own_sources=own_sources(fit.market, fit.settings),
         most_rows=MOST_ROWS,
         extensions={name for own in fit.sectors.values() for name in own.extensions.names},
         samplers=list(dict.fromkeys(own.sampler for own in fit.sectors.values())),

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp.book import Book
+from bayesmmpp.market import own_sources
 from bayesmmpp.report import (
     BUDGET,
     answers,
@@ -25,7 +26,7 @@ from bayesmmpp.report import (
 )
 from bayesmmpp.runs._layout import BOOK, BOOK_TOTALS, SHEETS, TABLE
 from bayesmmpp.runs._tables import run_tables
-from bayesmmpp.valuation import Valuation, explain_flag, own_sources
+from bayesmmpp.valuation import Valuation, explain_flag
 
 _NARROWEST, _WIDEST, _LINE_HEIGHT, _MONEY_FROM = 11, 70, 15, 1000
 _HEADING = {"bold": True, "bottom": 1, "bg_color": "#f4f6f9", "indent": 1}
@@ -80,7 +81,7 @@ def _summary(valuation: Valuation, book: Book | None) -> Iterator[tuple[str, str
     if book:
         yield from ((x.question, x.number, x.text) for x in book_answers(valuation, book))
         yield from (("Note on the book", "", note) for note in book.notes)
-        own = listed(map(quoted, own_sources(fit)), 12) or "None"
+        own = listed(map(quoted, own_sources(fit.market, fit.settings)), 12) or "None"
         yield (
             "The desk’s own sources",
             "",
