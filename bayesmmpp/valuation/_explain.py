@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from bayesmmpp._arrays import IntArray
 from bayesmmpp._errors import FitWarning, InputError
 from bayesmmpp.market import Market, to_times
-from bayesmmpp.mids import MidFilter, MidFit, Reasons, find_reasons
+from bayesmmpp.mids import MidFilter, MidFit, Reasons
 from bayesmmpp.valuation._drift import drift_of
 from bayesmmpp.valuation._explanation import CAUSES, Explanation, curve_figures
 from bayesmmpp.valuation._history import locate
