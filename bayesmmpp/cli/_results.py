@@ -62,6 +62,7 @@ def show_run(valuation: Valuation, book: Book | None, out: Path) -> None:
     ]
     room = HEIGHT - 1 - len(ending)
     if book is None:
+        below += _model(fit)
         title = f"Whole {unit}s as of {fit.market.as_of}, with {level} intervals"
         least, needed = _price_table(prices, _FEWEST_ASSETS), len(fitted_lines(below, 0))
         tables = (_price_table(prices, n) for n in range(_MOST_ASSETS, _FEWEST_ASSETS, -1))
@@ -70,7 +71,7 @@ def show_run(valuation: Valuation, book: Book | None, out: Path) -> None:
     else:
         above = _book(valuation, book)
         grades = Paragraph(f"Grades of the prices: {grade_tally(leading_rows(prices))}.")
-        text = fitted_lines([*above, Paragraph(""), grades, *below], room)
+        text = fitted_lines([*above, grades, *below], room)
         show(f"The book as of {fit.market.as_of}, with {level} intervals", *text, *ending)
     if not all(sector.converged for sector in fit.sectors.values()):
         tell(
@@ -92,7 +93,8 @@ def show_truth(table: pd.DataFrame, level: float) -> None:
 def _book(valuation: Valuation, book: Book) -> list[Paragraph]:
     found = []
     for each in book_answers(valuation, book):
-        found.append(Paragraph(f"{each.question}: {each.number}. {each.text}", each.is_adverse))
+        is_whole = each.is_adverse or not found
+        found.append(Paragraph(f"{each.question}: {each.number}. {each.text}", is_whole))
         if each.question == "Exceptions" and len(exceptions := leading_rows(book.exceptions)):
             largest = (
                 f"{shortened(row['asset'], _LONGEST_NAME)} "
@@ -104,7 +106,7 @@ def _book(valuation: Valuation, book: Book) -> list[Paragraph]:
 
 
 def _grounds(valuation: Valuation) -> list[Paragraph]:
-    fit, judged = valuation.fit, verdict(valuation)
+    judged = verdict(valuation)
     found = [Paragraph(""), Paragraph(judged.headline, is_urgent=True)]
     for point in judged.points:
         text = f"{point.badge:4}  {point.topic}: {point.text}"
@@ -112,13 +114,16 @@ def _grounds(valuation: Valuation) -> list[Paragraph]:
             found.append(Paragraph(text, is_urgent=point.status != "pass"))
     if passed := [point.topic for point in judged.points if point.badge == "pass"]:
         found.append(Paragraph(f"pass  {', '.join(passed)}."))
-    if fit.sectors and (fit.settings.flow.activity or fit.settings.flow.tilt):
-        extensions = Counter(fit.summary()["extensions"])
-        counts = (f"{name} in {counted(n, 'sector')}" for name, n in extensions.most_common())
-        chosen = listed(counts if len(fit.sectors) > 1 else extensions)
-        text = f"note  Model: {fit.settings.name}. Extensions of the flow: {chosen}."
-        found.append(Paragraph(text))
     return found
+
+
+def _model(fit: Fit) -> list[Paragraph]:
+    if not (fit.sectors and (fit.settings.flow.activity or fit.settings.flow.tilt)):
+        return []
+    extensions = Counter(fit.summary()["extensions"])
+    counts = (f"{name} in {counted(n, 'sector')}" for name, n in extensions.most_common())
+    chosen = listed(counts if len(fit.sectors) > 1 else extensions)
+    return [Paragraph(f"note  Model: {fit.settings.name}. Extensions of the flow: {chosen}.")]
 
 
 def _price_table(prices: pd.DataFrame, most: int) -> list[str]:

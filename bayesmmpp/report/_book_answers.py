@@ -32,12 +32,22 @@ def book_answers(valuation: Valuation, book: Book) -> list[Answer]:
 
     is_marked = bool(book.positions["mark"].notna().any())
     unit = f"{book.currency} " if book.currency else ""
+    priced, has_untested = total["fair_value"] - total["untested_value"], bool(total["untested"])
+    title = "Value of the priced positions" if has_untested else "The book’s value"
     value = phrase(
         f"At {_BASES[basis]}, without accrued interest",
-        ", of the positions that have a price" * bool(total.get("untested")),
-        *(("; ", money("fair_value"), " as booked") if is_marked else ()),
+        f"; booked at {fixed(priced, money_decimals(book))}" * (is_marked and has_untested),
+        *(
+            (". With the untested, " if has_untested else "; booked at ", money("fair_value"))
+            if is_marked
+            else ()
+        ),
         ".",
-        *((" With it, ", money("dirty_value"), ".") if _has(total, "dirty_value") else ()),
+        *(
+            (" With accrued interest, ", money("dirty_value"), ".")
+            if _has(total, "dirty_value")
+            else ()
+        ),
         *((" DV01 ", money("dv01"), ".") if _has(total, "dv01") else ()),
     )
     parts = {"price": "ava_price", "close-out": "ava_close_out", "model": "ava_model"}
@@ -49,9 +59,10 @@ def book_answers(valuation: Valuation, book: Book) -> list[Answer]:
     ]
     own, decimals = leading_rows(book.adjustments), money_decimals(book)
     is_partial = bool(own["assets_left_out"].any())
-    added = own.loc[own["article"].isin([7, 17]), ["method_1", "method_2"]].sum()
+    formulae = own.loc[own["article"].isin([7, 17]), ["method_1", "method_2"]].sum()
+    added = " or ".join(fixed(amount, decimals) for amount in formulae)
     return [
-        Answer("The book’s value", phrase(unit, money("mean")), value),
+        Answer(title, phrase(unit, money("mean")), value),
         _untested(book),
         _exceptions(book),
         Answer(
@@ -61,15 +72,13 @@ def book_answers(valuation: Valuation, book: Book) -> list[Answer]:
             + " It leaves out all doubt about the mids." * (basis == "offset"),
         ),
         Answer(
-            "Adjustments (AVAs)",
+            "Adjustments (AVAs), articles 9 to 11",
             phrase(money("ava_total_method_1"), " or ", money("ava_total_method_2")),
             phrase(
-                "By method 1 or 2 of EU 2016/101. Before aggregation: ",
+                f"Plus {added} for operational risk{' and the untested' * has_untested}.",
+                " By method 1 or 2 of EU 2016/101. Before aggregation: ",
                 *before,
                 "." + " Some assets are left out." * is_partial,
-                f" Operational risk{' and the fall-back' * bool(total['untested'])} add",
-                "s" * (not total["untested"]),
-                f" {fixed(added['method_1'], decimals)} or {fixed(added['method_2'], decimals)}.",
             ),
         ),
         _independence(book),
@@ -178,7 +187,13 @@ def _independence(book: Book) -> Answer:
     if not _verification(book)["marks"]:
         return Answer(title, "No marks", "Prices leave out the desk’s own sources where they can.")
     if own.empty:
-        return Answer(title, "For every tested mark", "The tests leave out the desk’s own sources.")
+        held = leading_rows(book.positions).query("status == 'tested'")
+        dark = int(has_flag(held, "no_prints").sum())
+        text = "The tests leave out the desk’s own sources."
+        text += f" For {counted(dark, 'mark')} the only evidence is other bonds’ prices." * (
+            dark > 0
+        )
+        return Answer(title, "For every tested mark", text)
     gross = fixed(own["fair_value"].abs().sum(), money_decimals(book))
     text = (
         f"Only the desk’s own sources price {counted(len(own), 'marked position')}, booked at "

@@ -181,7 +181,9 @@ def _frames(book: Book) -> dict[str, pd.DataFrame]:
     part = "group" if book.group_by else "sector"
     parts = totals[totals["scope"] == part]
     titles = [
-        f"{row['by']}: {row['group'] or '(none)'}" if book.group_by else f"Sector {row['sector'] or '(none)'}"
+        f"{row['by']}: {row['group'] or '(none)'}"
+        if book.group_by
+        else f"Sector {row['sector'] or '(none)'}"
         for row in parts.to_dict("records")
     ]
     parts = parts.assign(title=titles)[: None if len(parts) > 1 else 0]

@@ -8,8 +8,10 @@ import pandas as pd
 
 from bayesmmpp.book import Book
 from bayesmmpp.report._book_answers import leading_rows
-from bayesmmpp.report._wording import counted
+from bayesmmpp.report._wording import counted, listed
 from bayesmmpp.valuation import Explanation, Valuation, explain_all
+
+_NAMED_PEERS = 2
 
 
 @dataclass(frozen=True)
@@ -54,3 +56,7 @@ def _evidence(row: Mapping[Any, Any], explanation: Explanation | None) -> Iterat
         yield "Only the desk’s own sources price it."
     if explanation is not None:
         yield explanation.summary
+        peers = explanation.peers.head(_NAMED_PEERS).to_dict("records")
+        named = [f"{x['name'] or x['asset']} ({x['weight']:z.2f})" for x in peers]
+        own = f"It has {counted(len(explanation.own_prints), 'print')} of its own"
+        yield own + f"; the peers that weigh most are {listed(named)}" * bool(named) + "."

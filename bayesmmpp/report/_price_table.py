@@ -65,7 +65,7 @@ class PriceTable:
 
 
 def price_table(valuation: Valuation, assets: Collection[str] | None = None) -> PriceTable:
-    """Every row, or the micro-prices of `assets`. The flags are counted over every row."""
+    """Every row, or the micro-prices of `assets` with their grave flags. Tallies are of every row."""
     table = list(records("valuation", leading_prices(valuation).reset_index(drop=True)))
     codes = [flags_of(record["flags"]) for record in table]
     tally = Counter(code for own in codes for code in own)
@@ -95,6 +95,7 @@ def price_table(valuation: Valuation, assets: Collection[str] | None = None) -> 
         decimals = decimals_for((each["doubt"] for each in by_asset[key]), decimals_for([spread]))
         picture = _picture(record, by_asset[key])
         shown = [flags[code] for code in own if code not in common[record["measure"]]]
+        shown = [flag for flag in shown if assets is None or flag.is_grave]
         rows.append(Row(record, decimals, picture, shown))
 
     ordered = sorted(flags.values(), key=lambda flag: (not flag.is_grave, -flag.rows))

@@ -154,6 +154,10 @@ def test_the_summary_of_many_assets_fits_one_screen(saved_run, capsys):
     lines = capsys.readouterr().out.splitlines()
     assert len(lines) <= 30
     assert max(len(line) for line in lines if "report.html" not in line) <= 100
+    assert lines[0].startswith("The book")
+    show_run(many, None, saved_run)
+    lines = capsys.readouterr().out.splitlines()
+    assert len(lines) <= 30
     assert any("weakest of 48 assets" in line for line in lines)
     assert any("valuation.csv" in line for line in lines)
 
