@@ -61,7 +61,7 @@ def find_reasons(past: Past) -> Iterator[Reasons]:
     verdicts, final, news = _first_pass(past)
     owns = [verdicts[verdicts["member"] == member] for member in past.asked["asset"]]
     lasts = [own.index[own["is_last_price"]].max() if len(own) else -1 for own in owns]
-    starts = [np.count_nonzero(rows["stamp"] <= rows["stamp"][k]) if k >= 0 else 0 for k in lasts]
+    starts = [int(np.sum(rows["stamp"] <= rows["stamp"][k])) if k >= 0 else 0 for k in lasts]
     chosen = [shortlist(past, final, news, k, starts[k]) for k in subjects]
     now, wanted = past.branch(final, NO_ROWS), set(np.concatenate(chosen).tolist())
 
@@ -98,7 +98,7 @@ def _first_pass(past: Past) -> tuple[pd.DataFrame, BlockFilter, IntArray]:
         np.zeros(len(own)),
     )
     running, done, densities = past.blank.copy(), 0, np.zeros(len(rows))
-    for k, row in enumerate(own):
+    for k, row in enumerate(own.tolist()):
         queries = rows[[row, row]]
         queries["after"] = row - done, row + 1 - done
         densities[done : row + 1], (before[k], after[k]) = running.run(

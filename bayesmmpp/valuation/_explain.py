@@ -76,7 +76,7 @@ def explain_all(valuation: Valuation, assets: Iterable[str]) -> dict[str, Explan
     places = {asset: locate(valuation, asset) for asset in assets}
     if not places:
         return {}
-    numbers, found = np.array(list(places.values())), {}
+    numbers, found = np.array(list(places.values())), dict[int, Explanation]()
     with threadpool_limits(1):
         for mid_filter, own in _filters(valuation, numbers):
             own = own[np.isfinite(mid_filter.estimates(assets=own).mid.mean)]

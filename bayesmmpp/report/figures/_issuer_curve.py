@@ -1,5 +1,7 @@
 """A bond among its issuer's others, by maturity."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 
 from bayesmmpp._errors import InputError
@@ -30,7 +32,8 @@ def issuer_curve(ax: Axes, explanation: Explanation, mark: float | None = None) 
         )
     for relation, label, colour, marker, size in _GROUPS:
         if len(own := curve[curve["relation"] == relation]):
-            years, style = own["years"], {"color": colour, "zorder": 2 + (relation == "own")}
+            years = own["years"]
+            style: dict[str, Any] = {"color": colour, "zorder": 2 + (relation == "own")}
             ax.vlines(years, own["figure_lower"], own["figure_upper"], lw=size / 3, **style)
             ax.plot(years, own["figure"], marker, markersize=size, label=label, **style)
     bond = curve[curve["relation"] == "own"].iloc[0]
