@@ -93,8 +93,7 @@ def show_truth(table: pd.DataFrame, level: float) -> None:
 def _book(valuation: Valuation, book: Book) -> list[Paragraph]:
     found = []
     for each in book_answers(valuation, book):
-        is_whole = each.is_adverse or not found
-        found.append(Paragraph(f"{each.question}: {each.number}. {each.text}", is_whole))
+        found.append(Paragraph(f"{each.question}: {each.number}. {each.text}", is_urgent=True))
         if each.question == "Exceptions" and len(exceptions := leading_rows(book.exceptions)):
             largest = (
                 f"{shortened(row['asset'], _LONGEST_NAME)} "

@@ -126,7 +126,7 @@ def _untested(book: Book) -> Answer:
     unmarked = int((held["status"] == "no_mark").sum())
     rest = f" With no mark to test: {counted(unmarked, 'position')}." * bool(unmarked)
     if not found["untested"]:
-        return Answer("Untested", "None", f"Every position has a price.{rest}")
+        return Answer("Untested", "No position", f"Every position has a price.{rest}")
     untested = held[held["status"] == "untested"]
     sizes, gross = untested["fair_value"].abs(), held["fair_value"].abs().sum()
     names = untested["asset"][sizes.sort_values(ascending=False, kind="stable").index].unique()
@@ -200,4 +200,6 @@ def _independence(book: Book) -> Answer:
         f"{gross} gross. To pass that test verifies nothing."
     )
     is_all = len(own) == (leading_rows(book.positions)["status"] == "tested").sum()
-    return Answer(title, "None" if is_all else "Missing for some marks", text, is_adverse=True)
+    return Answer(
+        title, "For no mark" if is_all else "Missing for some marks", text, is_adverse=True
+    )

@@ -56,7 +56,8 @@ def _evidence(row: Mapping[Any, Any], explanation: Explanation | None) -> Iterat
         yield "Only the desk’s own sources price it."
     if explanation is not None:
         yield explanation.summary
+        if prints := len(explanation.own_prints):
+            yield f"It has {counted(prints, 'print')} of its own."
         peers = explanation.peers.head(_NAMED_PEERS).to_dict("records")
-        named = [f"{x['name'] or x['asset']} ({x['weight']:z.2f})" for x in peers]
-        own = f"It has {counted(len(explanation.own_prints), 'print')} of its own"
-        yield own + f"; the peers that weigh most are {listed(named)}" * bool(named) + "."
+        if named := [f"{x['name'] or x['asset']} ({x['weight']:z.2f})" for x in peers]:
+            yield f"Chief peers, with their weight in its price: {listed(named)}."

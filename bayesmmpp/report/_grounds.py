@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp.bayes import FAILED, Fit, Status
-from bayesmmpp.report._leading import has_flag
+from bayesmmpp.report._leading import has_flag, leading_prices
 from bayesmmpp.report._wording import chance, counted, figure, level_name, listed, quoted
-from bayesmmpp.valuation import SURELY, WEAKEST, Valuation
+from bayesmmpp.valuation import SMALL_STAKE, SURELY, WEAKEST, Valuation
 
 _USUAL = "the accelerator"
 # A parent's intervals should hold at least this part of what they promise, given so many prints.
@@ -63,12 +63,13 @@ def where(fit: Fit, names: list[str]) -> str:
 
 def flow_grounds(valuation: Valuation) -> list[Point]:
     if valuation.fit.sectors:
-        return [sampler(valuation.fit), signal(valuation)]
+        return [sampler(valuation), signal(valuation)]
     text = "There is no log of requests, so each price is the estimated mid, with no offset."
     return [Point("Flow", "pass", text, "data", is_test=False)]
 
 
-def sampler(fit: Fit) -> Point:
+def sampler(valuation: Valuation) -> Point:
+    fit = valuation.fit
     last = [sector.attempts[-1] for sector in fit.sectors.values()]
     figures = (
         f"largest R-hat {figure(max(each.rhat for each in last), 4)}, smallest effective sample "
@@ -81,6 +82,15 @@ def sampler(fit: Fit) -> Point:
         return Point("Sampler", "pass", f"Converged: {figures}", "sampler")
     stuck = [name for name, sector in fit.sectors.items() if not sector.converged]
     stuck += [name for name, reason in fit.skipped.items() if FAILED in reason]
+    rows = leading_prices(valuation).query("measure == 'micro'").dropna(subset="price")
+    sizes = rows.loc[
+        has_flag(rows, "not_converged") & ~has_flag(rows, "implausible_offset"), "flow_size"
+    ]
+    if small := int((sizes <= SMALL_STAKE).sum()):
+        figures += (
+            f" By these draws the offset is negligible for {counted(small, 'asset')}, whose "
+            "grades it does not lower."
+        )
     return Point("Sampler", "fail", f"Not converged{where(fit, stuck)}: {figures}", "sampler")
 
 

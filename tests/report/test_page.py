@@ -81,7 +81,9 @@ def test_the_first_screen_has_the_score_and_the_book():
 def test_the_book_has_its_adjustments_by_article_its_exceptions_and_its_notes():
     text, book = pages.page().text, pages.book()
     for row in book.adjustments.query("measure == 'micro'").itertuples():
-        assert f"{row.category.capitalize()} {row.article} {row.before_aggregation:,.0f}" in text
+        assert (
+            f"{row.category.capitalize()} {row.article} {fixed(row.before_aggregation, 0)}" in text
+        )
     worst = book.exceptions.iloc[0]
     assert f"1 {worst['asset']} {worst['grade']} −2,000,000" in text
     assert fixed(worst["misstatement"], 0) in text
