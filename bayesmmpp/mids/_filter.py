@@ -173,10 +173,13 @@ class MidFilter:
         with np.errstate(invalid="ignore", divide="ignore"):
             return self._derived["weights"] / self._derived["weights"].sum(axis=0)
 
-    def reasons(self, assets: IntArray) -> list[Reasons]:
-        """Why these assets' mids are where they are, block by block. Each must have a price."""
+    def reasons(self, assets: IntArray, brief: bool) -> list[Reasons]:
+        """Why these assets' mids are where they are, block by block. Each must have a price.
+
+        With `brief`, fewer prints are tried for their weight.
+        """
         found = in_threads(
-            lambda past: list(find_reasons(past)), self._pasts(assets), self._threads
+            lambda past: list(find_reasons(past, brief)), self._pasts(assets), self._threads
         )
         return [each for block in found for each in block]
 

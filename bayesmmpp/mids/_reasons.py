@@ -16,7 +16,7 @@ from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.mids._block_filter import NO_ROWS, BlockFilter
 from bayesmmpp.mids._past import ISSUER, MARKET, RELATIONS, SECTOR, Past
 from bayesmmpp.mids._rows import sources_of
-from bayesmmpp.mids._shortlist import shortlist
+from bayesmmpp.mids._shortlist import BRIEF, FULL, shortlist
 from bayesmmpp.mids._universe import KNOTS
 from bayesmmpp.mids.kernel._records import READING
 
@@ -55,14 +55,16 @@ class Reasons:
     neighbours: pd.Series
 
 
-def find_reasons(past: Past) -> Iterator[Reasons]:
+def find_reasons(past: Past, brief: bool) -> Iterator[Reasons]:
     """For each subject of a block. They share the passes that they have in common."""
     rows, subjects = past.rows, range(len(past.asked))
     verdicts, final, news = _first_pass(past)
     owns = [verdicts[verdicts["member"] == member] for member in past.asked["asset"]]
     lasts = [own.index[own["is_last_price"]].max() if len(own) else -1 for own in owns]
     starts = [int(np.sum(rows["stamp"] <= rows["stamp"][k])) if k >= 0 else 0 for k in lasts]
-    chosen = [shortlist(past, final, news, k, starts[k]) for k in subjects]
+    chosen = [
+        shortlist(past, final, news, k, starts[k], BRIEF if brief else FULL) for k in subjects
+    ]
     now, wanted = past.branch(final, NO_ROWS), set(np.concatenate(chosen).tolist())
 
     steps, nudged = {}, {}

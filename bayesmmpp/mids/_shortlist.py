@@ -6,6 +6,8 @@ chooses: the weights that are reported are the filter's own. They differ, becaus
 teaches the sizes of moves. So the block's last prints are all tried, since their passes are short.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -15,16 +17,26 @@ from bayesmmpp.mids._model import DURATION
 from bayesmmpp.mids._past import Past
 from bayesmmpp.mids.kernel._records import NOISE, OWN
 
-_MOST = 12
-"""So many are chosen by their Gaussian weights."""
-_RECENT = 160
-"""The block's last prints: a day's closes, if every member has one."""
 _OWN_LATEST = 6
 """Of the subject's own prints, so many are candidates; of each other asset's, two."""
 
 
-def shortlist(past: Past, final: BlockFilter, news: IntArray, subject: int, since: int) -> IntArray:
-    """Those of the rows `news` that may matter most, with the subject's last two.
+class Effort(NamedTuple):
+    """How many prints are tried: by Gaussian weight, the subject's last, and the block's last."""
+
+    likeliest: int
+    own: int
+    recent: int
+
+
+FULL, BRIEF = Effort(12, 2, 160), Effort(3, 1, 50)
+"""160 prints are a day's closes, if every member of a block has one."""
+
+
+def shortlist(
+    past: Past, final: BlockFilter, news: IntArray, subject: int, since: int, effort: Effort
+) -> IntArray:
+    """Those of the rows `news` that may matter most.
 
     `final` has taken every row, and the subject's last print is among the first `since`.
     """
@@ -37,8 +49,10 @@ def shortlist(past: Past, final: BlockFilter, news: IntArray, subject: int, sinc
     by_source = sources.drop_duplicates(keep="last")
     able = np.unique(np.concatenate([news[latest], then.index, by_source.index]))
     weights = np.abs(_gaussian_weights(past, final, past.rows[able], past.asked[subject]))
-    likeliest = able[np.argsort(-weights, kind="stable")[:_MOST]]
-    return np.unique(np.concatenate([likeliest, news[is_own][-2:], news[-_RECENT:]]))
+    likeliest = able[np.argsort(-weights, kind="stable")[: effort.likeliest]]
+    return np.unique(
+        np.concatenate([likeliest, news[is_own][-effort.own :], news[-effort.recent :]])
+    )
 
 
 def _gaussian_weights(

@@ -63,7 +63,7 @@ def explain(valuation: Valuation, asset: str) -> Explanation:
             f'asset "{asset}" was redeemed on {np.datetime64(int(end), "D")}, so it has no price '
             "to explain. Value it as of an earlier day, or correct the bonds file."
         )
-    if not (found := explain_all(valuation, [asset])):
+    if not (found := explain_all(valuation, [asset], brief=False)):
         raise InputError(
             f'asset "{asset}" has no price to explain: it has no print, and no peer prices it. '
             "Give a price for it, or its terms and the prices of bonds in its currency."
@@ -71,8 +71,13 @@ def explain(valuation: Valuation, asset: str) -> Explanation:
     return found[asset]
 
 
-def explain_all(valuation: Valuation, assets: Iterable[str]) -> dict[str, Explanation]:
-    """`explain` for many assets, which share the filter's passes. Any with no price is left out."""
+def explain_all(
+    valuation: Valuation, assets: Iterable[str], *, brief: bool = True
+) -> dict[str, Explanation]:
+    """`explain` for many assets, which share the filter's passes. Any with no price is left out.
+
+    With `brief`, fewer prints are tried, so `prints` and `peers` miss more. The figures are the same.
+    """
     places = {asset: locate(valuation, asset) for asset in assets}
     if not places:
         return {}
@@ -80,7 +85,7 @@ def explain_all(valuation: Valuation, assets: Iterable[str]) -> dict[str, Explan
     with threadpool_limits(1):
         for mid_filter, own in _filters(valuation, numbers):
             own = own[np.isfinite(mid_filter.estimates(assets=own).mid.mean)]
-            if reasons := mid_filter.reasons(own):
+            if reasons := mid_filter.reasons(own, brief):
                 shown = np.unique(np.concatenate([own, *(x.neighbours.index for x in reasons)]))
                 mids = _mids(mid_filter, shown, valuation.level)
                 found |= {
