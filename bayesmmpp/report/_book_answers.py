@@ -133,7 +133,9 @@ def _untested(book: Book) -> Answer:
     unknown = int(sizes.isna().sum())
     text = phrase(
         *(("Booked at ", _money(book, found, "untested_value")) if sizes.notna().any() else ()),
-        f", {percent(sizes.sum() / gross)} of the gross book. " if sizes.sum() else " ",
+        f" net. Gross, that is {percent(sizes.sum() / gross)} of the book. "
+        if sizes.sum()
+        else " ",
         f"No booked value is known for {unknown:,}. " * bool(unknown),
         f"No price for {listed((shortened(x, 24) for x in names), 3)}.{rest}",
     )
@@ -190,9 +192,7 @@ def _independence(book: Book) -> Answer:
         held = leading_rows(book.positions).query("status == 'tested'")
         dark = int(has_flag(held, "no_prints").sum())
         text = "The tests leave out the desk’s own sources."
-        text += f" For {counted(dark, 'mark')} the only evidence is other bonds’ prices." * (
-            dark > 0
-        )
+        text += f" For {counted(dark, 'mark')} it is only other bonds and the curves." * (dark > 0)
         return Answer(title, "For every tested mark", text)
     gross = fixed(own["fair_value"].abs().sum(), money_decimals(book))
     text = (

@@ -80,7 +80,6 @@ def _summary(valuation: Valuation, book: Book | None) -> Iterator[tuple[str, str
     yield "As of", f"{fit.market.as_of:%Y-%m-%d %H:%M:%S %Z}".strip(), f"Model {fit.settings.name}."
     if book:
         yield from ((x.question, x.number, x.text) for x in book_answers(valuation, book))
-        yield from (("Note on the book", "", note) for note in book.notes)
         own = listed(map(quoted, own_sources(fit.market, fit.settings)), 12) or "None"
         yield (
             "The desk’s own sources",
@@ -89,6 +88,7 @@ def _summary(valuation: Valuation, book: Book | None) -> Iterator[tuple[str, str
         )
     yield "Can this run be relied on?", judged.status, judged.headline
     yield from ((point.topic, point.badge, point.text) for point in judged.points)
+    yield from (("Note on the book", "", note) for note in (book.notes if book else ()))
     yield from ((x.question, x.number, x.text) for x in answers(valuation))
     if book:
         yield (
