@@ -46,7 +46,8 @@ def _standing(row: Mapping[Any, Any]) -> Iterator[str]:
         yield f"Repeated: an exception since {row['since']}, {days} ago."
     if decision := _text(row, "decision"):
         approver, reason = _text(row, "approver"), _text(row, "reason")
-        yield f"{decision.capitalize()}{f' ({approver})' * bool(approver)}{f': {reason}' * bool(reason)}."
+        who, why = f" ({approver})" * bool(approver), f": {reason}" * bool(reason)
+        yield f"{decision.capitalize()}{who}{why}."
 
 
 def _evidence(row: Mapping[Any, Any], explanation: Explanation | None) -> Iterator[str]:

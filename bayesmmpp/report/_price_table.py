@@ -65,7 +65,7 @@ class PriceTable:
 
 
 def price_table(valuation: Valuation, assets: Collection[str] | None = None) -> PriceTable:
-    """Every row, or the micro-prices of `assets` with their grave flags. Tallies are of every row."""
+    """Every row, or the micro-prices of `assets` with their grave flags. Tallies are of all."""
     table = list(records("valuation", leading_prices(valuation).reset_index(drop=True)))
     codes = [flags_of(record["flags"]) for record in table]
     tally = Counter(code for own in codes for code in own)
