@@ -14,9 +14,11 @@ import pandas as pd
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.mids._block_filter import BlockFilter
 from bayesmmpp.mids._model import DURATION
-from bayesmmpp.mids._past import Past
+from bayesmmpp.mids._past import ISSUER, Past
 from bayesmmpp.mids.kernel._records import NOISE, OWN
 
+_SIBLINGS, _SIBLINGS_WITHIN = 4, 600
+"""The latest prints of so many of its issuer's bonds are tried, if among so many last rows."""
 _OWN_LATEST = 6
 """Of the subject's own prints, so many are candidates; of each other asset's, two."""
 
@@ -50,8 +52,10 @@ def shortlist(
     able = np.unique(np.concatenate([news[latest], then.index, by_source.index]))
     weights = np.abs(_gaussian_weights(past, final, past.rows[able], past.asked[subject]))
     likeliest = able[np.argsort(-weights, kind="stable")[: effort.likeliest]]
+    near = assets[news >= len(past.rows) - _SIBLINGS_WITHIN].drop_duplicates(keep="last")
+    siblings = near.index[past.relations[subject, near] == ISSUER][-_SIBLINGS:]
     return np.unique(
-        np.concatenate([likeliest, news[is_own][-effort.own :], news[-effort.recent :]])
+        np.concatenate([likeliest, siblings, news[is_own][-effort.own :], news[-effort.recent :]])
     )
 
 

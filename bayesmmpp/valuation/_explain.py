@@ -76,7 +76,7 @@ def explain_all(
 ) -> dict[str, Explanation]:
     """`explain` for many assets, which share the filter's passes. Any with no price is left out.
 
-    With `brief`, fewer prints are tried, so `prints` and `peers` miss more. The figures are the same.
+    With `brief`, fewer prints are tried, so `prints` and `peers` miss more. No figure changes.
     """
     places = {asset: locate(valuation, asset) for asset in assets}
     if not places:
