@@ -105,16 +105,21 @@ class Bonds:
         merged = [reasons.get(at, own) for at, own in enumerate(self.reasons)]
         return replace(self, terms=self.terms.assign(reason=merged)) if reasons else self
 
-    def as_traded(self, today: int) -> Self:
+    def as_traded(self, today: int, discounts: ArrayLike = 0.0) -> Self:
         """With those that are callable `today` always a year from their call, as the market has it.
 
-        Only its arithmetic differs: it is not for storing, or for yields that are reported.
+        Each call price is lower by its entry of `discounts`. Only the arithmetic differs:
+        it is not for storing, or for yields that are reported.
         """
         is_callable = self.is_callable_now(np.arange(len(self.names)), today) & self.is_modelled
         if not is_callable.any():
             return self
         other = replace(self)
-        vars(other)["_flows"] = self._flows._replace(notice=LIKELY_NOTICE_DAYS * is_callable)
+        notice, calls = (
+            LIKELY_NOTICE_DAYS * is_callable,
+            self._flows.call_price - np.asarray(discounts),
+        )
+        vars(other)["_flows"] = self._flows._replace(notice=notice, call_price=calls)
         return other
 
     def is_held_by_its_call(self, today: int, prices: FloatArray) -> BoolArray:
@@ -122,7 +127,7 @@ class Bonds:
         every = np.arange(len(self.names))
         is_long = self.years(every, today + LIKELY_NOTICE_DAYS) > 0
         is_above = prices > self.terms["call_price"].to_numpy()
-        return self.is_callable_now(every, today) & is_above & is_long
+        return self.is_callable_now(every, today) & is_above & is_long & self.is_modelled
 
     def yields(self, bond: ArrayLike, day: ArrayLike, price: ArrayLike) -> FloatArray:
         """The yield to worst, in per cent."""

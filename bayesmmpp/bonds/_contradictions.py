@@ -45,13 +45,19 @@ def check_against_prices(bonds: Bonds, bond: ArrayLike, day: ArrayLike, price: A
     prints = prints[prints["day"] < bonds.ends[prints["bond"]]]
     typical = prints.groupby("bond")[["price", "level"]].median()
     floors = _lowest_yields(bonds, typical["level"])
-    traded = bonds.as_traded(prints["day"].to_numpy().max(initial=0))
-    ceiling = traded.prices(prints["bond"], prints["day"], floors[prints["bond"]])
+    today = prints["day"].to_numpy().max(initial=0)
+    ceiling = bonds.as_traded(today).prices(prints["bond"], prints["day"], floors[prints["bond"]])
     is_high = prints["price"] > ceiling + _PRICE_TOLERANCE
     share = is_high.groupby(prints["bond"]).mean()
     for at in share.index[share > 0.5]:
         usual, level = typical.loc[at]
         reasons[at] = f"its prices contradict its terms: at {usual:.2f} it would yield {level:.1f}%"
+    # A make-whole call is often listed as one at par, and then for all of an issuer's bonds.
+    every, issuers = np.arange(len(bonds.names)), bonds.terms["issuer"]
+    is_callable = bonds.is_callable_now(every, today) & bonds.is_modelled & (issuers != "")
+    is_like = issuers.isin(issuers[is_callable & np.isin(every, share.index[share > 0.5])])
+    for at in every[is_callable & is_like & ~np.isin(every, share.index)]:
+        reasons[at] = "its issuer's other bonds contradict their calls"
     return bonds.without_model(reasons)
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import Market
 from bayesmmpp.market._stamps import day_date
-from bayesmmpp.reading.schema import LARGEST_FRACTION
+from bayesmmpp.reading import LARGEST_FRACTION
 
 _OLDEST_CURVE = 5
 """In trading days. A holiday abroad, or a weekly file, leaves a shorter gap."""

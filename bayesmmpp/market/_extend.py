@@ -28,7 +28,7 @@ from bayesmmpp.market._intake import (
 from bayesmmpp.market._learn_clock import extend_clock
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import Market
-from bayesmmpp.market._members import admit
+from bayesmmpp.market._members import admit, warn_of_new_ratings
 from bayesmmpp.market._renamed_files import under_known_names
 from bayesmmpp.market._repricing import check_prices
 from bayesmmpp.market._rows import (
@@ -85,7 +85,9 @@ def extend(
 
     priced = None if prices is None else up_to(prices, until, zone, "prices after as-of", ledger)
     dealt = dealt_up_to(log, since, until, zone)
-    known, market = market.places, admit(market, sectors_in(dealt) | logged, priced, log.bonds)
+    known, terms = market.places, market.terms
+    market = admit(market, sectors_in(dealt) | logged, priced, log.bonds)
+    warn_of_new_ratings(terms, market.terms, ledger)
     if added := listing(name for name in market.places if name not in known):
         ledger.note(f"New since the run as of {market.as_of}: {added}.")
     names = list(market.places)

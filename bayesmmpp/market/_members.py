@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayesmmpp.bonds import Bonds, check_against_prices
+from bayesmmpp.bonds import Bonds, check_against_prices, home_currency
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import Market
@@ -65,6 +65,13 @@ def _updated(old: Bonds, new: Bonds) -> Bonds:
     return Bonds(terms, {**old.markets, **new.markets})
 
 
+def warn_of_new_ratings(old: Bonds, new: Bonds, ledger: Ledger) -> None:
+    """A rating is no print, so a change of it moves no price that a print has set."""
+    before, now = (each.terms.set_index("asset")["notch"].dropna() for each in (old, new))
+    if names := listing(now.index[(now - before.reindex(now.index)).abs() > 0]):
+        ledger.warn(f"The rating of {names} has changed. A price shows that only once it prints.")
+
+
 def given_bonds(market: Market) -> Bonds:
     """Each asset's terms as they were given, without the redemptions after as-of."""
     today = int(market.days(market.timeline.as_of)[0])
@@ -89,6 +96,9 @@ def with_bonds(market: Market, ledger: Ledger) -> Market:
             f"No price of {names} is over {_PAR_PER_ONE:g}. They are read in per cent of par, so "
             "as all but worthless. If they are per 1, multiply them by 100."
         )
+    guessed = given.terms[given.terms["assumed"].str.contains("currency")]
+    if names := listing(name for name in guessed["asset"] if not home_currency(name)):
+        ledger.warn(f"Nothing gives the currency of {names}, which is taken as the other bonds'.")
     known = set(market.terms.names)
     unknown = (a.name for a in market.assets if a.name not in known and not a.is_peer)
     if known and (names := listing(unknown)):

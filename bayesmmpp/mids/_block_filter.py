@@ -17,6 +17,7 @@ from bayesmmpp.mids._model import (
     level_means,
     move_covariances,
     rating_risk,
+    shared_blame,
 )
 from bayesmmpp.mids._parameters import BY_SOURCE, Priors
 from bayesmmpp.mids._universe import Cast
@@ -48,6 +49,10 @@ def source_records(priors: Priors, point: FloatArray, sources: Sequence[PrintSou
             found[each.name][k] = own
         found["lag"][k], found["rank"][k] = LAG[source.kind], _RANKS.index(source.kind)
         found["file"][k] = k if source.kind in ("vendor", "curve") else -1
+    is_vendor = np.array([source.kind == "vendor" and source in known for source in sources])
+    found["slow_error"][is_vendor], found["slow_days"][is_vendor] = shared_blame(
+        found["slow_error"][is_vendor], found["slow_days"][is_vendor]
+    )
     return found
 
 
@@ -74,7 +79,7 @@ class BlockFilter:
         market["spell_variances"] = own["move_spells"] ** 2, own["noise_spells"] ** 2
         market["tails"] = tail_multipliers(np.array([own["move_tails"], own["noise_tails"]]))
         assets["guide"], assets["knot"] = features.guides, cast.knot[features.guides]
-        assets["has_issuer"] = features.has_issuer
+        assets["has_issuer"], assets["is_yield"] = features.has_issuer, features.is_yield
         assets["stress_variance"] = own["issuer_spells"] ** 2
         assets["on_rates"], assets["kappa"] = features.on_rates, kappa
         assets["issuer"], assets["sector"] = features.same.issuer.argmax(axis=1), features.sector

@@ -2,8 +2,8 @@
 
 | The asset                          | Its level                                   |
 |------------------------------------|---------------------------------------------|
-| A bond with terms                  | Its yield to worst                          |
-| No terms, or callable now          | -100 log(price) / `DURATION`                |
+| A bond with terms                  | Its yield to worst; see also `_calls.py`    |
+| No terms                           | -100 log(price) / `DURATION`                |
 | The same, with a negative price    | -price / `DURATION`                         |
 | In a log of yields or spreads      | The figure, in per cent                     |
 

@@ -41,11 +41,11 @@ TAILS = np.array([-2.3344142183389773, -0.7419637843027258, 0.7419637843027258, 
 TAIL_WEIGHTS = np.array([0.04587585476806851, 0.4541241452319315])[[0, 1, 1, 0]]
 """Gauss-Hermite's rule of four points. A variance's multiplier is exp(tails × one of them)."""
 
-JUMP_WEIGHTS = np.array([0.7, 0.2, 0.06, 0.035, 0.005])
-JUMP_MEANS = np.array([0.0, 0.0, 3.0, 14.0, 60.0])
-JUMP_SDS = np.array([0.2, 1.0, 4.0, 12.0, 40.0])
-"""A jump's size in points of level: news, big news, distress (about -15% of price), default (-50%)
-and ruin (-95%). The large ones are mostly falls, so a price a hundred times too high is a slip."""
+JUMP_WEIGHTS = np.array([0.69, 0.19, 0.06, 0.035, 0.005, 0.02])
+JUMP_MEANS = np.array([0.0, 0.0, 3.0, 14.0, 60.0, -3.0])
+JUMP_SDS = np.array([0.2, 1.0, 4.0, 12.0, 40.0, 4.0])
+"""A jump's size in points of level: news, big news, distress (about -15% of price), default (-50%),
+ruin (-95%), and a rescue (+15%). The largest are falls, so a hundred times the price is a slip."""
 
 RATES_JUMP = 0.3
 """The sd of a jump of a currency's rates: a central bank's surprise is a quarter point or two."""
@@ -69,6 +69,8 @@ LAG_TOGETHER = 6.0
 """Once one source has missed it, the others are this much likelier to: they watch each other."""
 JOIN_SAME_FILE, JOIN_OTHER_FILE = 0.9, 0.05
 """The chance that another source shares a shift, such as a wrong identifier or unit."""
+BLAME = 0.5
+"""With this share of each other's lasting error, either of two vendors is inside a 90% interval."""
 GAP_DAYS = 20.0
 """How long a gap lasts on average, and the turmoil after a jump: a monthly price check ends it."""
 TURMOIL = 0.1
@@ -113,6 +115,8 @@ class Features:
         As 0 or 1. A knot has terms, and no credit risk.
     has_issuer
         1 for a bond with terms, and for any other whose issuer is named.
+    is_yield
+        1 if its level moves as a yield does. Otherwise the scale of its moves must be learned.
     on_rates
         Its part in the moves of rates: 1, or for a price without terms its duration / `DURATION`.
     has_centre
@@ -129,6 +133,7 @@ class Features:
     is_knot: FloatArray
     is_subordinated: FloatArray
     has_issuer: FloatArray
+    is_yield: FloatArray
     on_rates: FloatArray
     has_centre: FloatArray
 
@@ -211,6 +216,17 @@ def level_covariance(assets: Features, values: np.void) -> FloatArray:
     ]
     known = (rates + slopes.T @ slopes) * assets.same.currency + credit * _both(risk)
     return known * assets.same.terms + np.diag(UNKNOWN_LEVEL_SD**2 * (1 - assets.has_terms))
+
+
+def shared_blame(sizes: FloatArray, days: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The size and lifetime of each vendor's slow error, given those fitted as its own.
+
+    Prints show a lasting gap between vendors, but not whose it is, and a fit would pick one. So
+    each also has `BLAME` of the others' mean lasting variance.
+    """
+    lasting = sizes**2 * days / (days + GAP_DAYS)
+    parts = np.where(np.eye(len(sizes)), sizes**2, BLAME * lasting / max(len(sizes) - 1, 1))
+    return np.sqrt(parts.sum(axis=1)), parts.sum(axis=1) / (parts @ (1 / days))
 
 
 def _both(values: FloatArray) -> FloatArray:

@@ -104,7 +104,7 @@ def simulate(
     traits = _reverting(time, asset, own["trait_days"], 5, rng) * (
         1 - features.is_knot[asset, None]
     )
-    scale = (1 - has_terms) * own["scale_variety"] * traits[:, 3]
+    scale = (1 - features.is_yield[asset]) * own["scale_variety"] * traits[:, 3]
     loading, own_size, noise_size = (
         np.exp((scale + own[name] * trait) / 2)
         for name, trait in zip(

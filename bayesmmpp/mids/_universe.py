@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
-from bayesmmpp.bonds import LIKELY_NOTICE_DAYS
-from bayesmmpp.market import Market, PrintTable
+from bayesmmpp.market import Market
+from bayesmmpp.mids._calls import as_called
 from bayesmmpp.mids._levels import Levels, duration_of
 from bayesmmpp.mids._model import DURATION, MIDDLE_NOTCH, RESET_YEARS, Features
 
@@ -58,14 +58,15 @@ class Universe:
         years = np.nan_to_num(bonds.years(every, fitted))
         has_maturity = np.isfinite(bonds.years(every, -(10**5)))
         if market.quoted_in == "price":
-            # A price that its call holds down says little of the issuer's yield.
-            is_held = bonds.is_held_by_its_call(today, _latest(prints, count))
-            has_terms, bonds = bonds.is_modelled & ~is_held, bonds.as_traded(today)
-            fixed_for = np.where(is_held, LIKELY_NOTICE_DAYS / 365, years)
-            fixed_for = np.where(terms["kind"] == "floater", RESET_YEARS, fixed_for)
-            on_rates = np.where(has_terms | (fixed_for == 0), DURATION, duration_of(fixed_for))
-            is_log = ~has_terms & ~np.isin(every, prints.asset[prints.price < 0])
-            is_yield, per_price = has_terms, -1 / DURATION
+            bonds, is_held = as_called(bonds, prints, days, today)
+            has_terms, is_yield, per_price = (
+                bonds.is_modelled & ~is_held,
+                bonds.is_modelled,
+                -1 / DURATION,
+            )
+            is_log = ~is_yield & ~np.isin(every, prints.asset[prints.price < 0])
+            fixed_for = np.where(terms["kind"] == "floater", RESET_YEARS, years)
+            on_rates = np.where(is_yield | (fixed_for == 0), DURATION, duration_of(fixed_for))
             first = np.where(has_terms[prints.asset], prints.price, np.nan)
             first = bonds.yields(prints.asset, days, first)
         else:
@@ -107,6 +108,7 @@ class Universe:
             is_knot=np.append(np.zeros(count), none + 1),
             is_subordinated=np.append(terms["is_subordinated"].to_numpy(bool), none),
             has_issuer=np.append(has_terms | (terms["issuer"] != ""), none),
+            is_yield=np.append(has_terms | is_yield, none + 1),
             on_rates=np.append(on_rates / DURATION, none + 1),
             has_centre=centre.notna().to_numpy(float),
         )
@@ -133,12 +135,6 @@ class Universe:
         place = np.full(len(self.centre) + 1, -1)
         place[members] = np.arange(len(members))
         return Cast(self.features_of(members), self.centre[members], place[self.knot[members]])
-
-
-def _latest(prints: PrintTable, count: int) -> FloatArray:
-    """Each asset's median of its last three prints, so that one wrong print decides nothing."""
-    last = pd.Series(prints.price, prints.asset).groupby(level=0).tail(3)
-    return last.groupby(level=0).median().reindex(range(count)).to_numpy(float)
 
 
 def _has_the_usual_yield(terms: pd.DataFrame, able: BoolArray) -> BoolArray:

@@ -17,5 +17,6 @@ if TYPE_CHECKING:
     from bayesmmpp.reading._vendors import stem_of
     from bayesmmpp.reading._wording import counted, listed, printable, quoted
     from bayesmmpp.reading._zones import Zone, localise
+    from bayesmmpp.reading.schema import LARGEST_FRACTION
 else:
     __getattr__, __dir__ = front_door(__name__)

@@ -128,3 +128,8 @@ def test_words_that_look_like_others():
     terms = bonds_of(phone, {"seniority": "Non-subordinated"}, {"seniority": "Sub"}).terms
     assert terms["day_count"][0] == "30/360"
     assert terms["is_subordinated"].tolist() == [False, False, True]
+
+
+def test_a_contradicted_call_is_doubted_for_the_issuers_bonds_with_no_print():
+    bonds = bonds_of(*({"call_date": "2024-01-01", "issuer": x} for x in ("Ford", "Ford", "GM")))
+    assert contradicted(bonds, [[130], [], []]) == [0, 1]

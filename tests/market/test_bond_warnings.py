@@ -5,6 +5,7 @@ import pytest
 
 import bayesmmpp as bm
 from bayesmmpp._stages import prepared
+from bayesmmpp.market import extend
 
 DAYS = pd.bdate_range("2025-03-03", periods=15)
 BONDS = pd.DataFrame({"asset": ["ENI 31", "BP 31"], "currency": ["EUR", "GBP"]}).assign(
@@ -43,3 +44,15 @@ def test_a_missing_or_old_curve_is_named(kept, message):
 def test_figures_per_one_are_named():
     assert "look like fractions" in warned(PRICES.assign(mid=0.04), quoted_in="yield")
     assert "If they are per 1" in warned(PRICES.assign(mid=0.99))
+
+
+def test_a_guessed_currency_and_a_new_rating_are_named():
+    names = dict(zip(BONDS["asset"], ["DE0001102580", "XS2010028343"], strict=True))
+    prices, bonds = PRICES.replace(names), BONDS.replace(names).drop(columns="currency")
+    first = bm.read_rfqs(prices=prices, bonds=bonds.assign(rating="BBB"))
+    market, settings = prepared(first, "auto", "2025-03-14", None)
+    assert "Nothing gives the currency of XS2010028343" in " ".join(market.warnings)
+    later = extend(
+        market, bm.read_rfqs(prices=prices, bonds=bonds.assign(rating=["B", "BBB"])), settings
+    )
+    assert "The rating of DE0001102580 has changed" in " ".join(later.warnings)

@@ -151,3 +151,38 @@ def test_a_real_yield_is_not_taken_for_its_issuers_nominal_one():
     row = table.loc[ACME[3]].iloc[0]
     assert row["total_mean"] == pytest.approx(400, abs=15)
     assert (row["yield"], row["duration"]) == pytest.approx((4, 9.2), rel=0.05)
+
+
+@pytest.mark.parametrize(("coupon", "least", "most"), [(5.1, 88, 97), (9.0, 98, 100)])
+def test_a_bond_above_its_call_price_falls_once_its_peers_yield_more_than_its_coupon(
+    coupon, least, most
+):
+    """Acme yields about 4.8% until it last prints, and then a point and a half more."""
+    closes = desk.closes()
+    closes.iloc[-5:] *= np.exp(-0.015 * np.tile([1.9, 4.3, 6.5, 8.9], 4))
+    closes.loc[:, ACME[2]] = np.where(np.arange(40) == 29, 100.4, np.nan)
+    bonds = desk.BONDS.assign(call_date=None)
+    bonds.loc[2, ["coupon", "call_date"]] = coupon, "2023-06-15"
+    assert least < desk.filtered(closes, bonds).mid.mean[2] < most
+
+
+def test_a_dark_bond_that_fell_with_its_issuer_rebounds_with_it():
+    closes = desk.closes()
+    closes.loc[desk.DAYS[15] :, ACME] *= 0.4
+    closes.loc[desk.DAYS[30] :, ACME] *= 1.5
+    closes.loc[desk.DAYS[25] :, ACME[2]] = np.nan
+    found = desk.filtered(closes)
+    assert holds(found, 2, 0.6 * truth()[2]) and "peers_moved" in flags_of(found, 2)
+
+
+@pytest.mark.parametrize("first_day", [0, 25])
+def test_a_lasting_gap_between_two_vendors_is_put_down_to_neither(first_day):
+    """BLAME. The second is 0.3 higher on every bond."""
+    rows = desk.closes().stack().rename("mid").reset_index()
+    later = rows[rows["date"] >= desk.DAYS[first_day]]
+    higher = later["mid"] + np.random.default_rng(0).normal(0.3, 0.02, len(later))
+    prices = pd.concat([rows.assign(source="BVAL"), later.assign(source="ICE", mid=higher)])
+    fit = bm.fit(bm.read_rfqs(prices=prices, bonds=desk.BONDS), seed=1, jobs=1)
+    table = bm.value(fit, 0.99, checks=False, jobs=1).table[::2]
+    is_inside = (table["total_lower"] < truth()) & (truth() + 0.3 < table["total_upper"])
+    assert is_inside.mean() > 0.7

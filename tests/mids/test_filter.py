@@ -153,7 +153,7 @@ def test_a_yield_may_cross_zero():
     assert shifted.level[0] == pytest.approx(plain.level[0] - level, abs=0.02)
     assert shifted.mid.sd[0] == pytest.approx(plain.mid.sd[0], rel=0.2)
     # The others stay positive, and so have another model: that of the logarithm of about 3.
-    assert all(m.holds(shifted, k, plain.level[k] - level, 0.5) for k in (1, 2, 3))
+    assert all(m.holds(shifted, k, plain.level[k] - level) for k in (1, 2, 3))
     assert shifted.mid.quantile(1e-4)[0] < 0
 
 

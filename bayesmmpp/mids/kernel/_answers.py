@@ -41,10 +41,11 @@ def answer(state: Any, row: Any, reading: Any) -> None:
     reading.peer_move = market.mean[LEVEL] - asset.level
 
     # An interval allows for an unseen jump of the usual kind, and not for an unseen default.
-    likeliest = state.hypotheses[index, 0]
-    rate = AFTERSHOCKS * math.sqrt(likeliest.turmoil) * likeliest.moves_level
-    rate = (rate + values.jump_rate * asset.risk) * (time - asset.time)
-    rate = rate if asset.prints else values.odd_level
+    rate = values.jump_rate * asset.risk
+    for k in range(asset.hypotheses):
+        each = state.hypotheses[index, k]
+        rate += each.weight * AFTERSHOCKS * math.sqrt(each.turmoil) * each.moves_level
+    rate = rate * (time - asset.time) if asset.prints else values.odd_level
     unseen, wide = -math.expm1(-rate * JUMP_WEIGHTS[0]), JUMP_SDS[0] ** 2
     story = state.candidates[-1]
     for k in range(asset.hypotheses):

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from bayesmmpp.mids._model import (
+    AFTERSHOCKS,
     DISTRESS,
     DURATION,
     FOLLOW_SPREAD,
@@ -45,6 +46,9 @@ def group_event(state: Any, index: int, hypothesis: Any, time: float, event: int
 
     usual = min(0.5, values.jump_rate * asset.risk * (span + SHORTEST_EXPOSURE))
     share = values.issuer_share if by_issuer else values.sector_share
+    # Aftershocks are shared with the issuer as other jumps are.
+    more = AFTERSHOCKS * math.sqrt(hypothesis.turmoil) * hypothesis.moves_level * by_issuer
+    expected = min(0.5, usual + more * span)
     log_ratio = log_none = 0.0  # The log likelihood ratio, and its part in which no peer jumped.
     for witness in state.witnesses:
         if witness.printed > -math.inf:
@@ -53,12 +57,12 @@ def group_event(state: Any, index: int, hypothesis: Any, time: float, event: int
             chance = witness.chance * min(witness.moved / (size * witness.weight), 1.0) ** 2
             prior = usual / max(witness.unforeseen / witness.weight, usual / FOLLOWS)
             jumped, stayed = chance / prior, max(1 - chance, 1e-12) / (1 - prior)
-            alone = stayed + (1 - share) * usual * jumped
+            alone = stayed + (1 - share) * expected * jumped
             # A member that has not printed since the event says nothing against it.
             stayed *= 1 - FOLLOWS * (1 - _after(witness.printed, when, span))
             log_ratio += math.log((stayed + FOLLOWS * jumped) / alone)
             log_none += math.log(stayed / alone)
-    odds = share * usual * (math.exp(min(log_ratio, 200.0)) - math.exp(log_none))
+    odds = share * expected * (math.exp(min(log_ratio, 200.0)) - math.exp(log_none))
     own = recent_jump(hypothesis, when)
     own = own if own * sign > 0 else 0.0
     left = sign * max(min(sign * (size - own), sign * unseen), 0.0)
@@ -92,14 +96,18 @@ def _hear_witnesses(
         for k in range(other.hypotheses if other.jump_time > since else 0):
             story = state.hypotheses[peer, k]
             chance = story.weight * story.jumped * _after(since, story.jump_time, story.jump_span)
-            if chance > 0 and story.jump * sign > 0:
-                move, variance = _like_jump(story.jump, other.duration, asset.duration)
+            missed, jump = _after(since, story.began, story.jump_span), story.jump
+            # A rebound undoes a fall only for an asset that missed the fall too.
+            if (jump - story.step) * story.step < 0:
+                jump = story.step + missed * (jump - story.step)
+                missed = 1.0
+            if chance > 0 and jump * sign > 0:
+                move, variance = _like_jump(jump, other.duration, asset.duration)
                 own, weight = own + chance, chance * abs(move)
                 witness.moved += chance * move
                 witness.unforeseen += chance * story.unforeseen
                 total, size, doubt = total + weight, size + weight * move, doubt + weight * variance
-                missed = _after(since, story.began, story.jump_span)
-                unseen += weight * move * (missed + (1 - missed) * story.step / story.jump)
+                unseen += weight * move * (missed + (1 - missed) * story.step / jump)
                 when += weight * story.jump_time
                 span += weight * min(story.jump_span, story.jump_time - since)
         witness.chance, witness.weight = max(witness.chance, own), witness.weight + own

@@ -129,26 +129,24 @@ def _is_turbulent(forecast: Forecast) -> bool:
 
 @compiled
 def _expected_jumps(state: Any, asset: Any, forecast: Forecast, with_aftershocks: bool) -> float:
-    """Since the source last printed, or for a new one of late; or before the asset's first."""
+    """Since the source last printed, or any did if it is new; or before the asset's first."""
     values, time, channel = state.values[0], forecast.market.time, asset.channel[forecast.channel]
     rate = values.jump_rate * asset.risk
     if asset.prints == 0:
         return values.odd_level + rate * (time - asset.time)
     rate += AFTERSHOCKS * math.sqrt(forecast.prior.turmoil) * with_aftershocks
-    since = channel.time if channel.prints else max(time - GAP_DAYS, asset.first_time)
+    since = channel.time if channel.prints else asset.time
     return rate * (time - since + SHORTEST_EXPOSURE)
 
 
 @compiled
 def _jumped_before(state: Any, asset: Any, channel: int) -> float:
-    """For a new source, the chance of a jump just before the asset's first print.
+    """For a new source, the chance of a recent jump that either it or the others have missed.
 
-    Either it or the others may have missed that, so which printed first decides nothing.
+    So which of them printed first decides nothing.
     """
-    if asset.prints == 0 or asset.channel[channel].prints:
-        return 0.0
-    days = max(GAP_DAYS - (state.market[0].time - asset.first_time), 0.0)
-    return -math.expm1(-state.values[0].jump_rate * asset.risk * days)
+    is_new = asset.prints > 0 and asset.channel[channel].prints == 0
+    return -math.expm1(-state.values[0].jump_rate * asset.risk * GAP_DAYS) * is_new
 
 
 @compiled

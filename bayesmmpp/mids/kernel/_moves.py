@@ -227,7 +227,7 @@ def set_loads(state: Any, row: Any, source: Any, channel: int) -> tuple[float, f
 @compiled
 def forget_traits(values: Any, asset: Any, kept: float) -> None:
     """Let the traits revert to their prior, of which the share 1 - `kept`² comes back."""
-    shared = (1 - asset.has_terms) * values.scale_variety**2
+    shared = (1 - asset.is_yield) * values.scale_variety**2
     varieties = (values.loading_variety, values.own_variety, values.noise_variety)
     for k in range(3):
         asset.traits[k] *= kept

@@ -7,6 +7,7 @@ the direction in which the explanation's added term moves the local vector:
     cov  += -precision c c' - r (c u' + u c') + r S u u',   where r = 1 - precision S.
 """
 
+import math
 from typing import Any, NamedTuple
 
 from bayesmmpp.mids._model import GAP_DAYS, LARGEST_TURMOIL, NOTABLE, TURMOIL, WILDEST
@@ -82,9 +83,14 @@ def jump(forecast: Forecast, found: Any, weight: float, density: Density) -> Non
     goes_on = prior.origin >= 0 and others != 0 and time - prior.born < GAP_DAYS
     move = _open_gap(forecast, found, 1.0, goes_on or prior.off != 0)
     earlier = recent_jump(prior, time)
-    found.jumped, found.step, found.jump, found.jump_time = 1.0, move, move + earlier, time
+    # A tremor after a notable step is a part of that step, and does not take its place.
+    last = prior.jumped * prior.step * math.exp(-(((time - prior.jump_time) / GAP_DAYS) ** 2))
+    kept = last**4 / (last**4 + NOTABLE**4) * NOTABLE**4 / (move**4 + NOTABLE**4)
+    found.jumped, found.step = 1.0, move + kept * prior.step
+    found.jump = move + earlier + kept * (prior.jump - earlier)
+    found.jump_time = time + kept * (prior.jump_time - time)
     found.began = time + (prior.began - time) * earlier**2 / (earlier**2 + NOTABLE**2)
-    found.jump_span = time - prior.seen
+    found.jump_span = kept * prior.jump_span + (1 - kept) * (time - prior.seen)
     if prior.off == 0 and not (goes_on and abs(move) < abs(prior.mean[GAP]) / 2):
         found.moves_level, found.origin, found.pending = 1.0, channel, -1
         found.born, found.surprises = time, 0

@@ -64,8 +64,8 @@ repeat, and whether they were; `gap` is the usual time between them.
 """
 
 ASSET = _record(
-    "rating_risk risk on_rates has_terms has_issuer duration kappa purchases time move_time level "
-    "variance believed first_time jump_time rates_time price_per_level stress stress_variance",
+    "rating_risk risk on_rates has_terms has_issuer is_yield duration kappa purchases time "
+    "move_time level variance believed jump_time rates_time price_per_level stress stress_variance",
     "issuer sector guide knot channels hypotheses prints stamp",
     ("slots", "i8", LOCAL),
     ("traits", "f8", 3),

@@ -169,7 +169,6 @@ def _record(state: Any, row: Any, number: int, half_spread: float) -> None:
     if believed > 0.5 or not channel.prints:
         _believe(state, row, channel, half_spread, market.time)
         asset.believed = channel.believed
-    asset.first_time = asset.first_time if asset.prints else market.time
     asset.time = channel.time = market.time
     asset.stamp = channel.stamp = row.stamp
     asset.prints, channel.prints = asset.prints + 1, channel.prints + 1
