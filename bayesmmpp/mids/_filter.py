@@ -16,7 +16,9 @@ from bayesmmpp.mids._blocks import BLOCK, find_blocks
 from bayesmmpp.mids._estimates import MidEstimates, pooled, summarise
 from bayesmmpp.mids._fit import MidFit
 from bayesmmpp.mids._inputs import BEST, Drift, Queries
-from bayesmmpp.mids._rows import blank_rows, curve_rows, in_block, print_rows, sources_of
+from bayesmmpp.mids._past import Past
+from bayesmmpp.mids._reasons import Reasons, find_reasons
+from bayesmmpp.mids._rows import CURVES, blank_rows, in_block, market_rows, print_rows, sources_of
 from bayesmmpp.mids._universe import Universe
 from bayesmmpp.mids.kernel._records import READING
 
@@ -34,6 +36,7 @@ class MidFilter:
 
     `fit` is of this market, or of one that it extends. `block` is the size of a block. The prints
     of the source numbered `nudged` are moved by a hair. With no `draws`, only the centre is used.
+    With `only`, just those assets' blocks are filtered, and no other can be asked about.
     """
 
     def __init__(
@@ -47,37 +50,36 @@ class MidFilter:
         queries: Queries | None = None,
         draws: bool = True,
         nudged: int = -1,
+        only: IntArray | None = None,
     ) -> None:
         self._drift, self._derived = drift, dict[object, Any]()
         self._fit, self._market, self._threads = fit, market, threads
         self._universe = universe = Universe.of(market, fit.until)
         self._blocks, self._sources = find_blocks(universe, block), sources_of(market)
+        if only is not None:
+            self._blocks = [each for each in self._blocks if np.isin(only, each.own).any()]
         seen = np.searchsorted(market.prints.stamp, fit.until, "right")
         count = next(n for most, n in _DRAWN if seen <= most)
         self._points = [fit.centre, *(fit.resampled(count) if draws else ())]
         self._previous = np.full(universe.assets, np.nan)
         self._first = np.full(len(universe.centre), np.iinfo(np.int64).max)
         self._purchases = drift.purchases_now if drift else np.zeros(universe.assets)
-        purchases = drift.purchases if drift else 0.0
-        rows = print_rows(market, universe, market.prints, purchases, self._previous)
-        rows["level"] += _HAIR * (rows["source"] == nudged + 1)
-        rows = np.concatenate([curve_rows(market, universe), rows])
+        rows = market_rows(market, universe, drift.purchases if drift else 0.0, self._previous)
+        if nudged >= 0:
+            rows["level"] += _HAIR * (rows["source"] == nudged + 1)
         np.minimum.at(self._first, rows["asset"], rows["stamp"])
         start = rows["stamp"].min(initial=market.as_of.value)
-        origin = blank_rows(market, np.zeros(1, np.int64), np.array([start]))["clocks"][0]
-        kappa = np.zeros((1, len(universe.centre)))
+        self._origin = blank_rows(market, np.zeros(1, np.int64), np.array([start]))["clocks"][0]
+        self._kappa = np.zeros((1, len(universe.centre)))
         if drift:
-            kappa = np.pad(drift.kappa, ((0, 0), (0, len(universe.centre) - universe.assets)))
-
-        def blank(members: IntArray) -> Iterator[BlockFilter]:
-            cast = universe.cast(members)
-            for draw, point in enumerate(self._points):
-                values = fit.priors.values(point).shared
-                sources = source_records(fit.priors, point, self._sources)
-                yield BlockFilter(cast, values, sources, origin, kappa[draw % len(kappa), members])
-
-        self._filters = [list(blank(each.members)) for each in self._blocks]
+            self._kappa = np.pad(drift.kappa, ((0, 0), (0, len(universe.centre) - universe.assets)))
+        self._filters = [list(self._blank(each.members)) for each in self._blocks]
         self.answers = self._run(rows, queries)
+
+    @property
+    def market(self) -> Market:
+        """With the prints that this filter has seen."""
+        return self._market
 
     @property
     def per_cent(self) -> float:
@@ -104,10 +106,11 @@ class MidFilter:
         np.minimum.at(self._first, rows["asset"], rows["stamp"])
         self._run(rows, None)
 
-    def estimates(self, stamp: int | None = None) -> MidEstimates:
-        """Of every asset at as-of, or at a later `stamp` with no further flow. Changes nothing."""
-        queries = Queries.of(np.arange(self._universe.assets), self._now(stamp))
-        queries.purchases[:] = self._purchases
+    def estimates(self, stamp: int | None = None, assets: IntArray | None = None) -> MidEstimates:
+        """At as-of, or at a later `stamp` with no further flow. By default of every asset."""
+        assets = np.arange(self._universe.assets) if assets is None else assets
+        queries = Queries.of(assets, self._now(stamp))
+        queries.purchases[:] = self._purchases[assets]
         found = self._run(NO_ROWS, queries)
         assert found is not None
         return found
@@ -133,18 +136,22 @@ class MidFilter:
                 prices[asset] = np.interp(own, _SCORES, quantiles[asset])
         return prices.T
 
-    def without(self, sources: Collection[str]) -> "MidFilter":
+    def without(self, sources: Collection[str], only: IntArray | None = None) -> "MidFilter":
         """The filter of the same market and parameters, but for the prints of these sources."""
         market, drift, key = self._market, self._drift, frozenset(sources)
         kept = np.array([x.name not in key for x in market.print_sources], bool)[
             market.prints.source
         ]
-        if kept.all():
+        curves = market.curves[:0] if CURVES.name in key else market.curves
+        if kept.all() and curves is market.curves:
             return self
         if key not in self._derived:
-            market = replace(market, prints=market.prints.take(kept))
+            market = replace(market, prints=market.prints.take(kept), curves=curves)
             drift = drift and replace(drift, purchases=drift.purchases[kept])
-            self._derived[key] = MidFilter(self._fit, market, drift, self._threads)
+            other = MidFilter(self._fit, market, drift, self._threads, only=only)
+            if only is not None:
+                return other
+            self._derived[key] = other
         return self._derived[key]
 
     def source_weights(self) -> FloatArray:
@@ -165,6 +172,39 @@ class MidFilter:
             self._derived["weights"] = np.array(moved) - plain
         with np.errstate(invalid="ignore", divide="ignore"):
             return self._derived["weights"] / self._derived["weights"].sum(axis=0)
+
+    def reasons(self, assets: IntArray, brief: bool) -> list[Reasons]:
+        """Why these assets' mids are where they are, block by block. Each must have a price.
+
+        With `brief`, fewer prints are tried for their weight.
+        """
+        found = in_threads(
+            lambda past: list(find_reasons(past, brief)), self._pasts(assets), self._threads
+        )
+        return [each for block in found for each in block]
+
+    def _pasts(self, assets: IntArray) -> Iterator[Past]:
+        """For each block that owns any of `assets`, what it takes to filter that block again."""
+        market, universe = self._market, self._universe
+        purchases = self._drift.purchases if self._drift else 0.0
+        rows = market_rows(market, universe, purchases, np.full(universe.assets, np.nan))
+        for block, filters in zip(self._blocks, self._filters, strict=True):
+            if len(own := np.intersect1d(assets, block.own)):
+                queries = Queries.of(own, self._now(None))
+                asked = self._asked(replace(queries, purchases=self._purchases[own]))
+                asked["asset"] = (block.members == own[:, None]).argmax(axis=1)
+                scatter = pooled(self._passes(filters, NO_ROWS, asked))[1]
+                blank = next(self._blank(block.members))
+                taken = in_block(rows, block.members, len(self._first))
+                yield Past(market, universe, block, blank, taken, asked, scatter)
+
+    def _blank(self, members: IntArray) -> Iterator[BlockFilter]:
+        """A block's filters before any print: under the fit's centre, and then under the draws."""
+        cast, priors = self._universe.cast(members), self._fit.priors
+        for draw, point in enumerate(self._points):
+            sources = source_records(priors, point, self._sources)
+            kappa = self._kappa[draw % len(self._kappa), members]
+            yield BlockFilter(cast, priors.values(point).shared, sources, self._origin, kappa)
 
     def _now(self, stamp: int | None) -> int:
         return max(stamp or self._market.as_of.value, self._market.as_of.value)
