@@ -9,7 +9,7 @@ from bayesmmpp.book._verification import BIAS_LEVEL
 from bayesmmpp.market import Market
 from bayesmmpp.settings import BookSettings
 
-_NAMED = 20
+_NAMED = 10
 _FAR = 3.0
 """A mark this many times above or below its price is probably in another unit."""
 _MANY_TIMES = 3
