@@ -126,9 +126,6 @@ def test_another_price_is_not_the_mark(book, header):
         ("Date,ISIN,Par / 28/3/24,A,5 / 29/3/24,A,6", "3.*second date", {"date": ""}, [5, 6]),
         ("ISIN,Par,Loaded / A,5,2024-03-28 / A,6,2024-03-29", "two times", {"date": ""}, [5, 6]),
         ("COB,ISIN,Par / 20240328,A,5 / 20240329,B,6", "second date", {"date": ""}, [5, 6]),
-        ("ISIN,Par,Ccy / A,5,EUR / B,6,TRY", '"EUR", "TRY"', {"currency": ""}, [5, 6]),
-        ("ISIN,Par,Denom / A,5,EUR / B,6,USD", "currencies", {"currency": ""}, [5, 6]),
-        ("ISIN,Par / A,€5 / B,$6", "currencies", {"currency": ""}, [5, 6]),
     ],
 )  # fmt: skip
 def test_what_cannot_be_known_is_asked_and_the_config_answers(

@@ -45,7 +45,7 @@ def test_close_out_costs_model_risk_and_their_aggregation():
     assert_allclose(book.positions["ava_close_out"], [5 * wide, 2 * wide])
     # The models add 0.2, 0.5, −0.1, −0.1 and 0: 0.1 on average, and at worst 0.3 from ours.
     assert_allclose(book.positions["ava_model"], [3.0, 0.6])
-    table = book.adjustments.set_index("article")
+    table = book.adjustments.set_index("article").loc[[9, 10, 11]]
     assert_allclose(
         table.loc[10, "method_1":"method_2"].tolist(), [3.5 * wide, 3.5 * (wide + usual)]
     )
@@ -64,7 +64,6 @@ def test_close_out_costs_follow_from_the_tables_when_the_spread_is_inferred():
     rows = book_of(valuation, [1000, -200]).positions
     quotes = valuation.table.query("measure == 'micro'")[:2]
     half_spread = ((quotes["ask"] - quotes["bid"]) / 2).to_numpy()
-    assert rows.columns[-1] == "half_spread_error"
     assert_allclose(rows["half_spread_error"], [0.2, 1.0])
     doubt = np.hypot(0.25, rows["half_spread_error"])
     assert_allclose(rows["ava_close_out"], [10, 2] * half_spread * np.exp(Z90 * doubt))
@@ -95,13 +94,13 @@ def test_a_compared_model_widens_the_range_only_if_it_converged():
     }
     book = book_of(replace(valuation, fit=replace(valuation.fit, tables=tables)), [1000])
     assert book.positions["ava_model"].item() == pytest.approx(4.0)
-    assert "micro-price, sound" in book.adjustments["method"].iloc[-1]
+    assert "micro-price, sound" in book.adjustments.set_index("article")["method"][11]
 
 
 def test_model_risk_that_was_not_assessed_is_no_zero():
     book = book_of(value(replace(small(), sectors={})), [1000])
     assert np.isnan([*book.positions["ava_model"], *book.totals["ava_model"]]).all()
-    assert book.adjustments["assets_left_out"].tolist() == [0, 0, 1]
+    assert book.adjustments["assets_left_out"].tolist() == [0, 0, 1, 0, 0]
     assert 'No flow model for "S1-1": no model risk.' in book.notes
 
 
@@ -149,7 +148,9 @@ def test_misstatements_are_totalled_ranked_and_judged():
     assert (found["gross_is_material"], found["net_is_material"]) == (True, False)
     ranked = book.exceptions[["rank", "asset", "material"]].to_numpy().tolist()
     assert ranked == [[1, "S1-2", True], [2, "S1-1", False]]
-    assert book.notes == ('No mark for "S1-3": valued at the mean price, and not verified.',)
+    assert book.notes[0] == 'No mark for "S1-3": valued at the mean price, and not verified.'
+    # The intervals are 33, 13 and 3 wide in money, and three times materiality is 15.
+    assert 'times materiality for "S1-1", and for the whole book.' in book.notes[1]
 
 
 def test_splitting_a_position_hides_no_material_exception():
@@ -194,7 +195,8 @@ def test_honest_marks_are_excepted_and_accused_at_the_stated_rates_and_leaning_o
     sides, which = np.where(np.arange(count) < 25, 1.0, -1.0), np.arange(count)
     ends = pd.DataFrame({"total_lower": 100 - Z95 * sd, "total_upper": 100 + Z95 * sd}, which)
     mids = cases.normals([100.0] * count, [sd] * count)
-    own = Exposures(ends, which, sides, [NO_OFFSET] * count, mids)
+    own = Exposures(ends, which, sides, [NO_OFFSET] * count, mids, None, "whole")
+    vars(own)["rows"] = ends
 
     def true_prices(size):
         return 100 + sd * (
@@ -284,7 +286,9 @@ def test_the_disclosure():
     assert_allclose(book.disclosure["unobserved_value"], [12, 2.4])
     sd = book.inputs.set_index("input").loc["sd", ["lowest", "highest", "weighted_average"]]
     assert_allclose(sd.tolist(), [1, 2, (1025 + 2 * 100) / 1125])
-    changes = book.alternatives.set_index("alternative")["change"]
+    alternatives = book.alternatives.set_index("alternative")
+    assert_allclose(alternatives["change"], alternatives["value"] - (1025 - 100))
+    changes = alternatives["change_from_mean"]
     assert changes["model: FTP"] == pytest.approx(8 * 0.3)
     assert changes["model: no effect of the flow"] == pytest.approx(-8 * 0.2)
     assert changes["mids: the last ones, unadjusted"] == pytest.approx(-8 * 1.2)
@@ -351,8 +355,8 @@ def test_the_fits_layout_of_positions_is_honoured():
     assert bm.value_book(replace(plain(), fit=fit), positions).positions["mark"].iloc[0] == 99
 
 
-def test_a_book_in_yields_is_refused():
-    fit = cases.with_settings(small(), input={"quoted_in": "yield"})
+def test_a_book_in_yields_with_no_terms_is_refused():
+    fit = replace(small(), market=replace(small().market, quoted_in="yield"))
     with pytest.raises(bm.InputError, match="quoted in yield"):
         book_of(replace(plain(), fit=fit), [1000])
 

@@ -1,0 +1,181 @@
+"""A whole book in several currencies, on independent prices: against books worked by hand."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import bayesmmpp as bm
+from tests.mids import issuers as desk
+from tests.valuation.cases import by_hand
+
+Z90, Z95 = 1.2815515655, 1.6448536270
+FX = pd.DataFrame({"currency": ["EUR", "USD"], "rate": [1.0, 0.8]})
+# 10 euros a point long of 100 ± 1, with a spread of 1; and 1.6 short of 50 ± 2, with one of 2.
+HELD = pd.DataFrame({"asset": ["S1-1", "S1-2"], "quantity": [1000, -200], "Ccy": ["EUR", "USD"]})
+
+
+def micro(table):
+    return table.query("measure == 'micro'")
+
+
+def book_of(positions, valuation=None, fx=FX, decisions=None, **settings):
+    valuation = valuation or by_hand()
+    config = {"book": settings}
+    return bm.value_book(valuation, positions, fx=fx, decisions=decisions, config=config)
+
+
+def test_two_currencies_at_mid():
+    book = book_of(HELD.assign(mark=[102.0, 50.0]))
+    rows, total = micro(book.positions), micro(book.totals).iloc[-1]
+    assert book.currency == "EUR" and rows["currency"].tolist() == ["EUR", "USD"]
+    assert_allclose(rows["fair_value"], [1020, -80])
+    assert_allclose(rows["misstatement"], [10 * (2 - Z95), 0])
+    assert_allclose(rows["ava_price"], [10 * (2 + Z90), 1.6 * 2 * Z90])
+    assert (total["mean"], total["fair_value"]) == pytest.approx((920, 940))
+    assert total["sd"] == pytest.approx(np.sqrt(10**2 + 3.2**2 - 10 * 3.2), rel=0.02)
+    found = micro(book.adjustments).set_index("article")["method_1"]
+    close_out = (5 + 1.6) * np.exp(0.25 * Z90)
+    assert found[17] == pytest.approx(0.1 * (rows["ava_price"].sum() + close_out) / 2)
+
+
+def test_marks_at_exit_are_no_exceptions_and_pay_for_their_spread_once():
+    at_exit = micro(book_of(HELD.assign(mark=[99.5, 51.0]), marks="exit").positions)
+    at_mid = micro(book_of(HELD.assign(mark=[100.0, 50.0])).positions)
+    reserve = np.array([5, 1.6])
+    assert_allclose(at_exit["reserve"], reserve)
+    assert_allclose(at_exit["mark_percentile"], 50)
+    assert_allclose(at_exit["ava_price"], [10 * Z90, 3.2 * Z90])
+    assert_allclose(at_exit["ava_close_out"], reserve * (np.exp(0.25 * Z90) - 1))
+    # So the value after both adjustments does not depend on how the book is marked.
+    after = [x["fair_value"] - x["ava_price"] - x["ava_close_out"] for x in (at_exit, at_mid)]
+    assert_allclose(*after)
+
+
+def test_the_basis_mid_has_no_offset():
+    valuation = by_hand(micro=0.7)
+    prices = [
+        book_of(HELD, valuation, basis=x).positions["mean_price"][0] for x in ("whole", "mid")
+    ]
+    assert prices == pytest.approx([100.7, 100])
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [{"Ccy": ["EUR", "TRY"]}, {"Denom": ["EUR", "TRY"]}, {"quantity": ["EUR 5", "TRY 6"]}],
+)
+def test_a_currency_with_no_rate_is_named(columns):
+    held = HELD.drop(columns="Ccy").assign(**columns)
+    for fx in (FX, None):
+        with pytest.raises(bm.InputError, match=r'no rate for .*"TRY"'):
+            book_of(held, fx=fx)
+
+
+def test_quantities_said_to_be_in_one_currency_need_no_rate():
+    config = {"input": {"positions": {"columns": {"currency": ""}}}}
+    assert_allclose(bm.value_book(by_hand(), HELD, config=config).totals["mean"], 900)
+
+
+def test_what_cannot_be_priced_stays_in_the_book_and_gets_the_fall_back():
+    more = {"asset": ["XS0000000000", "EUR Cash"], "quantity": [500, 300], "Ccy": ["USD", "EUR"]}
+    held = pd.concat([HELD, pd.DataFrame(more)]).assign(mark=[100, 50, 90, 100])
+    with pytest.warns(bm.FitWarning, match="2 of the book's positions"):
+        book = book_of(held.assign(**{"Cost Price": [100, 50, 80, 100]}))
+    untested = book.untested.set_index("asset").loc[more["asset"]]
+    assert_allclose(untested["fair_value"], [360, 300])
+    # The profit is 40, and a quarter of the other 320 is 80. Cash has no doubt.
+    assert_allclose(untested["ava_fall_back"], [120, 0])
+    total, tested = micro(book.totals).iloc[-1], micro(book.verification).iloc[0]
+    assert (total["mean"], total["fair_value"]) == pytest.approx((920, 920 + 660))
+    assert (tested["marks"], tested["unverified"], tested["untested_value"]) == (2, 2, 660)
+
+
+def test_a_lean_is_put_in_its_own_book():
+    held = pd.DataFrame({"asset": ["S1-1", "S1-2", "S1-3"] * 2, "quantity": 100})
+    held = held.assign(Book=["Credit"] * 3 + ["Rates"] * 3, mark=[101.5, 53, 81.5, 100, 50, 80])
+    book = book_of(held, by_hand(correlation=0.0), None, group_by=["Book"])
+    groups = micro(book.totals).query("scope == 'group'").set_index("group")
+    assert_allclose(groups[["fair_value", "lean"]], [[236, 1.5], [230, 0]], atol=1e-9)
+    # Φ(−1.5 √3) and Φ(0).
+    assert_allclose(groups["lean_p_value"], [0.0047, 0.5], rtol=0.03, atol=0.002)
+    assert [x for x in book.notes if "Credit" in x] and not [x for x in book.notes if "Rates" in x]
+
+
+def test_an_override_changes_the_book_and_not_the_price():
+    held = HELD.assign(mark=[105.0, 50.0])
+    decided = {"position": ["S1-1"], "status": "override", "price": 101, "reason": "=Stale"}
+    before = book_of(held)
+    after = book_of(held, decisions=pd.DataFrame(decided).assign(approver="Head of IPV"))
+    row = after.positions.iloc[0]
+    assert (row["mark"], row["original_mark"], row["fair_value"]) == (101, 105, 1010)
+    assert (len(micro(before.exceptions)), len(after.exceptions), row["reason"]) == (1, 0, "=Stale")
+    pd.testing.assert_frame_equal(before.prices, after.prices)
+    with pytest.raises(bm.InputError, match="needs a price, a reason and an approver"):
+        book_of(held, decisions=pd.DataFrame(decided))
+
+
+@cache
+def with_walked_mid(walk):
+    """The vendor stops pricing one bond, and the desk's own mid of it goes up by `walk`."""
+    vendor, own = desk.closes(), desk.true_prices()[["Acme 05"]].copy()
+    vendor.loc[desk.DAYS[-10] :, "Acme 05"] = np.nan
+    own.iloc[-10:, 0] += np.linspace(0, walk, 10)
+    sources = {"BVAL": vendor, "Trader marks": own}
+    rows = (
+        x.stack().dropna().rename("mid").reset_index().assign(source=k) for k, x in sources.items()
+    )
+    log = bm.read_rfqs(prices=pd.concat(rows), bonds=desk.BONDS)
+    return bm.value(bm.fit(log, seed=1, jobs=1), checks=False, jobs=1), own.iloc[-1, 0]
+
+
+def test_a_desk_cannot_verify_its_own_mark():
+    found = []
+    for valuation, mark in map(with_walked_mid, (0.0, 1.0)):
+        held = pd.DataFrame({"asset": ["Acme 05"], "quantity": 1e6, "mark": mark})
+        found.append(bm.value_book(valuation, held).positions.iloc[0])
+    honest, walked = found
+    assert (honest["mark_inside"], walked["mark_inside"]) == (True, False)
+    assert walked["mean_price"] == pytest.approx(honest["mean_price"], abs=0.02)
+    # Its modified duration is about 4.6 years.
+    assert walked["difference_bp"] == pytest.approx(1 / 0.046, abs=3)
+
+
+def test_accrued_interest_and_dv01():
+    valuation, mark = with_walked_mid(0.0)
+    held = pd.DataFrame({"asset": ["Acme 05"], "quantity": -1e6, "mark": mark})
+    row, day = bm.value_book(valuation, held).positions.iloc[0], desk.DAYS[-1]
+    days = (day + pd.offsets.BDay(2) - pd.Timestamp("2023-06-15")).days
+    assert row["dirty_value"] - row["fair_value"] == pytest.approx(-1e4 * 4 * days / 366)
+    level = valuation.table.set_index("asset")["yield"]["Acme 05"].iloc[0]
+    up, down = (desk.clean_price("2029-06-15", day, level + x) for x in (-0.005, 0.005))
+    assert row["dv01"] == pytest.approx(-1e4 * (up - down), rel=2e-3)
+
+
+def test_a_book_in_a_log_of_yields_is_valued_by_its_terms():
+    yields = np.random.default_rng(0).normal(0, 0.02, 40).cumsum()[:, None] + np.linspace(4, 5, 16)
+    rows = pd.DataFrame(yields, desk.true_prices().index, desk.true_prices().columns)
+    rows, config = rows.stack().rename("mid").reset_index(), {"input": {"quoted_in": "yield"}}
+    log = bm.read_rfqs(prices=rows, bonds=desk.BONDS, config=config)
+    valuation = bm.value(bm.fit(log, seed=1, jobs=1), checks=False, jobs=1)
+    book = bm.value_book(valuation, pd.DataFrame({"asset": ["Acme 05"], "quantity": 100}))
+    price = desk.clean_price("2029-06-15", desk.DAYS[-1], yields[-1, 1])
+    assert book.positions["mean"][0] == pytest.approx(price, abs=0.02)
+
+
+def test_all_of_it_is_saved_verified_and_loaded(tmp_path):
+    valuation, mark = with_walked_mid(1.0)
+    held = pd.DataFrame({"asset": ["Acme 05", "Birch 08", "Cash"], "quantity": [1e6, -2e6, 5e5]})
+    held = held.assign(mark=[mark, 90, 100], Ccy=["EUR", "EUR", "USD"], Desk=["A", "B", "B"])
+    decided = pd.DataFrame({"position": ["Birch 08"], "status": "challenged"})
+    config = {"book": {"group_by": ["Desk"], "marks": "exit"}}
+    given = {"fx": FX, "decisions": decided, "config": config}
+    with pytest.warns(bm.FitWarning):
+        book = bm.value_book(valuation, held, **given)
+        bm.save(valuation, tmp_path / "run", positions=held, excel=True, **given)
+        stored = bm.value_book(bm.value(bm.load(tmp_path / "run")), held, **given)
+    found = bm.verify(tmp_path / "run")
+    assert (list(found), found.level) == ([], 3)
+    pd.testing.assert_frame_equal(stored.totals, book.totals, check_dtype=False)
+    assert stored.untested["fair_value"].tolist() == [4e5]
