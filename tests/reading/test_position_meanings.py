@@ -137,12 +137,9 @@ def test_what_cannot_be_known_is_asked_and_the_config_answers(
     assert book(text, scale=answer.get("scale"), columns=columns)["quantity"].tolist() == quantities
 
 
-@pytest.mark.parametrize(
-    ("header", "cells"), [("Date", ("2024-03-28", "2024-03-29")), ("Ccy", ("EUR", "USD"))]
-)
-def test_several_files_are_one_book(save, header, cells):
-    with pytest.raises(InputError, match=header):
-        read_positions([save([f"ISIN,Par,{header}", f"A,5,{cell}"]) for cell in cells])
+def test_several_files_are_one_book(save):
+    with pytest.raises(InputError, match="Date"):
+        read_positions([save(["ISIN,Par,Date", f"A,5,2024-03-{day}"]) for day in (28, 29)])
 
 
 @pytest.mark.parametrize(
@@ -154,7 +151,6 @@ def test_several_files_are_one_book(save, header, cells):
         ("ISIN,Par,Price,Basis / A,5,99,Dirty", '"dirty"'),
         ("ISIN,Par,Amount / A,5,4.9", '"Amount" differs'),
         ("ISIN,Current Face,Factor / A,5,0.5", 'include "Factor"'),
-        ("ISIN,Par (EUR),Ccy / A,5,EUR / B,6,USD", "taken as converted"),
         ("ISIN,Par,Code / A,5,L / B,6,S", '"Code" makes 1 of the positions short'),
     ],
 )

@@ -195,7 +195,7 @@ def test_honest_marks_are_excepted_and_accused_at_the_stated_rates_and_leaning_o
     sides, which = np.where(np.arange(count) < 25, 1.0, -1.0), np.arange(count)
     ends = pd.DataFrame({"total_lower": 100 - Z95 * sd, "total_upper": 100 + Z95 * sd}, which)
     mids = cases.normals([100.0] * count, [sd] * count)
-    own = Exposures(ends, which, sides, [NO_OFFSET] * count, mids, None, "whole")
+    own = Exposures(ends.assign(mid=100.0), which, sides, [NO_OFFSET] * count, mids, None, "whole")
     vars(own)["rows"] = ends
 
     def true_prices(size):

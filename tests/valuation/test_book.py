@@ -62,5 +62,7 @@ def test_a_long_and_a_short_in_one_sector_offset_each_other():
 
 
 def test_a_position_in_an_unknown_asset_is_named():
-    with pytest.raises(bm.InputError, match='"XS404"'):
+    with pytest.warns(bm.FitWarning, match='"XS404"'):
         bm.value_book(fits.valued(), pd.DataFrame({"asset": ["S1-1", "XS404"], "quantity": 1}))
+    with pytest.raises(bm.InputError, match='"XS404"'):
+        bm.value_book(fits.valued(), pd.DataFrame({"asset": ["XS404"], "quantity": 1}))

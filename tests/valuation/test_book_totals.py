@@ -21,14 +21,14 @@ ENDS = ("lower", "upper", "joint_prudent_value", "expected_lower", "expected_upp
 
 
 def exposures(valuation, units, basis="whole"):
-    positions = pd.DataFrame({"asset": ASSETS[: len(units)], "quantity": units})
+    positions = pd.DataFrame({"asset": ASSETS[: len(units)], "quantity": units, "rate": 1.0})
     return Exposures.of(valuation, positions, "micro", 1.0, basis)
 
 
 def ends_of(valuation, units, basis="whole"):
     own = exposures(valuation, units, basis)
     joint = JointValue(own, mid_draws(valuation, basis)[:, own.places], seed=0)
-    figures = joint.figures(np.arange(len(units)), level=0.9, confidence=0.9)
+    figures = joint.figures(own.units, level=0.9, confidence=0.9)
     return np.array([figures[name] for name in ENDS])
 
 
@@ -54,7 +54,8 @@ def test_two_sectors_add_like_independent_dice():
 
 def test_exceptions_are_counted_beside_the_number_that_honest_marks_would_give():
     rows = pd.DataFrame({"misstatement": [0, 0, 0, 4.0, -1.0, np.nan], "quantity": 1.0})
-    found = verification_summary(rows, level=0.9, materiality=None)
+    total = book_of(by_hand(), [1]).totals.iloc[-1]
+    found = verification_summary(rows, total, materiality=None)
     assert (found["marks"], found["exceptions"]) == (5, 2)
     assert found["expected_exceptions"] == pytest.approx(0.5)
 
@@ -69,7 +70,7 @@ def test_the_p_value_of_a_lean_is_the_marks_rank_among_the_draws_and_themselves(
 def test_a_spread_is_disclosed_either_as_observed_or_as_assumed():
     valuation = by_hand()
     own = exposures(valuation, [1, 1])
-    own = replace(own, rows=own.rows.assign(flags=["", "assumed_spread"]))
+    own = replace(own, quoted=own.quoted.assign(flags=["", "assumed_spread"]))
     found = disclosure(valuation, own, own.mean)
     assert_allclose(found["assumed_half_spread"], [np.nan, 1.0])
     assert found["observed_inputs"].str.contains("bid and ask").tolist() == [True, False]
@@ -85,7 +86,7 @@ def test_the_books_move_counts_the_assets_that_it_leaves_out():
     moves = {"parent_price": [99, np.nan, 80], "price": [100, 50, 85], "move": [1, np.nan, 5]}
     parts = {"mid": [0.5, np.nan, 5], "state": [0.3, np.nan, 0], "parameters": [0.2, np.nan, 0]}
     changes = pd.DataFrame({"asset": ASSETS, "measure": "micro"} | moves | parts)
-    rows = changes[["asset", "measure"]].assign(quantity=[1000, 500, 0])
+    rows = changes[["asset", "measure"]].assign(quantity=[2000, 500, 0], rate=0.5)
     found = book_changes(changes, rows, price_per=100).iloc[0]
     assert found["assets_left_out"] == 1
     assert_allclose(found["parent_value":"parameters"].tolist(), [990, 1000, 10, 5, 3, 2])
@@ -108,6 +109,15 @@ def test_a_flat_book_moves_with_no_price():
 def test_every_exception_is_listed_however_small_the_micro_prices_first():
     rows = pd.DataFrame({"measure": ["ftp", "micro", "micro", "micro"], "asset": list("abcd")})
     others = ("sector", "quantity", "mark", "mark_distance", "mean_price", "grade", "flags")
+    others += (
+        "difference_bp",
+        "name",
+        "comment",
+        "decision",
+        "original_mark",
+        "reason",
+        "approver",
+    )
     rows = rows.assign(misstatement=[9.0, 0.01, 0.0, -2.0], **dict.fromkeys(others, 1))
-    found = ranked_exceptions(rows, materiality=None)
+    found = ranked_exceptions(rows, materiality=None, groups=())
     assert found[["asset", "rank"]].to_numpy().tolist() == [["d", 1], ["b", 2], ["a", 1]]

@@ -105,6 +105,7 @@ def unfitted():
     return of(replace(small(), sectors={}))
 
 
+OWN = ["price file", "log", "trades", "quotes"]
 RAISED_BY = {
     "not_converged": not_converged,
     "not_fitted": unfitted,
@@ -129,6 +130,7 @@ RAISED_BY = {
     "single_source": lambda: of(
         on_log(fits.market().rfqs[["time", "sector", "asset", "client_side"]])
     ),
+    "not_independent": lambda: of(settings(small(), sources={"own": OWN})),
     "mid_from_trades": lambda: of(with_assets(small(), flags=("mid_from_trades",))),
     "thin_data": lambda: of(sector(small(), moves=(19, 99, 99))),
     "assumed_spread": lambda: of(with_assets(small(), flags=("assumed_spread",))),

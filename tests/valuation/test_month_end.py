@@ -64,18 +64,26 @@ def test_the_basis_mid_has_no_offset():
 
 @pytest.mark.parametrize(
     "columns",
-    [{"Ccy": ["EUR", "TRY"]}, {"Denom": ["EUR", "TRY"]}, {"quantity": ["EUR 5", "TRY 6"]}],
+    [{"Ccy": ["EUR", "TRY"]}, {"Denom": ["EUR", "GBP"]}, {"quantity": ["€5", "£6"]}],
 )
 def test_a_currency_with_no_rate_is_named(columns):
     held = HELD.drop(columns="Ccy").assign(**columns)
     for fx in (FX, None):
-        with pytest.raises(bm.InputError, match=r'no rate for .*"TRY"'):
+        with pytest.raises(bm.InputError, match=r'no rate for .*"(TRY|GBP)"'):
             book_of(held, fx=fx)
 
 
 def test_quantities_said_to_be_in_one_currency_need_no_rate():
     config = {"input": {"positions": {"columns": {"currency": ""}}}}
     assert_allclose(bm.value_book(by_hand(), HELD, config=config).totals["mean"], 900)
+    converted = bm.value_book(by_hand(), HELD.rename(columns={"quantity": "Par (EUR)"}))
+    assert_allclose(converted.totals["mean"], 900)
+    assert "taken as converted" in " ".join(converted.notes)
+
+
+def test_each_file_may_have_its_own_currency():
+    with pytest.raises(bm.InputError, match="no rate for"):
+        book_of([HELD[:1], HELD[1:]], fx=None)
 
 
 def test_what_cannot_be_priced_stays_in_the_book_and_gets_the_fall_back():

@@ -34,7 +34,8 @@ DAY = pd.Timedelta(days=1)
 
 def test_the_new_columns_follow_the_released_ones_and_add_up():
     table = plain().table
-    added = ["print_lower", "print_upper", "yield", "duration", "accrued"]
+    independent = [f"independent_{x}" for x in ("mean", "sd", "lower", "upper")]
+    added = ["print_lower", "print_upper", *independent, "yield", "duration", "accrued"]
     assert list(table.columns[18:]) == ["flags", *WHOLE, "grade", *added]
     assert_allclose(table["total_mean"] - table["mid_now"], table["mean"] - table["mid"], atol=1e-9)
     budget = table["sd_mid"] ** 2 + table["sd_state"] ** 2 + table["sd_parameter"] ** 2
@@ -89,7 +90,7 @@ def test_a_sector_too_thin_for_a_flow_model_is_priced_and_can_be_held():
     assert_allclose(table["total_mean"], plain().table["mid_now"], atol=0.2)
     assert_allclose(table["total_sd"], table["sd_mid"])
     book = cases.book_of(valuation, [100.0])
-    assert book.totals["lower"].tolist() == pytest.approx([row(table)["total_lower"]] * 2)
+    assert book.totals["lower"].tolist() == pytest.approx([row(table)["independent_lower"]] * 2)
     assert bm.price_history(valuation, "S1-1")["total_mean"].iloc[-1] == pytest.approx(
         row(table)["total_mean"]
     )
