@@ -35,7 +35,7 @@ def as_called(
     own = table.groupby("asset").tail(3).groupby("asset")["yield"].median()
     others = table[~is_held[prints.asset]].dropna()
     discounts = np.zeros(len(every))
-    for k in np.flatnonzero(is_held):
+    for k in np.flatnonzero(is_held).tolist():
         discounts[k] = own[k] - _peers_yield(bonds.terms, others, k, last["stamp"][k])
     return bonds.as_traded(today, np.nan_to_num(discounts).clip(0)), is_held
 

@@ -115,7 +115,18 @@ class Explanation:
         return table.assign(change=table["mid_now"] - self.mid_now)
 
     def on_curve(self, price: float) -> float:
-        """A figure for this asset, in the log's unit, in that of `curve`."""
+        """Where a price of this asset would lie on `curve`.
+
+        Parameters
+        ----------
+        price : float
+            In the log's unit.
+
+        Returns
+        -------
+        float
+            In the unit of `curve`.
+        """
         market = self._filter.market
         return float(curve_figures(market, [market.places[self.asset]], [price])[0])
 

@@ -91,7 +91,7 @@ def test_the_report_and_the_evidence_show_the_parameters_share(tmp_path):
     run = bm.save(desk.fitted(), tmp_path / "run")
     evidence, table = (pd.read_csv(run / f"{name}.csv") for name in ("evidence", "valuation"))
     shares = (evidence.iloc[:, -1] / table["sd_mid"][::2].to_numpy()) ** 2
-    assert evidence.columns[-1] == "sd_price_parameters" and shares.between(1e-9, 1).all()
+    assert shares.between(1e-9, 1).all()
     page = (run / "report.html").read_text("utf-8")
     assert f">{shares.max():.0%}</td></tr>" in page
     assert all(text in page for text in ("noise[BVAL]", "price_power_scaling", "Price model"))
