@@ -97,23 +97,32 @@ def pooled(passes: Iterable[np.ndarray]) -> tuple[np.ndarray, FloatArray]:
     """
     passes = iter(passes)
     first = next(passes)
-    rows, main = np.arange(len(first)), first["weight"].argmax(axis=1)
+    # Near a tie the two likeliest levels both count, lest it leap when they change places.
+    both = np.argsort(-first["weight"], axis=1, kind="stable")[:, :2].T
+    most, second = np.take_along_axis(first["weight"], both.T, axis=1).T
+    share = (second / np.maximum(most, 1e-300) - 0.75).clip(0) * 2
+    rows = np.append(np.arange(len(first)), tied := np.flatnonzero(share))
 
     def figures(read: np.ndarray, part: IntArray) -> FloatArray:
-        variances = read["variance"][rows, part], read["print_variance"][rows, part] + read["noise"]
-        return np.array([read["level"][rows, part], *np.log(np.maximum(variances, 1e-300))])
+        printed = read["print_variance"][rows, part] + read["noise"][rows]
+        variances = np.maximum([read["variance"][rows, part], printed], 1e-300)
+        return np.array([read["level"][rows, part], *np.log(variances)])
 
-    own, found = figures(first, main), []
+    own, found = figures(first, np.append(both[0], both[1, tied])), []
     for read in passes:
         # A draw may favour another level. That doubt is in the weights, so take the same level.
-        apart = (read["level"] - own[0][:, None]) ** 2 / (2 * np.exp(own[1])[:, None])
+        apart = (read["level"][rows] - own[0][:, None]) ** 2 / (2 * np.exp(own[1])[:, None])
         with np.errstate(divide="ignore"):
-            apart += (np.log(read["variance"]) - own[1][:, None]) ** 2 / 2
-            found.append(figures(read, (np.log(read["weight"]) - apart).argmax(axis=1)) - own)
+            apart += (np.log(read["variance"][rows]) - own[1][:, None]) ** 2 / 2
+            part = (np.log(read["weight"][rows]) - apart).argmax(axis=1)
+        found.append(figures(read, part) - own)
     shift, levels, prints = np.moveaxis(np.array(found or [0 * own]), 1, 0)
     levels, prints = (each.clip(-_WIDEST, _WIDEST) for each in (levels, prints))
     shift = np.minimum(shift**2, _APART**2 * np.exp(own[1])).mean(axis=0)
-    return first, np.array([shift, levels.mean(0), levels.var(0), prints.mean(0), prints.var(0)]).T
+    scatter = np.array([shift, levels.mean(0), levels.var(0), prints.mean(0), prints.var(0)]).T
+    scatter, seconds = np.split(scatter, [len(first)])
+    scatter[tied] += share[tied, None] * (seconds - scatter[tied])
+    return first, scatter
 
 
 def summarise(

@@ -77,11 +77,15 @@ def test_a_bond_that_is_offered_ever_lower_with_no_bid_is_valued_there():
 
 @pytest.mark.parametrize("factor", [100, 0.01, 1.3])
 def test_a_wrong_first_price_leaves_little_trace(factor):
-    """It still nudges the fit, which moves the mean by up to 0.8 sd, and the sd by a third."""
-    wrong = dict.fromkeys(["bid", "ask"], lambda price: factor * price)
-    row = row_of(valued(prices=spoilt([0], **wrong)))
+    """It nudges the fit, whose few draws set a fifth of the sd. So that is held under one fit."""
+    rows = spoilt([0], **dict.fromkeys(["bid", "ask"], lambda price: factor * price))
+    row = row_of(valued(prices=rows))
     assert row["total_mean"] == pytest.approx(clean()["total_mean"], abs=clean()["total_sd"])
-    assert 1 / 2 < row["total_sd"] / clean()["total_sd"] < 1.3
+    markets = [prepared(bm.read_rfqs(prices=x), "auto", None, None)[0] for x in (prices(), rows)]
+    fit = fit_mids(markets[0])
+    right, wrong = (MidFilter(fit, market).estimates().mid for market in markets)
+    assert wrong.mean[2] == pytest.approx(right.mean[2], abs=right.sd[2])
+    assert 1 / 2 < wrong.sd[2] / right.sd[2] < 1.3
 
 
 def test_a_switch_to_prices_per_1_is_named_and_not_followed():

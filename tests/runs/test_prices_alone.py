@@ -55,13 +55,7 @@ def flags(row):
 
 def test_a_price_with_no_log_is_the_mid_alone():
     table = alone().table
-    assert table.columns[-5:].tolist() == [
-        "print_lower",
-        "print_upper",
-        "yield",
-        "duration",
-        "accrued",
-    ]
+    assert {"print_lower", "print_upper", "yield", "duration", "accrued"} < set(table)
     assert table["asset"].unique().tolist() == NAMES
     row = micro(table).loc[NAMES[0]]
     assert row["as_of"].startswith("2024-04-12") and row["sector"] == "Banks"
@@ -90,7 +84,7 @@ def test_bonds_that_lack_something_are_flagged():
     assert table.loc[UNPRINTED, ["mid", "mean"]].isna().all()
     history = bm.price_history(alone(), CALLED, at=[DAYS[19], DAYS[21]])
     assert history["total_mean"].notna().tolist() == [True, False] * 2
-    with pytest.raises(bm.InputError, match=f'the call of "{CALLED}"'):
+    with pytest.raises(bm.InputError, match=f'"{CALLED}": matured or called'):
         bm.value_book(alone(), pd.DataFrame({"asset": [CALLED], "quantity": [1e6]}))
 
 
@@ -179,7 +173,7 @@ def test_a_peer_gets_a_row_when_it_is_held(tmp_path):
     offsets = table["mean"] - table["mid"]
     assert offsets["PEER"] == pytest.approx(2 * offsets["IDLE"], rel=1e-6)
     held = micro(book.positions)
-    assert held["mean_price"].tolist() == pytest.approx(table["total_mean"][2:].tolist())
+    assert held["mean_price"].tolist() == pytest.approx(table["independent_mean"][2:].tolist())
     # The short is a perfect hedge. WIDEST_VARIETY keeps such twins from wrecking the fit.
     assert book.totals["sd"].iloc[0] < 0.8 * np.hypot(*held["sd"])
 

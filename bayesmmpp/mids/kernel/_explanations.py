@@ -75,7 +75,9 @@ def explain(
     expected = _expected_jumps(state, asset, forecast, _is_turbulent(forecast)) * can_surprise
     of_jump = -(left - of_rates) * math.expm1(-expected) / (1 + 2 * SHIFT_SHARE)
     parted = (left - of_rates - of_jump) * _jumped_before(state, asset, channel)
-    of_shift = of_jump * SHIFT_SHARE + parted * state.sources[row.source].lag
+    # One print is no level for its own source to shift from: a slip of that print stands for it.
+    can_shift = asset.has_terms or asset.prints > 1 or asset.channel[channel].prints == 0
+    of_shift = of_jump * SHIFT_SHARE * can_shift + parted * state.sources[row.source].lag
     of_others = of_jump * SHIFT_SHARE + parted * state.sources[asset.channel[0].source].lag
     calm, count = state.candidates[count], count + 1
     chance = left - of_rates - of_jump - of_shift
