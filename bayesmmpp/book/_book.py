@@ -143,7 +143,9 @@ def price_book(
                 book.exposures, book.alternatives, end, book.fair_values.sum()
             )
         ),
-        "changes": book_changes(_price_changes(whole, settings.basis), rows, settings.price_per),
+        "changes": book_changes(
+            _price_changes(valuation, settings.basis), rows, settings.price_per
+        ),
         "prices": pd.concat([book.exposures.rows for book in books], ignore_index=True),
     }
     return _book(rows, pd.concat(sums, ignore_index=True), tables, positions, fit.market, settings)
@@ -192,7 +194,7 @@ def _price_changes(valuation: Valuation, basis: str) -> pd.DataFrame:
     """None in a log of yields or spreads, whose moves are no money."""
     if valuation.fit.market.quoted_in != "price":
         return pd.DataFrame()
-    return valuation.changes if basis == "whole" else price_changes(valuation, basis)
+    return price_changes(valuation, basis, independent=True)
 
 
 def _by_measure(

@@ -31,6 +31,12 @@ def with_decisions(positions: pd.DataFrame, decisions: pd.DataFrame) -> pd.DataF
         ):
             found.loc[rows, ours] = decision[theirs]
         if decision["status"] == "overridden":
+            if rows.sum() > 1 and decision["unmatched"]:
+                raise InputError(
+                    f'{decision["place"]}: "{decision["asset"]}" has several rows. If '
+                    f"{decision['unmatched']} tells which is meant, add that to group_by under "
+                    "[book]. Otherwise delete it from the decisions."
+                )
             found.loc[rows, "original_mark"] = found.loc[rows, "mark"]
             found.loc[rows, "mark"] = decision["price"]
     return found

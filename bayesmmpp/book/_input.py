@@ -8,7 +8,7 @@ import pandas as pd
 from bayesmmpp.bayes import Stored
 from bayesmmpp.book._decisions import with_decisions
 from bayesmmpp.book._rates import with_rates
-from bayesmmpp.book._untested import known_causes, require_any_priced
+from bayesmmpp.book._untested import known_causes, require_any_priced, with_cash_at_face
 from bayesmmpp.market import Market
 from bayesmmpp.reading import read_decisions, read_positions, read_rates
 from bayesmmpp.settings import Settings
@@ -31,8 +31,13 @@ def read_book(
     positions = with_rates(
         positions, market, rules.currency, None if fx is None else read_rates(fx)
     )
+    positions, headers = (
+        with_cash_at_face(positions, market, rules.price_per),
+        positions.attrs["headers"],
+    )
+    del positions.attrs["headers"]
     if decisions is not None:
-        positions = with_decisions(positions, read_decisions(decisions, rules.group_by))
+        positions = with_decisions(positions, read_decisions(decisions, rules.group_by, headers))
     return completed(positions)
 
 

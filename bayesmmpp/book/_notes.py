@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesmmpp.book._verification import BIAS_LEVEL
 from bayesmmpp.market import Market
+from bayesmmpp.reading import LARGEST_FRACTION
 from bayesmmpp.settings import BookSettings
 
 _NAMED = 10
@@ -68,6 +69,8 @@ def input_notes(
     if market.quoted_in != "price":
         over = " over the last government curve" * (market.quoted_in == "spread")
         yield f"Marks are prices, and so is each {market.quoted_in}{over}, by the bond's terms."
+        if np.quantile(np.abs(market.prints.price), 0.9) < LARGEST_FRACTION:
+            yield f"Each {market.quoted_in} looks like a fraction, but is read as in per cent."
     days = [pd.Timestamp(day, unit="D").date() for day in positions.attrs.get("days", ())]
     if days and as_of.date() not in days:
         dated = " or ".join(map(str, days))

@@ -6,6 +6,7 @@ import pandas as pd
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.book._notes import named
+from bayesmmpp.book._untested import currency_in, is_cash
 from bayesmmpp.market import Market
 from bayesmmpp.reading import read_currency
 
@@ -15,10 +16,12 @@ def with_rates(
 ) -> pd.DataFrame:
     """`positions` with `currency`, `rate` and `book_currency`. `wanted` is the book's, if set."""
     currencies, notes = _currencies(positions, market)
+    target = positions["converted_to"]
+    if others := sorted(set(currencies[target.notna() & (currencies != target)]) - {""}):
+        to = target.dropna().iat[0] or "the book's currency"
+        notes.append(f"The quantities in {named(others)} are taken as converted to {to}.")
+    currencies = currencies.mask(target.notna(), target)
     held, rates = sorted(set(currencies) - {""}), rates or {}
-    if len(held) > 1 and positions.attrs["is_converted"]:
-        notes.append(f"The quantities in {named(held)} are taken as converted to one currency.")
-        currencies[:], held = "", []
     base = read_currency(wanted) if wanted else _base(held, rates)
     if rates.get(base, 1) != 1:
         raise InputError(
@@ -36,6 +39,7 @@ def with_rates(
     currencies = currencies.mask(currencies == "", base)
     rate = currencies.map({**rates, base: 1.0}).astype(float)
     found = positions.assign(currency=currencies, rate=rate, book_currency=base)
+    found = found.drop(columns="converted_to")
     found.attrs["notes"] = (*notes, *positions.attrs["notes"])
     return found
 
@@ -58,9 +62,12 @@ def _currencies(positions: pd.DataFrame, market: Market) -> tuple[pd.Series, lis
             f"The positions give another currency for {named(differing)} than the bonds file, "
             "whose currency is used."
         )
-    given = given.astype(object).groupby(assets)
-    if len(mixed := given.nunique().loc[lambda count: count > 1].index):
+    cash = is_cash(positions, market)
+    by_asset = given.astype(object).mask(cash).groupby(assets)
+    if len(mixed := by_asset.nunique().loc[lambda count: count > 1].index):
         raise InputError(f"positions: {named(mixed)} is in two currencies. Correct one of them.")
-    found = stated.astype(object).where(stated.notna(), given.transform("first"))
-    guessed = terms["currency"].to_dict()
+    found = stated.astype(object).where(
+        stated.notna(), by_asset.transform("first").mask(cash, given)
+    )
+    guessed = terms["currency"].to_dict() | {x: currency_in(x) for x in assets[cash]}
     return found.where(found.notna(), [guessed.get(x, "") for x in assets]).astype(str), notes

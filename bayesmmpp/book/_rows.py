@@ -22,12 +22,12 @@ def netted(positions: pd.DataFrame, market: Market, causes: pd.Series) -> pd.Dat
     """Rows that differ only in quantity and words are added. The priced ones come first."""
     groups = [name for name in positions if name.startswith(group_column(""))]
     keys = ["asset", "mark", *groups, "currency", "rate", *_DECIDED]
-    by = positions.assign(cost=positions["cost"] * positions["quantity"]).groupby(
-        keys, dropna=False
-    )
+    # Lot by lot, so that no loss offsets a profit. With no cost, none is assumed.
+    profit = (positions["quantity"] * (positions["mark"] - positions["cost"])).clip(lower=0)
+    by = positions.assign(profit=profit).groupby(keys, dropna=False)
     found = by.agg(
         quantity=("quantity", "sum"),
-        cost=("cost", lambda x: x.sum(skipna=False)),
+        profit=("profit", "sum"),
         **{
             x: (x, lambda texts: "; ".join(filter(None, texts.unique())))
             for x in ("name", "comment")
@@ -68,7 +68,7 @@ def all_rows(
     place = held["asset"].map(market.places).fillna(-1).to_numpy(np.int64)
     accrued = market.bonds.accrued(place, market.days(market.timeline.as_of))
     rows["dirty_value"] = rows["fair_value"] + units * np.where(place < 0, np.nan, accrued)
-    rows["ava_fall_back"] = fall_back(rows, held["cost"] * held["rate"] / settings.price_per)
+    rows["ava_fall_back"] = fall_back(rows, held["profit"] * held["rate"] / settings.price_per)
     rows = rows[[*book.rows.columns.drop(list(_ADDED), errors="ignore"), *_ADDED]]
     return _with_groups(rows, held, settings.group_by)
 

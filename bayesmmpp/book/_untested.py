@@ -10,25 +10,41 @@ from bayesmmpp.book._in_prices import InPrices
 from bayesmmpp.book._notes import named
 from bayesmmpp.em import fittable_sectors
 from bayesmmpp.market import Market
+from bayesmmpp.reading import CURRENCIES
 
 CASH, NO_PRICE, NO_OFFSET = (
     "cash",
     "too few prices",
     "too few requests or price moves for an offset",
 )
-_CASH = re.compile(r"(?i)\bcash\b")
+_CASH = re.compile(r"(?i)(?<![a-z])cash(?![a-z])")
+_CODE = re.compile(rf"(?<![A-Z])({CURRENCIES})(?![A-Z])")
+
+
+def is_cash(positions: pd.DataFrame, market: Market) -> pd.Series:
+    """The rows that are no asset of the market, and are called cash or by a currency's code."""
+    rows = zip(positions["asset"], positions["name"], strict=True)
+    is_named = [bool(_CASH.search(f"{x} {name}") or _CODE.fullmatch(x)) for x, name in rows]
+    return ~positions["asset"].isin(list(market.places)) & np.array(is_named, bool)
+
+
+def currency_in(name: str) -> str:
+    return found[0] if (found := _CODE.search(name.upper())) else ""
+
+
+def with_cash_at_face(positions: pd.DataFrame, market: Market, price_per: float) -> pd.DataFrame:
+    """Exports give cash a price of 1, or none."""
+    is_at_face = is_cash(positions, market) & (positions["mark"].fillna(1) == 1)
+    return positions.assign(mark=positions["mark"].mask(is_at_face, price_per))
 
 
 def known_causes(positions: pd.DataFrame, market: Market, basis: str) -> pd.Series:
     """By asset held, why it can have no price, as far as that shows before a fit; else ""."""
     held, as_of = positions.drop_duplicates("asset").set_index("asset"), market.timeline.as_of
     place = np.array([market.places.get(name, -1) for name in held.index], np.int64)
-    is_cash = np.array(
-        [bool(_CASH.search(f"{x} {name}")) for x, name in held["name"].items()], bool
-    )
     is_printed = (market.first_prints <= as_of) | market.bonds.is_modelled
     faults = {
-        CASH: (place < 0) & is_cash,
+        CASH: is_cash(held.reset_index(), market).to_numpy(),
         "no request, price or terms": place < 0,
         "matured or called": (market.bonds.ends <= market.days(as_of))[place],
         NO_PRICE: ~is_printed[place],
@@ -57,11 +73,10 @@ def require_any_priced(causes: pd.Series) -> None:
         )
 
 
-def fall_back(rows: pd.DataFrame, costs: pd.Series) -> pd.Series:
+def fall_back(rows: pd.DataFrame, profit: pd.Series) -> pd.Series:
     """Article 7(2)(b): all of the unrealised profit, and a quarter of the rest of the fair value.
 
-    `costs` are in money. Where one is unknown, no profit is assumed. Cash has no doubt to cover.
+    `profit` is in money. Cash has no doubt to cover.
     """
-    profit = (rows["fair_value"] - costs).clip(lower=0).fillna(0.0)
     amount = profit + 0.25 * (rows["fair_value"] - profit).abs()
     return amount.where((rows["status"] == "untested") & (rows["cause"] != CASH), 0.0)

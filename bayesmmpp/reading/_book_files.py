@@ -1,7 +1,7 @@
 """The two small files beside a book: rates of exchange, and decisions on its marks."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 import numpy as np
 import pandas as pd
@@ -34,12 +34,13 @@ _RATES = Roles(
     needs=(("currency",), ("rate",)),
     is_configured=False,
 )
+_OVERRIDE = "(override|new|agreed|adjusted)(price|mark|px)?"
 _DECISIONS = Roles(
     "decisions",
     {
         "asset": Role("text", ("position|asset", *POSITIONS.names["asset"])),
         "status": Role("text", ("status|decision", "outcome|action|result")),
-        "price": Role("number", ("price", "(override|new|agreed|adjusted)(price|mark|px)?|mark")),
+        "price": Role("number", (_OVERRIDE, "price|mark")),
         "reason": Role("text", ("reason", "rationale|justification|comments?")),
         "approver": Role("text", ("approver", "approvedby|signedoff(by)?|reviewer")),
     },
@@ -55,7 +56,22 @@ _STATUSES = {
 
 def read_rates(source: Input) -> dict[str, float]:
     """By currency, the amount of the book's currency for one unit of it."""
-    grid, table = _read(source, _RATES)
+    grid, table, headers = _read(source, _RATES)
+    is_code = re.compile(CURRENCIES).fullmatch
+    doubtful = [
+        at
+        for at in grid.columns
+        if at not in headers.values()
+        and (_has_numbers(grid, at) or any(map(is_code, as_words(grid.columns[at]).texts)))
+    ]
+    doubtful += [headers["rate"]] * bool(
+        re.search(f"(?i)per({CURRENCIES})", squash(headers["rate"]))
+    )
+    if doubtful:
+        raise InputError(
+            f"{grid.name}: column {quoted(doubtful[0])} leaves open what the rates are. Give only "
+            "a currency and a rate: the book's currency for one unit of it."
+        )
     table["currency"] = table["currency"].map(read_currency)
     _refuse(grid, table["currency"].str.len() != 3, "it names no currency. Write one such as USD")
     _refuse(grid, ~(table["rate"] > 0), "its rate is no positive number. Correct it")
@@ -64,9 +80,21 @@ def read_rates(source: Input) -> dict[str, float]:
     return dict(zip(table["currency"], table["rate"], strict=True))
 
 
-def read_decisions(source: Input, group_by: Sequence[str]) -> pd.DataFrame:
-    """`asset`, `status`, `price`, `reason` and `approver`; any of the groups; and `place`."""
-    grid, table = _read(source, _DECISIONS)
+def read_decisions(source: Input, group_by: Sequence[str], shared: Set[str]) -> pd.DataFrame:
+    """`asset`, `status`, `price`, `reason` and `approver`; any of the groups; and `place`.
+
+    `unmatched` names the other columns that are among the positions' `shared` headers.
+    """
+    grid, table, headers = _read(source, _DECISIONS)
+    used = {*map(squash, headers.values()), *map(squash, group_by)}
+    unused = [at for at in grid.columns if squash(at) not in used]
+    table["unmatched"] = ", ".join(quoted(at) for at in unused if squash(at) in shared)
+    is_vague = "price" in headers and not re.fullmatch(_OVERRIDE, squash(headers["price"]))
+    if is_vague and (others := [at for at in unused if _has_numbers(grid, at)]):
+        raise InputError(
+            f"{grid.name}: {quoted(headers['price'])} or {quoted(others[0])} could be the new "
+            'price. Call that column "Override Price".'
+        )
     for name, empty in (("price", np.nan), ("reason", ""), ("approver", "")):
         table[name] = table.get(name, empty)
     table["status"] = [
@@ -84,14 +112,21 @@ def read_decisions(source: Input, group_by: Sequence[str]) -> pd.DataFrame:
     return table.assign(place=[grid.place(row) for row in table.index])
 
 
-def _read(source: Input, roles: Roles) -> tuple[RawTable, pd.DataFrame]:
+def _read(source: Input, roles: Roles) -> tuple[RawTable, pd.DataFrame, dict[str, str]]:
+    """The cells, the values by role, and each role's header."""
     grid, origin = load_table(source, roles.table, roles, RateLayout())
     schema = propose(grid, roles, RateLayout())
     values, kept = apply(grid, schema), start_journal(grid, origin, schema).kept
     for role, is_unreadable in values.unreadable.items():
         header = quoted(schema.columns[role].header)
         _refuse(grid, pd.Series(is_unreadable & kept), f"{header} is no number. Correct it")
-    return grid, values.table[kept].copy()
+    return grid, values.table[kept].copy(), {role: x.header for role, x in schema.columns.items()}
+
+
+def _has_numbers(grid: RawTable, header: str) -> bool:
+    """A date, such as 20241231, is none."""
+    texts = as_words(grid.columns[header]).texts
+    return any(re.fullmatch(r"-?\d{1,6}([.,]\d+)?", text) for text in texts)
 
 
 def _refuse(grid: RawTable, rows: pd.Series, fault: str) -> None:

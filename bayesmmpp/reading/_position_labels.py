@@ -9,7 +9,7 @@ import pandas as pd
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._amount_units import read_unit
 from bayesmmpp.reading._bond_roles import BONDS, read_currency
-from bayesmmpp.reading._cells import squash
+from bayesmmpp.reading._cells import as_words, squash
 from bayesmmpp.reading._names import POSITIONS
 from bayesmmpp.reading._numbers import CURRENCY, parse_numbers
 from bayesmmpp.reading._position_file import PositionFile
@@ -22,10 +22,14 @@ _COST = re.compile("(avg|average|purchase|acquisition|book)?cost(price|px)|purch
 
 
 def read_labels(file: PositionFile, group_by: Sequence[str]) -> pd.DataFrame:
-    """`currency`, `name` and `comment`, which may be empty; `cost`, a price; and the groups."""
+    """`currency`, `name` and `comment`, which may be empty; `cost`, a price; and the groups.
+
+    `converted_to` is None unless the quantities are in one currency, whatever the bonds' own are.
+    """
     comment, cost = (_first(file, pattern) for pattern in (_COMMENT, _COST))
     found = {
         "currency": _currencies(file),
+        "converted_to": _converted_to(file),
         "name": names_of(file),
         "comment": file.texts(comment) if comment else "",
         "cost": parse_numbers(file.grid.columns[cost], True).values if cost else np.nan,
@@ -33,7 +37,8 @@ def read_labels(file: PositionFile, group_by: Sequence[str]) -> pd.DataFrame:
     for name in group_by:
         header = next((at for at in file.grid.columns if squash(at) == squash(name)), None)
         if header is not None:
-            found[group_column(name)] = file.texts(header)
+            words = as_words(file.grid.columns[header])  # As they are: NA may be North America.
+            found[group_column(name)] = words.spread(words.texts, object)
         elif name not in ("sector", "currency"):
             raise InputError(
                 f"{file.grid.name}: [book] group_by names {quoted(name)}, but the columns are "
@@ -53,9 +58,14 @@ def names_of(file: PositionFile) -> list[str]:
     return file.texts(min(named, key=named.__getitem__)) if named else [""] * len(file.grid.lines)
 
 
-def is_converted(file: PositionFile) -> bool:
-    """Whether the quantities are all in one currency, whatever the bonds' own are."""
-    return file.layout.columns.get("currency") == "" or read_unit(file.amount_header).has_currency
+def _converted_to(file: PositionFile) -> str | None:
+    if read_unit(file.amount_header).has_currency:
+        return _code(["", *_CURRENCY.findall(file.amount_header)][-1])
+    return "" if file.layout.columns.get("currency") == "" else None
+
+
+def _code(text: str) -> str:
+    return _SYMBOLS.get(text.upper()) or read_currency(text)
 
 
 def _first(file: PositionFile, pattern: re.Pattern[str]) -> str:
@@ -75,5 +85,5 @@ def _currencies(file: PositionFile) -> list[str]:
         is_named |= POSITIONS.distance(header, "currency") is not None
         if is_named or sum(bool(_CURRENCY.fullmatch(text)) for text in set(texts)) > 1:
             found.append(texts)
-    codes = [[_SYMBOLS.get(x.upper()) or read_currency(x) for x in texts] for texts in found]
+    codes = [list(map(_code, texts)) for texts in found]
     return max(codes, key=lambda own: len(set(own) - {""}))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp.reading._amount_units import read_unit
-from bayesmmpp.reading._cells import as_words
+from bayesmmpp.reading._cells import as_words, squash
 from bayesmmpp.reading._column_scores import Sample
 from bayesmmpp.reading._containers import Inputs, each_input, load_grid
 from bayesmmpp.reading._names import POSITIONS
@@ -20,7 +20,7 @@ from bayesmmpp.reading._position_doubts import (
 )
 from bayesmmpp.reading._position_file import PositionFile
 from bayesmmpp.reading._position_kinds import note_kinds
-from bayesmmpp.reading._position_labels import is_converted, names_of, read_labels
+from bayesmmpp.reading._position_labels import names_of, read_labels
 from bayesmmpp.reading._position_leftovers import note_leftovers
 from bayesmmpp.reading._position_scale import column_scale
 from bayesmmpp.reading._position_signs import column_signs, is_flag, with_signs
@@ -54,7 +54,7 @@ def read_positions(
         The names of the log's assets. A row that names one is never taken for a total.
     group_by
         If given, the result also has the columns of `read_labels`, with these groups; and
-        `attrs["is_converted"]` says whether the quantities are in one currency already.
+        `attrs["headers"]` has the letters and digits of the files' headers.
 
     Returns
     -------
@@ -89,7 +89,7 @@ def read_positions(
         "days": days or earlier.get("days", ()),
     }
     if group_by is not None:
-        positions.attrs["is_converted"] = all(map(is_converted, files))
+        positions.attrs["headers"] = {squash(at) for file in files for at in file.grid.columns}
     if any(pers):
         positions.attrs["price_per"] = tuple(sorted(set(filter(None, pers))))
     return positions

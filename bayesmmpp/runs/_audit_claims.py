@@ -15,11 +15,11 @@ _HELD = ["measure", "asset"]
 
 
 def audit_claims(
-    fit: Fit, stored: Stored, book: pd.DataFrame, used: pd.DataFrame, prices: pd.DataFrame
+    fit: Fit, stored: Stored, book: pd.DataFrame, used: pd.DataFrame
 ) -> Iterator[Claim]:
-    """The book rests on the prices `used`, and its changes on `prices`.
+    """The book rests on the prices `used`.
 
-    Both have its basis in the columns of the whole price. `book` has each row's `units`.
+    They have its basis in the columns of the whole price. `book` has each row's `units`.
     """
     tables, rules = stored.tables, fit.settings.book
     priced, totals = book[book["is_priced"]], tables["book_totals"]
@@ -44,7 +44,7 @@ def audit_claims(
         yield from [Claim("book_verification", name, whole[name])] if name in whole else ()
     yield Claim.between("book_alternatives", "assets", 0, book["asset"].nunique())
     if "book_changes" in tables:
-        yield from _changes(tables["book_changes"], book, prices, fit)
+        yield from _changes(tables["book_changes"], book, used, fit)
 
 
 def _adjustments(
@@ -170,6 +170,9 @@ def _changes(
     table: pd.DataFrame, book: pd.DataFrame, prices: pd.DataFrame, fit: Fit
 ) -> Iterator[Claim]:
     claim, parent = partial(Claim, "book_changes"), fit.tables["parent"]
+    parent = parent.assign(
+        **{x: parent[x] + parent.get("to_independent", 0) for x in ("mid", "price")}
+    )
     if fit.settings.book.basis == "offset":
         parent = parent.assign(mid=parent["last_mid"], price=parent["offset_price"])
     if fit.settings.book.basis == "mid":

@@ -56,7 +56,7 @@ def book_claims(fit: Fit, stored: Stored, positions: pd.DataFrame) -> Iterator[C
     if "status" in written:
         yield from money_claims(fit, stored, book, price, completed(positions))
     if "ava_price" in book:
-        yield from audit_claims(fit, stored, book, used, prices)
+        yield from audit_claims(fit, stored, book, used)
 
 
 def _column_of(group: str, book: pd.DataFrame) -> str:

@@ -41,7 +41,7 @@ def money_claims(
 ) -> Iterator[Claim]:
     """`book` also has each row's `units`, and `price` is its row of `book_prices.csv`."""
     claim, rules, units = partial(Claim, "book"), fit.settings.book, book["units"]
-    is_exit = book["mark"].notna() & (rules.marks == "exit")
+    is_exit = book["mark"].notna() & (rules.marks == "exit") & (units != 0)
     half_spread = ((price["ask"] - price["bid"]) / 2).fillna(0.0).where(is_exit, 0.0)
     yield claim("reserve", (units.abs() * half_spread).where(book["is_priced"]))
     half = (price["total_upper"] - price["total_lower"]) / 2

@@ -94,6 +94,12 @@ def save(
     held, files_of_book = book_inputs(fitted.market, settings, positions, fx, decisions)
     if held is None and fitted.stored is not None:
         held = fitted.stored.positions
+        now, then = (
+            (x.book.currency, x.book.group_by, x.input.positions)
+            for x in (settings, fitted.settings)
+        )
+        if held is not None and now != then:
+            raise InputError("config: it changes how the book is read. Give positions again.")
     else:
         inputs |= files_of_book
     if level is None:

@@ -48,6 +48,8 @@ def load_settings(model: ModelSource = DEFAULT_MODEL, config: ConfigSource = Non
 def with_book_tables(settings: Settings, config: ConfigSource) -> Settings:
     """With only the `[book]` and `[input.positions]` of `config`, on which no draw depends."""
     given = load_config(config)
+    if load_settings(settings, {"sources": given.get("sources", {})}) != settings:
+        raise InputError("config: [sources] is not the fit's. Give it to the fit.")
     layout = given.get("input", {}).get("positions", {})
     return load_settings(settings, {"book": given.get("book", {}), "input": {"positions": layout}})
 

@@ -45,8 +45,16 @@ def parent_table(
     table = prices[["asset", "measure", "as_of", "level", *names]].rename(columns=names)
     last_news = then.clock.wall_time([then.end])[0] if then.missing_days else then.as_of
     table = table.assign(last_mid=prices["mid"], offset_price=prices["mean"])
+    apart = prices.get("independent_mean", np.nan) - prices["total_mean"]
+    table = table.assign(to_independent=apart.fillna(0.0))
     table = table.assign(last_news=last_news.isoformat(), missing_days=then.missing_days)
     return table.join(_record(then, mid_filter, prices["level"].iat[0], now), on="asset")
+
+
+def on_independent_prices(table: pd.DataFrame) -> pd.DataFrame:
+    """The parent's `table`, with the prices on which its book rested."""
+    shift = table.get("to_independent", 0.0)
+    return table.assign(mid=table["mid"] + shift, price=table["price"] + shift)
 
 
 def with_exceptions(table: pd.DataFrame, exceptions: pd.DataFrame | None) -> pd.DataFrame:

@@ -17,7 +17,13 @@ from bayesmmpp.market import own_sources
 from bayesmmpp.mids import MidEstimates, MidFilter
 from bayesmmpp.pricing import MEASURES
 from bayesmmpp.valuation._bond_columns import BOND_COLUMNS, bond_columns
-from bayesmmpp.valuation._changes import PARENT_TABLE, changes_table, parent_table, with_exceptions
+from bayesmmpp.valuation._changes import (
+    PARENT_TABLE,
+    changes_table,
+    on_independent_prices,
+    parent_table,
+    with_exceptions,
+)
 from bayesmmpp.valuation._independent import IndependentMids
 from bayesmmpp.valuation._mids import pricer_of, with_mids
 from bayesmmpp.valuation._rows import (
@@ -284,14 +290,18 @@ def _with_parent_table(fit: Fit, parent: Fit, prices: pd.DataFrame, mid_filter: 
     return replace(fit, tables={**fit.tables, PARENT_TABLE: table}, unpriced_parent=None)
 
 
-def price_changes(valuation: Valuation, basis: str = "whole") -> pd.DataFrame:
+def price_changes(
+    valuation: Valuation, basis: str = "whole", independent: bool = False
+) -> pd.DataFrame:
     """Each price's move since the parent, in parts. Empty if the fit has no parent.
 
     With the `basis` "offset", both prices start from the last mid, and not from the true one.
-    With "mid" they are the true mids.
+    With "mid" they are the true mids. An `independent` valuation is set against the parent's.
     """
     fit = with_priced_parent(valuation.fit)
     if PARENT_TABLE not in fit.tables:
         return pd.DataFrame()
+    if independent:
+        fit = replace(fit, tables={PARENT_TABLE: on_independent_prices(fit.tables[PARENT_TABLE])})
     offsets = {measure: whole_prices(valuation, measure).offsets for measure in MEASURES}
     return changes_table(fit, valuation.table, offsets, basis)

@@ -124,8 +124,7 @@ def test_an_override_changes_the_book_and_not_the_price():
         book_of(held, decisions=pd.DataFrame(decided))
 
 
-@cache
-def with_walked_mid(walk):
+def walked_log(walk):
     """The vendor stops pricing one bond, and the desk's own mid of it goes up by `walk`."""
     vendor, own = desk.closes(), desk.true_prices()[["Acme 05"]].copy()
     vendor.loc[desk.DAYS[-10] :, "Acme 05"] = np.nan
@@ -134,8 +133,13 @@ def with_walked_mid(walk):
     rows = (
         x.stack().dropna().rename("mid").reset_index().assign(source=k) for k, x in sources.items()
     )
-    log = bm.read_rfqs(prices=pd.concat(rows), bonds=desk.BONDS)
-    return bm.value(bm.fit(log, seed=1, jobs=1), checks=False, jobs=1), own.iloc[-1, 0]
+    return bm.read_rfqs(prices=pd.concat(rows), bonds=desk.BONDS), own.iloc[-1, 0]
+
+
+@cache
+def with_walked_mid(walk):
+    log, mark = walked_log(walk)
+    return bm.value(bm.fit(log, seed=1, jobs=1), checks=False, jobs=1), mark
 
 
 def test_a_desk_cannot_verify_its_own_mark():
@@ -187,3 +191,57 @@ def test_all_of_it_is_saved_verified_and_loaded(tmp_path):
     assert (list(found), found.level) == ([], 3)
     pd.testing.assert_frame_equal(stored.totals, book.totals, check_dtype=False)
     assert stored.untested["fair_value"].tolist() == [4e5]
+
+
+def test_converted_quantities_have_their_headers_currency():
+    held = HELD.rename(columns={"quantity": "Notional (USD)"})
+    assert micro(book_of(held).totals)["mean"].iat[-1] == pytest.approx(0.8 * 900)
+
+
+def test_cash_is_booked_at_face_in_its_own_currency():
+    assets = ["S1-1", "CASH_USD", "Cash", "Cash", "USD"]
+    held = pd.DataFrame({"asset": assets, "quantity": 1000, "mark": [100, 1, None, 100, 1]})
+    with pytest.warns(bm.FitWarning):
+        cash = book_of(held.assign(Ccy=["EUR", "", "EUR", "USD", ""])).untested
+    assert sorted(cash["fair_value"]) == [800, 800, 800, 1000] and not cash["ava_fall_back"].any()
+
+
+def test_in_the_fall_back_no_loss_offsets_a_profit():
+    held = pd.DataFrame({"asset": ["S1-1", "X", "X", "X"], "quantity": 100, "mark": 100})
+    with pytest.warns(bm.FitWarning):
+        book = book_of(held.assign(**{"Cost Price": [100, 90, 110, None]}))
+    assert book.untested["ava_fall_back"].item() == pytest.approx(10 + 290 / 4)
+
+
+@pytest.mark.parametrize(
+    "fx", [FX.assign(To="CHF"), FX.assign(Unit=100), FX.rename(columns={"rate": "Units per EUR"})]
+)
+def test_rates_that_may_mean_something_else_are_refused(fx):
+    with pytest.raises(bm.InputError, match="leaves open what the rates are"):
+        book_of(HELD, fx=fx)
+
+
+def test_an_override_takes_the_right_price_to_the_right_row_or_is_refused():
+    held = pd.DataFrame({"asset": "S1-1", "quantity": 100, "mark": [100, 103], "Desk": ["", "NA"]})
+    decided = {"position": "S1-1", "status": "override", "reason": "Stale", "approver": "IPV"}
+    decided = pd.DataFrame(decided | {"Desk": ["NA"], "Price": 103, "Override Price": 101})
+    book = book_of(held, decisions=decided, group_by=["Desk"])
+    assert micro(book.positions)["mark"].tolist() == [100, 101]
+    with pytest.raises(bm.InputError, match='If "Desk" tells which is meant'):
+        book_of(held, decisions=decided)
+    with pytest.raises(bm.InputError, match="could be the new price"):
+        book_of(held, decisions=decided.rename(columns={"Override Price": "IPV"}))
+
+
+def test_the_books_move_is_that_of_its_independent_prices(tmp_path):
+    log, mark = walked_log(1.0)
+    parent = bm.value(bm.fit(log, seed=1, jobs=1, as_of=desk.DAYS[-4]), checks=False, jobs=1)
+    valuation = bm.value(bm.revalue(parent.fit, log), checks=False, jobs=1)
+    held = pd.DataFrame({"asset": ["Acme 05", "Birch 02"], "quantity": [1e6, 0], "mark": mark})
+    then, now = (bm.value_book(x, held) for x in (parent, valuation))
+    means = [micro(book.totals)["mean"].iat[-1] for book in (then, now)]
+    assert_allclose(now.changes[["parent_value", "value"]].iloc[0], means)
+    run = bm.save(valuation, tmp_path / "a", positions=held, config={"book": {"marks": "exit"}})
+    assert bm.verify(run) == []
+    with pytest.raises(bm.InputError, match="Give positions again"):
+        bm.save(bm.load(run), tmp_path / "b", config={"book": {"currency": "USD"}})
