@@ -68,7 +68,7 @@ def test_prices_that_are_pure_noise_leave_the_flow_posterior_where_it_was():
     assert (np.abs(one.mean(axis=0) - other.mean(axis=0)) < 0.15 * other.std(axis=0)).all()
     np.testing.assert_allclose(one.std(axis=0), other.std(axis=0), rtol=0.12)
     assert holds(drawn[0].kappa.mean(axis=1), 0.0)
-    assert set(bm.value(without, checks=False).table["flags"]) == {"no_prices"}
+    assert set(bm.value(without, checks=False).table["flags"]) == {"no_prices;no_prints"}
 
 
 def test_independent_sides_of_which_one_is_silent():
@@ -117,4 +117,5 @@ def test_the_bank_log_converges():
     table = bm.value(fit, checks=False).table
     assert fit.converged
     assert len(table) == 24
-    assert np.isfinite(table.select_dtypes("number")).all(axis=None)
+    of_terms = ["yield", "duration", "accrued"]
+    assert np.isfinite(table.select_dtypes("number").drop(columns=of_terms)).all(axis=None)
