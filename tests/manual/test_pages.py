@@ -37,6 +37,7 @@ def test_the_tutorials_mark_is_a_material_exception(friday):
 def test_every_column_is_documented(friday):
     def undocumented(names, *pages):
         text = "".join((ROOT / "docs" / page).read_text("utf-8") for page in pages)
+        names = (re.sub("^weight of .*", "weight of SOURCE", name) for name in names)
         return {name for name in names if f"`{name}`" not in text}
 
     for file in friday.glob("*.csv"):
