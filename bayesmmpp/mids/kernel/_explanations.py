@@ -14,6 +14,7 @@ from bayesmmpp.mids._model import (
     JOIN_SAME_FILE,
     LAG_TOGETHER,
     LATE_REPORT,
+    NOTABLE,
     ODD_BY_CREDIT,
     RATES_JUMP,
     SHIFT_SHARE,
@@ -30,7 +31,7 @@ from bayesmmpp.mids.kernel._outcomes import (
     shift,
     update,
 )
-from bayesmmpp.mids.kernel._records import FIRST_ERROR, compiled
+from bayesmmpp.mids.kernel._records import FIRST_ERROR, GAP, compiled
 
 # Each kind of surprise gives up this share of the weight of no surprise. A faint one then costs no
 # work, and none starts with a leap.
@@ -120,7 +121,9 @@ def _switch_chance(state: Any, row: Any, prior: Any, channel: int) -> float:
         chance = source.lag * math.exp(-(time - prior.born) / GAP_DAYS)
         return chance * LAG_TOGETHER if prior.off else chance
     is_same_file = state.sources[asset.channel[prior.origin].source].file == source.file
-    return (JOIN_SAME_FILE if is_same_file else JOIN_OTHER_FILE) * (prior.off != 0)
+    # What sources share is a wrong identifier or unit, and that is never small.
+    is_large = prior.mean[GAP] ** 4 / (prior.mean[GAP] ** 4 + NOTABLE**4)
+    return (JOIN_SAME_FILE if is_same_file else JOIN_OTHER_FILE) * (prior.off != 0) * is_large
 
 
 @compiled
