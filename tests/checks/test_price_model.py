@@ -90,7 +90,7 @@ def test_power_scaling_has_the_closed_form_of_a_normal_posterior():
 def test_the_report_and_the_evidence_show_the_parameters_share(tmp_path):
     run = bm.save(desk.fitted(), tmp_path / "run")
     evidence, table = (pd.read_csv(run / f"{name}.csv") for name in ("evidence", "valuation"))
-    shares = (evidence.iloc[:, -1] / table["sd_mid"][::2].to_numpy()) ** 2
+    shares = (evidence["sd_price_parameters"] / table["sd_mid"][::2].to_numpy()) ** 2
     assert shares.between(1e-9, 1).all()
     page = (run / "report.html").read_text("utf-8")
     assert f">{shares.max():.0%}</td></tr>" in page

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,6 +12,7 @@ from typer.testing import CliRunner
 
 import bayesmmpp as bm
 from bayesmmpp.cli._app import app
+from tests.valuation.cases import with_settings
 
 DAYS = pd.bdate_range("2024-03-04", periods=30)
 NAMES = [f"{912828000 + k:09}" for k in range(6)]
@@ -175,7 +177,9 @@ def test_a_peer_gets_a_row_when_it_is_held(tmp_path):
     held = micro(book.positions)
     assert held["mean_price"].tolist() == pytest.approx(table["independent_mean"][2:].tolist())
     # The short is a perfect hedge. WIDEST_VARIETY keeps such twins from wrecking the fit.
-    assert book.totals["sd"].iloc[0] < 0.8 * np.hypot(*held["sd"])
+    on_all_sources = with_settings(beside_a_log().fit, sources={"own": []})
+    book = bm.value_book(replace(beside_a_log(), fit=on_all_sources), positions)
+    assert book.totals["sd"].iloc[0] < 0.8 * np.hypot(*micro(book.positions)["sd"])
 
 
 @pytest.mark.parametrize(

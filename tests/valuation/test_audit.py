@@ -310,7 +310,8 @@ def test_the_parts_of_a_move_are_what_changed_and_add_up():
     later = prices.between(parent().fit.market.as_of, valuation.fit.market.as_of).sum()
     assert changes["prints_since"] == changes["prints_tested"] == later
     total = book_of(valuation, [1000, -200]).changes.iloc[0]
-    moves = valuation.changes.query("measure == 'micro'")["move"]
+    moves = valuation.table["independent_mean"] - parent().table["independent_mean"]
+    moves = moves[valuation.table["measure"] == "micro"]
     assert total["move"] == pytest.approx(moves @ [10, -2, 0])
     assert total["move"] == pytest.approx(total["mid"] + total["state"] + total["parameters"])
 
