@@ -94,4 +94,4 @@ def test_the_report_and_the_evidence_show_the_parameters_share(tmp_path):
     assert shares.between(1e-9, 1).all()
     page = (run / "report.html").read_text("utf-8")
     assert f">{shares.max():.0%}</td></tr>" in page
-    assert all(text in page for text in ("noise[BVAL]", "price_power_scaling", "Price model"))
+    assert all(text in page for text in ("noise[BVAL]", "what its priors say", "Price model"))
