@@ -65,10 +65,10 @@ def test_it_verifies_after_a_constant_and_a_phrase_change_in_the_source(run, tmp
         assert old in text
         (source / name).write_text(text.replace(old, new), encoding="utf-8")
     forge(shutil.copytree(run, tmp_path / "edited"), "valuation", "upper", lambda x: x + 0.001)
-    script = "import bayesmmpp as b; print([(bool(x), x.level) for x in map(b.verify, %r)])"
+    script = "import bayesmmpp as b; print([(len(x), x.level) for x in map(b.verify, %r)])"
     command = [sys.executable, "-c", script % ["run", "edited"]]
     said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert said.stdout.strip() == "[(False, 2), (True, 1)]"
+    assert said.stdout.strip() == "[(0, 2), (2, 1)]"
 
 
 def test_every_edited_figure_is_found_with_no_replay(run, other_code):

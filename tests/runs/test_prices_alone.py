@@ -57,7 +57,9 @@ def flags(row):
 
 def test_a_price_with_no_log_is_the_mid_alone():
     table = alone().table
-    assert {"print_lower", "print_upper", "yield", "duration", "accrued"} < set(table)
+    independent = [f"independent_{x}" for x in ("mean", "sd", "lower", "upper")]
+    added = ["print_lower", "print_upper", *independent, "yield", "duration", "accrued"]
+    assert table.columns[-9:].tolist() == added
     assert table["asset"].unique().tolist() == NAMES
     row = micro(table).loc[NAMES[0]]
     assert row["as_of"].startswith("2024-04-12") and row["sector"] == "Banks"
