@@ -8,7 +8,8 @@ from latex2mathml.converter import convert
 
 CONTENTS = {
     "Learn": "docs/walkthrough examples/audit_valuation examples/model_review docs/glossary",
-    "How to": "docs/howto docs/input docs/bonds docs/book docs/runs docs/pymc docs/simulation",
+    "How to": "docs/howto docs/input docs/files docs/positions docs/bonds docs/book docs/runs "
+    "docs/pymc docs/simulation",
     "The model": "docs/model docs/events docs/mids docs/scores docs/pricing docs/paper",
     "Validation": "docs/assumptions docs/checks docs/validation docs/performance",
     "Reference": "docs/prices docs/explain docs/tables docs/report docs/reference docs/api "
