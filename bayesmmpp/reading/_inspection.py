@@ -1,9 +1,9 @@
 """What `inspect` reports of a log, and the config that pins how it was read."""
 
-import datetime
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+import tomli_w
 
 from bayesmmpp._arrays import IntArray
 from bayesmmpp.reading._log import Reading, RFQLog
@@ -75,8 +75,7 @@ def _describe(reading: Reading) -> dict[str, Any]:
 
 def pinned_config(log: RFQLog) -> str:
     """The log's own config as TOML, with each choice added on which its files agree."""
-    tables = overlay({"input": pinned_choices(log)}, log.config)
-    return "\n".join(_write_table(tables, ())).strip() + "\n"
+    return tomli_w.dumps(_without_none(overlay({"input": pinned_choices(log)}, log.config)))
 
 
 def pinned_choices(log: RFQLog) -> dict[str, Any]:
@@ -113,38 +112,10 @@ def _pin(readings: Sequence[Reading], layout: type[Layout]) -> dict[str, Any]:
     return pinned
 
 
-def _write_table(table: Mapping[str, Any], path: tuple[str, ...]) -> list[str]:
-    tables = {key: value for key, value in table.items() if isinstance(value, Mapping)}
-    lines = [
-        f"{_key(key)} = {_value(value)}"
+def _without_none(table: Mapping[str, Any]) -> dict[str, Any]:
+    """TOML has no null: a key that is not set is left out."""
+    return {
+        key: _without_none(value) if isinstance(value, Mapping) else value
         for key, value in table.items()
-        if key not in tables and value is not None
-    ]
-    if lines and path:
-        lines = ["", f"[{'.'.join(map(_key, path))}]", *lines]
-    for key, value in tables.items():
-        lines += _write_table(value, (*path, key))
-    return lines
-
-
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key)
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, str):
-        escapes = {'"': '\\"', "\\": "\\\\", "\t": "\\t"}
-        letters = (
-            escapes.get(letter, letter if letter.isprintable() else f"\\U{ord(letter):08X}")
-            for letter in value
-        )
-        return f'"{"".join(letters)}"'
-    if isinstance(value, datetime.date | datetime.time):
-        return value.isoformat()
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_key(key)} = {_value(at)}" for key, at in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
-    return str(value)
+        if value is not None
+    }

@@ -7,12 +7,14 @@ import secrets
 import shutil
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock
+
 from bayesmmpp._errors import InputError
-from bayesmmpp._lock import LOCK, exclusive_use
 from bayesmmpp.runs._encoding import sha256
 from bayesmmpp.runs._layout import MANIFEST
 from bayesmmpp.runs._manifest import is_sealed, read_manifest
@@ -36,7 +38,7 @@ class Destination:
             if len(os.fsencode(self.path.name)) > _LONGEST_NAME:
                 raise OSError(errno.ENAMETOOLONG, os.strerror(errno.ENAMETOOLONG))
             if self._displaced.is_dir():
-                with exclusive_use(self.workshop):
+                with self._in_turn():
                     if self._displaced.is_dir() and not self.path.exists():
                         self._displaced.rename(self.path)
             self._require_free()
@@ -51,9 +53,9 @@ class Destination:
         Writers take turns: a later one finds the earlier one's whole run, and needs `force`.
         """
         try:
-            with exclusive_use(self.workshop) as is_alone:
+            with self._in_turn():
                 kept = self._move_into_place(files)
-                self._clear_workshop(is_alone)
+                shutil.rmtree(self.workshop, ignore_errors=True)
         except OSError as error:
             raise self.unwritable(error) from None
         return kept
@@ -80,11 +82,17 @@ class Destination:
             shutil.rmtree(draft, ignore_errors=True)
         return kept
 
-    def _clear_workshop(self, is_alone: bool) -> None:
-        """Empty the working folder. Without the lock, drafts stay: their writers may be live."""
-        for entry in self.workshop.glob("*"):
-            if entry.name != LOCK and (is_alone or not entry.name.startswith("draft-")):
-                shutil.rmtree(entry, ignore_errors=True)
+    @contextmanager
+    def _in_turn(self) -> Iterator[None]:
+        """Wait for any other writer. Afterwards, leave no lock and no empty working folder."""
+        lock = self.path.parent / f".{self.path.name}.lock"
+        with FileLock(lock):
+            try:
+                yield
+            finally:
+                for remove in (self.workshop.rmdir, lock.unlink):
+                    with suppress(OSError):
+                        remove()
 
     def _require_free(self) -> dict[str, Any] | None:
         """Raise unless the destination is free, or `force` may replace it.

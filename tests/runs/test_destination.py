@@ -74,11 +74,8 @@ def test_force_keeps_nothing_of_an_untouched_run(tmp_path, sample):
     assert Destination(run, force=True).publish(small_run(b"new")) is None
 
 
-@pytest.mark.parametrize("has_locks", [True, False])
 @pytest.mark.parametrize("force", [True, False])
-def test_two_writers_leave_one_whole_run(tmp_path, monkeypatch, force, has_locks):
-    if not has_locks:
-        monkeypatch.setattr("bayesmmpp._lock._acquire", lambda *_: None)
+def test_two_writers_leave_one_whole_run(tmp_path, monkeypatch, force):
     monkeypatch.setattr(os, "fsync", lambda _: None)
     runs = []
     for size in (3, 30):
@@ -98,10 +95,8 @@ def test_two_writers_leave_one_whole_run(tmp_path, monkeypatch, force, has_locks
             outcomes = pool.map(write, [Destination(out, force) for _ in runs], runs)
         written = [files for files in outcomes if files]
         assert contents(out) in written
-        assert force or len(written) == 1
-        if has_locks:
-            assert len(written) == 1 + force
-            assert list(out.parent.iterdir()) == [out]
+        assert len(written) == 1 + force
+        assert list(out.parent.iterdir()) == [out]
 
 
 def test_a_run_displaced_by_a_kill_comes_back(run):
