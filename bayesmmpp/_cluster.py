@@ -1,10 +1,11 @@
 """A Dask cluster: reaching it, and noticing when it can no longer do the work."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from typing import Any
 
+import bayesmmpp
 from bayesmmpp._errors import InputError
 
 _ANSWER_SECONDS, _WORKERLESS_SECONDS, _POLL_SECONDS = 10, 20, 0.5
@@ -24,6 +25,26 @@ def connect(address: str) -> Any:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
 
 
+def on_this_version(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` as a task that a worker with another version of this package refuses.
+
+    Each task asks, since a worker may join at any time. The check is a closure and travels whole,
+    so that it also runs on a release that lacks it.
+    """
+    wanted = bayesmmpp.__version__
+
+    def task(*arguments: Any) -> Any:
+        if (found := bayesmmpp.__version__) != wanted:
+            raise ImportError(
+                f"a Dask worker has bayesmmpp {found}, and this machine has {wanted}. Install the "
+                "same version on every worker, and restart them.",
+                name="bayesmmpp",
+            )
+        return function(*arguments)
+
+    return task
+
+
 def finishing(
     client: Any, address: str, tasks: Iterable[futures.Future[Any]]
 ) -> Iterator[futures.Future[Any]]:
@@ -36,6 +57,9 @@ def finishing(
         done, waiting = futures.wait(waiting, _POLL_SECONDS, futures.FIRST_COMPLETED)
         yield from (task for task in done if not task.cancelled() and task.exception() is None)
         failed = [task for task in done if task.cancelled() or task.exception() is not None]
+        for error in (task.exception() for task in failed if not task.cancelled()):
+            if isinstance(error, ImportError) and (error.name or "").startswith("bayesmmpp"):
+                raise InputError(f"the cluster at {address} cannot be used: {error}")
         if not waiting and not failed:
             return
         # A lost scheduler fails every task, and that is no fault of any one of them.

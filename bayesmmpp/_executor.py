@@ -10,7 +10,7 @@ from functools import partial
 from numbers import Integral
 from typing import Any, TypeVar
 
-from bayesmmpp._cluster import connect, finishing
+from bayesmmpp._cluster import connect, finishing, on_this_version
 from bayesmmpp._errors import InputError
 
 _Key = TypeVar("_Key")
@@ -85,6 +85,8 @@ class Executor:
                     outcome = error
                 yield key, outcome
             return
+        if self.scheduler is not None:
+            function = on_this_version(function)
         with self._pool() as (pool, as_completed):
             pending = {pool.submit(function, *arguments): key for key, arguments in tasks.items()}
             for future in as_completed(list(pending)):

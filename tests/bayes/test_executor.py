@@ -70,6 +70,13 @@ def test_one_failing_sector_does_not_lose_the_others(scheduler, monkeypatch, rem
     assert set(table(fit).query("sector == 'S1'")["flags"]) == {"not_fitted;mid_only"}
 
 
+def test_a_worker_with_another_version_is_refused(scheduler, monkeypatch):
+    theirs = bm.__version__
+    monkeypatch.setattr(bm, "__version__", "0.0.1")
+    with pytest.raises(bm.InputError, match=f"has bayesmmpp {theirs}, and this machine has 0.0.1"):
+        list(Executor(scheduler=scheduler).run(abs, {"task": (-1,)}))
+
+
 def test_results_come_as_they_finish():
     tasks = {"slow": (0.5,), "quick": (0.0,), "bad": (-1.0,)}
     outcomes = dict(Executor(jobs=3).run(time.sleep, tasks))
