@@ -42,6 +42,8 @@ class Asset:
         where the log names no sector, or has no request in that one.
     is_peer
         Whether only a price file has it, beside a log. It then has no row unless it is held.
+    spread_source
+        The name of the source of the last composite. Empty if there is none, or it is unknown.
     """
 
     name: str
@@ -63,6 +65,7 @@ class Asset:
     sector: str | None = None
     flow: str | None = None
     is_peer: bool = False
+    spread_source: str = ""
 
     @property
     def listed_under(self) -> str:

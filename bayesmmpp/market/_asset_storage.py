@@ -11,7 +11,7 @@ from bayesmmpp.market._stamps import to_time
 
 _ASSET_COUNTS = ("bid_requests", "ask_requests")
 _ASSET_NUMBERS = ("mid", "bid", "ask", "mid_age", "doubtful_mid")
-_ASSET_FACTS = ("price_source", "prices_at_requests", "sector", "flow", "is_peer")
+_ASSET_FACTS = ("price_source", "prices_at_requests", "sector", "flow", "is_peer", "spread_source")
 
 
 def asset_variables(assets: Sequence[Asset]) -> dict[str, tuple[str, Any, type]]:

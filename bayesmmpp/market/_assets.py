@@ -24,7 +24,7 @@ from bayesmmpp.market._mids import (
 )
 from bayesmmpp.market._price_clock import PriceClock
 from bayesmmpp.market._quotes import in_spreads, quote_table, quoted_distances
-from bayesmmpp.market._rows import Prints, Requests, Universe
+from bayesmmpp.market._rows import Filed, Prints, Requests, Universe
 from bayesmmpp.market._spreads import (
     composites,
     is_crossed,
@@ -41,7 +41,7 @@ def build_assets(
     before: Sequence[Asset],
     requests: Requests,
     counted: Requests,
-    prints: Prints,
+    prints: Filed,
     is_followed: BoolArray,
     universe: Universe,
     price_clock: PriceClock,
@@ -55,7 +55,6 @@ def build_assets(
     is False for yields and spreads.
     """
     size = len(universe.assets)
-    prints = Prints(prints.stamp, prints.asset, prints.mid, prints.bid, prints.ask)
     rows, filed = requests.by_asset(size), prints.by_asset(size)
     ledger.count("crossed or zero spreads", is_crossed(requests).sum() + is_crossed(prints).sum())
     composite = [composites(*sources) for sources in zip(rows, filed, strict=True)]
@@ -87,6 +86,7 @@ def build_assets(
                 ask_requests=old.ask_requests + int(sides[k, 1]),
                 doubtful_mid=doubtful[k],
                 spread_time=_spread_time(old, composite[k], price_clock.clock),
+                spread_source=composite[k].vendor[-1] if len(composite[k]) else old.spread_source,
             )
         )
         scaled.append(in_spreads(rows[k], *distances[k], composite[k], asset.ask - asset.bid))

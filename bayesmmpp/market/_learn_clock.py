@@ -8,6 +8,7 @@ import numpy as np
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.market._clock import WEEKDAYS, Clock
 from bayesmmpp.market._daily_pattern import find_cuts
+from bayesmmpp.market._holidays import with_calendar
 from bayesmmpp.market._hours import Session, bin_width, find_session, set_session
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._open_days import Days, count_days, find_shut_days, find_week
@@ -80,6 +81,7 @@ def extend_clock(
     session = Session(np.array(clock.edges))
     new = clock.to_local(stamps)
     today = day_date(session.locate(clock.to_local(np.array([since])))[0][0])
+    settings = with_calendar(settings, *clock.to_local(np.array([since, as_of])))
     holidays = {*clock.holidays, *(day for day in settings.holidays if day > today)}
     clock = replace(clock, holidays=tuple(sorted(holidays)))
     if not len(earlier) and not len(stamps):

@@ -4,7 +4,6 @@ from array import array
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from bayesmmpp.market._bursts import Bursts
 from bayesmmpp.market._grow import Arrivals, grow, universe_of
@@ -76,7 +75,7 @@ class LiveRows:
         last = int(flow.stamp.max(initial=market.history.last_request.value))
         history = replace(market.history, last_request=to_time(last, clock.zone))
         names = np.array([each.name for each in self._sources], object)
-        filed = Filed(stamp, asset, price, unknown, unknown, pd.Categorical(names[source]))
+        filed = Filed(stamp, asset, price, unknown, unknown, names[source])
         priced = rows.take(~is_filed), filed.take(is_filed), filed.take(slice(0))
         new = Arrivals(as_of, *priced, flow, alone, clock, history)
         return grow(market, new, ledger)

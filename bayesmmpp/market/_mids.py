@@ -43,7 +43,7 @@ def for_each(measure: Callable[[IntArray], FloatArray], mids: list[Mids]) -> lis
 def choose_mids(
     before: Sequence[Asset],
     rows: list[Requests],
-    filed: list[Prints],
+    filed: Sequence[Prints],
     universe: Universe,
     is_price: bool,
 ) -> tuple[list[Mids], FloatArray]:

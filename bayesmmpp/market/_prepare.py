@@ -13,6 +13,7 @@ from bayesmmpp.market._closes import last_close
 from bayesmmpp.market._events import OUTSIDE_HOURS, event_stamps
 from bayesmmpp.market._find_zones import Freedom
 from bayesmmpp.market._grow import Arrivals
+from bayesmmpp.market._holidays import with_calendar
 from bayesmmpp.market._intake import (
     as_modelled,
     dealt_up_to,
@@ -39,7 +40,7 @@ from bayesmmpp.market._rows import (
     read_requests,
     renumbered,
 )
-from bayesmmpp.market._stamps import DAY, to_local, to_time
+from bayesmmpp.market._stamps import DAY, to_local, to_stamps, to_time
 from bayesmmpp.market._ties import find_resolution
 from bayesmmpp.market._timeline import Timeline
 from bayesmmpp.market._zones import Zones, stated_zones
@@ -84,17 +85,23 @@ def prepare(
         ledger=ledger,
     )
     base = clock_in(zone, zones)
+    began = min(
+        to_stamps(rows["time"].min(), zone)[0]
+        for rows in log.tables
+        if rows is not None and len(rows)
+    )
+    days = with_calendar(settings.clock, *base.to_local(np.array([began, until])))
     priced = None if prices is None else up_to(prices, until, zone, "prices after as-of", ledger)
     if priced is not None and not len(requests):
         if priced.empty:
             raise _too_early(log, to_time(until, zone))
-        clock = clock or clock_of_prices(priced, base, settings.clock)
-    allowed = requests if clock else within_set_hours(requests, settings.clock, base, ledger)
+        clock = clock or clock_of_prices(priced, base, days)
+    allowed = requests if clock else within_set_hours(requests, days, base, ledger)
     if len(allowed) < len(requests):
         bursts = find_bursts(allowed, settings.bursts, rule)
     if clock is None:
         stamps = event_stamps(allowed, bursts)
-        clock = learn_clock(stamps, until, base, resolution, settings.clock, ledger)
+        clock = learn_clock(stamps, until, base, resolution, days, ledger)
     elif (clock.zone is None) != (zone is None):
         raise InputError("clock and log must both have a time zone, or neither. Set timezone.")
     ledger.note(clock.describe())
@@ -150,7 +157,8 @@ def merged_lines(log: RFQLog, settings: Settings, market: Market) -> dict[str, l
     zone, rule = market.clock.zone, market.history.bursts
     requests, _ = read_requests(log.requests, zone, Ledger())
     base = clock_in(zone, market.history.zones)
-    allowed = requests.take(_is_allowed(requests, settings.clock, base))
+    days = settings.clock.model_copy(update={"holidays": market.clock.holidays})
+    allowed = requests.take(_is_allowed(requests, days, base))
     left_out = find_bursts(allowed, settings.bursts, rule).left_out()
     return {
         why: np.sort(allowed.line[rows]).tolist() for why, rows in left_out.items() if rows.any()

@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
@@ -100,8 +101,8 @@ def prints_in(filed: Filed, requests: Requests, dealt: Prints) -> tuple[PrintTab
 
     Some of the sources may have none.
     """
-    vendors = tuple(PrintSource(name, "vendor") for name in sorted(filed.vendor.categories))
-    codes = filed.vendor.set_categories([vendor.name for vendor in vendors]).codes
+    codes, names = pd.factorize(filed.vendor, sort=True)
+    vendors = tuple(PrintSource(name, "vendor") for name in names)
     log, trades, quotes = len(vendors) + np.arange(len(LOG_SOURCES))
     parts = [
         _quoted(filed, codes),

@@ -44,9 +44,9 @@ class Prints:
 
 @dataclass(frozen=True, eq=False)
 class Filed(Prints):
-    """Rows of the price files."""
+    """Rows of the price files, each with the name of its source."""
 
-    vendor: pd.Categorical
+    vendor: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,11 +137,11 @@ def read_prints(frame: pd.DataFrame | None, assets: Sequence[str], zone: str | N
     """The rows of the price files that are about `assets`."""
     if frame is None or frame.empty:
         none, nothing = np.empty(0, np.int64), np.empty(0)
-        return Filed(none, none, nothing, nothing, nothing, pd.Categorical([]))
+        return Filed(none, none, nothing, nothing, nothing, np.empty(0, object))
     codes, names = _encode(frame["asset"])
     asset = pd.Index(assets, dtype=object).get_indexer(pd.Index(names, dtype=object))[codes]
     mid, bid, ask = (_numbers(frame[name]) for name in ("mid", "bid", "ask"))
-    stamps, vendors = to_stamps(frame["time"], zone), pd.Categorical(frame["source"])
+    stamps, vendors = to_stamps(frame["time"], zone), frame["source"].to_numpy(object)
     prints = Filed(stamps, asset, mid, bid, ask, vendors).take(asset >= 0)
     return prints.take(np.argsort(prints.stamp, kind="stable"))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
-from bayesmmpp.market._rows import Prints, Requests
+from bayesmmpp.market._rows import Filed, Prints, Requests
 
 _POOLING_WEIGHT = 20
 _RECENT = 9
@@ -22,18 +22,18 @@ def own_mids(rows: Prints) -> FloatArray:
     return np.where(np.isnan(rows.mid) & usable, (rows.bid + rows.ask) / 2, rows.mid)
 
 
-def composites(*sources: Prints) -> Prints:
-    """The rows with a valid bid and ask, in order of time. Ties are sorted by ask, then bid."""
-    rows = Prints(
-        *(
-            np.concatenate([getattr(source, name) for source in sources])
-            for name in ("stamp", "asset", "mid", "bid", "ask")
-        )
-    )
+def composites(logged: Prints, filed: Filed) -> Filed:
+    """The rows with a valid bid and ask, in order of time, then of ask and bid.
+
+    The `vendor` of the log's rows is "log".
+    """
+    sources = logged, filed
+    names = ("stamp", "asset", "mid", "bid", "ask")
+    columns = (np.concatenate([getattr(source, name) for source in sources]) for name in names)
+    vendors = np.append(np.full(len(logged), "log", object), filed.vendor)
+    rows = Filed(*columns, vendors)
     rows = rows.take((rows.ask > rows.bid) & ~is_crossed(rows))
-    rows = rows.take(np.argsort(rows.stamp, kind="stable"))
-    is_tied = not np.diff(rows.stamp).all()
-    return rows.take(np.lexsort((rows.bid, rows.ask, rows.stamp))) if is_tied else rows
+    return rows.take(np.lexsort((rows.bid, rows.ask, rows.stamp)))
 
 
 def last_spread(spreads: FloatArray) -> tuple[float, bool]:

@@ -11,8 +11,6 @@ from bayesmmpp.market._stamps import to_stamps, to_times
 from bayesmmpp.reading import RFQLog
 from bayesmmpp.settings import InputSettings, Settings, overlay
 
-_TAKEN_FOR_UTC = "are taken to be UTC"
-
 
 @dataclass(frozen=True)
 class Zones:
@@ -62,7 +60,7 @@ def stated_zones(log: RFQLog, zone: str | None, given: InputSettings, market: st
     """The zones that the settings and the files state. `zone` is that of the log's times."""
     requests = given.timezone or zone
     prices = given.prices.timezone or requests
-    if any(_TAKEN_FOR_UTC in warning for warning in log.warnings) and given.timezone is None:
+    if log.is_zone_assumed and given.timezone is None:
         # One file has epoch numbers or FIX stamps, and the other no zone at all.
         prices = given.prices.timezone or (None if zone else "UTC")
     return Zones(requests, prices, market)

@@ -40,6 +40,12 @@ def align_times(
     return [aligned(part.known, part.times) for part in parts]
 
 
+def is_zone_assumed(parts: Sequence[Part]) -> bool:
+    """Whether some of the times of day have a zone, and others none."""
+    has_zone = [part.times.zone is not None for part in parts]
+    return any(has_zone) and any(at.times.zone is None and not at.times.are_dates for at in parts)
+
+
 def _check_unzoned(part: Part, zoned: Sequence[Part], table: str) -> None:
     """Refuse times with no zone beside times that state one; warn if those are only assumed UTC.
 

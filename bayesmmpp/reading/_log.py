@@ -121,6 +121,8 @@ class RFQLog:
         and so are counted in `dropped`.
     references : tuple
         The bonds file and the curves file as read. They are the last of `sources`.
+    is_zone_assumed : bool
+        Whether times with no zone were taken for UTC, beside epoch numbers or FIX stamps.
     bonds : pandas.DataFrame or None
         The bonds file's terms, one row a bond.
     curves : pandas.DataFrame or None
@@ -141,6 +143,7 @@ class RFQLog:
     lone_quotes: pd.DataFrame | None = None
     dealer_trades: pd.DataFrame | None = None
     references: tuple[TableFile, ...] = ()
+    is_zone_assumed: bool = False
 
     @property
     def bonds(self) -> pd.DataFrame | None:

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from bayesmmpp._arrays import IntArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._alignment import align_times
+from bayesmmpp.reading._alignment import align_times, is_zone_assumed
 from bayesmmpp.reading._bonds import read_bonds
 from bayesmmpp.reading._containers import Input, Inputs, each_input, lasting
 from bayesmmpp.reading._curves import read_curves
@@ -188,6 +188,7 @@ def _read(
         lone_quotes=lone_quotes,
         dealer_trades=dealer_trades,
         references=references,
+        is_zone_assumed=is_zone_assumed([*request_parts, *price_parts]),
     )
 
 

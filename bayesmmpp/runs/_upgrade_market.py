@@ -98,7 +98,8 @@ def _with_every_key(record: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _placed(asset: Mapping[str, Any], sector: str) -> dict[str, Any]:
-    return {"spread_time": None, "sector": sector, "flow": sector, "is_peer": False, **asset}
+    blank = {"spread_time": None, "spread_source": "", "is_peer": False}
+    return {**blank, "sector": sector, "flow": sector, **asset}
 
 
 def _vendor(record: Mapping[str, Any]) -> str:

@@ -17,6 +17,8 @@ class ClockSettings(Table):
     """The opening and the close, in the clock's zone. An earlier close is the next day's."""
     weekdays: tuple[Weekday, ...] | None = Field(default=None, min_length=1)
     holidays: tuple[date, ...] = ()
+    calendar: str | None = None
+    """A calendar of QuantLib's, such as "TARGET", whose holidays are added to those."""
     timezone: str | None = None
     """The zone to whose wall clock the market keeps. By default that of the log's stamps."""
 

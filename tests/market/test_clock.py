@@ -6,6 +6,7 @@ import pytest
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.market._clock import Clock
+from bayesmmpp.market._extend import extend
 from bayesmmpp.market._prepare import prepare
 from bayesmmpp.settings._settings import Settings
 from bayesmmpp.simulation._market import simulate_market
@@ -204,3 +205,20 @@ def test_a_given_clock_is_used_as_it_is():
     times = poisson_times(20)
     market = prepare(make_log(times), Settings(), clock=OFFICE)
     assert (market.sectors["all"].events.times == OFFICE.trading_time(times)).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "days"),
+    [("TARGET", ["03-29", "04-01", "05-01"]), ("UnitedStates.GovernmentBond", ["02-19", "03-29"])],
+)
+def test_a_named_calendar_gives_the_holidays_of_a_run_and_of_its_continuation(name, days):
+    log, settings = make_log(poisson_times(2, 91, start=at(28))), Settings(clock={"calendar": name})
+    listed = prepare(log, Settings(clock={"holidays": [f"2024-{day}" for day in days]}))
+    whole, continued = prepare(log, settings), extend(prepare(log, settings, at(70)), log, settings)
+    assert whole.clock == listed.clock and continued.clock.holidays == listed.clock.holidays
+
+
+@pytest.mark.parametrize(("name", "hint"), [("Japon", "Japan"), ("UnitedStates", "UnitedStates.")])
+def test_an_unknown_calendar_is_refused_with_the_nearest_names(name, hint):
+    with pytest.raises(InputError, match=f"no calendar.*Try {hint}"):
+        market_of(poisson_times(5), clock={"calendar": name})

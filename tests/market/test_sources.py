@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from bayesmmpp.market._extend import extend
+from bayesmmpp.market._prepare import prepare
 from bayesmmpp.market._storage import market_from_storage, market_to_storage
 from bayesmmpp.settings._settings import Settings
 from tests.market.logs import at, make_log, market_of, mentions, poisson_times, through_format_1
@@ -73,3 +74,14 @@ def test_a_spread_ages_through_stored_runs(is_dated):
         market = extend(market_from_storage(*market_to_storage(market)), log, Settings(), at(day))
         warned.append(mentions(market.warnings, "older than the mid"))
     assert warned == [False, False, True]
+
+
+def test_the_source_of_the_last_bid_and_ask_is_kept_until_another_gives_one():
+    prices = {"time": [at(3, 20)], "mid": 55.0, "bid": 54.0, "ask": 56.0, "source": "Vendor"}
+    log = make_log(TIMES, prices, **quoted((at(2) > TIMES) | (at(9) < TIMES)))
+    market, found = prepare(log, Settings(), at(3)), []
+    for day in (3, 4, 8, 11):
+        market = extend(market_from_storage(*market_to_storage(market)), log, Settings(), at(day))
+        found.append(market.assets[0].spread_source)
+    assert found == ["log", "Vendor", "Vendor", "log"]
+    assert market_of(TIMES, mid=MIDS, quote=MIDS + 0.1).assets[0].spread_source == ""
