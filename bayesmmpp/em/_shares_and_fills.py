@@ -24,12 +24,13 @@ def estimate_fill(
     market: Market, settings: Settings, draws: int = 1, rng: np.random.Generator | None = None
 ) -> Fill:
     """The fill curve of all sectors together: posterior draws, or without `rng` the MLE."""
+    priors = settings.priors.fill_alpha, settings.priors.fill_beta
 
     def curve(quotes: pd.DataFrame) -> FloatArray | None:
         columns = quotes["distance"].to_numpy(float), quotes["won"].to_numpy(float)
         if not fill_is_identified(*columns):
             return None
-        found = fit_fill(*columns) if rng is None else sample_fill(*columns, draws, rng)
+        found = fit_fill(*columns) if rng is None else sample_fill(*columns, draws, rng, priors)
         return np.reshape(found, (2, -1))
 
     pooled = curve(market.quotes)

@@ -12,8 +12,6 @@ from scipy.special import expit
 from bayesmmpp._arrays import FloatArray, finite_array
 from bayesmmpp._errors import InputError, SolverError
 
-# α ~ Normal(0, 10) and β ~ HalfNormal(10); the paper's curve is (−0.7, 3.1).
-PRIOR_SD = 10.0
 FEWEST_OUTCOMES = 10
 FEWEST_STANDARD_ERRORS = 3.0
 MOST_STEPS = 200
@@ -31,6 +29,16 @@ class _Outcomes(NamedTuple):
     weight: FloatArray
 
 
+class _Prior(NamedTuple):
+    """Independent normals for (α, β). With no precision it is flat."""
+
+    mean: FloatArray
+    precision: FloatArray
+
+
+_FLAT = _Prior(np.zeros(2), np.zeros(2))
+
+
 def fit_fill(distance: ArrayLike, won: ArrayLike) -> tuple[float, float]:
     """The maximum-likelihood α and β. Unless `fill_is_identified`, β can have either sign."""
     distance, won = _checked(distance, won)
@@ -39,7 +47,7 @@ def fit_fill(distance: ArrayLike, won: ArrayLike) -> tuple[float, float]:
             "won and distance give no fill curve: the distances of the won quotes and of the "
             "lost ones must overlap."
         )
-    (alpha, beta), _ = _mode(_sample(distance, won), 0.0)
+    (alpha, beta), _ = _mode(_sample(distance, won), _FLAT)
     return float(alpha), float(beta)
 
 
@@ -49,18 +57,23 @@ def fill_is_identified(distance: ArrayLike, won: ArrayLike) -> bool:
     if min(won.sum(), (1.0 - won).sum()) < FEWEST_OUTCOMES or not _overlap(distance, won):
         return False
     try:
-        (_, beta), covariance = _mode(_sample(distance, won), 0.0)
+        (_, beta), covariance = _mode(_sample(distance, won), _FLAT)
     except SolverError:
         return False
     return bool(beta > FEWEST_STANDARD_ERRORS * np.sqrt(covariance[1, 1]))
 
 
 def sample_fill(
-    distance: ArrayLike, won: ArrayLike, draws: int, rng: np.random.Generator
+    distance: ArrayLike, won: ArrayLike, draws: int, rng: np.random.Generator, priors: ArrayLike
 ) -> tuple[FloatArray, FloatArray]:
-    """Posterior draws of α and of β > 0, by thinned independence Metropolis."""
+    """Posterior draws of α and of β > 0, by thinned independence Metropolis.
+
+    `priors` has the mean and the sd of α's normal prior, and then of β's, which is cut at zero.
+    """
+    means, sds = np.transpose(np.asarray(priors, float))
+    prior = _Prior(means, sds**-2)
     sample = _sample(*_checked(distance, won))
-    centre, root = _laplace(sample)
+    centre, root = _laplace(sample, prior)
     # Student's tails are heavier than the posterior's, so the chain soon forgets its start.
     count = PROPOSALS_PER_DRAW * (draws + WARM_UP)
     standard = rng.standard_normal((count, 2))
@@ -72,23 +85,22 @@ def sample_fill(
         (standard**2).sum(axis=1) / PROPOSAL_FREEDOM
     )
     condensed = _condensed(sample, np.abs(proposals[:, 1]).max())
-    log_ratio = _log_posterior(condensed, proposals, PRIOR_SD**-2) - log_proposal
+    log_ratio = _log_posterior(condensed, proposals, prior) - log_proposal
     log_ratio[proposals[:, 1] <= 0] = -np.inf
     chain = _metropolis(log_ratio, rng)[::PROPOSALS_PER_DRAW][WARM_UP:]
     return proposals[chain, 0], proposals[chain, 1]
 
 
-def _laplace(sample: _Outcomes) -> tuple[FloatArray, FloatArray]:
+def _laplace(sample: _Outcomes, prior: _Prior) -> tuple[FloatArray, FloatArray]:
     """The posterior's mode over β ≥ 0, and a square root of the proposals' scale matrix.
 
     The root is triangular, so that a proposal's β depends on its first coordinate alone.
     """
-    precision, fall = PRIOR_SD**-2, 0.0
-    centre, covariance = _mode(sample, precision)
+    (centre, covariance), fall = _mode(sample, prior), 0.0
     if centre[1] <= 0:
         flat = _Outcomes(sample.losses * [1.0, 0.0], 0.0 * sample.distance, sample.weight)
-        centre = _mode(flat, precision)[0] * [1.0, 0.0]
-        gradient, covariance = _derivatives(sample, centre, precision)
+        centre = _mode(flat, prior)[0] * [1.0, 0.0]
+        gradient, covariance = _derivatives(sample, centre, prior)
         # From β = 0 the density falls exponentially, at this rate per standard error.
         fall = -gradient[1] * np.sqrt(covariance[1, 1])
     return centre, np.linalg.cholesky(covariance[::-1, ::-1])[::-1] / [max(fall, 1.0), 1.0]
@@ -127,12 +139,9 @@ def _condensed(sample: _Outcomes, steepest: float) -> _Outcomes:
     return _Outcomes(sample.losses, distance.ravel(), weight.astype(np.float64).ravel())
 
 
-def _log_posterior(sample: _Outcomes, points: FloatArray, precision: float) -> FloatArray:
-    """The log posterior, up to a constant, at each (α, β) of `points`.
-
-    `precision` is that of the normal prior on both; 0 gives the log-likelihood.
-    """
-    total = points @ sample.losses - 0.5 * precision * (points**2).sum(axis=1)
+def _log_posterior(sample: _Outcomes, points: FloatArray, prior: _Prior) -> FloatArray:
+    """The log posterior, up to a constant, at each (α, β) of `points`."""
+    total = points @ sample.losses - 0.5 * (points - prior.mean) ** 2 @ prior.precision
     block = max(1, 2**16 // max(len(sample.distance), 1))
     for start in range(0, len(points), block):
         part = points[start : start + block]
@@ -142,35 +151,36 @@ def _log_posterior(sample: _Outcomes, points: FloatArray, precision: float) -> F
     return total
 
 
-def _mode(sample: _Outcomes, precision: float) -> tuple[FloatArray, FloatArray]:
+def _mode(sample: _Outcomes, prior: _Prior) -> tuple[FloatArray, FloatArray]:
     """The mode and the inverse of the curvature there, by Newton's method with step halving."""
     point = np.zeros(2)
-    height = _log_posterior(sample, point[None], precision)[0]
+    height = _log_posterior(sample, point[None], prior)[0]
     for _ in range(MOST_STEPS):
         try:
-            gradient, covariance = _derivatives(sample, point, precision)
+            gradient, covariance = _derivatives(sample, point, prior)
         except np.linalg.LinAlgError:
             break
         step = covariance @ gradient
         if abs(gradient @ step) < 1e-12:
             return point + step, covariance
         lowest = height - 1e-12 * abs(height)
-        while (height := _log_posterior(sample, (point + step)[None], precision)[0]) < lowest:
+        while (height := _log_posterior(sample, (point + step)[None], prior)[0]) < lowest:
             step /= 2.0
         point = point + step
     raise SolverError("The logistic regression for the fill curve did not converge.")
 
 
 def _derivatives(
-    sample: _Outcomes, point: FloatArray, precision: float
+    sample: _Outcomes, point: FloatArray, prior: _Prior
 ) -> tuple[FloatArray, FloatArray]:
     """The log posterior's gradient, and the inverse of its curvature."""
     distance = sample.distance
     lose = expit(point[0] + point[1] * distance)
     variance = lose * (1.0 - lose)
-    gradient = sample.losses - [lose.sum(), (lose * distance).sum()] - precision * point
+    gradient = sample.losses - [lose.sum(), (lose * distance).sum()]
+    gradient -= prior.precision * (point - prior.mean)
     moments = [(variance * distance**power).sum() for power in range(3)]
-    return gradient, np.linalg.inv(np.array([moments[:2], moments[1:]]) + precision * np.eye(2))
+    return gradient, np.linalg.inv(np.array([moments[:2], moments[1:]]) + np.diag(prior.precision))
 
 
 def _sample(distance: FloatArray, won: FloatArray) -> _Outcomes:

@@ -1,6 +1,6 @@
 """The `[priors]` table. `bayes/_model.py` says which distribution each key belongs to."""
 
-from pydantic import PositiveFloat
+from pydantic import Field, PositiveFloat
 
 from bayesmmpp.settings._table import Table
 
@@ -22,4 +22,7 @@ class Priors(Table):
     kappa_scale: PositiveFloat = 0.5
     kappa_dispersion: PositiveFloat = 0.5
     kappa_positive: bool = False
+    effect_probability: float = Field(default=0.5, gt=0, le=1)
     share_concentration: PositiveFloat = 0.5
+    fill_alpha: tuple[float, PositiveFloat] = (0.0, 10.0)
+    fill_beta: tuple[float, PositiveFloat] = (0.0, 10.0)

@@ -7,7 +7,7 @@ from scipy.special import log_expit, wrightomega
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.pricing._fill import PAPER_ALPHA, PAPER_BETA, FillCurve, best_odds, best_offset
-from bayesmmpp.pricing._fill_fit import PRIOR_SD, fill_is_identified, fit_fill, sample_fill
+from bayesmmpp.pricing._fill_fit import fill_is_identified, fit_fill, sample_fill
 from bayesmmpp.pricing._omega import omega
 
 PAPER = FillCurve(PAPER_ALPHA, PAPER_BETA, 1.0)
@@ -72,16 +72,23 @@ SAMPLES = {
 }
 
 
-@pytest.mark.parametrize("name", SAMPLES)
-def test_the_draws_follow_the_posterior_by_quadrature(name):
+WIDE = (0.0, 10.0), (0.0, 10.0)
+
+
+@pytest.mark.parametrize(
+    ("name", "priors"),
+    [*((name, WIDE) for name in SAMPLES), ("a flat curve", ((0.0, 0.2), (1.0, 0.15)))],
+)
+def test_the_draws_follow_the_posterior_by_quadrature(name, priors):
     (distance, won), *ranges = SAMPLES[name]
     edges = [np.linspace(*limits, 121) for limits in ranges]
     alpha, beta = ((edge[1:] + edge[:-1]) / 2 for edge in edges)
     log_density = np.array([log_likelihood(a, beta[:, None], distance, won) for a in alpha])
-    log_density -= (alpha[:, None] ** 2 + beta**2) / (2 * PRIOR_SD**2)
+    for values, (mean, sd) in zip((alpha[:, None], beta), priors, strict=True):
+        log_density -= ((values - mean) / sd) ** 2 / 2
     mass = np.exp(log_density - log_density.max())
     mass /= mass.sum()
-    draws = sample_fill(distance, won, 20_000, np.random.default_rng(1))
+    draws = sample_fill(distance, won, 20_000, np.random.default_rng(1), priors)
     assert draws[1].min() > 0
     for values, edge, marginal in zip(draws, edges, (mass.sum(1), mass.sum(0)), strict=True):
         below = np.searchsorted(np.sort(values), edge[1:]) / len(values)
@@ -94,7 +101,7 @@ def test_with_very_many_quotes_the_posterior_is_normal_about_the_fit():
     alpha, beta = fit_fill(distance, won)
     fill, design = FillCurve(alpha, beta, 1.0)(distance), np.vander(distance, 2, increasing=True)
     errors = np.sqrt(np.diag(np.linalg.inv(design.T * (fill * (1 - fill)) @ design)))
-    draws = np.array(sample_fill(distance, won, 4000, np.random.default_rng(1)))
+    draws = np.array(sample_fill(distance, won, 4000, np.random.default_rng(1), WIDE))
     assert (np.abs(draws.mean(axis=1) - [alpha, beta]) < 0.07 * errors).all()
     np.testing.assert_allclose(draws.std(axis=1), errors, rtol=0.05)
 

@@ -11,6 +11,7 @@ from bayesmmpp.settings import Priors
 
 PRICE_TERMS = ("constant", "slope", "curvature", "gain", "kappa_per_effect")
 """The program's inputs after the point: the first row of `price_terms`."""
+_NOT_IN_THE_GRAPH = {"rate", "volatility", "effect_probability", "fill_alpha", "fill_beta"}
 
 
 class Form(NamedTuple):
@@ -23,8 +24,7 @@ class Form(NamedTuple):
 
     @classmethod
     def of(cls, structure: Structure, tilt: bool, memories: int, priors: Priors) -> "Form":
-        # Scales that come with the data do not change the graph.
-        fixed = priors.model_copy(update={"rate": None, "volatility": None})
+        fixed = Priors(**priors.model_dump(exclude=_NOT_IN_THE_GRAPH))
         return cls(structure, tilt, memories, fixed)
 
     @property
