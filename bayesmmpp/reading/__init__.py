@@ -6,9 +6,9 @@ from bayesmmpp._doors import front_door
 
 if TYPE_CHECKING:
     from bayesmmpp.reading._as_of import read_time
-    from bayesmmpp.reading._bond_roles import CURRENCIES, read_currency
     from bayesmmpp.reading._bonds import read_bonds
     from bayesmmpp.reading._book_files import read_decisions, read_rates
+    from bayesmmpp.reading._currencies import CURRENCIES, read_currency
     from bayesmmpp.reading._curves import read_curves
     from bayesmmpp.reading._inspection import LISTED_LINES, pinned_config, summarise
     from bayesmmpp.reading._log import UNNAMED_VENDOR, RFQLog, Source, TableFile

@@ -3,7 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from bayesmmpp.reading._numbers import CURRENCY, POWERS
+from bayesmmpp.reading._currencies import CURRENCY
+from bayesmmpp.reading._numbers import POWERS
 
 _POWERS = POWERS | {
     "tsd": 3, "tausend": 3, "ths": 3, "thou": 3, "mill": 6, "millionen": 6, "bln": 9,

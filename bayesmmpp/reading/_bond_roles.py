@@ -5,15 +5,10 @@ import re
 import unicodedata
 
 from bayesmmpp.bonds import read_day_count, read_frequency, read_kind, read_notch
-from bayesmmpp.reading._cells import MISSING, squash
+from bayesmmpp.reading._currencies import CURRENCIES
 from bayesmmpp.reading._names import POSITIONS
 from bayesmmpp.reading.schema import Role, Roles
 
-CURRENCIES = (
-    "USD|EUR|GBP|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RON|TRY|HKD|SGD|CNY|CNH|INR|IDR|KRW"
-    "|BRL|MXN|ZAR"
-)
-_CURRENCY_WORDS = {"€": "EUR", "EURO": "EUR", "£": "GBP", "STERLING": "GBP", "USDOLLAR": "USD"}
 _DATE = "(date|dt)"
 _YEARS = {"d": 1 / 365.25, "w": 7 / 365.25, "m": 1 / 12, "y": 1.0, "j": 1.0, "a": 1.0}
 _TENOR = re.compile(
@@ -32,12 +27,6 @@ def read_tenor(text: str, unit: str = "y") -> float:
         return _YEARS["d"]
     found = _TENOR.findall(re.sub(r"(?<=\d)([ym])(?=\d)", r"\1 ", text))
     return sum(float(n.replace(",", ".")) * _YEARS[word[0]] for n, word in found) or math.nan
-
-
-def read_currency(text: str) -> str:
-    """A currency's code, so that the bonds' and the curves' match however they are written."""
-    code = "" if text.casefold() in MISSING else squash(text).upper() or text
-    return _CURRENCY_WORDS.get(code, code)
 
 
 _CURRENCY = Role(

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._bond_roles import CURRENCIES, read_currency
 from bayesmmpp.reading._cells import as_words, squash
 from bayesmmpp.reading._containers import Input
+from bayesmmpp.reading._currencies import CURRENCIES, read_currency
 from bayesmmpp.reading._names import POSITIONS
 from bayesmmpp.reading._position_labels import group_column
 from bayesmmpp.reading._raw_table import RawTable

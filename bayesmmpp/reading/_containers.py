@@ -85,8 +85,7 @@ def load_grid(item: Input, name: str, purpose: Purpose, layout: Layout) -> tuple
 
 
 def _read_text(content: bytes, name: str, purpose: Purpose, layout: Layout) -> RawTable:
-    decoded = to_utf8(content, name, layout.encoding, purpose.table)
-    content = decoded.content
+    content, encoding = to_utf8(content, name, layout.encoding, purpose.table)
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not content or content.isspace():
@@ -97,9 +96,13 @@ def _read_text(content: bytes, name: str, purpose: Purpose, layout: Layout) -> R
         grid = read_fix(content, name)
     else:
         grid = read_delimited(content, name, purpose, layout)
-    choices = grid.choices | ({"encoding": decoded.encoding} if decoded.encoding else {})
-    doubts = (f"{name}: {decoded.doubt}",) if decoded.doubt else ()
-    return replace(grid, choices=choices, warnings=grid.warnings + doubts)
+    if layout.encoding is None and not encoding.startswith("utf"):
+        doubt = (
+            f"{name}: not UTF-8, so it was read as {encoding}. If names look wrong, set encoding "
+            f"under [{purpose.table}] in the config."
+        )
+        grid = replace(grid, warnings=(*grid.warnings, doubt))
+    return replace(grid, choices=grid.choices | {"encoding": encoding})
 
 
 def _from_arrow(source: ArrowTable, name: str) -> RawTable:

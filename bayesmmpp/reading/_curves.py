@@ -8,9 +8,10 @@ import pandas as pd
 import pyarrow as pa
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._bond_roles import CURRENCIES, CURVES, read_currency, read_tenor
+from bayesmmpp.reading._bond_roles import CURVES, read_tenor
 from bayesmmpp.reading._cells import TEXT, as_text, squash, take
 from bayesmmpp.reading._containers import Input
+from bayesmmpp.reading._currencies import CURRENCIES, read_currency
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._log import TableFile
 from bayesmmpp.reading._raw_table import RawTable

@@ -18,8 +18,8 @@ import pyarrow.csv
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._cells import TEXT
-from bayesmmpp.reading._header import SEARCHED_ROWS, find_header, no_header
-from bayesmmpp.reading._limits import LARGEST_CELL, check_shape, oversized_cell
+from bayesmmpp.reading._header import SEARCHED_ROWS, find_header, is_prose, no_header
+from bayesmmpp.reading._limits import LARGEST_CELL, check_extent, check_shape, oversized_cell
 from bayesmmpp.reading._names import Purpose
 from bayesmmpp.reading._raw_table import RawTable, name_columns
 from bayesmmpp.reading._unpacking import count_byte
@@ -141,7 +141,7 @@ class _Body:
         named = max(index for index, header in enumerate(self.headers, 1) if header.strip())
         records = _records(self.content, self.start, self.line, self.name, self.delimiter)
         chunks: list[list[pa.Array]] = [[] for _ in range(width)]
-        lines, short = [], []
+        lines, short, values = [], [], 0
         while batch := list(itertools.islice(records, _BATCH_CELLS // width)):
             rows = []
             for first, last, fields in batch:
@@ -149,12 +149,14 @@ class _Body:
                     self._check_quotes(first, fields)
                 if not any(fields):
                     continue
+                values += len(fields)
                 if len(fields) > width:
-                    self._check_surplus(first, fields)
+                    fields = self._without_surplus(first, fields)
                 elif len(fields) < named:
                     short.append(first)
                 lines.append(first)
                 rows.append(fields[:width] + [""] * (width - len(fields)))
+            check_extent(self.name, len(lines), width, values, "Give each row all its fields.")
             for chunk, cells in zip(chunks, zip(*rows, strict=True), strict=False):
                 chunk.append(pa.array(cells, TEXT))
         columns = [pa.chunked_array(chunk, TEXT) for chunk in chunks]
@@ -168,13 +170,17 @@ class _Body:
             cut_line=short[0] if is_cut else None,
         )
 
-    def _check_surplus(self, line: int, fields: list[str]) -> None:
-        if any(field.strip() for field in fields[len(self.headers) :]):
-            raise InputError(
-                f"{self.name}, line {line}: {len(fields):,} fields, but the header has only "
-                f"{len(self.headers)} names, so the columns cannot be told apart. Name every "
-                f"column, and put quotation marks around any value that holds {self.delimiter!r}."
-            )
+    def _without_surplus(self, line: int, fields: list[str]) -> list[str]:
+        """A row with too many fields is refused, unless it is a sentence that its commas split."""
+        if not any(field.strip() for field in fields[len(self.headers) :]):
+            return fields
+        if is_prose(fields):
+            return [f"{self.delimiter} ".join(fields)]
+        raise InputError(
+            f"{self.name}, line {line}: {len(fields):,} fields, but the header has only "
+            f"{len(self.headers)} names, so the columns cannot be told apart. Name every "
+            f"column, and put quotation marks around any value that holds {self.delimiter!r}."
+        )
 
     def _check_quotes(self, line: int, fields: list[str]) -> None:
         """Refuse a row in which a stray quotation mark has swallowed the rows below it."""

@@ -10,6 +10,8 @@ from bayesmmpp.reading._names import Purpose
 
 SEARCHED_ROWS = 200
 _MOST_NAMES = 2000
+_SPARE_WORDS = 4
+"""A bond's name has up to five words without a digit. A sentence has more."""
 _VALUE = re.compile(r"[-+($€£]*\d[\d\s.,:/+)TZ-]*|.*\d:\d\d.*", re.DOTALL)
 
 
@@ -52,6 +54,13 @@ def find_header(
         if best is None or header.merit > best.merit:
             best = header
     return best if best and best.merit[0] >= 0 else None
+
+
+def is_prose(cells: Sequence[str]) -> bool:
+    """Whether a row is running text: it has no figure, and more words than names would have."""
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    words = sum(word.strip(".,;:").isalpha() for cell in filled for word in cell.split())
+    return words > len(filled) + _SPARE_WORDS and not any(_VALUE.fullmatch(x[:100]) for x in filled)
 
 
 def no_header(name: str) -> InputError:

@@ -22,13 +22,25 @@ def read_json(content: bytes, name: str) -> RawTable:
         records, unit = _records_in(_parse(content)), "row"
     except (ValueError, RecursionError):
         records, unit = _lines(content, name), "line"
-    return from_records(name, _flattened(records, name, unit), unit)
+    try:
+        return from_records(name, _flattened(records, name, unit), unit)
+    except RecursionError:
+        raise InputError(f"{name}: its records are nested too deeply. Export it as CSV.") from None
+
+
+def _decimal(digits: str) -> str:
+    """A decimal keeps its digits, since a float cannot hold an epoch to the nanosecond.
+
+    With four decimals it is never taken for thousands.
+    """
+    return digits + "0" * (digits[-4:-3] == "." and digits[-3:].isdigit())
 
 
 def _parse(text: bytes) -> Any:
-    # A decimal keeps its digits, since a float cannot hold an epoch to the nanosecond. With four
-    # decimals it is never taken for thousands.
-    return json.loads(text, parse_float=lambda at: at + "0" * bool(re.search(r"\.\d{3}$", at)))
+    return _DECODER.decode(text.decode())
+
+
+_DECODER = json.JSONDecoder(parse_float=_decimal)
 
 
 def _records_in(document: Any) -> Iterable[tuple[int, Any]]:

@@ -4,13 +4,16 @@ from bayesmmpp._errors import InputError
 
 MOST_ROWS = 50_000_000
 MOST_COLUMNS = 10_000
-MOST_SHEET_CELLS = 100_000_000
+MOST_CELLS = 100_000_000
 LARGEST_CELL = 2**20
 LONGEST_LINE = 16 * 2**20
 LARGEST_CONTENT = 4 * 2**30
 # Real logs pack about tenfold. Small files are exempt, because they can do no harm.
 TIGHTEST_PACKING = 200
 PACKING_MATTERS_FROM = 128 * 2**20
+# An empty cell takes nearly the memory of a filled one, and no room in the file.
+MOST_CELLS_PER_VALUE = 20
+EMPTINESS_MATTERS_FROM = 5_000_000
 
 
 def check_shape(name: str, rows: int, columns: int) -> None:
@@ -21,6 +24,17 @@ def check_shape(name: str, rows: int, columns: int) -> None:
             f"{name}: {columns:,} columns, over the limit of {MOST_COLUMNS:,}. "
             "Export only the columns that are needed."
         )
+
+
+def check_extent(place: str, rows: int, columns: int, values: int, cure: str) -> None:
+    """Refuse a table that would be too large once the gaps between its `values` are filled in."""
+    limit = min(max(EMPTINESS_MATTERS_FROM, MOST_CELLS_PER_VALUE * values), MOST_CELLS)
+    if rows * columns > limit:
+        raise InputError(
+            f"{place}: {rows:,} rows by {columns:,} columns is over the limit of {limit:,} cells "
+            f"for a table of {values:,} values. {cure}"
+        )
+    check_shape(place, rows, columns)
 
 
 def check_size(name: str, unpacked: int, packed: int | None = None) -> None:

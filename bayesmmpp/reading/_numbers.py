@@ -17,13 +17,10 @@ from numpy.typing import NDArray
 from bayesmmpp._arrays import BoolArray, FloatArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._cells import MISSING, TEXT, Cells, as_text, as_words, matches
+from bayesmmpp.reading._currencies import CURRENCY
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._wording import quoted
 
-CURRENCY = (
-    r"(?:us|au|[acs]|hk|nz|r)?\$|[€£¥₹₩]|usd|eur|gbp|chf|jpy|cad|aud|nzd|sek|nok|dkk|pln|czk|huf"
-    r"|hkd|sgd|cny|cnh|inr|krw|brl|mxn|zar"
-)
 _DECORATION = re.compile(rf"\s*(?:{CURRENCY}|%|\bpts?\b)\s*")
 POWERS = {
     "k": 3, "thousand": 3, "m": 6, "mm": 6, "mn": 6, "mio": 6, "mln": 6, "mil": 6, "million": 6,

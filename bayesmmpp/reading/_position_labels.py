@@ -8,10 +8,11 @@ import pandas as pd
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._amount_units import read_unit
-from bayesmmpp.reading._bond_roles import BONDS, read_currency
+from bayesmmpp.reading._bond_roles import BONDS
 from bayesmmpp.reading._cells import as_words, squash
+from bayesmmpp.reading._currencies import CURRENCY, read_currency
 from bayesmmpp.reading._names import POSITIONS
-from bayesmmpp.reading._numbers import CURRENCY, parse_numbers
+from bayesmmpp.reading._numbers import parse_numbers
 from bayesmmpp.reading._position_file import PositionFile
 from bayesmmpp.reading._wording import listed, quoted
 

@@ -1,5 +1,6 @@
 """A table as its container held it, before any column has a meaning."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,9 +9,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bayesmmpp._arrays import IntArray
-from bayesmmpp._errors import InputError
 from bayesmmpp.reading._cells import TEXT, Cells, as_text, from_objects, take, tidy
-from bayesmmpp.reading._limits import LARGEST_CELL, MOST_SHEET_CELLS, check_shape, oversized_cell
+from bayesmmpp.reading._limits import LARGEST_CELL, check_extent, check_shape, oversized_cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,20 +66,17 @@ def from_records(
 ) -> RawTable:
     """A table from each row's line and named fields. A field that a row lacks is empty."""
     lines: list[int] = []
-    columns: dict[str, list[Any]] = {}
+    columns: dict[str, dict[int, Any]] = defaultdict(dict)
     for line, record in records:
-        for key in record:
-            if key not in columns:
-                columns[key] = [None] * len(lines)
-                check_shape(name, len(lines), len(columns))
+        for key, value in record.items():
+            columns[key][len(lines)] = value
         lines.append(line)
-        if len(lines) * len(columns) > MOST_SHEET_CELLS:
-            raise InputError(
-                f"{name}: over the limit of {MOST_SHEET_CELLS:,} fields. Export it as CSV."
-            )
-        for key, cells in columns.items():
-            cells.append(record.get(key))
-    named = name_columns(columns, map(from_objects, columns.values()))
+        check_shape(name, len(lines), len(columns))
+    values, rows = sum(map(len, columns.values())), range(len(lines))
+    cure = "Give every record the same fields, or export it as CSV."
+    check_extent(name, len(lines), len(columns), values, cure)
+    cells = (from_objects(list(map(own.get, rows))) for own in columns.values())
+    named = name_columns(columns, cells)
     return RawTable(name, named, np.array(lines, np.int64), unit=unit)
 
 

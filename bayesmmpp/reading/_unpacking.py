@@ -5,8 +5,11 @@ import gzip
 import hashlib
 import io
 import lzma
+import re
 import zipfile
 import zlib
+from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +26,8 @@ DAMAGE = (
 )  # fmt: skip
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _CONTAINERS = (ZIP, OLD_EXCEL, PARQUET, *_PACKERS)
+# A list of records is often one line. Byte-order marks and UTF-16's zeros are passed over.
+_JSON = re.compile(rb'[\s\0\xbb-\xff]*(\[[\s\0]*)?\{[\s\0]*"')
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -31,9 +36,7 @@ def load_bytes(path: Path, name: str) -> tuple[bytes, str]:
     try:
         check_size(name, path.stat().st_size)
         with open(path, "rb") as file:
-            stored = file.read() if path.is_file() else _drain(file, name)
-        if not stored.startswith(_CONTAINERS):
-            _check_lines(stored, name)
+            stored = _read(file, name)
     except InputError:
         raise
     except (OSError, ValueError) as error:
@@ -56,7 +59,7 @@ def _unpack(stored: bytes, name: str) -> bytes:
     for magic, packer in _PACKERS.items():
         if stored.startswith(magic):
             with packer.open(io.BytesIO(stored)) as stream:
-                return _drain(stream, name, len(stored))
+                return _read(stream, name, len(stored))
     if not stored.startswith(ZIP):
         return stored
     with zipfile.ZipFile(io.BytesIO(stored)) as archive:
@@ -70,37 +73,37 @@ def _unpack(stored: bytes, name: str) -> bytes:
                 "Unpack it, and name the files to read."
             )
         with archive.open(members[0]) as stream:
-            return _drain(stream, name, len(stored))
+            return _read(stream, name, len(stored))
 
 
-def _drain(stream: Any, name: str, packed: int | None = None) -> bytes:
-    """Read block by block, so that a limit stops the reading and not only what follows it."""
-    content, lines, is_text = io.BytesIO(), 0, True
+def _read(stream: Any, name: str, packed: int | None = None) -> bytes:
+    """The whole stream. One that can be read twice is first held to the limits, in no memory."""
+    blocks = _checked_blocks(stream, name, packed)
+    if not stream.seekable():
+        return b"".join(blocks)
+    deque(blocks, maxlen=0)
+    stream.seek(0)
+    return stream.read()
+
+
+def _checked_blocks(stream: Any, name: str, packed: int | None) -> Iterator[bytes]:
+    size, lines, has_lines = 0, 0, True
     while block := stream.read(LONGEST_LINE):
-        is_text = is_text if content.tell() else not block.startswith(_CONTAINERS)
-        content.write(block)
-        check_size(name, content.tell(), packed)
-        lines = _check_lines(block, name, lines) if is_text else 0
-    return content.getvalue()
+        has_lines = has_lines if size else not (block.startswith(_CONTAINERS) or _JSON.match(block))
+        check_size(name, size := size + len(block), packed)
+        if has_lines:
+            breaks = count_byte(block, b"\n") or count_byte(block, b"\r")
+            if not breaks and len(block) == LONGEST_LINE:
+                raise InputError(
+                    f"{name}, line {lines + 1}: over the limit of 16 MB in a line, so this is no "
+                    "table. Export it as CSV, Excel or Parquet."
+                )
+            check_shape(name, (lines := lines + breaks) - 1, 0)
+        yield block
 
 
-def _check_lines(text: bytes, name: str, lines: int = 0) -> int:
-    """Add the lines of `text` to the count `lines`, and refuse too many or too long a line."""
-    for start in range(0, len(text), LONGEST_LINE):
-        end = start + LONGEST_LINE
-        breaks = count_byte(text, b"\n", start, end) or count_byte(text, b"\r", start, end)
-        if not breaks and end <= len(text):
-            raise InputError(
-                f"{name}, line {lines + 1}: over the limit of 16 MB in a line, so this is no "
-                "table. Export it as CSV, Excel or Parquet."
-            )
-        lines += breaks
-        check_shape(name, lines - 1, 0)
-    return lines
-
-
-def count_byte(content: bytes, byte: bytes, start: int, end: int | None = None) -> int:
+def count_byte(content: bytes, byte: bytes, start: int = 0) -> int:
     """`bytes.count`, several times faster."""
-    codes, step = np.frombuffer(content, np.uint8)[start:end], 2**16
+    codes, step = np.frombuffer(content, np.uint8)[start:], 2**16
     blocks = (codes[at : at + step] for at in range(0, len(codes), step))
     return sum(int(np.count_nonzero(block == ord(byte))) for block in blocks)

@@ -1,5 +1,6 @@
 """Spreadsheets: Excel in all its formats, and OpenDocument."""
 
+import codecs
 import io
 import re
 import zipfile
@@ -10,16 +11,16 @@ import numpy as np
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._cells import cell_text, from_objects, squash
-from bayesmmpp.reading._encoding import evident_encoding
 from bayesmmpp.reading._header import SEARCHED_ROWS, Header, find_header, no_header
-from bayesmmpp.reading._limits import MOST_SHEET_CELLS, check_shape, check_size
+from bayesmmpp.reading._limits import check_shape, check_size
 from bayesmmpp.reading._names import REQUESTS, Purpose
 from bayesmmpp.reading._raw_table import RawTable, name_columns
+from bayesmmpp.reading._sheet_extents import check_excel_sheets, check_open_document
 from bayesmmpp.reading._unpacking import ZIP
 from bayesmmpp.reading._wording import listed, quoted
 from bayesmmpp.settings import Layout
 
-_EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')
+_UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +42,14 @@ def read_workbook(content: bytes, name: str, purpose: Purpose, layout: Layout) -
         if header := find_header(head, purpose, layout.columns):
             sheets.append(_Sheet(title, rows, header))
     sheet = _choose(sheets, name, purpose)
-    body = sheet.rows[sheet.header.row + 1 :]
+    filled = [at for at, row in enumerate(sheet.rows) if row.count("") < len(row)]
+    lines = np.array([at + 1 for at in filled if at > sheet.header.row], np.int64)
+    body = [sheet.rows[line - 1] for line in lines]
     columns = [from_objects([row[index] for row in body]) for index in range(len(sheet.headers))]
     return RawTable(
         name,
         name_columns(sheet.headers, columns),
-        sheet.header.row + 2 + np.arange(len(body)),
+        lines,
         header_line=sheet.header.row + 1,
         choices={"sheet": sheet.title},
         titles=tuple(tuple(map(cell_text, row)) for row in sheet.rows[: sheet.header.row]),
@@ -58,9 +61,12 @@ def _load(content: bytes, name: str, purpose: Purpose, layout: Layout) -> dict[s
     import python_calamine as calamine
 
     try:
+        archive = None
         if content.startswith(ZIP):
             content = _with_utf8_parts(content, name)
-            _check_extent(content, name)
+            archive = zipfile.ZipFile(io.BytesIO(content))
+        if archive and "content.xml" in archive.namelist():
+            check_open_document(archive, name)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         titles = [
             sheet.name
@@ -76,6 +82,8 @@ def _load(content: bytes, name: str, purpose: Purpose, layout: Layout) -> dict[s
                     f"{name}: no sheet is called {quoted(layout.sheet)}. Set sheet under "
                     f"[{purpose.table}] in the config to one of {listed(book.sheet_names)}."
                 )
+        if archive and "xl/workbook.xml" in archive.namelist():
+            check_excel_sheets(archive, name, titles)
         sheets = (book.get_sheet_by_name(title, load_merged_cells=False) for title in titles)
         return {sheet.name: sheet.to_python(skip_empty_area=False) for sheet in sheets}
     except (InputError, KeyboardInterrupt, SystemExit):
@@ -92,38 +100,17 @@ def _with_utf8_parts(content: bytes, name: str) -> bytes:
     """The workbook with any UTF-16 XML converted to UTF-8, which the library needs."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_size(name, sum(part.file_size for part in archive.infolist()), len(content))
-        encodings = {}
-        for part in archive.namelist():
-            with archive.open(part) as stream:
-                is_xml = part.endswith((".xml", ".rels"))
-                encodings[part] = evident_encoding(stream.read(64)) if is_xml else None
-        if not any(encodings.values()):
+        parts = [part for part in archive.namelist() if part.endswith((".xml", ".rels"))]
+        wide = {part for part in parts if archive.open(part).read(2) in _UTF16}
+        if not wide:
             return content
         with zipfile.ZipFile(converted := io.BytesIO(), "w") as copy:
-            for part, encoding in encodings.items():
+            for part in archive.namelist():
                 stored = archive.read(part)
-                if encoding is not None:
-                    stored = re.sub(r"^<\?xml[^>]*\?>", "", stored.decode(encoding)).encode()
+                if part in wide:
+                    stored = re.sub(r"^<\?xml[^>]*\?>", "", stored.decode("utf-16")).encode()
                 copy.writestr(part, stored)
     return converted.getvalue()
-
-
-def _check_extent(content: bytes, name: str) -> None:
-    """Refuse a sheet of too many cells: one stray cell far away can take all memory."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        for part in archive.namelist():
-            if not part.startswith("xl/worksheets/"):
-                continue
-            with archive.open(part) as stream:
-                extent = _EXTENT.search(stream.read(4096))
-            if extent:
-                columns = sum(26**at * (code - 64) for at, code in enumerate(extent[1][::-1]))
-                if columns * int(extent[2]) > MOST_SHEET_CELLS:
-                    raise InputError(
-                        f"{name}: a sheet reaches to cell {(extent[1] + extent[2]).decode()}, over "
-                        f"the limit of {MOST_SHEET_CELLS:,} cells. Delete the unused rows and "
-                        "columns, or save the sheet as CSV."
-                    )
 
 
 def _choose(sheets: list[_Sheet], name: str, purpose: Purpose) -> _Sheet:

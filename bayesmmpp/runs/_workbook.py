@@ -29,6 +29,8 @@ from bayesmmpp.runs._tables import run_tables
 from bayesmmpp.valuation import Valuation, explain_flag
 
 _NARROWEST, _WIDEST, _LINE_HEIGHT, _MONEY_FROM = 11, 70, 15, 1000
+_MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT, _TALLEST_ROW = 2**20, 2**14, 2**15 - 1, 409
+"""Excel's limits."""
 _HEADING = {"bold": True, "bottom": 1, "bg_color": "#f4f6f9", "indent": 1}
 _ANY_SIZE = "[=0]0;[<0.001]0.0E+00;#,##0.000"
 _LEADING = (
@@ -61,18 +63,42 @@ def _sheets(valuation: Valuation, book: Book | None) -> dict[str, pd.DataFrame]:
     sheets["Checks"] = checks.drop(columns="measures", errors="ignore")
     meanings = [explain_flag(flag) for flag in flags]
     sheets["Flags"] = pd.DataFrame({"flag": flags, "meaning": meanings})
-    sheets["Summary"] = pd.DataFrame(
-        _summary(valuation, book), columns=["topic", "result", "detail"]
-    )
+    summary = [*_summary(valuation, book), *_left_out(tables)]
+    sheets["Summary"] = pd.DataFrame(summary, columns=["topic", "result", "detail"])
     return sheets | figure_sheets(tables)
 
 
 def figure_sheets(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     """The sheets that follow from `tables`, which are by the name of their file, by title."""
-    sheets = {SHEETS[name]: table for name, table in tables.items()}
-    if "total_mean" not in tables[TABLE]:
+    sheets = {SHEETS[name]: _or_notice(name, table) for name, table in tables.items()}
+    if "total_mean" not in sheets[SHEETS[TABLE]]:
         return sheets
     return {"Whole prices": with_budget(tables[TABLE])[list(_LEADING)]} | sheets
+
+
+def _or_notice(file: str, table: pd.DataFrame) -> pd.DataFrame:
+    """The table, or a notice if it does not fit a sheet. A part of it would add up wrongly."""
+    rows, columns = table.shape
+    if rows < _MOST_ROWS and columns <= _MOST_COLUMNS:
+        return table
+    notice = f"Its {rows:,} rows and {columns:,} columns do not fit a sheet. They are in {file}."
+    return pd.DataFrame({"notice": [notice]})
+
+
+def _left_out(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str, str]]:
+    for file, table in tables.items():
+        if (shown := _or_notice(file, table)) is not table:
+            yield "Not in this workbook", f"Sheet “{SHEETS[file]}”", shown["notice"].item()
+
+
+def _fitting(text: str) -> str:
+    """The text; or, if it does not fit a cell, its start and a notice. An emoji counts twice."""
+    if len(text.encode("utf-16-le", "replace")) <= 2 * _LONGEST_TEXT:
+        return text
+    return (
+        f"{text[: _LONGEST_TEXT // 3]}… [Its {len(text):,} characters do not fit a cell. The "
+        "run's other files have them all.]"
+    )
 
 
 def _summary(valuation: Valuation, book: Book | None) -> Iterator[tuple[str, str, str]]:
@@ -121,7 +147,7 @@ def _write(workbook: Any, sheet: Any, table: pd.DataFrame, decimals: int) -> Non
         for row, cell in enumerate(cells.tolist(), 1):
             # `write` would take text for a formula or a link.
             if isinstance(cell, str):
-                sheet.write_string(row, column, str(cell), own)
+                sheet.write_string(row, column, _fitting(cell), own)
             elif not pd.isna(cell):
                 sheet.write(row, column, cell, own)
         if style.get("text_wrap"):
@@ -129,7 +155,7 @@ def _write(workbook: Any, sheet: Any, table: pd.DataFrame, decimals: int) -> Non
     # Not every spreadsheet makes room for wrapped text by itself.
     for row, count in enumerate(lines.tolist(), 1):
         if count > 1:
-            sheet.set_row(row, _LINE_HEIGHT * count)
+            sheet.set_row(row, min(_LINE_HEIGHT * count, _TALLEST_ROW))
     names = list(table.columns[:4])
     sheet.freeze_panes(1, names.index("asset") + 1 if "asset" in names else 0)
     if len(table) and "topic" not in names:

@@ -1,6 +1,5 @@
 """Settings from TOML: the named models, a reviewer's own model file, and the user's config."""
 
-import codecs
 import difflib
 import os
 import tomllib
@@ -10,6 +9,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from bayesmmpp._encodings import UNICODE, detect_encoding
 from bayesmmpp._errors import InputError
 from bayesmmpp.settings._settings import Settings
 
@@ -71,9 +71,9 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     if len(content) > _LARGEST_FILE:
         raise InputError(f"{path}: over 16 MiB, so it is no settings file. Check the path.")
-    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
+        # TOML is Unicode, and a code page would have to be guessed with no way to say so.
+        text = content.decode(detect_encoding(content, UNICODE)).removeprefix("\ufeff")
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeDecodeError:
         raise InputError(f"{path}: not UTF-8 text. Save it as UTF-8.") from None

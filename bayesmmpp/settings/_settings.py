@@ -18,6 +18,8 @@ from bayesmmpp.settings._input import InputSettings
 from bayesmmpp.settings._priors import Priors
 from bayesmmpp.settings._table import Table
 
+_MOST_DRAWS = 1_000_000
+
 
 class FlowSettings(Table):
     structure: StructureKind = "exchangeable"
@@ -67,6 +69,15 @@ class SamplerSettings(Table):
     tune: int = Field(default=250, ge=10, le=1_000_000)
     target_accept: float = Field(default=0.88, gt=0, lt=1)
     retries: NonNegativeInt = Field(default=2, le=5)
+
+    @model_validator(mode="after")
+    def _fits_in_memory(self) -> Self:
+        if self.chains * (self.draws + self.tune) > _MOST_DRAWS:
+            raise ValueError(
+                f"chains × (draws + tune) is over the limit of {_MOST_DRAWS:,}. Every draw is held "
+                "in memory and priced, and a few thousand will do: lower draws"
+            )
+        return self
 
 
 class Settings(Table):

@@ -2,6 +2,7 @@ import bz2
 import gzip
 import hashlib
 import io
+import json
 import lzma
 import subprocess
 import sys
@@ -13,7 +14,7 @@ import pandas as pd
 import pytest
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading import _limits, read_rfqs
+from bayesmmpp.reading import _limits, _unpacking, read_rfqs
 
 LINES = [
     "Time,ISIN,Client Side,Client,Price",
@@ -70,7 +71,6 @@ FORMS = {
     "cr": TEXT.replace("\n", "\r"),
     "no final break": TEXT.strip(),
     "split accents": unicodedata.normalize("NFD", TEXT),
-    "stray byte": TEXT.encode().replace("é".encode(), b"\xe9", 1),
     "padding": TEXT.replace("XS01", "XS01\0\0").replace("007", '="007"'),
     "titles": [
         "RFQ blotter; confidential",
@@ -164,6 +164,21 @@ def test_a_code_page_is_guessed_with_a_warning_or_set(save):
     assert (log.requests["asset"][0], log.warnings) == ("Газпром капитал", ())
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("name", ["é", "£6", "Società", "ÅÄÖ", "3½ €"])
+def test_one_late_accent_is_read_and_its_encoding_is_said(save, name, encoding):
+    text = "\n".join([LINES[0], *[LINES[2]] * 6000, LINES[3].replace("NA", name)])
+    log = read_rfqs(save(text.encode(encoding)))
+    assert log.requests["asset"].iloc[-1] == name
+    assert log.readings[0].choices["encoding"] == encoding
+    assert ("read as cp1252" in " ".join(log.warnings)) == (encoding == "cp1252")
+
+
+def test_a_file_in_two_encodings_gets_a_warning(save):
+    log = read_rfqs(save(TEXT.encode().replace("é".encode(), b"\xe9", 1)))
+    assert "read as cp1252" in log.warnings[0]
+
+
 def test_a_row_cut_short_at_the_end_is_left_out(read):
     log = read(TEXT + "2024-03-15 12:00:00,XS01,Buy,Ba")
     assert log.dropped == {"the file ends in the middle of the row": 1}
@@ -200,6 +215,8 @@ REFUSED = {
     "workbook is damaged": b"\xd0\xcf\x11\xe0" + bytes(600),
     "10,001 columns": "time,side" + ",x" * 9999 + "\n",
     "line 2: a cell is over the limit": TEXT.replace("XS01", "x" * (2**20 + 1)),
+    "limit of 5,000,000 cells.*same fields": [f'{{"key {at}": 1}}' for at in range(3000)],
+    "limit of 5,000,000 cells.*all its fields": ["time,side" + ",x" * 9000, *["1,b"] * 600],
     "16 MB in a line": gzip.compress(bytes(2**24 + 1), 1),
 }
 
@@ -224,12 +241,51 @@ def test_limits_hold_for_packed_files(save, monkeypatch, limit, cause):
         read_rfqs(save(gzip.compress(b"\n" * 100_000)))
 
 
-def test_a_far_cell_in_a_sheet_is_refused_before_it_is_loaded(save):
-    book, buffer = openpyxl.Workbook(), io.BytesIO()
-    book.active["A1"] = book.active["XFD20000"] = "x"
+def test_a_json_list_on_one_line_may_be_of_any_length(save, monkeypatch):
+    monkeypatch.setattr(_unpacking, "LONGEST_LINE", 100)
+    records = frame().astype({"Time": str}).to_dict("records")
+    assert_is_the_log(read_rfqs(save(json.dumps(records))))
+
+
+def with_stray_cell(place, value="x"):
+    book, buffer = openpyxl.load_workbook(io.BytesIO(workbook(Log=ROWS, Old=[]))), io.BytesIO()
+    book["Old"]["A1"], book["Old"][place] = "x", value
+    book["Old"][place].number_format = "0.00"
     book.save(buffer)
-    with pytest.raises(InputError, match="XFD20000"):
-        read_rfqs(save(buffer.getvalue()))
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("place", ["XFD20000", "CQ1048576"])
+def test_a_far_cell_in_a_sheet_is_refused_before_it_is_loaded(save, place):
+    path = save(with_stray_cell(place))
+    with pytest.raises(InputError, match=f'sheet "Old".*limit of 5,000,000 cells.*{place}'):
+        read_rfqs(path)
+    assert_is_the_log(read_rfqs(path, config={"input": {"sheet": "Log"}}))
+
+
+@pytest.mark.parametrize(("place", "value"), [("XFD1048576", None), ("Z2000", "x")])
+def test_a_near_cell_or_one_that_is_only_formatted_does_no_harm(save, place, value):
+    assert_is_the_log(read_rfqs(save(with_stray_cell(place, value))))
+
+
+def test_a_far_cell_in_an_open_document(save):
+    def document(below):
+        cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+        rows = ["".join(map(cell.format, line.split(","))) for line in LINES]
+        body = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+        body += '<table:table-row table:number-rows-repeated="1048000">'
+        body += '<table:table-cell table:number-columns-repeated="1024"/></table:table-row>'
+        body += f"<table:table-row>{cell.format(below)}</table:table-row>" * bool(below)
+        parts = {
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": "<manifest:manifest/>",
+            "content.xml": f'<table:table table:name="Log">{body}</table:table>',
+        }
+        return save(zipped(**parts))
+
+    assert_is_the_log(read_rfqs(document("")))
+    with pytest.raises(InputError, match=r'sheet "Log".*over the limit.*row 1048005'):
+        read_rfqs(document("x"))
 
 
 def test_what_is_no_file_is_refused(tmp_path):

@@ -41,3 +41,9 @@ def test_a_wrong_model_file_is_refused_by_name(tmp_path, text, message):
     path.write_text(text)
     with pytest.raises(InputError, match=f"mine.toml.*{message}"):
         load_settings(path)
+
+
+def test_more_draws_than_memory_could_hold_are_refused():
+    assert load_settings(config={"sampler": {"draws": 200_000}}).sampler.draws == 200_000
+    with pytest.raises(InputError, match="limit of 1,000,000"):
+        load_settings(config={"sampler": {"draws": 1_000_000, "chains": 64}})

@@ -1,0 +1,21 @@
+"""Which encoding a file's bytes are in."""
+
+import chardet
+
+UNICODE = ("ascii", "utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+# A table has too few words to tell one code page from another, so only the usual one is offered.
+_USUAL = (*UNICODE, "cp1252")
+
+
+def detect_encoding(content: bytes, candidates: tuple[str, ...] = _USUAL) -> str:
+    """Python's name for it. It is UTF-8 for ASCII, and where no candidate fits."""
+    # The library would take FIX's delimiter, a control character, for the sign of a binary file.
+    text = content.replace(b"\x01", b"|")
+    found = chardet.detect(
+        text,
+        max_bytes=len(text) + 1,
+        include_encodings=candidates,
+        no_match_encoding="utf-8",
+        compat_names=False,
+    )["encoding"]
+    return "utf-8" if found in (None, "ascii") else str(found)
