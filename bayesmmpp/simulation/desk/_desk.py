@@ -11,6 +11,7 @@ import pandas as pd
 from bayesmmpp._errors import InputError
 from bayesmmpp.simulation._files import write_files
 from bayesmmpp.simulation.desk import _tables
+from bayesmmpp.simulation.desk._book import position_table, rate_table
 from bayesmmpp.simulation.desk._prices import true_prices
 from bayesmmpp.simulation.desk._scenario import OPENING, SESSION, STEPS, DeskScenario
 from bayesmmpp.simulation.desk._universe import invent_bonds
@@ -33,6 +34,8 @@ class DeskTruth:
     events : pandas.DataFrame
         The credit events: `time`, `issuer`, `kind` and `size`. The size of a "widening" multiplies
         the issuer's spreads; that of a "default" is the price to which its bonds fall.
+    wrong_marks : tuple of str
+        The bonds that the book marks about 25 basis points of yield out, in its own favour.
     """
 
     seed: int
@@ -40,6 +43,7 @@ class DeskTruth:
     end: pd.Timestamp
     mids: pd.DataFrame
     events: pd.DataFrame
+    wrong_marks: tuple[str, ...]
 
     def mids_at(self, time: Any) -> pd.Series:
         """Every bond's true mid, by name.
@@ -74,9 +78,11 @@ class SimulatedDesk:
     curves : pandas.DataFrame
         The governments' yields.
     positions : pandas.DataFrame
-        A hedged book at the end: `asset`, `quantity` and `mark`.
+        A hedged book at the end: `desk`, `book`, `asset`, `currency`, `quantity` and `mark`.
+    fx : pandas.DataFrame
+        The rates of exchange, into the first currency.
     truth : DeskTruth
-        The true mids and the credit events.
+        The true mids, the credit events and the wrong marks.
     """
 
     rfqs: pd.DataFrame
@@ -84,6 +90,7 @@ class SimulatedDesk:
     bonds: pd.DataFrame
     curves: pd.DataFrame
     positions: pd.DataFrame
+    fx: pd.DataFrame
     truth: DeskTruth
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
@@ -99,7 +106,7 @@ class SimulatedDesk:
         list of Path
             The files.
         """
-        truth, names = self.truth, ("rfqs", "prices", "bonds", "curves", "positions")
+        truth, names = self.truth, ("rfqs", "prices", "bonds", "curves", "positions", "fx")
         closes = truth.mids.iloc[STEPS - 1 :: STEPS].round(6)
         closes = closes.set_axis(closes.index.normalize().rename("date")).reset_index()
         events = truth.events.assign(time=truth.events["time"].map(pd.Timestamp.isoformat))
@@ -109,6 +116,7 @@ class SimulatedDesk:
             "end": truth.end.isoformat(),
             "end_mids": truth.mids_at(truth.end).dropna().to_dict(),
             "events": events.to_dict("records"),
+            "wrong_marks": truth.wrong_marks,
         }
         tables = {name: getattr(self, name) for name in names}
         return write_files(folder, tables | {"true_mids": closes}, record)
@@ -121,11 +129,13 @@ def simulate_desk(plan: DeskScenario, seed: int) -> SimulatedDesk:
     true = true_prices(bonds, plan, for_prices)
     mids = pd.DataFrame(true.mids, plan.step_times(), bonds["asset"].tolist())
     end = pd.Timestamp(plan.dates()[-1] + OPENING + SESSION)
+    positions, wrong_marks = position_table(bonds, true, plan, for_book)
     return SimulatedDesk(
         rfqs=_tables.request_table(bonds, true, plan, for_requests),
         prices=_tables.vendor_table(bonds, true, plan, for_vendor),
         bonds=_tables.terms_table(bonds, true),
         curves=_tables.curve_table(true, plan),
-        positions=_tables.position_table(bonds, true, plan, for_book),
-        truth=DeskTruth(seed, plan, end, mids, true.events),
+        positions=positions,
+        fx=rate_table(plan),
+        truth=DeskTruth(seed, plan, end, mids, true.events, wrong_marks),
     )

@@ -37,6 +37,7 @@ class DeskScenario(Table):
     rate_jump_day: int | None = Field(default=None, ge=1)
     rate_jump: float = Field(default=0.3, ge=-5, le=5)
     positions: int = Field(default=100, ge=1)
+    wrong_marks: int = Field(default=3, ge=0)
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:

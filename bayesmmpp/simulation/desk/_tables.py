@@ -1,4 +1,4 @@
-"""What a desk sees of the true prices: requests, a vendor's closes, curves and its own book."""
+"""What a desk sees of the true prices: requests, a vendor's closes, and curves."""
 
 import numpy as np
 import pandas as pd
@@ -125,22 +125,6 @@ def curve_table(true: TruePrices, plan: DeskScenario) -> pd.DataFrame:
         names=["date", "currency", "tenor"],
     )
     return pd.DataFrame({"yield": par.ravel().round(4)}, index).reset_index()
-
-
-def position_table(
-    bonds: pd.DataFrame, true: TruePrices, plan: DeskScenario, rng: np.random.Generator
-) -> pd.DataFrame:
-    """Bonds of one currency, long and short by turns along the curve, marked near their mids."""
-    alive = bonds[np.isfinite(true.mids[-1])]
-    alive = alive[alive["currency"].isin(alive["currency"].mode()[:1])]
-    held = alive.iloc[rng.permutation(len(alive))[: plan.positions]].sort_values("maturity")
-    error = 0.5 * true.widths[-1, held.index] * rng.standard_t(4, len(held))
-    columns = {
-        "asset": held["asset"].to_numpy(),
-        "quantity": 500_000 * rng.integers(1, 7, len(held)) * (-1) ** np.arange(len(held)),
-        "mark": (true.mids[-1, held.index] + error).round(3),
-    }
-    return pd.DataFrame(columns)
 
 
 def _most_active(bonds: pd.DataFrame, share: float) -> BoolArray:
