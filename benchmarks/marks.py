@@ -1,76 +1,81 @@
-"""Price verification on simulated books whose true prices are known.
+"""Price verification on simulated desks, whose true prices are known.
 
-    python benchmarks/marks.py [MARKETS]
+    python benchmarks/marks.py [DESKS]
 
-Each market has two sectors of six bonds, with one noisy print a day. It is fitted on 60 days, and
-its book is valued on five of the next 80. An honest mark is the true mid plus the true micro-price
-offset of the true state. About 15 seconds a market.
+Each desk has 300 bonds and 60 days, and is valued as `bayesmmpp value` would, with shorter chains.
+Its whole book is then marked three ways: at the true mids; 25 basis points of yield out, up or down
+at random; and with one of its four books leaning. About a minute a desk.
 
-A market's books share one fit, and with it the width of their intervals. So the standard errors
-are of the markets' means, and it takes many markets, not many days, to make them small.
+A desk's bonds share their errors, so the standard errors are from desk to desk.
 """
 
 import sys
-from dataclasses import replace
+import warnings
 
 import numpy as np
 import pandas as pd
 
 import bayesmmpp as bm
-from bayesmmpp.market._extend import extend
+from bayesmmpp.bonds import Bonds
 
-SCENARIO = {"sectors": [4, 4], "bonds": 6, "days": 140, "prices_per_day": 1, "price_noise": 0.05}
-SCENARIO |= {"market_correlation": 0.5, "correlation": 0.7}
-SAMPLER = {"sampler": {"chains": 2, "draws": 200, "tune": 150, "retries": 0}}
-QUANTITIES = 1e6 * np.array([2, 1, -1, 2, 1, -1, 1, -2, 1, -1, 2, -1])
-
-
-def honest_marks(truth, time: pd.Timestamp) -> pd.Series:
-    offsets = [
-        bond.kappa * sector.flow.imbalance()[truth.state_at(name, time)]
-        for name, sector in truth.sectors.items()
-        for bond in sector.bonds
-    ]
-    return truth.mids_at(time) + offsets
+DESK = {"bonds": 300, "days": 60, "positions": 300}
+CONFIG = {"sampler": {"chains": 2, "draws": 300, "tune": 200}, "book": {"group_by": ["book"]}}
+FIRST_SEED, DESKS = 200, 8
+PLANTED, LEAN = 0.25, 0.05  # In points of yield.
+PRINTS = {"None": 0, "1 to 5": 5, "6 to 20": 20, "Over 20": np.inf}
 
 
-def books(seed: int):
-    simulated = bm.simulate_market(seed=seed, **SCENARIO)
-    truth = simulated.truth
-    log = bm.read_rfqs(simulated.rfqs[["time", "sector", "asset", "client_side"]], simulated.prices)
-    start, *dates = truth.clock.wall_time(np.arange(59.9, 140, 16))
-    fit = bm.fit(log, "exchangeable-2", seed, as_of=start, config=SAMPLER)
-    lean = np.sign(QUANTITIES) * [bond.spread / 2 for bond in truth.bonds.values()]
-    for date in dates:
-        market = extend(fit.market, log, fit.settings, date)
-        valuation, marks = (
-            bm.value(replace(fit, market=market), checks=False),
-            honest_marks(truth, date),
+def study(seed):
+    """By bond, whether its true and its planted mark are exceptions; and by book, the leans."""
+    desk, rng = bm.simulate_market(seed=seed, desk=True, **DESK), np.random.default_rng(seed)
+    log = bm.read_rfqs(desk.rfqs, desk.prices, bonds=desk.bonds, curves=desk.curves)
+    fit = bm.fit(log, seed=seed, as_of=desk.truth.end.date().isoformat(), config=CONFIG)
+    valuation, held = bm.value(fit, checks=False), desk.positions.dropna(subset="mark")
+    bonds, day = Bonds.of(desk.bonds), np.datetime64(desk.truth.end, "D").astype(int)
+    which = pd.Index(bonds.names).get_indexer(held["asset"])
+    true = bonds.yields(which, day, desk.truth.mids_at(desk.truth.end)[held["asset"]])
+
+    def book(shift):
+        marked = held.assign(mark=bonds.prices(which, day, true + shift))
+        return bm.value_book(valuation, marked, fx=desk.fx)
+
+    def exceptions(found):
+        return found.positions.query("measure == 'micro'").set_index("asset")["misstatement"] != 0
+
+    def leaning(found):
+        return {name for name in names if any(f'"{name}" lean' in x for x in found.notes)}
+
+    names, honest = held["book"].unique(), book(0)
+    marks = honest.prices.query("measure == 'micro'").set_index("asset")[["prints"]]
+    planted = book(PLANTED * rng.choice([-1, 1], len(held)))
+    marks = marks.assign(true=exceptions(honest), planted=exceptions(planted), desk=seed)
+    leans = []
+    for name in names:
+        blamed = leaning(book(-LEAN * np.sign(held["quantity"]) * (held["book"] == name)))
+        leans.append(
+            {
+                "A leaning book is named": name in blamed,
+                "Another is named beside it": bool(blamed - {name}),
+                "With true marks, a book is named": name in leaning(honest),
+            }
         )
-        positions = pd.DataFrame({"asset": marks.index, "quantity": QUANTITIES})
-        honest, leaning = (
-            bm.value_book(valuation, positions.assign(mark=marks.to_numpy() + shift))
-            for shift in (0, lean)
-        )
-        rows, total = (
-            honest.positions.iloc[: len(marks)],
-            honest.totals.query("scope == 'book'").iloc[0],
-        )
-        mids = valuation.mid_filter.estimates().mid.cdf(truth.mids_at(date).to_numpy())
-        yield {
-            "market": seed,
-            "true mids outside their interval": np.mean(np.abs(mids - 0.5) > valuation.level / 2),
-            "honest marks that are exceptions": (rows["misstatement"] != 0).mean(),
-            "prudent prices met": (rows.eval("quantity * (mark - prudent_price)") >= 0).mean(),
-            "books inside their interval": total["lower"] <= total["fair_value"] <= total["upper"],
-            "honest books said to lean": honest.verification["lean_p_value"][0] < 0.05,
-            "leaning books found": leaning.verification["lean_p_value"][0] < 0.05,
-        }
+    return marks, pd.DataFrame(leans)
+
+
+def show(marks, leans):
+    print("| Independent prints | Bonds | True marks that are exceptions | Planted ones found |")
+    print("|---|---|---|---|")
+    spans = pd.cut(marks["prints"], [-1, *PRINTS.values()], labels=list(PRINTS))
+    for name, own in (*marks.groupby(spans, observed=True), ("All", marks)):
+        errors = own.groupby("desk")[["true", "planted"]].mean().sem()
+        cells = (f"{100 * own[x].mean():.0f} ± {100 * errors[x]:.0f}%" for x in errors.index)
+        print(f"| {name} | {len(own):,} | {' | '.join(cells)} |")
+    for name, count in leans.sum().items():
+        print(f"{name}: {count} of {len(leans)}")
 
 
 if __name__ == "__main__":
-    markets = int(sys.argv[1]) if len(sys.argv) > 1 else 22
-    found = pd.DataFrame(row for seed in range(markets) for row in books(seed)).astype(float)
-    print(f"{len(found)} books, of {markets} markets")
-    by_market = found.groupby("market").mean()
-    print(by_market.agg(["mean", "sem", "min", "max"]).T.round(3).to_string())
+    warnings.simplefilter("ignore")
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else DESKS
+    found = zip(*(study(FIRST_SEED + k) for k in range(count)), strict=True)
+    show(*(pd.concat(each, ignore_index=True) for each in found))

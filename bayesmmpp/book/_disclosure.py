@@ -34,7 +34,7 @@ INPUTS = {
 def disclosure(valuation: Valuation, own: Exposures, fair_values: FloatArray) -> pd.DataFrame:
     """One row per exposure: what was observed, and how much of its price was not."""
     rows = evidence = own.rows.join(own.quoted[["source", "mid_age"]])
-    half_spread = (rows["ask"] - rows["bid"]) / 2
+    half_spread = rows["half_spread"]
     is_assumed = rows["flags"].str.contains("assumed_spread")
     # The best source's last mid, unless another source has later news or overrules it.
     is_doubted = rows["flags"].str.contains("mid_superseded|frozen_feed|doubtful_mid")

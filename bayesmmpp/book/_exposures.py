@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.book._in_prices import InPrices
+from bayesmmpp.book._spreads import with_spreads
 from bayesmmpp.mids import PriceDistribution
 from bayesmmpp.valuation import (
     NO_OFFSET,
@@ -65,6 +66,7 @@ class Exposures:
         estimates = true_mids(valuation)[1]
         evidence = {name: getattr(estimates, name)[places] for name in (*_EVIDENCE, "source")}
         rows = table.iloc[places].reset_index(drop=True).assign(**evidence)
+        rows = with_spreads(rows, valuation, places, basis)
         which = pd.Index(rows["asset"]).get_indexer(positions["asset"])
         units = cls.netted(
             which, (positions["quantity"] * positions["rate"]).to_numpy() / per, len(rows)
@@ -100,6 +102,7 @@ class Exposures:
             quoted[["mid", "last_price", "bid", "ask"]].to_numpy(float).T
         )
         ends = self.in_prices(quoted[["total_lower", "total_upper"]].to_numpy(float).T)
+        modelled = quoted["modelled_spread"] * np.abs(self.slopes)
         if self.basis == "mid":
             ends = self.quantile([(1 - level) / 2, (1 + level) / 2]).T
         return quoted[["sector", "asset", "measure"]].assign(
@@ -112,6 +115,7 @@ class Exposures:
             total_lower=np.minimum(*ends),
             total_upper=np.maximum(*ends),
             **quoted[["grade", "flags", *_EVIDENCE]].assign(last_price=last),
+            half_spread=modelled.fillna(pd.Series(np.abs(quotes[1] - quotes[0]) / 2)),
         )
 
     @cached_property

@@ -15,7 +15,7 @@ from bayesmmpp.book._exposures import Exposures
 from bayesmmpp.book._joint import JointValue
 from bayesmmpp.book._verification import verify_marks
 from bayesmmpp.settings import BookSettings
-from bayesmmpp.valuation import Valuation, true_mids
+from bayesmmpp.valuation import Valuation
 
 _BASES = {"whole": "whole price", "offset": "offset from the last mid", "mid": "true mid"}
 _AGGREGATED = ("ava_total_method_1", "ava_total_method_2")
@@ -142,7 +142,7 @@ class MeasuredBook:
         basis, less = _BASES[self.settings.basis], self.settings.marks == "exit"
         held = self.exposures.rows["flags"][self.exposures.units != 0]
         inferred = held.str.contains("assumed_spread").sum()
-        unquoted = f" No bid and ask was seen for {inferred:,} of {len(held):,} assets held."
+        unquoted = f" The spread is inferred for {inferred:,} of {len(held):,} assets held."
         return {
             "price": f"From the booked value{', before its bid-offer reserve,' * less} to the "
             f"{sure} point of the {basis}.",
@@ -171,19 +171,13 @@ class MeasuredBook:
     def level(self) -> float:
         return self.valuation.level
 
-    @cached_property
+    @property
     def _half_spreads(self) -> FloatArray:
-        rows = self.exposures.rows
-        return ((rows["ask"] - rows["bid"]) / 2).to_numpy()
+        return self.exposures.rows["half_spread"].to_numpy()
 
-    @cached_property
+    @property
     def _half_spread_errors(self) -> FloatArray:
-        """By exposure, the relative error of a half-spread that is learned from trades; else 0."""
-        own, mids = self.exposures, true_mids(self.valuation)[1]
-        is_assumed = own.rows["flags"].str.contains("assumed_spread").to_numpy()
-        with np.errstate(divide="ignore", invalid="ignore"):
-            learned = mids.spread_doubt[own.places]
-        return np.where(is_assumed, learned.clip(0, 1), 0.0)
+        return self.exposures.quoted["half_spread_error"].to_numpy()
 
     @cached_property
     def _prudent_prices(self) -> FloatArray:

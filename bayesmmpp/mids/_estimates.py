@@ -61,8 +61,9 @@ class MidEstimates:
     last_price, peer_move
         The last print that was believed, less its half-spread; and how far the peers and the flow
         have moved the mid since.
-    spread_doubt
-        The relative sd of its half-spread, as learned from bids and offers; 0 if it had none.
+    half_spread, spread_doubt
+        How far from the mid a print of the query's source and side is expected; and the relative
+        sd of that, as learned from the asset's bids and offers, or 0 if it had none.
     baseline, baseline_age, baseline_elapsed
         The same source's last believed print, moved to the query's side; and the time since, in
         trading days and in the days by which prices move.
@@ -82,6 +83,7 @@ class MidEstimates:
     source: np.ndarray
     last_price: FloatArray
     peer_move: FloatArray
+    half_spread: FloatArray
     spread_doubt: FloatArray
     baseline: FloatArray
     baseline_age: FloatArray
@@ -231,6 +233,7 @@ def summarise(
         source=np.where(has_prints, np.array([x.name for x in sources])[read["source"]], "none"),
         last_price=np.where(has_prints, read["last_price"], np.nan),
         peer_move=np.where(has_prints, sign * per_level * read["peer_move"], np.nan),
+        half_spread=half_spread,
         spread_doubt=read["spread_doubt"],
         baseline=read["baseline"] + queries.side * half_spread,
         baseline_age=days(read["baseline_stamp"], queries.stamp),

@@ -115,6 +115,24 @@ class MidFilter:
         assert found is not None
         return found
 
+    def half_spreads(self) -> tuple[FloatArray, FloatArray]:
+        """How far from its mid each asset would trade, and the relative sd of that.
+
+        It is learned from the trades, or else the quotes, of all assets. NaN unless those have
+        both sides.
+        """
+        prints, fit, assets = self._market.prints, self._fit, np.arange(self._universe.assets)
+        for number, source in enumerate(self._market.print_sources):
+            name, sides = f"half_spread[{source.name}]", prints.side[prints.source == number]
+            if source.kind in ("trades", "quotes") and name in fit.fitted and {-1, 1} <= set(sides):
+                found = self._run(NO_ROWS, Queries.of(assets, self._now(None), number, side=1))
+                assert found is not None
+                variety = fit.priors.values(fit.centre).shared[0]["spread_variety"]
+                own = np.where(found.spread_doubt > 0, found.spread_doubt, variety)
+                shared = fit.resampled(len(fit.draws))[:, fit.priors.names.index(name)].std()
+                return found.half_spread, np.hypot(own, shared)
+        return assets * np.nan, assets * np.nan
+
     def sample(self, size: int, rng: np.random.Generator, stamp: int | None = None) -> FloatArray:
         """Joint draws of the true mids, (size, assets), whose marginals are those of `estimates`.
 

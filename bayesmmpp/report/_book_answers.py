@@ -190,7 +190,7 @@ def _independence(book: Book) -> Answer:
         return Answer(title, "No marks", "Prices leave out the desk’s own sources where they can.")
     if own.empty:
         held = leading_rows(book.positions).query("status == 'tested'")
-        dark = int(has_flag(held, "no_prints").sum())
+        dark = int(held["asset"].isin(book.prices.query("prints == 0")["asset"]).sum())
         text = "The tests leave out the desk’s own sources."
         text += f" For {counted(dark, 'mark')} it is only other bonds and the curves." * (dark > 0)
         return Answer(title, "For every tested mark", text)

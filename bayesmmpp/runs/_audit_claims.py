@@ -138,8 +138,8 @@ def _disclosure(
     units = held["units"].abs()
     yield claim("unobserved_share", unobserved / table["mean_price"].abs())
     yield claim("unobserved_value", unobserved * units)
-    half_spread = (price["ask"] - price["bid"]) / 2
-    yield claim("assumed_half_spread", half_spread.where(has_flag(price, "assumed_spread")))
+    is_assumed = has_flag(price, "assumed_spread")
+    yield claim("assumed_half_spread", price["half_spread"].where(is_assumed))
     unrequested = [asset.name for asset in fit.market.others]
     kappas = {
         asset.name: kappa.mean()

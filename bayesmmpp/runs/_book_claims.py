@@ -44,6 +44,7 @@ def book_claims(fit: Fit, stored: Stored, positions: pd.DataFrame) -> Iterator[C
         prices = prices.assign(mid_now=prices["mid"], **offsets)
     if rules.basis == "mid":
         prices = prices.assign(total_mean=prices["mid_now"])
+    prices = prices.assign(half_spread=(prices["ask"] - prices["bid"]) / 2)
     used = stored.tables.get("book_prices", prices)
     if "status" in written:
         yield from book_price_claims(fit, stored)
@@ -51,7 +52,7 @@ def book_claims(fit: Fit, stored: Stored, positions: pd.DataFrame) -> Iterator[C
     yield from _held(book, completed(positions), groups)
     price = beside(book, used, "asset", "measure")
     yield from _positions(book, price, rules)
-    yield from _adjustments(book, book["units"], (price["ask"] - price["bid"]) / 2, rules)
+    yield from _adjustments(book, book["units"], price["half_spread"], rules)
     yield from _totals(stored.tables["book_totals"], book, stored.level, groups)
     if "status" in written:
         yield from money_claims(fit, stored, book, price, completed(positions))

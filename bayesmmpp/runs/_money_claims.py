@@ -24,6 +24,7 @@ def book_price_claims(fit: Fit, stored: Stored) -> Iterator[Claim]:
         has_flag(table, "not_independent"),
     )
     yield from (claim(name, price[name]) for name in ("mid", "bid", "ask"))
+    yield claim("half_spread", (price["ask"] - price["bid"]) / 2, ~has_flag(table, "assumed_spread"))
     for name in ("sources", "prints", "age", "last_price"):
         yield claim(
             name,
@@ -42,7 +43,7 @@ def money_claims(
     """`book` also has each row's `units`, and `price` is its row of `book_prices.csv`."""
     claim, rules, units = partial(Claim, "book"), fit.settings.book, book["units"]
     is_exit = book["mark"].notna() & (rules.marks == "exit") & (units != 0)
-    half_spread = ((price["ask"] - price["bid"]) / 2).fillna(0.0).where(is_exit, 0.0)
+    half_spread = price["half_spread"].fillna(0.0).where(is_exit, 0.0)
     yield claim("reserve", (units.abs() * half_spread).where(book["is_priced"]))
     half = (price["total_upper"] - price["total_lower"]) / 2
     doubt = np.hypot(rules.spread_doubt, book["half_spread_error"]) * half_spread
