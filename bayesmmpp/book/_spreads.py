@@ -21,7 +21,7 @@ def with_spreads(
     market, (mids, estimates) = valuation.fit.market, true_mids(valuation)
     assets, own = market.listed[places], own_sources(market, valuation.fit.settings)
     half, doubt = (each[assets] for each in mids.half_spreads())
-    is_own = np.array([getattr(market.assets[k], "spread_source", "") in own for k in assets], bool)
+    is_own = np.array([market.assets[k].spread_source in own for k in assets], bool)
     is_modelled = (is_own | ~(rows["ask"] > rows["bid"])) & (half > 0) & (basis != "offset")
     is_assumed = rows["flags"].str.contains(_ASSUMED)
     error = np.select([is_modelled, is_assumed], [doubt, estimates.spread_doubt[places]])

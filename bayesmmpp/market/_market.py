@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,7 @@ class Sector:
 
     `prices_at_requests` says that the prices come with the requests, so that the time between two
     of them is itself informative. `is_price` is False for yields and spreads, whose moves do not
-    grow with their level.
+    grow with their level. `durations` has each asset's, roughly: NaN, or empty, without terms.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Sector:
     assets: tuple[Asset, ...]
     prices_at_requests: bool
     is_price: bool = True
+    durations: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -190,6 +192,18 @@ class Market:
     def days(self, stamps: ArrayLike) -> IntArray:
         """The market's date at each stamp, in days since 1970, as `Bonds` takes it."""
         return self.clock.to_local(np.atleast_1d(stamps)) // DAY
+
+    def with_bonds(self, bonds: Bonds) -> "Market":
+        """This market with the terms of its `assets`, and their durations at its first request."""
+        every, day = np.arange(len(self.assets)), self.days(self.history.first_request.value)
+        durations = iter(
+            bonds.durations(every, day, bonds.terms["coupon"].to_numpy(float)).tolist()
+        )
+        sectors = {
+            name: replace(sector, durations=tuple(islice(durations, len(sector.assets))))
+            for name, sector in self.sectors.items()
+        }
+        return replace(self, sectors=sectors, bonds=bonds)
 
     def holding(self, names: Iterable[str]) -> "Market":
         """This market, with a row for each peer among `names`, and for no other."""

@@ -105,4 +105,4 @@ def with_bonds(market: Market, ledger: Ledger) -> Market:
         ledger.warn(f"The bonds file has no row for {names}, which are valued without terms.")
     if names := listing(given.names[k] for k in np.flatnonzero(given.ends <= today)):
         ledger.note(f"By as-of these have matured or been called, and have no price: {names}.")
-    return replace(market, bonds=checked)
+    return market.with_bonds(checked)

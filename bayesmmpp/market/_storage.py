@@ -5,7 +5,7 @@ other in the JSON's order, and `sector_events` and `asset_prices` say how many e
 """
 
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from datetime import date
 from typing import Any
 
@@ -193,9 +193,7 @@ def _market(arrays: Mapping[str, np.ndarray], record: Mapping[str, Any]) -> Mark
     ):
         if not ((indices >= 0) & (indices < size)).all():
             raise ValueError("a print has no asset or no source")
-    return replace(
-        market, bonds=given_bonds(market).without_model(dict(enumerate(record["reasons"])))
-    )
+    return market.with_bonds(given_bonds(market).without_model(dict(enumerate(record["reasons"]))))
 
 
 def _clock(record: Mapping[str, Any]) -> Clock:

@@ -59,7 +59,8 @@ def source_records(priors: Priors, point: FloatArray, sources: Sequence[PrintSou
 class BlockFilter:
     """Starts when the clocks show `origin`. Its rows are numbered among the `cast`.
 
-    `values` are the shared parameters, `sources` are from `source_records`; `kappa` is by asset.
+    `values` are the shared parameters, `sources` are from `source_records`; `kappa` is by asset:
+    in levels for a bond with terms, and else in the log's unit.
     """
 
     def __init__(

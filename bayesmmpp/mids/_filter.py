@@ -70,9 +70,8 @@ class MidFilter:
         np.minimum.at(self._first, rows["asset"], rows["stamp"])
         start = rows["stamp"].min(initial=market.as_of.value)
         self._origin = blank_rows(market, np.zeros(1, np.int64), np.array([start]))["clocks"][0]
-        self._kappa = np.zeros((1, len(universe.centre)))
-        if drift:
-            self._kappa = np.pad(drift.kappa, ((0, 0), (0, len(universe.centre) - universe.assets)))
+        kappa = drift.kappa if drift else np.zeros((1, universe.assets))
+        self._kappa = _alike_in_yield(kappa, market, universe, market.days(fit.until))
         self._filters = [list(self._blank(each.members)) for each in self._blocks]
         self.answers = self._run(rows, queries)
 
@@ -280,6 +279,26 @@ class MidFilter:
         np.minimum.at(first, features.currency[able], self._first[able])
         by_peers = able[queries.asset] & (first[features.currency[queries.asset]] < known)
         return (readings["prints"] > 0) | by_peers
+
+
+def _alike_in_yield(
+    kappa: FloatArray, market: Market, universe: Universe, day: IntArray
+) -> FloatArray:
+    """κ for each asset and knot. A sector's bonds with terms share one, in points of yield.
+
+    A thin bond's own κ is mostly noise, which months of purchases would multiply. A shared one
+    moves it with its peers, whose prints then correct both. It is their median, on that `day`.
+    """
+    found = np.pad(kappa, ((0, 0), (0, len(universe.centre) - universe.assets)))
+    bonds = np.flatnonzero(universe.features.has_terms[: universe.assets])
+    at = bonds, day.repeat(len(bonds)), universe.levels.centre[bonds]
+    in_yield = kappa[:, bonds] * universe.levels.slopes(*at, universe.levels.prices(*at))[1]
+    is_fitted = np.isfinite(in_yield[0]) & kappa[:, bonds].any(axis=0)
+    sectors, found[:, bonds] = market.sector_numbers[bonds], 0.0
+    for sector in np.unique(sectors[is_fitted]):
+        own = sectors == sector
+        found[:, bonds[own]] = np.median(in_yield[:, own & is_fitted], axis=1, keepdims=True)
+    return found
 
 
 def last_before(prints: PrintTable, assets: IntArray, stamps: IntArray) -> IntArray:

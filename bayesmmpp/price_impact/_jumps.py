@@ -13,17 +13,20 @@ _MOST_JUMPS, _PEER_MOVES = 0.02, 3
 
 
 def price_levels(sector: Sector) -> FloatArray:
-    """Each asset's median price, as a share of which its κ and σ are pooled with its peers'.
+    """Each asset's median price times its duration: κ and σ are pooled as shares of that.
 
-    All are 1 for yields and spreads, since one near zero is no calmer than the others; and if any
-    price in the sector is zero or negative.
+    An asset without terms takes the others' median duration. All are 1 for yields and spreads,
+    since one near zero is no calmer than the others; and if any price is zero or negative.
     """
     if not sector.is_price:
         return np.ones(len(sector.assets))
     typical = np.array([np.median(a.prices) if len(a.prices) else a.mid for a in sector.assets])
     if np.isnan(typical).all() or any((asset.prices <= 0).any() for asset in sector.assets):
         return np.ones(len(typical))
-    return np.where(typical > 0, typical, np.nanmedian(typical))
+    levels, durations = np.where(typical > 0, typical, np.nanmedian(typical)), sector.durations
+    if (is_known := np.greater(durations, 0)).any():
+        levels *= np.where(is_known, durations, np.nanmedian(durations))
+    return levels
 
 
 def without_jumps(sector: Sector) -> list[FloatArray]:

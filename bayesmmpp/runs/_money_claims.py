@@ -24,7 +24,9 @@ def book_price_claims(fit: Fit, stored: Stored) -> Iterator[Claim]:
         has_flag(table, "not_independent"),
     )
     yield from (claim(name, price[name]) for name in ("mid", "bid", "ask"))
-    yield claim("half_spread", (price["ask"] - price["bid"]) / 2, ~has_flag(table, "assumed_spread"))
+    yield claim(
+        "half_spread", (price["ask"] - price["bid"]) / 2, ~has_flag(table, "assumed_spread")
+    )
     for name in ("sources", "prints", "age", "last_price"):
         yield claim(
             name,

@@ -97,6 +97,7 @@ def predict(state: Any, row: Any, time: float, step: float) -> float:
     market.cov[LEVEL, LEVEL] += shared * ahead + own + loading_doubt(state, index)
     market.new_variance = shared * (market.move_time + ahead - asset.move_time)
     slope = asset.price_per_level if asset.prints else 1 / row.level_per_price
+    slope = 1.0 if asset.has_terms else slope  # Its κ is in levels already.
     market.mean[LEVEL] += asset.kappa * (row.purchases - asset.purchases) / slope
     return own
 
