@@ -21,7 +21,7 @@ def with_rates(
         to = target.dropna().iat[0] or "the book's currency"
         notes.append(f"The quantities in {named(others)} are taken as converted to {to}.")
     currencies = currencies.mask(target.notna(), target)
-    held, rates = sorted(set(currencies) - {""}), rates or {}
+    held, rates = sorted(set(currencies[positions["quantity"] != 0]) - {""}), rates or {}
     base = read_currency(wanted) if wanted else _base(held, rates)
     if rates.get(base, 1) != 1:
         raise InputError(
@@ -37,7 +37,7 @@ def with_rates(
     if len(unknown) and (rates or len(held) > 1):
         notes.append(f"No file gives the currency of {named(unknown)}. It is taken as the book's.")
     currencies = currencies.mask(currencies == "", base)
-    rate = currencies.map({**rates, base: 1.0}).astype(float)
+    rate = currencies.map({**rates, base: 1.0}).astype(float).fillna(0.0)  # Closed, if none.
     found = positions.assign(currency=currencies, rate=rate, book_currency=base)
     found = found.drop(columns="converted_to")
     found.attrs["notes"] = (*notes, *positions.attrs["notes"])

@@ -102,7 +102,9 @@ def money_decimals(book: Book) -> int:
 
 def rates_of_exchange(book: Book) -> list[str]:
     rates = book.positions[["currency", "rate"]].dropna().drop_duplicates().sort_values("currency")
-    return [f"{x} {rate:.10g}" for x, rate in rates.to_numpy() if x and x != book.currency]
+    return [
+        f"{x} {rate:.10g}" for x, rate in rates.to_numpy() if rate and x not in ("", book.currency)
+    ]
 
 
 def _has(record: Record, name: str) -> bool:

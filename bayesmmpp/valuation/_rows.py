@@ -127,8 +127,8 @@ def added_offset(
     """The offset to add to the true mid, whose likelier level is `mid`.
 
     With no flow model or no κ, the offset is zero for both measures. It is zero too for a withheld
-    micro-price, which is only a forecast of the mid, and for the FTP of an asset that nobody asked
-    for. A withheld FTP leaves no price, and a redeemed bond has none.
+    micro-price, which is only a forecast of the mid, and for the FTP of an asset with no request
+    or no mid. A withheld FTP leaves no price, and a redeemed bond has none.
     """
     if moment.is_redeemed:
         return Added(NO_PRICE, {})
@@ -137,7 +137,8 @@ def added_offset(
     if np.isfinite(offset.values).all():
         return Added(offset, flags)
     fitted = fit.sectors.get(moment.sector)
-    if measure == "micro" or fitted is None or not fitted.has_prices or moment.place is None:
+    is_unquoted = moment.place is None or np.isnan(moment.asset.mid)
+    if measure == "micro" or fitted is None or not fitted.has_prices or is_unquoted:
         return Added(NO_OFFSET, flags | {"mid_only": bool(np.isfinite(mid))})
     return Added(NO_PRICE, flags)
 

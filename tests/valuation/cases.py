@@ -116,6 +116,9 @@ class NormalMids:
     def without(self, sources):
         return self
 
+    def half_spreads(self):
+        return np.full((2, 3), np.nan)
+
     def source_weights(self):
         return np.full((4, 3), 0.25)
 

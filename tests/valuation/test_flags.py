@@ -39,8 +39,8 @@ def by_hand(**given):
     return flags(row(cases.by_hand(**given).table))
 
 
-def of_book(fit):
-    return flags(cases.book_of(value(fit), [1.0]).positions.iloc[0])
+def of_book(fit, **settings):
+    return flags(cases.book_of(value(fit), [1.0], **settings).positions.iloc[0])
 
 
 def found(name, status="fail", measures=("micro", "ftp")):
@@ -148,7 +148,7 @@ RAISED_BY = {
     "inferred_sides": lambda: of(settings(small(), input={"side": "quotes"})),
     "not_a_price": lambda: of(settings(small(), input={"quoted_in": "yield"})),
     "refit_advised": lambda: flags(row(found("revalue_growth", "warn"))),
-    "no_close_out": lambda: of_book(with_assets(small(), bid=np.nan, ask=np.nan)),
+    "no_close_out": lambda: of_book(with_assets(small(), bid=np.nan, ask=np.nan), basis="offset"),
     "no_model_risk": lambda: of_book(replace(small(), sectors={})),
 }
 

@@ -1,5 +1,6 @@
 """A whole book in several currencies, on independent prices: against books worked by hand."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -245,3 +246,14 @@ def test_the_books_move_is_that_of_its_independent_prices(tmp_path):
     assert bm.verify(run) == []
     with pytest.raises(bm.InputError, match="Give positions again"):
         bm.save(bm.load(run), tmp_path / "b", config={"book": {"currency": "USD"}})
+
+
+def test_a_closed_position_needs_no_rate():
+    held = HELD.assign(quantity=[1000, 0], Ccy=["EUR", "TRY"])
+    assert micro(book_of(held).totals).iloc[-1]["mean"] == pytest.approx(1000)
+
+
+def test_revalue_refuses_other_own_sources():
+    log = replace(walked_log(0.0)[0], config={"sources": {"own": []}})
+    with pytest.raises(bm.InputError, match=r"\[sources\]"):
+        bm.revalue(with_walked_mid(0.0)[0].fit, log)
