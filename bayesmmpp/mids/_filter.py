@@ -130,7 +130,7 @@ class MidFilter:
                 own = np.where(found.spread_doubt > 0, found.spread_doubt, variety)
                 shared = fit.resampled(len(fit.draws))[:, fit.priors.names.index(name)].std()
                 return found.half_spread, np.hypot(own, shared)
-        return assets * np.nan, assets * np.nan
+        return np.full(len(assets), np.nan), np.full(len(assets), np.nan)
 
     def sample(self, size: int, rng: np.random.Generator, stamp: int | None = None) -> FloatArray:
         """Joint draws of the true mids, (size, assets), whose marginals are those of `estimates`.
