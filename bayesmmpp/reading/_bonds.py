@@ -16,9 +16,9 @@ from bayesmmpp.reading._currencies import read_currency
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._log import TableFile
 from bayesmmpp.reading._raw_table import RawTable
-from bayesmmpp.reading._table_file import finish, load_table, start_journal
+from bayesmmpp.reading._table_file import finish, load_table, read_table
 from bayesmmpp.reading._wording import counted, listed, printable, quoted
-from bayesmmpp.reading.schema import LARGEST_FRACTION, apply, is_filled, propose
+from bayesmmpp.reading.schema import LARGEST_FRACTION, is_filled
 from bayesmmpp.settings import BondLayout
 
 _YES = r"(?i)^(y|yes|true|t|1|x|ja|si|oui)$"
@@ -35,8 +35,7 @@ def read_bonds(
     """
     layout = layout or BondLayout()
     grid, origin = load_table(source, "bonds", BONDS, layout)
-    schema = propose(grid, BONDS, layout, assets)
-    values, journal = apply(grid, schema), start_journal(grid, origin, schema)
+    schema, values, journal = read_table(grid, origin, BONDS, layout, assets)
     table = values.table
     journal.drop((table["asset"] == "").to_numpy(), "no asset")
     for role, column in schema.columns.items():

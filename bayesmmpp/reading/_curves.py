@@ -15,9 +15,10 @@ from bayesmmpp.reading._currencies import CURRENCIES, read_currency
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._log import TableFile
 from bayesmmpp.reading._raw_table import RawTable
-from bayesmmpp.reading._table_file import finish, load_table, start_journal
+from bayesmmpp.reading._table import require_rows
+from bayesmmpp.reading._table_file import finish, load_table, read_table
 from bayesmmpp.reading._wording import quoted
-from bayesmmpp.reading.schema import LARGEST_FRACTION, apply, is_filled, propose
+from bayesmmpp.reading.schema import LARGEST_FRACTION, is_filled
 from bayesmmpp.settings import CurveLayout
 
 _POINT = ["date", "currency", "years"]
@@ -29,13 +30,13 @@ def read_curves(source: Input, layout: CurveLayout | None = None) -> TableFile:
     """One row a point, in order: `date`, `currency` (or empty), `years` and `yield` in per cent."""
     layout = layout or CurveLayout()
     grid, origin = load_table(source, "curves", CURVES, layout)
+    require_rows(grid)
     if tenors := _tenor_columns(grid, layout):
         grid = _stacked(grid, tenors)
         made = {role: at for role, at in _STACKED.items() if at in grid.columns}
         named = layout.columns | made
         layout = layout.model_copy(update={"columns": named})
-    schema = propose(grid, CURVES, layout)
-    values, journal = apply(grid, schema), start_journal(grid, origin, schema)
+    schema, values, journal = read_table(grid, origin, CURVES, layout)
     table = values.table[["date", "yield"]].copy()
     table["currency"] = ""
     if "currency" in schema.columns:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from bayesmmpp._arrays import IntArray
-from bayesmmpp.reading._cells import TEXT, Cells, as_text, from_objects, take, tidy
+from bayesmmpp.reading._cells import TEXT, Cells, as_text, as_words, from_objects, take, tidy
 from bayesmmpp.reading._limits import LARGEST_CELL, check_extent, check_shape, oversized_cell
 
 
@@ -33,6 +34,16 @@ class RawTable:
     notes: tuple[str, ...] = ()
     unit: str = "row"
     titles: tuple[tuple[str, ...], ...] = ()
+
+    @property
+    def title_texts(self) -> list[str]:
+        texts = (" ".join(filter(None, map(tidy, row))) for row in self.titles)
+        return [text for text in texts if text and not text.startswith("sep=")]
+
+    def column(self, header: str) -> NDArray[np.object_]:
+        """The text in each row."""
+        words = as_words(self.columns[header])
+        return np.array(words.texts, object)[words.codes]
 
     def place(self, row: int) -> str:
         return f"{self.name}, {self.unit} {self.lines[row]}"

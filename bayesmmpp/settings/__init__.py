@@ -23,6 +23,8 @@ if TYPE_CHECKING:
         RARE_ROLES,
         BondLayout,
         CurveLayout,
+        DecisionLayout,
+        FxLayout,
         InputSettings,
         Layout,
         PositionLayout,

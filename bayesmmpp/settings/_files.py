@@ -46,12 +46,13 @@ def load_settings(model: ModelSource = DEFAULT_MODEL, config: ConfigSource = Non
 
 
 def with_book_tables(settings: Settings, config: ConfigSource) -> Settings:
-    """With only the `[book]` and `[input.positions]` of `config`, on which no draw depends."""
+    """With only the `[book]` of `config` and the layouts of its files, on which no draw depends."""
     given = load_config(config)
     if load_settings(settings, {"sources": given.get("sources", {})}) != settings:
         raise InputError("config: [sources] is not the fit's. Give it to the fit.")
-    layout = given.get("input", {}).get("positions", {})
-    return load_settings(settings, {"book": given.get("book", {}), "input": {"positions": layout}})
+    files = ("positions", "fx", "decisions")
+    layouts = {name: given.get("input", {}).get(name, {}) for name in files}
+    return load_settings(settings, {"book": given.get("book", {}), "input": layouts})
 
 
 def overlay(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:

@@ -116,6 +116,14 @@ class CurveLayout(RateLayout):
     roles = ("date", "currency", "tenor", "maturity", "yield")
 
 
+class FxLayout(RateLayout):
+    roles = ("currency", "date", "rate")
+
+
+class DecisionLayout(RateLayout):
+    roles = ("asset", "status", "price", "reason", "approver")
+
+
 class InputSettings(TimedLayout):
     """The request files. `timezone` is also the zone in which the whole log is given."""
 
@@ -139,3 +147,5 @@ class InputSettings(TimedLayout):
     positions: PositionLayout = Field(default_factory=PositionLayout)
     bonds: BondLayout = Field(default_factory=BondLayout)
     curves: CurveLayout = Field(default_factory=CurveLayout)
+    fx: FxLayout = Field(default_factory=FxLayout)
+    decisions: DecisionLayout = Field(default_factory=DecisionLayout)

@@ -1,0 +1,28 @@
+"""The one note on what a file holds that was not used.
+
+No list of words can foresee every column that changes a file's meaning. So none is looked for:
+whatever was not used is named, and the reader who knows the file can judge.
+"""
+
+from collections.abc import Iterable, Sequence
+
+from bayesmmpp.reading._cells import as_words
+from bayesmmpp.reading._raw_table import RawTable
+from bayesmmpp.reading._wording import listed, quoted
+
+_MOST_NAMED, _MOST_CODES = 40, 6
+
+
+def unused_note(
+    grid: RawTable, headers: Iterable[str], texts: Sequence[str], reading: str
+) -> list[str]:
+    """The note, if there are such columns or `texts`. `reading` says how the rest was read."""
+    named = [f"the text {quoted(text)}" for text in texts]
+    for header in headers:
+        if codes := sorted(set(as_words(grid.columns[header]).texts) - {""}):
+            shown = f" ({listed(codes)})" if len(codes) <= _MOST_CODES else ""
+            named.append(f"column {quoted(header)}{shown}")
+    if not named:
+        return []
+    more = f" and {len(named) - _MOST_NAMED:,} more" * (len(named) > _MOST_NAMED)
+    return [f"{grid.name}: {reading} Not used: {'; '.join(named[:_MOST_NAMED])}{more}."]
