@@ -30,7 +30,7 @@ def read_book(
     require_any_priced(known_causes(positions, market, rules.basis))
     rates, notes = None, []
     if fx is not None:
-        rates, notes = read_rates(fx, market.timeline.as_of.date(), settings.input.fx)
+        rates, notes = read_rates(fx, market.as_of.date(), settings.input.fx)
     positions = with_rates(positions, market, rules.currency, rates)
     positions = with_cash_at_face(positions, market, rules.price_per)
     headers = positions.attrs.pop("headers")
