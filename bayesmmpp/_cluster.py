@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from typing import Any
 
-import bayesmmpp
+from bayesmmpp import _version
 from bayesmmpp._errors import InputError
 
 _ANSWER_SECONDS, _WORKERLESS_SECONDS, _POLL_SECONDS = 10, 20, 0.5
@@ -31,10 +31,10 @@ def on_this_version(function: Callable[..., Any]) -> Callable[..., Any]:
     Each task asks, since a worker may join at any time. The check is a closure and travels whole,
     so that it also runs on a release that lacks it.
     """
-    wanted = bayesmmpp.__version__
+    wanted = _version.__version__
 
     def task(*arguments: Any) -> Any:
-        if (found := bayesmmpp.__version__) != wanted:
+        if (found := _version.__version__) != wanted:
             raise ImportError(
                 f"a Dask worker has bayesmmpp {found}, and this machine has {wanted}. Install the "
                 "same version on every worker, and restart them.",

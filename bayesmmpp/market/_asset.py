@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp.market._stamps import Time
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +56,11 @@ class Asset:
     ask: float = np.nan
     mid_age: float = np.nan
     flags: tuple[str, ...] = ()
-    mid_time: pd.Timestamp | None = None
+    mid_time: Time | None = None
     price_source: str = "none"
     prices_at_requests: bool = False
     doubtful_mid: float = np.nan
-    spread_time: pd.Timestamp | None = None
+    spread_time: Time | None = None
     price_sides: NDArray[np.int8] | None = None
     sector: str | None = None
     flow: str | None = None

@@ -13,6 +13,7 @@ from scipy.special import betainc
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market._gap_mixture import GapMixture, fit_gap_mixture
+from bayesmmpp.market._hours import SHORTEST_SINGLE_NIGHT
 from bayesmmpp.market._rows import Requests
 from bayesmmpp.market._stamps import SECOND
 
@@ -24,7 +25,7 @@ _TIMES_A_GAP, _TIMES_A_BURST = 16, 8
 _SAME_ASSET, _SURELY = 2, 1e-5
 _LATER = 2, 6  # In windows.
 _FEWEST_GAPS = 10
-_NIGHT = 6 * 3600 * SECOND
+_NIGHT = SHORTEST_SINGLE_NIGHT * SECOND
 
 
 def fill_window(requests: Requests, resolution: int, longest: int) -> int | None:

@@ -8,9 +8,8 @@ import pandas as pd
 from bayesmmpp._arrays import BoolArray, IntArray
 from bayesmmpp.market._burst_windows import fill_window, list_window
 from bayesmmpp.market._ledger import Ledger
-from bayesmmpp.market._places import HOUR
 from bayesmmpp.market._rows import Requests, names_clients
-from bayesmmpp.market._stamps import SECOND
+from bayesmmpp.market._stamps import HOUR, SECOND
 from bayesmmpp.settings import BurstSettings
 
 MERGED = "merged into a burst"

@@ -8,12 +8,14 @@ import pandas as pd
 from bayesmmpp.market._bursts import BurstRule, Bursts, learn_burst_rule
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._ledger import Ledger
-from bayesmmpp.market._rows import Requests
+from bayesmmpp.market._rows import NEARLY_ALL, Requests
 from bayesmmpp.market._stamps import SECOND
 from bayesmmpp.settings import BurstSettings
 
-_NEARLY_ALL = 0.9
+# Fewer bursts may follow each other closely by chance.
 _FEWEST_BURSTS = 30
+# Shares of the requests. A real client seldom asks again at once; and unmerged lists put many
+# requests just behind another, nearly all on its side.
 _OFTEN, _MANY, _ONE_SIDED = 0.4, 0.25, 0.8
 
 
@@ -39,7 +41,7 @@ def warn_of_clients(
             "hides the imbalance. If they are venues or desks, leave the column out; otherwise "
             "shorten window in the [bursts] table."
         )
-    elif names > _NEARLY_ALL * len(named):
+    elif names > NEARLY_ALL * len(named):
         left = requests.take(np.sort(bursts.last[requests.client[bursts.last] >= 0]))
         if _come_in_bursts(left, clock, resolution, settings):
             ledger.warn(
@@ -53,7 +55,7 @@ def warn_of_clients(
 def warn_of_lost_clients(requests: Requests, rule: BurstRule, ledger: Ledger) -> None:
     """Warn if a run merged by client, and its new `requests` name next to none."""
     unnamed = int((requests.client < 0).sum())
-    if rule.by_client and rule.lists is None and unnamed > _NEARLY_ALL * len(requests):
+    if rule.by_client and rule.lists is None and unnamed > NEARLY_ALL * len(requests):
         ledger.warn(
             f"The run merged each client's lists of requests, but {unnamed} of the "
             f"{len(requests)} new requests name no client. A list among them counts as many "

@@ -15,6 +15,7 @@ from bayesmmpp.market._stamps import (
     SECOND,
     day_number,
     from_local,
+    time_of_day,
     to_local,
     to_stamps,
     to_times,
@@ -146,7 +147,7 @@ class Clock:
     def describe(self) -> str:
         """One sentence for a report."""
         hours, speeds = self.daily_pattern()
-        opening, close = (_time_of_day(self.edges[end]) for end in (0, -1))
+        opening, close = (time_of_day(self.edges[end]) for end in (0, -1))
         session = f"{opening}–{close}" if hours[-1] - hours[0] < 24 else f"24 hours from {opening}"
         days = ", ".join(
             name if length == 1 else f"{name} ({length:.2f} of a day)"
@@ -162,7 +163,7 @@ class Clock:
             parts.append("the same speed all day")
         else:
             peak = int(speeds.argmax())
-            start, end = (_time_of_day(edge) for edge in self.edges[peak : peak + 2])
+            start, end = (time_of_day(edge) for edge in self.edges[peak : peak + 2])
             parts.append(f"fastest {start}–{end}, at {speeds[peak]:.1f} times the mean speed")
         if closed := len(self.holidays) + len(self.shut_days):
             parts.append(f"stopped on {closed} other day{'s' * (closed > 1)}")
@@ -182,7 +183,3 @@ class Clock:
         instants = from_local(local.ravel(), self.market_zone or self.zone)
         knots = np.maximum.accumulate(to_local(instants, self.stamp_zone))
         return knots, np.maximum.accumulate(readings.ravel())
-
-
-def _time_of_day(seconds: int) -> str:
-    return f"{seconds // 3600 % 24:02}:{seconds // 60 % 60:02}"

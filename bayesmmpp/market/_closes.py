@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import BoolArray, IntArray
-from bayesmmpp.market._daily_hours import daily_hours
+from bayesmmpp.market._hours import DAYTIME, busy_hours
 from bayesmmpp.market._ledger import Ledger
-from bayesmmpp.market._places import HOUR, MINUTE, rezoned
 from bayesmmpp.market._stamps import (
     DAY,
+    DAY_SECONDS,
+    MINUTE,
     day_date,
     from_local,
     to_local,
@@ -23,14 +24,10 @@ from bayesmmpp.market._stamps import (
     to_times,
     zone_name,
 )
-from bayesmmpp.market._zones import Zones
+from bayesmmpp.market._zones import Zones, rezoned
 from bayesmmpp.reading import RFQLog
 
 _DATE, _TIMED = "date", -1
-# The middle of a session lies between these hours, on the market's own clock.
-_DAYTIME = (7 * HOUR, 19 * HOUR)
-# Fewer requests, or a shorter log, may fall in any part of the market's day.
-_FEWEST_REQUESTS, _SHORTEST_LOG = 20, 6 * HOUR
 
 
 def with_dates(log: RFQLog) -> RFQLog:
@@ -102,13 +99,10 @@ def _warn_of_session(local: IntArray, is_stated: bool, ledger: Ledger) -> None:
 
     `local` are the requests' times on the clock whose midnight ends a date.
     """
-    if len(local) < _FEWEST_REQUESTS or np.ptp(local) < _SHORTEST_LOG:
+    if (hours := busy_hours(np.sort(local))) is None:
         return
-    hours = daily_hours(local)
-    if hours is None:
-        return
-    is_daytime = _DAYTIME[0] <= hours.middle <= _DAYTIME[1]
-    if hours.end <= DAY and (is_stated or is_daytime):
+    is_by_day = is_stated or hours.from_midday() <= DAYTIME
+    if is_by_day and hours.opening >= 0 and hours.close <= DAY_SECONDS:
         return
     cure = (
         "Give the prices their time of day."

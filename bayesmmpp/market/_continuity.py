@@ -3,15 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from bayesmmpp._arrays import FloatArray
 from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._holes import longest_ordinary
+from bayesmmpp.market._holes import is_unusual
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import History, Market
 from bayesmmpp.market._rows import Requests, daily_requests
 from bayesmmpp.market._stamps import SECOND, to_stamps
-
-_SURELY_SOME = 30
 
 
 def requests_at(frame: pd.DataFrame, stamp: int, zone: str | None) -> dict[str, list[int]]:
@@ -72,32 +69,17 @@ def check_overlap(history: History, old: pd.DataFrame, zone: str | None, ledger:
         )
 
 
-def check_continuity(
-    market: Market,
-    requests: Requests,
-    clock: Clock,
-    earlier: FloatArray,
-    later: FloatArray,
-    ledger: Ledger,
-) -> None:
-    """Warn if requests seem to be missing between the `earlier` and the `later` event times."""
+def warn_of_a_gap(market: Market, requests: Requests, clock: Clock, ledger: Ledger) -> None:
+    """Warn if requests seem to be missing between the run's as-of and the new ones."""
     if not len(requests):
         ledger.warn(f"The log has no request for this run after its as-of, {market.as_of}.")
         return
     since, first = market.as_of.value, int(requests.stamp[0])
     regular = clock.uninterrupted()
     gap, counted = regular.at(first) - regular.at(since), clock.at(first) - clock.at(since)
-    longest = longest_ordinary(np.diff(earlier))
-    if gap - counted >= 1 or gap > 1.5 * longest:
+    if gap - counted >= 1 or is_unusual(gap, market.event_times):
         ledger.warn(
             f"There is a gap of {gap:.3g} trading days between the run's as-of and the first new "
             f"request, and the clock runs through {counted:.3g} of them. Unless the market was "
             "shut, supply the missing requests."
         )
-    for k, (name, sector) in enumerate(market.sectors.items()):
-        expected = len(later) * len(sector.events) / max(len(earlier), 1)
-        if expected >= _SURELY_SOME and k not in requests.sector:
-            ledger.warn(
-                f"The new rows have no request in sector {name}, which counts as a quiet market. "
-                "Check that the export covers it."
-            )

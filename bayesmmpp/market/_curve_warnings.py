@@ -6,10 +6,8 @@ import pandas as pd
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import Market
 from bayesmmpp.market._stamps import day_date
+from bayesmmpp.market._timeline import OLD
 from bayesmmpp.reading import LARGEST_FRACTION
-
-_OLDEST_CURVE = 5
-"""In trading days. A holiday abroad, or a weekly file, leaves a shorter gap."""
 
 
 def warn_of_curves(market: Market, read: pd.DataFrame | None, ledger: Ledger) -> None:
@@ -30,9 +28,9 @@ def warn_of_curves(market: Market, read: pd.DataFrame | None, ledger: Ledger) ->
         ledger.warn(f"There is no curve for {names}. Only bonds' prints show how those rates move.")
     stamps = last.dropna().astype(np.int64)
     ages = market.timeline.open_days(stamps.to_numpy(), np.full(len(stamps), market.timeline.as_of))
-    if names := listing(stamps.index[ages > _OLDEST_CURVE]):
+    if names := listing(stamps.index[ages > OLD]):
         ledger.warn(
-            f"The last curve for {names} is over {_OLDEST_CURVE} trading days old. Only bonds' "
+            f"The last curve for {names} is over {OLD} trading days old. Only bonds' "
             "prints show how those rates have moved since."
         )
     figures = market.prints.price if market.quoted_in == "yield" else ()

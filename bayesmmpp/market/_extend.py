@@ -10,7 +10,7 @@ from bayesmmpp.market._align import align, read_as_before
 from bayesmmpp.market._bursts import find_bursts
 from bayesmmpp.market._client_column import warn_of_lost_clients
 from bayesmmpp.market._closes import last_close
-from bayesmmpp.market._continuity import check_continuity, check_overlap, count_old_requests
+from bayesmmpp.market._continuity import check_overlap, count_old_requests, warn_of_a_gap
 from bayesmmpp.market._events import event_stamps
 from bayesmmpp.market._find_zones import Freedom
 from bayesmmpp.market._grow import Arrivals
@@ -30,6 +30,7 @@ from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import Market
 from bayesmmpp.market._members import admit, warn_of_new_ratings
 from bayesmmpp.market._own_sources import source_warnings
+from bayesmmpp.market._prints import prints_in
 from bayesmmpp.market._renamed_files import under_known_names
 from bayesmmpp.market._repricing import check_prices
 from bayesmmpp.market._rows import (
@@ -55,7 +56,9 @@ def extend(
     log = as_modelled(log, settings.input.quoted_in)
     zone, since = market.clock.zone, market.as_of.value
     ledger = open_ledger(log)
-    log, zones = read_as_before(market, under_known_names(market, log, ledger), ledger)
+    log, zones = read_as_before(
+        under_known_names(market, log, ledger), zone, market.history.zones, ledger
+    )
     until = _new_as_of(market, log, as_of)
     if as_of is None and log.requests.empty:
         until = last_close(log.prices, zone, zones, until)
@@ -93,7 +96,8 @@ def extend(
         ledger.note(f"New since the run as of {market.as_of}: {added}.")
     names = list(market.places)
     requests = renumbered(requests, list(logged), names)
-    check_prices(market, requests_on(frame, names, zone), read_prints(priced, names, zone), ledger)
+    given = read_prints(priced, names, zone), requests_on(frame, names, zone)
+    check_prices(market, *prints_in(*given, read_dealer_trades(None, names, zone)), ledger)
     if priced is not None:
         is_later = to_stamps(priced["time"], zone) > since
         ledger.count("prices already in the run", (~is_later).sum())
@@ -104,8 +108,7 @@ def extend(
     unused = prices if as_of is None else None
     longer = take_in(market, new, log.curves, unused, settings.bursts, ledger)
     if market.sectors:
-        later = longer.event_times[len(earlier) :]
-        check_continuity(market, requests, clock, earlier, later, ledger)
+        warn_of_a_gap(market, requests, clock, ledger)
     elif len(longer.prints) == len(market.prints):
         ledger.warn(f"The new files have no price after the run's as-of, {market.as_of}.")
     ledger.warnings.extend(source_warnings(longer, settings))
@@ -116,7 +119,7 @@ def extend(
 
 def _freedom(market: Market, settings: Settings) -> Freedom:
     """Which zones a new log may change: only in ways that leave the run's own days as they were."""
-    days = (market.history.first_request.value // DAY, market.as_of.value // DAY)
+    days = range(market.history.first_request.value // DAY, market.as_of.value // DAY + 1)
     return Freedom(market=not settings.clock.hours, settled=days)
 
 

@@ -6,19 +6,19 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from bayesmmpp._arrays import BoolArray
+from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._assets import build_assets, come_with_requests
 from bayesmmpp.market._bursts import Bursts
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._events import build_flow
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._market import History, Market, merged_times
+from bayesmmpp.market._mids import usable_prints
 from bayesmmpp.market._missing import find_timeline
 from bayesmmpp.market._price_clock import PriceClock
-from bayesmmpp.market._prints import PrintTable, Sources, continued, in_order, mid_ranks, prints_in
+from bayesmmpp.market._prints import continued, in_order, prints_in
 from bayesmmpp.market._rows import Filed, Prints, Requests, Universe
 from bayesmmpp.market._silence import final_silence
-from bayesmmpp.market._vendor_choice import followed
 from bayesmmpp.mmpp import Events
 
 
@@ -62,16 +62,18 @@ def grow(market: Market, new: Arrivals, ledger: Ledger) -> Market:
     end = max(clock.at(new.as_of), times.max(initial=market.end))
 
     requests = new.requests.take(new.requests.asset < len(universe.assets))
-    added = prints_in(new.prints, requests, new.dealt)
-    prints, sources = continued((market.prints, market.print_sources), added)
-    if len(added[0]) and added[0].stamp[0] <= market.timeline.as_of:
+    known, (added, names) = (
+        (market.prints, market.print_sources),
+        prints_in(new.prints, requests, new.dealt),
+    )
+    prints, sources = continued(known, (in_order(added), names))
+    if len(added) and added.stamp[0] <= market.timeline.as_of:
         prints = in_order(prints)  # A live row may have the very stamp of as-of.
     assets, quotes = build_assets(
-        market.assets,
+        _with_requests(market.assets, flow.requests),
         requests,
-        flow.requests.take(flow.requests.asset < len(universe.assets)),
         new.prints,
-        _is_followed(new.prints, prints, sources),
+        usable_prints(*continued(known, (added, names)), len(market.prints)),
         universe,
         PriceClock(clock, new.as_of, new.history.last_request.value),
         market.quoted_in == "price",
@@ -99,12 +101,12 @@ def grow(market: Market, new: Arrivals, ledger: Ledger) -> Market:
     )
 
 
-def _is_followed(filed: Filed, prints: PrintTable, sources: Sources) -> BoolArray:
-    """Which of the `filed` rows the column `mid` follows. `prints` has them, and all before."""
-    mids = prints.take(mid_ranks(prints, sources) == 0)
-    rivals = mids.take(~followed(mids))
-    if not len(rivals):
-        return np.ones(len(filed), bool)
-    names = pd.Index([source.name if source.kind == "vendor" else None for source in sources])
-    rows = pd.MultiIndex.from_arrays([filed.stamp, filed.asset, np.asarray(filed.vendor)])
-    return ~rows.isin(pd.MultiIndex.from_arrays([rivals.stamp, rivals.asset, names[rivals.source]]))
+def _with_requests(assets: tuple[Asset, ...], counted: Requests) -> list[Asset]:
+    bids, asks = (
+        np.bincount(counted.asset[side], minlength=len(assets)).tolist()
+        for side in (~counted.is_ask, counted.is_ask)
+    )
+    return [
+        replace(x, bid_requests=x.bid_requests + bids[k], ask_requests=x.ask_requests + asks[k])
+        for k, x in enumerate(assets)
+    ]

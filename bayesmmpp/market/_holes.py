@@ -7,9 +7,12 @@ import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
 
-_FAR_LONGER = 3.0
+# Times the longest gap. Regimes make a quiet spell up to three times as long as expected. Of n
+# Poisson gaps, the last is 1.5 times the longest other with probability 1.3 / n^1.5.
+_FAR_LONGER, _UNUSUAL = 3.0, 1.5
 # Which gap, from the longest, sets the scale. A silence that comes so often is the market's habit.
 _LOWEST_RANK, _HIGHEST_RANK = 3, 10
+# Fewer say too little of the longest that is to be expected.
 _FEWEST_GAPS, _FEWEST_EVENTS = 20, 30
 
 
@@ -35,6 +38,11 @@ def silences(times: FloatArray, start: float, end: float) -> list[tuple[float, f
     edges = np.r_[start, times, end]
     gaps = np.flatnonzero(np.diff(edges) > hole_length(np.diff(times)))
     return [(float(edges[gap]), float(edges[gap + 1])) for gap in gaps]
+
+
+def is_unusual(silence: float, times: FloatArray) -> bool:
+    """Whether chance hardly explains a `silence` after the sorted `times`, hole or not."""
+    return silence > _UNUSUAL * longest_ordinary(np.diff(times))
 
 
 def longest_ordinary(gaps: FloatArray) -> float:

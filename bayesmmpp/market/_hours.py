@@ -5,18 +5,45 @@ from datetime import time
 
 import numpy as np
 
-from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.market._stamps import DAY, DAY_SECONDS, SECOND
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
+from bayesmmpp.market._stamps import DAY, DAY_SECONDS, SECOND, time_of_day
 
 _HOUR = 3600
-_FINEST_STEP = 300
-_SHORTEST_NIGHT = 2 * _HOUR
-_SHORTEST_SINGLE_NIGHT = 5 * _HOUR
+FINEST_STEP = 300
+"""In seconds. A fixing lasts a few minutes."""
+# A quiet stretch is no night if it could be a lunch break; or, if seen only once, a quiet spell.
+_SHORTEST_NIGHT, SHORTEST_SINGLE_NIGHT = 2 * _HOUR, 5 * _HOUR
+# Most of a day: a market that never closes at night may close for Saturday alone.
 _SHORTEST_WEEKEND = 20 * _HOUR
+DAYTIME = 6.0
+"""On its own clock, the middle of a market's day is within so many hours of 13:00."""
 # Lengths of time, as the requests expected in them at the usual rate: how far the opening or the
 # close may move to a round time, and how far from the session a request may still belong to it.
 _PLAUSIBLY_MISSED = 5.0
 _STRAGGLING = 25.0
+
+
+@dataclass(frozen=True)
+class Hours:
+    """The day less its night, in seconds from the midnight before its middle."""
+
+    opening: int
+    close: int
+    is_shut_at_night: bool
+
+    @property
+    def middle(self) -> float:
+        return (self.opening + self.close) / 2
+
+    def from_midday(self, later: float = 0.0) -> float:
+        """The hours between 13:00 and the middle, if that is so many seconds `later`."""
+        return abs(((self.middle + later) / _HOUR - 1) % 24 - 12)
+
+    def hold(self, local: IntArray) -> BoolArray:
+        return (local // SECOND - self.opening) % DAY_SECONDS <= self.close - self.opening
+
+    def __str__(self) -> str:
+        return f"{time_of_day(self.opening)}–{time_of_day(self.close)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +67,7 @@ class Session:
 def bin_width(resolution: int) -> int:
     """The width of a bin in seconds. Bins finer than the timestamps would be empty in turn."""
     seconds = resolution // SECOND
-    return seconds if seconds > _FINEST_STEP and DAY_SECONDS % seconds == 0 else _FINEST_STEP
+    return seconds if seconds > FINEST_STEP and DAY_SECONDS % seconds == 0 else FINEST_STEP
 
 
 def quiet_ratio(requests: int) -> float:
@@ -59,29 +86,29 @@ def set_session(hours: tuple[time, time], step: int) -> Session:
     return Session(np.append(np.arange(opening, close, step), close))
 
 
-def find_session(local: IntArray, step: int) -> Session:
-    """The trading hours: the day less its quiet night.
+def busy_hours(local: IntArray, step: int = FINEST_STEP) -> Hours | None:
+    """The hours that sorted local times keep to; None if they show no night."""
+    if not len(local):
+        return None
+    shortest = SHORTEST_SINGLE_NIGHT if local[-1] - local[0] < 2 * DAY else _SHORTEST_NIGHT
+    if (night := _quiet_stretch(local, DAY_SECONDS, step, shortest)) is None:
+        return None
+    start, end, strays = night
+    shift = (end + start + DAY_SECONDS) // 2 // DAY_SECONDS * DAY_SECONDS
+    return Hours(end - shift, start + DAY_SECONDS - shift, strays <= most_strays(len(local)))
 
-    With no night, the session lasts 24 hours from the time at which the week opens, or from
-    midnight.
-    """
-    seen_once = local[-1] - local[0] < 2 * DAY
-    night = _quiet_stretch(
-        local, DAY_SECONDS, step, _SHORTEST_SINGLE_NIGHT if seen_once else _SHORTEST_NIGHT
-    )
-    if night is None:
+
+def find_session(local: IntArray, step: int) -> Session:
+    """The trading hours. With no night, they run from when the week opens, or from midnight."""
+    if (hours := busy_hours(local, step)) is None:
         weekend = _quiet_stretch(local, 7 * DAY_SECONDS, step, _SHORTEST_WEEKEND)
         noon = DAY_SECONDS // 2
         opening = 0 if weekend is None else (weekend[1] + noon) % DAY_SECONDS - noon
         return Session(np.arange(opening, opening + DAY_SECONDS + 1, step))
-    start, end, strays = night
-    # A session belongs to the day that holds its middle.
-    shift = (end + start + DAY_SECONDS) // 2 // DAY_SECONDS * DAY_SECONDS
-    opening, close = end - shift, start + DAY_SECONDS - shift
-    if strays <= most_strays(len(local)):
-        return Session(np.arange(opening, close + 1, step))
-    first = 0 if opening >= 0 and close <= DAY_SECONDS else opening
-    cuts = ((opening - first) // step, (close - first) // step)
+    if hours.is_shut_at_night:
+        return Session(np.arange(hours.opening, hours.close + 1, step))
+    first = 0 if hours.opening >= 0 and hours.close <= DAY_SECONDS else hours.opening
+    cuts = ((hours.opening - first) // step, (hours.close - first) // step)
     return Session(np.arange(first, first + DAY_SECONDS + 1, step), cuts)
 
 

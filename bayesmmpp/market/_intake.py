@@ -4,36 +4,35 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.market._asset import Asset
-from bayesmmpp.market._assets import explain_prices
 from bayesmmpp.market._client_column import warn_of_clients
 from bayesmmpp.market._closes import with_dates
 from bayesmmpp.market._continuity import requests_at
-from bayesmmpp.market._coverage import warn_of_coverage
+from bayesmmpp.market._coverage import warn_of_holes, warn_of_sides
 from bayesmmpp.market._curve_warnings import warn_of_curves
 from bayesmmpp.market._curves import longer_curves
 from bayesmmpp.market._events import warn_of_hours
 from bayesmmpp.market._grow import Arrivals, grow
-from bayesmmpp.market._later_prices import warn_of_later_moves
-from bayesmmpp.market._ledger import Ledger, listing
+from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._market import History, Market
 from bayesmmpp.market._members import with_bonds
-from bayesmmpp.market._price_clock import PriceClock
+from bayesmmpp.market._price_warnings import (
+    explain_prices,
+    warn_of_displaced_prices,
+    warn_of_later_moves,
+)
 from bayesmmpp.market._prints import LOG_SOURCES
 from bayesmmpp.market._rows import daily_requests
-from bayesmmpp.market._stale_sources import warn_of_displaced_prices, warn_of_old_spreads
 from bayesmmpp.market._stamps import to_stamps, to_time, zone_name
-from bayesmmpp.market._unlogged_days import warn_of_unlogged_days
 from bayesmmpp.reading import UNNAMED_VENDOR, RFQLog, as_prices
 from bayesmmpp.settings import BurstSettings
 
 _INHERITED = re.compile(
     r"(?:Inherited from the run as of (\d{4}-\d\d-\d\d): |In the earlier run: )?"
 )
+# An inherited warning reaches the next month end, and no further.
 _WARNING_DAYS = 35
 
 
@@ -134,42 +133,24 @@ def take_in(
     its later rows are left out unasked.
     """
     longer, history = with_bonds(grow(market, new, ledger), ledger), new.history
-    clock, last = longer.clock, history.last_request.value
     outstanding = longer.listed[longer.bonds.ends[longer.listed] > longer.days(new.as_of)]
     assets = sorted((longer.assets[k] for k in outstanding), key=lambda asset: asset.name)
     warn_of_hours(len(new.requests), new.clock, ledger)
     warn_of_clients(
         new.flow, new.bursts, history.bursts, new.clock, history.resolution, settings, ledger
     )
-    explain_prices(assets, ledger)
-    _explain_missing_mids(longer, assets, ledger)
-    warn_of_displaced_prices(
-        longer, market.timeline.as_of, PriceClock(clock, new.as_of, last), ledger
-    )
-    warn_of_old_spreads(assets, PriceClock(clock, new.as_of, last), ledger)
-    warn_of_unlogged_days(longer, market.history.last_request.value, last, ledger)
-    warn_of_later_moves(unused_prices, assets, new.as_of, clock.zone, ledger)
-    warn_of_coverage(longer.sectors, clock, ledger, market.end)
+    explain_prices(longer, assets, ledger)
+    warn_of_displaced_prices(longer, market.timeline.as_of, ledger)
+    if unused_prices is not None:
+        warn_of_later_moves(longer, assets, unused_prices, ledger)
+    warn_of_holes(longer, market.end, ledger)
+    warn_of_sides(longer, market.end, ledger)
     longer = replace(
-        longer, curves=longer_curves(market.curves, curves, clock.zone, history.zones, new.as_of)
+        longer,
+        curves=longer_curves(market.curves, curves, new.clock.zone, history.zones, new.as_of),
     )
     warn_of_curves(longer, curves, ledger)
     return longer
-
-
-def _explain_missing_mids(market: Market, assets: list[Asset], ledger: Ledger) -> None:
-    places = [market.places[asset.name] for asset in assets if np.isnan(asset.mid)]
-    has_print, names = market.first_prints <= market.timeline.as_of, list(market.places)
-    has_terms = market.bonds.is_modelled
-    if found := listing(names[k] for k in places if not (has_print[k] or has_terms[k])):
-        ledger.warn(f"There is no price up to as-of for {found}. Supply mids with --prices.")
-    if found := listing(names[k] for k in places if has_terms[k] and not has_print[k]):
-        ledger.note(f"There are terms but no print up to as-of for {found}.")
-    if found := listing(names[k] for k in places if has_print[k]):
-        ledger.note(
-            f"The column mid is empty for {found}, whose only prints are lone bids or asks, lost "
-            "quotes or trades between dealers."
-        )
 
 
 def _inherited(parent: Market, as_of: pd.Timestamp, raised: list[str]) -> Iterator[str]:

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
+from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market._clock import WEEKDAYS, Clock
 from bayesmmpp.market._daily_pattern import find_cuts
 from bayesmmpp.market._holidays import with_calendar
@@ -15,8 +15,8 @@ from bayesmmpp.market._open_days import Days, count_days, find_shut_days, find_w
 from bayesmmpp.market._stamps import DAY, DAY_SECONDS, day_date, day_number, to_stamps
 from bayesmmpp.settings import ClockSettings
 
+# Each day is one observation of the pattern, and the week needs one of each.
 _FEWEST_DAYS = 5
-_LONGEST_HOLIDAY = 4
 
 
 def set_clock(settings: ClockSettings, base: Clock, first: int) -> Clock:
@@ -115,23 +115,7 @@ def _stop_on_shut_days(
         within = []
     elif within:
         ledger.note(f"The market is taken to be shut on {listing(within)}.")
-        _warn_of_holes(days.numbers[regular], (shut & ~beyond)[regular], ledger)
     return clock.with_shut_days((*clock.shut_days, *within, *missing))
-
-
-def _warn_of_holes(days: IntArray, shut: BoolArray, ledger: Ledger) -> None:
-    """Warn of each run of `shut` days, among the regular `days`, that no holiday explains."""
-    runs = np.flatnonzero(np.diff(np.r_[False, shut, False])).reshape(-1, 2)
-    holes = [
-        f"{end - first} trading days in a row from {day_date(days[first])}"
-        for first, end in runs
-        if end - first > _LONGEST_HOLIDAY
-    ]
-    if holes:
-        ledger.warn(
-            f"The log has no requests for {listing(holes)}, which the clock skips. Check that no "
-            "file is missing."
-        )
 
 
 def _with_pattern(clock: Clock, session: Session, local: IntArray, seen: Days) -> Clock:

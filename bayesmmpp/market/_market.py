@@ -16,7 +16,7 @@ from bayesmmpp.market._bursts import BurstRule
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._curves import curve_table
 from bayesmmpp.market._prints import PrintSource, PrintTable
-from bayesmmpp.market._stamps import DAY, to_time
+from bayesmmpp.market._stamps import DAY, Time, to_time
 from bayesmmpp.market._timeline import Observed, Timeline
 from bayesmmpp.market._zones import Zones
 from bayesmmpp.mmpp import Events
@@ -62,8 +62,8 @@ class History:
         The log's rows with a bid and an ask, less those with a mid alone.
     """
 
-    first_request: pd.Timestamp
-    last_request: pd.Timestamp
+    first_request: Time
+    last_request: Time
     resolution: int
     bursts: BurstRule
     zones: Zones

@@ -8,13 +8,12 @@ import pandas as pd
 
 from bayesmmpp.bonds import Bonds, check_against_prices, home_currency
 from bayesmmpp.market._asset import Asset
+from bayesmmpp.market._far_values import OTHER_UNIT, powers_of_ten
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import Market
 
 ALL = "all"
 """The sector of a log that names none."""
-_PAR_PER_ONE = 2.0
-"""No price per 1 is this high, and few in per cent of par are this low."""
 
 
 def admit(
@@ -88,13 +87,12 @@ def with_bonds(market: Market, ledger: Ledger) -> Market:
     if names := listing(f"{checked.names[k]} ({checked.reasons[k]})" for k in wrong):
         ledger.warn(f"These bonds are valued without their terms: {names}. Check the bonds file.")
     highest = pd.Series(prints.price).groupby(prints.asset).max()
-    is_tiny = (highest < _PAR_PER_ONE) & checked.is_modelled[highest.index]
-    if market.quoted_in == "price" and (
-        names := listing(given.names[k] for k in is_tiny[is_tiny].index)
-    ):
+    highest = highest[(highest > 0) & checked.is_modelled[highest.index]]
+    tiny = highest.index[powers_of_ten(100 / highest) >= OTHER_UNIT]
+    if market.quoted_in == "price" and (names := listing(given.names[k] for k in tiny)):
         ledger.warn(
-            f"No price of {names} is over {_PAR_PER_ONE:g}. They are read in per cent of par, so "
-            "as all but worthless. If they are per 1, multiply them by 100."
+            f"Every price of {names} is about a hundredth of par or less. They are read in per "
+            "cent, so as all but worthless. If they are per 1, multiply them by 100."
         )
     guessed = given.terms[given.terms["assumed"].str.contains("currency")]
     if names := listing(name for name in guessed["asset"] if not home_currency(name)):

@@ -1,37 +1,43 @@
-"""Each asset's mids: where they come from, and which of them can be believed."""
+"""Each asset's one series of mids: which source it follows, and which prints can be believed."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._price_clock import PriceClock
-from bayesmmpp.market._rows import Prints, Requests, Universe
+from bayesmmpp.market._prints import PrintTable, Sources, logged_prices, mid_ranks
+from bayesmmpp.market._rows import Requests
 from bayesmmpp.market._screening import find_wrong_prints
-from bayesmmpp.market._spreads import bounces, own_mids, pooled_bounces, pooling_scales
+from bayesmmpp.market._spreads import bounces, half_spreads
 from bayesmmpp.market._stamps import to_stamps
 
 FROM_FILE, FROM_LOG, FROM_TRADES, FROM_NOWHERE = "price file", "log", "trades", "none"
 MID_SOURCES = (FROM_FILE, FROM_LOG, FROM_TRADES)
 """What the column `mid` may rest on, the best first."""
+# New prints are screened against so many stored ones. More would only cost time.
 _HISTORY = 500
 
 
-@dataclass(frozen=True, eq=False)
-class Mids:
-    """Prices at strictly increasing stamps. `rows` counts the input rows merged into each."""
+class Mids(NamedTuple):
+    """Prices at strictly increasing stamps, with the count and the net side of the rows of each."""
 
     source: str
     stamp: IntArray
     price: FloatArray
     rows: IntArray
+    side: NDArray[np.int8]
 
     def take(self, which: BoolArray) -> "Mids":
-        return Mids(self.source, self.stamp[which], self.price[which], self.rows[which])
+        return Mids(
+            self.source, self.stamp[which], self.price[which], self.rows[which], self.side[which]
+        )
 
 
 def for_each(measure: Callable[[IntArray], FloatArray], mids: list[Mids]) -> list[FloatArray]:
@@ -40,29 +46,62 @@ def for_each(measure: Callable[[IntArray], FloatArray], mids: list[Mids]) -> lis
     return np.split(values, np.cumsum([len(series.stamp) for series in mids])[:-1])
 
 
+def usable_prints(prints: PrintTable, sources: Sources, known: int) -> PrintTable:
+    """Those after the first `known` that may be a mid, with their rank as their `source`.
+
+    Of several vendors, an asset follows the one with the most. A gap between two would pass for a
+    move, so a rival's are left out. But a source that mostly prints before or after the others, as
+    the next month's file does, carries the series on.
+    """
+    ranks = mid_ranks(prints, sources)
+    filed = np.flatnonzero(ranks == 0)
+    if len(np.unique(prints.source[filed])) > 1:
+        for _, group in pd.Series(filed).groupby(prints.asset[filed]):
+            rows = group.to_numpy()
+            stamps, names = prints.stamp[rows], prints.source[rows]
+            vendors = [np.flatnonzero(names == name) for name in np.unique(names)]
+            is_covered = np.zeros(len(rows), bool)
+            for own in sorted(vendors, key=lambda own: (-len(own), -stamps[own[-1]])):
+                is_rival = is_covered[own].mean() >= 0.5
+                ranks[rows[own[is_rival | is_covered[own]]]] = -1
+                is_covered |= ~is_rival & (stamps >= stamps[own[0]]) & (stamps <= stamps[own[-1]])
+    ranks[:known] = -1
+    return replace(prints, source=ranks).take(ranks >= 0)
+
+
 def choose_mids(
-    before: Sequence[Asset],
-    rows: list[Requests],
-    filed: Sequence[Prints],
-    universe: Universe,
-    is_price: bool,
+    before: Sequence[Asset], usable: PrintTable, sector_of: IntArray, is_price: bool
 ) -> tuple[list[Mids], FloatArray]:
-    """Each asset's mids, and the half-spread taken out of those that are trade prices."""
-    mids = [_quoted_mids(prints, own) for prints, own in zip(filed, rows, strict=True)]
-    trades = {
-        k: trades_of(rows[k])
-        for k, old in enumerate(before)
-        if mids[k].source == FROM_NOWHERE and old.price_source in (FROM_NOWHERE, FROM_TRADES)
-    }
-    seen = [bounces(trades[k]) if k in trades else np.empty(0) for k in range(len(rows))]
-    quotes = [trades[k].quote if k in trades else np.empty(0) for k in range(len(rows))]
-    bounce = pooled_bounces(seen, pooling_scales(quotes, is_price), universe.sector_of)
-    for k, own in trades.items():
-        if before[k].ask > before[k].bid:
-            bounce[k] = (before[k].ask - before[k].bid) / (-2 if bounce[k] < 0 else 2)
-        if len(own):
-            mids[k] = _traded_mids(own, bounce[k])
+    """Each asset's mids from its best source, and the half-spread taken out of trade prices.
+
+    Left in, the bounce between bid and ask would read as the price following the flow.
+    """
+    series = []
+    for old, own in zip(before, usable.by_asset(len(before)), strict=True):
+        # An asset that has had mids never falls back on trades.
+        worst = 1 if old.price_source in (FROM_FILE, FROM_LOG) else 2
+        series.append(own.take(own.source == own.source.min(initial=worst)))
+    traded = [own.price[own.side != 0] for own in series]
+    bounce = half_spreads([bounces(own) for own in series], traded, sector_of, is_price)
+    mids = []
+    for k, (old, own) in enumerate(zip(before, series, strict=True)):
+        if old.ask > old.bid:
+            bounce[k] = (old.ask - old.bid) / (-2 if bounce[k] < 0 else 2)
+        # After a default, the old half-spread may exceed the price.
+        most = own.price / 2 if own.price.min(initial=0) >= 0 else np.where(own.price, np.inf, 0)
+        prices = own.price - np.clip(own.side * np.nan_to_num(bounce[k]), -most, most)
+        mids.append(_one_per_stamp(replace(own, price=prices)))
     return mids, np.abs(bounce)
+
+
+def _one_per_stamp(prints: PrintTable) -> Mids:
+    """The median at each stamp, since rows with one stamp have no order."""
+    stamps, starts, rows = np.unique(prints.stamp, return_index=True, return_counts=True)
+    ordered = prints.price[np.lexsort((prints.price, prints.stamp))]
+    medians = (ordered[starts + (rows - 1) // 2] + ordered[starts + rows // 2]) / 2
+    sides = np.sign(np.add.reduceat(prints.side, starts, dtype=np.int64)).astype(np.int8)
+    source = MID_SOURCES[prints.source[0]] if len(prints) else FROM_NOWHERE
+    return Mids(source, stamps, medians, rows, sides)
 
 
 def change_of_source(old: str, new: str) -> str:
@@ -74,100 +113,21 @@ def change_of_source(old: str, new: str) -> str:
 
 
 def screen_mids(
-    before: Sequence[Asset],
-    mids: list[Mids],
-    rows: list[Requests],
-    price_clock: PriceClock,
-    ledger: Ledger,
-) -> tuple[list[Mids], list[float]]:
-    """Each asset's mids without the wrong prints; and its last print if wrong, else NaN."""
-    paces = for_each(price_clock.paces, mids)
-    kept, doubtful = [], []
-    for old, series, own, times in zip(before, mids, rows, paces, strict=True):
-        if not len(series.stamp):
-            kept.append(series)
-            doubtful.append(old.doubtful_mid)
-            continue
-        witness = _second_opinion(series, own)
-        witness = old.doubtful_mid if np.isnan(witness) else witness
-        earlier, accepted = _history(old, price_clock)
-        wrong = find_wrong_prints(
-            np.maximum.accumulate(np.append(earlier, times)),
-            np.append(accepted, series.price),
-            len(accepted),
-            witness,
-        )[len(accepted) :]
-        ledger.count("wrong prints", series.rows[wrong].sum())
-        kept.append(series.take(~wrong))
-        doubtful.append(float(series.price[-1]) if wrong[-1] else np.nan)
-    return kept, doubtful
-
-
-def _history(asset: Asset, price_clock: PriceClock) -> tuple[FloatArray, FloatArray]:
-    if asset.mid_time is None:
-        return np.empty(0), np.empty(0)
-    clock = price_clock.clock
-    earlier = to_stamps(clock.wall_time(asset.price_times[-_HISTORY:-1]), clock.zone)
-    stamps = np.append(earlier, to_stamps(asset.mid_time, clock.zone))
-    return price_clock.paces(stamps), np.append(asset.prices[-_HISTORY:-1], asset.mid)
-
-
-def trades_of(requests: Requests) -> Requests:
-    """The requests whose quotes count as trade prices: all but those known to have lost."""
-    return requests.take(~np.isnan(requests.quote) & (requests.won != 0))
-
-
-def sides_of(mids: Mids, requests: Requests) -> NDArray[np.int8]:
-    """For each of an asset's mids, the net side of the trades that it is from; 0 if from none."""
-    if mids.source != FROM_TRADES:
-        return np.zeros(len(mids.stamp), np.int8)
-    trades = trades_of(requests)
-    net = np.append(0, np.cumsum(np.where(trades.is_ask, 1, -1)))
-    first, last = (np.searchsorted(trades.stamp, mids.stamp, end) for end in ("left", "right"))
-    return np.sign(net[last] - net[first]).astype(np.int8)
-
-
-def _quoted_mids(prints: Prints, requests: Requests) -> Mids:
-    """An asset's mids from the price file, else from the log; empty if neither has any."""
-    for source, rows in ((FROM_FILE, prints), (FROM_LOG, requests)):
-        mids = own_mids(rows)
-        if not np.isnan(mids).all():
-            return one_per_stamp(source, rows.stamp, mids)
-    return one_per_stamp(FROM_NOWHERE, prints.stamp[:0], prints.mid[:0])
-
-
-def _traded_mids(trades: Requests, half_spread: float) -> Mids:
-    """Mids from trade prices, with the half-spread taken out.
-
-    Left in, the bounce between bid and ask would read as the price following the flow.
-    """
-    bounce = np.where(trades.is_ask, 1.0, -1.0) * np.nan_to_num(half_spread)
-    if trades.quote.min() >= 0:  # After a default, the old half-spread may exceed the price.
-        bounce = np.clip(bounce, -trades.quote / 2, trades.quote / 2)
-    mids = np.where(trades.quote == 0, 0.0, trades.quote - bounce)
-    return one_per_stamp(FROM_TRADES, trades.stamp, mids)
-
-
-def _second_opinion(mids: Mids, requests: Requests) -> float:
-    """The log's latest mid or quote since the price file's last print but one; NaN if none.
-
-    It can confirm a jump in the price file's last print.
-    """
-    if mids.source != FROM_FILE or len(mids.stamp) < 2:
-        return np.nan
-    since = requests.take(slice(np.searchsorted(requests.stamp, mids.stamp[-2], "right"), None))
-    own = own_mids(since)
-    prices = np.where(np.isnan(own), since.quote, own)
-    stamps, prices = since.stamp[~np.isnan(prices)], prices[~np.isnan(prices)]
-    return float(np.median(prices[stamps == stamps[-1]])) if len(prices) else np.nan
-
-
-def one_per_stamp(source: str, stamps: IntArray, prices: FloatArray) -> Mids:
-    """One price for each stamp: the median, since rows with one stamp have no order."""
-    stamps, prices = stamps[~np.isnan(prices)], prices[~np.isnan(prices)]
-    starts = np.flatnonzero(np.diff(stamps, prepend=stamps[:1] - 1))
-    rows = np.diff(starts, append=len(stamps))
-    if len(starts) < len(stamps):
-        ordered = prices[np.lexsort((prices, stamps))]
-        prices = (ordered[starts + (rows - 1) // 2] + ordered[starts + rows // 2]) / 2
-    return Mids(source, stamps[starts], prices, rows)
+    old: Asset, mids: Mids, paces: FloatArray, rows: Requests, clock: PriceClock, ledger: Ledger
+) -> tuple[BoolArray, float]:
+    """Which of an asset's new mids are right; and its last print if that is wrong, else NaN."""
+    if not len(mids.stamp):
+        return np.empty(0, bool), old.doubtful_mid
+    witness, accepted = old.doubtful_mid, np.empty(0)
+    if mids.source == FROM_FILE and len(mids.stamp) > 1:
+        # The log's latest price can confirm a jump in the price file's last print.
+        since = logged_prices(rows.take(rows.stamp > mids.stamp[-2]))
+        witness = np.median(since.price[since.stamp == since.stamp[-1]]) if since else witness
+    if old.mid_time is not None:
+        earlier = to_stamps(clock.clock.wall_time(old.price_times[-_HISTORY:-1]), clock.clock.zone)
+        paces = np.append(clock.paces(np.append(earlier, old.mid_time.value)), paces)
+        accepted = np.append(old.prices[-_HISTORY:-1], old.mid)
+    times, prices = np.maximum.accumulate(paces), np.append(accepted, mids.price)
+    wrong = find_wrong_prints(times, prices, len(accepted), witness)[len(accepted) :]
+    ledger.count("wrong prints", mids.rows[wrong].sum())
+    return ~wrong, float(mids.price[-1]) if wrong[-1] else np.nan

@@ -4,15 +4,21 @@ from collections.abc import Mapping
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
-from bayesmmpp._arrays import FloatArray
+from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._holes import silences
+from bayesmmpp.market._hours import Session
 from bayesmmpp.market._market import Market, Sector, merged_times
+from bayesmmpp.market._prints import mid_ranks
+from bayesmmpp.market._stamps import day_date, to_stamps
 from bayesmmpp.market._timeline import DECIMALS, SAME_TIME, Hole, Timeline, reading_at
-from bayesmmpp.market._unlogged_days import day_middles, find_unlogged_days
 
 LONGEST_HOLIDAY = 3.0
+"""In trading days. Easter and Golden Week take no more; a longer standstill is missing data."""
+# Of the distance that prices travel on the median day. A feed may stir on a holiday too.
+_PART_OF_A_DAY = 0.25
 
 
 def find_timeline(
@@ -23,7 +29,7 @@ def find_timeline(
     earlier: Market | None = None,
 ) -> Timeline:
     """The timeline of a `market`'s rows. What an `earlier` one took for missing data stays so."""
-    unlogged = find_unlogged_days(clock, market, as_of)
+    unlogged = _unlogged_days(clock, market, as_of)
     holes = _find_holes(market.sectors, clock, unlogged, earlier)
     return Timeline(clock, as_of, holes, missing_days, unlogged)
 
@@ -50,6 +56,32 @@ def _find_holes(
         ]
         holes[name] = tuple(sorted(silent + apart))
     return holes
+
+
+def _unlogged_days(clock: Clock, market: Market, as_of: int) -> tuple[date, ...]:
+    """The days up to `as_of` that `clock` skips, though the vendors' mids of the log's assets move.
+
+    On a holiday the flow's state waits. On these days it moved on, and the log does not show how.
+    """
+    if not (clock.shut_days or clock.pauses):
+        return ()
+    is_logged = market.prints.asset < len(market.assets) - len(market.others)
+    mids = market.prints.take(is_logged & (mid_ranks(market.prints, market.print_sources) == 0))
+    series, middles = [mids.asset, mids.source], _day_middles(clock, as_of)
+    moves = pd.Series(mids.price).groupby(series).diff().abs().replace(0, np.nan)
+    session = Session(np.array(clock.edges))
+    days, on = (session.locate(clock.to_local(stamps))[0] for stamps in (middles, mids.stamp))
+    sizes = moves / moves.groupby(series).transform("median")
+    travelled, is_skipped = sizes.groupby(on).sum().reindex(days), clock.read(middles)[1] == 0
+    moved = travelled > _PART_OF_A_DAY * travelled[~is_skipped & (travelled > 0)].median()
+    return tuple(map(day_date, days[is_skipped & moved]))
+
+
+def _day_middles(clock: Clock, as_of: int) -> IntArray:
+    """The stamp of the middle of each trading day up to `as_of`, the skipped ones included."""
+    regular = clock.uninterrupted()
+    middles = np.arange(0.5 - clock.origin, regular.at(as_of))
+    return to_stamps(regular.wall_time(middles), clock.zone)
 
 
 def _known_standstills(market: Market | None) -> FloatArray:
@@ -87,7 +119,7 @@ def _skipped(
     if not (clock.shut_days or clock.pauses):
         return []
     regular, pauses = clock.uninterrupted(), np.array([x for x, _ in clock.pauses], np.int64)
-    days, speeds = clock.read(day_middles(clock, clock.wall_time(last_event)[0].value))
+    days, speeds = clock.read(_day_middles(clock, clock.wall_time(last_event)[0].value))
     days = np.sort(np.append(days[speeds == 0], clock.read(pauses)[0]))
     days = days[(np.diff(days, prepend=0) > SAME_TIME) & (days + SAME_TIME < last_event)]
 

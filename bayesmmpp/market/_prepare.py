@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayesmmpp._arrays import BoolArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.market._align import align, clock_in, prices_in
+from bayesmmpp.market._align import align
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._bursts import BurstRule, find_bursts, learn_burst_rule
 from bayesmmpp.market._clock import Clock
@@ -43,7 +43,7 @@ from bayesmmpp.market._rows import (
 from bayesmmpp.market._stamps import DAY, to_local, to_stamps, to_time
 from bayesmmpp.market._ties import find_resolution
 from bayesmmpp.market._timeline import Timeline
-from bayesmmpp.market._zones import Zones, stated_zones
+from bayesmmpp.market._zones import Zones, clock_in, prices_in, stated_zones
 from bayesmmpp.mmpp import Events
 from bayesmmpp.reading import RFQLog
 from bayesmmpp.settings import ClockSettings, Settings

@@ -1,97 +1,88 @@
-"""The price file's hours against the requests', where their prices could not test its zone.
+"""Weaker signs that a price file is in another zone, where the log's prices could not test it.
 
-Hours never move a file: a provider may keep other hours than the desk.
+They never move a file: a provider may keep other hours than the desk.
 """
 
 import numpy as np
 
 from bayesmmpp._arrays import IntArray
-from bayesmmpp.market._daily_hours import BIN, Hours, daily_hours
+from bayesmmpp.market._clock import Clock
+from bayesmmpp.market._hours import Hours, busy_hours
 from bayesmmpp.market._ledger import Ledger
-from bayesmmpp.market._places import HOUR, MINUTE
-from bayesmmpp.market._stamps import DAY
+from bayesmmpp.market._price_lag import price_gaps
+from bayesmmpp.market._prints import PrintTable
+from bayesmmpp.market._stamps import DAY, DAY_SECONDS, HOUR, MINUTE
+from bayesmmpp.market._zone_evidence import DECISIVE
 
-# A provider may well start and stop an hour before the desk does, or an hour after.
-_CLEAR = 105 * MINUTE
-# A provider who is only slower at night still prints round the clock.
-_SILENT = 0.1
-# Requests come in clusters, so all that fall in one such stretch count as one observation.
-_WITNESS, _CHANCE = 30 * MINUTE, 1e-3
-# Marks are up to two prices a day, at set times. The last may come this long after the close.
-_MARKS_A_DAY, _MARK_TIMES, _EVENING = 2, 4, 7 * HOUR + BIN
-
-_KEYS = "set timezone under [input] and [input.prices]"
+# In seconds. A provider may well keep hours that are an hour off the desk's, and a later market
+# closes up to seven hours after it.
+_APART, _EVENING = 105 * 60, 435 * 60
+# A week's requests fall outside the prices' hours now and then.
+_CHANCE = 1e-3
+_CURE = "set timezone under [input] and [input.prices]"
 
 
-def compare_hours(requests: IntArray, prices: IntArray, assets: IntArray, ledger: Ledger) -> None:
-    """Warn if the price file's hours are clearly shifted; else note that its zone is untested.
-
-    `requests` and `prices` are local times up to as-of, and `assets` is each price's asset.
-    """
-    if not len(prices):
+def look_for_a_shift(
+    events: IntArray, mids: PrintTable, filed: PrintTable, clock: Clock, as_of: int, ledger: Ledger
+) -> None:
+    """Warn of a sign in the log's `events` and `mids`, or note that the file's zone is untested."""
+    if not len(filed := filed.take(filed.stamp <= as_of)):
         return
-    if (shifted := _shifted_hours(requests, prices, assets)) is None:
+    asked, priced = np.sort(clock.to_local(events)), clock.to_local(filed.stamp)
+    session = busy_hours(asked)
+    # A price from after the close rightly foretells the next opening.
+    marks = filed.take(session.hold(priced)) if session else filed
+    if sign := _foretelling(marks, mids, as_of) or _other_hours(session, asked, priced, filed):
+        ledger.warn(
+            f"The price file and the log may be in different time zones: {sign}. Nothing is "
+            "aligned, since that names no zone. If the zones differ, prices are used before they "
+            f"existed or taken for newer than they are: {_CURE}, and value the log afresh."
+        )
+    else:
         ledger.note(
             "The price file's time zone could not be tested against prices in the log, and its "
-            f"hours show no clear shift. Its times are taken as read. If in doubt, {_KEYS}."
+            f"hours show no clear shift. Its times are taken as read. If in doubt, {_CURE}."
         )
-        return
-    session, filed = shifted
-    ledger.warn(
-        f"The price file and the log may be in different time zones: the file's prices come at "
-        f"{filed} and the requests at {session}, and the log has too few prices near the file's to "
-        "test it. Nothing is aligned, since a provider may keep other hours. If the zones differ, "
-        f"prices are used before they existed or taken for newer than they are: {_KEYS}, and "
-        "value the log afresh."
-    )
 
 
-def _shifted_hours(
-    requests: IntArray, prices: IntArray, assets: IntArray
-) -> tuple[Hours, Hours] | None:
-    """The requests' hours and the prices', if the latter both start and end earlier, or later."""
-    if not len(requests):
+def _foretelling(marks: PrintTable, mids: PrintTable, as_of: int) -> str | None:
+    """By how much a price or two a day precede the log's mids. Being late shows no zone."""
+    if (gaps := price_gaps(marks, mids, as_of)) is None:
+        return None
+    lag = gaps.best(np.outer(np.arange(120, gaps.reach + 1, 60), np.ones_like(gaps.day)))
+    # A close fits every later hour of the night as well. So does any mark that the log copies.
+    is_live = np.mean(np.diff(mids.price[np.argsort(mids.asset, kind="stable")]) != 0) >= 0.8
+    changes = (-120,) if is_live else (-120, 120)
+    if lag is None or gaps.gain(lag) < DECISIVE or not gaps.is_sharp(lag, changes):
+        return None
+    return f"the file's prices match the log's mids of about {lag[0] / 60:g} h later"
+
+
+def _other_hours(
+    session: Hours | None, asked: IntArray, priced: IntArray, filed: PrintTable
+) -> str | None:
+    """The hours of both files, if the prices' are no longer, but earlier or later."""
+    if session is None:
         return None
     # Where one file has not begun or has ended, its silence says nothing of its hours.
-    first, last = max(requests.min(), prices.min()), min(requests.max(), prices.max())
-    requests = requests[(requests >= first) & (requests <= last)]
-    is_shared = (prices >= first) & (prices <= last)
-    prices, assets = prices[is_shared], assets[is_shared]
-    session, filed = daily_hours(requests), daily_hours(_once_in(prices, BIN), _SILENT)
-    if session is None or filed is None:
+    is_shared = (priced >= asked[0]) & (priced <= asked[-1])
+    priced, assets = priced[is_shared], filed.asset[is_shared]
+    hours = busy_hours(np.unique(priced // MINUTE) * MINUTE, step=900)
+    if hours is None or not hours.is_shut_at_night:
         return None
-    whole_days = round((session.middle - filed.middle) / DAY) * DAY
-    shifts = np.array([filed.start - session.start, filed.end - session.end]) + whole_days
-    if max(shifts.min(), -shifts.max()) < _CLEAR or _are_closing_marks(
-        prices, assets, filed, session
-    ):
+    later = (hours.middle - session.middle + DAY_SECONDS / 2) % DAY_SECONDS - DAY_SECONDS / 2
+    longer = (hours.close - hours.opening) - (session.close - session.opening)
+    if abs(later) - abs(longer) / 2 < _APART or longer > 2 * _APART:
         return None
-    return (session, filed) if _chance(requests, prices, session, filed) < _CHANCE else None
-
-
-def _are_closing_marks(prices: IntArray, assets: IntArray, filed: Hours, session: Hours) -> bool:
-    """Whether the file has a mark or two a day, the last in the evening after the session."""
-    _, daily = np.unique(prices // DAY * (assets.max() + 1) + assets, return_counts=True)
-    after_close = (filed.end - BIN - session.end) % DAY
-    is_evening = after_close <= max(_EVENING, DAY - session.end)
-    has_set_times = len(np.unique(prices % DAY // BIN)) <= _MARK_TIMES
-    follows_session = filed.end - filed.start <= after_close + _CLEAR
-    return bool(
-        np.median(daily) <= _MARKS_A_DAY and is_evening and (has_set_times or follows_session)
-    )
-
-
-def _chance(requests: IntArray, prices: IntArray, session: Hours, filed: Hours) -> float:
-    """Roughly the chance that so many of each fall outside the other's hours, if they agree."""
-    seen, outside = np.array(
-        [
-            [len(_once_in(times, _WITNESS)) for times in (own, own[~other.hold(own)])]
-            for own, other in ((requests, filed), (prices, session))
-        ]
-    ).T
-    return float(np.prod((seen / seen.sum()) ** outside))
-
-
-def _once_in(times: IntArray, step: int) -> IntArray:
-    """The start of each `step` that holds any of `times`."""
-    return np.unique(times // step) * step
+    # A mark or two a day may well come in the evening.
+    daily = np.unique(priced // DAY * (assets.max() + 1) + assets, return_counts=True)[1]
+    evening = max(_EVENING, DAY_SECONDS - session.close)
+    if np.median(daily) <= 2 and (hours.close - session.close) % DAY_SECONDS <= evening:
+        return None
+    # The chance, if the hours agree, that so many half hours of each fall outside the other's.
+    shared = asked[(asked >= priced.min()) & (asked <= priced.max())]
+    seen = [np.unique(own // (HOUR // 2)) * (HOUR // 2) for own in (shared, priced)]
+    shares = np.array([len(own) for own in seen]) / sum(map(len, seen))
+    if np.prod(shares ** [np.sum(~hours.hold(seen[0])), np.sum(~session.hold(seen[1]))]) > _CHANCE:
+        return None
+    return f"the file's prices come at {hours} and the requests at {session}"

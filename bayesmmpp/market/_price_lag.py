@@ -1,230 +1,193 @@
-"""By how much the price file's stamps are ahead of the log's, from the prices that both give."""
+"""By how much one series of prices is stamped ahead of another, from where the two fit best."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
-from bayesmmpp.market._places import HOUR, MINUTE
-from bayesmmpp.market._rows import Prints, Requests
-from bayesmmpp.market._stamps import DAY, weekday
-from bayesmmpp.market._witnesses import DECISIVE, SUSPECT, distinct_rows, likeliest, strength
+from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp.market._prints import PrintTable
+from bayesmmpp.market._stamps import DAY, HOUR, MINUTE, weekday
+from bayesmmpp.market._zone_evidence import (
+    CLEAR,
+    DECISIVE,
+    PRICES,
+    SUSPECT,
+    Offset,
+    likeliest,
+    strength,
+)
 
-# In minutes. Zones differ by half hours; the steps between tell a zone from a delayed feed.
-_STEP, _HALF_HOUR, _LARGEST = 15, 30, 19 * 60
-_MOST_REQUESTS, _FEWEST_REQUESTS = 3000, 8
-_SHARP, _STRETCHES = 2.0, 8
-_SEVERAL_HOURS = 3 * 60
+# In minutes. Zones differ by half hours, up to Sydney's from Los Angeles. The steps between tell a
+# zone from a delayed feed.
+_STEP, _LARGEST = 15, 19 * 60
+# More prices only cost time, and fewer give no median.
+_MOST_PRICES, _FEWEST_PRICES = 3000, 8
 # A file of daily prices tells no hours apart, and fits best at a lag that means nothing.
 _SPARSEST = 4 * HOUR
-# A lag below this fraction of the time between two prints cannot be resolved.
-_RESOLVED = 0.75
-_COPY = 0.5
-# A half-hour lag must cut the median gap to this fraction. A mid that is refreshed once an hour is
-# also half an hour late on average, but fits that lag less closely.
-_HALF_HOUR_GAIN = 0.6
+# A lag must hold in each of so many parts of the log: a file may be spliced from two exports.
+_STRETCHES = 8
 
 
 @dataclass(frozen=True, eq=False)
 class PriceGaps:
-    """How far a sample of the log's prices lies from the price file's, at each lag.
+    """How far a sample of prices lies from a path, at each lag. A lag is in minutes, (prices,).
 
     Attributes
     ----------
-    day, witness : (requests,)
-        Each request's day, counted from 1970, and its block of time: an hour, or less in a short
+    day, block : (prices,)
+        Each price's day, counted from 1970, and its block of time: an hour, or less in a short
         log. Each block is one observation in the tests.
-    gaps, scores : (requests, lags)
+    gaps, scores : (prices, lags)
         The distance in price, and a log-likelihood of it with heavy tails.
-    reach
-        The largest lag tried in either direction, in minutes.
-    spacing
-        The usual minutes between two prints of an asset.
+    reach, least
+        The largest lag tried in either direction, and the least that can be told from a delay.
     """
 
     day: IntArray
-    witness: IntArray
+    block: IntArray
     gaps: FloatArray
     scores: FloatArray
     reach: int
-    spacing: float
+    least: float
 
-    def agree(self) -> bool:
-        """Whether every week fits best with no lag, so that no pair of zones need be tried."""
-        return bool(np.all(_by_week(self.scores, self.day).argmax(axis=1) == self.reach // _STEP))
+    def find(self, lags: IntArray) -> Offset | None:
+        """The likeliest of `lags`, if it fits better than none; else any lag in a part of the log.
 
-    def best(self, lags: IntArray) -> tuple[IntArray, float] | None:
-        """The likeliest row of `lags` that fits better than no lag, and its z-score; or None.
-
-        `lags` is (candidates, requests), in minutes, with the likeliest candidate first.
+        It is decisive only if it is sharp, and no part of the log fits clearly better without it.
         """
-        usable = (np.abs(lags).max(axis=1) <= self.reach) & ~(lags % _HALF_HOUR).any(axis=1)
-        lags = distinct_rows(lags[usable & (np.abs(lags).max(axis=1) > _RESOLVED * self.spacing)])
-        as_read = self._by_witness(np.zeros_like(self.day))
-        lags = lags[[self._by_witness(lag).sum() > as_read.sum() for lag in lags]]
-        lags = lags[[not (lag % 60).any() or self._is_no_delay(lag) for lag in lags]]
-        if not len(lags):
-            return None
-        lag = lags[likeliest(np.array([self._by_witness(lag) for lag in lags]))]
-        gain = self.gain(lag)
-        return (lag, gain) if gain >= (SUSPECT if self.is_sharp(lag) else DECISIVE) else None
+        days = np.array_split(np.unique(self.day), _STRETCHES)
+        stretches = [np.isin(self.day, own) for own in days]
+        if (lag := self.best(lags)) is not None:
+            z, is_sharp = self.gain(lag), self.is_sharp(lag)
+            if z >= (SUSPECT if is_sharp else DECISIVE):
+                holds = all(self.gain(lag * stretch) > -CLEAR for stretch in stretches)
+                return Offset(lag, z, z >= DECISIVE and is_sharp and holds)
+        found = np.zeros_like(self.day)
+        for stretch in stretches:
+            lag = stretch * (self.scores[stretch].sum(axis=0).argmax() * _STEP - self.reach)
+            if np.abs(lag).max() >= self.least and self.gain(lag) >= DECISIVE:
+                found += lag * self.is_sharp(lag)
+        return Offset(found, self.gain(found), False) if found.any() else None
 
-    def rules_out(self, lag: IntArray) -> bool:
-        """Whether the times as read fit clearly better than at `lag`."""
-        return self.gain(lag) <= -_SHARP
+    def best(self, lags: IntArray) -> IntArray | None:
+        """The likeliest row of `lags` that fits better than none. The likelier ones come first."""
+        as_read = self._by_block(0 * self.day).sum()
+        rivals = [
+            lag
+            for lag in lags
+            if self.least <= np.abs(lag).max() <= self.reach
+            and self._by_block(lag).sum() > as_read
+            # Half an hour more may be a late feed's, which would not fit that best to the step.
+            and (not (lag % 60).any() or min(self.gain(lag, x) for x in (-_STEP, _STEP)) > 0)
+        ]
+        return rivals[likeliest(np.array([self._by_block(x) for x in rivals]))] if rivals else None
 
-    def confirm(self) -> bool:
-        """Whether the times as read fit clearly better than at any lag of several hours.
+    def gain(self, lag: IntArray, change: int | None = None) -> float:
+        """The z-score for `lag` against none, or against `lag + change`, where it is not zero."""
+        if np.abs(lag).max() > self.reach:
+            return 0.0
+        rival = 0 * lag if change is None else lag + change * (lag != 0)
+        gains = self._by_block(lag) - self._by_block(rival)
+        return strength(gains[np.unique(self.block[lag != 0])])
+
+    def is_sharp(self, lag: IntArray, changes: tuple[int, ...] = (-60, 60)) -> bool:
+        """Whether `lag` fits clearly worse after each change. Stale prices fit no one lag."""
+        return min(self.gain(lag, change) for change in changes) >= CLEAR
+
+    def confirms(self) -> bool:
+        """Whether the times as read fit clearly better than at any lag of three hours or more.
 
         Too few prices, or too noisy ones, show no lag but rule out none.
         """
-        lags = range(min(_SEVERAL_HOURS, self.reach), self.reach + 1, 60)
-        return all(
-            self.rules_out(np.full_like(self.day, sign * lag)) for lag in lags for sign in (-1, 1)
-        )
+        lags = np.arange(min(180, self.reach), self.reach + 1, 60)
+        return all(self.gain(np.full_like(self.day, lag)) <= -CLEAR for lag in (*lags, *-lags))
 
-    def is_sharp(self, lag: IntArray, changes: tuple[int, ...] = (-60, 60)) -> bool:
-        """Whether `lag` fits worse after each change in minutes. Stale prices fit no one lag."""
-        return min(self._gain(lag, change) for change in changes) >= _SHARP
-
-    def holds_throughout(self, lag: IntArray) -> bool:
-        """Whether no stretch of the log fits clearly better as read than at `lag`."""
-        return not any(self.rules_out(lag * stretch) for stretch in self._stretches())
-
-    def in_part(self) -> tuple[IntArray, float] | None:
-        """A lag on just those stretches of the log that show one decisively, and its z-score.
-
-        No pair of zones gives such a lag, but a file that was spliced from two exports does.
-        """
-        found, lags = np.zeros_like(self.day), np.arange(-self.reach, self.reach + 1, _STEP)
-        for stretch in self._stretches():
-            lag = stretch * lags[self.scores[stretch].sum(axis=0).argmax()]
-            if np.abs(lag).max() >= max(60, self.spacing) and self.gain(lag) >= DECISIVE:
-                found += lag * self.is_sharp(lag)
-        return (found, self.gain(found)) if found.any() else None
-
-    def gain(self, lag: IntArray) -> float:
-        """The z-score for `lag` against no lag; 0 if it is beyond `reach`."""
-        return self._gain(lag, -lag) if np.abs(lag).max() <= self.reach else 0.0
-
-    def at(self, lag: IntArray) -> FloatArray:
-        """Each request's gap at its own lag."""
-        return self._pick(self.gaps, lag)
-
-    def _stretches(self) -> list[BoolArray]:
-        """Masks that cut the requests into a few runs of whole days."""
-        runs = np.array_split(np.unique(self.day), _STRETCHES)
-        return [np.isin(self.day, days) for days in runs if len(days)]
+    def record(self, lag: Offset) -> dict[str, Any]:
+        """For each period, the `hours` that the path is ahead, and the median gaps in price."""
+        as_read, aligned = (self._pick(self.gaps, k * lag.minutes) for k in (0, 1))
+        periods = [
+            {
+                **period,
+                "requests": int(rows.sum()),
+                "gap_as_read": float(f"{np.median(as_read[rows]):.3g}"),
+                "gap_aligned": float(f"{np.median(aligned[rows]):.3g}"),
+            }
+            for period, rows in lag.periods(self.day)
+        ]
+        return {"kind": PRICES, "z": round(lag.z, 1), "periods": periods}
 
     def _pick(self, table: FloatArray, lag: IntArray) -> FloatArray:
         column = (np.clip(lag, -self.reach, self.reach) + self.reach) // _STEP
         return table[np.arange(len(lag)), column]
 
-    def _by_witness(self, lag: IntArray) -> FloatArray:
-        return np.bincount(self.witness, self._pick(self.scores, lag))
-
-    def _gain(self, lag: IntArray, change: IntArray | int) -> float:
-        """The z-score for `lag` against `lag + change`, on the blocks where `lag` is not zero."""
-        gains = self._by_witness(lag) - self._by_witness(lag + change * (lag != 0))
-        return strength(gains[np.unique(self.witness[lag != 0])])
-
-    def _is_no_delay(self, lag: IntArray) -> bool:
-        if min(self._gain(lag, step) for step in (-_STEP, _STEP)) <= 0:
-            return False
-        moved, unmoved = (np.median(self.at(own)[lag != 0]) for own in (lag, 0 * lag))
-        return bool(np.abs(lag[lag != 0]).min() > _HALF_HOUR or moved < _HALF_HOUR_GAIN * unmoved)
+    def _by_block(self, lag: IntArray) -> FloatArray:
+        return np.bincount(self.block, self._pick(self.scores, lag))
 
 
-def price_gaps(requests: Requests, prints: Prints, as_of: int) -> PriceGaps | None:
-    """Compare the log's prices with the price file's at each lag; None if too few overlap.
+def price_gaps(prices: PrintTable, path: PrintTable, as_of: int) -> PriceGaps | None:
+    """Compare `prices` with each asset's `path` at each lag; None if too few overlap.
 
-    Only prints that precede `as_of` at every lag are used, whichever lag is then chosen.
+    The path is used only where it precedes `as_of` at every lag, whichever lag is then chosen.
     """
-    if not len(requests) or not len(prints):
+    if not len(prices) or not len(path):
         return None
-    span = as_of - int(requests.stamp[0])
+    span = as_of - int(prices.stamp[0])
     reach = min(span // 4 // MINUTE, _LARGEST) // _STEP * _STEP
-    prints = prints.take((prints.stamp <= as_of - reach * MINUTE) & ~np.isnan(prints.mid))
-    assets = int(max(requests.asset.max(), prints.asset.max(initial=0))) + 1
-    filed = prints.by_asset(assets)
-    sample, price, is_quote = _sample(requests, filed)
-    if reach < _HALF_HOUR or len(sample) < _FEWEST_REQUESTS:
+    assets = int(max(prices.asset.max(), path.asset.max())) + 1
+    paths = path.take(path.stamp <= as_of - reach * MINUTE).by_asset(assets)
+    # A little under the median time between prints, which nights would raise.
+    spacing = np.array([np.quantile(np.diff(x.stamp), 0.4) if len(x) > 1 else DAY for x in paths])
+    ends = [x.stamp[[0, -1]] if spacing[k] <= _SPARSEST else (1, 0) for k, x in enumerate(paths)]
+    first, last = np.array(ends)[prices.asset].T
+    sample = _news(prices.take((prices.stamp >= first) & (prices.stamp <= last)))
+    if reach < 60 or len(sample) < _FEWEST_PRICES:
         return None
 
-    lags = np.arange(-reach, reach + 1, _STEP) * MINUTE
-    last, between = np.empty((2, len(sample), len(lags)))
+    lags, day = np.arange(-reach, reach + 1, _STEP) * MINUTE, sample.stamp // DAY
+    latest, between = np.empty((2, len(sample), len(lags)))
     for asset in np.unique(sample.asset):
-        own, series = sample.asset == asset, filed[asset]
-        wanted = sample.stamp[own, None] + lags
-        last[own] = series.mid[np.maximum(np.searchsorted(series.stamp, wanted, "right") - 1, 0)]
-        between[own] = np.interp(wanted - as_of, series.stamp - as_of, series.mid)
-    kind = np.where(is_quote, 1 + sample.is_ask, 0)
-    gaps, copied = (
-        _without_basis(price[:, None] - own, sample.asset, kind) for own in (between, last)
-    )
-    day = sample.stamp // DAY
-    # The log's price is either its own, to compare with the file's interpolated mid, or a copy of
-    # the file's last print. The wrong choice would bias the lag by half the time between prints.
-    if _least_by_week(copied, day) < _COPY * _least_by_week(gaps, day):
+        rows, own = sample.asset == asset, paths[asset]
+        wanted = sample.stamp[rows, None] + lags
+        latest[rows] = own.price[np.maximum(np.searchsorted(own.stamp, wanted, "right") - 1, 0)]
+        between[rows] = np.interp(wanted - as_of, own.stamp - as_of, own.price)
+    gaps, copied = (_distances(sample, own) for own in (between, latest))
+    # A price may be a copy of the path's latest print, and then lies far closer to that. The wrong
+    # choice would bias the lag by half the time between prints.
+    if _least_by_week(copied, day) < _least_by_week(gaps, day) / 2:
         gaps = copied
-    usual = _medians(gaps, sample.asset, 0 * kind)
+    usual = _medians(gaps, sample.asset, 0)
     scale = np.maximum(usual.min(axis=1), 0.05 * usual.max(axis=1))
     scores = -np.log1p((gaps / np.where(scale > 0, scale, np.inf)[:, None]) ** 2)
-    spacing = float(np.median([_spacing(filed[asset]) for asset in np.unique(sample.asset)]))
-    _, witness = np.unique(sample.stamp // max(min(HOUR, span // 48), 1), return_inverse=True)
-    return PriceGaps(day, witness, gaps, scores, reach, spacing / MINUTE)
+    _, block = np.unique(sample.stamp // min(HOUR, span // 48), return_inverse=True)
+    least = max(60, 0.75 * np.median(spacing[np.unique(sample.asset)]) / MINUTE)
+    return PriceGaps(day, block, gaps, scores, reach, float(least))
 
 
-def _sample(requests: Requests, filed: list[Prints]) -> tuple[Requests, FloatArray, np.ndarray]:
-    """A sample of requests from the price file's period, their prices, and which are quotes.
-
-    A request's price is its mid if it has one, else its quote.
-    """
-    mid = np.where(np.isnan(requests.mid), (requests.bid + requests.ask) / 2, requests.mid)
-    price = np.where(np.isnan(mid), requests.quote, mid)
-    spans = [own.stamp[[0, -1]] if _spacing(own) <= _SPARSEST else (1, 0) for own in filed]
-    first, last = np.array(spans).T
-    within = (requests.stamp >= first[requests.asset]) & (requests.stamp <= last[requests.asset])
-    rows = np.flatnonzero(within & ~np.isnan(price))
-    keys = (requests.is_ask, price, requests.stamp, requests.asset)
-    rows = rows[np.lexsort([key[rows] for key in keys])]
-    is_news = np.diff(price[rows], prepend=np.nan) != 0
-    if 2 * is_news.sum() < len(rows):
+def _news(prices: PrintTable) -> PrintTable:
+    """An even sample of the prices that differ from their asset's last."""
+    prices = prices.take(np.lexsort((prices.side, prices.price, prices.stamp, prices.asset)))
+    is_news = np.diff(prices.price, prepend=np.nan) != 0
+    if 2 * is_news.sum() < len(prices):
         # A price that is seldom refreshed is known to be fresh only just after another was seen.
-        is_news &= np.abs(np.diff(requests.stamp[rows], prepend=0)) <= _STEP * MINUTE
-    rows = rows[is_news]
-    rows = rows[:: len(rows) // _MOST_REQUESTS + 1]
-    return requests.take(rows), price[rows], np.isnan(mid[rows])
+        is_news &= np.abs(np.diff(prices.stamp, prepend=0)) <= _STEP * MINUTE
+    return prices.take(np.flatnonzero(is_news)[:: is_news.sum() // _MOST_PRICES + 1])
 
 
-def _spacing(prints: Prints) -> float:
-    """The usual nanoseconds between prints: a little under the median, which nights would raise."""
-    return float(np.quantile(np.diff(prints.stamp), 0.4)) if len(prints) > 1 else np.inf
+def _distances(sample: PrintTable, path: FloatArray) -> FloatArray:
+    """From the path, less any lasting difference such as a half-spread, which shows no lag."""
+    differences, kind = sample.price[:, None] - path, sample.side + 1
+    return np.abs(differences - _medians(differences, 3 * sample.asset + kind, kind))
 
 
 def _least_by_week(gaps: FloatArray, day: IntArray) -> float:
     """The mean gap, with each week at its best lag. Roots keep wrong prints from deciding it."""
-    return float((_by_week(np.sqrt(gaps), day).min(axis=1).sum() / len(day)) ** 2)
+    sunday = day - weekday(day + 1)  # When clocks change.
+    return float(pd.DataFrame(np.sqrt(gaps)).groupby(sunday).sum().min(axis=1).sum()) ** 2
 
 
-def _by_week(scores: FloatArray, day: IntArray) -> FloatArray:
-    """Sum the rows of `scores` by week. Weeks start on Sunday, when clocks change."""
-    return pd.DataFrame(scores).groupby(day - weekday(day + 1)).sum().to_numpy()
-
-
-def _without_basis(differences: FloatArray, asset: IntArray, kind: IntArray) -> FloatArray:
-    """Absolute differences, after removing the median for each asset and kind of price.
-
-    A lasting difference between the sources, such as a quote's half-spread, says nothing of a lag.
-    """
-    return np.abs(differences - _medians(differences, 3 * asset + kind, kind))
-
-
-def _medians(table: FloatArray, group: IntArray, wider: IntArray) -> FloatArray:
-    """Each column's median within each row's `group`.
-
-    Groups that are too small are pooled with the other small ones that share their `wider` label.
-    """
-    key = np.where(np.bincount(group)[group] >= _FEWEST_REQUESTS, group, -1 - wider)
+def _medians(table: FloatArray, group: IntArray, wider: Any) -> FloatArray:
+    """Each column's median in each row's `group`. Small groups are pooled by the `wider` label."""
+    key = np.where(np.bincount(group)[group] >= _FEWEST_PRICES, group, -1 - wider)
     return pd.DataFrame(table).groupby(key).transform("median").to_numpy()

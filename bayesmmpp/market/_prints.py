@@ -13,8 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
-from bayesmmpp.market._rows import Filed, Prints, Requests
-from bayesmmpp.market._spreads import own_mids
+from bayesmmpp.market._rows import Filed, Prints, Requests, Rows
 
 Kind = Literal["vendor", "log", "trades", "quotes"]
 KINDS: tuple[Kind, ...] = ("vendor", "log", "trades", "quotes")
@@ -40,7 +39,7 @@ LOG_SOURCES = tuple(PrintSource(kind, kind) for kind in KINDS[1:])
 
 
 @dataclass(frozen=True, eq=False)
-class PrintTable:
+class PrintTable(Rows):
     """Prints in order of time, then of source, asset and side. No two are equal in all four.
 
     Attributes
@@ -58,8 +57,6 @@ class PrintTable:
         Whether it is a quote that is known to have lost.
     """
 
-    stamp: IntArray
-    asset: IntArray
     source: IntArray
     price: FloatArray
     side: NDArray[np.int8]
@@ -84,22 +81,11 @@ class PrintTable:
     def joined(cls, tables: Sequence["PrintTable"]) -> "PrintTable":
         return cls(*(np.concatenate([getattr(x, f.name) for x in tables]) for f in fields(cls)))
 
-    def __len__(self) -> int:
-        return len(self.stamp)
-
-    def take(self, which: IntArray | BoolArray | slice) -> "PrintTable":
-        return PrintTable(*(getattr(self, field.name)[which] for field in fields(self)))
-
-    def by_asset(self, assets: int) -> list["PrintTable"]:
-        grouped = self.take(np.argsort(self.asset, kind="stable"))
-        edges = np.searchsorted(grouped.asset, np.arange(assets + 1))
-        return [grouped.take(slice(edges[k], edges[k + 1])) for k in range(assets)]
-
 
 def prints_in(filed: Filed, requests: Requests, dealt: Prints) -> tuple[PrintTable, Sources]:
     """The prints in the rows of the price files, of the requests and of the dealers' trades.
 
-    Some of the sources may have none.
+    They are in order of time, but not yet merged `in_order`. Some sources may have none.
     """
     codes, names = pd.factorize(filed.vendor, sort=True)
     vendors = tuple(PrintSource(name, "vendor") for name in names)
@@ -117,12 +103,21 @@ def prints_in(filed: Filed, requests: Requests, dealt: Prints) -> tuple[PrintTab
         ),
         PrintTable.of(dealt.stamp, dealt.asset, trades, dealt.mid),
     ]
-    return in_order(PrintTable.joined(parts)), vendors + LOG_SOURCES
+    table = PrintTable.joined(parts)
+    return table.take(np.argsort(table.stamp, kind="stable")), vendors + LOG_SOURCES
+
+
+def logged_prices(requests: Requests) -> PrintTable:
+    """Each request's mid; or if it has none, its quote with its side."""
+    mids = requests.mids
+    sides = np.isnan(mids) * np.where(requests.is_ask, 1, -1)
+    prices = np.where(sides, requests.quote, mids)
+    return PrintTable.of(requests.stamp, requests.asset, price=prices, side=sides)
 
 
 def _quoted(rows: Prints, source: ArrayLike) -> PrintTable:
     """Each row's mid, else the midpoint of its bid and ask, else its lone bid or ask."""
-    mids = own_mids(rows)
+    mids = rows.mids
     side = np.where(np.isnan(mids), 1 * np.isnan(rows.bid) - np.isnan(rows.ask), 0)
     prices = np.select([side > 0, side < 0], [rows.ask, rows.bid], mids)
     return PrintTable.of(rows.stamp, rows.asset, source, prices, side)

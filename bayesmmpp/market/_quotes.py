@@ -5,16 +5,17 @@ import pandas as pd
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market._clock import Clock
+from bayesmmpp.market._far_values import is_outlier
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._mids import FROM_FILE, Mids
 from bayesmmpp.market._rows import Prints, Requests
-from bayesmmpp.market._spreads import own_mids
+from bayesmmpp.market._spreads import believed
 
-# In spreads. Choosing rows by their distance does not bias a regression on that distance.
+# In spreads. No quote this near the usual distance is wrong, however alike the others are. Choosing
+# rows by their distance does not bias a regression on that distance.
 _NARROWEST_FENCE = 2.0
-_FENCE_IN_QUARTILE_RANGES = 6.0
+# In spreads. A mid that may have drifted further would flatten the fill curve.
 _LARGEST_DRIFT = 0.15
-_WRONG_RATIO = 10.0
 
 
 def quoted_distances(requests: Requests, mids: Mids) -> tuple[FloatArray, FloatArray]:
@@ -24,7 +25,7 @@ def quoted_distances(requests: Requests, mids: Mids) -> tuple[FloatArray, FloatA
 
     The mid is the row's own, else the price file's latest.
     """
-    reference, drift = own_mids(requests), np.zeros(len(requests))
+    reference, drift = requests.mids, np.zeros(len(requests))
     borrowed = np.isnan(reference) & ~np.isnan(requests.quote)
     if mids.source == FROM_FILE and len(mids.stamp) > 1 and borrowed.any():
         latest = np.searchsorted(mids.stamp, requests.stamp, "right") - 1
@@ -41,12 +42,9 @@ def in_spreads(
     """Distances divided by the bid-ask spread at the time; infinite where the mid is too old."""
     spreads = np.full(len(requests), spread)
     if len(composite):
-        known = composite.ask - composite.bid
-        usual = np.median(known)
-        latest = known[np.maximum(np.searchsorted(composite.stamp, requests.stamp, "right") - 1, 0)]
-        spreads = np.where(requests.ask > requests.bid, requests.ask - requests.bid, latest)
-        is_sane = (spreads > usual / _WRONG_RATIO) & (spreads < usual * _WRONG_RATIO)
-        spreads = np.where(is_sane, spreads, usual)
+        latest = np.maximum(np.searchsorted(composite.stamp, requests.stamp, "right") - 1, 0)
+        own, known = requests.ask - requests.bid, composite.ask - composite.bid
+        spreads = believed(np.append(np.where(own > 0, own, known[latest]), known))[: len(own)]
     return np.where(drift > _LARGEST_DRIFT * spreads, np.inf, distances / spreads)
 
 
@@ -69,11 +67,9 @@ def quote_table(
     ledger.count("quotes with no recent mid", np.isinf(distance[known]).sum())
     kept = np.flatnonzero(known & np.isfinite(distance))
     if len(kept):
-        lower, middle, upper = np.quantile(distance[kept], [0.25, 0.5, 0.75])
-        fence = max(_NARROWEST_FENCE, _FENCE_IN_QUARTILE_RANGES * (upper - lower))
-        inside = np.abs(distance[kept] - middle) <= fence
-        ledger.count("quotes too far from their mid", (~inside).sum())
-        kept = kept[inside]
+        is_far = is_outlier(distance[kept], _NARROWEST_FENCE)
+        ledger.count("quotes too far from their mid", is_far.sum())
+        kept = kept[~is_far]
     kept = kept[np.lexsort([key[kept] for key in (won, is_ask, distance, stamp, sector)])]
     return quote_frame(
         sectors, sector[kept], times[kept], is_ask[kept], distance[kept], won[kept] == 1

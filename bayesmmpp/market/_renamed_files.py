@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from bayesmmpp.market._ledger import Ledger
+from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import Market
 from bayesmmpp.market._own_sources import sounds_own
 from bayesmmpp.reading import UNNAMED_VENDOR, RFQLog, stem_of
@@ -31,6 +31,13 @@ def under_known_names(market: Market, log: RFQLog, ledger: Ledger) -> RFQLog:
         if len(alike) == 1:
             names[name] = alike[0]
             ledger.note(f'The price file "{name}" is taken to continue the source "{alike[0]}".')
+    if (added := sorted(given - known - {*names})) and (
+        gone := sorted({*absent} - {*names.values()})
+    ):
+        ledger.note(
+            f"The run has no source {listing(added)}, so it counts as a new one. To continue "
+            f"{listing(gone)}, keep the file's name, or give it a Source column."
+        )
     renamed = pd.Categorical(log.prices["source"].astype(object).replace(names))
     return replace(log, prices=log.prices.assign(source=renamed)) if names else log
 

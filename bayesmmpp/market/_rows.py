@@ -1,7 +1,7 @@
 """The rows of a log as arrays, cut to a stretch of time before anything looks at them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -17,29 +17,42 @@ _NOBODY = frozenset(
 )
 # TRACE reports the kind of counterparty: customer, dealer, affiliate or trading system.
 _KINDS_OF_PARTY = frozenset("cdat")
-_NEARLY_ALL = 0.9
+NEARLY_ALL = 0.9
+"""A column that is so nearly all one name, or all different ones, tells no clients apart."""
 
 
 @dataclass(frozen=True, eq=False)
-class Prints:
-    """Rows with prices, in order of time. `asset` is an index into a list of names."""
+class Rows:
+    """A table as arrays of one length. `asset` is an index into a list of names."""
 
     stamp: IntArray
     asset: IntArray
-    mid: FloatArray
-    bid: FloatArray
-    ask: FloatArray
 
     def __len__(self) -> int:
         return len(self.stamp)
 
     def take(self, which: IntArray | BoolArray | slice) -> Self:
-        return replace(self, **{f.name: getattr(self, f.name)[which] for f in fields(self)})
+        return type(self)(**{name: column[which] for name, column in vars(self).items()})
 
     def by_asset(self, assets: int) -> list[Self]:
         grouped = self.take(np.argsort(self.asset, kind="stable"))
         edges = np.searchsorted(grouped.asset, np.arange(assets + 1))
         return [grouped.take(slice(edges[k], edges[k + 1])) for k in range(assets)]
+
+
+@dataclass(frozen=True, eq=False)
+class Prints(Rows):
+    """Rows with prices, in order of time."""
+
+    mid: FloatArray
+    bid: FloatArray
+    ask: FloatArray
+
+    @property
+    def mids(self) -> FloatArray:
+        """Each row's mid, else the midpoint of its bid and ask."""
+        usable = (self.ask >= self.bid) & (self.bid != 0)
+        return np.where(np.isnan(self.mid) & usable, (self.bid + self.ask) / 2, self.mid)
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +178,7 @@ def names_clients(column: pd.Series) -> bool:
     names = set(rows.index[rows > 0])
     if not names or ("c" in names and names <= _KINDS_OF_PARTY):
         return False
-    return bool(rows.max() < _NEARLY_ALL * rows.sum())
+    return bool(rows.max() < NEARLY_ALL * rows.sum())
 
 
 def daily_requests(stamps: IntArray, is_ask: BoolArray, zone: str | None) -> dict[str, list[int]]:

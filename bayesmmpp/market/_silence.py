@@ -6,12 +6,10 @@ import numpy as np
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._holes import longest_ordinary, silences
+from bayesmmpp.market._holes import is_unusual, silences
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._stamps import to_time
 
-# Of n Poisson gaps, the last is this many times the longest other with probability 1.3 / n^1.5.
-_UNUSUAL = 1.5
 # An unusual silence is missing data once it is a hole, or lasts a day or this part of a short log.
 _PART_OF_THE_LOG = 0.1
 # Times that were rounded to a nanosecond may fall this far before the request itself.
@@ -41,7 +39,7 @@ def final_silence(
     # An earlier run may have paused the clock in this same silence.
     unpaused = replace(clock, pauses=())
     judged = unpaused.at(as_of) - unpaused.at(last)
-    if len(times) > 1 and judged > _UNUSUAL * longest_ordinary(np.diff(times)):
+    if len(times) > 1 and is_unusual(judged, times):
         holes = silences(times, times[0], times[-1] + judged)
         is_hole = any(start == times[-1] for start, _ in holes)
         if is_hole or silence > min(1.0, _PART_OF_THE_LOG * np.ptp(times)):

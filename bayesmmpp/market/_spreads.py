@@ -3,23 +3,23 @@
 import numpy as np
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
-from bayesmmpp.market._rows import Filed, Prints, Requests
+from bayesmmpp.market._far_values import is_outlier, lower_median
+from bayesmmpp.market._prints import PrintTable
+from bayesmmpp.market._rows import Filed, Prints
 
+# In quotes: an asset with fewer than these follows its sector more than itself.
 _POOLING_WEIGHT = 20
+# The last spread is judged among so many, so that three in a row are a new level.
 _RECENT = 9
+# A spread may well double or treble from one quote to the next.
 _WRONG_RATIO = 5.0
+# In standard deviations: a sector whose trades show no spread keeps its sides.
+_SURELY_SWAPPED = 2.5
 
 
 def is_crossed(rows: Prints) -> BoolArray:
     """Which rows are crossed or locked (ask ≤ bid), or have a zero for a missing side."""
-    lone_zero = (rows.bid == 0) & (rows.ask > 0)
-    return (rows.ask <= rows.bid) | lone_zero
-
-
-def own_mids(rows: Prints) -> FloatArray:
-    """Each row's mid, else the midpoint of its bid and ask."""
-    usable = (rows.ask >= rows.bid) & (rows.bid != 0)
-    return np.where(np.isnan(rows.mid) & usable, (rows.bid + rows.ask) / 2, rows.mid)
+    return (rows.ask <= rows.bid) | ((rows.bid == 0) & (rows.ask > 0))
 
 
 def composites(logged: Prints, filed: Filed) -> Filed:
@@ -27,91 +27,72 @@ def composites(logged: Prints, filed: Filed) -> Filed:
 
     The `vendor` of the log's rows is "log".
     """
-    sources = logged, filed
-    names = ("stamp", "asset", "mid", "bid", "ask")
-    columns = (np.concatenate([getattr(source, name) for source in sources]) for name in names)
-    vendors = np.append(np.full(len(logged), "log", object), filed.vendor)
-    rows = Filed(*columns, vendors)
+    given = {**vars(logged), "vendor": np.full(len(logged), "log", object)}
+    rows = Filed(**{name: np.append(given[name], x) for name, x in vars(filed).items()})
     rows = rows.take((rows.ask > rows.bid) & ~is_crossed(rows))
     return rows.take(np.lexsort((rows.bid, rows.ask, rows.stamp)))
 
 
+def believed(spreads: FloatArray) -> FloatArray:
+    """The positive `spreads`, with their median in place of any that is out of proportion."""
+    is_wrong = is_outlier(np.log(spreads), np.log(_WRONG_RATIO))
+    return np.where(is_wrong, lower_median(spreads), spreads)
+
+
 def last_spread(spreads: FloatArray) -> tuple[float, bool]:
-    """The spread to use, and whether the last of `spreads` was rejected for the recent median.
-
-    It is rejected if it alone is out of all proportion to that median.
-    """
-    recent = np.sort(spreads[-_RECENT:])
-    usual = float(recent[(len(recent) - 1) // 2])
-    # A spread that has widened for good, as after a default, is like the two before it.
-    is_confirmed = len(spreads) > 3 and spreads[-3:].max() <= 2 * spreads[-3:].min()
-    is_wrong = not (is_confirmed or usual / _WRONG_RATIO <= spreads[-1] <= usual * _WRONG_RATIO)
-    return (usual if is_wrong else float(spreads[-1])), is_wrong
+    """The spread to use, and whether the last of `spreads` was rejected for the recent median."""
+    spread = float(believed(spreads[-_RECENT:])[-1])
+    return spread, bool(spread != spreads[-1])
 
 
-def bounces(trades: Requests) -> FloatArray:
+def bounces(trades: PrintTable) -> FloatArray:
     """Half the move between successive trades on opposite sides: a noisy half-spread.
 
     Only the closer half of the pairs is used, since the mid moves least between those.
     """
-    order = np.lexsort((trades.quote, trades.is_ask, trades.stamp))
-    turns = np.diff(2.0 * trades.is_ask[order] - 1)
-    gaps, moves = np.diff(trades.stamp[order])[turns != 0], np.diff(trades.quote[order])[turns != 0]
+    trades = trades.take(np.lexsort((trades.price, trades.side, trades.stamp)))
+    turns = np.diff(trades.side)
+    gaps, moves = np.diff(trades.stamp)[turns != 0], np.diff(trades.price)[turns != 0]
     halves = moves / turns[turns != 0]
     return halves[gaps <= np.median(gaps)] if len(gaps) else halves
 
 
-def price_scale(prices: FloatArray) -> float:
-    """The size of an asset's price, by which its spreads and moves are divided for pooling.
+def half_spreads(
+    seen: list[FloatArray], prices: list[FloatArray], sector_of: IntArray, is_price: bool
+) -> FloatArray:
+    """Each asset's typical half-spread of those `seen`, pooled towards its sector's; else NaN.
 
-    That is its median price. For a yield or a spread around zero, it is the range from the 10th to
-    the 90th percentile if that is more.
+    They are pooled as shares of the `prices`, since a sector can hold a bond at 0.4 and one at 98;
+    but yields and spreads in points. The result is negative in a sector where clients clearly buy
+    cheaper than they sell: its sides are swapped in the log.
     """
+    scales = np.array([_scale(own, is_price) for own in prices])
+    pooled = np.full(len(seen), np.nan)
+    for sector in np.unique(sector_of):
+        members = np.flatnonzero((sector_of == sector) & (scales > 0))
+        shares = [seen[k] / scales[k] for k in members]
+        if not len(every := np.concatenate([[], *shares])):
+            continue
+        lead = np.sign(every).sum() + _SURELY_SWAPPED * np.sqrt(np.count_nonzero(every))
+        sign, sizes = -1 if lead < 0 else 1, np.array([len(own) for own in shares])
+        typical = np.array([max(_typical(sign * own), 0) if len(own) else 0 for own in shares])
+        weight = sizes / (sizes + _POOLING_WEIGHT)
+        share = weight * typical + (1 - weight) * _typical(sign * every)
+        pooled[members] = np.where(share > 0, sign * share * scales[members], np.nan)
+    return pooled
+
+
+def _scale(prices: FloatArray, is_price: bool) -> float:
     prices = prices[np.isfinite(prices) & (prices != 0)]
     if not len(prices):
         return np.nan
+    return price_scale(prices) if is_price else 1.0
+
+
+def price_scale(prices: FloatArray) -> float:
+    """The median; or for figures around zero, the range from the 10th to the 90th percentile."""
     low, middle, high = np.quantile(prices, [0.1, 0.5, 0.9])
     return float(middle if low > 0 else max(abs(middle), high - low))
-
-
-def pooling_scales(prices: list[FloatArray], is_price: bool) -> FloatArray:
-    """Each asset's `price_scale`; but 1 for yields and spreads, which are pooled in points."""
-    scales = np.array([price_scale(own) for own in prices])
-    return scales if is_price else np.where(np.isnan(scales), np.nan, 1.0)
-
-
-def pooled_half_spreads(
-    distances: list[FloatArray], scales: FloatArray, sector_of: IntArray
-) -> FloatArray:
-    """Each asset's median distance, pooled towards its sector's; NaN if the sector has none.
-
-    They are pooled as shares of `scales`, since a sector can hold a bond at 0.4 and one at 98.
-    """
-    shares = [
-        own / scale if scale > 0 else own[:0] for own, scale in zip(distances, scales, strict=True)
-    ]
-    sizes = np.array([len(own) for own in shares])
-    medians = np.array([_typical(own) if len(own) else 0.0 for own in shares])
-    pooled = np.full(len(shares), np.nan)
-    for sector in np.unique(sector_of[sizes > 0]):
-        members = np.flatnonzero(sector_of == sector)
-        centre = _typical(np.concatenate([shares[k] for k in members]))
-        weight = sizes[members] / (sizes[members] + _POOLING_WEIGHT)
-        pooled[members] = weight * np.maximum(medians[members], 0) + (1 - weight) * centre
-    return np.where(pooled > 0, pooled * scales, np.nan)
-
-
-def pooled_bounces(seen: list[FloatArray], scales: FloatArray, sector_of: IntArray) -> FloatArray:
-    """Each asset's half-spread from its `bounces`, pooled as in `pooled_half_spreads`.
-
-    It is negative in a sector where clients clearly buy cheaper than they sell. The sides are then
-    swapped in the log, but the bounce must still be removed, or it would read as price moves.
-    """
-    below = np.bincount(sector_of, [np.sum(own < 0) for own in seen])
-    above = np.bincount(sector_of, [np.sum(own > 0) for own in seen])
-    signs = np.where(below - above > 2.5 * np.sqrt(below + above), -1.0, 1.0)[sector_of]
-    signed = [sign * own for sign, own in zip(signs, seen, strict=True)]
-    return signs * pooled_half_spreads(signed, scales, sector_of)
 
 
 def _typical(distances: FloatArray) -> float:
@@ -119,8 +100,5 @@ def _typical(distances: FloatArray) -> float:
 
     A dealer who quotes half the requests at the mid still has a spread.
     """
-    ordered = np.sort(distances)
-    count = len(ordered)
-    median = (ordered[(count - 1) // 2] + ordered[count // 2]) / 2
-    lopsided = ordered[3 * (count - 1) // 4] + ordered[(count - 1) // 4]
-    return float(max(median, lopsided / 3))
+    quartiles = np.quantile(distances, [0.25, 0.75], method="lower")
+    return float(max(np.median(distances), quartiles.sum() / 3))

@@ -1,18 +1,28 @@
 """Wall times as integers: nanoseconds since 1970, in UTC where the zone is known."""
 
 from datetime import date, timedelta
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
+from pydantic import PlainSerializer, PlainValidator
 
 from bayesmmpp._arrays import IntArray
 from bayesmmpp._errors import InputError
 
 SECOND = 10**9
+MINUTE, HOUR = 60 * SECOND, 3600 * SECOND
 DAY_SECONDS = 86_400
 DAY = DAY_SECONDS * SECOND
 _EPOCH = date(1970, 1, 1)
+Time = Annotated[
+    pd.Timestamp,
+    PlainValidator(
+        lambda x, at: to_time(pd.Timestamp(x).value, at.context) if isinstance(x, str) else x
+    ),
+    PlainSerializer(pd.Timestamp.isoformat, str),
+]
+"""A time that is stored as text, to the nanosecond. Pydantic's context is its zone."""
 
 
 def zone_name(times: pd.Series) -> str | None:
@@ -65,6 +75,10 @@ def from_local(local: IntArray, zone: str | None) -> IntArray:
     index = pd.DatetimeIndex(local.view("datetime64[ns]"))
     aware = index.tz_localize(zone, np.ones(len(local), dtype=bool), "shift_forward")
     return aware.to_numpy("datetime64[ns]").view(np.int64)
+
+
+def time_of_day(seconds: int) -> str:
+    return f"{seconds // 3600 % 24:02}:{seconds // 60 % 60:02}"
 
 
 def day_number(day: date) -> int:

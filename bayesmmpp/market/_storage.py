@@ -1,222 +1,176 @@
 """A market as plain arrays and JSON, and back, bit for bit.
 
-Names and text are in the JSON and every series is in the arrays. Sectors and assets follow each
+Names and text are in the JSON and every figure is in the arrays. Sectors and assets follow each
 other in the JSON's order, and `sector_events` and `asset_prices` say how many entries each has.
 """
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import replace
 from datetime import date
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import BaseModel, ValidationError
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.bonds import Bonds
-from bayesmmpp.market._asset_storage import (
-    asset_record,
-    asset_variables,
-    split_by_sizes,
-    stored_assets,
-    stored_time,
-)
-from bayesmmpp.market._bursts import BurstRule
+from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._curves import curve_table
 from bayesmmpp.market._market import History, Market, Sector
 from bayesmmpp.market._members import given_bonds
 from bayesmmpp.market._prints import PRINT_TYPES, PrintSource, PrintTable
 from bayesmmpp.market._quotes import quote_frame
+from bayesmmpp.market._stamps import Time
 from bayesmmpp.market._timeline import Hole, Timeline
-from bayesmmpp.market._zones import Zones
 from bayesmmpp.mmpp import Events
 from bayesmmpp.reading import Source
 
+_FIGURES = ("bid_requests", "ask_requests", "mid", "bid", "ask", "mid_age", "doubtful_mid")
+_IN_ARRAYS = {"__all__": {*_FIGURES, "price_times", "prices", "price_sides"}}
+_QUOTES = ("sector", "time", "is_ask", "distance", "won")
+_AS_THEY_ARE = ("history", "quoted_in", "notes", "warnings", "sources", "print_sources")
+
+
+class _Sector(BaseModel, arbitrary_types_allowed=True):
+    name: str
+    prices_at_requests: bool
+    assets: tuple[Asset, ...]
+    holes: tuple[Hole, ...]
+
+
+class _Record(BaseModel, arbitrary_types_allowed=True):
+    """The fields of a `Market` and of its `Timeline`. `reasons` are those of its `bonds`."""
+
+    as_of: Time
+    missing_days: float
+    unlogged_days: tuple[date, ...]
+    quoted_in: str
+    clock: Clock
+    sectors: tuple[_Sector, ...]
+    others: tuple[Asset, ...]
+    held: tuple[str, ...]
+    print_sources: tuple[PrintSource, ...]
+    terms: dict[str, Any]
+    reasons: tuple[str, ...]
+    curves: dict[str, list[Any]] | None
+    history: History
+    counts: tuple[tuple[str, int], ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    sources: tuple[Source, ...]
+
 
 def market_to_storage(market: Market) -> tuple[xr.Dataset, dict[str, Any]]:
-    sectors = list(market.sectors.values())
-    quotes, clock, history = market.quotes, market.clock, market.history
-    names = pd.Index(list(market.sectors), dtype=object)
-    variables: dict[str, tuple[str, Any, type]] = {
-        "sector_events": ("sector", [len(sector.events) for sector in sectors], np.int64),
-        "sector_end": ("sector", [sector.events.end for sector in sectors], np.float64),
-        "event_time": (
-            "event",
-            np.concatenate([[], *(s.events.times for s in sectors)]),
-            np.float64,
+    timeline, sectors = market.timeline, market.sectors
+    record = _Record(
+        as_of=market.as_of,
+        missing_days=timeline.missing_days,
+        unlogged_days=timeline.unlogged_days,
+        clock=timeline.clock,
+        sectors=tuple(
+            _Sector(**vars(x), holes=timeline.holes.get(k, ())) for k, x in sectors.items()
         ),
-        "event_is_ask": (
-            "event",
-            np.concatenate([[], *(s.events.is_ask for s in sectors)]),
-            np.int8,
-        ),
-        "quote_sector": ("quote", names.get_indexer(quotes["sector"].astype(object)), np.int64),
-        "quote_time": ("quote", quotes["time"], np.float64),
-        "quote_is_ask": ("quote", quotes["is_ask"], np.int8),
-        "quote_distance": ("quote", quotes["distance"], np.float64),
-        "quote_won": ("quote", quotes["won"], np.int8),
-    }
-    variables |= asset_variables(market.assets)
-    for key, kind in (PRINT_TYPES | {"is_lost": np.int8}).items():
-        variables[f"print_{key}"] = ("print", getattr(market.prints, key), kind)
-    dataset = xr.Dataset(
-        {name: (axis, np.array(values, kind)) for name, (axis, values, kind) in variables.items()}
+        others=market.others,
+        held=tuple(sorted(market.held)),
+        terms=market.terms.to_record(),
+        reasons=market.bonds.reasons,
+        curves={name: column.tolist() for name, column in market.curves.items()},
+        counts=tuple(market.counts.items()),
+        **{name: getattr(market, name) for name in _AS_THEY_ARE},
     )
-    record: dict[str, Any] = {
-        "as_of": market.as_of.isoformat(),
-        "missing_days": market.missing_days,
-        "unlogged_days": [day.isoformat() for day in market.timeline.unlogged_days],
-        "quoted_in": market.quoted_in,
-        "clock": {
-            "kind": clock.kind,
-            "zone": clock.zone,
-            "first_day": clock.first_day.isoformat(),
-            "edges": list(clock.edges),
-            "shares": list(clock.shares),
-            "week": list(clock.week),
-            "holidays": [day.isoformat() for day in clock.holidays],
-            "shut_days": [day.isoformat() for day in clock.shut_days],
-            "origin": clock.origin,
-            "pauses": [list(pause) for pause in clock.pauses],
-            "market_zone": clock.market_zone,
-            "stamp_zone": clock.stamp_zone,
-        },
-        "sectors": [
-            {
-                "name": sector.name,
-                "prices_at_requests": sector.prices_at_requests,
-                "assets": [asset_record(asset) for asset in sector.assets],
-                "holes": [list(hole) for hole in market.timeline.holes.get(sector.name, ())],
-            }
-            for sector in sectors
-        ],
-        "others": [asset_record(asset) for asset in market.others],
-        "held": sorted(market.held),
-        "print_sources": [list(source) for source in market.print_sources],
-        "terms": market.terms.to_record(),
-        "reasons": list(market.bonds.reasons),
-        "curves": market.curves.to_dict("list"),
-        "history": {
-            "first_request": history.first_request.isoformat(),
-            "last_request": history.last_request.isoformat(),
-            "daily_requests": dict(history.daily_requests),
-            "resolution": history.resolution,
-            "merges_bursts": history.bursts.by_client,
-            "fills": history.bursts.fills,
-            "lists": history.bursts.lists,
-            "zones": _zones_record(history.zones),
-            "last_requests": dict(history.last_requests),
-            "all_prints_since": history.all_prints_since,
-            "composite_lead": history.composite_lead,
-        },
-        "counts": [[reason, rows] for reason, rows in market.counts.items()],
-        "notes": list(market.notes),
-        "warnings": list(market.warnings),
-        "sources": [asdict(source) for source in market.sources],
+    without: Any = {"others": _IN_ARRAYS, "sectors": {"__all__": {"assets": _IN_ARRAYS}}}
+    return _arrays(market), record.model_dump(mode="json", exclude=without)
+
+
+def _arrays(market: Market) -> xr.Dataset:
+    events, assets = [sector.events for sector in market.sectors.values()], market.assets
+    names = pd.Index(list(market.sectors), dtype=object)
+    quotes = market.quotes.assign(sector=names.get_indexer(market.quotes["sector"].astype(object)))
+    columns: dict[str, Any] = {
+        "sector_events": np.array([len(own) for own in events], np.int64),
+        "sector_end": [own.end for own in events],
+        "event_time": np.concatenate([[], *(own.times for own in events)]),
+        "event_is_ask": np.concatenate([[], *(own.is_ask for own in events)]) > 0,
+        **{f"quote_{key}": quotes[key] for key in _QUOTES},
+        "asset_prices": [len(asset.prices) for asset in assets],
+        **{f"asset_{key}": [getattr(asset, key) for asset in assets] for key in _FIGURES},
+        "price_time": np.concatenate([asset.price_times for asset in assets]),
+        "price_mid": np.concatenate([asset.prices for asset in assets]),
+        "price_side": np.concatenate([asset.sides for asset in assets]),
+        **{f"print_{key}": getattr(market.prints, key) for key in PRINT_TYPES},
     }
-    return dataset, record
+    arrays = {name: np.array(column) for name, column in columns.items()}
+    return xr.Dataset(
+        {
+            k: (k.split("_")[0], x.astype(np.int8) if x.dtype == bool else x)
+            for k, x in arrays.items()
+        }
+    )
 
 
 def market_from_storage(dataset: xr.Dataset, record: Mapping[str, Any]) -> Market:
     try:
-        return _market({str(name): dataset[name].to_numpy() for name in dataset.data_vars}, record)
-    except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
+        stored = _Record.model_validate(record, context=record["clock"]["zone"])
+        return _market({str(name): x.to_numpy() for name, x in dataset.items()}, stored)
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
-        raise InputError(
-            f"the stored market is damaged ({cause}). Restore the run from a copy."
-        ) from None
+    raise InputError(f"the stored market is damaged ({cause}). Restore the run from a copy.")
 
 
-def _market(arrays: Mapping[str, np.ndarray], record: Mapping[str, Any]) -> Market:
-    clock, history = _clock(record["clock"]), record["history"]
-    records = [*(a for s in record["sectors"] for a in s["assets"]), *record["others"]]
-    assets = stored_assets(arrays, records, clock.zone)
-    sectors, quoted_in = {}, record["quoted_in"]
-    for sector, times, is_ask, end in zip(
-        record["sectors"],
-        split_by_sizes(arrays["event_time"], arrays["sector_events"]),
-        split_by_sizes(arrays["event_is_ask"], arrays["sector_events"]),
-        arrays["sector_end"],
-        strict=True,
-    ):
-        own, assets = assets[: len(sector["assets"])], assets[len(sector["assets"]) :]
-        sectors[sector["name"]] = Sector(
-            sector["name"],
-            Events(times, is_ask, end),
-            tuple(own),
-            sector["prices_at_requests"],
-            quoted_in == "price",
+def _market(arrays: Mapping[str, np.ndarray], record: _Record) -> Market:
+    def split(sizes: str, *names: str) -> Any:
+        edges = np.cumsum(np.append(0, arrays[sizes]))
+        if edges[-1] != len(arrays[names[0]]):
+            raise ValueError(f"{len(arrays[names[0]])} values where {edges[-1]} are expected")
+        return ([arrays[name][start:end] for name in names] for start, end in pairwise(edges))
+
+    named = [*(asset for sector in record.sectors for asset in sector.assets), *record.others]
+    series = split("asset_prices", "price_time", "price_mid", "price_side")
+    assets = (
+        replace(
+            asset,
+            price_times=times,
+            prices=prices,
+            price_sides=sides if sides.any() else None,
+            **{key: arrays[f"asset_{key}"][k].item() for key in _FIGURES},
         )
-    columns = (arrays[f"quote_{key}"] for key in ("sector", "time", "is_ask", "distance", "won"))
-    timeline = Timeline(
-        clock,
-        pd.Timestamp(record["as_of"]).value,
-        {
-            own["name"]: tuple(Hole(*map(float, x)) for x in own["holes"])
-            for own in record["sectors"]
-        },
-        float(record["missing_days"]),
-        tuple(map(date.fromisoformat, record["unlogged_days"])),
+        for k, (asset, (times, prices, sides)) in enumerate(zip(named, series, strict=True))
     )
-    market = Market(
-        timeline=timeline,
-        sectors=sectors,
-        quotes=quote_frame(list(sectors), *columns),
-        counts=dict(record["counts"]),
-        notes=tuple(record["notes"]),
-        warnings=tuple(record["warnings"]),
-        sources=tuple(Source(s["role"], s["name"], s["sha256"]) for s in record["sources"]),
-        history=History(
-            stored_time(history["first_request"], clock.zone),
-            stored_time(history["last_request"], clock.zone),
-            history["resolution"],
-            BurstRule(history["merges_bursts"], history["fills"], history["lists"]),
-            _zones(history["zones"]),
-            dict(history["daily_requests"]),
-            dict(history["last_requests"]),
-            history["all_prints_since"],
-            history["composite_lead"],
-        ),
-        quoted_in=quoted_in,
-        others=tuple(assets),
-        held=frozenset(record["held"]),
-        prints=PrintTable.of(*(arrays[f"print_{key}"] for key in PRINT_TYPES)),
-        print_sources=tuple(PrintSource(*source) for source in record["print_sources"]),
-        terms=Bonds.from_record(record["terms"]),
-        curves=curve_table(record["curves"]),
-    )
-    for indices, size in (
-        (market.prints.asset, len(records)),
-        (market.prints.source, len(market.print_sources)),
-    ):
-        if not ((indices >= 0) & (indices < size)).all():
+    flows = split("sector_events", "event_time", "event_is_ask")
+    sectors = {
+        x.name: Sector(
+            x.name,
+            Events(times, is_ask, end),
+            tuple(islice(assets, len(x.assets))),
+            x.prices_at_requests,
+            record.quoted_in == "price",
+        )
+        for x, (times, is_ask), end in zip(record.sectors, flows, arrays["sector_end"], strict=True)
+    }
+    prints = PrintTable.of(*(arrays[f"print_{key}"] for key in PRINT_TYPES))
+    for indices, names in ((prints.asset, named), (prints.source, record.print_sources)):
+        if not ((indices >= 0) & (indices < len(names))).all():
             raise ValueError("a print has no asset or no source")
-    return market.with_bonds(given_bonds(market).without_model(dict(enumerate(record["reasons"]))))
-
-
-def _clock(record: Mapping[str, Any]) -> Clock:
-    return Clock(
-        kind=record["kind"],
-        zone=record["zone"],
-        first_day=date.fromisoformat(record["first_day"]),
-        edges=tuple(record["edges"]),
-        shares=tuple(record["shares"]),
-        week=tuple(record["week"]),
-        holidays=tuple(map(date.fromisoformat, record["holidays"])),
-        shut_days=tuple(map(date.fromisoformat, record["shut_days"])),
-        origin=record["origin"],
-        pauses=tuple((int(start), int(end)) for start, end in record["pauses"]),
-        market_zone=record["market_zone"],
-        stamp_zone=record["stamp_zone"],
+    holes = {sector.name: sector.holes for sector in record.sectors}
+    market = Market(
+        Timeline(
+            record.clock, record.as_of.value, holes, record.missing_days, record.unlogged_days
+        ),
+        sectors,
+        quote_frame(list(sectors), *(arrays[f"quote_{key}"] for key in _QUOTES)),
+        counts=dict(record.counts),
+        others=tuple(assets),
+        held=frozenset(record.held),
+        prints=prints,
+        terms=Bonds.from_record(record.terms),
+        curves=curve_table(record.curves),
+        **{name: getattr(record, name) for name in _AS_THEY_ARE},
     )
-
-
-def _zones_record(zones: Zones) -> dict[str, Any]:
-    return asdict(zones) | {"found": list(zones.found), "evidence": list(zones.evidence)}
-
-
-def _zones(record: Mapping[str, Any]) -> Zones:
-    found, evidence = tuple(record["found"]), tuple(record["evidence"])
-    return Zones(record["requests"], record["prices"], record["market"], found, evidence)
+    return market.with_bonds(given_bonds(market).without_model(dict(enumerate(record.reasons))))

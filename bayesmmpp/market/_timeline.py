@@ -25,6 +25,8 @@ SAME_TIME = 1e-7
 """Trading days: times closer than this differ by rounding alone."""
 DECIMALS = 5
 """Lengths of missing data are rounded to these, so that whole days come out whole."""
+OLD = 5
+"""Trading days after which a price or a curve is old. A weekly file leaves no longer gap."""
 
 
 class Hole(NamedTuple):

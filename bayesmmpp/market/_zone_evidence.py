@@ -1,107 +1,52 @@
-"""What the data showed about time zones, as plain values and in words."""
+"""How one reading of the times is tested against another, and what such a test has found."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri, stdtr
 
-from bayesmmpp._arrays import BoolArray, IntArray
-from bayesmmpp.market._ledger import Ledger, listing
-from bayesmmpp.market._pattern_shift import DailyCounts
-from bayesmmpp.market._price_lag import PriceGaps
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.market._stamps import day_date
-from bayesmmpp.market._zones import Zones
 
 PRICES, PATTERN = "prices", "daily pattern"
+CLEAR, SUSPECT, DECISIVE = 2.0, 3.0, 4.0
+"""As z-scores: enough to choose between two readings; and, as the best of hundreds that were
+tried, enough to warn, and enough to change a zone."""
 
 
-def lag_evidence(gaps: PriceGaps, lag: IntArray, gain: float) -> dict[str, Any]:
-    """The record of a lag in the price file, for each period with one lag.
+class Offset(NamedTuple):
+    """The `minutes` by which each row of some evidence is out, and the z-score against none."""
 
-    `hours` is how far the price file is ahead of the log. A gap is the median distance between
-    their prices.
-    """
-    as_read, moved = gaps.at(0 * lag), gaps.at(lag)
-    periods = [
-        period
-        | {
-            "requests": int(rows.sum()),
-            "gap_as_read": float(f"{np.median(as_read[rows]):.3g}"),
-            "gap_aligned": float(f"{np.median(moved[rows]):.3g}"),
-        }
-        for period, rows in _periods(gaps.day, lag)
-    ]
-    return {"kind": PRICES, "z": round(gain, 1), "periods": periods}
+    minutes: IntArray
+    z: float
+    is_decisive: bool
+
+    def periods(self, day: IntArray) -> Iterator[tuple[dict[str, Any], BoolArray]]:
+        """Each run of days with one offset: its dates and hours, and a mask of its rows."""
+        days, first = np.unique(day, return_index=True)
+        for run in np.split(days, np.flatnonzero(np.diff(self.minutes[first])) + 1):
+            rows = (day >= run[0]) & (day <= run[-1])
+            dates = {"first": day_date(run[0]).isoformat(), "last": day_date(run[-1]).isoformat()}
+            yield dates | {"hours": float(self.minutes[rows][0] / 60)}, rows
 
 
-def shift_evidence(pattern: DailyCounts, shift: IntArray, gain: float) -> dict[str, Any]:
-    """The record of a shift in the daily pattern, for each period with one shift.
-
-    `hours` is how much earlier the requests come than in the season when they come latest in the
-    day.
-    """
-    periods = [
-        period | {"days": int(rows.sum())}
-        for period, rows in _periods(pattern.day, shift - shift.min())
-    ]
-    return {"kind": PATTERN, "z": round(gain, 1), "periods": periods}
+def strength(gains: FloatArray) -> float:
+    """The z-score of a t-test that the mean of `gains`, one for each block of time, is above 0."""
+    if len(gains) < 2 or not gains.any():
+        return 0.0
+    # A floor on the error: gains that agree to the last digit are copies, not independent evidence.
+    error = max(gains.std(ddof=1), 0.1 * abs(gains.mean())) / np.sqrt(len(gains))
+    tail = max(stdtr(len(gains) - 1, -abs(gains.mean()) / error), 1e-300)
+    return float(-np.sign(gains.mean()) * ndtri(tail))
 
 
-def outcome(decisive: bool, aligned: bool) -> dict[str, bool]:
-    return {"decisive": bool(decisive), "aligned": bool(aligned)}
+def likeliest(scores: FloatArray) -> int:
+    """The first row of `scores`, (candidates, blocks), that is not clearly worse than the best."""
+    best = scores[scores.sum(axis=1).argmax()]
+    return next(k for k, own in enumerate(scores) if strength(best - own) < CLEAR)
 
 
-def explain(evidence: Sequence[Mapping[str, Any]], zones: Zones, ledger: Ledger) -> None:
-    """One warning for each finding, with what was done about it."""
-    for found in evidence:
-        moved = [period for period in found["periods"] if period["hours"]]
-        if found["kind"] == PRICES:
-            worst = max(moved, key=lambda period: period["requests"])
-            finding = (
-                "The price file and the log seem to be in different time zones: the file's stamps "
-                f"are {listing(_span(period, 'ahead', 'behind') for period in moved)}. The median "
-                f"gap between their prices is {worst['gap_as_read']:g} as read, and "
-                f"{worst['gap_aligned']:g} at that lag."
-            )
-            done = (
-                f"The log is taken to be stamped in {zones.requests} and the price file in "
-                f"{zones.prices}, and the prices are aligned."
-            )
-            keys = "[input] and [input.prices]"
-        else:
-            finding = (
-                "The daily pattern seems to keep to another time zone than the stamps: it comes "
-                f"{listing(_span(period, 'earlier', 'later') for period in moved)}, as with a "
-                "change of summer time."
-            )
-            done = (
-                f"The log is taken to be stamped in {zones.requests}, and the clock runs in "
-                f"{zones.market}."
-            )
-            keys = "[input] and [clock]"
-        if found["aligned"]:
-            ledger.warn(f"{finding} {done} To pin or overrule that, set timezone under {keys}.")
-            continue
-        reason = (
-            "the zones or hours that a config, a file or an earlier run has set are kept"
-            if found["decisive"]
-            else "the evidence is not decisive"
-        )
-        ledger.warn(
-            f"{finding} Nothing is aligned, since {reason}. If the finding is right, set timezone "
-            f"under {keys} and value the log afresh."
-        )
-
-
-def _periods(day: IntArray, minutes: IntArray) -> Iterator[tuple[dict[str, Any], BoolArray]]:
-    """Each run of days with one value of `minutes`: its dates and hours, and a mask of its rows."""
-    days, first = np.unique(day, return_index=True)
-    for run in np.split(days, np.flatnonzero(np.diff(minutes[first])) + 1):
-        rows = (day >= run[0]) & (day <= run[-1])
-        dates = {"first": day_date(run[0]).isoformat(), "last": day_date(run[-1]).isoformat()}
-        yield dates | {"hours": float(minutes[rows][0] / 60)}, rows
-
-
-def _span(period: Mapping[str, Any], positive: str, negative: str) -> str:
-    word = positive if period["hours"] > 0 else negative
-    return f"{abs(period['hours']):g} h {word} from {period['first']} to {period['last']}"
+def distinct_rows(table: IntArray) -> IntArray:
+    """The rows of `table` without repeats, in their original order."""
+    return np.array(list({row.tobytes(): row for row in table}.values()))

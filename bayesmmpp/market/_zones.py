@@ -3,12 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
+from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
 
-from bayesmmpp.market._places import rezoned
-from bayesmmpp.market._stamps import to_stamps, to_times
-from bayesmmpp.reading import RFQLog
+from bayesmmpp._arrays import IntArray
+from bayesmmpp.market._clock import Clock
+from bayesmmpp.market._stamps import HOUR, day_date, from_local, to_local, to_stamps, to_times
+from bayesmmpp.reading import RFQLog, Zone, localise
 from bayesmmpp.settings import InputSettings, Settings, overlay
 
 
@@ -76,15 +79,31 @@ def with_zones(settings: Settings, zones: Zones) -> Settings:
     return Settings.model_validate(overlay(tables, zones.config()))
 
 
-def restamped(
-    prices: pd.DataFrame, zone: str | None, read_in: tuple[str, str], stamped_in: tuple[str, str]
-) -> pd.DataFrame:
-    """The price file with its times in the log's zone, after a change in the files' zones.
+def clock_in(zone: str | None, zones: Zones) -> Clock:
+    """A clock that never stops, and whose local time is that of the market's zone."""
+    return Clock("flat", zone, day_date(0)).in_zones(zones.requests, zones.market)
 
-    `read_in` are the zones of the log and of the price file as they were read, and `stamped_in` the
-    zones that they are now taken to be in. `zone` is that of the log's times.
+
+def rezoned(wall: IntArray, written_in: str, wanted_in: str) -> IntArray:
+    """Wall times of one zone as those of another. Where there are two readings, the later one."""
+    instants, _ = localise(wall, Zone(ZoneInfo(written_in)))
+    shown = to_local(instants, wanted_in)
+    # The second pass of a repeated hour must not come before the end of the first.
+    return np.where(instants > from_local(shown, wanted_in), (shown // HOUR + 1) * HOUR, shown)
+
+
+def prices_in(
+    prices: pd.DataFrame | None, zone: str | None, read: Zones, wanted: Zones
+) -> pd.DataFrame | None:
+    """The price file, whose times were read in the zones `read`, reread in the zones `wanted`.
+
+    Its times stay in the log's `zone`.
     """
-    if read_in == stamped_in or (len({*read_in}) == len({*stamped_in}) == 1):
+    read_in, stamped_in = (
+        (own.requests or own.prices or "UTC", own.prices or own.requests or "UTC")
+        for own in (read, wanted)
+    )
+    if prices is None or read_in == stamped_in or (len({*read_in}) == len({*stamped_in}) == 1):
         return prices
     # Times with a zone are held in UTC.
     before, after = ("UTC", "UTC") if zone else (read_in[0], stamped_in[0])

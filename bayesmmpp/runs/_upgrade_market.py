@@ -70,13 +70,9 @@ def _with_every_array(arrays: xr.Dataset) -> xr.Dataset:
 
 def _with_every_key(record: Mapping[str, Any]) -> dict[str, Any]:
     zone = record["clock"]["zone"]
-    zones = {"requests": zone, "prices": zone, "market": None, "found": [], "evidence": []}
-    history: dict[str, Any] = {
-        "fills": None,
-        "lists": None,
-        "last_requests": {},
-        "all_prints_since": 0,
-    }
+    zones = {"requests": zone, "prices": zone}
+    history = record["history"]
+    bursts = {"by_client": history["merges_bursts"], **history}
     return {
         "missing_days": 0.0,
         "unlogged_days": [],
@@ -88,8 +84,7 @@ def _with_every_key(record: Mapping[str, Any]) -> dict[str, Any]:
         "reasons": [],
         "curves": None,
         **record,
-        "clock": {"pauses": [], "market_zone": None, "stamp_zone": None, **record["clock"]},
-        "history": {**history, "zones": zones, "composite_lead": 0, **record["history"]},
+        "history": {"zones": zones, "bursts": bursts, **history},
         "sectors": [
             {"holes": [], **own, "assets": [_placed(a, own["name"]) for a in own["assets"]]}
             for own in record["sectors"]
@@ -98,8 +93,7 @@ def _with_every_key(record: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _placed(asset: Mapping[str, Any], sector: str) -> dict[str, Any]:
-    blank = {"spread_time": None, "spread_source": "", "is_peer": False}
-    return {**blank, "sector": sector, "flow": sector, **asset}
+    return {"sector": sector, "flow": sector, **asset}
 
 
 def _vendor(record: Mapping[str, Any]) -> str:

@@ -72,7 +72,7 @@ def test_one_failing_sector_does_not_lose_the_others(scheduler, monkeypatch, rem
 
 def test_a_worker_with_another_version_is_refused(scheduler, monkeypatch):
     theirs = bm.__version__
-    monkeypatch.setattr(bm, "__version__", "0.0.1")
+    monkeypatch.setattr("bayesmmpp._version.__version__", "0.0.1")
     with pytest.raises(bm.InputError, match=f"has bayesmmpp {theirs}, and this machine has 0.0.1"):
         list(Executor(scheduler=scheduler).run(abs, {"task": (-1,)}))
 

@@ -68,6 +68,8 @@ def through_format_1(market):
     later = [name for name in arrays if "print" in name or name == "price_side"]
     for key in ("zones", "last_requests", "all_prints_since"):
         del record["history"][key]
+    bursts = record["history"].pop("bursts")
+    record["history"] |= {"merges_bursts": bursts.pop("by_client"), **bursts}
     for key in ("others", "held", "print_sources", "terms", "reasons", "curves"):
         del record[key]
     for sector in record["sectors"]:

@@ -116,7 +116,7 @@ def test_a_sector_that_the_log_covers_only_in_part_is_announced():
     times = poisson_times(50)
     sector = np.where((times > at(8)) & (np.arange(len(times)) % 2 == 0), "late", "whole")
     market = market_of(times, asset=sector, sector=sector)
-    assert mentions(market.warnings, "sector late start much later")
+    assert mentions(market.warnings, "in sector late.")
 
 
 def test_an_ordinary_as_of_gives_no_warning():

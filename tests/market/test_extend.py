@@ -129,7 +129,7 @@ def test_an_unknown_asset_counts_in_the_flow_and_an_unknown_sector_does_not(log,
 def test_a_sector_missing_from_the_new_rows_is_reported(log, run):
     new = after(log, CUT).requests
     extended = extend(run, replace(log, requests=new[new["sector"] == "S1"]), SETTINGS)
-    assert mentions(extended.warnings, "no request in sector S2")
+    assert mentions(extended.warnings, "to 2024-02-09 16:56 in sector S2")
 
 
 def scaled(frame, factor, asset=None):

@@ -43,7 +43,7 @@ def test_every_hole_of_a_thin_log_is_skipped_and_named(holes):
     assert missing <= set(market.clock.shut_days)
     assert len(market.clock.shut_days) <= len(missing) + 2
     (warning,) = (text for text in market.warnings if "no file is missing" in text)
-    assert warning.count("in a row") == len(holes)
+    assert warning.count("from 2024") == len(holes)
 
 
 @pytest.mark.parametrize("clock", [HOURS, FLAT])

@@ -13,10 +13,9 @@ import bayesmmpp as bm
 from bayesmmpp._stages import prepared
 from bayesmmpp.cli._inspect import show_inspection
 from bayesmmpp.market._extend import extend
-from bayesmmpp.market._places import rezoned
 from bayesmmpp.market._prepare import prepare
 from bayesmmpp.market._storage import market_from_storage, market_to_storage
-from bayesmmpp.market._zones import with_zones
+from bayesmmpp.market._zones import rezoned, with_zones
 from bayesmmpp.reading import read_time
 from bayesmmpp.settings._settings import Settings
 from tests.market.logs import (

@@ -60,7 +60,7 @@ def test_the_state_is_old_after_a_hole_only_if_prices_moved(days, prices_in_it, 
         assert each.timeline.unlogged_days == tuple(
             (start + k * DAY).date() for k in range(days * is_old)
         )
-        assert mentions(each.warnings, f"requests are missing on {start.date()}") == is_old
+        assert mentions(each.warnings, f"no request from {(start - DAY).date()}") == is_old
 
 
 def by_hand(flow, events, hole, missing_days):
