@@ -142,7 +142,7 @@ def _file_lines(file: Mapping[str, Any]) -> Iterator[str]:
     header = f", header on line {file['header_line']}" if file["header_line"] else ""
     yield from ("", f"{file['name']} ({file['role']}, {file['rows']:,} rows{header})")
     for role, name in file["columns"].items():
-        yield f"  {role:<18}{quoted(name)}"
+        yield f"  {role:<18}{quoted(name)}{_column_facts(file['schema'].get(role))}"
     if file["unused"]:
         yield f"  {'not used':<18}{listed(file['unused'], 40)}"
     if choices := [f"{key} {quoted(value)}" for key, value in file["choices"].items()]:
@@ -151,6 +151,16 @@ def _file_lines(file: Mapping[str, Any]) -> Iterator[str]:
         yield f"  {'side convention':<18}{file['side']}"
     for verb in ("dropped", "repaired", "skipped"):
         yield from _reasons(file[verb], f"{verb}, ")
+
+
+def _column_facts(column: Mapping[str, Any] | None) -> str:
+    if column is None:
+        return ""
+    keys = ("unit", "scale", "decimal", "zone")
+    facts = [f"{key} {quoted(str(column[key]))}" for key in keys if key in column]
+    words = list(column.get("words", {}).items())
+    facts += [f"{quoted(word)} is {meaning}" for word, meaning in words[:_SHOWN_LINES]]
+    return f" ({column['evidence']})" + f": {', '.join(facts)}" * bool(facts)
 
 
 def _source_lines(sources: list[dict[str, Any]]) -> Iterator[str]:

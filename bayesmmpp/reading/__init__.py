@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from bayesmmpp.reading._book_files import read_decisions, read_rates
     from bayesmmpp.reading._currencies import CURRENCIES, read_currency
     from bayesmmpp.reading._curves import read_curves
+    from bayesmmpp.reading._files import stem_of
     from bayesmmpp.reading._inspection import LISTED_LINES, pinned_config, summarise
     from bayesmmpp.reading._log import UNNAMED_VENDOR, RFQLog, Source, TableFile
     from bayesmmpp.reading._look_ahead import known_at
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from bayesmmpp.reading._positions import read_positions
     from bayesmmpp.reading._read import read_rfqs
     from bayesmmpp.reading._units import as_prices
-    from bayesmmpp.reading._vendors import stem_of
     from bayesmmpp.reading._wording import counted, listed, printable, quoted
     from bayesmmpp.reading._zones import Zone, localise
     from bayesmmpp.reading.schema import LARGEST_FRACTION

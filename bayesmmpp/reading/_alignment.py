@@ -10,7 +10,6 @@ import pandas as pd
 from bayesmmpp._arrays import IntArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._part import Part
-from bayesmmpp.reading._times import Times
 from bayesmmpp.reading._zones import Zone, in_zone, localise, matching_zone, wall_time
 from bayesmmpp.settings import InputSettings
 
@@ -23,27 +22,27 @@ def align_times(
     Returns, for each part, the time at which each of its rows became known, in that zone.
     """
     parts = [*requests, *prices]
-    zoned = [part for part in parts if part.times.zone is not None]
+    zoned = [part for part in parts if part.zone is not None]
     for part in parts:
-        if part.times.zone is None and not part.times.are_dates and zoned:
+        if part.zone is None and not part.are_dates and zoned:
             _check_unzoned(part, zoned, "input" if part in requests else "input.prices")
     zone = _log_zone(requests or prices, settings)
 
-    def aligned(values: IntArray, times: Times) -> pd.DatetimeIndex:
-        if times.zone is None and zone is not None:
-            named = settings.prices.timezone if times.are_dates else None
+    def aligned(values: IntArray, part: Part) -> pd.DatetimeIndex:
+        if part.zone is None and zone is not None:
+            named = settings.prices.timezone if part.are_dates else None
             values, _ = localise(values, Zone(zoneinfo.ZoneInfo(named) if named else zone))
         return in_zone(values, zone)
 
     for part in parts:
-        part.frame["time"] = aligned(part.times.values, part.times)
-    return [aligned(part.known, part.times) for part in parts]
+        part.frame["time"] = aligned(part.instants, part)
+    return [aligned(part.known, part) for part in parts]
 
 
 def is_zone_assumed(parts: Sequence[Part]) -> bool:
     """Whether some of the times of day have a zone, and others none."""
-    has_zone = [part.times.zone is not None for part in parts]
-    return any(has_zone) and any(at.times.zone is None and not at.times.are_dates for at in parts)
+    has_zone = [part.zone is not None for part in parts]
+    return any(has_zone) and any(at.zone is None and not at.are_dates for at in parts)
 
 
 def _check_unzoned(part: Part, zoned: Sequence[Part], table: str) -> None:
@@ -52,7 +51,7 @@ def _check_unzoned(part: Part, zoned: Sequence[Part], table: str) -> None:
     An error of some hours would let later prices into the fit.
     """
     cure = f'Set timezone, such as "UTC" or "Europe/London", under [{table}] in the config.'
-    stated = [other for other in zoned if not other.times.is_utc_by_custom]
+    stated = [other for other in zoned if not other.is_utc_by_custom]
     if stated:
         raise InputError(
             f"{part.journal.source.name}: its times name no time zone, while those of "
@@ -67,12 +66,12 @@ def _check_unzoned(part: Part, zoned: Sequence[Part], table: str) -> None:
 def _log_zone(requests: Sequence[Part], settings: InputSettings) -> datetime.tzinfo | None:
     if settings.timezone is not None:
         return zoneinfo.ZoneInfo(settings.timezone)
-    zoned = [part.times for part in requests if part.times.zone is not None]
-    if len({times.zone for times in zoned}) <= 1:
+    zoned = [part for part in requests if part.zone is not None]
+    if len({part.zone for part in zoned}) <= 1:
         zone = zoned[0].zone if zoned else None
     else:
-        wall = [wall_time(in_zone(times.values, times.zone)) for times in zoned]
-        zone = matching_zone(np.concatenate([at.values for at in zoned]), np.concatenate(wall))
+        wall = [wall_time(in_zone(part.instants, part.zone)) for part in zoned]
+        zone = matching_zone(np.concatenate([at.instants for at in zoned]), np.concatenate(wall))
     if zone is not None:
         requests[0].journal.note(
             f"times are given in {zone}. Set timezone under [input] in the config for another zone."

@@ -22,13 +22,14 @@ class Amended:
     """Masks over the rows: the trades that were amended, and the amendments that found no trade.
 
     `unmatched` are such withdrawals and reversals; `orphans` are such corrections that cite a
-    trade.
+    trade. `undoing` are the rows of the opposite size that did find one.
     """
 
     withdrawn: BoolArray
     replaced: BoolArray
     unmatched: BoolArray
     orphans: BoolArray
+    undoing: BoolArray
 
 
 def find_amended(rows: pd.DataFrame) -> Amended:
@@ -42,30 +43,36 @@ def find_amended(rows: pd.DataFrame) -> Amended:
     search = _Search(rows.assign(day=rows["time"].dt.tz_localize(None).dt.normalize()))
     search.by_identifier(replaces, or_else=("side", "size"))
     search.by_identifier(withdraws, or_else=_VALUES)
-    search.match(withdraws, ("time", *_VALUES))
-    # A correction that cites nothing has changed the price or the size. Where a cancellation has
-    # the same time, that was the old report.
-    moments = pd.util.hash_pandas_object(rows[["asset", "time"]], index=False).to_numpy()
-    has_cancellation = np.isin(moments, moments[withdraws])
+    search.match(withdraws, ("time", *_VALUES), among=~replaces)
+    # A correction that cites nothing has changed the price, the size, or something that is not
+    # read. Its old report is a cancellation of the same time, if there is one, or else a trade.
+    moments, values = _keys(rows, ["asset", "time"]), _keys(rows, ["asset", "time", *_VALUES])
+    is_old = withdraws & (search.is_settled | ~np.isin(values, values[replaces]))
+    has_cancellation = np.isin(moments, moments[is_old])
     for unchanged in (("quote", "size"), ("size",), ("quote",)):
         search.match(replaces & ~cites & ~has_cancellation, ("time", "side", *unchanged))
+    search.match(withdraws, ("time", *_VALUES), among=has_cancellation | search.is_settled | cites)
     # A blotter's "Cancelled" is mostly a request that nobody took up, and has no trade to find.
     cancels = (stage == Status.CANCELLED) & (rows["id"] != "").to_numpy(bool)
     search.match(cancels, ("id", *_VALUES))
 
     # Reversals come last, since one may itself be cancelled. Its time of day is often retyped.
     reverses = rows["is_reversal"].to_numpy(bool) & ~withdraws & (search.taken_by < 0)
-    search.is_trade &= ~rows["is_reversal"].to_numpy(bool)
+    undoes = rows["undoes"].to_numpy(bool) & search.is_trade & (search.taken_by < 0)
+    search.is_trade &= ~rows["is_reversal"].to_numpy(bool) & ~undoes
     search.is_settled &= ~reverses
     search.by_identifier(reverses & ~replaces, or_else=_VALUES)
-    search.match(reverses, ("time", *_VALUES))
-    search.match(reverses, ("day", *_VALUES))
+    search.match(reverses | undoes, ("time", *_VALUES))
+    search.match(reverses | undoes, ("day", *_VALUES))
+    search.match(undoes, _VALUES)
 
     is_taken = search.taken_by >= 0
     is_replaced = is_taken & (replaces & ~reverses)[search.taken_by]
     unmatched = (withdraws | reverses) & ~search.is_settled
     orphans = replaces & cites & ~reverses & ~search.is_settled & ~has_cancellation
-    return Amended(is_taken & ~is_replaced, is_replaced, unmatched, orphans)
+    return Amended(
+        is_taken & ~is_replaced, is_replaced, unmatched, orphans, undoes & search.is_settled
+    )
 
 
 class _Search:
@@ -101,10 +108,11 @@ class _Search:
         keys: Sequence[str],
         cited: str = "id",
         within: Sequence[str] = ("asset",),
+        among: BoolArray | bool = True,
     ) -> None:
         """Give each amendment still without a trade the last one with equal `within` and `keys`.
 
-        The amendment's column `cited` is held against the trade's `id`.
+        The amendment's column `cited` is held against the trade's `id`. Only rows `among` count.
         """
         asking = np.flatnonzero(amendments & ~self.is_settled)
         if not len(asking):
@@ -113,7 +121,7 @@ class _Search:
         wanted = _keys(self.rows.iloc[asking], [cited if key == "id" else key for key in theirs])
         offered = _keys(self.rows, theirs)
         trades = defaultdict(list)
-        for row in np.flatnonzero(self.is_trade & np.isin(offered, wanted)).tolist():
+        for row in np.flatnonzero(self.is_trade & among & np.isin(offered, wanted)).tolist():
             trades[offered[row]].append(row)
         for row, key in zip(asking.tolist(), wanted, strict=True):
             for trade in reversed(trades[key]):

@@ -14,15 +14,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesmmpp._arrays import BoolArray, IntArray
+from bayesmmpp.reading._words import load_words
 
 # Text stays in the chunks in which it was read: joining them would double the memory.
 Cells: TypeAlias = pa.Array | pa.ChunkedArray
 TEXT = pa.large_string()
-# These stand for no value among numbers, times and statuses. As an asset's name, "NA" is a name.
-MISSING = frozenset({
-    "", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "n.a.", "nan", "nat", "null", "none",
-    "nil", "<na>", "\\n", "#n/a", "#n/a n/a", "#na",
-})  # fmt: skip
+MISSING: frozenset[str] = frozenset(load_words("common")["missing"])
 _EXCEL_TEXT = re.compile(r'="([^"]*)"')
 _THREE_DECIMALS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 

@@ -1,18 +1,15 @@
 """How well a column's values suit a role, judged on a sample of rows."""
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
 
-from bayesmmpp.reading._cells import MISSING, TEXT, as_text, as_words, matches, squash
-from bayesmmpp.reading._names import PRICE_ROLES
+from bayesmmpp.reading._cells import TEXT, as_text, as_words, matches
 from bayesmmpp.reading._numbers import parse_numbers
 from bayesmmpp.reading._raw_table import RawTable
-from bayesmmpp.reading._sides import Side, read_sides, word_key
-from bayesmmpp.reading._stamps import parse_clock, parse_stamps
-from bayesmmpp.reading._statuses import Status, read_statuses
+from bayesmmpp.reading._sides import word_key
+from bayesmmpp.reading._stamps import parse_stamps
 
 _ROWS = 2000
 _LONG = "long longposition longpos l lg lng buy b bought bot purchase kauf achat 1 +"
@@ -50,17 +47,11 @@ class Sample:
     def fitness(self, header: str, role: str) -> float:
         """The share of rows that hold a value which the role can use."""
         cells = self.cells(header)
-        if role in PRICE_ROLES or role in ("size", "quantity", "long", "short"):
-            return float(np.isfinite(parse_numbers(cells, role in PRICE_ROLES).values).mean())
+        if role == "mark" or role in ("size", "quantity", "long", "short"):
+            return float(np.isfinite(parse_numbers(cells, role == "mark").values).mean())
         if role == "date":
             return float(parse_stamps(cells).has_date.mean())
         words = as_words(cells)
-        if role == "side":
-            return float((read_sides(words, header, self._sides) < Side.BLANK).mean())
-        if role in ("status", "stage"):
-            meanings = read_statuses(words, header, self._grid.columns, self._statuses)
-            statuses = words.spread(meanings, int)
-            return float((statuses != Status.UNKNOWN)[self.filled(header)].sum() / len(cells))
         if role == "direction":
             fits = [word_key(text) in DIRECTIONS for text in words.texts]
             return float(words.spread(fits, bool).mean())
@@ -69,33 +60,6 @@ class Sample:
     def filled(self, header: str) -> np.ndarray:
         cells = self.cells(header)
         return matches(cells, ".") if cells.type == TEXT else np.asarray(cells.is_valid())
-
-    def time_fitness(self, header: str, has_date_column: bool) -> tuple[float, float]:
-        """The shares of rows with a whole timestamp, and with a time of day alone."""
-        stamps = parse_stamps(self.cells(header))
-        whole = stamps.has_date & (stamps.clock >= 0)
-        if (stamps.clock[whole] > 0).any() and not self._is_compact_clock(header, has_date_column):
-            return float(whole.mean()), 0.0
-        clock = parse_clock(self.cells(header)).clock
-        return 0.0, float((clock >= 0).mean()) if (clock > 0).any() else 0.0
-
-    def _is_compact_clock(self, header: str, has_date_column: bool) -> bool:
-        """Whether the column is up to nine digits beside a date: HHMMSSmmm, not an epoch time."""
-        return has_date_column and self.share(header, r"^\d{1,9}$") == 1
-
-    def is_plainly_sides(self, header: str) -> bool:
-        """Whether the values alone show a column of sides, such as Buy and Sell, or B and S.
-
-        Numbers do not count, since any column may hold ones; nor do A and B, which name things.
-        """
-        words = as_words(self.cells(header))
-        sides = read_sides(words, header, self._sides)
-        keys = {squash(text) for text in words.texts if text.casefold() not in MISSING}
-        is_spelt = any(re.search("[a-z]{3}", key) for key in keys)
-        is_spelt |= {"b", "s"} <= keys or keys == {"p", "s", "d"}
-        is_spelt &= not keys & {"hit", "lifted", "paid"}
-        is_known = (sides <= Side.SELL) | (sides == Side.TWO_WAY) | (sides == Side.INTERDEALER)
-        return bool(is_spelt and is_known.mean() >= 0.9 and (sides <= Side.SELL).mean() >= 0.5)
 
     def is_plainly_assets(self, header: str) -> bool:
         """Whether the column holds ISINs that repeat. A look-alike ticket number never repeats."""

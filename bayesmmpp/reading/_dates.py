@@ -6,21 +6,10 @@ import unicodedata
 from collections.abc import Sequence
 
 from bayesmmpp._errors import InputError
+from bayesmmpp.reading._words import load_words
 
 FIRST_YEAR, LAST_YEAR = 1970, 2200
-_MONTHS = (
-    "january januar janvier enero gennaio", "february februar fevrier febrero febbraio",
-    "march marz mrz mars marzo", "april avril abril aprile", "may mai mayo maggio",
-    "june juni juin junio giugno", "july juli juillet julio luglio", "august aout agosto",
-    "september septembre septiembre settembre", "october oktober octobre octubre ottobre",
-    "november novembre noviembre", "december dezember decembre diciembre dicembre",
-)  # fmt: skip
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_OTHER_WEEKDAYS = frozenset(
-    ("mo", "di", "mi", "do", "fr", "sa", "so", "montag", "dienstag", "mittwoch", "donnerstag",
-     "freitag", "lun", "mer", "jeu", "ven", "lundi", "mardi", "mercredi", "jeudi", "vendredi")
-)  # fmt: skip
-_FILLERS = frozenset(("st", "nd", "rd", "th", "of", "at", "de", "年", "月", "日"))
+_WORDS = load_words("times")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 # The days since 1970 that a text means under each order. The key "" means under any order.
@@ -39,9 +28,9 @@ def read_date(text: str) -> Readings:
             numbers.append(token)
         elif month is None and (named := _month(token)):
             month = named
-        elif days := [at for at, day in enumerate(_WEEKDAYS) if day.startswith(token)]:
+        elif days := [at for at, day in enumerate(_WORDS["weekdays"]) if day.startswith(token)]:
             weekday = days[0] if len(token) >= 3 else None
-        elif token not in _FILLERS and token not in _OTHER_WEEKDAYS:
+        elif not re.fullmatch(_WORDS["fillers"], token):
             return {}
     dates = {
         order: date for order, parts in _orders(numbers, month).items() if (date := _date(*parts))
@@ -54,7 +43,7 @@ def read_date(text: str) -> Readings:
 def _month(token: str) -> int | None:
     months = [
         number
-        for number, names in enumerate(_MONTHS, start=1)
+        for number, names in enumerate(_WORDS["months"], start=1)
         if len(token) >= 3 and any(name.startswith(token) for name in names.split())
     ]
     return months[0] if len(months) == 1 else None

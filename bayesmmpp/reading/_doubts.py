@@ -6,10 +6,15 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
+from bayesmmpp.reading._log import RFQLog
+from bayesmmpp.reading._stamps import DAY
 from bayesmmpp.reading._units import CURE
-from bayesmmpp.reading._wording import listed
+from bayesmmpp.reading._wording import counted, listed
 
-_YEAR = np.timedelta64(330, "D")
+# Rows stand apart from the rest after a gap of this many times the usual longest one, and of two
+# months at least: one month is the gap between two month-ends.
+_LONG_GAPS, _TWO_MONTHS = 5, 62
+_YEAR = 330  # A gap of nearly a year is worth a look wherever it is.
 
 
 def match_assets(
@@ -53,7 +58,7 @@ def price_notes(requests: pd.DataFrame, prices: pd.DataFrame | None) -> list[str
 def doubts(requests: pd.DataFrame, prices: pd.DataFrame | None, is_one_sided: bool) -> list[str]:
     # With no log, it is the prices that give the assets and as-of.
     main = prices if prices is not None and requests.empty else requests
-    found = [*_stray_times(main), *_twin_names(main), *_other_units(requests, prices)]
+    found = [*_stray_times(main), *_twin_names(main)]
     if len(requests) >= 10 and requests["is_ask"].nunique() == 1 and not is_one_sided:
         side = "buys" if requests["is_ask"].iloc[0] else "sells"
         found.append(f"The client {side} in every request. Check that the export has both sides.")
@@ -78,19 +83,48 @@ def doubts(requests: pd.DataFrame, prices: pd.DataFrame | None, is_one_sided: bo
     return found
 
 
+def require_plausible_end(log: RFQLog) -> None:
+    """Refuse to take as-of from a few rows long after all the others, as a mistyped year makes."""
+    times = log.times.sort_values()
+    if (row := _stray_end(times)) is not None:
+        is_log, last, place = not log.requests.empty, times.iloc[row - 1], ""
+        if is_log and log.sources:
+            file, line = log.requests[["file", "line"]].to_numpy()[log.times.argsort().iloc[row]]
+            place = f"{log.sources[file].name}, line {line}: "
+        raise InputError(
+            f"{place}{counted(len(times) - row, 'request' if is_log else 'price')} from "
+            f"{times.iloc[row]:%Y-%m-%d} on would set as-of, but all the others end on "
+            f"{last:%Y-%m-%d}. Correct the date, or say which is meant: --as-of {last:%Y-%m-%d}, "
+            f"or --as-of {times.iloc[-1]:%Y-%m-%d}."
+        )
+
+
+def _stray_end(times: pd.Series) -> int | None:
+    """The first of the last rows, if they stand apart and are under a tenth, or one day's."""
+    days, starts = np.unique(times.array.asi8 // DAY, return_index=True)
+    gaps = np.diff(days)
+    for at in np.flatnonzero(gaps > _TWO_MONTHS):
+        row, is_one_day = int(starts[at + 1]), at + 1 == len(gaps)
+        is_few = len(times) - row < len(times) / (2 if is_one_day else 10)
+        least = _LONG_GAPS * np.quantile(gaps[:at], 0.95, method="lower") if at else _YEAR
+        if is_few and gaps[at] > least:
+            return row
+    return None
+
+
 def _stray_times(rows: pd.DataFrame) -> list[str]:
-    """Warn of gaps of over 330 days: a mistyped year moves the default as-of, or the start."""
+    """Warn of gaps that a mistyped year leaves. It would move the default as-of, or the start."""
     times, is_log = rows["time"].array.asi8.view("M8[ns]"), "line" in rows
 
     def day(at: int) -> str:
-        return f"{times[at].astype('M8[D]')}" + (
-            f" (line {rows['line'].iloc[at]})" if is_log else ""
-        )
+        line = f" (line {rows['line'].iloc[at]})" if is_log else ""
+        return f"{times[at].astype('M8[D]')}{line}"
 
+    after = {*np.flatnonzero(np.diff(times) > np.timedelta64(_YEAR, "D"))[:3] + 1}
     return [
-        f"There is no {'request' if is_log else 'price'} between {day(at)} and {day(at + 1)}. "
+        f"There is no {'request' if is_log else 'price'} between {day(at - 1)} and {day(at)}. "
         "Check those dates."
-        for at in np.flatnonzero(np.diff(times) > _YEAR)[:3]
+        for at in sorted(filter(None, {*after, _stray_end(rows["time"])}))
     ]
 
 
@@ -101,28 +135,4 @@ def _twin_names(rows: pd.DataFrame) -> list[str]:
         counts = Counter(name.casefold() for name in names)
         if twins := [name for name in names if counts[name.casefold()] > 1]:
             found.append(f"The {role}s {listed(twins)} differ only in case, and are kept apart.")
-    return found
-
-
-def _other_units(requests: pd.DataFrame, prices: pd.DataFrame | None) -> list[str]:
-    """Warn of a column of prices that is typically under half or over twice the first one.
-
-    It may hold yields or spreads, or its thousands mark may have been misread.
-    """
-    sample = requests.iloc[:: max(len(requests) // 20_000, 1)]
-    levels = sample.groupby("asset", observed=True)[["mid", "bid", "ask", "quote"]].median()
-    levels = levels.rename(columns=lambda role: f"The log's {role}").set_axis(list(levels.index))
-    if prices is not None:
-        sample = prices.iloc[:: max(len(prices) // 20_000, 1)]
-        mids = sample.groupby("asset", observed=True)["mid"].median()
-        levels.insert(0, "The price file's mid", mids.set_axis(list(mids.index)))
-    levels = levels.dropna(axis=1, how="all")
-    found = []
-    for label in levels.columns[1:]:
-        ratios = (levels[label] / levels.iloc[:, 0]).dropna()
-        if len(ratios) and not 0.5 < (ratio := ratios.median()) < 2:
-            found.append(
-                f"{label} is typically {ratio:.3g} times {levels.columns[0].lower()}. Check that "
-                "both are prices in the same unit, and not yields or spreads."
-            )
     return found

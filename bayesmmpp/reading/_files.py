@@ -1,8 +1,10 @@
 """Several files of one kind, each read on its own."""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
@@ -12,13 +14,18 @@ from bayesmmpp._errors import InputError
 from bayesmmpp.reading._containers import Input, load_grid
 from bayesmmpp.reading._dates import OpenDateOrder
 from bayesmmpp.reading._limits import check_shape
-from bayesmmpp.reading._log import Source
-from bayesmmpp.reading._names import PRICES, REQUESTS, Purpose
+from bayesmmpp.reading._log import UNNAMED_VENDOR, Source
+from bayesmmpp.reading._log_roles import PRICE_ROLES, PRICES, REQUESTS
+from bayesmmpp.reading._names import Purpose
 from bayesmmpp.reading._part import Part
-from bayesmmpp.reading._prices import read_price_file
+from bayesmmpp.reading._prices import propose_prices, read_prices, units_named
 from bayesmmpp.reading._raw_table import RawTable
-from bayesmmpp.reading._requests import read_request_file
+from bayesmmpp.reading._request_schema import propose_requests
+from bayesmmpp.reading._requests import read_requests
+from bayesmmpp.reading._tapes import in_plain_form
 from bayesmmpp.settings import InputSettings, Layout
+
+_PACKED = (".gz", ".bz2", ".xz", ".zst", ".zip")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +56,25 @@ class File:
         if self.without is not None:
             grid = grid.take(np.flatnonzero(~np.isin(grid.lines, self.without)))
         return grid, Source(self.role, self.name, digest)
+
+
+def with_vendors(files: Sequence[File]) -> list[File]:
+    """`files`, each price file with the name of its source where no column gives one: its stem.
+
+    Each file is a source of its own, so a second one with the same stem is numbered.
+    """
+    seen: Counter[str] = Counter()
+    named = []
+    for file in files:
+        stem = stem_of(file.name) if file.is_path else UNNAMED_VENDOR
+        seen[stem] += file.role == "prices"
+        named.append(replace(file, vendor=stem if seen[stem] < 2 else f"{stem} {seen[stem]}"))
+    return named
+
+
+def stem_of(name: str) -> str:
+    path = PurePath(name)
+    return (PurePath(path.stem) if path.suffix.lower() in _PACKED else path).stem
 
 
 def _read_files(
@@ -84,7 +110,8 @@ def require_a_row(parts: list[Part]) -> list[Part]:
 
 def read_request_files(files: Sequence[File], settings: InputSettings) -> list[Part]:
     def read(grid: RawTable, source: Source, order: str | None) -> Part:
-        return read_request_file(grid, source, settings, order)
+        grid = in_plain_form(grid)
+        return read_requests(grid, source, propose_requests(grid, settings, order), settings)
 
     parts = _read_files(files, REQUESTS, settings, read)
     for role in ("asset", "sector"):
@@ -106,13 +133,22 @@ def assets_of(parts: Sequence[Part]) -> list[str]:
 def read_price_files(
     files: Sequence[File], settings: InputSettings, assets: Collection[str], has_log: bool
 ) -> list[Part]:
+    """With no log and no `quoted_in`, files of only yields or spreads are read as such."""
     zone = settings.prices.timezone or settings.timezone
     layout = settings.prices.model_copy(update={"timezone": zone})
+    is_told = "quoted_in" in settings.model_fields_set or any(map(layout.columns.get, PRICE_ROLES))
+    units: dict[str, str] = {}
 
     def read(grid: RawTable, source: Source, order: str | None) -> Part:
-        return read_price_file(
-            grid, source, layout, assets, settings.quoted_in, order or settings.date_order, has_log
-        )
+        unit = settings.quoted_in
+        if not (has_log or is_told):
+            named = units_named(grid)
+            units[source.name] = unit = named[0] if len(named) == 1 else "price"
+        if len(set(units.values())) > 1:
+            held = ", ".join(f"{name} holds {unit}s" for name, unit in units.items())
+            raise InputError(f"{held}. Give files in one unit, and set quoted_in under [input].")
+        grid, schema = propose_prices(grid, layout, assets, unit, order or settings.date_order)
+        return read_prices(grid, source, schema, assets, has_log)
 
     parts = _read_files(files, PRICES, layout, read)
     digests = [part.journal.source.sha256 for part in parts]

@@ -2,60 +2,96 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._names import REQUESTS
+from bayesmmpp.reading._fix_messages import (
+    START,
+    Message,
+    by_instrument,
+    messages,
+    parties,
+    reported_sides,
+)
+from bayesmmpp.reading._log_roles import REQUESTS
 from bayesmmpp.reading._raw_table import RawTable, from_records
-from bayesmmpp.reading._statuses import FIX_CODES, Status
-from bayesmmpp.reading._wording import counted, listed, numbered
+from bayesmmpp.reading._statuses import Status, fix_status
+from bayesmmpp.reading._wording import counted, listed, numbered, quoted
 
-Message = dict[str, str]
-
-# The first field shows the separator: the standard's, or what a log prints in its place.
-_START = re.compile(r"(?<![\d=])8=FIXT?\.\d\.\d(?:SP\d)?(\x01|\^A|[|^;␁]|\\x01|\\u0001|<SOH>)")
-# QuoteReqID, ClOrdID, OrigClOrdID, QuoteID, OrderID, QuoteRespID, TradeReportID and its RefID.
-_IDENTIFIERS = ("131", "11", "41", "117", "37", "693", "571", "572")
+# The tags that may cite one another. First TradeID and OrigTradeID; then QuoteReqID, ClOrdID,
+# OrigClOrdID, QuoteID, OrderID, QuoteRespID, TradeReportID and its RefID; then ExecRefID, ExecID.
+_IDENTIFIERS = (
+    ("1003", "1126"),
+    ("131", "11", "41", "117", "37", "693", "571", "572"),
+    ("19", "17"),
+)
 _REQUESTS = ("R", "D")  # QuoteRequest, NewOrderSingle
-# The messages that follow a request, and the tag whose code gives their stage.
-_FOLLOWERS = {
-    "S": (),  # Quote
-    "AG": (),  # QuoteRequestReject
-    "AJ": (("694", "QuoteRespType"),),
-    "AI": (("297", "QuoteStatus"),),
-    "8": (("150", "ExecType"), ("39", "OrdStatus")),
-    "AE": (("150", "TradeExecType"), ("856", "TradeReportType"), ("487", "TradeReportTransType")),
+_QUOTES = ("S", "AJ")  # Quote, QuoteResponse
+# The messages that follow a request: their usual stage, and the tags whose codes give another.
+_FOLLOWERS: dict[str, tuple[Status, dict[str, str]]] = {
+    "S": (Status.PENDING, {}),
+    "AG": (Status.NOT_TRADED, {}),  # QuoteRequestReject
+    "Q": (Status.WITHDRAWS, {}),  # DontKnowTrade
+    "AJ": (Status.PENDING, {"694": "QuoteRespType"}),
+    "AI": (Status.PENDING, {"297": "QuoteStatus"}),
+    "8": (Status.PENDING, {"150": "ExecType", "39": "OrdStatus"}),
+    "AE": (
+        Status.WON,
+        {"150": "TradeExecType", "856": "TradeReportType", "487": "TradeReportTransType"},
+    ),
 }
+_AMENDMENTS = (Status.WITHDRAWS, Status.REVERSES, Status.REPLACES)
 _STAGE_WORDS = {
-    Status.WON: "traded", Status.LOST: "done away", Status.NOT_TRADED: "not traded",
-    Status.CANCELLED: "not traded", Status.OPENED: "new", Status.PENDING: "pending",
-    Status.WITHDRAWS: "bust", Status.REVERSES: "reversal", Status.REPLACES: "correction",
-    Status.BLANK: "",
+    Status.HIT: "hit", Status.WON: "traded", Status.LOST: "done away",
+    Status.NOT_TRADED: "not traded", Status.CANCELLED: "not traded", Status.OPENED: "new",
+    Status.PENDING: "pending", Status.WITHDRAWS: "bust", Status.REVERSES: "reversal",
+    Status.REPLACES: "correction",
 }  # fmt: skip
 _SHARED = {"SecurityID": "48", "Symbol": "55", "Side": "54"}
+_CLIENT_ROLES = ("3", "13")  # Client ID, Order Origination Firm
+# QuotePriceType (692) in the codes of PriceType (423), where they differ: a yield spread, a yield.
+_QUOTE_PRICE_TYPES = {"9": "6", "10": "9"}
+
+
+@dataclass(eq=False)
+class _Request:
+    """What earlier messages have said of one request. `cells` are shared by all its rows."""
+
+    cells: Message
+    price_type: str = ""
+    quote: str = ""
+    traded_at: str = ""
+    is_filled: bool = False
+    seen: set[tuple[str, ...]] = field(default_factory=set)
 
 
 def is_fix(content: bytes) -> bool:
     """Whether the text is a FIX log. If its first line names a side column, it is a table."""
     head = content[: 2**16].decode(errors="ignore")
     names = re.split(r"[,;\t|]", head.partition("\n")[0])[:200]
-    return bool(_START.search(head)) and not any("side" in REQUESTS.roles(at) for at in names)
+    return bool(START.search(head)) and not any("side" in REQUESTS.roles(at) for at in names)
 
 
 def read_fix(content: bytes, name: str) -> RawTable:
     """Read FIX messages as a table. Those that cite one another share a "RequestID"."""
-    requests: dict[tuple[frozenset[str], str], Message] = {}
-    rows, ignored, cut, has_reports = [], Counter[str](), [], False
-    for line, fields in _messages(content.decode()):
+    text, has_checksums = content.decode(), b"10=" in content[: 2**16]
+    own, notes = _own_party(text)
+    requests: dict[tuple[object, ...], _Request] = {}
+    rows, ignored, cut, unsided, has_reports = [], Counter[str](), [], [], False
+    for line, fields in messages(text):
         kind = dict(fields).get("35", "")
-        if "10" not in dict(fields) and content.count(b"10=", 0, 2**16):
+        if has_checksums and "10" not in dict(fields):
             cut.append(line)
         elif kind not in _REQUESTS and kind not in _FOLLOWERS:
             ignored[kind] += 1
         else:
             has_reports |= kind == "AE"
-            found = (_row(message, requests, line) for message in _by_instrument(fields))
+            told = {"client": next((at for at, of in parties(fields) if of in _CLIENT_ROLES), "")}
+            if kind == "AE" and len(sides := reported_sides(fields)) == 2:
+                ours, theirs = sorted(sides, key=lambda side: own not in side.parties)
+                told = {"54": ours.code, "client": told["client"] or "".join(theirs.parties[:1])}
+                unsided += [line] * ((own in ours.parties) == (own in theirs.parties))
+            found = (_row(message | told, requests, line) for message in by_instrument(fields))
             rows += [(line, row) for row in found if row]
     if not rows:
         raise InputError(
@@ -67,93 +103,143 @@ def read_fix(content: bytes, name: str) -> RawTable:
     # the side of whoever reports it.
     headers = {} if has_reports else {"Side": "Requester Side"}
     columns = {headers.get(header, header): cells for header, cells in grid.columns.items()}
-    notes = [f"passed over {counted(ignored.total(), 'FIX message')} of type {listed(ignored)}."]
-    warnings = [f"{name}: left out FIX messages that are cut short, on {numbered(cut)}."]
-    return replace(
-        grid,
-        columns=columns,
-        notes=tuple(notes * bool(ignored)),
-        warnings=tuple(warnings * bool(cut)),
-    )
+    if ignored:
+        notes.append(
+            f"passed over {counted(ignored.total(), 'FIX message')} of type {listed(ignored)}."
+        )
+    faults = {
+        "left out FIX messages that are cut short": cut,
+        "took the first of a report's two sides, since no party shows which is yours": unsided,
+    }
+    warnings = [f"{name}: {what}, on {numbered(at)}." for what, at in faults.items() if at]
+    return replace(grid, columns=columns, notes=tuple(notes), warnings=tuple(warnings))
 
 
-def _messages(text: str) -> Iterator[tuple[int, list[tuple[str, str]]]]:
-    """Each message's line, and its tags and values. A logger's prefix is passed over."""
-    for number, line in enumerate(text.split("\n"), start=1):
-        starts = list(_START.finditer(line))
-        for start, following in zip(starts, [*starts[1:], None], strict=False):
-            body = line[start.start() : following.start() if following else None]
-            fields = (field.partition("=") for field in body.split(start[1]))
-            yield number, [(tag, value) for tag, equals, value in fields if equals]
+def _own_party(text: str) -> tuple[str, list[str]]:
+    """Whose log it is, among the parties to reports with two sides; and a note that says so.
 
-
-def _by_instrument(fields: list[tuple[str, str]]) -> list[Message]:
-    """Split a message into one for each instrument that it lists under NoRelatedSym (146).
-
-    Of a tag that still repeats, the first value counts.
+    It is the party to most of them. Of two such, it is the one that receives them, as a drop copy.
     """
-    tags = [tag for tag, _ in fields]
-    head = tags.index("146") + 1 if "146" in tags[:-1] else 0
-    starts = [at for at in range(head, len(tags)) if tags[at] == tags[head]] if head else [0]
-    groups = [fields[start:end] for start, end in zip(starts, [*starts[1:], None], strict=True)]
-    return [dict(reversed(fields[:head] + group)) for group in groups]
+    trades, received = Counter[str](), Counter[str]()
+    for _, fields in messages(text) if "552=2" in text else ():
+        if len(sides := reported_sides(fields)) == 2:
+            trades.update({name for side in sides for name in side.parties})
+            # A venue or a clearing house is on both sides, and so on neither.
+            trades.subtract(set(sides[0].parties) & set(sides[1].parties))
+            received[dict(fields).get("56", "")] += 1
+    if not +trades:
+        return "", []
+    own = max(sorted(trades), key=lambda name: (trades[name], received[name]))
+    whose = f"the recipient, {quoted(own)}" if received[own] else "the party to most of them"
+    return own, [f"where reports have two sides, the side is that of {whose}."]
 
 
 def _row(
-    message: Message, requests: dict[tuple[frozenset[str], str], Message], line: int
+    message: Message, requests: dict[tuple[object, ...], _Request], line: int
 ) -> Message | None:
-    """The table's row for a message, or None for a resent request or an unrequested quote.
+    """The table's row for a message, or None for a resent one or an unrequested quote."""
+    kind, get = message["35"], message.get
+    request, is_first = _find_request(message, requests, line)
+    if request is None:
+        return None
+    # PossDupFlag and PossResend.
+    content = tuple(
+        get(tag, "") for tag in ("35", "11", "17", "117", "571", "150", "55", "48", "31")
+    )
+    if content in request.seen and "Y" in (get("43"), get("97")):
+        return None
+    request.seen.add(content)
+    cells = request.cells
+    cells |= {header: get(tag, "") for header, tag in _SHARED.items() if not cells.get(header)}
+    if kind == "R" and not cells["Side"]:
+        cells["Side"] = "two-way"
+    # The first answer settles the side. A dealer's later report may give its own.
+    if (cells["Side"] == "two-way" and kind not in ("R", "S")) or get("487") == "2":
+        cells["Side"] = get("54") or cells["Side"]
+    stage = _stage(message, request, is_first)
+    time = stamped = get("60") or get("52", "")
+    if stage in _AMENDMENTS and time[:8] != request.traded_at[:8]:
+        time = request.traded_at or time  # On a later day, the trade keeps its own time.
+    if stage == Status.WON:
+        request.traded_at, request.is_filled = time, get("39") == "2"
+    sent = get("122") or get("52", "")
+    is_late = stage in _AMENDMENTS or (stage == Status.WON and sent[:14] != time[:14])
+    return cells | {
+        "TransactTime": time,
+        "Trade Report Time": max(sent, stamped) if is_late else "",
+        "Stage": _STAGE_WORDS[stage],
+        "Quantity": get("38") or get("32", ""),
+        **_prices(message, request, is_of_a_trade=stage in (Status.WON, *_AMENDMENTS)),
+    }
+
+
+def _find_request(
+    message: Message, requests: dict[tuple[object, ...], _Request], line: int
+) -> tuple[_Request | None, bool]:
+    """The request that a message cites or opens, and whether it opens it.
 
     `requests` maps each identifier seen so far to its request, and gains this message's.
     """
     kind, get = message["35"], message.get
     session = frozenset((get("49", ""), get("56", "")))
-    ids = [get(tag) for tag in _IDENTIFIERS if get(tag) not in (None, "", "NONE")]
+    ids = [(tags, get(tag)) for tags in _IDENTIFIERS for tag in tags]
+    ids = [(tags, id) for tags, id in ids if id not in (None, "", "NONE")]
     instruments = [get(tag) for tag in ("48", "55") if get(tag)]
-    keys = [(session, f"{id}\0{at}") for at in [*instruments, ""] for id in ids]
-    request = next((requests[key] for key in keys if key in requests), None)
-    if request is not None and get("43") == "Y" and kind in _REQUESTS:
-        return None
+    keys = [(session, *id, at) for at in [*instruments, ""] for id in ids]
+    # An execution's own identifier is there to be cited, and is often 0 where there is none.
+    cited = [key for key in keys if key[1:3] != (_IDENTIFIERS[-1], get("17")) or kind == "Q"]
+    request = next((requests[key] for key in cited if key in requests), None)
     # A new order answers a quote only if it cites one: its own identifier may be yesterday's.
-    if kind == "R" or (kind == "D" and not (get("117") or get("131"))):
+    opens = kind == "R" or (kind == "D" and not (get("117") or get("131")))
+    if opens and "Y" not in (get("43"), get("97")):
         request = None
-    is_first = request is None
-    if request is None:
+    elif opens:  # Of a list that is sent again, each instrument has its own request.
+        own = [key for key in cited if key[-1] == [*instruments, ""][0]]
+        request = next((requests[key] for key in own if key in requests), None)
+    if is_first := request is None:
         if kind in ("S", "AI", "AG") and not get("131"):
-            return None  # A streamed quote, which nobody asked for.
-        client = get("49" if kind in (*_REQUESTS, "AJ") else "56", "")
-        request = {"RequestID": f"{ids[0] if ids else ''} line {line}", "Client": client}
-    request |= {header: get(tag, "") for header, tag in _SHARED.items() if not request.get(header)}
+            return None, False  # A streamed quote, which nobody asked for.
+        # Through a venue, the client is in OnBehalfOfCompID or DeliverToCompID, or is a party.
+        behind, peer = ("115", "49") if kind in (*_REQUESTS, "AJ") else ("128", "56")
+        client = get(behind) or get("client") or get("109") or get(peer, "")
+        request = _Request(
+            {"RequestID": f"{ids[0][1] if ids else ''} line {line}", "Client": client}
+        )
     requests |= dict.fromkeys(keys, request)
-    if kind == "R" and not request["Side"]:
-        request["Side"] = "two-way"
-    # The first answer settles the side. A dealer's later report may give its own.
-    if request["Side"] == "two-way" and kind not in ("R", "S"):
-        request["Side"] = get("54") or "two-way"
-    stage = _stage(message, is_first)
-    # The price of an order is its limit, and in a quote the dealer offers to a buyer.
-    offered = {"1": "133", "2": "132"}.get(request["Side"], "") if kind in ("S", "AJ") else ""
-    is_of_a_trade = stage in (Status.WON, Status.WITHDRAWS, Status.REVERSES, Status.REPLACES)
-    fill = get("31") if is_of_a_trade else None
-    return request | {
-        "TransactTime": get("60") or get("52", ""),
-        "Stage": _STAGE_WORDS[stage],
-        "Quantity": get("38") or get("32", ""),
-        "Price": fill or get(offered) or (get("44", "") if kind in ("S", "AJ") else ""),
-        "PriceType": get("423", ""),
-        "Market Bid": get("645", ""),
-        "Market Offer": get("646", ""),
-    }
+    return request, is_first
 
 
-def _stage(message: Message, is_first: bool) -> Status:
-    kind = message["35"]
-    stage = {"AG": Status.NOT_TRADED, "AE": Status.WON}.get(kind, Status.PENDING)
-    for tag, field in reversed(_FOLLOWERS.get(kind, ())):
-        coded = FIX_CODES[field].get(message.get(tag, "").lower(), stage)
-        stage = stage if coded == Status.BLANK else coded
+def _stage(message: Message, request: _Request, is_first: bool) -> Status:
+    stage, fields = _FOLLOWERS.get(message["35"], (Status.PENDING, {}))
+    coded = (fix_status(name, message[tag]) for tag, name in fields.items() if tag in message)
+    stage = next((at for at in coded if at != Status.BLANK), stage)
     # Before FIX 4.3, ExecTransType cancels or corrects a fill.
     stage = {"1": Status.WITHDRAWS, "2": Status.REPLACES}.get(message.get("20", ""), stage)
+    # Nothing is left to cancel of an order that is filled, so it is the fill that goes.
+    if stage == Status.CANCELLED and (request.is_filled or "19" in message):
+        return Status.WITHDRAWS
     if stage in (Status.OPENED, Status.PENDING):
         return Status.OPENED if is_first else Status.PENDING
     return stage
+
+
+def _prices(message: Message, request: _Request, is_of_a_trade: bool) -> Message:
+    """A message's levels and their unit. Quotes are in the unit that was last stated for them."""
+    get, quote_type = message.get, message.get("692", "")
+    unit = get("423") or _QUOTE_PRICE_TYPES.get(quote_type, quote_type)
+    if is_of_a_trade:
+        price = get("31", "")
+        unit = unit or (request.price_type if price and price == request.quote else "")
+    else:
+        # The price of an order is its limit, and in a quote the dealer offers to a buyer.
+        offered = {"1": "133", "2": "132"}.get(request.cells["Side"], "")
+        price = (get(offered) or get("44", "")) if message["35"] in _QUOTES else ""
+        request.price_type = unit = unit or request.price_type
+        request.quote = price or request.quote
+    return {
+        "Price": price or get("669", "") * (is_of_a_trade and not unit),
+        "PriceType": unit,
+        "LastParPx": get("669", ""),
+        "Market Bid": get("645", ""),
+        "Market Offer": get("646", ""),
+    }

@@ -7,6 +7,8 @@ import tomli_w
 
 from bayesmmpp._arrays import IntArray
 from bayesmmpp.reading._log import Reading, RFQLog
+from bayesmmpp.reading._sides import Side, read_side, word_key
+from bayesmmpp.reading.schema import Column
 from bayesmmpp.settings import (
     RARE_ROLES,
     BondLayout,
@@ -64,6 +66,7 @@ def _describe(reading: Reading) -> dict[str, Any]:
         "rows": reading.rows,
         "header_line": reading.header_line,
         "columns": dict(reading.columns),
+        "schema": {role: _describe_column(at) for role, at in _columns(reading).items()},
         "unused": list(reading.unused),
         "choices": dict(reading.choices),
         "side": reading.side_evidence,
@@ -71,6 +74,30 @@ def _describe(reading: Reading) -> dict[str, Any]:
         "repaired": by_reason(reading.repaired),
         "skipped": by_reason(reading.skipped),
     }
+
+
+def _columns(reading: Reading) -> Mapping[str, Column]:
+    columns = reading.schema.columns if reading.schema else {}
+    return {role: column for role, column in columns.items() if role in reading.columns}
+
+
+def _describe_column(column: Column) -> dict[str, Any]:
+    """What applies to it. An unknown word may be a client's name, and is not shown."""
+    words = {
+        word: meaning.name.lower().replace("_", "-")
+        for word, meaning in sorted(column.meanings.items())
+        if meaning.name not in ("BLANK", "UNKNOWN")
+    }
+    facts = {
+        "header": column.header,
+        "evidence": column.evidence,
+        "unit": column.unit,
+        "scale": column.scale != 1 and column.scale,
+        "decimal": column.decimal,
+        "zone": column.zone and str(column.zone),
+        "words": words,
+    }
+    return {key: value for key, value in facts.items() if value}
 
 
 def pinned_config(log: RFQLog) -> str:
@@ -83,6 +110,8 @@ def pinned_choices(log: RFQLog) -> dict[str, Any]:
     requests = [reading for reading in log.readings if reading.source.role == "rfqs"]
     prices = [reading for reading in log.readings if reading.source.role == "prices"]
     pinned = _pin(requests, InputSettings) if requests else {}
+    if codes := _side_codes(requests):
+        pinned["sides"] = codes
     if prices:
         pinned["prices"] = _pin(prices, PriceLayout)
     for file in log.references:
@@ -91,6 +120,22 @@ def pinned_choices(log: RFQLog) -> dict[str, Any]:
         # A later export may have more columns, such as the date of a call.
         pinned[role]["columns"] = {key: at for key, at in pinned[role]["columns"].items() if at}
     return pinned
+
+
+def _side_codes(readings: Sequence[Reading]) -> dict[str, str]:
+    """The sides of codes such as 1, B and P, which took the whole column or its prices to tell.
+
+    One day's rows might not tell them. Buys and sells are pinned by `side` instead.
+    """
+    if any("side" in reading.choices for reading in readings):
+        return {}
+    sides = {
+        (word_key(word), meaning.name.lower())
+        for column in filter(None, (_columns(reading).get("side") for reading in readings))
+        for word, meaning in column.meanings.items()
+        if meaning <= Side.ASK < read_side(word)
+    }
+    return dict(sorted(sides)) if len(dict(sides)) == len(sides) else {}
 
 
 def _pin(readings: Sequence[Reading], layout: type[Layout]) -> dict[str, Any]:

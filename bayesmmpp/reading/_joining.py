@@ -63,11 +63,34 @@ def _sortable(column: pd.Series) -> np.ndarray:
     return column.to_numpy() if column.dtype.kind == "b" else pd.factorize(column, sort=True)[0]
 
 
+def join_prices(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The rows of all price files, with or without a mid, in an order of their own."""
+    frame = concatenate(frames)
+    frame = frame[["time", "asset", "mid", "bid", "ask", "source"]]
+    order, _ = sort_rows(frame, list(frame)[1:])
+    return reorder(frame, order)
+
+
+def split_lone_quotes(prices: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The rows with a mid; and those with only a bid or only an ask, if there are any."""
+    is_lone = prices["mid"].isna()
+    if not is_lone.any():
+        return prices, None
+    return prices[~is_lone].reset_index(drop=True), prices[is_lone].reset_index(drop=True)
+
+
 def rows_of(journal: Journal, file: int | None, frame: pd.DataFrame) -> BoolArray:
     """Mark which of the journal's rows are in `frame` under this `file`; None takes any file."""
     rows = np.zeros(len(journal.lines), bool)
     rows[frame["row"] if file is None else frame["row"][frame["file"] == file]] = True
     return rows
+
+
+def warn_of_rows(journals: Sequence[Journal], frame: pd.DataFrame, text: str) -> None:
+    """Warn each file that has rows in `frame`, with their count and lines in place of {}."""
+    for file, journal in enumerate(journals):
+        if (rows := rows_of(journal, file, frame)).any():
+            journal.warn(text.format(journal.describe(rows)))
 
 
 def order_requests(frame: pd.DataFrame, journals: Sequence[Journal]) -> pd.DataFrame:
@@ -81,11 +104,12 @@ def order_requests(frame: pd.DataFrame, journals: Sequence[Journal]) -> pd.DataF
         is_duplicate = (repeated["id"].fillna("") != "").to_numpy(bool)
     for file, journal in enumerate(journals):
         journal.drop(rows_of(journal, file, repeated[is_duplicate]), "duplicate")
-        if (identical := rows_of(journal, file, repeated[~is_duplicate])).any():
-            journal.warn(
-                f"identical to another row: {journal.describe(identical)}. They stay, because no "
-                "identifier shows them to be duplicates."
-            )
+    warn_of_rows(
+        journals,
+        repeated[~is_duplicate],
+        "identical to another row: {}. They stay, because no identifier shows them to be "
+        "duplicates.",
+    )
     if is_duplicate.any():
         order = np.delete(order, np.flatnonzero(repeats)[is_duplicate])
     frame = reorder(frame, order)
@@ -101,14 +125,12 @@ def _warn_of_updates(frame: pd.DataFrame, journals: Sequence[Journal]) -> None:
         return
     assets = frame["asset"].cat
     keys = (codes * len(assets.categories) + assets.codes.to_numpy()) * 2 + frame["is_ask"]
-    again = frame[keys.duplicated() & (frame["id"].fillna("") != "")]
-    for file, journal in enumerate(journals):
-        if (rows := rows_of(journal, file, again)).any():
-            journal.warn(
-                f"the identifier, asset and side of an earlier row, with other values, are in "
-                f"{journal.describe(rows)}. They stay as requests of their own: if they are "
-                "updates, export only each request's last row."
-            )
+    warn_of_rows(
+        journals,
+        frame[keys.duplicated() & (frame["id"].fillna("") != "")],
+        "the identifier, asset and side of an earlier row, with other values, are in {}. They stay "
+        "as requests of their own: if they are updates, export only each request's last row.",
+    )
 
 
 def fill_sectors(frame: pd.DataFrame, journals: Sequence[Journal]) -> None:

@@ -8,6 +8,7 @@ from bayesmmpp._arrays import BoolArray, IntArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._log import Reading, Source
 from bayesmmpp.reading._wording import counted, numbered
+from bayesmmpp.reading.schema import Schema
 
 
 @dataclass(eq=False)
@@ -27,6 +28,7 @@ class Journal:
     unused: tuple[str, ...]
     choices: dict[str, str]
     kept: BoolArray
+    schema: Schema
     side_evidence: str = ""
     is_tape: bool = False
     dropped: dict[str, IntArray] = field(default_factory=dict)
@@ -44,10 +46,6 @@ class Journal:
 
     def warn(self, text: str) -> None:
         self.warnings.append(f"{self.source.name}: {text}")
-
-    def release(self, role: str) -> None:
-        """Leave the role's column unused."""
-        self.unused = (*self.unused, self.columns.pop(role))
 
     def describe(self, rows: BoolArray) -> str:
         lines = self.lines[rows]
@@ -86,4 +84,5 @@ class Journal:
         return Reading(
             self.source, rows, self.header_line, self.columns, self.unused, self.choices,
             self.side_evidence, self.dropped, self.repaired, self.skipped, self.is_tape,
+            self.schema,
         )  # fmt: skip

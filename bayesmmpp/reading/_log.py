@@ -43,6 +43,8 @@ class Reading:
         and of rows that are not data: totals, footers and repeated headers.
     is_tape
         Whether it is a public record of trades, so that a price with no outcome is a trade's.
+    schema
+        Each role's column, with its unit, zone and words, and the evidence for it.
     """
 
     source: Source
@@ -56,6 +58,7 @@ class Reading:
     repaired: Mapping[str, IntArray]
     skipped: Mapping[str, IntArray]
     is_tape: bool = False
+    schema: Schema | None = None
 
 
 @dataclass(frozen=True, eq=False)

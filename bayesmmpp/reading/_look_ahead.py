@@ -14,6 +14,7 @@ import pandas as pd
 from bayesmmpp._arrays import IntArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._as_of import read_time
+from bayesmmpp.reading._doubts import require_plausible_end
 from bayesmmpp.reading._inspection import pinned_choices
 from bayesmmpp.reading._log import Origin, RFQLog
 from bayesmmpp.reading._read import read_again
@@ -30,6 +31,8 @@ def known_at(log: RFQLog, as_of: str | datetime.date | np.datetime64 | None) -> 
 
     With no `as_of`, every row of the request files counts, and prices up to the last request.
     """
+    if as_of is None:
+        require_plausible_end(log)
     if not log.origins or log.times.empty or (as_of is None and log.requests.empty):
         return log
     until = log.times.max() if as_of is None else read_time(as_of, log)
@@ -39,6 +42,9 @@ def known_at(log: RFQLog, as_of: str | datetime.date | np.datetime64 | None) -> 
     ]
     if not any(map(len, later)) or log.times.min() > until:
         return log
+    logs = [k for k, source in enumerate(log.sources) if source.role == "rfqs"]
+    if logs and all(len(later[k]) == len(log.origins[k].lines) for k in logs):
+        raise InputError(f"as-of is {until}, before any trade was reported. Give a later as-of.")
     cut = [None if frame is None else frame[frame["time"] <= until] for frame in log.tables]
     try:
         early = _read_without(log, later)
@@ -78,20 +84,21 @@ def _read_without(log: RFQLog, later: list[IntArray]) -> RFQLog:
     try:
         return read_again(log, later, config)
     except InputError:
-        if "side" not in pins:
+        if not (sides := {key: pins[key] for key in ("side", "sides") if key in pins}):
             raise
     # The earlier rows leave the convention open. It is the export's, and the same throughout.
-    return read_again(log, later, overlay(config, {"input": {"side": pins["side"]}}))
+    return read_again(log, later, overlay(config, {"input": sides}))
 
 
 def _hindsight(early: RFQLog, requests: pd.DataFrame) -> str:
     places = [pd.MultiIndex.from_frame(at[["file", "line"]]) for at in (early.requests, requests)]
-    gone = len(places[0].difference(places[1]))
+    gone, late = len(places[0].difference(places[1])), len(places[1].difference(places[0]))
     return (
         "Rows after as-of would change how the earlier ones are read, and are not used: the inputs "
         "are read as they stood at as-of."
         + f" With them, {counted(gone, 'request')} would be cancelled, corrected or left out."
         * bool(gone)
+        + f" {counted(late, 'earlier trade')} became known only after it." * bool(late)
     )
 
 

@@ -20,12 +20,10 @@ from bayesmmpp.reading._cells import MISSING, TEXT, Cells, as_text, as_words, ma
 from bayesmmpp.reading._currencies import CURRENCY
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._wording import quoted
+from bayesmmpp.reading._words import load_words
 
 _DECORATION = re.compile(rf"\s*(?:{CURRENCY}|%|\bpts?\b)\s*")
-POWERS = {
-    "k": 3, "thousand": 3, "m": 6, "mm": 6, "mn": 6, "mio": 6, "mln": 6, "mil": 6, "million": 6,
-    "b": 9, "bn": 9, "mrd": 9, "billion": 9,
-}  # fmt: skip
+POWERS: dict[str, int] = load_words("common")["powers"]
 _AMOUNT = re.compile(rf"([\d.,' ]*\d[.,]?)(e[-+]?\d{{1,3}})? ?(?:({'|'.join(POWERS)})\.?)?\+?")
 _THIRTY_SECONDS = re.compile(r"(\d+)[-']([0-2]\d|3[01])(?:(\+)|([0-7])| ?([1-7])/([248]))?")
 _FRACTION = re.compile(r"(\d+)[ -](\d{1,3})/(2|4|8|16|32|64|128|256)")
@@ -48,6 +46,13 @@ class Numbers:
     unreadable: BoolArray
     open_mark: NDArray[np.int8]
     marks: frozenset[str]
+
+    def read(self, decimal: str) -> FloatArray:
+        """The values, where an open mark other than `decimal` separates thousands."""
+        if not decimal:
+            return self.values
+        is_thousands = (self.open_mark > 0) & (self.open_mark != _MARKS.index(decimal))
+        return np.where(is_thousands, np.round(self.values * 1000), self.values)
 
 
 def parse_numbers(cells: Cells, is_price: bool) -> Numbers:
@@ -192,13 +197,20 @@ def settle_decimals(
     grid: RawTable, columns: Mapping[str, Numbers], prices: set[str], given: str | None, table: str
 ) -> tuple[dict[str, FloatArray], str | None]:
     """Each column's values by header, and the file's decimal mark if it has just one."""
+    marks, decimal = decimal_marks(grid, columns, prices, given, table)
+    return {header: at.read(marks.get(header, "")) for header, at in columns.items()}, decimal
+
+
+def decimal_marks(
+    grid: RawTable, columns: Mapping[str, Numbers], prices: set[str], given: str | None, table: str
+) -> tuple[dict[str, str], str | None]:
+    """The decimal mark of each column that leaves it open, and the file's if it has just one."""
     proven = frozenset().union(*(numbers.marks for numbers in columns.values()))
     # Prices of 99.125 throughout are three decimals; nobody quotes whole thousands alone.
     if not proven and any((columns[header].open_mark == 1).any() for header in prices):
         proven = frozenset(".")
-    settled, used = {}, set(proven)
+    settled = {}
     for header, numbers in columns.items():
-        settled[header] = numbers.values
         if not numbers.open_mark.any():
             continue
         marks = numbers.marks or proven or _customary(grid, numbers, header in prices)
@@ -212,10 +224,8 @@ def settle_decimals(
                 + (", and the column's other cells contradict the config. " if given else ". ")
                 + f'Set decimal = "." or decimal = "," under [{table}] in the config.'
             )
-        (mark,) = marks
-        used.add(mark)
-        is_thousands = (numbers.open_mark > 0) & (numbers.open_mark != _MARKS.index(mark))
-        settled[header] = np.where(is_thousands, np.round(numbers.values * 1000), numbers.values)
+        (settled[header],) = marks
+    used = {*proven, *settled.values()}
     return settled, given or (used.pop() if len(used) == 1 else None)
 
 

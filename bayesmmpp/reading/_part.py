@@ -1,39 +1,44 @@
 """One file's rows, read but not yet joined with the others'."""
 
+import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import IntArray
 from bayesmmpp.reading._journal import Journal
-from bayesmmpp.reading._times import Times
+from bayesmmpp.reading.schema import Times
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """`frame` and `times` hold the rows that `journal` has kept.
+    """`frame` and `instants` hold the rows that `journal` has kept.
 
-    `known` says when each row of the file, kept or not, became known, in the terms of `times`.
+    `known` says when each row of the file, kept or not, became known. Both are nanoseconds in UTC
+    if there is a `zone`, and else as written.
     """
 
     frame: pd.DataFrame
-    times: Times
     journal: Journal
+    instants: IntArray
     known: IntArray
+    zone: datetime.tzinfo | None
+    is_utc_by_custom: bool
+    are_dates: bool
 
 
 def kept_part(
-    columns: dict[str, np.ndarray | pd.Categorical],
-    times: Times,
-    journal: Journal,
-    delay: IntArray | None = None,
+    columns: Mapping[str, Any], times: Times, journal: Journal, delay: IntArray | None = None
 ) -> Part:
     """A `Part` of the rows that `journal` kept. `delay` is nanoseconds from trade to report."""
     rows = slice(None) if journal.kept.all() else journal.kept
     frame = pd.DataFrame({key: values[rows] for key, values in columns.items()}, copy=False)
-    kept = Times(times.values[rows], times.zone, times.is_utc_by_custom, times.are_dates)
-    return Part(frame, kept, journal, times.values if delay is None else times.values + delay)
+    known = times.instants if delay is None else times.instants + delay
+    clock = times.zone, times.is_utc_by_custom, not times.has_clock.any()
+    return Part(frame, journal, times.instants[rows], known, *clock)
 
 
 def constant_name(name: str | None, rows: int) -> pd.Categorical:

@@ -23,21 +23,22 @@ from bayesmmpp.reading._files import (
     read_price_files,
     read_request_files,
     require_a_row,
+    with_vendors,
 )
 from bayesmmpp.reading._joining import (
     concatenate,
     fill_sectors,
+    join_prices,
     order_requests,
+    split_lone_quotes,
 )
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._log import Origin, RFQLog, TableFile
 from bayesmmpp.reading._part import Part, constant_name
 from bayesmmpp.reading._requests import NUMBERS
 from bayesmmpp.reading._side_convention import with_sides
-from bayesmmpp.reading._unit_switches import unit_switches
 from bayesmmpp.reading._units import unit_warnings
 from bayesmmpp.reading._updates import apply_updates, split_dealer_trades
-from bayesmmpp.reading._vendors import join_prices, split_lone_quotes, with_vendors
 from bayesmmpp.settings import ConfigSource, InputSettings, load_config, overlay, validate
 
 _COLUMNS = ["time", "is_ask", "asset", "sector", "client", *NUMBERS, "won", "file", "line"]
@@ -151,12 +152,15 @@ def _read(
         listed = (at.table["asset"] for at in references if at.source.role == "bonds")
         assets = sorted(set(assets_of(request_parts)).union(*listed))
         price_parts = read_price_files(of_prices, settings, set(assets), bool(of_requests))
+    units = {at.unit for part in price_parts for at in part.journal.schema.columns.values()}
+    if found := units - {"", settings.quoted_in}:
+        tables, settings = input_settings(overlay(tables, {"input": {"quoted_in": found.pop()}}))
     known = align_times(request_parts, price_parts, settings)
     request_parts, dealer_trades = split_dealer_trades(apply_updates(request_parts, settings))
     require_a_row(request_parts)
     priced = marks = lone_quotes = None
     if price_parts:
-        priced = join_prices(price_parts)
+        priced = join_prices([part.frame for part in price_parts])
         is_named = all("asset" in part.journal.columns for part in request_parts)
         whose = "the log" if of_requests else "the bonds file"
         match_assets(priced, assets, is_named, of_prices[0].name, whose)
@@ -175,7 +179,6 @@ def _read(
             *(text for at in accounts for text in at.warnings),
             *doubts(requests, priced, is_one_sided=settings.side in ("bid", "ask")),
             *unit_warnings(requests, priced, journals, settings.quoted_in),
-            *(unit_switches(requests, priced) if settings.quoted_in == "price" else ()),
         ),
         sources=tuple(reading.source for reading in readings),
         config=tables,

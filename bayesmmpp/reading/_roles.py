@@ -34,13 +34,9 @@ def assign_roles(
     chooser = _Chooser(grid, sample, purpose, frozenset(assets))
     for role, name in given.items():
         chooser.chosen[role] = chooser.find(role, name) if name else ""
-    if "time" in purpose.names:
-        chooser.choose_times()
     for role in purpose.names:
         if role not in chooser.chosen:
             header = chooser.choose(role)
-            if role == "side" and not (header and sample.filled(header).any()):
-                header = chooser.unnamed_side() or header
             chooser.chosen[role] = header
     if chooser.chosen["asset"] == "" and "asset" not in given:
         chooser.chosen["asset"] = chooser.unnamed_asset()
@@ -97,10 +93,6 @@ class _Chooser:
                 del fitness[header]
         return self.best(role, fitness, named)
 
-    def unnamed_side(self) -> str:
-        free = [at for at in self.free()[:200] if not _OTHER_SIDE.search(squash(at))]
-        return self.only("side", list(filter(self.sample.is_plainly_sides, free)))
-
     def unnamed_asset(self) -> str:
         """A column of ISINs, or one that holds the log's assets."""
         free = [at for at in self.free()[:200] if not _OTHER_ASSET.search(squash(at))]
@@ -155,42 +147,3 @@ class _Chooser:
                 f"Choose one with {self.purpose.cure(role)}."
             )
         return headers[0] if headers else ""
-
-    def choose_times(self) -> None:
-        """Choose a timestamp column; else a time of day and a date; else a date alone."""
-        dates = self.named("date")
-        if self.chosen.get("date"):
-            dates = {self.chosen["date"]: 0}
-        dated = {at: fit for at in dates if (fit := self.sample.fitness(at, "date")) > 0}
-        named = {self.chosen["time"]: 0} if self.chosen.get("time") else self.named("time")
-        shares = {header: self.sample.time_fitness(header, bool(dated)) for header in named}
-        fitness = {at: max(whole, alone * bool(dated)) for at, (whole, alone) in shares.items()}
-        if "time" not in self.chosen:
-            usable = {header: fit for header, fit in fitness.items() if fit > 0}
-            self.chosen["time"] = (
-                self.best("time", usable, named)
-                or self._unnamed_time(_STAMP)
-                or (self._unnamed_time(_CLOCK) if dated else "")
-                or min(named, key=lambda at: (-shares[at][1], named[at], at), default="")
-                or self._unnamed_time(_DATE, among="index|^column|^unnamed")
-            )
-        time = self.chosen["time"]
-        if "date" not in self.chosen:
-            dated.pop(time, None)
-            stem = re.sub("time|tm$", "", squash(time))
-            mates = {
-                at: dates[at] - 9 * (re.sub("date|dt$", "", squash(at)) == stem) for at in dated
-            }
-            needs_date = bool(time and dated) and self.sample.time_fitness(time, True)[1] > 0
-            self.chosen["date"] = self.best("date", dated, mates) if needs_date else ""
-        if not time and self.chosen["date"]:
-            self.chosen["time"], self.chosen["date"] = self.chosen["date"], ""
-
-    def _unnamed_time(self, form: str, among: str = "") -> str:
-        """A column with no role in which nine values in ten match the pattern `form`, or ""."""
-        free = [at for at in self.free()[:200] if re.search(among, squash(at))]
-        free = [at for at in free if not _OTHER_TIME.search(squash(at))]
-        found = [at for at in free if self.sample.share(at, form) >= 0.9]
-        if form == _STAMP:
-            found = [at for at in found if self.sample.time_fitness(at, False)[0] >= 0.9]
-        return self.only("time", found)

@@ -1,6 +1,7 @@
 """Whose purchase "Buy" is. The wrong guess flips the sign of κ, so nothing here guesses."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -96,7 +97,7 @@ def _resolve(
     that do not (Buy, Sell). `shared` is `buys` over all the files with the same columns.
     """
     column = f"column {quoted(journal.columns['side'])}"
-    is_ask, said = sides == Side.ASK, []
+    asking, said = {Side.ASK}, []
     if (sides <= Side.ASK).any():
         said.append("its words say who buys; a bid is the dealer's, so there the client sells")
         cure = 'If a "bid" is the client\'s, map the words under [input.sides] in the config.'
@@ -108,13 +109,13 @@ def _resolve(
                 'says which is a purchase. Map them under [input.sides] in the config: 1 = "ask" '
                 'and 0 = "bid" if the client buys at 1, or the reverse.'
             )
-        is_ask |= sides == (Side.YES if yes_is_ask else Side.NO)
+        asking.add(Side.YES if yes_is_ask else Side.NO)
         said.append(f"the client {'buys' if yes_is_ask else 'sells'} where it is 1 or true")
         said.append(f"read so, {shared.describe(yes_is_ask)}")
     if ((sides == Side.BUY) | (sides == Side.SELL)).any():
         party, why = _whose_purchase(journal, column, given, shared)
         journal.choices["side"] = party
-        is_ask |= sides == (Side.BUY if party == "client" else Side.SELL)
+        asking.add(Side.BUY if party == "client" else Side.SELL)
         said.append(f"a buy (B, +1) is the {party}'s purchase, as {why}")
         evidence = shared if shared.verdict() is not None else buys
         _check(evidence, party == "client", journal, said, "Check --side.")
@@ -126,7 +127,11 @@ def _resolve(
             "client bids in order to buy, map the words under [input.sides] in the config."
         )
     _record(journal, f"{column}: {'; '.join(said)}.")
-    return is_ask
+    side, seen = journal.schema.columns["side"], set(np.unique(sides))
+    signed = {at: Side.ASK if at in asking else Side.BID for at in seen if at < Side.TWO_WAY}
+    meanings = {word: signed.get(at, at) for word, at in side.meanings.items()}
+    journal.schema = journal.schema.with_columns(side=replace(side, meanings=meanings))
+    return np.isin(sides, list(asking))
 
 
 def _whose_purchase(

@@ -6,15 +6,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayesmmpp._arrays import IntArray
 from bayesmmpp.reading._cells import MISSING, Words, squash
-from bayesmmpp.reading._names import CLIENT, DEALER
+from bayesmmpp.reading._words import first_match, load_words
+from bayesmmpp.reading.schema import NEARLY_ALL
 
 
 class Side(enum.IntEnum):
     """What a cell says of the side. BID and ASK are the dealer's.
 
     BUY and SELL do not say who buys. YES and NO (1 and 0) do not say which of them is a purchase.
+    Opposites differ in their last bit.
     """
 
     BID = 0
@@ -29,43 +30,7 @@ class Side(enum.IntEnum):
     UNKNOWN = 9
 
 
-_BUY = "buys?|bought|buying|buyer|purchased?|purchases|kauf|kaufen|kauft|achat|compra|acquisto|koop"
-_SELL = "sells?|sold|selling|seller|sales?|verkauf|verkaufen|verkauft|vente|venta|vendita|verkoop"
-_CLIENT = f"(?:the)?(?:{CLIENT}|they|c)s?"
-_DEALER = f"(?:the)?(?:{DEALER}|we|us|d)s?"
-_B, _S = f"(?:is)?(?:{_BUY}|b)", f"(?:is)?(?:{_SELL}|s)"
-_PHRASES = {
-    Side.BID: (
-        f"(?:{_DEALER})?bid(?:side)?|bwic|bidwanted|hit|given|geld|{_CLIENT}{_S}(?:to{_DEALER})?"
-        f"|{_DEALER}{_B}(?:from{_CLIENT})?|{_B}(?:from{_CLIENT}|by{_DEALER})"
-        f"|{_S}(?:to{_DEALER}|by{_CLIENT})|{_CLIENT}hits?(?:bid)?"
-    ),
-    Side.ASK: (
-        f"(?:{_DEALER})?(?:ask|offer|ofr)(?:side)?|a|o|owic|offerwanted|lift(?:ed)?|taken|paid"
-        f"|brief|{_CLIENT}{_B}(?:from{_DEALER})?|{_DEALER}{_S}(?:to{_CLIENT})?"
-        f"|{_S}(?:to{_CLIENT}|by{_DEALER})|{_B}(?:from{_DEALER}|by{_CLIENT})"
-        f"|{_CLIENT}lifts?(?:offer)?"
-    ),
-    Side.BUY: f"{_BUY}|b|bot|1buy|buy1",
-    Side.SELL: f"{_SELL}|s|sld|sellshort|shortsell|ss|2sell|sell2",
-    Side.YES: "true|yes|y",
-    Side.NO: "false|no|n",
-    Side.TWO_WAY: (
-        "(?:two|2)(?:way|sided|w)(?:quote|market|price)?|both|rfm|market|mkt|undisclosed"
-        "|buy(?:and|or)?sell|bs|bid(?:and|or)?(?:ask|offer)"
-    ),
-    Side.INTERDEALER: "d|dd|d2d|interdealer(?:trade)?|dealer(?:to)?dealer|idb",
-}
-_PATTERNS = {side: re.compile(pattern) for side, pattern in _PHRASES.items()}
-_MAPPED = {
-    "bid": Side.BID, "ask": Side.ASK, "buy": Side.BUY, "sell": Side.SELL,
-    "two-way": Side.TWO_WAY, "interdealer": Side.INTERDEALER,
-}  # fmt: skip
-# FIX's tag 54. An undisclosed side and a cross show no direction; B and C refer to an order's legs.
-_FIX = (
-    dict.fromkeys("13", Side.BUY) | dict.fromkeys("2456h", Side.SELL)
-    | dict.fromkeys("789a", Side.TWO_WAY) | dict.fromkeys("bc", Side.UNKNOWN)
-)  # fmt: skip
+_WORDS = load_words("sides")
 _NUMBER = re.compile(r"([-+]?\d)(?:[.,]0*)?")
 
 
@@ -75,37 +40,35 @@ def word_key(text: str) -> str:
     return str(int(number[1])) if number else squash(text[:100]) or text.strip()
 
 
-def read_sides(words: Words, header: str, mapped: Mapping[str, str]) -> IntArray:
-    """Each row's `Side`."""
+def read_sides(words: Words, header: str, mapped: Mapping[str, str]) -> list[Side]:
+    """The `Side` of each distinct text. `mapped` is the user's."""
     keys = [word_key(text) for text in words.texts]
     counts = np.bincount(words.codes, minlength=len(keys))
-    given = {word_key(word): _MAPPED[side] for word, side in mapped.items()}
-    meanings = _codes({key: counts[at] for at, key in enumerate(keys) if key not in given})
-    sides = [
-        given.get(key, meanings.get(key, _read_word(text, key)))
-        for text, key in zip(words.texts, keys, strict=True)
-    ]
-    if flag := _flag(header):
-        swap = {Side.YES: flag[0], Side.NO: flag[1]}
-        sides = [swap.get(side, side) for side in sides]
-    return words.spread(sides, np.int8)
+    given = {word_key(word): Side[to.upper().replace("-", "_")] for word, to in mapped.items()}
+    known = _codes({key: counts[at] for at, key in enumerate(keys) if key not in given}) | given
+    sides = [known.get(key, read_side(text)) for text, key in zip(words.texts, keys, strict=True)]
+    for name, pattern in _WORDS["flags"].items():
+        if re.search(pattern, squash(header)):
+            swap = {Side.YES: Side[name.upper()], Side.NO: Side(Side[name.upper()] ^ 1)}
+            return [swap.get(side, side) for side in sides]
+    return sides
 
 
-def _read_word(text: str, key: str) -> Side:
+def read_side(text: str) -> Side:
+    """What a word says on its own."""
     if text.casefold() in MISSING:
         return Side.BLANK
-    return next((side for side, form in _PATTERNS.items() if form.fullmatch(key)), Side.UNKNOWN)
+    return Side[(first_match(_WORDS["phrases"], word_key(text)) or "unknown").upper()]
 
 
 def _codes(counts: Mapping[str, int]) -> dict[str, Side]:
     """The codes whose meaning depends on which others the column holds."""
-    codes = {"1": Side.BUY, "+": Side.BUY}
-    if "+" in counts:
-        codes["-"] = Side.SELL
+    codes = {"-": Side.SELL} if "+" in counts else {}
     if "-1" in counts:
-        codes |= {"-1": Side.SELL, "0": Side.TWO_WAY}
+        codes["0"] = Side.TWO_WAY
     elif sum(counts.get(code, 0) for code in "256") > counts.get("0", 0):
-        return codes | _FIX
+        of_fix = {code: first_match(_WORDS["fix"], code) for code in counts}
+        return codes | {code: Side[name.upper()] for code, name in of_fix.items() if name}
     elif "0" in counts:
         codes |= {"1": Side.YES, "0": Side.NO}
     if counts.keys() & {"a", "o", "ask", "offer"} and not counts.keys() & {"s", "sell"}:
@@ -116,27 +79,27 @@ def _codes(counts: Mapping[str, int]) -> dict[str, Side]:
     return codes
 
 
-def _flag(header: str) -> tuple[Side, Side] | None:
-    """What true and false mean under a header such as `is_buy`."""
-    key = squash(header)
-    for pattern, meanings in (
-        ("buyer(is)?maker|isbid", (Side.BID, Side.ASK)),
-        ("isask", (Side.ASK, Side.BID)),
-        (f"(is|^({CLIENT}|{DEALER})?)buys?$", (Side.BUY, Side.SELL)),
-        (f"(is|^({CLIENT}|{DEALER})?)sells?$", (Side.SELL, Side.BUY)),
-    ):
-        if re.search(pattern, key):
-            return meanings
-    return None
+def are_plainly_sides(words: Words, header: str, mapped: Mapping[str, str]) -> bool:
+    """Whether the values alone show a column of sides, such as Buy and Sell, or B and S.
+
+    Numbers do not count, since any column may hold ones; nor do A and B, which name things.
+    """
+    keys = {squash(text) for text in words.texts if text.casefold() not in MISSING}
+    is_spelt = any(re.search("[a-z]{3}", key) for key in keys)
+    is_spelt |= {"b", "s"} <= keys or keys == {"p", "s", "d"}
+    if not is_spelt or keys & {"hit", "lifted", "paid"}:  # Those are outcomes too.
+        return False
+    sides = words.spread(read_sides(words, header, mapped), np.int8)
+    is_known = (sides <= Side.SELL) | (sides == Side.TWO_WAY) | (sides == Side.INTERDEALER)
+    return bool(is_known.mean() >= NEARLY_ALL and (sides <= Side.SELL).mean() >= 0.5)
 
 
 def party_in_header(header: str) -> str | None:
     """Whose side a header such as `taker_side` or "Side (dealer)" says that it holds."""
-    key = squash(header)
-    rest = "side|dir|buy|sell|bs|way|verb|action|bid|is|view|perspective|pov|$"
+    names, form = load_words("common")["parts"], _WORDS["header"]["party"]
     parties = [
         party
-        for party, names in (("client", CLIENT), ("dealer", DEALER))
-        if re.search(f"(^|side|direction|buysell|bs|rfq|trade)({names})s?({rest})", key)
+        for party in ("client", "dealer")
+        if re.search(form.replace("PARTY", names[party]), squash(header))
     ]
     return parties[0] if len(parties) == 1 else None

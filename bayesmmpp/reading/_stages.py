@@ -60,6 +60,16 @@ def _firsts(order: IntArray, starts: BoolArray) -> IntArray:
     return first
 
 
+def without_answered_hits(rows: pd.DataFrame, first: IntArray) -> pd.DataFrame:
+    """A hit is no outcome if its order goes on to one: the dealer may yet fill it, or refuse."""
+    status, times = rows["status"].to_numpy(), rows["time"].array.asi8
+    ends = (status >= Status.WON) & (status <= Status.CANCELLED) | (status == Status.WITHDRAWS)
+    ended = np.full(len(rows), np.iinfo(np.int64).min)
+    np.maximum.at(ended, first[ends], times[ends])
+    is_answered = (status == Status.HIT) & (times <= ended[first])
+    return rows.assign(status=rows["status"].mask(is_answered, Status.PENDING))
+
+
 def merge_stages(rows: pd.DataFrame, first: IntArray) -> pd.DataFrame:
     """Give each row its order's last quote, and its best outcome: won, else lost, and so on.
 

@@ -1,45 +1,42 @@
-"""The steps that request files and price files share: times, prices, and rows that are not data."""
+"""The steps that request files and price files share: rows that are not data, and their times."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable
 
 import numpy as np
 
-from bayesmmpp._arrays import BoolArray, FloatArray
+from bayesmmpp._arrays import BoolArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._cells import as_text, matches, squash
+from bayesmmpp.reading._cells import squash
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._log import Source
-from bayesmmpp.reading._names import PRICE_ROLES, Purpose
-from bayesmmpp.reading._numbers import parse_numbers, settle_decimals
+from bayesmmpp.reading._names import Purpose
 from bayesmmpp.reading._raw_table import RawTable
-from bayesmmpp.reading._times import WallTimes
-from bayesmmpp.reading._units import CURE
+from bayesmmpp.reading._stamps import parse_stamps
 from bayesmmpp.reading._wording import quoted
-from bayesmmpp.settings import Layout
+from bayesmmpp.reading._words import load_words
+from bayesmmpp.reading.schema import ORDER_WORDS, Schema, Times, parsed
 
-TOTALS = re.compile(
-    r"(?:grand|sub|net|gross|portfolio|book)?(?:totals?|totale|totaal|sum|summe|somme|gesamt)"
-)
+TOTALS = re.compile(load_words("common")["totals"])
+# Titles and footers are shorter than this. Further in, a row with no date is a damaged one.
 _EDGE_ROWS = 50
-_CHECKED_ROWS = 100_000
-# Numbers that systems write for a missing price: -1, -99, and ±999, ±999.99, ±9999 and the like.
-_NINES = [
-    float("9" * digits + "." + "9" * places) for digits in range(3, 10) for places in range(5)
-]
-_SENTINELS = [-1.0, -99.0, -99.99, *_NINES, *(-nines for nines in _NINES)]
+_CHECKED_ROWS = 100_000  # A bound on the work. The others are left out as unreadable.
 
 
-def open_journal(grid: RawTable, source: Source, columns: dict[str, str]) -> Journal:
+def open_journal(grid: RawTable, source: Source, schema: Schema) -> Journal:
+    columns = schema.headers
     unused = tuple(header for header in grid.columns if header not in columns.values())
     journal = Journal(
         source, grid.unit, grid.lines, grid.header_line, columns, unused, dict(grid.choices),
-        np.ones(len(grid.lines), bool),
+        np.ones(len(grid.lines), bool), schema,
     )  # fmt: skip
     journal.warnings.extend(grid.warnings)
-    for note in grid.notes:
+    for note in (*grid.notes, *schema.notes):
         journal.note(note)
+    for warning in schema.warnings:
+        journal.warn(warning)
+    if schema.decimal:
+        journal.choices["decimal"] = schema.decimal
     return journal
 
 
@@ -56,7 +53,7 @@ def is_header(grid: RawTable, cells: Iterable[str]) -> bool:
     return len(pairs) > 1 and all(name.startswith(cell) for cell, name in pairs)
 
 
-def skip_furniture(
+def _skip_furniture(
     grid: RawTable, journal: Journal, has_date: BoolArray, has_value: BoolArray
 ) -> None:
     """Set aside totals, footers, units and repeated headers, none of which has a date.
@@ -108,103 +105,43 @@ def check_readable(
         )
 
 
-def drop_untimed(grid: RawTable, journal: Journal, times: WallTimes, purpose: Purpose) -> None:
-    header = journal.columns["time"]
-    if not times.has_date.any() and "date" not in journal.columns:
-        is_clock = matches(as_text(grid.columns[header][:1000]), r"^\d\d?:\d\d[\d:.,]*( ?\D+)?$")
-        if is_clock.mean() > 0.5:
-            raise InputError(
-                f"{grid.name}: column {quoted(header)} holds times of day, and no column holds "
-                f"their dates. Export the dates too, or name them with {purpose.cure('date')}."
-            )
-    role = "date" if "date" in journal.columns else "time"
+def keep_timed_rows(
+    grid: RawTable, journal: Journal, times: Times, has_value: BoolArray, purpose: Purpose
+) -> None:
+    """Leave out the rows with no date, and if the file has times of day, those with none.
+
+    `has_value` marks the rows with a side or a price, which are data even without a date.
+    """
+    role, order = "date" if "date" in journal.columns else "time", journal.schema.date_order
+    stamps = parsed(grid, journal.columns[role], parse_stamps)
+    # 03/03/2024 is read without asking, but says nothing about the order of other dates.
+    if order == "ymd" or any(date.get("dmy") != date.get("mdy") for date in stamps.dates):
+        journal.choices["date_order"] = order
+        journal.note(f"dates are read {ORDER_WORDS[order]}.")
+    _skip_furniture(grid, journal, times.has_date, has_value)
+    if role == "time" and not times.has_date.any() and (stamps.clock > 0).mean() > 0.5:
+        raise InputError(
+            f"{grid.name}: column {quoted(journal.columns[role])} holds times of day, and no "
+            f"column holds their dates. Export them too, or name them with {purpose.cure('date')}."
+        )
     cure = f"Write times like 2024-03-01 09:30:00, or name another with {purpose.cure(role)}."
     check_readable(grid, journal, role, ~times.has_date, times.has_date, cure)
     if grid.cut_line is not None:
         journal.drop(grid.lines == grid.cut_line, "the file ends in the middle of the row")
     journal.drop(~times.has_date, "unreadable time")
-    if grid.short_lines:
-        is_short = np.isin(grid.lines, grid.short_lines)
-        journal.repair(is_short, "fewer fields than the header", "the last are taken as empty")
-
-
-def read_numbers(
-    grid: RawTable, journal: Journal, roles: Sequence[str], purpose: Purpose, layout: Layout
-) -> dict[str, FloatArray]:
-    """Each role's values, NaN where it has none."""
-    headers = {role: journal.columns[role] for role in roles if role in journal.columns}
-    is_whole = journal.kept.all()
-    kept = replace(grid, columns={header: grid.columns[header] for header in headers.values()})
-    kept = kept if is_whole else kept.take(np.flatnonzero(journal.kept))
-    parsed = {
-        header: parse_numbers(kept.columns[header], role in PRICE_ROLES)
-        for role, header in headers.items()
-    }
-    prices = {header for role, header in headers.items() if role in PRICE_ROLES}
-    settled, decimal = settle_decimals(kept, parsed, prices, layout.decimal, purpose.table)
-    if decimal is not None:
-        journal.choices["decimal"] = decimal
-    numbers = dict.fromkeys(roles, np.broadcast_to(np.nan, len(grid.lines)))
-    for role, header in headers.items():
-        values, bad = settled[header], parsed[header].unreadable
-        if not is_whole:
-            values, bad = np.full(len(grid.lines), np.nan), np.zeros(len(grid.lines), bool)
-            values[journal.kept], bad[journal.kept] = settled[header], parsed[header].unreadable
-        cure = f"Correct it, or name another with {purpose.cure(role)}; an empty NAME means none."
-        check_readable(grid, journal, role, bad, np.isfinite(values), cure)
-        journal.repair(bad, f"unreadable {role}", "it is taken as unknown")
-        if role in PRICE_ROLES and not values.all():
-            # Venues write 0 where nobody quoted.
-            journal.repair(values == 0, f"{role} of zero", "it is taken as unknown")
-            values = np.where(values == 0, np.nan, values)
-        if role in PRICE_ROLES:
-            for sentinel in _sentinels(values, purpose.unit):
-                reason = f"placeholder {sentinel:.15g} for the {role}"
-                journal.repair(values == sentinel, reason, "it is taken as unknown")
-                values = np.where(values == sentinel, np.nan, values)
-            if purpose.unit == "price" and 0 < (values < 0).sum() < (values > 0).sum():
-                remedy = f"it is taken as unknown. If these are yields or spreads, {CURE}"
-                journal.repair(values < 0, f"{role} below zero", remedy)
-                values = np.where(values < 0, np.nan, values)
-        numbers[role] = values
-    _uncross(grid, journal, numbers, purpose)
-    return numbers
-
-
-def _sentinels(values: FloatArray, unit: str) -> list[float]:
-    """The placeholders for a missing price that repeat in `values`, far from the other values."""
-    extremes = values[(values < 0) | (values >= _NINES[0])]
-    found, counts = np.unique(extremes[np.isin(extremes, _SENTINELS)], return_counts=True)
-    if not (counts > 1).any():
-        return []
-    others = values[np.isfinite(values) & ~np.isin(values, found)]
-    others = others if len(others) else np.array([100.0])  # A column of nothing else: take par.
-    is_far = np.abs(found) > max(3 * np.abs(others).max(), 100)
-    # A yield or a spread can be -1, also in a log that does not say that it holds them.
-    if unit == "price" and others.min() > 0:
-        is_far |= (found < 0) & (found <= np.quantile(others, 0.1, method="lower") - 10)
-    return list(found[is_far & (counts > 1)])
-
-
-def _uncross(
-    grid: RawTable, journal: Journal, numbers: dict[str, FloatArray], purpose: Purpose
-) -> None:
-    bid, ask = numbers["bid"], numbers["ask"]
-    is_price = purpose.unit == "price"
-    low, high = (bid, ask) if is_price else (ask, bid)
-    crossed = low > high
-    if crossed.sum() > (low <= high).sum():
+    is_short = np.isin(grid.lines, grid.short_lines)
+    journal.repair(is_short, "fewer fields than the header", "the last are taken as empty")
+    if not times.has_clock.any():
+        return
+    if role == "date":
+        cure = f"Write times of day like 09:30:00, or name another with {purpose.cure('time')}."
+        check_readable(grid, journal, "time", ~times.has_clock, times.has_clock, cure)
+    journal.drop(~times.has_clock, "no time of day")
+    if times.zone is not None and (lacking := ~times.has_zone & journal.kept).any():
         raise InputError(
-            f"{grid.name}: the quotes are crossed: the bid {quoted(journal.columns['bid'])} is "
-            f"{'above' if is_price else 'below'} the ask {quoted(journal.columns['ask'])} in "
-            f"{journal.describe(crossed)}. If the columns are swapped, name them with "
-            f"{purpose.cure('bid')} and likewise ask. "
-            + (
-                f"If they hold yields or spreads, {CURE}."
-                if is_price
-                else "If they hold prices, remove quoted_in."
-            )
+            f"{grid.name}: some times name their zone, but {journal.describe(lacking)} do not. "
+            f'Set timezone, such as "Europe/London", under [{purpose.table}] in the config.'
         )
-    if crossed.any():
-        journal.repair(crossed, "crossed bid and ask", "both are taken as unknown")
-        numbers["bid"], numbers["ask"] = (np.where(crossed, np.nan, at) for at in (bid, ask))
+    journal.repair(times.in_doubt, "time in a daylight-saving change", "the later reading is taken")
+    if times.is_utc_by_custom:
+        journal.note("epoch numbers and FIX stamps are read as UTC.")

@@ -41,8 +41,8 @@ def read_table(
     """
     require_rows(grid)
     schema = propose(grid, roles, layout, keys)
-    values, headers = apply(grid, schema), {key: at.header for key, at in schema.columns.items()}
-    journal = open_journal(grid, source, headers)
+    values, headers = apply(grid, schema), schema.headers
+    journal = open_journal(grid, source, schema)
     for role, column in schema.columns.items():
         if squash(column.header) != squash(role):
             journal.note(f"column {quoted(column.header)} is the {role}: {column.evidence}.")

@@ -3,55 +3,39 @@
 import re
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Literal
 
-import numpy as np
 import pyarrow.compute as pc
 
-from bayesmmpp._arrays import BoolArray, FloatArray
-from bayesmmpp.reading._cells import MISSING, Words, as_text, matches, squash
+from bayesmmpp._arrays import BoolArray
+from bayesmmpp.reading._cells import MISSING, TEXT, Words, as_text, squash
 from bayesmmpp.reading._raw_table import RawTable
+from bayesmmpp.reading._words import load_words
 
-Tape = Literal["TRACE", "RTRS"]
-
-_OWN_HEADERS: dict[Tape, str] = {
-    "TRACE": "trcst|trdexctndt|cntrampid|(rptg|reporting)party(type|side)(code)?|reportingsidecode",
-    "RTRS": "rtrs.*|tradetypeindicator",
-}
-_YIELD_SIGN = re.compile("(lastsale)?(yld|yield)(sign|dir|drctn|direction)(cd|code)?")
-_CUSTOMERS = {"c", "customer", "client"}
-_DEALERS = {"d", "dealer", "interdealer", "brokerdealer", "idb", "ats", "affiliate"}
-# TRACE's letters for a customer, a dealer, an affiliate and a trading system.
-_PARTY_CODES = set("cdat")
+_CUSTOMERS, _DEALERS, _PARTY_CODES = (
+    set(load_words("sides")["parties"][kind]) for kind in ("customers", "dealers", "letters")
+)
 
 
-def tape_of(headers: Iterable[str]) -> Tape | None:
-    """The tape that a table comes from, by the headers that no blotter has."""
-    keys = [squash(header) for header in headers]
-    for tape, pattern in _OWN_HEADERS.items():
-        if any(re.fullmatch(pattern, key) for key in keys):
-            return tape
-    return None
+def tape_of(headers: Iterable[str]) -> str | None:
+    """The tape that a table comes from, "TRACE" or "RTRS", by the headers that no blotter has."""
+    keys, tapes = [squash(header) for header in headers], load_words("qualifiers")["tapes"]
+    return next((at for at in tapes if any(re.fullmatch(tapes[at], key) for key in keys)), None)
 
 
-def with_one_side_column(grid: RawTable) -> RawTable:
-    """Merge standard TRACE's two side columns, of which each row fills one, by its year."""
-    headers = {squash(header): header for header in grid.columns}
-    if not {"side", "dissrptgsidecd"} <= headers.keys():
-        return grid
-    new, old = (as_text(grid.columns[headers[key]]) for key in ("side", "dissrptgsidecd"))
-    return replace(
-        grid, columns=grid.columns | {headers["side"]: pc.if_else(pc.equal(new, ""), old, new)}
-    )
+def in_plain_form(grid: RawTable) -> RawTable:
+    """`grid` without two habits of the tapes.
 
-
-def with_yield_signs(grid: RawTable, header: str, yields: FloatArray) -> FloatArray:
-    """`yields`, negated where TRACE's separate sign column says so."""
-    for other, cells in grid.columns.items():
-        if _YIELD_SIGN.fullmatch(squash(other)) and re.search("yld|yield", squash(header)):
-            is_negative = matches(as_text(cells), r"(?i)^(-1?|−|neg(ative)?)$")
-            return np.where(is_negative, -np.abs(yields), yields)
-    return yields
+    Standard TRACE has two side columns, of which each row fills one, by its year. The MSRB writes
+    MM+ for any size over five million.
+    """
+    headers, columns = {squash(header): header for header in grid.columns}, dict(grid.columns)
+    if {"side", "dissrptgsidecd"} <= headers.keys():
+        new, old = (as_text(columns[headers[key]]) for key in ("side", "dissrptgsidecd"))
+        columns[headers["side"]] = pc.if_else(pc.equal(new, ""), old, new)
+    for header, cells in grid.columns.items():
+        if cells.type == TEXT and pc.index(cells, "MM+").as_py() >= 0:
+            columns[header] = pc.if_else(pc.equal(cells, "MM+"), "5MM+", cells)
+    return replace(grid, columns=columns)
 
 
 def holds_kinds_of_party(texts: Iterable[str], header: str) -> bool:

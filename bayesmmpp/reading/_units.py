@@ -1,33 +1,33 @@
-"""Logs quoted in yield or spread, which fall where a price rises."""
+"""Logs quoted in yield or spread, and the signs that prices are in another unit than they seem."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._cells import squash
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._log import RFQLog
-from bayesmmpp.reading._names import PRICE_ROLES
+from bayesmmpp.reading._wording import listed, quoted
+from bayesmmpp.reading._words import first_match, load_words
 
 CURE = 'set quoted_in = "yield" or "spread" under [input] in the config'
-_HINT = re.compile(r"(?i)%|\bbps?\b|pct|percent|level|rate")
-_BOND_HEADER = re.compile("(?i)isin|cusip|bond")
-# A coupon and a maturity, as in "ZED 4.25 2031" and "ZED 5% 03/15/31".
-_BOND_NAME = re.compile(r"\s\d[\d.,/ ]*%?\s+(\d\d?/)*(20)?\d\d$")
-_UNIT_NAMES = {
-    "price": "(clean|dollar|cash)?(price|px)|percent(age)?(ofpar)?",
-    "yield": "yield|yld|yt[mw]|discount(rate)?",
-    "spread": "[zgit]?(spread|sprd|spd)|oas|asw|bps?|discountmargin",
-}
-_NEAR_PAR = (30.0, 170.0)
+_WORDS = load_words("qualifiers")
+# Two sources of one asset's price never differ twofold for long, but units do.
+_SAME_UNIT = 2.0
+# Of a desk's bonds a third at least are neither in default nor far above par.
+_NEAR_PAR, _SHARE_NEAR_PAR = (30.0, 170.0), 1 / 3
+# A hundredfold, give or take a real move of an eighth between the two prints.
+_DECADES, _SLACK = 2.0, 0.05
+_SAMPLED_ROWS = 20_000
 
 
 def unit_named(text: str) -> str | None:
     """The unit that a cell such as "Spread" or "YLD" names."""
-    return next((at for at, form in _UNIT_NAMES.items() if re.fullmatch(form, squash(text))), None)
+    return first_match(_WORDS["units"], squash(text))
 
 
 def as_prices(log: RFQLog, unit: str) -> RFQLog:
@@ -59,30 +59,96 @@ def as_prices(log: RFQLog, unit: str) -> RFQLog:
 def unit_warnings(
     requests: pd.DataFrame, prices: pd.DataFrame | None, journals: Sequence[Journal], unit: str
 ) -> list[str]:
-    """What a log of yields means for the results, or the signs that a log of "prices" is one."""
+    """The signs of a wrong unit, and what a log of yields means for the results.
+
+    Each source's prices are held against their own past, and against the first source's. Those are
+    held against par, if they are of bonds.
+    """
+    sources = list(_sources(requests, prices))
+    levels = {name: _typical(rows, own) for name, rows, own in sources}
+    first = next(iter(levels), "")
+    found = []
+    for name, own in levels.items():
+        ratios = (own / levels[first]).dropna()
+        if len(ratios) and not 1 / _SAME_UNIT < (ratio := ratios.median()) < _SAME_UNIT:
+            found.append(
+                f"In {name}, prices are typically {ratio:.3g} times those in {first}. Check that "
+                "both are prices in the same unit, and not yields or spreads."
+            )
     if unit != "price" and requests.empty:
-        return [f"The prices are quoted in {unit}, and so is every result."]
+        return [*found, f"The prices are quoted in {unit}, and so is every result."]
     if unit != "price":
         return [
+            *found,
             f"The log is quoted in {unit}, and so is every result. The model takes the {unit} as "
             f"what is traded: its ask is the side with the higher {unit}, where the client sells "
-            "the bond, and a positive imbalance means that clients are selling."
+            "the bond, and a positive imbalance means that clients are selling.",
         ]
-    columns = [pair for journal in journals for pair in journal.columns.items()]
-    is_hinted = any(role in PRICE_ROLES and _HINT.search(header) for role, header in columns)
-    are_bonds = any(role == "asset" and _BOND_HEADER.search(header) for role, header in columns)
-    frame = requests if prices is None else prices
-    names = (requests if len(requests) else frame)["asset"].cat.categories[:1000]
-    are_bonds |= 2 * sum(bool(_BOND_NAME.search(name[-40:])) for name in names) > len(names)
-    if not (is_hinted or are_bonds):
-        return []
-    sample = frame.iloc[:: max(len(frame) // 20_000, 1)]
-    roles = [role for role in ("mid", "quote", "bid") if role in sample]
-    levels = sample.groupby("asset", observed=True)[roles].median().median(axis=1).dropna()
-    if levels.empty or levels.between(*_NEAR_PAR).mean() > 1 / 3:
-        return []
-    return [
-        f"THE PRICES MAY BE YIELDS OR SPREADS. Their typical level is {levels.median():.4g}, far "
-        f"from a bond's par of 100. If so, {CURE}: read as prices, they give a book the wrong "
-        "value, and may show the sides the wrong way round."
-    ]
+    is_far = bool(levels) and levels[first].between(*_NEAR_PAR).mean() <= _SHARE_NEAR_PAR
+    if is_far and _are_of_bonds(levels[first].index, journals):
+        found.append(
+            "THE PRICES MAY BE YIELDS OR SPREADS. Their typical level is "
+            f"{levels[first].median():.4g}, far from a bond's par of 100. If so, {CURE}: read as "
+            "prices, they give a book the wrong value, and may show the sides the wrong way round."
+        )
+    return found + [text for source in sources for text in _change_of_unit(*source)]
+
+
+def _sources(
+    requests: pd.DataFrame, prices: pd.DataFrame | None
+) -> Iterator[tuple[str, pd.DataFrame, pd.Series]]:
+    """Each source with a price, the fullest vendor first: its rows in order of time, and levels."""
+    vendors = [] if prices is None else list(prices.groupby("source", observed=True))
+    for name, rows in sorted(vendors, key=lambda vendor: -len(vendor[1])):
+        yield (
+            f"source {quoted(str(name))}",
+            rows,
+            rows["mid"].fillna(rows["bid"]).fillna(rows["ask"]),
+        )
+    for role in ("mid", "bid", "ask", "quote"):
+        if requests[role].notna().any():
+            yield f"the log's {role}s", requests, requests[role]
+
+
+def _typical(rows: pd.DataFrame, levels: pd.Series) -> pd.Series:
+    """The median level by the asset's name."""
+    sample = levels.dropna().iloc[:: max(levels.count() // _SAMPLED_ROWS, 1)]
+    medians = sample.groupby(rows["asset"][sample.index], observed=True).median()
+    return medians.set_axis(list(medians.index))
+
+
+def _are_of_bonds(assets: pd.Index, journals: Sequence[Journal]) -> bool:
+    """Whether the assets are named as bonds are, or a price is headed as a rate might be."""
+    written = _WORDS["written"]
+    for role, column in (pair for at in journals for pair in at.schema.columns.items()):
+        pattern = written["rate"] if column.unit else written["bond"] if role == "asset" else None
+        if pattern and re.search(pattern, column.header):
+            return True
+    return sum(bool(re.search(written["bond_name"], at[-40:])) for at in assets) > len(assets) / 2
+
+
+def _change_of_unit(source: str, rows: pd.DataFrame, levels: pd.Series) -> Iterator[str]:
+    """From prices per 100 to prices per 1, or back. It would pass for a default."""
+    if len(at := _switches(rows["asset"].array.codes, levels.to_numpy())):
+        (before, after), names = at[np.argmin(at[:, 1])], rows["asset"].iloc[at[:, 1]]
+        units = ("100", "1") if levels.iloc[after] < levels.iloc[before] else ("1", "100")
+        yield (
+            f"THE UNIT SEEMS TO CHANGE from per {units[0]} to per {units[1]} in {source}, for "
+            f"{listed(names.unique())}: first at {rows['time'].iloc[after]:%Y-%m-%d %H:%M}, "
+            f"where {quoted(rows['asset'].iloc[after])} goes from {levels.iloc[before]:g} to "
+            f"{levels.iloc[after]:g}. That is read as a move. Give all prices in one unit."
+        )
+
+
+def _switches(assets: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """The rows before and after each switch, (switches, 2).
+
+    One print in another unit, between two in the usual one or before them all, is only a slip.
+    """
+    rows = np.flatnonzero(levels > 0)
+    rows = rows[np.argsort(assets[rows], kind="stable")]
+    follows = np.diff(assets[rows]) == 0
+    is_step = follows & (np.abs(np.abs(np.diff(np.log10(levels[rows]))) - _DECADES) < _SLACK)
+    was_steady = np.append(False, follows & ~is_step)[:-1]
+    steps = np.flatnonzero(is_step & was_steady & ~np.append(is_step, False)[1:])
+    return np.column_stack([rows[steps], rows[steps + 1]])

@@ -13,11 +13,16 @@ import pandas as pd
 
 from bayesmmpp._arrays import BoolArray
 from bayesmmpp.reading._amendments import find_amended
-from bayesmmpp.reading._joining import concatenate, reorder, rows_of, sort_rows
+from bayesmmpp.reading._joining import concatenate, reorder, rows_of, sort_rows, warn_of_rows
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._part import Part
 from bayesmmpp.reading._sides import Side
-from bayesmmpp.reading._stages import first_stages, has_repeated_ids, merge_stages
+from bayesmmpp.reading._stages import (
+    first_stages,
+    has_repeated_ids,
+    merge_stages,
+    without_answered_hits,
+)
 from bayesmmpp.reading._statuses import UPDATES, Status
 from bayesmmpp.reading._wording import counted
 from bayesmmpp.settings import InputSettings
@@ -27,7 +32,7 @@ Columns: TypeAlias = Mapping[str, np.ndarray] | pd.DataFrame
 
 def has_updates(rows: Columns, journal: Journal) -> bool:
     kinds = (*UPDATES, Status.CANCELLED) if {"id", "original"} & journal.columns.keys() else UPDATES
-    return bool(np.isin(rows["stage"], kinds).any() or rows["is_reversal"].any())
+    return bool(np.isin(rows["stage"], kinds).any() or (rows["is_reversal"] | rows["undoes"]).any())
 
 
 def unused_rows(rows: Columns, settings: InputSettings) -> dict[str, BoolArray]:
@@ -54,8 +59,10 @@ def apply_updates(parts: Sequence[Part], settings: InputSettings) -> list[Part]:
         ]
     for part in parts:
         status = part.frame["status"].to_numpy()
-        part.frame["won"] = np.where(status <= Status.CANCELLED, status == Status.WON, np.nan)
-        for key in {"status", "stage", "is_reversal", "original"}.intersection(part.frame):
+        part.frame["won"] = np.where(status <= Status.CANCELLED, status <= Status.WON, np.nan)
+        for key in {"status", "stage", "is_reversal", "undoes", "original"}.intersection(
+            part.frame
+        ):
             del part.frame[key]
     return list(parts)
 
@@ -102,24 +109,31 @@ def _updated(
     rows["stage"] = rows["stage"].mask(
         cites & (rows["stage"] == Status.CANCELLED), Status.WITHDRAWS
     )
-    if first_stages(rows) is not None:
+    if (first := first_stages(rows)) is not None:
+        rows = without_answered_hits(rows, first)
         # Among an order's stages, "cancelled" and "amended" are about the order, not about a trade.
         as_stages = {Status.CANCELLED: Status.NOT_TRADED, Status.REPLACES: Status.PENDING}
         rows["stage"] = rows["stage"].where(cites, rows["stage"].replace(as_stages))
 
     amended = find_amended(rows)
-    for file, journal in enumerate(journals):
-        if (own := rows_of(journal, file, rows[amended.orphans])).any():
-            journal.warn(
-                f"the trade that a correction cites was not found for {journal.describe(own)}. "
-                "Each counts as a trade, so if its first report is here too, it counts twice."
-            )
+    warn_of_rows(
+        journals,
+        rows[amended.orphans],
+        "the trade that a correction cites was not found for {}. Each counts as a trade, so if its "
+        "first report is here too, it counts twice.",
+    )
+    warn_of_rows(
+        journals,
+        rows[rows["undoes"] & ~amended.undoing & (rows["stage"] != Status.WITHDRAWS)],
+        "the size has the other sign than is usual in {}, but undoes no trade of the same asset, "
+        "side, size and price. Each counts as a request.",
+    )
     is_report = ((rows["stage"] == Status.WITHDRAWS) | rows["is_reversal"]).to_numpy()
     rows = drop(
         rows,
         {
             "cancellation or reversal, with no other row of its trade": amended.unmatched,
-            "cancellation or reversal": is_report,
+            "cancellation or reversal": is_report | amended.undoing,
             "cancelled or reversed trade": amended.withdrawn,
             "trade replaced by its correction": amended.replaced,
         },
@@ -133,17 +147,12 @@ def _updated(
                 "the order's with --column id=NAME."
             )
         rows = drop(merge_stages(rows, first), {"later stage of an order": is_later})
-    else:
-        _warn_of_stages(rows, journals)
+    elif not (is_open := rows["stage"].isin([Status.OPENED, Status.PENDING])).all():
+        warn_of_rows(
+            journals,
+            rows[is_open],
+            "the order is still open in {}, and each counts as a request. If other rows are later "
+            "stages of the same orders, name the column that identifies an order with --column "
+            "id=NAME.",
+        )
     return drop(rows, unused_rows(rows, settings))
-
-
-def _warn_of_stages(rows: pd.DataFrame, journals: Sequence[Journal]) -> None:
-    is_open = rows["stage"].isin([Status.OPENED, Status.PENDING])
-    for file, journal in enumerate(journals):
-        if (own := rows_of(journal, file, rows[is_open])).any() and not is_open.all():
-            journal.warn(
-                f"the order is still open in {journal.describe(own)}, and each counts as a "
-                "request. If other rows are later stages of the same orders, name the column that "
-                "identifies an order with --column id=NAME."
-            )

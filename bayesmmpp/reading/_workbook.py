@@ -13,7 +13,8 @@ from bayesmmpp._errors import InputError
 from bayesmmpp.reading._cells import cell_text, from_objects, squash
 from bayesmmpp.reading._header import SEARCHED_ROWS, Header, find_header, no_header
 from bayesmmpp.reading._limits import check_shape, check_size
-from bayesmmpp.reading._names import REQUESTS, Purpose
+from bayesmmpp.reading._log_roles import REQUESTS
+from bayesmmpp.reading._names import Purpose
 from bayesmmpp.reading._raw_table import RawTable, name_columns
 from bayesmmpp.reading._sheet_extents import check_excel_sheets, check_open_document
 from bayesmmpp.reading._unpacking import ZIP

@@ -9,29 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import IntArray
+from bayesmmpp.reading._words import load_words
 
-# People write "CET" and "EST" all year round, so these name a place and not an offset. "IST" and
-# "CST" each name several places, and are left out.
-_PLACES = {
-    "Europe/London": ("", "BST", "LDN LONDON"),
-    "Europe/Paris": ("CET MEZ", "CEST MESZ", ""),
-    "Europe/Athens": ("EET", "EEST", ""),
-    "America/New_York": ("EST", "EDT", "ET NY"),
-    "America/Chicago": ("", "CDT", "CT"),
-    "America/Los_Angeles": ("PST", "PDT", "PT"),
-    "Asia/Tokyo": ("JST", "", ""),
-    "Asia/Hong_Kong": ("HKT", "", ""),
-    "Asia/Singapore": ("SGT", "", ""),
-    "Australia/Sydney": ("AEST", "AEDT", ""),
-}
-_OTHER_ZONES = re.compile(
-    r"(?i)(?<![a-z])(?:[acikmn]st|[am]dt|(?:nz|a[cwk])[sd]t|wes?t|sast|msk|brt|gst|ict|wib)(?![a-z])"
-)
-# Brackets also hold a unit, a format, or what the time is of.
-_NO_ZONE = re.compile(
-    "[ymdhsftz]+|[nuµ]s|(milli|micro|nano)?(s|secs?|seconds)?|epoch|unix|iso|excel|serial|local"
-    "|time|date|rfq|request|trade|exec|execution"
-)
+_WORDS = load_words("times")
+_PLACES: dict[str, tuple[str, ...]] = _WORDS["places"]
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?")
 
 
@@ -86,13 +67,16 @@ def zone_in_header(header: str) -> Zone | None:
     return next((Zone(zone.info) for zone in zones if zone), None)
 
 
-def unknown_zone_in(header: str) -> str:
-    """The text in a header that may be an unknown zone, as in "Time (IST)" and "ts_cst", or ""."""
-    for aside in re.findall(r"[(\[]([^)\]]*)", header):
-        if not all(map(_NO_ZONE.fullmatch, re.findall("[a-zµ]+", aside.casefold()))):
-            return str(aside)
-    found = _OTHER_ZONES.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))
-    return found[0] if found else ""
+def has_unknown_zone(header: str) -> bool:
+    """Whether a header may name a zone that we cannot tell, as "Time (IST)" and "ts_cst" do."""
+    asides = " ".join(re.findall(r"[(\[]([^)\]]*)", header)).casefold()
+    if not all(re.fullmatch(_WORDS["no_zone"], word) for word in re.findall("[a-zµ]+", asides)):
+        return True
+    return bool(re.search(_WORDS["unknown_zone"], re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)))
+
+
+def speaks_of_zones(title: str) -> bool:
+    return bool(re.search(_WORDS["zone_in_title"], title))
 
 
 def localise(wall: IntArray, zone: Zone) -> tuple[IntArray, np.ndarray]:

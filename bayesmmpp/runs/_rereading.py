@@ -1,5 +1,6 @@
 """Read new files as a fit's were read: one day's rows may not show the side or the date order."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,6 +12,7 @@ from bayesmmpp.reading import RFQLog
 from bayesmmpp.settings import ConfigSource, load_config, load_settings, overlay
 
 _CONTAINER = ("encoding", "delimiter", "sheet")
+_CODE = re.compile("-?.|true|false|yes|no")
 
 
 def read_like(fit: Fit, read: Callable[[dict[str, Any]], RFQLog], config: ConfigSource) -> RFQLog:
@@ -59,6 +61,9 @@ def _still_there(pins: dict[str, Any], headers: set[str]) -> dict[str, Any]:
     }
     lapsed = [] if same_export else ["date_order", "decimal"]
     lapsed += [] if "side" in kept else ["side"]
+    if "side" not in kept:  # Another column's 1 or B may mean the opposite. A word stays itself.
+        words = pins.get("sides", {}).items()
+        pins = pins | {"sides": {word: at for word, at in words if not _CODE.fullmatch(word)}}
     return _without(pins, *_CONTAINER, *lapsed) | {"columns": kept}
 
 

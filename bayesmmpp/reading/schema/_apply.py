@@ -1,6 +1,7 @@
 """A table's values, read as a schema says."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesmmpp._arrays import BoolArray
-from bayesmmpp.reading._cells import MISSING, TEXT, Cells, as_text, as_words, matches
+from bayesmmpp.reading._cells import MISSING, TEXT, Cells, as_names, as_text, as_words, matches
 from bayesmmpp.reading._numbers import parse_numbers
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._stamps import parse_stamps
+from bayesmmpp.reading.schema._parsed import parsed
 from bayesmmpp.reading.schema._schema import Schema
+from bayesmmpp.reading.schema._times import Times, read_times
 
 # What terminals write for a field that does not apply, and databases for a date that does not.
 _NOT_APPLICABLE = r"(?i)^(#n/a|n\.?/?a\.?$|not applicable)"
@@ -21,31 +24,60 @@ _NO_DATE = r"\b(9999|1899|1900)(\d{4})?\b|^0001|^[0/.-]+$"
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """A column for each role, empty where a cell is. `unreadable` marks those that held more."""
+    """A column for each role, empty where a cell is. `unreadable` marks those that held more.
+
+    The roles `time` and `date` are together in `times`.
+    """
 
     table: pd.DataFrame
     unreadable: dict[str, BoolArray]
+    times: Times | None = None
 
 
 def apply(table: RawTable, schema: Schema) -> Values:
-    """Each role's values: text as it is written, numbers as floats, and dates at midnight."""
-    found, unreadable = {}, {}
+    """Each role's values: text as written or as its meaning, numbers as floats, and dates."""
+    found: dict[str, Any] = {}
+    unreadable = {}
     for role, column in schema.columns.items():
-        cells = table.columns[column.header]
+        header, cells = column.header, table.columns[column.header]
         if column.content == "text":
-            words = as_words(cells)
-            found[role] = words.spread(words.texts, object)
-            continue
-        if column.content == "number":
-            # No rate or price has thousands, so a lone mark is the decimal one.
+            words = parsed(table, header, as_words)
+            if column.meanings:
+                found[role] = words.spread([column.meanings[at] for at in words.texts], np.int8)
+            else:
+                found[role] = words.spread(words.texts, object)
+        elif column.content == "name":
+            found[role] = as_names(cells)
+        elif column.content == "id":
+            found[role] = _identifiers(cells)
+        elif column.content in ("price", "amount"):
+            numbers = parsed(table, header, parse_numbers, column.content == "price")
+            found[role], unreadable[role] = numbers.read(column.decimal), numbers.unreadable
+            found[role] = found[role] if column.scale == 1 else found[role] * column.scale
+        elif column.content == "number":
+            # No rate has thousands, so a lone mark is the decimal one.
             found[role] = parse_numbers(cells, is_price=True).values * column.scale
-        else:
+            unreadable[role] = np.isnan(found[role]) & is_filled(cells)
+        elif column.content == "date":
             cells = date_texts(cells)
             stamps, order = parse_stamps(cells), schema.date_order
             days = [date.get("", date.get(order, "NaT")) for date in stamps.dates]
             found[role] = np.array(days, "M8[D]")[stamps.date_codes].astype("M8[ns]")
-        unreadable[role] = pd.isna(found[role]) & is_filled(cells)
-    return Values(pd.DataFrame(found), unreadable)
+            unreadable[role] = np.isnat(found[role]) & is_filled(cells)
+    headers = schema.headers
+    times = None
+    if "time" in headers:
+        times = read_times(table, schema, headers["time"], headers.get("date"))
+    return Values(
+        pd.DataFrame(found, pd.RangeIndex(len(table.lines)), copy=False), unreadable, times
+    )
+
+
+def _identifiers(cells: Cells) -> pd.api.extensions.ExtensionArray:
+    """Text without leading zeros: a tape may pad one column and not another."""
+    text = pc.replace_substring_regex(as_text(cells), r"^0*(\d+)(\.0)?$", r"\1")
+    absent = pc.is_in(pc.utf8_lower(text), pa.array(sorted(MISSING), text.type))
+    return pc.if_else(absent, "", text).to_pandas().array
 
 
 def is_filled(cells: Cells) -> BoolArray:

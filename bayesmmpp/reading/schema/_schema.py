@@ -1,13 +1,22 @@
 """The roles that a kind of file has, and the schema that one table gives them."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+import datetime
+import enum
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
+from bayesmmpp.reading._cells import Words
 from bayesmmpp.reading._names import Purpose
 
-Content = Literal["text", "number", "date"]
+Content = Literal["text", "name", "id", "number", "price", "amount", "date", "time", "day"]
+"""What a column holds.
+
+A "name" is text that repeats, and an "id" text without leading zeros. In a "number" a lone mark is
+the decimal one; a "price" or an "amount" may have thousands. A "date" stands alone, while a "day"
+is the date of the "time" of the same name: `report_date` is that of `report_time`.
+"""
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,19 @@ class Role:
         Whether each row has a value of its own.
     is_per_cent
         Whether it is a rate, which a file might also give as a fraction.
+    is_asset
+        Whether it names the assets of a file that has many rows for each.
+    plain
+        Turns a header into the text that `names` must match. An empty text rules the header out.
+    trusted
+        A header at a smaller `Purpose.distance` takes the role whatever its values, so that bad
+        values are reported and not passed over.
+    slack
+        The share of rows that a closer name may lack, and still beat a fuller column.
+    meanings
+        What each of a column's words means under its header. The enumeration has an `UNKNOWN`.
+    reveals
+        Whether a column's words are unmistakably the role's. They then outrank later roles' names.
     """
 
     content: Content
@@ -34,6 +56,12 @@ class Role:
     unnamed: str | None = None
     is_key: bool = False
     is_per_cent: bool = False
+    is_asset: bool = False
+    plain: Callable[[str], str] | None = None
+    trusted: int = 1
+    slack: float = 1.0
+    meanings: Callable[[Words, str], Sequence[enum.IntEnum]] | None = None
+    reveals: Callable[[Words, str], bool] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,33 +69,68 @@ class Roles:
     """A kind of file: its `table` in the config, and its roles in the order of their choosing.
 
     It must have a role from each group of `needs`. If it `is_configured`, there is such a table.
+    `unit` is that of its prices.
     """
 
     table: str
     roles: Mapping[str, Role]
     needs: tuple[tuple[str, ...], ...]
     is_configured: bool = True
+    unit: str = ""
 
     @cached_property
     def purpose(self) -> Purpose:
         """What finds the header row and the sheet, and ranks a header among a role's names."""
         names = {key: at.names for key, at in self.roles.items()}
-        return Purpose(self.table, names, self.needs, is_configured=self.is_configured)
+        plain = {key: at.plain for key, at in self.roles.items() if at.plain}
+        return Purpose(self.table, names, self.needs, self.is_configured, plain)
 
 
 @dataclass(frozen=True)
 class Column:
-    """The `header` that has a role, and the `evidence` for it. Numbers are times `scale`."""
+    """The `header` that has a role, and the `evidence` for it.
+
+    Attributes
+    ----------
+    scale, unit
+        Numbers are times `scale`. A price's `unit` is "price", "yield" or "spread".
+    decimal
+        The decimal mark, if a cell such as "1.234" leaves it open.
+    zone
+        That of the times which carry none; None if it is unknown.
+    meanings
+        What each word stands for. In a column of sides, this is the sign of the flow.
+    """
 
     header: str
     content: Content
     evidence: str
     scale: float = 1.0
+    unit: str = ""
+    decimal: str = ""
+    zone: datetime.tzinfo | None = None
+    meanings: Mapping[str, enum.IntEnum] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Schema:
-    """All that is needed to read a table. `date_order` is empty if no date leaves it open."""
+    """All that is needed to read a table.
+
+    `date_order` is empty if no date leaves it open, and `decimal` unless the file has just one
+    mark. `notes` and `warnings` tell of what the table says and the schema does not follow.
+    """
 
     columns: Mapping[str, Column]
     date_order: str = ""
+    decimal: str = ""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def headers(self) -> dict[str, str]:
+        return {role: column.header for role, column in self.columns.items()}
+
+    def with_columns(self, **columns: Column | None) -> "Schema":
+        """This schema with other columns for some roles. None takes a role away."""
+        merged = {**self.columns, **columns}
+        return replace(self, columns={role: at for role, at in merged.items() if at is not None})
