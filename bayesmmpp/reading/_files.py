@@ -140,7 +140,7 @@ def read_price_files(
     units: dict[str, str] = {}
 
     def read(grid: RawTable, source: Source, order: str | None) -> Part:
-        unit = settings.quoted_in
+        unit: str = settings.quoted_in
         if not (has_log or is_told):
             named = units_named(grid)
             units[source.name] = unit = named[0] if len(named) == 1 else "price"

@@ -76,7 +76,7 @@ def read_requests(grid: RawTable, source: Source, schema: Schema, settings: Inpu
     return kept_part(rows, times, journal, delays(grid, schema, times, is_late))
 
 
-def _drop_sideless(grid: RawTable, journal: Journal, sides: IntArray) -> None:
+def _drop_sideless(grid: RawTable, journal: Journal, sides: np.ndarray) -> None:
     if (kind := journal.columns.get("counterparty_type")) is not None:
         sides[is_interdealer(parsed(grid, kind, as_words), kind)] = Side.INTERDEALER
     unknown = (sides == Side.UNKNOWN) & journal.kept
