@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
-from pytensor.graph.basic import Apply
+from pytensor.graph.basic import Apply, Constant
 
 from bayesmmpp.bayes._kernel_op import FlowOp, KernelOp, or_zeros, plain
 from bayesmmpp.bayes._op_kernels import flow_gradient, long_run, long_run_gradient
-from bayesmmpp.mmpp import forward, recent_rates, stretch, stretch_gradient
+from bayesmmpp.mmpp import QUERY, forward, recent_rates, stretch, stretch_gradient
 
 
 class MMPPFilter(FlowOp):
@@ -26,6 +26,12 @@ class MMPPFilter(FlowOp):
 
     def output_shapes(self) -> list[tuple[int | None, ...]]:
         return [(), (None, self.states), *[(None, None)] * 4]
+
+    def result_shapes(self, node: Apply, *inputs: Any) -> list[tuple[int, ...]]:
+        # Kinds that are computed come from a value of the distribution, which holds no query.
+        kinds = node.inputs[1]
+        queries = np.count_nonzero(kinds.data == QUERY) if isinstance(kinds, Constant) else 0
+        return [(), (int(queries), self.states)]
 
     def function(self) -> Callable[..., Any]:
         states = self._state_tuple()
@@ -61,6 +67,9 @@ class MMPPFilter(FlowOp):
 class MMPPFilterReverse(FlowOp):
     def output_shapes(self) -> list[tuple[int | None, ...]]:
         return [(None,), *self._parameter_shapes(), (self.states,)]
+
+    def result_shapes(self, node: Apply, *inputs: Any) -> list[tuple[int, ...]]:
+        return [(int(inputs[6]),), *(output.type.shape for output in node.outputs[1:])]
 
     def function(self) -> Callable[..., Any]:
         states, ask_levels = self._state_tuple(), self.ask_levels
@@ -159,6 +168,9 @@ class StretchReverse(KernelOp):
     def output_shapes(self) -> list[tuple[int | None, ...]]:
         return [(None,)]
 
+    def result_shapes(self, node: Apply, *inputs: Any) -> list[tuple[int, ...]]:
+        return [inputs[2].shape]
+
     def function(self) -> Callable[..., Any]:
         def activity_clock_reverse(
             areas: Any, excess: Any, a: Any, m: Any, by_gap: Any, by_log: Any
@@ -174,6 +186,9 @@ class RecentRates(KernelOp):
 
     def output_shapes(self) -> list[tuple[int | None, ...]]:
         return [(None, None), (None, None)]
+
+    def result_shapes(self, node: Apply, *inputs: Any) -> list[tuple[int, ...]]:
+        return [(len(inputs[2]), len(inputs[0]))] * 2
 
     def function(self) -> Callable[..., Any]:
         def busyness(gaps: Any, kinds: Any, memories: Any, mean_rate: Any) -> Any:

@@ -6,8 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pytensor
+from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
+
+from bayesmmpp.bayes._jax import convert_when_asked
 
 _LOCK = threading.RLock()
 _HAS_PULLBACK = hasattr(Op, "pullback")
@@ -15,6 +19,14 @@ _HAS_PULLBACK = hasattr(Op, "pullback")
 
 class ReversibleOp(Op):
     """An Op whose gradient is `reverse`, under the name that this PyTensor asks for it by."""
+
+    def result_shapes(self, node: Apply, *inputs: Any) -> list[tuple[int, ...]]:
+        """For JAX, the shape of each output but the workspace. Of the inputs it knows the shapes.
+
+        By default it is the declared one, or else that of the first input.
+        """
+        declared = (output.type.shape for output in node.outputs)
+        return [np.shape(inputs[0]) if None in shape else shape for shape in declared]
 
     def reverse(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         raise NotImplementedError(
@@ -29,6 +41,9 @@ class ReversibleOp(Op):
         pullback = _delegate
     else:
         L_op = _delegate
+
+
+convert_when_asked(ReversibleOp)
 
 
 @contextmanager
