@@ -11,7 +11,7 @@ from bayesmmpp.bayes._convergence import (
     is_worth_a_retry,
 )
 from bayesmmpp.bayes._finish import finish_sector, judged, named_generator
-from bayesmmpp.bayes._fit import SectorFit
+from bayesmmpp.bayes._fit import Fit, SectorFit
 from bayesmmpp.bayes._posterior import Draws
 from bayesmmpp.bayes._sector_data import SectorData
 from bayesmmpp.em import Fill
@@ -19,6 +19,7 @@ from bayesmmpp.market import Sector
 from bayesmmpp.settings import SamplerSettings, Settings
 
 _PREPARING = "Preparing the model (its first use compiles it)"
+_ASKED = "route under [sampler] asks for it"
 
 
 def fit_sector(
@@ -68,16 +69,25 @@ def sample_until_converged(
 
 
 def _sampler(data: SectorData) -> Callable[..., Draws]:
-    """The accelerator; or plain PyMC, where the libraries' internals are not those it knows."""
+    """The accelerator; or plain PyMC, if asked for or if the libraries are not as it expects."""
     from bayesmmpp.bayes.accelerator._nuts import nutpie_fault
     from bayesmmpp.bayes.accelerator._sampler import SectorSampler, density_for
 
-    found = nutpie_fault() or density_for(data.settings)
+    is_asked = data.settings.sampler.route == "pymc"
+    found = _ASKED if is_asked else nutpie_fault() or density_for(data.settings)
     if not isinstance(found, str):
         return SectorSampler(data, found).sample
     from bayesmmpp.bayes._plain_sampler import sample_plainly
 
     return partial(sample_plainly, data, found)
+
+
+def fall_backs(fit: Fit) -> list[str]:
+    """A sentence for each reason why plain PyMC drew a sector, if the settings did not ask that."""
+    if fit.settings.sampler.route == "pymc":
+        return []
+    samplers = dict.fromkeys(sector.sampler for sector in fit.sectors.values())
+    return [f"The draws came from {each}." for each in samplers if each.startswith("PyMC's")]
 
 
 def _more_careful(settings: SamplerSettings, retry: int) -> SamplerSettings:

@@ -15,6 +15,12 @@ if TYPE_CHECKING:
         point_estimate,
         require_flow,
     )
-    from bayesmmpp.em._shares_and_fills import Fill, estimate_fill, estimate_shares
+    from bayesmmpp.em._shares_and_fills import (
+        Fill,
+        estimate_fill,
+        estimate_shares,
+        requests_by_side,
+        shares_are_pooled,
+    )
 else:
     __getattr__, __dir__ = front_door(__name__)

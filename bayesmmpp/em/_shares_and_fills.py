@@ -49,6 +49,11 @@ def requests_by_side(sector: Sector) -> FloatArray:
     return np.array([[asset.bid_requests, asset.ask_requests] for asset in sector.assets], float).T
 
 
+def shares_are_pooled(settings: Settings) -> bool:
+    """Whether an asset has one share for both sides, and not the two of appendix A.2."""
+    return settings.flow.structure == "exchangeable" and not settings.prices.shares_by_side
+
+
 def estimate_shares(
     sector: Sector, settings: Settings, draws: int = 1, rng: np.random.Generator | None = None
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -61,8 +66,7 @@ def estimate_shares(
     requests = requests_by_side(sector)
     asks = sector.events.is_ask.sum()
     events = np.array([len(sector.events) - asks, asks])
-    by_side = settings.prices.shares_by_side or settings.flow.structure != "exchangeable"
-    if not by_side:
+    if shares_are_pooled(settings):
         requests, events = requests.sum(axis=0, keepdims=True), events.sum(keepdims=True)
     weights = requests + settings.priors.share_concentration
     if rng is None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from bayesmmpp._doors import front_door
 
 if TYPE_CHECKING:
-    from bayesmmpp.pricing._fill import PAPER_ALPHA, PAPER_BETA, FillCurve
+    from bayesmmpp.pricing._fill import PAPER_ALPHA, PAPER_BETA, FillCurve, riskless_spread
     from bayesmmpp.pricing._fill_fit import fill_is_identified, fit_fill, sample_fill
     from bayesmmpp.pricing._offsets import (
         MEASURES,

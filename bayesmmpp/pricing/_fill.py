@@ -79,6 +79,14 @@ def best_offset(curve: FloatArray, cost: FloatArray) -> tuple[FloatArray, FloatA
     return offset, 1.0 / (1.0 + odds)
 
 
+def riskless_spread(alpha: FloatArray, beta: FloatArray) -> float:
+    """The quoted spread that earns most where inventory costs nothing, in composite spreads.
+
+    `alpha` and `beta` each hold the bid's and the ask's.
+    """
+    return float(best_offset(np.column_stack([alpha, beta]), np.zeros((2, 1)))[0].sum())
+
+
 def taylor_coefficients(curve: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """H(0), H′(0) and H″(0): the paper's α₀, α₁ and α₂, each (draws, 1)."""
     odds, beta = best_odds(curve, 0.0), curve[:, 1:]

@@ -1,6 +1,7 @@
 """The readable model, sampled by plain PyMC, and its draws back through the product."""
 
 import pickle
+from dataclasses import replace
 from functools import cache
 
 import arviz
@@ -57,15 +58,8 @@ def summaries(fit):
     }
 
 
-@pytest.mark.slow
-def test_without_the_accelerator_plain_pymc_gives_the_same_posterior(monkeypatch):
-    fast = fits.fitted()
-    monkeypatch.delattr("nutpie.compile_pymc.CompiledPyMCModel")
-    monkeypatch.setattr(_nuts, "nutpie_fault", _nuts.nutpie_fault.__wrapped__)
-    plain = bm.fit(log(), seed=1, config=FEW)
-    assert "nutpie is not laid out as expected" in plain.sectors["S1"].sampler
-    assert not plain.sectors["S1"].has_own_draws
-    assert plain.sectors["S1"].attempts[-1].divergent < 0.01
+def assert_same_posterior(plain, fast):
+    """Means agree within Monte Carlo error, and widths roughly."""
     theirs = summaries(fast)
     for name, draws in summaries(plain).items():
         both = draws.values, theirs[name].values
@@ -73,6 +67,31 @@ def test_without_the_accelerator_plain_pymc_gives_the_same_posterior(monkeypatch
         assert abs(both[0].mean() - both[1].mean()) < 4.5 * error, name
         widths = [np.ptp(np.quantile(x, [0.1, 0.9])) for x in both]
         assert widths[0] == pytest.approx(widths[1], rel=0.3), name
+
+
+@pytest.mark.slow
+def test_without_the_accelerator_plain_pymc_gives_the_same_posterior(monkeypatch):
+    fast = fits.fitted()
+    monkeypatch.delattr("nutpie.compile_pymc.CompiledPyMCModel")
+    monkeypatch.setattr(_nuts, "nutpie_fault", _nuts.nutpie_fault.__wrapped__)
+    with pytest.warns(bm.FitWarning, match="came from PyMC's own NUTS.*nutpie is not laid out"):
+        plain = bm.fit(log(), seed=1, config=FEW)
+    assert "nutpie is not laid out as expected" in plain.sectors["S1"].sampler
+    assert not plain.sectors["S1"].has_own_draws
+    assert plain.sectors["S1"].attempts[-1].divergent < 0.01
+    assert_same_posterior(plain, fast)
+
+
+def test_a_setting_asks_for_plain_pymc_and_only_a_fall_back_warns():
+    market, settings = prepared(log(), "exchangeable-2", None, {"sampler": {"route": "pymc"}})
+    sample = _fit_sector._sampler(SectorData.of(market.sectors["S1"], settings))
+    assert sample.func is sample_plainly and "route under [sampler]" in sample.args[1]
+    fit = fits.fitted()
+    trace = fit.sectors["S1"].trace.copy()
+    trace["posterior"].attrs["sampler"] = "PyMC's own NUTS, for a reason"
+    plain = replace(fit, sectors={"S1": replace(fit.sectors["S1"], trace=trace)})
+    assert len(_fit_sector.fall_backs(plain)) == 1
+    assert not _fit_sector.fall_backs(fit) + _fit_sector.fall_backs(replace(plain, settings=settings))
 
 
 def test_priors_that_the_accelerator_cannot_trace_go_to_plain_pymc_with_the_reason(monkeypatch):

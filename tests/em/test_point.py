@@ -35,6 +35,20 @@ def test_the_prices_are_the_papers_formulas():
     assert row.risk_aversion == pytest.approx(quotes.risk_aversion, rel=1e-6)
 
 
+def test_the_paper_models_ftp_rests_on_the_shares_that_it_prints():
+    market = fits.market()
+    is_dropped = (market.rfqs["asset"] == "S1-1") & (market.rfqs["client_side"] == "sell")
+    rfqs = market.rfqs[~is_dropped | (np.arange(len(is_dropped)) % 2 == 0)]
+    point = bm.fit_em(bm.read_rfqs(rfqs, market.prices), "paper")
+    flow, events, row = point.flows["S1"], point.market.sectors["S1"].events, point.table.iloc[0]
+    assert row.bid_share < 0.8 * row.ask_share
+    own = bm.MMPP(row.bid_share * flow.bid_rates, row.ask_share * flow.ask_rates, flow.generator)
+    parameters = point.sectors["S1"].parameters
+    fill = bm.FillCurve(parameters.fill_alpha[0, 0], parameters.fill_beta[0, 0], row.ask - row.bid)
+    skew = bm.ftp_quotes(own, fill, kappa=row.kappa, sigma=row.sigma).skew
+    assert row.ftp == pytest.approx(row.mid + flow.filter(events, [events.end])[0] @ skew / 2, abs=1e-6)
+
+
 def test_the_unit_of_price_only_scales_the_prices():
     market = fits.market()
     rfqs, prices = market.rfqs.copy(), market.prices.copy()
