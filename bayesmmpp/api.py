@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from bayesmmpp._errors import FitWarning, InputError
 from bayesmmpp._executor import Executor
 from bayesmmpp._stages import checked, prepared, priced
-from bayesmmpp.bayes import Fit, fit_market, resolve_seed
+from bayesmmpp.bayes import Fit, fall_backs, fit_market, resolve_seed
 from bayesmmpp.book import Book, holds, price_book, read_book, stored_book
 from bayesmmpp.em import PointFit, fit_point, fittable_sectors, require_flow
 from bayesmmpp.market import listing
@@ -67,7 +67,8 @@ def fit(
     Warns
     -----
     FitWarning
-        For each sector that did not converge or was not fitted.
+        For each sector that did not converge or was not fitted, and where plain PyMC had to stand
+        in for the accelerator.
 
     Examples
     --------
@@ -234,6 +235,7 @@ def _finished(fitted: Fit, threads: int = 1) -> Fit:
     faults = {name: sector.attempts[-1].shortfalls for name, sector in fitted.sectors.items()}
     for problem in (
         *fitted.skipped.values(),
+        *fall_backs(fitted),
         *(f'Sector "{x}" did not converge: {"; ".join(why)}.' for x, why in faults.items() if why),
     ):
         warnings.warn(problem, FitWarning, stacklevel=3)

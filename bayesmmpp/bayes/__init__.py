@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from bayesmmpp.bayes._finish import named_generator
     from bayesmmpp.bayes._fit import FAILED, NO_DIVERGENCE_RECORD, Fit, SectorFit
     from bayesmmpp.bayes._fit_market import fit_market, resolve_seed
+    from bayesmmpp.bayes._fit_sector import fall_backs
     from bayesmmpp.bayes._from_trace import EARLIER_RELEASE, fit_from_traces
     from bayesmmpp.bayes._logp import mmpp_logp
     from bayesmmpp.bayes._model import sector_model

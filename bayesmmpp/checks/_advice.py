@@ -23,12 +23,14 @@ _MERGED = (
     "Merging rows that name no client has left few short gaps. Give a client column, or try "
     "narrower fills and lists under [bursts]"
 )
+_BY_SIDE = "The table of sensitivities shows what shares_by_side under [prices] does to each FTP"
 _ADVICE = {
     "balance": "Try --model general-2x2",
     "time_of_day": "Check the time zone, and use the learned clock or set the hours under [clock]",
     "move_reversal": "Give mids from a better source with --prices",
     "fills": "Try fill_by_side under [prices], or rely on the micro-price",
     "fill_by_regime": "The model has no cure for this, so rely on the micro-price",
+    "spread": "Give the composite bid and ask if the log has none, or rely on the micro-price",
     "linear_drift": "The model has no cure for this, so rely on the mid without the offset",
     "timestamps": "Export finer timestamps, or rely on the mid without the offset",
     "modes": "Use a longer log, or another model, and compare the prices",
@@ -49,6 +51,9 @@ def with_advice(finding: Finding, subject: Subject) -> Finding:
     # Heavy tails are expected, and both κ and the filter of the mids allow for them.
     if finding.name.endswith(("not_made", "move_tails")):
         return finding
+    # Today's offset is no measure of what pooling leaves out.
+    if finding.name == "assumption_shares":
+        return replace(finding, summary=f"{finding.summary} {_BY_SIDE}.")
     stake = offset_stake(subject, finding.measures)
     summary = f"{finding.summary} {_consequence(stake)} {_advice(finding.name, subject)}."
     return replace(finding, summary=summary, stake=None if np.isnan(stake) else stake)

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from bayesmmpp.checks._fills import fill_by_regime
+from bayesmmpp.checks._market_maker import attainable_spread, pooled_shares
 from bayesmmpp.checks._price_moves import constant_kappa, linear_drift
 from bayesmmpp.checks._replicates import HALF_STATISTICS, Histories
 from bayesmmpp.checks._result import CheckResult, combined, table
@@ -17,7 +18,8 @@ def stability(subject: Subject) -> CheckResult:
 
 
 def assumptions(subject: Subject) -> CheckResult:
-    return combined([linear_drift(subject), fill_by_regime(subject), timestamps(subject)])
+    tests = linear_drift, fill_by_regime, timestamps, pooled_shares, attainable_spread
+    return combined([test(subject) for test in tests])
 
 
 def _flow_by_half(subject: Subject) -> CheckResult:

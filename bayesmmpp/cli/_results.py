@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesmmpp.bayes import Finding, Fit
+from bayesmmpp.bayes import Finding, Fit, fall_backs
 from bayesmmpp.book import Book
 from bayesmmpp.cli._screen import HEIGHT, Paragraph, fitted_lines
 from bayesmmpp.cli._terminal import show, show_table, table_lines, tell
@@ -179,9 +179,7 @@ def _flags(prices: pd.DataFrame) -> list[Paragraph]:
 
 def _warn(fit: Fit, book: Book | None) -> None:
     """Every warning. A check that failed in several sectors is told once."""
-    samplers = dict.fromkeys(sector.sampler for sector in fit.sectors.values())
-    warnings = [f"the draws came from {each}" for each in samplers if each.startswith("PyMC's")]
-    warnings += fit.point.warnings
+    warnings = [*fall_backs(fit), *fit.point.warnings]
     failed: dict[str, list[Finding]] = {}
     for each in fit.findings or ():
         if each.status == "fail" or (each.status, each.name[:7]) == ("warn", "revalue"):

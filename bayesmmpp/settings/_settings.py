@@ -69,6 +69,7 @@ class SamplerSettings(Table):
     tune: int = Field(default=250, ge=10, le=1_000_000)
     target_accept: float = Field(default=0.88, gt=0, lt=1)
     retries: NonNegativeInt = Field(default=2, le=5)
+    route: Literal["accelerator", "pymc"] = "accelerator"
 
     @model_validator(mode="after")
     def _fits_in_memory(self) -> Self:

@@ -42,7 +42,8 @@ FLAGS = {
     "assumed_spread": "There is no composite bid and ask. The spread is inferred from the log.",
     "assumed_fill_curve": "The log's quotes and outcomes give no fill curve; it is the paper's.",
     "spread_not_reached": f"In over {UNREACHED_SHARE:.0%} of the draws no risk aversion makes the "
-    "market maker quote the composite spread. Those draws use the nearest spread attainable.",
+    "market maker quote the composite spread. Those draws use the narrowest spread attainable, "
+    "usually that of a market maker who hardly minds its inventory.",
     "outside_bid_ask": "The offset takes the last mid outside its bid and ask.",
     "interval_at_mid": "The flow is so probably balanced that the offset's interval, from lower to "
     "upper, is the last mid alone. The range of the price is from total_lower to total_upper.",

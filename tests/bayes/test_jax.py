@@ -5,13 +5,13 @@ import sys
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
 
 import bayesmmpp as bm
 from bayesmmpp.bayes import mmpp_logp
+from bayesmmpp.bayes._price_model import PrintsLikelihood
 from bayesmmpp.bayes._stack import building_graphs
 from tests import fits
 from tests.bayes.test_model import assert_same_posterior
@@ -40,28 +40,30 @@ def test_jaxs_gradient_matches_the_reference_in_a_batch_of_chains():
         assert_allclose(gradient[0], GENERAL["gradient"][name], rtol=1e-5, atol=1e-5)
 
 
-@pytest.mark.parametrize(
-    "build",
-    [
-        lambda: bm.build_model(fits.log_of(fits.market()), model="activity-tilt"),
-        lambda: bm.build_price_model(small_desk.log()),
-    ],
-    ids=["flow", "prices"],
-)
-def test_a_whole_model_has_the_same_density_and_gradient_under_jax(build):
-    model, rng = build(), np.random.default_rng(0)
-    variables = model.value_vars
+def test_the_flows_whole_model_has_the_same_density_and_gradient_under_jax():
+    model = bm.build_model(fits.log_of(fits.market()), model="activity-tilt")
+    variables, rng = model.value_vars, np.random.default_rng(0)
     with building_graphs():
-        # Two terms at a time, since PyTensor's Python mode cannot add more than 32 at once.
-        logp = sum(term.sum() for term in model.logp(sum=False))
-        outputs, mode = [logp, *pt.grad(logp, variables)], pytensor.compile.Mode("py", None)
-        in_python = model.compile_fn(outputs, inputs=variables, mode=mode)
-        start = pm.initial_point.make_initial_point_fn(model=model)(0)
-        in_jax = jax.jit(jax.value_and_grad(for_jax.get_jaxified_logp(model)))
+        outputs = [model.logp(), model.dlogp(variables)]
+        in_python = model.compile_fn(outputs, inputs=variables, mode="FAST_COMPILE")
+        start = model.initial_point()
     point = {x.name: start[x.name] + 0.1 * rng.normal(size=start[x.name].shape) for x in variables}
+    in_jax = jax.jit(jax.value_and_grad(for_jax.get_jaxified_logp(model)))
     value, gradients = in_jax(list(point.values()))
-    for found, expected in zip([value, *gradients], in_python(point), strict=True):
-        assert_allclose(found, expected, rtol=1e-5, atol=1e-4)
+    found = value, np.concatenate([np.ravel(each) for each in gradients])
+    for ours, expected in zip(found, in_python(point), strict=True):
+        assert_allclose(ours, expected, rtol=1e-8, atol=1e-8)
+
+
+def test_the_prints_likelihood_has_its_own_gradient_under_jax():
+    likelihood, free = small_desk.likelihood(), pt.dvector()
+    converted = for_jax.get_jaxified_graph([free], [3 * PrintsLikelihood(likelihood)(free)[0]])
+    point = likelihood.priors.centre
+    both = jax.jit(jax.value_and_grad(lambda x: converted(x)[0]))
+    value, gradient = both(point[likelihood.free])
+    densities = likelihood.densities(point)
+    assert value == pytest.approx(3 * densities.sum())
+    assert_allclose(gradient, 3 * likelihood.scores(point, densities).sum(axis=1))
 
 
 @pytest.mark.slow

@@ -91,7 +91,9 @@ def test_a_setting_asks_for_plain_pymc_and_only_a_fall_back_warns():
     trace["posterior"].attrs["sampler"] = "PyMC's own NUTS, for a reason"
     plain = replace(fit, sectors={"S1": replace(fit.sectors["S1"], trace=trace)})
     assert len(_fit_sector.fall_backs(plain)) == 1
-    assert not _fit_sector.fall_backs(fit) + _fit_sector.fall_backs(replace(plain, settings=settings))
+    assert not _fit_sector.fall_backs(fit) + _fit_sector.fall_backs(
+        replace(plain, settings=settings)
+    )
 
 
 def test_priors_that_the_accelerator_cannot_trace_go_to_plain_pymc_with_the_reason(monkeypatch):

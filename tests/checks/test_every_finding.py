@@ -191,6 +191,19 @@ def em_that_stopped_far_from_the_prices():
     )
 
 
+def a_flat_fill_curve():
+    curve = {"fill_alpha": 1.5, "fill_beta": 1.2}
+    return with_draws(clear(), lambda name, x: np.full_like(x, curve[name]) if name in curve else x)
+
+
+def a_flat_fill_curve_and_a_bond_that_clients_only_buy():
+    valuation = a_flat_fill_curve()
+    first, *others = valuation.fit.market.sectors["S1"].assets
+    assets = replace(first, bid_requests=0), *others
+    market = cases.with_sector(valuation.fit.market, assets=assets)
+    return checks.check_assumptions(cases.with_market(valuation, market))
+
+
 def prices_with_hardly_any_doubt():
     with patch("bayesmmpp.checks._subject.Price.sd", 1e-9):
         return checks.check_sensitivity(clear())
@@ -220,6 +233,7 @@ RAISES = {
     mids_with_noise_and_jumps: "predictive_move_(tails|reversal)",
     a_bent_drift: "assumption_linear_drift",
     stamps_of_an_hour: "assumption_timestamps",
+    a_flat_fill_curve_and_a_bond_that_clients_only_buy: "assumption_(spread|shares)",
     a_kappa_that_turns: "stability_kappa",
     fills_that_follow_the_regime_and_are_not_logistic: "predictive_fills|assumption_fill_by_regime",
     draws_that_say_nothing: "prior_(.*_identified|lifetimes_seen|kappa_sign)",

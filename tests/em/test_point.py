@@ -46,7 +46,9 @@ def test_the_paper_models_ftp_rests_on_the_shares_that_it_prints():
     parameters = point.sectors["S1"].parameters
     fill = bm.FillCurve(parameters.fill_alpha[0, 0], parameters.fill_beta[0, 0], row.ask - row.bid)
     skew = bm.ftp_quotes(own, fill, kappa=row.kappa, sigma=row.sigma).skew
-    assert row.ftp == pytest.approx(row.mid + flow.filter(events, [events.end])[0] @ skew / 2, abs=1e-6)
+    assert row.ftp == pytest.approx(
+        row.mid + flow.filter(events, [events.end])[0] @ skew / 2, abs=1e-6
+    )
 
 
 def test_the_unit_of_price_only_scales_the_prices():
