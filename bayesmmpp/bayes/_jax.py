@@ -97,20 +97,23 @@ def _reverse(
 def _call_back(node: Apply, inputs: list[Any]) -> Any:
     """The outputs of `node` but for its workspace. Only what JAX is tracing passes through it."""
     import jax
+    from jax.experimental.buffer_callback import buffer_callback
 
     source = next((each for each in inputs if isinstance(each, _Workspace)), None)
     earlier = source.inputs if source else ()
     shapes = node.op.result_shapes(node, *inputs)
 
-    def on_the_host(own: dict[int, Any], of_source: dict[int, Any]) -> list[Any]:
+    def on_the_host(_: Any, buffers: Any, *traced: dict[int, Any]) -> None:
+        own, of_source = ({k: np.asarray(x) for k, x in each.items()} for each in traced)
         made = _perform(source.node, _filled(earlier, of_source)) if source else []
         given = [made[x.place] if isinstance(x, _Workspace) else x for x in _filled(inputs, own)]
-        return _perform(node, given)[: len(shapes)]
+        for buffer, value in zip(buffers, _perform(node, given), strict=False):
+            np.asarray(buffer)[...] = value
 
+    # `jax.pure_callback` copies each input to a device, which makes a gradient four times as slow.
     results = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]
-    return jax.pure_callback(
-        on_the_host, results, _traced(inputs), _traced(earlier), vmap_method="sequential"
-    )
+    call = buffer_callback(on_the_host, results, vmap_method="sequential")
+    return call(_traced(inputs), _traced(earlier))
 
 
 def _perform(node: Apply, inputs: list[Any]) -> list[Any]:

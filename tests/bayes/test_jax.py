@@ -4,7 +4,6 @@ import subprocess
 import sys
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
@@ -44,7 +43,7 @@ def test_the_flows_whole_model_has_the_same_density_and_gradient_under_jax():
     model = bm.build_model(fits.log_of(fits.market()), model="activity-tilt")
     variables, rng = model.value_vars, np.random.default_rng(0)
     with building_graphs():
-        outputs = [model.logp(), model.dlogp(variables)]
+        outputs = [model.logp(), model.dlogp()]
         in_python = model.compile_fn(outputs, inputs=variables, mode="FAST_COMPILE")
         start = model.initial_point()
     point = {x.name: start[x.name] + 0.1 * rng.normal(size=start[x.name].shape) for x in variables}
@@ -69,9 +68,11 @@ def test_the_prints_likelihood_has_its_own_gradient_under_jax():
 @pytest.mark.slow
 def test_a_short_run_of_numpyro_agrees_with_fit():
     log = fits.log_of(fits.market())
-    trace = pm.sample(
-        250, tune=150, chains=2, cores=1, random_seed=1, progressbar=False,
-        nuts_sampler="numpyro", compute_convergence_checks=False, model=bm.build_model(log),
+    # `pm.sample` calls this, and PyMC 5 and 6 pass it the sampler's options in different ways.
+    trace = for_jax.sample_numpyro_nuts(
+        250, tune=150, chains=2, random_seed=1, progressbar=False, chain_method="sequential",
+        nuts_kwargs={"max_tree_depth": 5}, compute_convergence_checks=False,
+        model=bm.build_model(log),
     )  # fmt: skip
     own = bm.from_trace(log, trace)
     assert "numpyro" in own.sectors["S1"].sampler

@@ -193,7 +193,7 @@ def em_that_stopped_far_from_the_prices():
 
 def a_flat_fill_curve():
     curve = {"fill_alpha": 1.5, "fill_beta": 1.2}
-    return with_draws(clear(), lambda name, x: np.full_like(x, curve[name]) if name in curve else x)
+    return with_draws(fits.valued(), lambda k, x: np.full_like(x, curve[k]) if k in curve else x)
 
 
 def a_flat_fill_curve_and_a_bond_that_clients_only_buy():
