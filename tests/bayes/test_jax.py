@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
@@ -68,11 +69,9 @@ def test_the_prints_likelihood_has_its_own_gradient_under_jax():
 @pytest.mark.slow
 def test_a_short_run_of_numpyro_agrees_with_fit():
     log = fits.log_of(fits.market())
-    # `pm.sample` calls this, and PyMC 5 and 6 pass it the sampler's options in different ways.
-    trace = for_jax.sample_numpyro_nuts(
-        250, tune=150, chains=2, random_seed=1, progressbar=False, chain_method="sequential",
-        nuts_kwargs={"max_tree_depth": 5}, compute_convergence_checks=False,
-        model=bm.build_model(log),
+    trace = pm.sample(
+        250, tune=150, chains=2, cores=1, random_seed=1, progressbar=False,
+        nuts_sampler="numpyro", compute_convergence_checks=False, model=bm.build_model(log),
     )  # fmt: skip
     own = bm.from_trace(log, trace)
     assert "numpyro" in own.sectors["S1"].sampler
