@@ -14,10 +14,9 @@ from bayesmmpp import checks
 BANK = Path(os.environ["BAYESMMPP_REAL_DATA"], "bank_rfqs_2019")
 
 
-def row(name, rfqs, **prices):
+def row(name, rfqs):
     log = bm.read_rfqs(rfqs, BANK / "mids.csv")
-    fit = bm.fit(log, seed=1, config={"sampler": {"draws": 250, "retries": 0}, "prices": prices})
-    valuation = bm.value(fit, checks=False)
+    valuation = bm.value(bm.fit(log, seed=1), checks=False)
     table = valuation.table.query("measure == 'ftp'")
     flagged = table["flags"].str.contains("spread_not_reached").sum()
     print(f"| {name} | {(table['mean'] - table['mid']).abs().max():.4f} | {flagged} |")
