@@ -56,7 +56,8 @@ def _differentiable(node: Apply, inputs: Sequence[Any]) -> Any:
     import jax
     from jax.custom_derivatives import SymbolicZero
 
-    traced, wanted = _traced(inputs), []
+    traced = _traced(inputs)
+    wanted: list[int] = []
 
     def evaluate(values: dict[int, Any]) -> Any:
         return _call_back(node, _filled(inputs, values))

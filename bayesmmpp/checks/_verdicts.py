@@ -8,7 +8,7 @@ from bayesmmpp.bayes import Finding, Status
 
 BOTH = ("micro", "ftp")
 # Bonferroni's bound: no sector has more tests that can fail than this.
-TESTS_PER_SECTOR = 33
+TESTS_PER_SECTOR = 34
 # The chance that a true model fails, or is warned by, any test of a run. The first is well under
 # 5% because the p-values are approximate.
 FALSE_FAILURES, FALSE_WARNINGS = 0.02, 0.2
