@@ -74,10 +74,13 @@ def _other_hours(
     longer = (hours.close - hours.opening) - (session.close - session.opening)
     if abs(later) - abs(longer) / 2 < _APART or longer > 2 * _APART:
         return None
-    # A mark or two a day may well come in the evening.
+    # A mark or two a day may well come in the evening: after the close, or at a few set times.
     daily = np.unique(priced // DAY * (assets.max() + 1) + assets, return_counts=True)[1]
     evening = max(_EVENING, DAY_SECONDS - session.close)
-    if np.median(daily) <= 2 and (hours.close - session.close) % DAY_SECONDS <= evening:
+    overtime = (hours.close - session.close) % DAY_SECONDS
+    is_set = len(np.unique(priced % DAY // (HOUR // 4))) <= 4
+    is_after = hours.close - hours.opening <= overtime + _APART
+    if np.median(daily) <= 2 and overtime <= evening and (is_set or is_after):
         return None
     # The chance, if the hours agree, that so many half hours of each fall outside the other's.
     shared = asked[(asked >= priced.min()) & (asked <= priced.max())]
