@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize.elementwise import find_root
 from scipy.special import ndtr, ndtri
 
-from bayesmmpp._arrays import FloatArray
+from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.mids import PriceDistribution
 from bayesmmpp.valuation._mixture import Mixture
 
@@ -16,7 +17,7 @@ _EDGES = ndtr(np.linspace(-3.5, 3.5, 29))
 # Further bin edges around a wanted quantile, as fractions of its tail probability. They matter
 # where the mid is nearly exact.
 _NEARBY = np.outer([-1, 1], [0.002, 0.03, 0.08, 0.16, 0.3]).ravel()
-_TOLERANCE, _MOST_STEPS = 1e-9, 200
+_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +50,7 @@ class WholePrices:
         wanted = np.atleast_1d(np.asarray(levels, dtype=np.float64))
         own = self.mids.quantile(wanted)
         merged = self._merged([level + min(level, 1 - level) * _NEARBY for level in wanted])
-        found = np.column_stack(
-            [self._solve(level, own[:, k], *merged[k]) for k, level in enumerate(wanted)]
-        )
+        found = self._solve(wanted, own, merged)
         # An offset in price points could take the low end of a very uncertain mid below zero. So a
         # positive price's quantile is at least half the mid's.
         return np.where(self.mids.positive[:, None], np.maximum(found, own / 2), found)
@@ -70,34 +69,31 @@ class WholePrices:
         ]
 
     def _solve(
-        self, level: float, own: FloatArray, atoms: FloatArray, weights: FloatArray
+        self, levels: FloatArray, own: FloatArray, merged: list[tuple[FloatArray, FloatArray]]
     ) -> FloatArray:
-        """Each price's quantile at `level`, where `own` is that of its mid.
+        """The quantiles (prices, levels), where `own` are those of the mids.
 
-        It finds the root by the Illinois method on Φ⁻¹ of the cdf, which is nearly linear.
+        Each is the root of Φ⁻¹ of the cdf, which is nearly linear, in sds from the mid's.
         """
-        old, new = own + atoms.min(axis=1), own + atoms.max(axis=1)
-        found, tolerance = (old + new) / 2, _TOLERANCE * self.sd + 1e-14 * np.abs(own)
-        left = np.flatnonzero(new - old > tolerance)
-        if not len(left):
-            return found
+        low, high = (
+            np.column_stack([end(x, axis=1) for x, _ in merged]) for end in (np.min, np.max)
+        )
+        found, sd = own + (low + high) / 2, self.sd
+        rows, columns = left = np.nonzero(high - low > _TOLERANCE * sd[:, None] + 1e-14 * abs(own))
 
-        def miss(prices: FloatArray) -> FloatArray:
-            below = self.mids[left].cdf(prices[:, None] - atoms[left]) @ weights
-            return ndtri(below.clip(1e-12, 1 - 1e-12)) - ndtri(level)
+        def miss(z: FloatArray, rows: IntArray, columns: IntArray) -> FloatArray:
+            prices, below = own[rows, columns] + z * sd[rows], np.empty(len(z))
+            for k in np.unique(columns):
+                (atoms, weights), at = merged[k], columns == k
+                below[at] = self.mids[rows[at]].cdf(prices[at, None] - atoms[rows[at]]) @ weights
+            return ndtri(below.clip(1e-12, 1 - 1e-12)) - ndtri(levels[columns])
 
-        old, new = old[left], new[left]
-        old_miss, new_miss = np.minimum(miss(old), -1e-15), np.maximum(miss(new), 1e-15)
-        for step in range(_MOST_STEPS):
-            # Every sixth step bisects: between two levels the distribution is almost flat.
-            share = 0.5 if step % 6 == 5 else new_miss / (new_miss - old_miss)
-            found[left] = at = new - (new - old) * share
-            missed = miss(at)
-            crossed = (missed > 0) != (new_miss > 0)
-            old, old_miss = np.where(crossed, new, old), np.where(crossed, new_miss, old_miss / 2)
-            going = (np.abs(missed) > 1e-11) & (np.abs(at - old) > tolerance[left])
-            left, old, old_miss = left[going], old[going], old_miss[going]
-            new, new_miss = at[going], missed[going]
-            if not len(left):
-                break
+        if len(rows):
+            # The margin keeps the root inside where the mid is exact, and the cdf has steps.
+            margin = (high - low) / 100
+            ends = (low - margin)[left] / sd[rows], (high + margin)[left] / sd[rows]
+            root = find_root(
+                miss, ends, args=left, tolerances={"xatol": _TOLERANCE, "fatol": 1e-11}
+            )
+            found[left] = own[left] + root.x * sd[rows]
         return found
