@@ -30,7 +30,7 @@ def align_times(
 
     def aligned(values: IntArray, part: Part) -> pd.DatetimeIndex:
         if part.zone is None and zone is not None:
-            named = settings.prices.timezone if part.are_dates else None
+            named = part.day_ends if part.are_dates else None
             values, _ = localise(values, Zone(zoneinfo.ZoneInfo(named) if named else zone))
         return in_zone(values, zone)
 

@@ -42,7 +42,10 @@ def find_amended(rows: pd.DataFrame) -> Amended:
     cites = (rows["original"] != "").to_numpy(bool)
     search = _Search(rows.assign(day=rows["time"].dt.tz_localize(None).dt.normalize()))
     search.by_identifier(replaces, or_else=("side", "size"))
-    search.by_identifier(withdraws, or_else=_VALUES)
+    # Of an order's stages, it is a fill that is withdrawn, if there is one.
+    is_fill = ~np.isin(stage, (Status.OPENED, Status.PENDING, Status.HIT))
+    search.by_identifier(withdraws, or_else=_VALUES, among=is_fill)
+    search.by_identifier(withdraws, or_else=_VALUES, among=~is_fill)
     search.match(withdraws, ("time", *_VALUES), among=~replaces)
     # A correction that cites nothing has changed the price, the size, or something that is not
     # read. Its old report is a cancellation of the same time, if there is one, or else a trade.
@@ -85,7 +88,9 @@ class _Search:
         self.is_settled = np.zeros(len(rows), bool)
         self.taken_by = np.full(len(rows), -1)
 
-    def by_identifier(self, amendments: BoolArray, or_else: Sequence[str]) -> None:
+    def by_identifier(
+        self, amendments: BoolArray, or_else: Sequence[str], among: BoolArray | bool = True
+    ) -> None:
         """Match amendments to trades by their own identifier, or by the one that they cite.
 
         TRACE numbers its messages anew each day, so across days the columns `or_else` must agree
@@ -94,13 +99,13 @@ class _Search:
         has = {at: amendments & (self.rows[at] != "").to_numpy(bool) for at in ("id", "original")}
         for also in (("time", "quote"), ("day", "quote", "size"), ("day",)):
             for cited, asking in has.items():
-                self.match(asking, ("id", *also), cited)
+                self.match(asking, ("id", *also), cited, among=among)
         # The asset may be what was wrong. A list's assets share one identifier, so only a cited
         # one leads to another asset.
         for also in (("time",), ("day", "quote", "size"), ("day", "side", "size")):
-            self.match(has["original"], ("id", *also), "original", within=())
+            self.match(has["original"], ("id", *also), "original", within=(), among=among)
         for cited, asking in has.items():
-            self.match(asking, ("id", *or_else), cited)
+            self.match(asking, ("id", *or_else), cited, among=among)
 
     def match(
         self,

@@ -1,5 +1,6 @@
 """Several files of one kind, each read on its own."""
 
+import functools
 import os
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
@@ -23,7 +24,8 @@ from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._request_schema import propose_requests
 from bayesmmpp.reading._requests import read_requests
 from bayesmmpp.reading._tapes import in_plain_form
-from bayesmmpp.settings import InputSettings, Layout
+from bayesmmpp.reading._wording import listed
+from bayesmmpp.settings import InputSettings, Layout, PriceLayout, overlay
 
 _PACKED = (".gz", ".bz2", ".xz", ".zst", ".zip")
 
@@ -79,27 +81,26 @@ def stem_of(name: str) -> str:
 
 def _read_files(
     files: Sequence[File],
-    purpose: Purpose,
-    layout: Layout,
-    read: Callable[[RawTable, Source, str | None], Part],
+    load: Callable[[File], tuple[RawTable, Source]],
+    read: Callable[[File, RawTable, Source, str | None], Part],
 ) -> list[Part]:
     """Read each file. One with ambiguous dates takes the order proved by files with its columns."""
-    parts: dict[int, Part] = {}
-    waiting: dict[int, tuple[RawTable, Source]] = {}
+    parts: dict[File, Part] = {}
+    waiting: dict[File, tuple[RawTable, Source]] = {}
     rows = 0
-    for index, file in enumerate(files):
-        grid, source = file.load(purpose, layout)
+    for file in files:
+        grid, source = load(file)
         check_shape(file.name, rows := rows + len(grid.lines), 0)
         try:
-            parts[index] = read(grid, source, None)
+            parts[file] = read(file, grid, source, None)
         except OpenDateOrder:
-            waiting[index] = grid, source
+            waiting[file] = grid, source
     proven = [part.journal for part in parts.values() if "date_order" in part.journal.choices]
-    for index, (grid, source) in waiting.items():
+    for file, (grid, source) in waiting.items():
         alike = [at for at in proven if set(grid.columns) == at.headers]
         orders = {journal.choices["date_order"] for journal in alike}
-        parts[index] = read(grid, source, orders.pop() if len(orders) == 1 else None)
-    return require_a_row([parts[index] for index in sorted(parts)])
+        parts[file] = read(file, grid, source, orders.pop() if len(orders) == 1 else None)
+    return require_a_row([parts[file] for file in files])
 
 
 def require_a_row(parts: list[Part]) -> list[Part]:
@@ -109,19 +110,19 @@ def require_a_row(parts: list[Part]) -> list[Part]:
 
 
 def read_request_files(files: Sequence[File], settings: InputSettings) -> list[Part]:
-    def read(grid: RawTable, source: Source, order: str | None) -> Part:
+    def read(_: File, grid: RawTable, source: Source, order: str | None) -> Part:
         grid = in_plain_form(grid)
         return read_requests(grid, source, propose_requests(grid, settings, order), settings)
 
-    parts = _read_files(files, REQUESTS, settings, read)
+    parts = _read_files(files, lambda file: file.load(REQUESTS, settings), read)
     for role in ("asset", "sector"):
         lacking = [part for part in parts if role not in part.journal.columns]
-        if 0 < len(lacking) < len(parts) and role == "asset":
-            raise InputError(
-                f"{lacking[0].journal.source.name}: no column holds the asset, although the "
-                "other files have one. Add it, or give it the same header as theirs."
-            )
         for part in lacking if len(lacking) < len(parts) else ():
+            if role == "asset":
+                raise InputError(
+                    f"{part.journal.source.name}: no column holds the asset, although the other "
+                    "files have one. Add it, or give it the same header as theirs."
+                )
             part.frame[role] = part.frame[role].cat.remove_categories("all")
     return parts
 
@@ -130,34 +131,41 @@ def assets_of(parts: Sequence[Part]) -> list[str]:
     return sorted({name for part in parts for name in part.frame["asset"].unique()})
 
 
+def price_layout(settings: InputSettings, vendor: str) -> PriceLayout:
+    """The file's own settings, over those of all price files, over the log's zone."""
+    layers = [at for at in (settings.prices, settings.prices.files.get(vendor)) if at]
+    given = (layer.model_dump(exclude_defaults=True, exclude={"files"}) for layer in layers)
+    return PriceLayout(**functools.reduce(overlay, given, {"timezone": settings.timezone}))
+
+
 def read_price_files(
     files: Sequence[File], settings: InputSettings, assets: Collection[str], has_log: bool
 ) -> list[Part]:
     """With no log and no `quoted_in`, files of only yields or spreads are read as such."""
-    zone = settings.prices.timezone or settings.timezone
-    layout = settings.prices.model_copy(update={"timezone": zone})
-    is_told = "quoted_in" in settings.model_fields_set or any(map(layout.columns.get, PRICE_ROLES))
+    layouts = {file: price_layout(settings, file.vendor) for file in files}
     units: dict[str, str] = {}
 
-    def read(grid: RawTable, source: Source, order: str | None) -> Part:
-        unit: str = settings.quoted_in
-        if not (has_log or is_told):
-            named = units_named(grid)
-            units[source.name] = unit = named[0] if len(named) == 1 else "price"
+    def read(file: File, grid: RawTable, source: Source, order: str | None) -> Part:
+        layout, named = layouts[file], units_named(grid)
+        is_told = any(map(layout.columns.get, PRICE_ROLES))
+        is_told |= has_log or "quoted_in" in settings.model_fields_set
+        unit = units[file.name] = settings.quoted_in if is_told or len(named) != 1 else named[0]
         if len(set(units.values())) > 1:
             held = ", ".join(f"{name} holds {unit}s" for name, unit in units.items())
             raise InputError(f"{held}. Give files in one unit, and set quoted_in under [input].")
         grid, schema = propose_prices(grid, layout, assets, unit, order or settings.date_order)
-        return read_prices(grid, source, schema, assets, has_log)
+        return replace(read_prices(grid, source, schema, assets, has_log), day_ends=layout.timezone)
 
-    parts = _read_files(files, PRICES, layout, read)
+    parts = _read_files(files, lambda file: file.load(PRICES, layouts[file]), read)
+    if parts and (idle := settings.prices.files.keys() - {file.vendor for file in files}):
+        parts[0].journal.note(f"[input.prices.files] names no file given: {listed(sorted(idle))}.")
     digests = [part.journal.source.sha256 for part in parts]
     for index, (file, part) in enumerate(zip(files, parts, strict=True)):
         if (first := digests.index(digests[index])) < index:
             part.journal.warn(
                 f"it is a copy of {files[first].name}, and would seem to confirm it. Give it once."
             )
-        named = part.frame["source"].cat
+        part.journal.vendor, named = file.vendor, part.frame["source"].cat
         sources = named.set_categories(
             pd.Index(sorted({*named.categories, file.vendor}), dtype=str)
         )

@@ -55,13 +55,17 @@ _QUOTE_PRICE_TYPES = {"9": "6", "10": "9"}
 
 @dataclass(eq=False)
 class _Request:
-    """What earlier messages have said of one request. `cells` are shared by all its rows."""
+    """What earlier messages have said of one request. `cells` are shared by all its rows.
+
+    `fills` are their prices by ExecID.
+    """
 
     cells: Message
     price_type: str = ""
     quote: str = ""
     traded_at: str = ""
     is_filled: bool = False
+    fills: dict[str, str] = field(default_factory=dict)
     seen: set[tuple[str, ...]] = field(default_factory=set)
 
 
@@ -228,7 +232,8 @@ def _prices(message: Message, request: _Request, is_of_a_trade: bool) -> Message
     get, quote_type = message.get, message.get("692", "")
     unit = get("423") or _QUOTE_PRICE_TYPES.get(quote_type, quote_type)
     if is_of_a_trade:
-        price = get("31", "")
+        price = get("31") or request.fills.get(get("19", ""), "")
+        request.fills |= {message["17"]: price} if get("17") else {}
         unit = unit or (request.price_type if price and price == request.quote else "")
     else:
         # The price of an order is its limit, and in a quote the dealer offers to a buyer.

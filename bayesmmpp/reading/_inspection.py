@@ -101,25 +101,34 @@ def _describe_column(column: Column) -> dict[str, Any]:
 
 
 def pinned_config(log: RFQLog) -> str:
-    """The log's own config as TOML, with each choice added on which its files agree."""
+    """The log's own config as TOML, with the choices of its schemas added."""
     return tomli_w.dumps(_without_none(overlay({"input": pinned_choices(log)}, log.config)))
 
 
 def pinned_choices(log: RFQLog) -> dict[str, Any]:
-    """The keys of `[input]` that reading settled, where all the files agree on them."""
+    """The keys of `[input]` that reading settled: each price file's, and those all logs share."""
     requests = [reading for reading in log.readings if reading.source.role == "rfqs"]
     prices = [reading for reading in log.readings if reading.source.role == "prices"]
     pinned = _pin(requests, InputSettings) if requests else {}
     if codes := _side_codes(requests):
         pinned["sides"] = codes
     if prices:
-        pinned["prices"] = _pin(prices, PriceLayout)
+        pinned["prices"] = shared = _pin(prices, PriceLayout)
+        for reading in prices:
+            if own := _beyond(_pin([reading], PriceLayout), shared):
+                shared.setdefault("files", {})[reading.vendor] = own
     for file in log.references:
         role = file.source.role
         pinned[role] = _pin([file.reading], {"bonds": BondLayout, "curves": CurveLayout}[role])
         # A later export may have more columns, such as the date of a call.
         pinned[role]["columns"] = {key: at for key, at in pinned[role]["columns"].items() if at}
     return pinned
+
+
+def _beyond(pins: Mapping[str, Any], shared: Mapping[str, Any]) -> dict[str, Any]:
+    own = {key: value for key, value in pins.items() if key not in shared}
+    columns = {role: at for role, at in pins["columns"].items() if role not in shared["columns"]}
+    return own | ({"columns": columns} if columns else {})
 
 
 def _side_codes(readings: Sequence[Reading]) -> dict[str, str]:

@@ -31,6 +31,7 @@ class Journal:
     schema: Schema
     side_evidence: str = ""
     is_tape: bool = False
+    vendor: str = ""
     dropped: dict[str, IntArray] = field(default_factory=dict)
     repaired: dict[str, IntArray] = field(default_factory=dict)
     skipped: dict[str, IntArray] = field(default_factory=dict)
@@ -84,5 +85,5 @@ class Journal:
         return Reading(
             self.source, rows, self.header_line, self.columns, self.unused, self.choices,
             self.side_evidence, self.dropped, self.repaired, self.skipped, self.is_tape,
-            self.schema,
+            self.schema, self.vendor,
         )  # fmt: skip

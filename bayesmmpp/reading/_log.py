@@ -45,6 +45,8 @@ class Reading:
         Whether it is a public record of trades, so that a price with no outcome is a trade's.
     schema
         Each role's column, with its unit, zone and words, and the evidence for it.
+    vendor
+        A price file's stem, by which the config can refer to it.
     """
 
     source: Source
@@ -59,6 +61,7 @@ class Reading:
     skipped: Mapping[str, IntArray]
     is_tape: bool = False
     schema: Schema | None = None
+    vendor: str = ""
 
 
 @dataclass(frozen=True, eq=False)

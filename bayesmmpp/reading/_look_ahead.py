@@ -6,7 +6,9 @@ change earlier ones, so the inputs are read again without them.
 """
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -78,9 +80,7 @@ def _later(origin: Origin, until: pd.Timestamp) -> IntArray:
 
 def _read_without(log: RFQLog, later: list[IntArray]) -> RFQLog:
     pins = pinned_choices(log)
-    spelling = {key: pins[key] for key in _SPELLING if key in pins}
-    of_prices = {key: at for key, at in pins.get("prices", {}).items() if key in _SPELLING}
-    config = overlay({"input": spelling | {"prices": of_prices}}, log.config)
+    config = overlay({"input": _spelling(pins)}, log.config)
     try:
         return read_again(log, later, config)
     except InputError:
@@ -88,6 +88,12 @@ def _read_without(log: RFQLog, later: list[IntArray]) -> RFQLog:
             raise
     # The earlier rows leave the convention open. It is the export's, and the same throughout.
     return read_again(log, later, overlay(config, {"input": sides}))
+
+
+def _spelling(pins: Mapping[str, Any]) -> dict[str, Any]:
+    tables = {key: _spelling(at) for key, at in pins.items() if isinstance(at, Mapping)}
+    kept = {key: pins[key] for key in _SPELLING if key in pins}
+    return kept | {key: table for key, table in tables.items() if table}
 
 
 def _hindsight(early: RFQLog, requests: pd.DataFrame) -> str:

@@ -18,7 +18,7 @@ class Part:
     """`frame` and `instants` hold the rows that `journal` has kept.
 
     `known` says when each row of the file, kept or not, became known. Both are nanoseconds in UTC
-    if there is a `zone`, and else as written.
+    if there is a `zone`, and else as written. If they `are_dates`, `day_ends` may name their zone.
     """
 
     frame: pd.DataFrame
@@ -28,6 +28,7 @@ class Part:
     zone: datetime.tzinfo | None
     is_utc_by_custom: bool
     are_dates: bool
+    day_ends: str | None = None
 
 
 def kept_part(

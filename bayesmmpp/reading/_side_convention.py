@@ -169,7 +169,8 @@ def _check(
     if not tally.total:
         return
     said.append(f"read so, {evidence.describe(first_is_ask)}")
-    # A warning needs less proof than a decision does. A few bounces go wrong by chance.
+    # A warning needs less proof than a decision does. A few bounces go wrong by chance,
+    # but of four quotes or eight bounces, hardly four in five do.
     is_enough = tally.total >= (4 if tally is evidence.quotes else 8)
     is_poor = is_enough and tally.agreeing(first_is_ask) <= 0.2 * tally.total
     if is_poor or evidence.verdict() == (not first_is_ask):

@@ -8,7 +8,10 @@ import pandas as pd
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 
-_MANY_BOUNCES = 200
+_MANY_BOUNCES = 200  # Half of so many still decide.
+# The least share that agrees, and its distance from a fair coin's in standard errors. Eight of
+# eight is chance in one file of 128. A fainter majority may be a stale mid's, and needs more rows.
+_STRONG = ((0.9, 2.8), (0.65, 4.0))
 
 
 @dataclass(frozen=True)
@@ -49,9 +52,7 @@ class Tally:
             return None
         share = self.agreeing(first > 0) / self.total
         standard_errors = (2 * share - 1) * math.sqrt(self.total)
-        is_strong = (share >= 0.9 and standard_errors >= 2.8) or (
-            share >= 0.65 and standard_errors >= 4
-        )
+        is_strong = any(share >= least and standard_errors >= far for least, far in _STRONG)
         return first > 0 if is_strong else None
 
 

@@ -146,6 +146,7 @@ def _from_numbers(text: pa.Array) -> Stamps | None:
     values = text.cast(pa.float64()).fill_null(np.nan).to_numpy()
     typical = np.nanmedian(values)
     low, high = np.nanquantile(values, [0.1, 0.9], method="nearest")
+    # Serials from 1982 to 2064, over ten years at most.
     # Seconds after midnight are as large as serials, but as days they would span decades.
     if typical < 1 or (30_000 < typical < 60_000 and high - low < 3650):
         days = values - (_EXCEL_EPOCH if typical >= 1 else 1)

@@ -33,20 +33,28 @@ def read_like(fit: Fit, read: Callable[[dict[str, Any]], RFQLog], config: Config
         return read(overlay({"input": pins}, given))
 
     pinned = fit.settings.input.model_dump(exclude_defaults=True)
+    prices = pinned.get("prices", {})
+    # What the user says of all price files outranks what the run found of one.
+    of_all = _without(given.get("input", {}).get("prices", {}), "files")
+    files = {stem: overlay(pins, of_all) for stem, pins in prices.get("files", {}).items()}
+    prices |= {"files": files}
     try:
         return read_with(pinned)
     except InputError as error:
         cause = error
-    prices = pinned.get("prices", {})
     for role in ("bonds", "curves"):
         pinned[role] = _without(pinned.get(role, {}), *_CONTAINER, "columns")
-    loose = _without(pinned, *_CONTAINER, "columns")
-    readings = read_with(loose | {"prices": _without(prices, *_CONTAINER, "columns")}).readings
+
+    def each_table(keep: Callable[[dict[str, Any], str], dict[str, Any]]) -> dict[str, Any]:
+        own = {stem: keep(pins, f"prices {stem}") for stem, pins in files.items()}
+        return keep(pinned, "rfqs") | {"prices": keep(prices, "prices") | {"files": own}}
+
     headers: dict[str, set[str]] = defaultdict(set)
-    for reading in readings:
-        headers[reading.source.role] |= {*reading.columns.values(), *reading.unused}
-    kept = _still_there(pinned, headers["rfqs"])
-    log = read_with(kept | {"prices": _still_there(prices, headers["prices"])})
+    loose = each_table(lambda pins, _: _without(pins, *_CONTAINER, "columns"))
+    for at in read_with(loose).readings:
+        for name in (at.source.role, f"prices {at.vendor}"):
+            headers[name] |= {*at.columns.values(), *at.unused}
+    log = read_with(each_table(lambda pins, name: _still_there(pins, headers[name])))
     warning = f"The new files are not laid out as the run's were. Check them with inspect. {cause}"
     return replace(log, warnings=(*log.warnings, warning))
 
@@ -61,8 +69,8 @@ def _still_there(pins: dict[str, Any], headers: set[str]) -> dict[str, Any]:
     }
     lapsed = [] if same_export else ["date_order", "decimal"]
     lapsed += [] if "side" in kept else ["side"]
-    if "side" not in kept:  # Another column's 1 or B may mean the opposite. A word stays itself.
-        words = pins.get("sides", {}).items()
+    if "side" not in kept and "sides" in pins:  # Another column's 1 or B may mean the opposite.
+        words = pins["sides"].items()
         pins = pins | {"sides": {word: at for word, at in words if not _CODE.fullmatch(word)}}
     return _without(pins, *_CONTAINER, *lapsed) | {"columns": kept}
 

@@ -75,8 +75,13 @@ class TimedLayout(Layout):
         return name
 
 
-class PriceLayout(TimedLayout):
+class PriceFileLayout(TimedLayout):
     roles = ("time", "date", "asset", "mid", "bid", "ask", "timezone", "source")
+
+
+class PriceLayout(PriceFileLayout):
+    files: dict[str, PriceFileLayout] = {}  # noqa: RUF012
+    """What holds for one price file alone, by its stem."""
 
 
 class PositionLayout(Layout):

@@ -19,6 +19,14 @@ CASES = Path(__file__).parents[1] / "cases"
         ("msrb-rtrs.csv", None, "baab", [108.1, 108.9, 108.8, 108.0]),
         ("quote-requests.fix", None, "ababab", [np.nan] * 6),
         ("trades.jsonl", "client", "ababab", [100.0, 100.01, 100.02, 100.03, 100.04, 100.05]),
+        ("finra-web-settlement.csv", None, "baba", [98.09, 98.69, 98.15, 98.71]),
+        ("trace-modifiers.txt", None, "baba", [98.1, 98.6, np.nan, np.nan]),
+        ("fix-rejected.fix", None, "a", [98.6]),
+        ("fix-par-price.fix", None, "ab", [98.6, 98.2]),
+        ("fix-quote-price-type.fix", None, "ab", [98.6, np.nan]),
+        ("fix-resent.fix", None, "ab", []),
+        ("fix-trade-id.fix", "dealer", "ba", [98.1, 98.6]),
+        ("fix-two-sides.fix", "dealer", "ba", [98.1, 98.6]),
         ("no-side.csv", "quotes", "baabbbaabbbb", [20.1, 20.14, 20.14, 20.1]),
     ],
 )
@@ -30,6 +38,11 @@ def test_sides_and_prices(name, side, sides, quotes):
 
 def test_the_msrb_has_sizes():
     assert read_rfqs(CASES / "msrb-rtrs.csv").requests["size"].tolist() == [25e3, 25e3, 1e4, 5e4]
+    assert read_rfqs(CASES / "msrb-large-trade.csv").requests["size"][1] == 5e6
+
+
+def test_a_venue_is_not_the_client():
+    assert read_rfqs(CASES / "fix-venue.fix").requests["client"].nunique() == 4
 
 
 def test_the_bounce_shows_that_the_side_is_the_dealers():

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading import read_rfqs
+from bayesmmpp.reading import known_at, read_rfqs
 
 IN, OUT = "49=FUND|56=US", "49=US|56=FUND"
 SESSION = [
@@ -175,3 +175,68 @@ def test_a_log_shows_as_a_summary_that_names_no_client(read):
         assert "1: no side" in shown
         assert "Acme" not in shown
     assert "<b>" not in log._repr_html_()
+
+
+HIT = [
+    f"35=R|{IN}|131=r|55=X|54=2|38=5",
+    f"35=S|{OUT}|131=r|117=q|55=X|132=105",
+    f"35=AJ|{IN}|117=q|11=o|694=1",
+]
+FILL = f"35=8|{OUT}|11=o|17=e|150=F|39=2|32=5|31=105"
+
+
+@pytest.mark.parametrize(
+    ("answers", "is_won"),
+    [
+        ([], True),
+        ([FILL], True),
+        ([FILL.replace("39=2", "39=1"), f"35=8|{OUT}|11=o|150=4|39=4"], True),
+        ([f"35=8|{OUT}|11=o|150=8|39=8"], False),
+        ([FILL, f"35=8|{OUT}|19=e|17=f|150=H"], False),
+        ([FILL, f"35=8|{OUT}|11=o|20=1|150=4"], False),
+        ([FILL, f"35=8|{OUT}|11=o|150=4|39=4"], False),
+        ([FILL, f"35=Q|{IN}|17=e|127=D"], False),
+    ],
+)
+def test_a_hit_is_won_unless_it_is_refused_or_its_fill_goes(read, answers, is_won):
+    requests = read(fix_lines([*HIT, *answers]), keep_all_statuses=True).requests
+    assert (requests["won"] == 1).tolist() == [is_won]
+
+
+def test_a_fill_stands_until_the_day_of_its_bust(read):
+    lines = fix_lines([*HIT, FILL, f"35=8|{OUT}|11=o|150=H"])
+    log = read([*lines[:-1], lines[-1].replace("20240318", "20240320")])
+    assert known_at(log, "2024-03-19").requests["won"].tolist() == [1]
+    assert log.requests["won"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("asked", "filled", "price"),
+    [("692=6", "31=105", np.nan), ("423=6", "31=98", 98), ("692=6", "31=105|669=98", 98),
+     ("692=1", "31=105", 105), ("692=10", "423=9|31=4|669=98", 98)],
+)  # fmt: skip
+def test_a_request_on_spread_has_a_price_only_if_its_fill_gives_one(read, asked, filled, price):
+    messages = [f"{HIT[0]}|{asked}", *HIT[1:], FILL.replace("31=105", filled)]
+    np.testing.assert_array_equal(read(fix_lines(messages)).requests["quote"], [price])
+
+
+@pytest.mark.parametrize("tags", ["115=F", "453=2|448=V|452=16|448=F|452=13", "109=F"])
+def test_a_venues_client_is_the_one_behind_it(read, tags):
+    assert read(fix_lines([f"{HIT[0]}|{tags}"])).requests["client"].tolist() == ["F"]
+
+
+def test_a_resent_message_counts_once_whether_or_not_its_first_copy_came(read):
+    one, two = (f"35=AE|{OUT}|571=t{at}|55=X|31={at}|32=5|54=1" for at in (98, 99))
+    log = read(fix_lines([one, f"{one}|97=Y", f"{two}|97=Y"]), side="dealer")
+    assert log.requests["quote"].tolist() == [98, 99]
+
+
+def test_of_two_sides_that_of_the_party_to_every_trade_is_read(read):
+    def report(number, buyer, seller):
+        sides = f"54=1|453=1|448={buyer}|452=1|54=2|453=2|448={seller}|452=1|448={buyer}|452=17"
+        return f"35=AE|49=US|56=REGULATOR|571=t{number}|55=X|31=99|552=2|{sides}"
+
+    log = read(fix_lines([report(1, "A", "US"), report(2, "US", "B")]), side="dealer")
+    assert log.requests[["is_ask", "client"]].to_numpy().tolist() == [[True, "A"], [False, "B"]]
+    bare = read(fix_lines([f"35=AE|{OUT}|571=t|55=X|31=99|552=2|54=1|54=2"]), side="dealer")
+    assert "no party shows which is yours" in bare.warnings[0]

@@ -107,3 +107,20 @@ def test_an_earlier_days_price_is_warned_of(save, header, is_earlier):
     config = {"input": {"prices": {"columns": {"mid": header}}}}
     log = read_rfqs(save(PLAIN), prices, config=config)
     assert ["earlier day's price" in text for text in log.warnings] == [True] * is_earlier
+
+
+@pytest.mark.parametrize(
+    ("header", "values", "kept"),
+    [
+        ("Settlement Date", ["2024-03-18", "2024-03-27", "2024-03-28"], 2),
+        ("days_to_sttl_ct", [2, 2, 30], 2),
+        ("Settle Date", ["2024-03-18", "2024-04-15", "2024-04-15"], 3),
+        ("wis_fl", ["N", "N", "Y"], 2),
+        ("When Issued Indicator", ["", "Y", "Y"], 1),
+    ],
+)
+def test_a_price_for_a_much_later_delivery_is_unknown_unless_that_is_usual(
+    read, header, values, kept
+):
+    rows = [f"2024-03-14 09:0{at},bid,99,{value}" for at, value in enumerate(values)]
+    assert read([f"time,side,price,{header}", *rows]).requests["quote"].count() == kept

@@ -243,3 +243,45 @@ def test_trace_under_finras_own_headers_since_2012(read):
         ]
     )
     assert log.requests[["is_ask", "quote"]].to_numpy().tolist() == [[True, 99]]
+
+
+@pytest.mark.parametrize(
+    ("last", "quotes"),
+    [
+        ("18 10:00,Buy,-500,79", [95, 96]),
+        ("19 09:00,Buy,-500,79", [95, 96]),
+        ("18 10:00,Buy,-400,79", [95, 79, 79, 96]),
+    ],
+)
+@pytest.mark.parametrize("is_signed", [False, True])
+def test_a_row_of_the_opposite_size_undoes_its_trade(read, last, quotes, is_signed):
+    rows = ["18 09:00,Buy,500,95", "18 10:00,Buy,500,79", last, "18 11:00,Sell,500,96"]
+    if is_signed:
+        rows = [row.replace("Buy,", "Buy,-").replace("--", "") for row in rows]
+    log = read(["Time,Client Side,Size,Price", *(f"2024-03-{row}" for row in rows)])
+    assert log.requests["quote"].tolist() == quotes
+    assert any("undoes no trade" in text for text in log.warnings) == (len(quotes) == 4)
+
+
+@pytest.mark.parametrize(
+    ("reports", "quotes"),
+    [
+        (["Cancel,98", "Correction,98"], [98]),
+        (["T,98", "Cancel,98", "Correction,98"], [98]),
+        (["T,89", "Correction,98", "Cancel,98"], []),
+        (["Cancel,89", "Correction,98", "Cancel,98"], []),
+    ],
+)
+def test_a_cancellation_beside_a_correction_is_its_old_report(read, reports, quotes):
+    rows = [f"2024-03-18 09:00,B,D,{report}" for report in reports]
+    log = read(["Time,Side,Reporting Party Type,Status,Price", *rows, "2024-03-18 10:00,S,D,T,90"])
+    assert log.requests["quote"].tolist() == [*quotes, 90]
+
+
+def test_a_hit_that_is_then_rejected_is_not_won():
+    frame = staged(
+        ("18 09:00", "a", "New", None), ("18 09:01", "a", "Hit", 98.0),
+        ("18 09:02", "a", "Rejected", None), ("18 09:03", "b", "New", None),
+        ("18 09:04", "b", "Hit", 97.0),
+    )  # fmt: skip
+    assert read_rfqs(frame).requests[["quote", "won"]].to_numpy().tolist() == [[97, 1]]
