@@ -79,7 +79,7 @@ class WholePrices:
             np.column_stack([end(x, axis=1) for x, _ in merged]) for end in (np.min, np.max)
         )
         found, sd = own + (low + high) / 2, self.sd
-        rows, columns = left = np.nonzero(high - low > _TOLERANCE * sd[:, None] + 1e-14 * abs(own))
+        rows, _ = left = np.nonzero(high - low > _TOLERANCE * sd[:, None] + 1e-14 * abs(own))
 
         def miss(z: FloatArray, rows: IntArray, columns: IntArray) -> FloatArray:
             prices, below = own[rows, columns] + z * sd[rows], np.empty(len(z))
