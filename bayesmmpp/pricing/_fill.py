@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit, wrightomega
+from scipy.special import expit
 
 from bayesmmpp._arrays import FloatArray, finite_number, positive_number
 from bayesmmpp._errors import InputError
+from bayesmmpp.pricing._omega import omegas
 
 PAPER_ALPHA = -0.7
 PAPER_BETA = 3.1
@@ -65,7 +66,8 @@ def best_odds(curve: FloatArray, cost: FloatArray | float) -> FloatArray:
     cost : (draws, any)
         The paper's p, in spreads.
     """
-    return wrightomega(-curve[:, :1] - 1.0 - curve[:, 1:] * cost)
+    argument = -curve[:, :1] - 1.0 - curve[:, 1:] * cost
+    return omegas(argument.ravel()).reshape(argument.shape)
 
 
 def best_offset(curve: FloatArray, cost: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -7,6 +7,7 @@ from numba import njit
 from scipy.special import wrightomega
 
 from bayesmmpp._arrays import FloatArray
+from bayesmmpp._compiled import kernel
 
 _LOWEST, _HIGHEST = -40.0, 88.0
 _NODES_PER_UNIT = 8
@@ -42,3 +43,12 @@ def omega(x: float) -> float:
     log_x = math.log(x)
     w = x - log_x + log_x / x * (1.0 + (0.5 * log_x - 1.0) / x)
     return w - (w + math.log(w) - x) * (w / (1.0 + w))
+
+
+@kernel
+def omegas(values: FloatArray) -> FloatArray:
+    """`omega` of each entry of a vector, many times as fast as SciPy's."""
+    found = np.empty(len(values))
+    for i in range(len(values)):
+        found[i] = omega(values[i])
+    return found
