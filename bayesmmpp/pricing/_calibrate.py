@@ -6,7 +6,10 @@ dip, or local minimum. The answer is the largest root; where there is none, it i
 narrowest spread. Spreads are in composite spreads, so the target is 1.
 """
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy.optimize.elementwise import find_root
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp._errors import SolverError
@@ -24,6 +27,7 @@ MILD_SPECULATION = 1.5
 # A discount that keeps sums over the future finite, per mean gap between requests.
 _DISCOUNT = 1e-6
 _FAINT_SLOPE = 1e-6
+_SAME_SIGN = -1  # The status of `find_root` for such a bracket. Those below it are failures.
 
 
 def calibrate(solver: Solver) -> tuple[FloatArray, BoolArray]:
@@ -138,8 +142,7 @@ def _search(solver: Solver, draws: IntArray) -> FloatArray:
         risk, width = low.copy(), spread.width.copy()
         dip = (width > 1.0) & (spread.slope < 0) & (upper_slope[left] > 0)
         if dip.any():
-            ends = low[dip], high[dip], spread.slope[dip], upper_slope[left[dip]]
-            risk[dip], width[dip] = _bottom(solver, draws[left[dip]], *ends)
+            risk[dip], width[dip] = _bottom(solver, draws[left[dip]], low[dip], high[dip])
         better = width < narrowest[left]
         best[left[better]], narrowest[left[better]] = risk[better], width[better]
         crossed = width <= 1.0
@@ -151,7 +154,8 @@ def _search(solver: Solver, draws: IntArray) -> FloatArray:
         upper[left], upper_slope[left] = np.where(crossed, high, low), spread.slope
         left = left[~crossed & (low > RISK_FLOOR)]
     rooted = ~np.isnan(root_below)
-    best[rooted] = _root(solver, draws[rooted], root_below[rooted], upper[rooted])
+    if rooted.any():
+        best[rooted] = _root(solver, draws[rooted], root_below[rooted], upper[rooted])
     return best
 
 
@@ -173,63 +177,48 @@ def _ceiling(solver: Solver, draws: IntArray) -> tuple[FloatArray, Spread]:
 
 
 def _root(solver: Solver, draws: IntArray, low: FloatArray, high: FloatArray) -> FloatArray:
-    """The risk between `low` and `high` at which the spread is 1.
+    """The risk between `low` and `high` at which the spread is 1."""
 
-    Newton's method, with bisection whenever a step would leave the bracket.
-    """
-    risk = np.sqrt(low * high)
-    left = np.arange(len(draws))
-    for _ in range(MOST_STEPS):
-        if not len(left):
-            return risk
-        at = risk[left]
-        spread = solver.solve(draws[left], at)
-        wide = spread.width > 1.0
-        high[left[wide]], low[left[~wide]] = at[wide], at[~wide]
-        step = _newton_risk(at, spread)
-        inside = (step > low[left]) & (step < high[left])
-        going = (np.abs(spread.width - 1.0) > SPREAD_TOLERANCE) & (
-            high[left] > low[left] * (1.0 + 1e-12)
-        )
-        risk[left[going]] = np.where(inside, step, np.sqrt(low[left] * high[left]))[going]
-        left = left[going]
-    raise SolverError(f"The risk aversion did not converge in {MOST_STEPS} steps.")
+    def excess(draws: IntArray, risk: FloatArray) -> FloatArray:
+        return solver.solve(draws, risk).width - 1.0
+
+    return _zero(excess, draws, low, high, xatol=1e-12, fatol=SPREAD_TOLERANCE)
 
 
 def _bottom(
-    solver: Solver,
+    solver: Solver, draws: IntArray, low: FloatArray, high: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The risk and the spread at the bottom of a dip, or at the first point found under 1."""
+
+    def slope(draws: IntArray, risk: FloatArray) -> FloatArray:
+        spread = solver.solve(draws, risk)
+        # A slope is from before the last Newton step, so one near zero may have the wrong sign.
+        faint = np.abs(risk * spread.slope) < _FAINT_SLOPE
+        if faint.any():
+            spread.slope[faint] = solver.solve(draws[faint], risk[faint]).slope
+        return np.where(spread.width > 1.0, risk * spread.slope, 0.0)
+
+    risk = _zero(slope, draws, low, high, xatol=1e-10)
+    return risk, solver.solve(draws, risk).width
+
+
+def _zero(
+    function: Callable[[IntArray, FloatArray], FloatArray],
     draws: IntArray,
     low: FloatArray,
     high: FloatArray,
-    low_slope: FloatArray,
-    high_slope: FloatArray,
-) -> tuple[FloatArray, FloatArray]:
-    """The risk and the spread at the bottom of a dip, or at the first point found under 1.
-
-    Anderson and Björck's false position on the slope, in the log of the risk, where it is nearest
-    to straight. From the ninth step on, every other one bisects: a dip can be a sharp corner.
-    """
-    risk, width = np.empty((2, len(draws)))
-    left = np.arange(len(draws))
-    old, new, old_slope, new_slope = np.log(low), np.log(high), low * low_slope, high * high_slope
-    for step in range(MOST_STEPS):
-        bisects = step >= 8 and step % 2 == 0
-        at = new - (new - old) * (0.5 if bisects else new_slope / (new_slope - old_slope))
-        risk[left] = np.exp(at)
-        spread = solver.solve(draws[left], risk[left])
-        # A slope is from before the last Newton step, so one near zero may have the wrong sign.
-        faint = np.abs(risk[left] * spread.slope) < _FAINT_SLOPE
-        if faint.any():
-            spread.slope[faint] = solver.solve(draws[left[faint]], risk[left[faint]]).slope
-        width[left], slope = spread.width, risk[left] * spread.slope
-        flipped, shrink = (slope > 0) != (new_slope > 0), 1 - slope / new_slope
-        old_slope = np.where(flipped, new_slope, old_slope * np.where(shrink > 0, shrink, 0.5))
-        old = np.where(flipped, new, old)
-        going = (np.abs(at - old) > 1e-10) & (spread.width > 1.0) & (slope != 0)
-        # In a smooth dip the steps settle long before the far end of the bracket has closed in.
-        going &= (np.abs(at - new) > 1e-8) | (np.abs(slope) > SPREAD_TOLERANCE)
-        left, old, old_slope = left[going], old[going], old_slope[going]
-        new, new_slope = at[going], slope[going]
-        if not len(left):
-            return risk, width
-    raise SolverError(f"The narrowest spread was not found in {MOST_STEPS} steps.")
+    **tolerances: float,
+) -> FloatArray:
+    """For each draw, the risk at which `function` changes sign. It is sought in its logarithm."""
+    found = find_root(
+        lambda log_risk, draws: function(draws.astype(np.int64), np.exp(log_risk)),
+        (np.log(low), np.log(high)),
+        args=(draws,),
+        tolerances=tolerances,
+        maxiter=MOST_STEPS,
+    )
+    if (found.status < _SAME_SIGN).any():
+        raise SolverError(f"The risk aversion did not converge in {MOST_STEPS} steps.")
+    # Solved again, an end that was all but zero can change its sign. It is then the answer.
+    nearer = np.where(np.less(*np.abs(found.f_bracket)), *found.bracket)
+    return np.exp(np.where(found.success, found.x, nearer))

@@ -23,7 +23,7 @@ def search(shape, depth):
 
     draws = np.arange(len(BOTTOMS))
     ends = np.full(len(draws), 0.25), np.ones(len(draws))
-    return _bottom(Dips(), draws, *ends, *(Dips().solve(draws, end).slope for end in ends))
+    return _bottom(Dips(), draws, *ends)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
