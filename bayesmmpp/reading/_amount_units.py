@@ -1,5 +1,6 @@
 """The unit of a column of amounts, as a header or a title words it: "EURm", "x1000", "in MM"."""
 
+import functools
 import re
 from dataclasses import dataclass
 
@@ -43,6 +44,7 @@ class Unit:
     rest: str
 
 
+@functools.lru_cache(4096)
 def read_unit(text: str) -> Unit:
     text = re.sub(r"(?<=[A-Za-z][a-z]{2})(?=[A-Z\d$€£])", " ", text[:300])
     found = [at for at in _UNIT.finditer(text) if not _is_a_name(at)]

@@ -6,7 +6,7 @@ import unicodedata
 
 from bayesmmpp.bonds import read_day_count, read_frequency, read_kind, read_notch
 from bayesmmpp.reading._currencies import CURRENCIES
-from bayesmmpp.reading._names import POSITIONS
+from bayesmmpp.reading._position_roles import NAMES
 from bayesmmpp.reading.schema import Role, Roles
 
 _DATE = "(date|dt)"
@@ -31,7 +31,7 @@ def read_tenor(text: str, unit: str = "y") -> float:
 
 _CURRENCY = Role(
     "text",
-    ("currency|ccy|crncy", *POSITIONS.names["currency"], "valuta|divisa|moeda|moneda|denomination"),
+    ("currency|ccy|crncy", *NAMES["currency"], "valuta|divisa|moeda|moneda|denomination"),
     knows=re.compile("[A-Za-z]{3}").fullmatch,
 )
 _MATURITY = (
@@ -45,20 +45,12 @@ BONDS = Roles(
     {
         "asset": Role(
             "text",
-            ("asset", "(id|codice)(isin|cusip)", *POSITIONS.names["asset"], "code|codigo|codice"),
+            ("asset", "(id|codice)(isin|cusip)", *NAMES["asset"], "code|codigo|codice"),
             knows=re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d").fullmatch,
             unnamed="(?!.*(bench|hedge|ref|underlying)).*",
             is_key=True,
         ),
-        "name": Role(
-            "text",
-            (
-                "name",
-                "(asset|instrument|security|bond|issue)(name|des|desc|description)",
-                "description|desc|descrizione|bezeichnung|libelle|nome|nombre",
-                "(short|long|full)name|bond|security|instrument|title",
-            ),
-        ),
+        "name": Role("text", NAMES["name"]),
         "issuer": Role(
             "text",
             (

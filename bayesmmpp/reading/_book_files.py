@@ -12,8 +12,8 @@ from bayesmmpp.reading._cells import as_words, squash
 from bayesmmpp.reading._containers import Input
 from bayesmmpp.reading._currencies import CURRENCIES, read_currency
 from bayesmmpp.reading._journal import Journal
-from bayesmmpp.reading._names import POSITIONS
 from bayesmmpp.reading._position_labels import group_column
+from bayesmmpp.reading._position_roles import NAMES
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._table_file import load_table, read_table
 from bayesmmpp.reading._unused import unused_note
@@ -27,7 +27,7 @@ _RATES = Roles(
     {
         "currency": Role(
             "text",
-            ("currency|ccy", *POSITIONS.names["currency"]),
+            ("currency|ccy", *NAMES["currency"]),
             knows=_CODE.fullmatch,
             unnamed=".*",
         ),
@@ -42,7 +42,7 @@ _OVERRIDE = "(override|new|agreed|adjusted)(price|mark|px)?"
 _DECISIONS = Roles(
     "input.decisions",
     {
-        "asset": Role("text", ("position|asset", *POSITIONS.names["asset"])),
+        "asset": Role("text", ("position|asset", *NAMES["asset"])),
         "status": Role("text", ("status|decision", "outcome|action|result")),
         "price": Role("number", (_OVERRIDE, "price|mark")),
         "reason": Role("text", ("reason", "rationale|justification|comments?")),

@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from bayesmmpp.reading._amount_units import read_unit
 from bayesmmpp.reading._cells import squash
 from bayesmmpp.reading._words import load_words
 
@@ -66,55 +65,3 @@ def _cores(key: str) -> list[str]:
     starts = [at for at in range(len(key)) if _compile(_WORDS["before"]).fullmatch(key, 0, at)]
     ends = [at for at in range(1, len(key) + 1) if _compile(_WORDS["after"]).fullmatch(key, at)]
     return [key[start:end] for start in starts for end in ends if start < end]
-
-
-def _without_unit(header: str) -> str:
-    header = read_unit(header).rest
-    # "Notional (short)" is one side's column.
-    if len(set(re.findall("long|short", header.casefold()))) == 1:
-        header = re.sub(r"[()\[\]]", " ", header)
-    return header
-
-
-_LOG, _NO_PRICE = load_words("columns")["log"], load_words("columns")["units"]["no_price"]
-_SIDE, _PRICE = load_words("common")["parts"]["side"], "(?:price|px|prc|level)"
-_HELD = "(qty|quantity|position|pos|notional|nominal|face|par|amount|amt|size)"
-NOT_A_MARK = re.compile(
-    r"(?i)cost|dirty|gross|full|all.?in|accrued|invoice|purchase|acqui|bought|avg|average"
-    r"|entry|orig|trade(?!r)|deal(?!er)|exec|transact|order|prev|prior|yesterday"
-    r"|\bt ?- ?\d|open|issue|call|strike"
-)
-POSITIONS = Purpose(
-    "input.positions",
-    {
-        "asset": (*_LOG["asset"]["names"], "name|id"),
-        "quantity": (
-            "(net|current|signed)?(quantity|qty|position|pos|holding)(size|qty|quantity)?",
-            f"(net|current|position)?({_LOG['size']['names'][1]})|size|units|inventory|bestand",
-            "amount|amt|volume|balance|menge|quantite|principal(amount|amt)?",
-        ),
-        "mark": (
-            f"(desk|book|trader|our|current|eod|fo|frontoffice)?mark(ed)?{_PRICE}?",
-            f"(desk|book|trader|our|current|eod|carrying|valuation|mtm){_PRICE}",
-            f"price|px|(clean|market){_PRICE}|kurs|preis|prix",
-        ),
-        "direction": ("longshort|longorshort|ls", f"(position)?({_SIDE})|sign|position(type)?"),
-        "long": (f"{_HELD}?longs?{_HELD}?",),
-        "short": (f"{_HELD}?shorts?{_HELD}?",),
-        "factor": (
-            "(current|pool|bond|sink|sinking|amortisation|amortization|inflation|index|principal"
-            "|paydown|price)?factor|indexratio|(contract|price)?multiplier|(lot|contract)size"
-            f"|scale|{_HELD}?(unit|uom|unitofmeasure)",
-        ),
-        "date": (
-            "(asof|asat|position|pos|holdings?|business|valuation|report|reporting|cob|snapshot|eod"
-            "|book|run)?(date|dt)|asof|asat|cob|day|datum|stichtag",
-        ),
-        "currency": (
-            "(bond|asset|local|position|notional|issue)?(currency|ccy|curr?|crncy)|wahrung|devise",
-        ),
-    },
-    (("asset",), ("quantity", "long")),
-    plain={"mark": lambda at: "" if NOT_A_MARK.search(at) or re.search(_NO_PRICE, at) else at}
-    | dict.fromkeys(("quantity", "long", "short"), _without_unit),
-)

@@ -193,14 +193,6 @@ def _split_marks(text: str, may_be_open: bool) -> tuple[str, str, str] | None:
     return None
 
 
-def settle_decimals(
-    grid: RawTable, columns: Mapping[str, Numbers], prices: set[str], given: str | None, table: str
-) -> tuple[dict[str, FloatArray], str | None]:
-    """Each column's values by header, and the file's decimal mark if it has just one."""
-    marks, decimal = decimal_marks(grid, columns, prices, given, table)
-    return {header: at.read(marks.get(header, "")) for header, at in columns.items()}, decimal
-
-
 def decimal_marks(
     grid: RawTable, columns: Mapping[str, Numbers], prices: set[str], given: str | None, table: str
 ) -> tuple[dict[str, str], str | None]:

@@ -1,29 +1,25 @@
 """The one date of a book. Two snapshots of it, added up, would double every position."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._dates import read_date
-from bayesmmpp.reading._names import POSITIONS
-from bayesmmpp.reading._position_file import PositionFile, is_label, setting, words_of
+from bayesmmpp.reading._position_file import PositionFile, setting
+from bayesmmpp.reading._position_roles import LISTS, PATTERNS, words_of
 from bayesmmpp.reading._stamps import parse_stamps
-from bayesmmpp.reading._wording import quoted
 
-_OTHER_DATE = re.compile("(?i)trade|deal|purchase|acqui|open|settl|matur|issue|coupon|call")
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_DATED = re.compile(
+_TIME = re.compile(
     r"(?i)\d[-/.:]\w+[-/.:]\d|\d:\d\d|^(19|20)\d\d[-/ ]?([01]\d([0-3]\d)?|[qh][1-4])$"
     rf"|^[qh][1-4]\W*\d*$|^fy\W*\d+$|\b{_MONTH}\W*\d\d|^{_MONTH}$"
     r"|^[01]?\d/20\d\d$|^t( ?[-+] ?\d|0)?$"
     r"|^([se]od|today|yesterday|current|prior|prev(ious)?|opening|closing)( (day|month|year))?$"
 )
-_OF_TIME = {"date", "dt", "period", "month", "quarter", "year", "week", "snapshot", "snap", "asof"}
-_SERIALS = range(36526, 55000)
-"""A spreadsheet's numbers for the days from 2000 to 2050."""
+_YEAR_OR_SERIAL = re.compile(r"20[0-4]\d|[3-5]\d{4}")
 _WRITTEN_DATE = re.compile(
     rf"(?i)\d+[-/.]\w+[-/.]\d+|\d\d? {_MONTH} \d{{4}}|{_MONTH} \d\d?,? \d{{4}}|\b20\d{{6}}\b"
 )
@@ -31,98 +27,65 @@ _KEEP_ONE = f"Keep one snapshot's rows. If they are separate lots, {setting('dat
 
 
 def book_days(files: Sequence[PositionFile]) -> tuple[int, ...]:
-    """The positions' one date, in days since 1970, by each order of day and month that fits."""
-    shared: set[int] | None = None
+    """The positions' one date, in days since 1970, by each order of day and month that fits.
+
+    A file may have a second column of dates, such as that of its download. The closer name counts.
+    """
+    shared: set[int] = set()
     for file in files:
-        for header in file.candidates("date"):
-            is_named = POSITIONS.distance(header, "date") is not None
-            if header != file.columns.get("date") and (_OTHER_DATE.search(header) or not is_named):
-                continue
-            stamps = parse_stamps(file.grid.columns[header])
-            codes, rows = np.unique(stamps.date_codes, return_index=True)
-            for row, code in sorted(zip(rows, codes, strict=True)):
-                if days := set(stamps.dates[code].values()):
-                    shared = days if shared is None else shared & days
-                    file.refuse(
-                        header, (np.arange(len(file.grid.lines)) == row) & (not shared),
-                        "is a second date, and two days' positions cannot be added",
-                        f"Keep one day's rows. If these are dates of trades, {setting('date')}.",
-                    )  # fmt: skip
-    return tuple(sorted(shared or ()))
+        named = [at for at in file.named("date") if "date" in file.columns or not _is_other(at)]
+        stamps = {header: parse_stamps(file.grid.columns[header]) for header in named}
+        for rank, header in enumerate(at for at in named if stamps[at].has_date.any()):
+            common = set() if rank else shared
+            for code in pd.unique(stamps[header].date_codes[stamps[header].has_date]):
+                days = set(stamps[header].dates[code].values())
+                common = days & (common or days)
+                file.refuse(
+                    header, (stamps[header].date_codes == code) & (not common),
+                    "is a second date, and two days' positions cannot be added", _KEEP_ONE,
+                )  # fmt: skip
+            shared = shared if rank else common
+            file.used.add(header)
+    return tuple(sorted(shared))
 
 
-def require_one_snapshot(files: Sequence[PositionFile]) -> None:
+def require_one_snapshot(files: Sequence[PositionFile], assets: Sequence[pd.Series]) -> None:
     """Refuse a book that holds an asset at two times, in one file or across several."""
     first_seen: dict[tuple[str, str], str] = {}
-    for file in files:
-        assets = file.texts(file.columns["asset"])
-        _note_unlabelled_repeat(file, assets)
+    titled: list[tuple[str, set[int], set[str]]] = []
+    for file, own in zip(files, assets, strict=True):
         for header in file.candidates("date"):
             texts = file.texts(header)
-            is_timed = header == file.columns.get("date") or _holds_times(header, texts)
-            is_repeat = _repeats_the_book(assets, texts)
-            # Lots of one asset have their own dates of trade, but a whole book is not bought twice.
-            if is_timed and (is_repeat or not _OTHER_DATE.search(header)):
-                is_second = [
-                    bool(text) and first_seen.setdefault((header, asset), text) != text
-                    for asset, text in zip(assets, texts, strict=True)
-                ]
+            if header == file.columns.get("date") or _tells_snapshots_apart(header, texts, own):
+                rows = zip(own, texts, strict=True)
+                is_second = [at and first_seen.setdefault((header, x), at) != at for x, at in rows]
                 file.refuse(
-                    header, np.array(is_second),
+                    header, np.array(is_second, object).astype(bool),
                     "is a second time for its asset, so this may be one position at two times",
                     _KEEP_ONE,
                 )  # fmt: skip
-            elif is_repeat and not is_label(header):
-                file.note(
-                    f"every asset appears once for each value of {quoted(header)}, and the rows "
-                    "are added. If they are versions of one book, keep one."
-                )
-    _compare_titles([file for file in files if "date" not in file.layout.columns])
-
-
-def _note_unlabelled_repeat(file: PositionFile, assets: list[str]) -> None:
-    """Note a list of assets that starts again, as when one export is pasted below another."""
-    count = len(set(assets))
-    blocks = [str(row // count) for row in range(len(assets))]
-    if "date" in file.layout.columns or not _repeats_the_book(assets, blocks):
-        return
-    if not any(_repeats_the_book(assets, file.texts(header)) for header in file.grid.columns):
-        file.note(
-            f"the whole list of assets starts again on {file.grid.unit} {file.grid.lines[count]}, "
-            "and the rows are added. If they are versions of one book, keep one."
-        )
-
-
-def _holds_times(header: str, texts: list[str]) -> bool:
-    filled = [text for text in texts if text][:100]
-    if _OF_TIME.intersection(words_of(header)) or all(map(_DATED.search, filled)):
-        return True
-    # Any amount may look like a serial or a year, but amounts differ from row to row.
-    numbers = {int(text) if text.isdecimal() and len(text) < 6 else 0 for text in filled}
-    is_dated = all(number in _SERIALS or 2000 <= number <= 2050 for number in numbers)
-    return is_dated and 2 * len(numbers) <= len(filled) and not is_label(header)
-
-
-def _repeats_the_book(assets: list[str], texts: list[str]) -> bool:
-    """Whether the column splits the rows into several lists of the same two or more assets."""
-    groups = defaultdict(list)
-    for asset, text in zip(assets, texts, strict=True):
-        groups[text].append(asset)
-    book = sorted(set(assets))
-    return min(len(groups), len(book)) > 1 and all(sorted(own) == book for own in groups.values())
-
-
-def _compare_titles(files: Sequence[PositionFile]) -> None:
-    """Refuse files that share an asset and have different dates in their titles."""
-    seen: list[tuple[PositionFile, set[int], set[str]]] = []
-    for file in files:
-        title = " ".join(cell for row in file.grid.titles for cell in row)
-        days = {day for text in _WRITTEN_DATE.findall(title) for day in read_date(text).values()}
-        assets = set(file.texts(file.columns["asset"]))
-        for other, other_days, other_assets in seen:
-            if days and other_days and days != other_days and assets & other_assets:
+        written = _WRITTEN_DATE.findall(" ".join(file.grid.title_texts))
+        days = {day for text in written for day in read_date(text).values()}
+        for name, other_days, others in titled if "date" not in file.layout.columns else ():
+            if days and other_days and days != other_days and others.intersection(own):
                 raise InputError(
-                    f"{file.grid.name}: its title has another date than that of {other.grid.name}, "
-                    f"so an asset in both may be one position at two times. {_KEEP_ONE}"
+                    f"{file.grid.name}: its title has another date than that of {name}, so an "
+                    f"asset in both may be one position at two times. {_KEEP_ONE}"
                 )
-        seen.append((file, days, assets))
+        titled.append((file.grid.name, days, set(own)))
+
+
+def _is_other(header: str) -> bool:
+    return bool(PATTERNS["other_date"].search(header))
+
+
+def _tells_snapshots_apart(header: str, texts: pd.Series, assets: pd.Series) -> bool:
+    codes = set(texts) - {""}
+    is_timed = bool(LISTS["time"].intersection(words_of(header))) or all(map(_TIME.search, codes))
+    if is_timed and not _is_other(header):
+        return True
+    # Lots have their own dates of trade, and any amount may look like a year. But a whole book is
+    # not bought twice.
+    count = assets.nunique()
+    is_repeat = count > 1 and len(assets) == count * len(codes) == len(set(assets + "\0" + texts))
+    return is_repeat and (is_timed or all(map(_YEAR_OR_SERIAL.fullmatch, codes)))

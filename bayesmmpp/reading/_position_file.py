@@ -1,86 +1,105 @@
 """One file of positions while it is read: its cells, its columns' roles, and the notes so far."""
 
-import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from bayesmmpp._arrays import BoolArray, FloatArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._cells import MISSING, as_words, squash
-from bayesmmpp.reading._names import POSITIONS
-from bayesmmpp.reading._numbers import parse_numbers, settle_decimals
+from bayesmmpp.reading._cells import MISSING, Cells, as_words
+from bayesmmpp.reading._numbers import decimal_marks, parse_numbers
+from bayesmmpp.reading._position_roles import POSITIONS
 from bayesmmpp.reading._raw_table import RawTable
-from bayesmmpp.reading._wording import quoted
+from bayesmmpp.reading._wording import numbered, quoted
+from bayesmmpp.reading.schema import Schema, Values, apply, parsed
 from bayesmmpp.settings import PositionLayout
-
-_NUMBER_ROLES = ("quantity", "long", "short", "mark", "factor")
-_MOST_COLUMNS = 200
-_LABEL = re.compile(
-    "desk|book|portfolio|fund|trader|sector|industry|issuer|rating|country|name|ccy|currency"
-    "|coupon|freq|daycount|seniority|tenor|matur|date"
-)
 
 
 @dataclass(frozen=True, eq=False)
 class PositionFile:
-    """A table of positions, the header that has each role, and the notes for the user so far.
+    """A table of positions and its schema.
 
-    `title_scale` is the unit that a title or a footer gives to all amounts.
+    Attributes
+    ----------
+    used
+        The headers and titles that have no role, but were understood.
+    title_scale
+        The unit that a title or a footer gives to all amounts.
+    is_draft
+        Whether totals are still among the rows, so that a faulty row is not yet refused.
     """
 
     grid: RawTable
-    columns: dict[str, str]
+    schema: Schema
     layout: PositionLayout
     notes: list[str] = field(default_factory=list)
+    used: set[str] = field(default_factory=set)
     title_scale: float = 1.0
+    is_draft: bool = False
+
+    @cached_property
+    def columns(self) -> dict[str, str]:
+        return self.schema.headers
+
+    @cached_property
+    def values(self) -> Values:
+        return apply(self.grid, self.schema)
 
     @property
     def amount_header(self) -> str:
         return self.columns.get("quantity") or self.columns["long"]
 
-    @property
-    def includes_factor(self) -> bool:
-        """Whether the amounts are headed as "Current Face" is, which is after paydowns."""
-        words = set(words_of(self.amount_header))
-        return "current" in words and bool(words & {"face", "par", "nominal", "notional"})
+    def role(self, role: str) -> FloatArray:
+        """The role's numbers, all NaN if no column has it."""
+        if role in self.columns:
+            return self.values.table[role].to_numpy(float)
+        return np.full(len(self.grid.lines), np.nan)
 
-    def unused(self) -> list[str]:
-        return [at for at in self.grid.columns if at not in self.columns.values()][:_MOST_COLUMNS]
+    def rows(self, kept: BoolArray) -> "PositionFile":
+        return self if kept.all() else replace(self, grid=self.grid.take(np.flatnonzero(kept)))
+
+    def free(self) -> list[str]:
+        return [header for header in self.grid.columns if header not in self.columns.values()]
 
     def candidates(self, role: str) -> list[str]:
         """The columns that could speak for `role`: the config's choice, or else any free one."""
         if role in self.layout.columns:
             return [self.columns[role]] if role in self.columns else []
-        return [self.columns[role], *self.unused()] if role in self.columns else self.unused()
+        return self.free()
 
-    def texts(self, header: str) -> list[str]:
+    def named(self, role: str) -> list[str]:
+        """The config's choice, or else the free columns with one of its names, closest first."""
+        if role in self.layout.columns:
+            return self.candidates(role)
+        ranks = {header: POSITIONS.purpose.distance(header, role) for header in self.free()}
+        known = {header: rank for header, rank in ranks.items() if rank is not None}
+        return sorted(known, key=known.__getitem__)
+
+    def texts(self, header: str) -> pd.Series:
         """The column's text in each row, empty where a value is missing."""
-        words = as_words(self.grid.columns[header])
-        texts = ["" if text.casefold() in MISSING - {"-"} else text for text in words.texts]
-        return list(words.spread(texts, object))
+        return parsed(self.grid, header, _texts)
 
     def numbers(self, header: str) -> FloatArray:
-        """The column's numbers, unscaled. Other numeric roles help settle the decimal mark."""
-        marks = {self.columns.get("mark", "")}
-        headers = {header, *(self.columns[role] for role in _NUMBER_ROLES if role in self.columns)}
-        parsed = {at: parse_numbers(self.grid.columns[at], at in marks) for at in sorted(headers)}
-        prices = headers & (marks | {self.columns.get("factor", "")})
-        return settle_decimals(self.grid, parsed, prices, self.layout.decimal, POSITIONS.table)[0][
-            header
-        ]
+        """Any column's numbers. As mere evidence, it is not refused over a decimal mark."""
+        prices = {self.columns["mark"]} if "mark" in self.columns else set()
+        own = {at: parsed(self.grid, at, parse_numbers, at in prices) for at in {header, *prices}}
+        try:
+            marks = decimal_marks(self.grid, own, prices, self.layout.decimal, "")[0]
+        except InputError:
+            marks = {}
+        return own[header].read(marks.get(header, ""))
 
-    def marks(self) -> FloatArray:
-        if "mark" in self.columns:
-            return self.numbers(self.columns["mark"])
-        return np.full(len(self.grid.lines), np.nan)
+    def lines(self, rows: BoolArray) -> str:
+        return numbered(self.grid.lines[rows], self.grid.unit)
 
     def note(self, text: str) -> None:
         self.notes.append(f"{self.grid.name}: {text}")
 
-    def refuse(self, header: str, rows: BoolArray, fault: str, cure: str) -> None:
+    def refuse(self, header: str, rows: BoolArray | pd.Series, fault: str, cure: str) -> None:
         """Raise for the first of `rows`, if there is one."""
-        if rows.any():
+        if rows.any() and not self.is_draft:
             row = int(np.argmax(rows))
             cell = quoted(text) if (text := self.grid.cell(header, row)) else "the empty cell"
             raise InputError(
@@ -88,15 +107,12 @@ class PositionFile:
             )
 
 
+def _texts(cells: Cells) -> pd.Series:
+    words = as_words(cells)
+    texts = ["" if text.casefold() in MISSING and text != "-" else text for text in words.texts]
+    return pd.Series(words.spread(texts, object), dtype=object)
+
+
 def setting(role: str, header: str = "") -> str:
     """How the config gives `role` to a column, or to none."""
     return f"set {role} = {quoted(header)} under [input.positions.columns]"
-
-
-def is_label(header: str) -> bool:
-    """Whether the header says that its cells are names or terms of a bond."""
-    return bool(_LABEL.search(squash(header))) or POSITIONS.distance(header, "asset") is not None
-
-
-def words_of(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())

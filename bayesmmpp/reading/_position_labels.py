@@ -8,18 +8,13 @@ import pandas as pd
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._amount_units import read_unit
-from bayesmmpp.reading._bond_roles import BONDS
-from bayesmmpp.reading._cells import as_words, squash
+from bayesmmpp.reading._cells import squash
 from bayesmmpp.reading._currencies import CURRENCY, read_currency
-from bayesmmpp.reading._names import POSITIONS
 from bayesmmpp.reading._numbers import parse_numbers
 from bayesmmpp.reading._position_file import PositionFile
 from bayesmmpp.reading._wording import listed, quoted
 
-_CURRENCY = re.compile(CURRENCY, re.IGNORECASE)
-_SYMBOLS = {"$": "USD", "US$": "USD", "¥": "JPY"}
-_COMMENT = re.compile("(trader|desk|mark)?(comment|remark|note|commentary|kommentar|bemerkung)s?")
-_COST = re.compile("(avg|average|purchase|acquisition|book)?cost(price|px)|purchaseprice|avgcost")
+_CURRENCY = re.compile(f"(?i)(?<![a-z])({CURRENCY})(?![a-z])")
 
 
 def read_labels(file: PositionFile, group_by: Sequence[str]) -> pd.DataFrame:
@@ -27,19 +22,20 @@ def read_labels(file: PositionFile, group_by: Sequence[str]) -> pd.DataFrame:
 
     `converted_to` is None unless the quantities are in one currency, whatever the bonds' own are.
     """
-    comment, cost = (_first(file, pattern) for pattern in (_COMMENT, _COST))
+    costs = [parse_numbers(file.grid.columns[at], True).values for at in file.named("cost")]
     found = {
         "currency": _currencies(file),
         "converted_to": _converted_to(file),
-        "name": names_of(file),
-        "comment": file.texts(comment) if comment else "",
-        "cost": parse_numbers(file.grid.columns[cost], True).values if cost else np.nan,
+        "name": label(file, "name"),
+        "comment": label(file, "comment"),
+        "cost": costs[0] if costs else np.nan,
     }
+    file.used.update(at for role in ("name", "comment", "cost") for at in file.named(role)[:1])
     for name in group_by:
         header = next((at for at in file.grid.columns if squash(at) == squash(name)), None)
         if header is not None:
-            words = as_words(file.grid.columns[header])  # As they are: NA may be North America.
-            found[group_column(name)] = words.spread(words.texts, object)
+            file.used.add(header)
+            found[group_column(name)] = file.grid.column(header)  # NA may be North America.
         elif name not in ("sector", "currency"):
             raise InputError(
                 f"{file.grid.name}: [book] group_by names {quoted(name)}, but the columns are "
@@ -53,24 +49,15 @@ def group_column(name: str) -> str:
     return f"by {name}"
 
 
-def names_of(file: PositionFile) -> list[str]:
-    ranks = {at: BONDS.purpose.distance(at, "name") for at in file.unused()}
-    named = {at: rank for at, rank in ranks.items() if rank is not None}
-    return file.texts(min(named, key=named.__getitem__)) if named else [""] * len(file.grid.lines)
+def label(file: PositionFile, role: str) -> list[str]:
+    headers = file.named(role)
+    return file.texts(headers[0]).tolist() if headers else [""] * len(file.grid.lines)
 
 
 def _converted_to(file: PositionFile) -> str | None:
     if read_unit(file.amount_header).has_currency:
-        return _code(["", *_CURRENCY.findall(file.amount_header)][-1])
+        return read_currency(["", *re.findall(f"(?i){CURRENCY}", file.amount_header)][-1])
     return "" if file.layout.columns.get("currency") == "" else None
-
-
-def _code(text: str) -> str:
-    return _SYMBOLS.get(text.upper()) or read_currency(text)
-
-
-def _first(file: PositionFile, pattern: re.Pattern[str]) -> str:
-    return next((at for at in file.unused() if pattern.fullmatch(squash(at))), "")
 
 
 def _currencies(file: PositionFile) -> list[str]:
@@ -78,13 +65,13 @@ def _currencies(file: PositionFile) -> list[str]:
 
     A fund's export may have its own currency in one column, and each bond's in another.
     """
-    cells = (_CURRENCY.search(text) for text in file.texts(file.amount_header))
-    found = [[cell[0] if cell else "" for cell in cells]]
-    for header in file.candidates("currency"):
-        texts = ["" if text == "-" else text for text in file.texts(header)]
-        is_named = header == file.columns.get("currency")
-        is_named |= POSITIONS.distance(header, "currency") is not None
-        if is_named or sum(bool(_CURRENCY.fullmatch(text)) for text in set(texts)) > 1:
-            found.append(texts)
-    codes = [list(map(_code, texts)) for texts in found]
-    return max(codes, key=lambda own: len(set(own) - {""}))
+    cells = file.texts(file.amount_header).str.extract(f"(?i)({CURRENCY})")[0].fillna("")
+    found, named = {file.amount_header: cells}, file.named("currency")
+    for header in (*named, *file.candidates("currency")):
+        texts = file.texts(header)
+        if header in named or sum(bool(_CURRENCY.fullmatch(at)) for at in texts.unique()) > 1:
+            found[header] = texts
+    codes = {at: own.map({x: read_currency(x) for x in own.unique()}) for at, own in found.items()}
+    best = max(codes, key=lambda header: len(set(codes[header]) - {""}))
+    file.used.update(header for header, own in codes.items() if own.equals(codes[best]))
+    return codes[best].tolist()

@@ -8,60 +8,39 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
-from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._cells import squash
-from bayesmmpp.reading._column_scores import DIRECTIONS
-from bayesmmpp.reading._names import POSITIONS
-from bayesmmpp.reading._numbers import parse_numbers
-from bayesmmpp.reading._position_file import PositionFile, setting, words_of
-from bayesmmpp.reading._position_values import signed_values
+from bayesmmpp.reading._position_file import PositionFile, setting
+from bayesmmpp.reading._position_roles import LISTS, PATTERNS, POSITIONS, words_of
+from bayesmmpp.reading._position_values import gives, names_a_value, stated_values
 from bayesmmpp.reading._sides import word_key
 from bayesmmpp.reading._wording import quoted
 
-_YES, _NO = {"y", "yes", "true", "t", "1", "-1", "x"}, {"n", "no", "false", "f", "0", "-", ""}
-_FLAG = re.compile(
-    "(?:is|pos|position|sold)*(long|short)(?:pos(?:ition)?|sale|sell|sold|fla?g|ind(?:icator)?|yn)*"
-)
-_OF_SIDE = re.compile(
-    "(type|kind|code|flag|ind|indicator|pos|position|holding|net|txn|trade|transaction|deal|side"
-    r"|sign|ls|bs|richtung|seite|sens|lado|column|unnamed|\d)+|.*(direction|longshort|shortlong).*"
-)
-_OF_OTHER_THINGS = re.compile(
-    "tenor|matur|duration|term|bucket|curve|coupon|cpn|stub|period|horizon|tax|last|prev|prior"
-    "|rating|recommend|analyst|outlook|signal|axe|change|chg|pnl"
-)
-_LEDGER_HEADERS = ("drcr", "crdr", "debitcredit", "al", "assetliability")
-_LEDGER_PAIRS = (
-    {"dr", "cr"},
-    {"debit", "credit"},
-    {"asset", "liability"},
-    {"assets", "liabilities"},
-)
+_SIGNS = dict.fromkeys(LISTS["long"], 1) | dict.fromkeys(LISTS["short"], -1)
+_YES_OR_NO = LISTS["yes"] | LISTS["no"] | {""}
+_SHORTS = re.compile(r"(?i)\b(short (position|sale|book)s?|sold short|shorts|not yet purchased)\b")
 _CURE = f"Write Long or Short, or {setting('direction')} if the quantities carry their own signs."
 
 
-def is_flag(file: PositionFile, header: str) -> bool:
-    """Whether a column such as "IsShort" holds only yes and no."""
-    if (named := _FLAG.fullmatch(squash(header))) is None:
-        return False
-    return set(map(word_key, file.texts(header))) <= _YES | _NO | {named[1], named[1][0]}
-
-
-def column_signs(file: PositionFile, amounts: FloatArray) -> dict[str, IntArray]:
-    """By header, what a column says of each row: 1 is long, −1 is short, and 0 neither."""
+def signed_amounts(file: PositionFile) -> FloatArray:
+    """Each row's amount, negative if it is short."""
+    amounts = _with_sides(file)
     found = dict(_stated(file))
     if not found and not (amounts < 0).any() and "direction" not in file.layout.columns:
-        found = dict(_signed_amounts(file, amounts))
-    return found
-
-
-def with_signs(file: PositionFile, amounts: FloatArray) -> FloatArray:
-    found = column_signs(file, amounts)
+        found = dict(_negative_figures(file, amounts))
+        for text in () if found else file.grid.title_texts:
+            if _SHORTS.search(text) and not re.search(r"(?i)\b(longs?|no|excl\w*|without)\b", text):
+                raise InputError(
+                    f"{file.grid.name}: {quoted(text)} speaks of shorts, but every quantity is "
+                    f"positive. Write them as negative. If all are long, {setting('direction')}."
+                )
     if not found:
         return amounts
-    (first, agreed), is_held = next(iter(found.items())), amounts != 0
+    file.used.update(found)
+    (first, agreed), is_held = next(iter(found.items())), np.abs(amounts) > 0
     for header, signs in found.items():
         file.refuse(header, (signs == 0) & is_held, "is neither long nor short", _CURE)
         file.refuse(header, (signs > 0) & (amounts < 0), "contradicts a negative quantity", _CURE)
@@ -70,7 +49,7 @@ def with_signs(file: PositionFile, amounts: FloatArray) -> FloatArray:
             f"To say which tells long from short, {setting('direction', 'NAME')}.",
         )  # fmt: skip
     turned = (agreed < 0) & (amounts > 0)
-    if turned.any() and first != file.columns.get("direction"):
+    if turned.any() and first not in file.named("direction"):
         file.note(
             f"column {quoted(first)} makes {turned.sum():,} of the positions short. If it means "
             f"something else, {setting('direction')}."
@@ -78,78 +57,98 @@ def with_signs(file: PositionFile, amounts: FloatArray) -> FloatArray:
     return np.where(turned, -amounts, amounts)
 
 
-def _stated(file: PositionFile) -> Iterator[tuple[str, IntArray]]:
+def _with_sides(file: PositionFile) -> FloatArray:
+    """The quantity; or Long less Short, which a quantity beside them must equal, net or gross."""
+    amounts, long, short = map(file.role, ("quantity", "long", "short"))
+    if "quantity" not in file.columns:
+        return np.nan_to_num(long) - np.abs(np.nan_to_num(short))
+    if not file.columns.keys() & {"long", "short"}:
+        return amounts
+    long, short, sizes = np.abs(np.nan_to_num(long)), np.abs(np.nan_to_num(short)), np.abs(amounts)
+    rest = np.where(long + short == 0, sizes, 0.0)
+    long = long if "long" in file.columns else rest
+    short = short if "short" in file.columns else rest
+    is_net = np.isclose(sizes, np.abs(long - short), 1e-3, 0) & ~((amounts < 0) & (long > short))
+    file.refuse(
+        file.amount_header, ~is_net & ~np.isclose(amounts, long + short, 1e-3, 0),
+        "does not agree with the columns of longs and shorts",
+        f'Correct it; or {setting("quantity")} to use only those, or long = "" and short = "".',
+    )  # fmt: skip
+    return np.where(is_net, np.sign(long - short) * sizes, long - short)
+
+
+def _keys(file: PositionFile, header: str) -> pd.Series:
+    texts = file.texts(header)
+    keys = texts.map({text: word_key(text) for text in texts.unique()})
+    return keys if (keys == "+").any() else keys.mask(keys == "-", "")
+
+
+def is_flag(file: PositionFile, header: str) -> bool:
+    """Whether a column such as "IsShort" holds only yes and no."""
+    named = PATTERNS["flag"].fullmatch(squash(header))
+    return named is not None and set(_keys(file, header)) <= _YES_OR_NO | {named[1], named[1][0]}
+
+
+def speaks_of_shorts(file: PositionFile, header: str) -> bool:
+    """Whether a column holds words for both sides, or a phrase such as "sold short"."""
+    has_both = {1, -1} <= {_SIGNS.get(key) for key in set(_keys(file, header))}
+    return has_both or any(map(_SHORTS.search, set(file.texts(header))))
+
+
+def _stated(file: PositionFile) -> Iterator[tuple[str, FloatArray]]:
+    """By header, what a column says of each row: 1 is long, −1 is short, and 0 neither."""
     for header in file.candidates("direction"):
-        keys, name = [word_key(text) for text in file.texts(header)], squash(header)
-        if is_flag(file, header):
-            sign = -1 if "short" in name else 1
-            if any(keys):
-                yield header, np.array([-sign if key in _NO else sign for key in keys])
+        keys, name = _keys(file, header), squash(header)
+        codes, signs = set(keys) - {""}, keys.map(_SIGNS).fillna(0).to_numpy(float)
+        longs, shorts = codes & LISTS["long"], codes & LISTS["short"]
+        is_whole = bool(longs | shorts) and codes <= longs | shorts | {"0", "flat"}
+        is_spelt = codes == {"1", "-1"} or any(code.startswith("short") for code in shorts)
+        is_paired = bool(shorts) and (bool(longs) or any(len(code) > 2 for code in shorts))
+        rank = POSITIONS.purpose.distance(header, "direction")
+        is_of_side = rank is not None or bool(PATTERNS["about_side"].fullmatch(name[:40]))
+        if is_flag(file, header) and codes:
+            sign = -1.0 if "short" in name else 1.0
+            yield header, np.where(keys.isin(LISTS["no"] | {""}), -sign, sign)
+        elif header == file.columns.get("direction"):
+            numbers = np.nan_to_num(file.numbers(header))
+            yield header, np.sign(numbers) if (numbers < 0).any() else signs
+        elif not codes or PATTERNS["not_about_side"].search(name):
             continue
-        signs = np.array([DIRECTIONS.get(key, 0) for key in keys])
-        shorts = {key for key in keys if DIRECTIONS.get(key) == -1} - {"-"}
-        if header == file.columns.get("direction"):
-            numbers = parse_numbers(file.grid.columns[header], False).values
-            yield header, _signs_of(numbers) if (numbers < 0).any() else signs
-        elif _OF_OTHER_THINGS.search(name):
-            continue
-        elif _spells_out_sides(keys, signs) or (
-            _is_of_side(header)
-            and (
-                any(key.startswith("sh") and key != "sh" for key in shorts)
-                or (name in ("side", "direction") and any(keys))
-                or set(keys) - {""} == {"+", "-"}
-                or (shorts and _are_directions(keys, signs))
-            )
-        ):
+        elif rank == 0 or (is_whole and (rank or is_spelt or (is_of_side and is_paired))):
             yield header, signs
-        elif _may_mark_shorts(header, keys, shorts):
+        elif _may_mark_shorts(header, codes, is_of_side) and not file.is_draft:
             raise InputError(
                 f"{file.grid.name}: column {quoted(header)} may say which positions are short. If "
                 f"it does, write Long and Short in it. If not, {setting('direction')}."
             )
 
 
-def _spells_out_sides(keys: list[str], signs: IntArray) -> bool:
-    is_spelt = any(key.startswith("short") and DIRECTIONS.get(key) for key in keys)
-    return (is_spelt and _are_directions(keys, signs)) or set(keys) == {"1", "-1"}
-
-
-def _is_of_side(header: str) -> bool:
-    is_named = any(POSITIONS.distance(header, at) is not None for at in ("direction", "quantity"))
-    return is_named or bool(_OF_SIDE.fullmatch(squash(header)))
-
-
-def _are_directions(keys: list[str], signs: IntArray) -> bool:
-    """Whether every cell says long, short or flat. Short codes count only if some row is long."""
-    is_whole = all(sign or key in ("", "0", "flat") for key, sign in zip(keys, signs, strict=True))
-    is_spelt = any(len(key) > 2 and sign for key, sign in zip(keys, signs, strict=True))
-    return is_whole and (is_spelt or bool((signs > 0).any()))
-
-
-def _may_mark_shorts(header: str, keys: list[str], shorts: set[str]) -> bool:
-    is_yes_or_no = set(keys) <= _YES | _NO and bool(_YES.intersection(keys))
-    is_phrase = any(re.match("short(?!term|dated|end|dur)", key) for key in keys)
-    is_ledger = any(pair <= set(keys) for pair in _LEDGER_PAIRS)
-    is_ledger |= squash(header) in _LEDGER_HEADERS and len(set(keys) - {""}) > 1
+def _may_mark_shorts(header: str, codes: set[str], is_of_side: bool) -> bool:
+    has_phrase = any(re.match("short(?!term|dated|end|dur)", code) for code in codes)
     # SS is also "senior secured", and Sale an accounting class.
-    is_coded = bool(shorts - {"ss", "sale"}) and all(len(key) <= 4 for key in keys)
-    is_hinted = _is_of_side(header) and (is_coded or is_phrase)
-    is_hinted |= is_phrase and any(key.startswith("long") for key in keys)
-    return is_ledger or is_hinted or ("short" in words_of(header) and is_yes_or_no)
+    has_code = bool(codes & LISTS["short"] - {"ss", "sale"}) and max(map(len, codes)) <= 4
+    return bool(
+        (is_of_side and (has_code or has_phrase))
+        or (has_phrase and any(code.startswith("long") for code in codes))
+        or (codes & LISTS["ledger_long"] and codes & LISTS["ledger_short"])
+        or (PATTERNS["ledger"].fullmatch(squash(header)) and len(codes) > 1)
+        or ("short" in words_of(header) and codes <= _YES_OR_NO and codes & LISTS["yes"])
+    )
 
 
-def _signed_amounts(file: PositionFile, amounts: FloatArray) -> Iterator[tuple[str, IntArray]]:
-    """The signs of each second quantity or market value that has a negative number."""
-    columns = {
-        header: parse_numbers(file.grid.columns[header], False).values
-        for header in file.unused()
-        if POSITIONS.distance(header, "quantity") is not None
-    }
-    for header, numbers in (columns | dict(signed_values(file, amounts))).items():
+def _negative_figures(file: PositionFile, amounts: FloatArray) -> Iterator[tuple[str, FloatArray]]:
+    """The signs of each second quantity or market value that has a negative number.
+
+    A value with a vague name, such as MTM, counts only if it has the size of one.
+    """
+    figures = {header: file.numbers(header) for header in file.free() if _is_quantity(header)}
+    for header, values in stated_values(file).items():
+        if names_a_value(header) or gives(file, amounts, [values]):
+            figures[header] = values
+    for header, numbers in figures.items():
         if (numbers < 0).any():
-            yield header, _signs_of(numbers)
+            yield header, np.sign(np.nan_to_num(numbers))
 
 
-def _signs_of(numbers: FloatArray) -> IntArray:
-    return np.sign(np.nan_to_num(numbers)).astype(np.int64)
+def _is_quantity(header: str) -> bool:
+    return POSITIONS.purpose.distance(header, "quantity") is not None

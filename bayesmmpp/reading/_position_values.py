@@ -1,121 +1,142 @@
-"""A file's own values of its positions, as a check on their signs and their sizes."""
+"""A file's own values of its positions: the test of a quantity, of a factor, and of the book.
+
+Each asks whether some amount × mark / 100 gives a value that the file states.
+"""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
 from bayesmmpp._arrays import BoolArray, FloatArray
-from bayesmmpp._errors import InputError
 from bayesmmpp.reading._amount_units import read_unit
 from bayesmmpp.reading._cells import squash
-from bayesmmpp.reading._numbers import parse_numbers
-from bayesmmpp.reading._position_file import PositionFile
-from bayesmmpp.reading._wording import numbered, quoted
+from bayesmmpp.reading._position_file import PositionFile, setting
+from bayesmmpp.reading._position_roles import PATTERNS, POSITIONS, is_made_of
+from bayesmmpp.reading._wording import quoted
 
-_QUALIFIERS = "(?:net|clean|dirty|total|base|local|lc|lcy|bc|book|position|reporting|current|in"
-_QUALIFIERS += "|ccy|currency|amount|amt)*"
-_MARKET_VALUE = "(?:market|mkt|fair|book|position)val(?:ue)?|mv|marktwert|kurswert"
-_PLAIN = re.compile(f"{_QUALIFIERS}(?:{_MARKET_VALUE}){_QUALIFIERS}")
-# These also head a profit, or a measure of risk.
-_VAGUE = re.compile(
-    f"{_QUALIFIERS}(?:val(?:ue|uation)?|mtm(?:value)?|marktomarket|exposure){_QUALIFIERS}"
-)
-_SLACK = 1.2
-"""The factor by which accrued interest, or another day's price, may move a value."""
-_SLACK_UNMARKED = 5.0
-"""The same where there is no mark, and par stands in for it."""
+# The factors by which a stated value may differ from amount × mark / 100.
+ROUNDING, ACCRUED, ANOTHER_PRICE = 1.0002, 1.05, 1.2
+_NO_MARK = 5.0
+"""With no mark par stands in for it, and a distressed bond is worth a fifth of that."""
 
 
-def signed_values(file: PositionFile, amounts: FloatArray) -> Iterator[tuple[str, FloatArray]]:
-    """The columns of market values, whose sign is the position's.
+def names_a_value(header: str, kind: str = "value") -> bool:
+    if re.search(r"(?i)%|pct|change|chg|p&?n?l\b", header):
+        return False
+    name = squash(read_unit(re.sub(r"\(.*\)", "", header[:80])).rest)
+    return bool(PATTERNS[kind].fullmatch(name))
 
-    One with a vague name, such as MTM, counts only if it is about quantity × mark / 100.
+
+def in_units(file: PositionFile, header: str, given: float | None = None) -> FloatArray:
+    """A column of money, times the unit that is `given`, else its header's, else the title's."""
+    scales = read_unit(header).scales or {file.title_scale}
+    return file.numbers(header) * (given or max(scale or 1e6 for scale in scales))
+
+
+def stated_values(file: PositionFile) -> dict[str, FloatArray]:
+    named = (at for at in file.free() if names_a_value(at) or names_a_value(at, "vague_value"))
+    return {at: values for at in named if np.isfinite(values := in_units(file, at)).any()}
+
+
+def misfit(file: PositionFile, amounts: FloatArray, values: FloatArray) -> FloatArray:
+    """By row, the factor of 1 or more between the value and amount × mark / 100; NaN if unknown.
+
+    A value in another currency may be so by the file's own rate of exchange, either way up.
     """
-    for header, values in _stated_values(file):
-        if _PLAIN.fullmatch(_name(header)) or has_size_of_value(file, values, amounts):
-            yield header, values
+    priced = amounts * np.nan_to_num(file.role("mark"), nan=100) / 100
+    rates = [file.numbers(at) for at in file.free() if is_exchange_rate(at)]
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        gap = np.log(np.abs(values / np.where(priced * values == 0, np.nan, priced)))
+        gaps = [gap, *(gap + way * np.log(rate) for rate in rates for way in (1, -1))]
+        return np.exp(np.fmin.reduce(np.abs(gaps)))
 
 
-def has_size_of_value(file: PositionFile, values: FloatArray, amounts: FloatArray) -> bool:
-    ratios, slack = _ratios(file, values, amounts)
-    return bool(2 * _is_off(ratios, slack).sum() < np.isfinite(ratios).sum())
+def is_exchange_rate(header: str) -> bool:
+    return bool(PATTERNS["exchange_rate"].fullmatch(squash(header)))
 
 
-def is_a_value(header: str) -> bool:
-    return bool(_PLAIN.fullmatch(_name(header)) or _VAGUE.fullmatch(_name(header)))
+def is_off(file: PositionFile, misfits: FloatArray, slack: float = ANOTHER_PRICE) -> BoolArray:
+    return misfits > np.where(np.isnan(file.role("mark")), _NO_MARK, slack)
 
 
-def value_ratios(file: PositionFile, amounts: FloatArray) -> Iterator[FloatArray]:
-    """For each column of values: its size over that of amount × mark / 100, in marked rows."""
-    for _, values in _stated_values(file):
-        ratios, slack = _ratios(file, values, amounts)
-        yield np.where(slack == _SLACK, ratios, np.nan)
+def gives(
+    file: PositionFile,
+    amounts: FloatArray,
+    stated: Iterable[FloatArray],
+    slack: float = ANOTHER_PRICE,
+) -> bool:
+    """Whether the amounts give one of the `stated` columns in most rows."""
+    found = (misfit(file, amounts, values) for values in stated)
+    return any(2 * is_off(file, own, slack).sum() < np.isfinite(own).sum() for own in found)
 
 
-def check_values(file: PositionFile, quantity: FloatArray) -> float | None:
-    """Note where the values contradict the book. Return the `price_per` that they show, if any."""
-    stated = dict(_stated_values(file))
+def read_factors(file: PositionFile, amounts: FloatArray) -> FloatArray | float:
+    """The pool factor, index ratio or multiplier of each position, or else 1.
+
+    The quantities may or may not include one. The config or the stated values must tell which.
+    """
+    if (header := file.columns.get("factor")) is not None:
+        is_percent = file.texts(header).str.contains("%") | ("%" in header)
+        factors = file.role("factor") / np.where(is_percent, 100, 1)
+        file.refuse(header, ~(factors >= 0), "is no factor", "Write 1 where none applies.")
+        return factors
+    if "factor" in file.layout.columns:
+        file.used.update(at for at in file.free() if "factor" in POSITIONS.purpose.roles(at))
+    named, stated = file.named("factor"), stated_values(file)
+    is_current = re.search("(?i)curr.*(face|par|nominal|notional)", file.amount_header)
+    marked = np.where(np.isnan(file.role("mark")), np.nan, amounts)
+    for header in file.candidates("factor"):
+        if header in stated or is_exchange_rate(header) or is_made_of(header, "harmless"):
+            continue
+        factors = np.nan_to_num(file.numbers(header), nan=1)
+        is_needed, is_included = (
+            any(np.fmax.reduce(misfit(file, marked * by, at)) <= ACCRUED for at in stated.values())
+            for by in (factors, 1)
+        )
+        if is_needed and not is_included and header in named:
+            file.used.add(header)
+            file.note(f"the quantities are multiplied by {quoted(header)}, as the values show.")
+            return factors
+        is_open = is_needed == is_included if header in named else is_needed and not is_included
+        file.refuse(
+            header, (factors != 1) & is_open & (not is_current),
+            f"may or may not be included in {quoted(file.amount_header)}",
+            f'To multiply by it, {setting("factor", header)}. If it is included, set factor = "".',
+        )  # fmt: skip
+        if header in named and file.texts(header).str.fullmatch(r"(1([.,]0*)?)?").all():
+            file.used.add(header)
+    return 1.0
+
+
+def cross_check(file: PositionFile, quantity: FloatArray) -> float | None:
+    """Note where the stated values contradict the book. Return the `price_per` that they show."""
+    stated, doubts, shown = stated_values(file), [], None
+    file.used.update([*stated, *filter(is_exchange_rate, file.free() if stated else ())])
     for header, values in stated.items():
         # Some files give every value without its sign.
         if (values < 0).any() and (opposed := values * quantity < 0).any():
-            file.note(
-                f"column {quoted(header)} has the opposite sign to the position on "
-                f"{_lines(file, opposed)}. If it is the position's value, correct the quantity."
-            )
-    doubts = []
-    for header, values in stated.items():
-        ratios, slack = _ratios(file, values, quantity)
-        if not np.isfinite(ratios).any():
-            continue
-        # One column that agrees is enough: the others may be in another currency.
-        for per in (100.0, 1.0):
-            if not _is_off(ratios * per / 100, slack).any():
-                return per if (slack[np.isfinite(ratios)] == _SLACK).any() else None
-        is_off = _is_off(ratios, slack)
-        basis = "quantity × mark / 100" if "mark" in file.columns else "the quantity"
+            doubts.append(f"{quoted(header)} has the opposite sign on {file.lines(opposed)}")
+    misfits = {
+        (header, per): own
+        for header, values in stated.items()
+        for per in (100.0, 1.0)
+        if np.isfinite(own := misfit(file, quantity * 100 / per, values)).any()
+    }
+    # One column that agrees is enough: the others may be in another currency.
+    if agreeing := [key for key, own in misfits.items() if not is_off(file, own).any()]:
+        is_marked = np.isfinite(misfits[agreeing[0]] * file.role("mark")).any()
+        shown = agreeing[0][1] if is_marked else None
+    elif misfits:
+        (header, _), own = next(iter(misfits.items()))
+        rows = is_off(file, own)
         doubts.append(
-            f"column {quoted(header)} does not agree with {basis} on {_lines(file, is_off)}: the "
-            f"first is {ratios[is_off][0]:,.4g} times that. The quantities are not changed. If "
-            "they count bonds, lots or thousands, set scale under [input.positions]."
+            f"{quoted(header)} does not agree with quantity × mark / 100 on {file.lines(rows)}, at "
+            f"first by a factor of {own[rows][0]:,.4g}"
         )
     if doubts:
-        file.note(doubts[0])
-    return None
-
-
-def _name(header: str) -> str:
-    if re.search(r"(?i)%|pct|change|chg|p&?n?l\b", header):
-        return ""
-    return squash(read_unit(re.sub(r"\(.*\)", "", header)).rest)
-
-
-def _stated_values(file: PositionFile) -> Iterator[tuple[str, FloatArray]]:
-    """Each column of market values, multiplied by its header's unit or else by the title's."""
-    for header in file.unused():
-        if is_a_value(header):
-            try:
-                values = file.numbers(header)
-            except InputError:
-                # A column that only checks the book must not refuse it over a decimal mark.
-                values = parse_numbers(file.grid.columns[header], False).values
-            scales = read_unit(header).scales or {file.title_scale}
-            yield header, values * max(scale or 1e6 for scale in scales)
-
-
-def _ratios(
-    file: PositionFile, values: FloatArray, amounts: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """By row: the value's size over that of amount × mark / 100, and how far from 1 it may be."""
-    marks = file.marks()
-    expected = amounts * np.where(np.isnan(marks), 1.0, marks / 100)
-    ratios = np.abs(values / np.where(expected * values == 0, np.nan, expected))
-    return ratios, np.where(np.isnan(marks), _SLACK_UNMARKED, _SLACK)
-
-
-def _is_off(ratios: FloatArray, slack: FloatArray) -> BoolArray:
-    return (ratios > slack) | (ratios < 1 / slack)
-
-
-def _lines(file: PositionFile, rows: BoolArray) -> str:
-    return numbered(file.grid.lines[rows], file.grid.unit)
+        file.note(
+            f"{'; and '.join(doubts)}. The quantities are not changed. Check their signs and "
+            "currencies; if they count bonds, lots or thousands, set scale under [input.positions]."
+        )
+    return shown

@@ -1,39 +1,32 @@
 """A file of positions. Leaving one out would understate the book, so no data row is dropped."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from bayesmmpp._arrays import FloatArray
 from bayesmmpp.reading._amount_units import read_unit
-from bayesmmpp.reading._cells import as_words, squash
-from bayesmmpp.reading._column_scores import Sample
+from bayesmmpp.reading._cells import MISSING, squash
 from bayesmmpp.reading._containers import Inputs, each_input, load_grid
-from bayesmmpp.reading._names import POSITIONS
-from bayesmmpp.reading._numbers import parse_numbers, require_plain_ticks
-from bayesmmpp.reading._position_amounts import read_amounts, written_amounts
+from bayesmmpp.reading._numbers import require_plain_ticks
 from bayesmmpp.reading._position_dates import book_days, require_one_snapshot
-from bayesmmpp.reading._position_doubts import (
-    note_headers,
-    note_repeated_rows,
-)
 from bayesmmpp.reading._position_file import PositionFile
-from bayesmmpp.reading._position_kinds import note_kinds
-from bayesmmpp.reading._position_labels import names_of, read_labels
-from bayesmmpp.reading._position_leftovers import note_leftovers
-from bayesmmpp.reading._position_scale import column_scale
-from bayesmmpp.reading._position_signs import column_signs, is_flag, with_signs
-from bayesmmpp.reading._position_values import check_values
-from bayesmmpp.reading._raw_table import RawTable
+from bayesmmpp.reading._position_labels import label, read_labels
+from bayesmmpp.reading._position_roles import AMOUNTS, POSITIONS, is_made_of, words_of
+from bayesmmpp.reading._position_scale import check_amount_cells, with_scale
+from bayesmmpp.reading._position_schema import propose_positions
+from bayesmmpp.reading._position_signs import signed_amounts, speaks_of_shorts
+from bayesmmpp.reading._position_values import cross_check, read_factors, stated_values
 from bayesmmpp.reading._read import input_settings
-from bayesmmpp.reading._roles import assign_roles, missing_role
-from bayesmmpp.reading._table import is_header, require_rows
-from bayesmmpp.reading._totals import find_furniture
-from bayesmmpp.settings import ConfigSource, PositionLayout
-
-# Every column that could have one of these roles is examined, so none is chosen by its name.
-_EXAMINED = {"factor": "", "date": "", "currency": ""}
+from bayesmmpp.reading._table import require_rows
+from bayesmmpp.reading._text_rows import names_a_total, text_rows
+from bayesmmpp.reading._totals import find_totals, note_added_rows
+from bayesmmpp.reading._unused import unused_note
+from bayesmmpp.reading._wording import listed, quoted
+from bayesmmpp.settings import ConfigSource
 
 
 def read_positions(
@@ -68,22 +61,26 @@ def read_positions(
     layout = input_settings(config)[1].positions
     # Positions that are read a second time keep what was said the first time.
     earlier = source.attrs if isinstance(source, pd.DataFrame) else {}
-    files, frames, skipped, pers = [], [], [], [*earlier.get("price_per", ())]
+    files, frames, pers = [], [], {*earlier.get("price_per", ())}
+    known = frozenset(assets)
     for item, name in each_input(source, "positions"):
-        whole = _open(load_grid(item, name, POSITIONS, layout)[0], layout)
-        file, footers, notes = _without_furniture(whole, frozenset(assets))
-        file = _with_title_scale(file, footers)
+        grid = load_grid(item, name, POSITIONS.purpose, layout)[0]
+        require_rows(grid)
+        file = _without_text(propose_positions(grid, layout, known), known)
+        draft = replace(file, is_draft=True, notes=[], used=set())
+        file = file.rows(~find_totals(file, _names(file, known), _amounts(draft), known))
+        frame = _read_rows(file, known)
+        labels = read_labels(file, group_by or ())
+        pers.add(cross_check(file, np.where(np.isnan(_cash(file)), frame["quantity"], np.nan)))
         files.append(file)
-        frames.append(_read_rows(file, footers))
-        if group_by is not None:
-            frames[-1] = frames[-1].join(read_labels(file, group_by))
-        pers.append(check_values(file, frames[-1]["quantity"].to_numpy()))
-        skipped += notes
+        frames.append(frame if group_by is None else frame.join(labels))
     days = book_days(files)
-    require_one_snapshot(files)
-    note_repeated_rows(files)
+    require_one_snapshot(files, [frame["asset"].astype(object) for frame in frames])
     positions = pd.concat(frames, ignore_index=True)
-    notes = [*earlier.get("notes", ()), *(note for file in files for note in file.notes), *skipped]
+    note_added_rows(files, positions, group_by or ())
+    notes = [*earlier.get("notes", ())]
+    for file, frame in zip(files, frames, strict=True):
+        notes += [*file.notes, *_unused(file, frame["quantity"]), *file.grid.warnings]
     positions.attrs = {
         "notes": tuple(dict.fromkeys(notes)),
         "days": days or earlier.get("days", ()),
@@ -91,85 +88,95 @@ def read_positions(
     if group_by is not None:
         positions.attrs["headers"] = {squash(at) for file in files for at in file.grid.columns}
     if any(pers):
-        positions.attrs["price_per"] = tuple(sorted(set(filter(None, pers))))
+        positions.attrs["price_per"] = tuple(sorted(filter(None, pers)))
     return positions
 
 
-def _open(grid: RawTable, layout: PositionLayout) -> PositionFile:
-    require_rows(grid)
-    columns = assign_roles(grid, Sample(grid, {}, {}), POSITIONS, _EXAMINED | layout.columns)
-    if "asset" not in columns and "index" in grid.columns and grid.header_line is None:
-        columns["asset"] = "index"
-    file = PositionFile(grid, columns, layout)
-    if {
-        "long",
-        "short",
-    } <= columns.keys() & layout.columns.keys() and "quantity" not in layout.columns:
-        columns.pop("quantity", None)
-    if "quantity" in columns:
-        for role in {"long", "short"} & columns.keys():
-            values = parse_numbers(grid.columns[columns[role]], False).values
-            if is_flag(file, columns[role]) or np.isnan(values).all():
-                del columns[role]
-    elif not {"long", "short"} <= columns.keys():
-        raise missing_role(grid, POSITIONS, "quantity")
-    if "asset" not in columns:
-        raise missing_role(grid, POSITIONS, "asset")
-    return file
+def _without_text(file: PositionFile, assets: Collection[str]) -> PositionFile:
+    """The file without its rows of text, and with the unit that those may state."""
+    grid, headers = file.grid, (file.columns[role] for role in AMOUNTS if role in file.columns)
+    has_amount = np.isfinite([file.numbers(header) for header in headers]).any(axis=0)
+    found = text_rows(grid, has_amount | np.isfinite(_cash(file)), file.columns["asset"], assets)
+    kept = file.rows(~np.any(list(found.values()), axis=0))
+    require_rows(kept.grid)
+    texts = {
+        reason: [" ".join(filter(None, row)) for row in grid.texts(np.flatnonzero(rows))]
+        for reason, rows in found.items()
+    }
+    scaled = with_scale(kept, texts["text"])
+    for reason in filter(texts.get, found):
+        file.note(f"skipped {file.lines(found[reason])} ({listed(texts[reason], 3)}): {reason}.")
+    return scaled
 
 
-def _without_furniture(
-    file: PositionFile, assets: Collection[str]
-) -> tuple[PositionFile, list[str], list[str]]:
-    """The file without totals, footers and repeated headers; the footers' text; and notes."""
-    grid, amounts = file.grid, written_amounts(file)
-    # A total may be net, so the signs are needed first. Words in a footer would hide them.
-    rows = np.flatnonzero(np.isfinite(amounts))
-    amounts = amounts.copy()
-    if len(rows):
-        counted = replace(file, grid=grid.take(rows))
-        for signs in column_signs(counted, amounts[rows]).values():
-            amounts[rows] = np.where(signs < 0, -np.abs(amounts[rows]), amounts[rows])
-        if {"quantity", "short"} <= file.columns.keys():
-            is_short = np.nan_to_num(file.numbers(file.columns["short"])) != 0
-            if "long" in file.columns:
-                is_short &= np.nan_to_num(file.numbers(file.columns["long"])) == 0
-            amounts = np.where(is_short, -np.abs(amounts), amounts)
-    skipped, notes = find_furniture(grid, file.columns["asset"], amounts, assets)
-    texts = grid.texts(np.flatnonzero(skipped & np.isnan(amounts)))
-    footers = [" ".join(row).strip() for row in texts if not is_header(grid, row)]
-    return replace(file, grid=grid.take(np.flatnonzero(~skipped))), footers, notes
+def _names(file: PositionFile, assets: Collection[str]) -> pd.Series:
+    """Each row's asset. Cash has a name, and no identifier or a dash."""
+    written = pd.Series(file.grid.column(file.columns["asset"]), dtype=object)
+    names = pd.Series(label(file, "name"), dtype=object)
+    blanks = [at for at in written.unique() if at.casefold() in MISSING and at not in assets]
+    return written.mask(written.isin(blanks) & (names != ""), names)
 
 
-def _with_title_scale(file: PositionFile, footers: list[str]) -> PositionFile:
-    require_rows(file.grid)
-    if file.layout.scale is not None or read_unit(file.amount_header).scales:
-        return file
-    return replace(file, title_scale=column_scale(file, file.amount_header, footers)[0])
+def _cash(file: PositionFile) -> FloatArray:
+    """The stated value of each row of cash, which often has no quantity; NaN in the others."""
+    values = next(iter(stated_values(file).values()), np.nan)
+    names = _names(file, ())
+    cash = [at for at in names.unique() if "cash" in words_of(at) and not names_a_total(at)]
+    return np.where(names.isin(cash), values, np.nan)
 
 
-def _read_rows(file: PositionFile, footers: list[str]) -> pd.DataFrame:
-    grid, columns = file.grid, file.columns
-    assets = as_words(grid.columns[columns["asset"]])
-    names = assets.spread(assets.texts, object)
-    if (names == "").any():  # Cash has a name, and no identifier.
-        names = np.where(names == "", np.array(names_of(file), object), names)
+def _amounts(file: PositionFile) -> FloatArray:
+    is_blank = np.isnan([file.role(role) for role in AMOUNTS]).all(axis=0)
+    if "quantity" in file.columns:
+        is_blank = np.isnan(file.role("quantity"))
+    cash = _cash(file)
+    fault, cure = "is no quantity", "Write 0 for a flat position."
+    file.refuse(file.amount_header, is_blank & np.isnan(cash), fault, cure)
+    if is_blank.any():
+        file.note(f"the cash on {file.lines(is_blank)} has no quantity, and stands at its value.")
+    return np.where(is_blank, np.nan_to_num(cash), signed_amounts(file))
+
+
+def _read_rows(file: PositionFile, assets: Collection[str]) -> pd.DataFrame:
+    grid, columns, names = file.grid, file.columns, _names(file, assets)
     file.refuse(columns["asset"], names == "", "names no asset", "Name it, or delete the row.")
     file.refuse(
         columns["asset"], grid.lines == grid.cut_line, "is in a row that is cut short",
         "Export the file again, or end the row with a line break.",
     )  # fmt: skip
-    for role in ("quantity", "long", "short", "mark"):
-        if role in columns:
-            unreadable = parse_numbers(grid.columns[columns[role]], role == "mark").unreadable
-            file.refuse(columns[role], unreadable, f"is unreadable as a {role}", "Correct it.")
-    is_blank = np.isnan(written_amounts(file))
-    file.refuse(file.amount_header, is_blank, "is no quantity", "Write 0 for a flat position.")
-    quantity = with_signs(file, read_amounts(file, footers))
-    note_headers(file)
-    note_leftovers(file, quantity)
-    note_kinds(file, quantity)
+    for role, rows in file.values.unreadable.items():
+        file.refuse(columns[role], rows, f"is unreadable as a {role}", "Correct it.")
     if "mark" in columns:
         require_plain_ticks(grid, columns["mark"])
-    mark = file.marks()
+    check_amount_cells(file)
+    amounts = _amounts(file)
+    quantity, mark = amounts * read_factors(file, amounts), file.role("mark")
     return pd.DataFrame({"asset": pd.array(names, dtype=str), "quantity": quantity, "mark": mark})
+
+
+def _unused(file: PositionFile, quantity: pd.Series) -> list[str]:
+    """The note on every title, word of a header, and column that may bear on the book."""
+    texts = [text for text in file.grid.title_texts if text not in file.used]
+    for role in file.columns.keys() & {*AMOUNTS, "mark"}:
+        unit = read_unit(header := file.columns[role])
+        asides = read_unit(" ".join(re.findall(r"[(\[]([^)\]]*)", header)))
+        is_odd = not is_made_of(re.sub(r"\b\d+\b", "", asides.rest), "understood")
+        is_odd |= bool(asides.scales and re.search(r"\d", asides.rest))
+        # "Position (USD)" may be a market value.
+        is_money = unit.has_currency and re.match("(?i)pos|hold|amo|bal", unit.rest.strip())
+        texts += [header] * bool(is_odd or (is_money and role not in file.layout.columns))
+    headers = [
+        header
+        for header in file.free()
+        if header not in file.used
+        and (not is_made_of(header, "lots", "harmless") or speaks_of_shorts(file, header))
+    ]
+    scale = file.schema.columns["quantity" if "quantity" in file.columns else "long"].scale
+    shorts = f"{(quantity < 0).sum():,} of them short" if (quantity < 0).any() else "all long"
+    mark = file.columns.get("mark")
+    reading = (
+        f"{quoted(file.amount_header)} is read as the face amounts of outright holdings, in units "
+        f"of {scale:,.12g}, {shorts}; and {quoted(mark) if mark else 'no column'} as clean marks. "
+        "[input.positions] can say otherwise."
+    )
+    return unused_note(file.grid, headers, sorted(texts), reading)

@@ -1,106 +1,101 @@
-"""Which rows of a file of positions are no positions: totals, footers and repeated headers."""
+"""Rows of a file of positions that add up others, and would count them twice."""
 
-import re
-from collections import defaultdict
+import math
 from collections.abc import Collection, Sequence
 
 import numpy as np
+import pandas as pd
 
 from bayesmmpp._arrays import BoolArray, FloatArray
-from bayesmmpp.reading._cells import squash, tidy
-from bayesmmpp.reading._raw_table import RawTable
-from bayesmmpp.reading._table import TOTALS, is_header
-from bayesmmpp.reading._wording import quoted
+from bayesmmpp.reading._cells import squash
+from bayesmmpp.reading._position_file import PositionFile
+from bayesmmpp.reading._position_roles import is_made_of
+from bayesmmpp.reading._table import TOTALS
+from bayesmmpp.reading._text_rows import names_a_total
+from bayesmmpp.reading._wording import listed
 
-_FOOTER = re.compile(r"(?i)(source|notes?|generated|exported|printed|end of|page \d|as of)\b|[*#`]")
+_ROUNDING = 1e-6
+"""A total is often rounded to the cent, and two positions rarely agree to six digits."""
 
 
-def find_furniture(
-    grid: RawTable, asset_header: str, amounts: FloatArray, assets: Collection[str]
-) -> tuple[BoolArray, list[str]]:
-    """The rows to skip, and a sentence on each, and on each that only looks like a total.
+def find_totals(
+    file: PositionFile, names: pd.Series, amounts: FloatArray, assets: Collection[str]
+) -> BoolArray:
+    """The rows that say Total, or name nothing, and equal a sum of others.
 
-    `amounts` are the rows' signed quantities, NaN where there is none. Total is also an issuer, so
-    a row with an amount is a total only if it is none of `assets` and equals the sum.
+    Total is also an issuer, so neither the word nor the sum is enough. A row that names an asset
+    can only be the total of that asset's rows.
     """
-    rows = grid.texts(np.arange(len(grid.lines)))
-    at_asset = list(grid.columns).index(asset_header)
-    last = max(np.flatnonzero(np.isfinite(amounts)).tolist(), default=len(rows))
-    labels = [tidy(cells[at_asset] or next(filter(None, cells), "")) for cells in rows]
-    is_named = np.array([label not in assets and _names_a_total(label) for label in labels])
-    is_subtotal, notes = _asset_subtotals(grid, rows, at_asset, amounts)
-    # An asset's subtotal is in no other sum, and starts no section.
-    amounts, skipped = np.where(is_subtotal, 0.0, amounts), np.zeros(len(rows), bool)
-    for row, (label, cells) in enumerate(zip(labels, rows, strict=True)):
-        if label in assets or is_subtotal[row]:
-            continue
-        if is_header(grid, cells):
-            what = "a repeated header"
-        elif np.isnan(amounts[row]):
-            is_total = is_named[row] and (TOTALS.fullmatch(squash(label)) or not cells[at_asset])
-            what = "text with no quantity" * bool(is_total or (row > last and _FOOTER.match(label)))
-        elif is_named[row]:
-            # Two positions are often equal, so a total of one row needs an unmistakable label.
-            is_plain = not cells[at_asset] or not TOTALS.fullmatch(squash(label.split()[0]))
-            is_plain |= bool(TOTALS.fullmatch(squash(label))) and (row == last or len(label) > 6)
-            is_sum = _sums_a_section(amounts[row], amounts[:row], skipped[:row], 2 - is_plain)
-            if not is_sum and TOTALS.fullmatch(squash(label)) and (row == 0 or is_named[row - 1]):
-                below = slice(None, row, -1)
-                is_sum = _sums_a_section(amounts[row], amounts[below], is_named[below], 2)
-            what = "the sum of other rows" * is_sum
-            if not is_sum:
-                notes.append(
-                    f"{grid.place(row)}: {quoted(label)} is read as a position, since it is not "
-                    "the sum of the rows above it. If it is a total, rows may be missing."
-                )
-        else:
-            continue
-        if what:
-            skipped[row] = True
-            notes.append(f"{grid.place(row)}: skipped {quoted(label)}, which is {what}.")
-    return skipped | is_subtotal, notes
-
-
-def _asset_subtotals(
-    grid: RawTable, rows: Sequence[Sequence[str]], at_asset: int, amounts: FloatArray
-) -> tuple[BoolArray, list[str]]:
-    """Rows that name an asset, and say Total in a column where its other rows do not."""
-    totals = set(filter(_names_a_total, {cell for cells in rows for cell in cells}))
-    by_asset = defaultdict(list)
-    for row, cells in enumerate(rows):
-        if cells[at_asset] and np.isfinite(amounts[row]):
-            by_asset[cells[at_asset]].append(row)
-    skipped, notes = np.zeros(len(rows), bool), []
-    for asset, own in by_asset.items():
+    labels = pd.Series("", names.index, object)
+    for header in file.free():
+        texts = file.texts(header)
+        is_total = texts.isin([text for text in texts.unique() if names_a_total(text)])
         # An issuer called Total is on every row of its bond.
-        terms = set.intersection(*(totals.intersection(rows[row]) for row in own))
-        labels = [min(totals.intersection(rows[row]) - terms, default="") for row in own]
-        is_named, held = np.array(labels) != "", amounts[own]
-        for at in np.flatnonzero(is_named):
-            parts = slice(at) if at else slice(None, 0, -1)
-            skipped[own[at]] = _sums_a_section(held[at], held[parts], is_named[parts], 1)
-            place, label = grid.place(own[at]), quoted(labels[at])
-            notes.append(
-                f"{place}: skipped {label}, which is the sum of other rows of {quoted(asset)}."
-                if skipped[own[at]]
-                else f"{place}: {label} is read as a position, since it is not the sum of other "
-                f"rows of {quoted(asset)}. If it is a total, delete it."
+        is_term = is_total.groupby(names).transform("all") & (names != "")
+        labels = labels.mask(is_total & ~is_term, texts)
+    own = [name for name in names.unique() if name not in assets and names_a_total(name)]
+    is_of_book = names.isin(["", *own])
+    labels = labels.mask(names.isin(own), names)
+    is_named = ((labels != "") | is_of_book).to_numpy()
+    # Two positions are often equal, so "Total Energies" is never the total of one row.
+    is_plain = np.array([not at or bool(TOTALS.fullmatch(squash(at.split()[-1]))) for at in labels])
+    is_bare = (names.str.casefold() == "total") & (names.index < len(names) - 1)
+    least = np.where(is_plain & ~is_bare | (names == ""), 1, 2)
+    found = np.zeros(len(names), bool)
+    groups = names.groupby(names).indices
+    subtotalled = [groups[name] for name in names[is_named & ~is_of_book].unique()]
+    for rows, is_level in (
+        *((rows, is_named) for rows in subtotalled),
+        (np.arange(len(names)), is_of_book.to_numpy()),
+    ):
+        for way, is_candidate in ((1, is_level), (-1, is_level & is_plain)):
+            left = rows[~found[rows]][::way]
+            found[left] = _sums(amounts[left], is_candidate[left], least[left])
+    if found.any():
+        said = listed(dict.fromkeys(text or "no name" for text in labels[found]))
+        file.note(f"skipped {file.lines(found)} ({said}): the sum of other rows.")
+    if (rows := is_named & ~found & (labels != "").to_numpy()).any():
+        file.note(
+            f"{file.lines(rows)}: {listed(dict.fromkeys(labels[rows]))} is read as a position, "
+            "since it is no sum of other rows. If it is a total, delete it; rows may be missing."
+        )
+    return found
+
+
+def _sums(amounts: FloatArray, is_candidate: BoolArray, least: np.ndarray) -> BoolArray:
+    """The candidates that equal the net or gross sum of the rows since the top or another total."""
+    found, starts = np.zeros(len(amounts), bool), [(0, 0.0, 0.0)]
+    count, net, gross = starts[0]
+    for row, amount in enumerate(amounts.tolist()):
+        found[row] = is_candidate[row] and any(
+            count - start[0] >= least[row] and math.isclose(total, amount, rel_tol=_ROUNDING)
+            for start in reversed(starts)
+            for total in (net - start[1], gross - start[2])
+        )
+        if not found[row]:
+            count, net, gross = count + 1, net + amount, gross + abs(amount)
+        if found[row] or (is_candidate[row] and row == 0):
+            starts.append((count, net, gross))
+    return found
+
+
+def note_added_rows(
+    files: Sequence[PositionFile], positions: pd.DataFrame, group_by: Sequence[str]
+) -> None:
+    """Note an asset's rows that no desk or lot tells apart, or of which one is the others' sum."""
+    groups, lots = set(map(squash, group_by)), []
+    for file in files:
+        told = [at for at in file.free() if is_made_of(at, "lots") or squash(at) in groups]
+        lots += zip(file.grid.lines * 0, *map(file.grid.column, told), strict=True)
+    assets, quantity = positions["asset"], positions["quantity"]
+    is_repeat = pd.DataFrame({"a": assets, "b": np.sign(quantity), "c": lots}).duplicated()
+    held = quantity.where(quantity != 0).groupby(assets)
+    is_sum = np.isclose(2 * quantity, held.transform("sum"), _ROUNDING, 0)
+    doubtful = ((is_repeat | is_sum & (held.transform("count") > 2)) & (quantity != 0)).to_numpy()
+    ends = np.cumsum([len(file.grid.lines) for file in files])
+    for file, rows in zip(files, np.split(doubtful, ends[:-1]), strict=True):
+        if rows.any():
+            file.note(
+                f"other rows hold the same asset as {file.lines(rows)}, and all are added. Delete "
+                "any that is a copy, a subtotal or another version of the book."
             )
-    return skipped, notes
-
-
-def _names_a_total(label: str) -> bool:
-    """Whether a label suggests a total: "Banks total" or "Total Energy", not "Total 2.5% 2029"."""
-    words = [squash(word) for word in label.split()] or [""]
-    starts = TOTALS.fullmatch(words[0]) and not re.search(r"\d", label)
-    return bool(starts or TOTALS.fullmatch(words[-1]) or TOTALS.fullmatch(squash(label)))
-
-
-def _sums_a_section(amount: float, above: FloatArray, is_break: BoolArray, least: int) -> bool:
-    """Whether `amount` is the net or gross sum of `least` or more rows, from the top or a break."""
-    for start in (0, *(np.flatnonzero(is_break) + 1)):
-        section = np.nan_to_num(above[start:][~is_break[start:]])
-        sums = (section.sum(), np.abs(section).sum())
-        if len(section) >= least and np.isclose(sums, amount, rtol=1e-6).any():
-            return True
-    return False

@@ -84,6 +84,23 @@ def test_a_log_with_no_side_is_told_its_ways():
     assert (log.requests["is_ask"].tolist(), log.warnings) == ([True] * 40, ())
 
 
+PAR = {"BONDA": 2e6, "BONDB": 1.5e6, "BONDC": 3e6, "BONDD": 1e6, "BONDE": 5e5}
+
+
+@pytest.mark.parametrize(
+    ("name", "more"), [("footer", {}), ("cash", {"Dollar cash": 7e4}), ("two-dates", {})]
+)
+def test_a_funds_list_of_holdings(name, more):
+    positions = read_positions(CASES / f"holdings-{name}.csv", assets=list(PAR))
+    assert dict(zip(positions["asset"], positions["quantity"], strict=True)) == PAR | more
+    assert "does not agree" not in " ".join(positions.attrs["notes"])
+
+
+def test_the_holdings_own_date_counts_and_not_the_downloads():
+    (day,) = read_positions(CASES / "holdings-two-dates.csv").attrs["days"]
+    assert np.datetime64(day, "D") == np.datetime64("2024-04-10")
+
+
 def test_total_energies_is_a_position():
     assert read_positions(CASES / "positions-total.csv")["quantity"].sum() == 12e6
 

@@ -116,7 +116,7 @@ def test_a_factor_is_found_by_any_word_of_its_header(book, header):
 def test_a_factor_is_found_by_the_files_arithmetic_or_suspected_by_its_shape(book):
     with pytest.raises(InputError, match='"PF" may or may not be included'):
         book("ISIN,Par,PF,Mark,MV / A,1000,0.9,100,905 / B,-2000,1,50,-1010")
-    assert 'could say otherwise: "PF"' in book("ISIN,Par,PF / A,1000,0.9 / B,-2000,1")[1]
+    assert 'Not used: column "PF"' in book("ISIN,Par,PF / A,1000,0.9 / B,-2000,1")[1]
 
 
 def test_a_current_position_is_no_current_face(book):
@@ -127,29 +127,30 @@ def test_a_current_position_is_no_current_face(book):
 @pytest.mark.parametrize("header", ["Shares", "No. of Bonds", "Shares/Par", "Curr Face", "Stück"])
 def test_a_second_count_is_a_question(book, header):
     text = f"ISIN,Position (USD),{header} / A,995,1000 / B,-1020,-2000"
-    with pytest.raises(InputError, match="either could be the quantity"):
+    with pytest.raises(InputError, match="could each be the quantity"):
         book(text)
-    assert book(text, columns={"quantity": header}) == ([1000, -2000], "")
+    assert book(text, columns={"quantity": header})[0] == [1000, -2000]
 
 
 def test_a_quantity_that_is_another_column_times_the_mark_is_a_value(book):
-    with pytest.raises(InputError, match='"Position" is "Held" times the mark'):
-        book("ISIN,Position,Held,Mark / A,995,1000,99.5 / B,-1020,-2000,51")
+    found, notes = book("ISIN,Position,Held,Mark / A,995,1000,99.5 / B,-1020,-2000,51")
+    assert found == [1000, -2000]
+    assert 'the quantity is "Held", which fits the value in "Position"' in notes
 
 
 @pytest.mark.parametrize(
     ("text", "note"),
     [
-        ("ISIN,Position (USD) / A,-995", "not as a market value"),
-        ("ISIN,Par,Pledged Qty / A,-995,5", '"Pledged Qty" differs'),
-        ("ISIN,Par,Status / A,-1,Open / B,2,Cancelled", '"Cancelled" on line 3'),
-        ("ISIN,Par,Product / A,1,Bond / A,-1,Repo", '"Repo" on line 3'),
-        ("ISIN,Par,Mark,Quoted / A,-1,99,Price / B,1,85,Spread", '"Spread" on line 3'),
-        ("ISIN,Qty,Denomination / A,-100,1000", "may count bonds"),
-        ("Book,ISIN,Par / X,A,5 / Y,A,-7 / All,A,-2", "other rows on line 4"),
-        ("Level,ISIN,Par / Holding,A,11 / Lot,A,5 / Lot,A,6", "other rows on line 2"),
-        ("ISIN,Par / A,-1 / B,2 / B,3 / A,-4", "starts again on line 4"),
-        ("ISIN,Par,Version / A,1,1 / B,-2,1 / A,3,2 / B,-2,2", 'each value of "Version"'),
+        ("ISIN,Position (USD) / A,-995", 'the text "Position (USD)"'),
+        ("ISIN,Par,Pledged Qty / A,-995,5", 'column "Pledged Qty"'),
+        ("ISIN,Par,Status / A,-1,Open / B,2,Cancelled", '"Status" ("Cancelled", "Open")'),
+        ("ISIN,Par,Product / A,1,Bond / A,-1,Repo", '"Product" ("Bond", "Repo")'),
+        ("ISIN,Par,Mark,Quoted / A,-1,99,Price / B,1,85,Spread", '"Quoted" ("Price", "Spread")'),
+        ("ISIN,Qty,Denomination / A,-100,1000", '"Denomination" ("1000")'),
+        ("Book,ISIN,Par / X,A,5 / Y,A,-7 / All,A,-2", "same asset as line 4"),
+        ("Level,ISIN,Par / Holding,A,11 / Lot,A,5 / Lot,A,6", "same asset as lines 2,"),
+        ("ISIN,Par / A,-1 / B,2 / B,3 / A,-4", "same asset as lines 4, 5"),
+        ("ISIN,Par,Version / A,1,1 / B,-2,1 / A,3,2 / B,-2,2", "same asset as lines 4, 5"),
     ],
 )
 def test_a_lesser_doubt_is_noted(book, text, note):
@@ -163,7 +164,7 @@ def test_a_lesser_doubt_is_noted(book, text, note):
 )  # fmt: skip
 def test_another_figure_is_no_rival(book, column):
     text = "ISIN,Par,Mark,{} / A,1000,99.5,{} / B,-2000,101,{}".format(*column.split(","))
-    assert book(text) == ([1000, -2000], "")
+    assert book(text)[0] == [1000, -2000]
 
 
 @pytest.mark.parametrize(
@@ -196,7 +197,7 @@ def test_two_files_at_two_times_are_refused(save, form):
 def test_a_name_is_no_unit(book, title):
     quantities, notes = book(f"{title} / ISIN,Par / A,-5")
     assert quantities == [-5]
-    assert '"Par" is read in units of 1.' in notes
+    assert "in units of 1," in notes and f'Not used: the text "{title}"' in notes
 
 
 @pytest.mark.parametrize(

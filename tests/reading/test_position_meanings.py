@@ -48,6 +48,9 @@ def test_a_unit_in_the_header(book, unit, scale):
         ("MM desk, book B", 1),
         ("Desk: MM", 1),
         ("Account;1000", 1),
+        ("Account: 001-000", 1),
+        ("Positions - Desk: MM", 1),
+        ("Holdings in Book B", 1),
         ("Positions of 1 May 2000, account 12000, 10:00:00.000", 1),
     ],
 )
@@ -100,7 +103,7 @@ def test_a_flag_in_a_frame():
 def test_another_price_is_not_the_mark(book, header):
     alone = book(f"ISIN,Qty,{header} / A,1,90")
     assert alone["mark"].isna().all()
-    assert "no mark is taken" in notes(alone)
+    assert "no column as clean marks" in notes(alone) and f'column "{header}"' in notes(alone)
     assert book(f"ISIN,Qty,{header},Price / A,1,90,99")["mark"].item() == 99
     assert book(f"ISIN,Qty,{header} / A,1,90", columns={"mark": header})["mark"].item() == 90
 
@@ -114,7 +117,7 @@ def test_another_price_is_not_the_mark(book, header):
         ("In millions / ISIN,Par / A,5000000", "may or may not", {"scale": 1}, [5e6]),
         (",,EUR m / ISIN,Par,MV / A,5,4", "may or may not", {"scale": 1}, [5]),
         ("ISIN,Par,Unit / A,5,MM", "may or may not", {"scale": 1e6, "factor": ""}, [5e6]),
-        ("ISIN,Quantity,Notional / A,5,5000", "either", {"quantity": "Notional"}, [5000]),
+        ("ISIN,Quantity,Notional / A,5,5000", "could each be", {"quantity": "Notional"}, [5000]),
         ("ISIN,Par,Factor / A,10,0.5 / B,4,1", "included", {"factor": "Factor"}, [5, 4]),
         ("ISIN,Par,Factor (%) / A,10,50", "included", {"factor": "Factor (%)"}, [5]),
         ("ISIN,Par,Kind / A,5,L / B,3,S / C,1,H", "may say", {"direction": ""}, [5, 3, 1]),
@@ -145,12 +148,12 @@ def test_several_files_are_one_book(save):
 @pytest.mark.parametrize(
     ("text", "note"),
     [
-        ("ISIN,Par / A,5 / B,1 / A,5", "repeated in every cell on line 4"),
-        ("ISIN,Par (lots) / A,5", '"lots" is not understood'),
-        ("ISIN,Par,Price (BVAL) / A,5,99", '"BVAL" is not understood'),
-        ("ISIN,Par,Price,Basis / A,5,99,Dirty", '"dirty"'),
-        ("ISIN,Par,Amount / A,5,4.9", '"Amount" differs'),
-        ("ISIN,Current Face,Factor / A,5,0.5", 'include "Factor"'),
+        ("ISIN,Par / A,5 / B,1 / A,5", "same asset as line 4"),
+        ("ISIN,Par (lots) / A,5", 'the text "Par (lots)"'),
+        ("ISIN,Par,Price (BVAL) / A,5,99", 'the text "Price (BVAL)"'),
+        ("ISIN,Par,Price,Basis / A,5,99,Dirty", '"Basis" ("Dirty")'),
+        ("ISIN,Par,Amount / A,5,4.9", 'column "Amount"'),
+        ("ISIN,Current Face,Factor / A,5,0.5", 'column "Factor"'),
         ("ISIN,Par,Code / A,5,L / B,6,S", '"Code" makes 1 of the positions short'),
     ],
 )

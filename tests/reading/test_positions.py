@@ -89,5 +89,5 @@ def test_a_total_is_no_asset_and_equals_the_sum(save, rows, assets, quantities):
 
 
 def test_a_total_that_does_not_add_up_is_pointed_out(save):
-    (note,) = read_positions(save([*PLAIN, "Total,9000"])).attrs["notes"]
-    assert 'line 5: "Total" is read as a position' in note
+    (note,) = read_positions(save([*PLAIN[:3], "Total,9000"])).attrs["notes"]
+    assert 'line 4: "Total" is read as a position' in note
