@@ -12,7 +12,7 @@ from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._log import Source, TableFile
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._table import open_journal, require_rows
-from bayesmmpp.reading._text_rows import text_rows
+from bayesmmpp.reading._text_rows import says_total, text_rows
 from bayesmmpp.reading._wording import quoted
 from bayesmmpp.reading.schema import Roles, Schema, Values, apply, propose
 from bayesmmpp.settings import Layout, RateLayout
@@ -52,6 +52,7 @@ def read_table(
     if evidence:
         is_data |= ~values.table[evidence].isin(["", headers[evidence]]).to_numpy()
     name = next(iter(headers.values()))
+    is_data &= ~says_total(grid, name)
     for reason, rows in text_rows(grid, is_data, name, frozenset(keys)).items():
         journal.skip(rows, reason)
     if grid.cut_line is not None:

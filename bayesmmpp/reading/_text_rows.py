@@ -44,6 +44,13 @@ def text_rows(
     return found
 
 
+def says_total(grid: RawTable, key: str) -> BoolArray:
+    """The rows that say only Total in place of a name: under `key`, or else in the first column."""
+    names = grid.column(key)
+    labels = np.where(names == "", grid.column(next(iter(grid.columns))), names)
+    return np.isin(labels, [at for at in set(labels) if TOTALS.fullmatch(squash(at))])
+
+
 def names_a_total(label: str) -> bool:
     """Whether a label suggests a total: "Banks total" or "Total Energy", not "Total 2.5% 2029"."""
     words = label.split() or [""]

@@ -159,6 +159,6 @@ def test_curves_that_cannot_be_right(saved):
 
 
 def test_an_issuer_called_total_stays_and_legal_text_goes(saved):
-    text = "Issuer,ISIN,Coupon\nTotal,A,4\nEni,B,3\nTotal,,\n"
+    text = "Issuer,ISIN,Coupon\nTotal,A,4\nEni,B,3\nTotal,,7\n"
     text += "These terms are given in good faith, without warranty, as they stand, and may change\n"
     assert read_bonds(saved(text)).table["asset"].tolist() == ["A", "B"]
