@@ -5,12 +5,13 @@ import chardet
 UNICODE = ("ascii", "utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 # A table has too few words to tell one code page from another, so only the usual one is offered.
 _USUAL = (*UNICODE, "cp1252")
+_CONTROLS = bytes.maketrans(b"\x01\x0b\x0c\x1a\x1b\x1c\x1d\x1e\x1f\x7f", b"|" * 10)
 
 
 def detect_encoding(content: bytes, candidates: tuple[str, ...] = _USUAL) -> str:
     """Python's name for it. It is UTF-8 for ASCII, and where no candidate fits."""
-    # The library would take FIX's delimiter, a control character, for the sign of a binary file.
-    text = content.replace(b"\x01", b"|")
+    # The library takes control characters, such as FIX's delimiter, for a sign of something else.
+    text = content.translate(_CONTROLS)
     found = chardet.detect(
         text,
         max_bytes=len(text) + 1,

@@ -28,14 +28,13 @@ def read_book(
     config = {"input": {"positions": layout}}
     positions = read_positions(source, config, list(market.places), rules.group_by)
     require_any_priced(known_causes(positions, market, rules.basis))
-    rates, notes = None, []
-    if fx is not None:
-        rates, notes = read_rates(fx, market.as_of.date(), settings.input.fx)
+    day, layouts = market.as_of.date(), settings.input
+    rates, notes = (None, []) if fx is None else read_rates(fx, day, layouts.fx)
     positions = with_rates(positions, market, rules.currency, rates)
     positions = with_cash_at_face(positions, market, rules.price_per)
     headers = positions.attrs.pop("headers")
     if decisions is not None:
-        decided, more = read_decisions(decisions, rules.group_by, headers, settings.input.decisions)
+        decided, more = read_decisions(decisions, rules.group_by, headers, layouts.decisions)
         positions, notes = with_decisions(positions, decided), notes + more
     positions.attrs["notes"] = tuple(dict.fromkeys([*positions.attrs["notes"], *notes]))
     return completed(positions)

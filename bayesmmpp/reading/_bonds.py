@@ -9,7 +9,6 @@ import pandas as pd
 from bayesmmpp._arrays import BoolArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.bonds import Bonds, describe_assumptions, read_kind
-from bayesmmpp.reading._bond_roles import BONDS
 from bayesmmpp.reading._cells import as_text, as_words, matches, squash
 from bayesmmpp.reading._containers import Input
 from bayesmmpp.reading._currencies import read_currency
@@ -17,6 +16,7 @@ from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._log import TableFile
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._table_file import finish, load_table, read_table
+from bayesmmpp.reading._table_roles import BONDS
 from bayesmmpp.reading._wording import counted, listed, printable, quoted
 from bayesmmpp.reading.schema import LARGEST_FRACTION, is_filled
 from bayesmmpp.settings import BondLayout

@@ -13,48 +13,16 @@ from bayesmmpp.reading._containers import Input
 from bayesmmpp.reading._currencies import CURRENCIES, read_currency
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._position_labels import group_column
-from bayesmmpp.reading._position_roles import NAMES
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._table_file import load_table, read_table
+from bayesmmpp.reading._table_roles import DECISIONS, RATES
 from bayesmmpp.reading._unused import unused_note
 from bayesmmpp.reading._wording import listed, quoted
-from bayesmmpp.reading.schema import Role, Roles, Values
+from bayesmmpp.reading._words import first_match, load_words
+from bayesmmpp.reading.schema import Values
 from bayesmmpp.settings import DecisionLayout, FxLayout
 
-_CODE = re.compile(f"(?i){CURRENCIES}")
-_RATES = Roles(
-    "input.fx",
-    {
-        "currency": Role(
-            "text",
-            ("currency|ccy", *NAMES["currency"]),
-            knows=_CODE.fullmatch,
-            unnamed=".*",
-        ),
-        "date": Role("date", ("(asof|rate|fixing|valuation)?(date|dt)|asof",), unnamed=".*"),
-        "rate": Role(
-            "number", ("rate", "(fx|exchange|spot|closing)(rate)?|kurs|taux"), unnamed=".*"
-        ),
-    },
-    needs=(("currency",), ("rate",)),
-)
-_OVERRIDE = "(override|new|agreed|adjusted)(price|mark|px)?"
-_DECISIONS = Roles(
-    "input.decisions",
-    {
-        "asset": Role("text", ("position|asset", *NAMES["asset"])),
-        "status": Role("text", ("status|decision", "outcome|action|result")),
-        "price": Role("number", (_OVERRIDE, "price|mark")),
-        "reason": Role("text", ("reason", "rationale|justification|comments?")),
-        "approver": Role("text", ("approver", "approvedby|signedoff(by)?|reviewer")),
-    },
-    needs=(("asset",), ("status",)),
-)
-_STATUSES = {
-    "challenged": "challenged?|open|pending|queried|disputed",
-    "accepted": "accept(ed)?|upheld|confirmed|nochange",
-    "overridden": "overr?ide|overr?idd?en|adjust(ed)?|corrected|remarked",
-}
+_STATUSES = load_words("tables")["statuses"]
 
 
 def read_rates(
@@ -65,8 +33,8 @@ def read_rates(
     Of several dates each currency takes its last by `as_of`, or else its first.
     """
     layout = layout or FxLayout()
-    grid, origin = load_table(source, "fx", _RATES, layout)
-    _, values, journal = read_table(grid, origin, _RATES, layout)
+    grid, origin = load_table(source, "fx", RATES, layout)
+    _, values, journal = read_table(grid, origin, RATES, layout)
     table = _readable(grid, values, journal)
     if "rate" not in layout.columns:
         _require_plain_rates(grid, journal)
@@ -101,7 +69,7 @@ def _require_plain_rates(grid: RawTable, journal: Journal) -> None:
     if doubtful:
         raise InputError(
             f"{grid.name}: column {quoted(doubtful[0])} leaves open what the rates are. Each must "
-            f"be the book's currency for one unit. If it is, set {_RATES.purpose.cure('rate')}."
+            f"be the book's currency for one unit. If it is, set {RATES.purpose.cure('rate')}."
         )
 
 
@@ -113,27 +81,24 @@ def read_decisions(
     `unmatched` names the other columns that are among the positions' `shared` headers.
     """
     layout = layout or DecisionLayout()
-    grid, origin = load_table(source, "decisions", _DECISIONS, layout)
+    grid, origin = load_table(source, "decisions", DECISIONS, layout)
     if not len(grid.lines):
         return pd.DataFrame(), []
-    _, values, journal = read_table(grid, origin, _DECISIONS, layout, evidence="status")
+    _, values, journal = read_table(grid, origin, DECISIONS, layout, evidence="status")
     table, price = _readable(grid, values, journal), journal.columns.get("price", "")
     groups = {name: at for name in group_by for at in grid.columns if squash(at) == squash(name)}
     unused = [header for header in journal.unused if header not in groups.values()]
     table["unmatched"] = ", ".join(quoted(at) for at in unused if squash(at) in shared)
-    if price and "price" not in layout.columns and not re.fullmatch(_OVERRIDE, squash(price)):
+    if price and "price" not in layout.columns and DECISIONS.purpose.distance(price, "price"):
         for header in unused:
             if any(re.fullmatch(r"\d{1,3}([.,]\d+)?", at) for at in grid.column(header)):
                 raise InputError(
                     f"{grid.name}: {quoted(price)} or {quoted(header)} could be the new price. "
-                    f"Choose one with {_DECISIONS.purpose.cure('price')}."
+                    f"Choose one with {DECISIONS.purpose.cure('price')}."
                 )
     for name, empty in (("price", np.nan), ("reason", ""), ("approver", "")):
         table[name] = table.get(name, empty)
-    table["status"] = [
-        next((name for name, words in _STATUSES.items() if re.fullmatch(words, squash(text))), "")
-        for text in table["status"]
-    ]
+    table["status"] = [first_match(_STATUSES, squash(text)) or "" for text in table["status"]]
     _refuse(grid, table["status"] == "", f"its status is not one of {', '.join(_STATUSES)}")
     is_whole = table["price"].notna() & (table["reason"] != "") & (table["approver"] != "")
     is_lacking = (table["status"] == "overridden") & ~is_whole

@@ -8,7 +8,6 @@ import pandas as pd
 import pyarrow as pa
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._bond_roles import CURVES, read_tenor
 from bayesmmpp.reading._cells import TEXT, as_text, squash, take
 from bayesmmpp.reading._containers import Input
 from bayesmmpp.reading._currencies import CURRENCIES, read_currency
@@ -17,6 +16,7 @@ from bayesmmpp.reading._log import TableFile
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._table import require_rows
 from bayesmmpp.reading._table_file import finish, load_table, read_table
+from bayesmmpp.reading._table_roles import CURVES, read_tenor
 from bayesmmpp.reading._wording import quoted
 from bayesmmpp.reading.schema import LARGEST_FRACTION, is_filled
 from bayesmmpp.settings import CurveLayout

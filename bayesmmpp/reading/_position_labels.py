@@ -23,7 +23,7 @@ def read_labels(file: PositionFile, group_by: Sequence[str]) -> pd.DataFrame:
     `converted_to` is None unless the quantities are in one currency, whatever the bonds' own are.
     """
     costs = [parse_numbers(file.grid.columns[at], True).values for at in file.named("cost")]
-    found = {
+    found: dict[str, object] = {
         "currency": _currencies(file),
         "converted_to": _converted_to(file),
         "name": label(file, "name"),

@@ -11,6 +11,7 @@ _WORDS, _ASSET = load_words("positions"), load_words("columns")["log"]["asset"]
 PATTERNS = {name: re.compile(text, re.IGNORECASE) for name, text in _WORDS["patterns"].items()}
 LISTS = {name: frozenset(text.split()) for name, text in _WORDS["lists"].items()}
 NAMES = _WORDS["names"] | {"asset": (*_ASSET["names"], *_WORDS["names"]["asset"])}
+ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d")
 AMOUNTS = ("quantity", "long", "short")
 
 
@@ -29,7 +30,7 @@ POSITIONS = Roles(
         "asset": Role(
             "text",
             NAMES["asset"],
-            knows=re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d").fullmatch,
+            knows=ISIN.fullmatch,
             unnamed=_ASSET["unnamed"],
             is_asset=True,
             trusted=sys.maxsize,

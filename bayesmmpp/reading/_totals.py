@@ -83,10 +83,11 @@ def note_added_rows(
     files: Sequence[PositionFile], positions: pd.DataFrame, group_by: Sequence[str]
 ) -> None:
     """Note an asset's rows that no desk or lot tells apart, or of which one is the others' sum."""
-    groups, lots = set(map(squash, group_by)), []
+    groups = set(map(squash, group_by))
+    lots: list[tuple[str, ...]] = []
     for file in files:
         told = [at for at in file.free() if is_made_of(at, "lots") or squash(at) in groups]
-        lots += zip(file.grid.lines * 0, *map(file.grid.column, told), strict=True)
+        lots += zip([""] * len(file.grid.lines), *map(file.grid.column, told), strict=True)
     assets, quantity = positions["asset"], positions["quantity"]
     is_repeat = pd.DataFrame({"a": assets, "b": np.sign(quantity), "c": lots}).duplicated()
     held = quantity.where(quantity != 0).groupby(assets)

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bayesmmpp._errors import InputError
@@ -99,6 +100,15 @@ def test_a_funds_list_of_holdings(name, more):
 def test_the_holdings_own_date_counts_and_not_the_downloads():
     (day,) = read_positions(CASES / "holdings-two-dates.csv").attrs["days"]
     assert np.datetime64(day, "D") == np.datetime64("2024-04-10")
+
+
+def test_a_price_file_with_joined_headers():
+    path = CASES / "prices-joined-headers.csv"
+    written = pd.read_csv(path)
+    prices = read_rfqs(prices=path).prices
+    assert set(prices["asset"]) == set(PAR)
+    assert str(prices["time"].min()).startswith("2024-03-04")
+    assert prices["mid"].sum() == pytest.approx(written[["bidprice", "askprice"]].sum().mean())
 
 
 def test_total_energies_is_a_position():

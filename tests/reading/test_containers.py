@@ -174,6 +174,14 @@ def test_one_late_accent_is_read_and_its_encoding_is_said(save, name, encoding):
     assert ("read as cp1252" in " ".join(log.warnings)) == (encoding == "cp1252")
 
 
+@pytest.mark.parametrize("control", ["\x1b", "\x7f", "\0"])
+def test_a_control_character_is_no_sign_of_a_code_page(save, control):
+    assert (
+        read_rfqs(save([LINES[0], *LINES[2:], LINES[3] + control])).readings[0].choices["encoding"]
+        == "utf-8"
+    )
+
+
 def test_a_file_in_two_encodings_gets_a_warning(save):
     log = read_rfqs(save(TEXT.encode().replace("é".encode(), b"\xe9", 1)))
     assert "read as cp1252" in log.warnings[0]
