@@ -68,6 +68,12 @@ def as_words(cells: Cells) -> Words:
     return Words(encoded.indices.to_numpy(), texts)
 
 
+def varies_within(values: IntArray, groups: IntArray) -> bool:
+    """Whether some group has several values. Both are codes."""
+    pairs = groups.astype(np.int64) * (values.max(initial=0) + 1) + values
+    return len(pd.unique(pairs)) > len(pd.unique(groups))
+
+
 def as_names(cells: Cells) -> pd.Categorical:
     """Names with their categories sorted, missing where a cell is blank."""
     words = as_words(cells)

@@ -1,6 +1,7 @@
 """A look at the whole log for what no single cell shows."""
 
 from collections import Counter
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ from bayesmmpp.reading._wording import counted, listed
 # Rows stand apart from the rest after a gap of this many times the usual longest one, and of two
 # months at least: one month is the gap between two month-ends.
 _LONG_GAPS, _TWO_MONTHS = 5, 62
+_FEW_ROWS = 10  # Fewer may share a side by chance, and twice as many two times of day.
+_LONG_WEEKEND = pd.Timedelta(days=4)  # The last close before a log's first request is no older.
 _YEAR = 330  # A gap of nearly a year is worth a look wherever it is.
 
 
@@ -59,11 +62,11 @@ def doubts(requests: pd.DataFrame, prices: pd.DataFrame | None, is_one_sided: bo
     # With no log, it is the prices that give the assets and as-of.
     main = prices if prices is not None and requests.empty else requests
     found = [*_stray_times(main), *_twin_names(main)]
-    if len(requests) >= 10 and requests["is_ask"].nunique() == 1 and not is_one_sided:
+    if len(requests) >= _FEW_ROWS and requests["is_ask"].nunique() == 1 and not is_one_sided:
         side = "buys" if requests["is_ask"].iloc[0] else "sells"
         found.append(f"The client {side} in every request. Check that the export has both sides.")
     hours = requests["time"].iloc[:: max(len(requests) // 1000, 1)].dt.time
-    if len(hours) >= 20 and hours.nunique() <= 2:
+    if len(hours) >= 2 * _FEW_ROWS and hours.nunique() <= 2:
         found.append(
             "The requests share one or two times of day, as dates do that were given a time. "
             "The model is fitted to the gaps between requests, so it needs their real times."
@@ -74,7 +77,7 @@ def doubts(requests: pd.DataFrame, prices: pd.DataFrame | None, is_one_sided: bo
             found.append(f"The price file has no price for {listed(unpriced)}.")
         first, last = prices["time"].iloc[[0, -1]]
         start, end = requests["time"].iloc[[0, -1]]
-        if first > end or last < start - pd.Timedelta(days=4):
+        if first > end or last < start - _LONG_WEEKEND:
             found.append(
                 f"The prices run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, outside "
                 f"the requests' {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}. Check the period, "
@@ -132,7 +135,11 @@ def _twin_names(rows: pd.DataFrame) -> list[str]:
     found = []
     for role in rows.columns.intersection(["asset", "sector"]):
         names = list(rows[role].cat.categories)
-        counts = Counter(name.casefold() for name in names)
-        if twins := [name for name in names if counts[name.casefold()] > 1]:
-            found.append(f"The {role}s {listed(twins)} differ only in case, and are kept apart.")
+        keys = [" ".join(normalize("NFKC", at).casefold().split()).strip(".,;") for at in names]
+        counts = Counter(keys)
+        if twins := [name for name, key in zip(names, keys, strict=True) if counts[key] > 1]:
+            found.append(
+                f"The {role}s {listed(twins)} differ only in case, spacing or a final stop, and "
+                "are kept apart."
+            )
     return found

@@ -1,6 +1,7 @@
 """A log of FIX messages, as a table with a row for each stage of each request."""
 
 import re
+import sys
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
@@ -48,16 +49,17 @@ _STAGE_WORDS = {
     Status.REPLACES: "correction",
 }  # fmt: skip
 _SHARED = {"SecurityID": "48", "Symbol": "55", "Side": "54"}
+_DAY, _MINUTE = slice(len("20240318")), slice(len("20240318-09:30"))
 _CLIENT_ROLES = ("3", "13")  # Client ID, Order Origination Firm
 # QuotePriceType (692) in the codes of PriceType (423), where they differ: a yield spread, a yield.
 _QUOTE_PRICE_TYPES = {"9": "6", "10": "9"}
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class _Request:
     """What earlier messages have said of one request. `cells` are shared by all its rows.
 
-    `fills` are their prices by ExecID.
+    `fills` are their prices by ExecID, and `seen` the hashes of its messages.
     """
 
     cells: Message
@@ -66,7 +68,7 @@ class _Request:
     traded_at: str = ""
     is_filled: bool = False
     fills: dict[str, str] = field(default_factory=dict)
-    seen: set[tuple[str, ...]] = field(default_factory=set)
+    seen: list[int] = field(default_factory=list)
 
 
 def is_fix(content: bytes) -> bool:
@@ -83,8 +85,9 @@ def read_fix(content: bytes, name: str) -> RawTable:
     requests: dict[tuple[object, ...], _Request] = {}
     rows, ignored, cut, unsided, has_reports = [], Counter[str](), [], [], False
     for line, fields in messages(text):
-        kind = dict(fields).get("35", "")
-        if has_checksums and "10" not in dict(fields):
+        tags = dict(fields)
+        kind = tags.get("35", "")
+        if has_checksums and "10" not in tags:
             cut.append(line)
         elif kind not in _REQUESTS and kind not in _FOLLOWERS:
             ignored[kind] += 1
@@ -102,6 +105,7 @@ def read_fix(content: bytes, name: str) -> RawTable:
             f"{name}: none of its FIX messages is a quote request, an order, an execution or a "
             "trade report. Export the session that carries them."
         )
+    requests.clear()
     grid = from_records(name, rows, "line")
     # In a request, an order and their answers the side is the requester's. A trade report has
     # the side of whoever reports it.
@@ -147,12 +151,10 @@ def _row(
     if request is None:
         return None
     # PossDupFlag and PossResend.
-    content = tuple(
-        get(tag, "") for tag in ("35", "11", "17", "117", "571", "150", "55", "48", "31")
-    )
-    if content in request.seen and "Y" in (get("43"), get("97")):
+    content = hash(tuple(map(get, ("35", "11", "17", "117", "571", "150", "55", "48", "31"))))
+    if "Y" in (get("43"), get("97")) and content in request.seen:
         return None
-    request.seen.add(content)
+    request.seen.append(content)
     cells = request.cells
     cells |= {header: get(tag, "") for header, tag in _SHARED.items() if not cells.get(header)}
     if kind == "R" and not cells["Side"]:
@@ -162,12 +164,12 @@ def _row(
         cells["Side"] = get("54") or cells["Side"]
     stage = _stage(message, request, is_first)
     time = stamped = get("60") or get("52", "")
-    if stage in _AMENDMENTS and time[:8] != request.traded_at[:8]:
+    if stage in _AMENDMENTS and time[_DAY] != request.traded_at[_DAY]:
         time = request.traded_at or time  # On a later day, the trade keeps its own time.
     if stage == Status.WON:
         request.traded_at, request.is_filled = time, get("39") == "2"
     sent = get("122") or get("52", "")
-    is_late = stage in _AMENDMENTS or (stage == Status.WON and sent[:14] != time[:14])
+    is_late = stage in _AMENDMENTS or (stage == Status.WON and sent[_MINUTE] != time[_MINUTE])
     return cells | {
         "TransactTime": time,
         "Trade Report Time": max(sent, stamped) if is_late else "",
@@ -185,7 +187,7 @@ def _find_request(
     `requests` maps each identifier seen so far to its request, and gains this message's.
     """
     kind, get = message["35"], message.get
-    session = frozenset((get("49", ""), get("56", "")))
+    session = sys.intern("\0".join(sorted((get("49", ""), get("56", "")))))
     ids = [(tags, get(tag)) for tags in _IDENTIFIERS for tag in tags]
     ids = [(tags, id) for tags, id in ids if id not in (None, "", "NONE")]
     instruments = [get(tag) for tag in ("48", "55") if get(tag)]

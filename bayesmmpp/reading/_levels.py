@@ -61,6 +61,7 @@ def _sentinels(values: FloatArray, unit: str) -> list[float]:
         return []
     others = values[np.isfinite(values) & ~np.isin(values, found)]
     others = others if len(others) else np.array([100.0])  # A column of nothing else: take par.
+    # A price per 1,000 may really be 999.99, but then its neighbours are of that size too.
     is_far = np.abs(found) > max(3 * np.abs(others).max(), 100)
     # A yield or a spread can be -1, also in a log that does not say that it holds them.
     if unit == "price" and others.min() > 0:

@@ -39,6 +39,7 @@ def price_roles(unit: str, headers: Collection[str] = ()) -> Roles:
         key: replace(of_log[key], names=of_log[key].names + own.get(key, ()))
         for key in ("time", "date", "asset", "bid", "ask", "timezone", "mid")
     }
+    roles["asset"] = replace(roles["asset"], reveals=partial(_are_isins, must_repeat=False))
     roles["source"] = replace(of_log["sector"], names=own["source"])
     return Roles("input.prices", roles, (("time",),), unit=unit)
 
@@ -62,15 +63,15 @@ def _roles(unit: str, headers: Collection[str]) -> dict[str, Role]:
     }
     roles |= {key: replace(roles[key], plain=as_price) for key in PRICE_ROLES}
     roles |= {key: replace(roles[key], slack=0.001) for key in ("time", "date", "asset")}
-    roles["asset"] = replace(roles["asset"], is_asset=True, reveals=_are_isins)
+    roles["asset"] = replace(roles["asset"], is_asset=True, reveals=_are_isins, trusted=99)
     return roles
 
 
-def _are_isins(words: Words, _: str) -> bool:
-    """Whether they are ISINs that repeat. A look-alike ticket number never repeats."""
+def _are_isins(words: Words, _: str, must_repeat: bool = True) -> bool:
+    """A log's ticket numbers may look like ISINs, but never repeat."""
     is_isin = [bool(re.fullmatch(r"[A-Z]{2}[A-Z0-9]{9}\d", text)) for text in words.texts]
     rows = words.spread(is_isin, bool)
-    return bool(rows.mean() >= NEARLY_ALL and sum(is_isin) < rows.sum())
+    return bool(rows.mean() >= NEARLY_ALL and (sum(is_isin) < rows.sum() or not must_repeat))
 
 
 REQUESTS = replace(request_roles(InputSettings()).purpose, needs=(("time", "date"), ("side",)))

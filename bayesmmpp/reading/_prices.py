@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._cells import TEXT, as_text, as_words, take
+from bayesmmpp.reading._cells import TEXT, as_text, as_words, take, varies_within
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._levels import sound_numbers
 from bayesmmpp.reading._log import Source
@@ -20,7 +20,7 @@ from bayesmmpp.reading._qualifiers import qualify_prices, require_one_field, req
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._table import keep_timed_rows, open_journal
 from bayesmmpp.reading._wording import listed, quoted
-from bayesmmpp.reading.schema import BY_VALUES, Schema, apply, missing_role, parsed, propose
+from bayesmmpp.reading.schema import BY_VALUES, Schema, Times, apply, missing_role, parsed, propose
 from bayesmmpp.settings import PriceLayout
 
 _ROW_ROLES = ("time", "date", "timezone", "source")
@@ -65,12 +65,16 @@ def propose_prices(
 def _asset_columns(grid: RawTable, schema: Schema, assets: Collection[str]) -> list[str]:
     """The headers that are assets, in a table with a column for each.
 
-    Where no other file names the assets, they are the columns of numbers that have no role.
+    Where no other file names the assets, they are the columns of numbers that have no role, unless
+    most times come again, as in a table with a row for each asset.
     """
     taken = schema.headers
     free = [] if "asset" in taken else [at for at in grid.columns if at not in taken.values()]
     if assets or not taken.keys().isdisjoint(_LEVELS):
         return [header for header in free if header in assets]
+    rows = [parsed(grid, taken[role], as_words).codes for role in _ROW_ROLES if role in taken]
+    if pd.MultiIndex.from_arrays(rows).duplicated(keep=False).mean() > 0.5:
+        return []
     return [at for at in free if np.isfinite(parse_numbers(grid.columns[at], True).values).any()]
 
 
@@ -97,9 +101,8 @@ def _require_dates_of_prices(grid: RawTable, schema: Schema) -> None:
     if not column.evidence.startswith(BY_VALUES) or "asset" not in schema.columns:
         return
     dates, assets = (parsed(grid, schema.headers[role], as_words) for role in ("time", "asset"))
-    pairs = pd.unique(assets.codes.astype(np.int64) * len(dates.texts) + dates.codes)
     is_one_day = np.bincount(dates.codes).max() > len(dates.codes) / 2
-    if len(pairs) == len(assets.texts) and not is_one_day and ":" not in dates.texts[0]:
+    if not (varies_within(dates.codes, assets.codes) or is_one_day or ":" in dates.texts[0]):
         raise InputError(
             f"{grid.name}: column {quoted(column.header)} has one date for each asset, which could "
             f"be that of its price or one of its terms. If it is the price's, name it with "
@@ -123,7 +126,7 @@ def read_prices(
             "day. During a day, the mid is the day before's."
         )
     require_whole_clock(grid, journal, times)
-    names = table["asset"].array if "asset" in table else _one_asset(grid, journal, assets)
+    names = table["asset"].array if "asset" in table else _one_asset(grid, journal, assets, times)
     journal.drop(names.isna(), "no asset")
     numbers = sound_numbers(grid, journal, values, _LEVELS, PRICES)
     require_one_field(grid, journal)
@@ -144,11 +147,14 @@ def read_prices(
     return kept_part({"asset": names, **numbers, "source": vendors}, times, journal)
 
 
-def _one_asset(grid: RawTable, journal: Journal, assets: Collection[str]) -> pd.Categorical:
+def _one_asset(
+    grid: RawTable, journal: Journal, assets: Collection[str], times: Times
+) -> pd.Categorical:
     if len(assets) > 1:
         raise missing_role(grid, PRICES, "asset", f" There are {len(assets):,} assets.")
     names = constant_name(next(iter(assets), "all"), len(grid.lines))
-    (journal.warn if journal.unused and not assets else journal.note)(
+    may_be_several = journal.unused or pd.Index(times.instants[journal.kept]).has_duplicates
+    (journal.warn if may_be_several and not assets else journal.note)(
         f"it names no asset, so its prices are those of {listed(names.categories)}."
     )
     return names

@@ -4,11 +4,18 @@ import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pandas as pd
 
 from bayesmmpp._arrays import BoolArray, FloatArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._cells import MISSING, TEXT, as_text, as_words, matches, squash
+from bayesmmpp.reading._cells import (
+    MISSING,
+    TEXT,
+    as_text,
+    as_words,
+    matches,
+    squash,
+    varies_within,
+)
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._log_roles import PRICE_ROLES
 from bayesmmpp.reading._numbers import parse_numbers, require_plain_ticks
@@ -163,7 +170,7 @@ def _varies(grid: RawTable, journal: Journal, header: str) -> bool:
     values = words.spread(np.unique(keys, return_inverse=True)[1].tolist(), np.int64)[rows]
     asset = journal.columns.get("asset")
     assets = parsed(grid, asset, as_words).codes[rows] if asset else np.zeros_like(values)
-    return len(pd.unique(assets.astype(np.int64) * len(keys) + values)) > len(pd.unique(assets))
+    return varies_within(values, assets)
 
 
 def _headed(journal: Journal, pattern: str) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._cells import Words, as_words
+from bayesmmpp.reading._cells import Words, as_words, varies_within
 from bayesmmpp.reading._late_rows import is_date_of_export
 from bayesmmpp.reading._log_roles import REQUESTS, request_roles
 from bayesmmpp.reading._raw_table import RawTable
@@ -73,9 +73,8 @@ def _require_roles(grid: RawTable, columns: dict[str, str], settings: InputSetti
 def _never_changes(values: np.ndarray, assets: np.ndarray) -> bool:
     """Whether the value never changes within an asset, in more rows than chance would explain."""
     shares = np.bincount(values) / len(values)
-    pairs = pd.unique(assets.astype(np.int64) * len(shares) + values)
-    repeats = len(values) - len(pairs)
-    return len(pairs) == len(pd.unique(assets)) and float(shares @ shares) ** repeats < _CHANCE
+    repeats = len(values) - len(pd.unique(assets))
+    return not varies_within(values, assets) and float(shares @ shares) ** repeats < _CHANCE
 
 
 def _without_idle_stage(grid: RawTable, schema: Schema) -> Schema:

@@ -16,44 +16,38 @@ _STRONG = ((0.9, 2.8), (0.65, 4.0))
 
 @dataclass(frozen=True)
 class Tally:
-    """Counts of prices above and below their reference, in each of two groups of requests.
+    """Prices above their reference less those below, in each of two groups; and their `total`.
 
     The groups are the side column's two values. Clients buy in the one that lies above.
     """
 
-    first_above: int = 0
-    first_below: int = 0
-    second_above: int = 0
-    second_below: int = 0
+    first: int = 0
+    second: int = 0
+    total: int = 0
 
     @classmethod
     def of(cls, first: BoolArray, second: BoolArray, margin: FloatArray) -> "Tally":
-        above, below = margin > 0, margin < 0
-        return cls(*(int((rows & way).sum()) for rows in (first, second) for way in (above, below)))
+        signs = (margin > 0).astype(int) - (margin < 0)
+        total = np.count_nonzero(signs[first | second])
+        return cls(int(signs[first].sum()), int(signs[second].sum()), int(total))
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(*(count + vars(other)[key] for key, count in vars(self).items()))
-
-    @property
-    def total(self) -> int:
-        return sum(vars(self).values())
+        return Tally(self.first + other.first, self.second + other.second, self.total + other.total)
 
     def agreeing(self, first_is_ask: bool) -> int:
-        count = self.first_above + self.second_below
-        return count if first_is_ask else self.total - count
+        return (self.total + (self.first - self.second) * (1 if first_is_ask else -1)) // 2
 
     def verdict(self) -> bool | None:
         """Whether clients buy in the first group, or None unless the evidence is strong.
 
         The groups must lie on opposite sides: a biased mid, or a trend, moves both alike.
         """
-        first, second = self.first_above - self.first_below, self.second_above - self.second_below
-        if first * second >= 0:
+        if self.first * self.second >= 0:
             return None
-        share = self.agreeing(first > 0) / self.total
+        share = self.agreeing(self.first > 0) / self.total
         standard_errors = (2 * share - 1) * math.sqrt(self.total)
         is_strong = any(share >= least and standard_errors >= far for least, far in _STRONG)
-        return first > 0 if is_strong else None
+        return self.first > 0 if is_strong else None
 
 
 @dataclass(frozen=True)

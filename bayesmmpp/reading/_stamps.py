@@ -85,7 +85,8 @@ def parse_clock(cells: Cells) -> Stamps:
     ):
         text = pc.replace_substring_regex(text, pattern, spelling)
     stamps = _from_text(text)
-    # Seconds after midnight look the same, until a "minute" or a "second" passes 59.
+    # Seconds after midnight look the same, until a "minute" or a "second" passes 59. That is
+    # so in two thirds of them, and a tenth is more than slips explain.
     if (is_digits & (stamps.clock < 0)).sum() > 0.1 * is_digits.sum():
         return replace(stamps, clock=np.full(len(text), -1))
     return stamps

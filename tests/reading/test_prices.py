@@ -86,6 +86,12 @@ def test_the_log_does_not_settle_the_order_of_the_price_files_dates(read):
         read(log, ["time,asset,mid", "01/03/2024 08:00,A,99"])
 
 
+@pytest.mark.parametrize(("day", "is_warned"), [(11, False), (8, True), (15, True)])
+def test_prices_of_another_period_are_warned_of(read, day, is_warned):
+    log = read(LOG[:2], ["time,asset,mid", f"2024-03-{day:02} 08:00,A,99"])
+    assert any("outside the requests" in text for text in log.warnings) == is_warned
+
+
 @pytest.fixture
 def real_data():
     if "BAYESMMPP_REAL_DATA" not in os.environ:

@@ -207,3 +207,14 @@ def test_a_kind_of_counterparty_is_no_client(read_column):
     assert log.requests["client"].isna().all()
     assert log.dropped == {"trade between dealers": 1}
     assert read_column("Client", ["C", "D"]).requests["client"].tolist() == ["C", "D"]
+
+
+@pytest.mark.parametrize(("rows", "is_warned"), [(9, False), (10, True)])
+def test_a_log_with_one_side_is_warned_of_unless_it_is_short(read_column, rows, is_warned):
+    assert bool(read_column("side", ["bid"] * rows).warnings) == is_warned
+
+
+def test_seconds_after_midnight_are_no_clock(read):
+    rows = [f"2024-03-14,{seconds},bid" for seconds in range(34_200, 50_000, 997)]
+    with pytest.raises(InputError, match='"Time" is mostly unreadable'):
+        read(["Date,Time,Side", *rows])

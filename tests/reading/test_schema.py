@@ -59,6 +59,28 @@ def test_dates_that_may_be_something_else_are_asked_about(save, lines, offer):
         read_rfqs(prices=save(lines))
 
 
+def test_a_long_table_with_unknown_names_is_not_read_as_a_column_for_each_asset(save):
+    rows = ["Titolo;Giorno;Tasso;Corso", "A;14/03/2024;4,5;99,5", "B;14/03/2024;3,5;98,5"]
+    with pytest.raises(InputError, match=r'no column holds the mid.*"Corso"'):
+        read_rfqs(prices=save(rows))
+
+
+def test_one_days_isins_are_the_assets_under_any_header(save):
+    rows = ["Titolo,Date,Price", "XS0000000017,2024-03-14,99", "XS0000000025,2024-03-14,98"]
+    assert read_rfqs(prices=save(rows)).prices["asset"].nunique() == 2
+
+
+@pytest.mark.parametrize(
+    ("rows", "warning"),
+    [
+        (["Date,Mid", "2024-03-14,99", "2024-03-14,98"], "names no asset"),
+        (["Date,Bond,Mid", "2024-03-14,AB,99", "2024-03-15,ＡＢ.,98"], "are kept apart"),
+    ],
+)
+def test_assets_that_may_be_merged_or_split_are_warned_of(save, rows, warning):
+    assert warning in read_rfqs(prices=save(rows)).warnings[0]
+
+
 def test_a_few_slips_do_not_hide_a_column_with_no_known_name(save):
     def rows(slips):
         return ["Giorno,Mid", *["2024-03-14,99"] * (20 - slips), *["soon,99"] * slips]

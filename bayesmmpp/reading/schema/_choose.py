@@ -233,11 +233,15 @@ class _Chooser:
         may_be_dated |= is_dated
         counts = {at: max(whole, alone * may_be_dated) for at, (whole, alone) in clocks.items()}
         last = sorted(named, key=lambda at: (-clocks[at][1], named[at], at))
+        if is_dated:  # The date can do without a vague name, an empty column or midnights.
+            role = self.roles["time"]
+            usable = {at: fits(self.sample, at, role) for at in last if named[at] < role.trusted}
+            last = [header for header, rows in usable.items() if not rows.all()]
         return (
             self.best("time", {at: count for at, count in counts.items() if count}, named)
             or self.only("time", self.written("time", _STAMP), BY_VALUES)
             or self.only("time", self.written("time", _CLOCK) * may_be_dated, BY_VALUES)
-            or ((last[0], BY_NAME) if last and not is_dated else None)
+            or ((last[0], BY_NAME) if last else None)
         )
 
     def stamps(self, header: str) -> tuple[BoolArray, np.ndarray]:

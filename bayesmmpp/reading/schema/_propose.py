@@ -104,7 +104,7 @@ def _unit(table: RawTable, header: str, roles: Roles) -> str:
     # A slip or two among fractions must not pass them all as per cent.
     if np.quantile(sizes, 0.9, method="lower") < LARGEST_FRACTION:
         unit, looks = "fraction", "fractions, where 0.045 is 4.5%"
-    elif np.median(sizes) > 100:
+    elif np.median(sizes) > 100:  # No file's usual rate is over 100%.
         unit, looks = "bp", "basis points"
     else:
         return "percent"
