@@ -1,11 +1,11 @@
 """Several files of one kind, each read on its own."""
 
-import functools
 import os
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -133,9 +133,10 @@ def assets_of(parts: Sequence[Part]) -> list[str]:
 
 def price_layout(settings: InputSettings, vendor: str) -> PriceLayout:
     """The file's own settings, over those of all price files, over the log's zone."""
-    layers = [at for at in (settings.prices, settings.prices.files.get(vendor)) if at]
-    given = (layer.model_dump(exclude_defaults=True, exclude={"files"}) for layer in layers)
-    return PriceLayout(**functools.reduce(overlay, given, {"timezone": settings.timezone}))
+    tables: dict[str, Any] = {"timezone": settings.timezone}
+    for layer in filter(None, (settings.prices, settings.prices.files.get(vendor))):
+        tables = overlay(tables, layer.model_dump(exclude_defaults=True, exclude={"files"}))
+    return PriceLayout(**tables)
 
 
 def read_price_files(

@@ -17,7 +17,7 @@ from bayesmmpp.reading._fix_messages import (
 from bayesmmpp.reading._log_roles import REQUESTS
 from bayesmmpp.reading._raw_table import RawTable, from_records
 from bayesmmpp.reading._statuses import Status, fix_status
-from bayesmmpp.reading._wording import counted, listed, numbered, quoted
+from bayesmmpp.reading._wording import counted, listed, numbered
 
 # The tags that may cite one another. First TradeID and OrigTradeID; then QuoteReqID, ClOrdID,
 # OrigClOrdID, QuoteID, OrderID, QuoteRespID, TradeReportID and its RefID; then ExecRefID, ExecID.
@@ -138,7 +138,7 @@ def _own_party(text: str) -> tuple[str, list[str]]:
     if not +trades:
         return "", []
     own = max(sorted(trades), key=lambda name: (trades[name], received[name]))
-    whose = f"the recipient, {quoted(own)}" if received[own] else "the party to most of them"
+    whose = "their recipient" if received[own] else "the party to most of them"
     return own, [f"where reports have two sides, the side is that of {whose}."]
 
 
