@@ -90,6 +90,7 @@ def build_model(
     as_of: Any = None,
     config: ConfigSource = None,
     priors: Mapping[str, Any] | None = None,
+    into: Any = None,
 ) -> Any:
     """One sector's model as an ordinary `pm.Model`, to read, change and sample with PyMC.
 
@@ -102,12 +103,16 @@ def build_model(
     priors : dict, optional
         Your own, by the name of a free variable: an unnamed distribution such as
         `pm.Gamma.dist(2, 0.1)`, or a function of the model so far that returns one.
+    into : pymc.Model, optional
+        A model of your own, to which the sector is added as a nested block. Its names there are
+        such as "Banks::kappa", and `priors` may depend on that model's variables.
 
     Returns
     -------
     pymc.Model
         `requests` is observed. `bid_rates`, `ask_rates` and `generator` are per trading day, and
-        `kappa`, by `asset`, is in price units per net client purchase.
+        `kappa`, by `asset`, is in price units per net client purchase. It and the micro-price's
+        `offset` are given that the flow moves prices, for which `effect_log_odds` has the odds.
 
     Examples
     --------
@@ -116,8 +121,12 @@ def build_model(
     >>> model.named_vars_to_dims["kappa"]
     ('asset',)
     """
+    import pymc as pm
+
     from bayesmmpp.bayes import SectorData, sector_model
 
+    if not isinstance(into, pm.Model | None):
+        raise InputError("into must be a pm.Model, such as that of `with pm.Model() as model`.")
     market, settings = prepared(log, model, as_of, config)
     require_flow(market)
     sectors, skipped = fittable_sectors(market)
@@ -129,8 +138,9 @@ def build_model(
     if not isinstance(priors or {}, Mapping):
         raise InputError("priors must be a dictionary from a variable's name to its distribution.")
     with threadpool_limits(1):
-        built = sector_model(SectorData.of(sectors[sector], settings), priors or {})
-    free = [variable.name for variable in built.free_RVs]
+        data = SectorData.of(sectors[sector], settings)
+        built = sector_model(data, priors or {}, into, market.timeline.missing_days)
+    free = [built.name_of(variable.name) for variable in built.free_RVs]
     if unknown := [name for name in priors or {} if name not in free]:
         raise InputError(f"priors: the model has no {listing(unknown)}. It has {', '.join(free)}.")
     return built
@@ -192,9 +202,10 @@ def from_trace(
     log, model, as_of, config
         Those that `build_model` was given.
     trace : InferenceData, DataTree or dict
-        What `pm.sample` returns; with several sectors, a dictionary of them by sector. Its
-        posterior needs `bid_rates`, `ask_rates`, `generator`, `kappa` if there are prices, and
-        `tilt` and `activity` if the model has them. Leave it out if there are only prices.
+        What `pm.sample` returns; with several sectors, that of one model with a block for each, or
+        a dictionary by sector. Its posterior needs `bid_rates`, `ask_rates`, `generator`, `kappa`
+        if there are prices, and `tilt` and `activity` if the model has them. Without
+        `log_bayes_factor`, `p_effect` is 1. Leave it out if there are only prices.
     price_trace : InferenceData or DataTree, optional
         What `pm.sample` returns for `build_price_model`. By default that is fitted as in `fit`.
     seed : int
@@ -210,7 +221,13 @@ def from_trace(
     >>> trace = pm.sample(model=bm.build_model(log))  # doctest: +SKIP
     >>> valuation = bm.value(bm.from_trace(log, trace))  # doctest: +SKIP
     """
-    from bayesmmpp.bayes import EARLIER_RELEASE, fit_from_traces, mids_from_trace, own_shortfalls
+    from bayesmmpp.bayes import (
+        EARLIER_RELEASE,
+        EFFECT_ASSUMED,
+        fit_from_traces,
+        mids_from_trace,
+        own_shortfalls,
+    )
 
     if trace is None and price_trace is None:
         raise InputError("give trace, price_trace or both: what pm.sample returns.")
@@ -225,7 +242,7 @@ def from_trace(
         if faults := "; ".join(own_shortfalls(mids)):
             warnings.warn(f"The price model did not converge: {faults}.", FitWarning, stacklevel=2)
     for name, sector in fitted.sectors.items():
-        if EARLIER_RELEASE in sector.sampler:
+        if EARLIER_RELEASE in sector.sampler or EFFECT_ASSUMED in sector.sampler:
             warnings.warn(f'Sector "{name}": {sector.sampler}.', FitWarning, stacklevel=2)
     return _finished(fitted)
 

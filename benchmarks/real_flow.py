@@ -101,7 +101,7 @@ def logs():
 def over_last_print(fit, revalued):
     """The share of the squared error that the offset saves on each later move, and its cluster."""
     sector = only(fit.sectors)
-    return price_gains(only(revalued.market.sectors), sector, sector.days, None)
+    return price_gains(only(revalued.market.sectors), sector.averaged, sector.days, None)
 
 
 def over_filtered_mid(fit, revalued):

@@ -27,13 +27,15 @@ if TYPE_CHECKING:
     from bayesmmpp.bayes._from_trace import EARLIER_RELEASE, fit_from_traces
     from bayesmmpp.bayes._logp import mmpp_logp
     from bayesmmpp.bayes._model import sector_model
+    from bayesmmpp.bayes._pointwise import compute_log_likelihood
     from bayesmmpp.bayes._price_model import price_model
     from bayesmmpp.bayes._price_trace import mids_from_trace, own_shortfalls
     from bayesmmpp.bayes._prior_draws import draw_prior, log_prior
     from bayesmmpp.bayes._sector_data import SectorData
     from bayesmmpp.bayes._stored import FORMAT, Stored
+    from bayesmmpp.bayes._trace_draws import EFFECT_ASSUMED
     from bayesmmpp.bayes.accelerator._density import compiled_density
 else:
     __getattr__, __dir__ = front_door(__name__)
 
-__all__ = ["MarkovModulatedPoisson", "mmpp_logp"]
+__all__ = ["MarkovModulatedPoisson", "compute_log_likelihood", "mmpp_logp"]

@@ -3,6 +3,7 @@
 import hashlib
 
 import numpy as np
+import xarray as xr
 
 from bayesmmpp.bayes._convergence import (
     JUDGED,
@@ -10,8 +11,9 @@ from bayesmmpp.bayes._convergence import (
     distinct_columns,
     worst_rhat_and_ess,
 )
-from bayesmmpp.bayes._fit import SectorFit
+from bayesmmpp.bayes._fit import OWN_DRAWS, SectorFit
 from bayesmmpp.bayes._posterior import Draws, as_trace
+from bayesmmpp.bayes._prior_draws import log_prior
 from bayesmmpp.bayes._sector_data import SectorData
 from bayesmmpp.em import Fill, point_estimate
 
@@ -36,8 +38,11 @@ def finish_sector(
     rng: np.random.Generator,
 ) -> SectorFit:
     sector, evidence = data.sector, data.evidence
+    trace = as_trace(data, draws, fills[1], rng)
+    if not draws.sampler.startswith(OWN_DRAWS):
+        trace["log_prior"] = _log_prior_group(data, draws)
     return SectorFit(
-        trace=as_trace(data, draws, fills[1], rng),
+        trace=trace,
         point=point_estimate(sector, data.settings, fills[0]),
         rate=data.rate,
         moves=tuple([0] * len(sector.assets) if evidence is None else evidence.moves.tolist()),
@@ -45,3 +50,11 @@ def finish_sector(
         days=sector.events.end,
         choice=data.choice,
     )
+
+
+def _log_prior_group(data: SectorData, draws: Draws) -> xr.Dataset:
+    """ArviZ's `log_prior`, for its power-scaling: that of all top-level parameters together."""
+    model = data.structure, data.extensions, data.settings.priors, data.rate
+    labels = dict(zip(("chain", "draw"), map(np.arange, draws.shape), strict=True))
+    values = log_prior(*model, draws.variables).reshape(draws.shape)
+    return xr.Dataset({"parameters": (tuple(labels), values)}, labels)

@@ -27,7 +27,7 @@ OWN_DRAWS = "the user's own draws"
 NO_DIVERGENCE_RECORD = ", with no record of divergences"
 _SUMMARY = [
     *("events", "assets", "converged", "rhat", "ess_bulk", "divergent", "p_kappa_positive"),
-    "extensions",
+    *("extensions", "p_effect"),
 ]
 
 
@@ -68,6 +68,23 @@ class SectorFit:
         return "kappa" in self.trace["posterior"]
 
     @property
+    def assumes_effect(self) -> bool:
+        """Whether the flow is taken to move prices, with no probability given to its not."""
+        return "has_effect" not in self.trace["posterior"]
+
+    @property
+    def p_effect(self) -> float:
+        """The posterior probability that the flow moves prices at all; NaN with no prices."""
+        if self.assumes_effect:
+            return 1.0 if self.has_prices else np.nan
+        return float(self.trace["posterior"]["has_effect"].attrs["probability"])
+
+    @cached_property
+    def has_effect(self) -> FloatArray:
+        """(draws,): 1 in a share `p_effect` of the draws, and 0 in the rest."""
+        return self.variables.get("has_effect", np.ones(len(self.parameters)))
+
+    @property
     def sampler(self) -> str:
         """Where the draws came from, in words."""
         return str(self.trace["posterior"].attrs.get("sampler", "the accelerator, through nutpie"))
@@ -96,13 +113,20 @@ class SectorFit:
 
     @cached_property
     def parameters(self) -> Parameters:
-        """The draws of every parameter that a price depends on. κ and σ are NaN with no prices."""
+        """The draws of every parameter, with κ given an effect. κ and σ are NaN with no prices."""
         missing = np.full(self.variables["bid_share"].shape, np.nan)
         known: dict[str, Any] = {"kappa": missing, "sigma": missing} | self.variables
         if "activity" in known:
             clock = self.trace["posterior"].to_dataset()["activity"]
             known["memories"] = Memories(clock["memory"].values, float(clock.attrs["mean_rate"]))
         return Parameters(**{x.name: known[x.name] for x in fields(Parameters) if x.name in known})
+
+    @cached_property
+    def averaged(self) -> Parameters:
+        """The draws that every price rests on: κ is zero in those with no effect."""
+        drawn = self.parameters
+        # Adding zero turns −0 into 0.
+        return replace(drawn, kappa=drawn.kappa * self.has_effect[:, None] + 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,7 +215,8 @@ class Fit:
     def posteriors(self) -> Mapping[str, Any]:
         """ArviZ data by sector: `InferenceData` under ArviZ 0, `DataTree` under ArviZ 1. Copies.
 
-        Each has a `log_likelihood` group, of the requests that the sampler saw.
+        Each has a `log_likelihood` group, of the requests that the sampler saw. `kappa` is given
+        that the flow has an effect; prices take it as zero in the draws whose `has_effect` is 0.
         """
         return {
             name: as_arviz(sector.trace, log_likelihood=self._log_likelihoods[name])
@@ -236,14 +261,15 @@ class Fit:
         return PointFit(self.market, self.settings, points, self.skipped, self.fill_assumed)
 
     def summary(self) -> pd.DataFrame:
-        """Each sector's size and convergence, and the sign of its price impact κ.
+        """Each sector's size and convergence, and whether and which way its flow moves prices.
 
         Returns
         -------
         pandas.DataFrame
             By sector: the numbers of `events` and `assets`; whether it `converged`, with the worst
             `rhat` and `ess_bulk` and the share of `divergent` draws; `p_kappa_positive`, the
-            probability that its assets' mean κ is above zero; and the flow's `extensions`.
+            probability that its assets' mean κ is above zero, given an effect; the flow's
+            `extensions`; and `p_effect`, the probability that it has any effect on prices.
         """
         rows = {
             name: {
@@ -257,6 +283,7 @@ class Fit:
                 if sector.has_prices
                 else np.nan,
                 "extensions": " + ".join(sector.extensions.names) or "none",
+                "p_effect": sector.p_effect,
             }
             for name, sector in self.sectors.items()
         }

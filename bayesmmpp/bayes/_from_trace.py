@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesmmpp._errors import InputError
+from bayesmmpp.bayes._blocks import blocks_of
 from bayesmmpp.bayes._finish import finish_sector, judged, named_generator
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.bayes._fit_market import fit_market
@@ -13,10 +14,10 @@ from bayesmmpp.bayes._posterior import Draws
 from bayesmmpp.bayes._sector_data import SectorData
 from bayesmmpp.bayes._trace_draws import (
     OTHER_PRICES,
+    is_of_this_release,
     posterior_of,
     price_difference,
     read_draws,
-    trace_group,
 )
 from bayesmmpp.em import estimate_fill, fittable_sectors
 from bayesmmpp.market import Market, Sector, listing
@@ -29,7 +30,7 @@ _OTHER_SCORES = "its prices were scored by an earlier rule that can bias κ, or 
 
 
 def fit_from_traces(market: Market, settings: Settings, traces: Any, seed: int) -> Fit:
-    """Make a `Fit` from `traces`: one sector's ArviZ data, or a dictionary of them by sector."""
+    """Make a `Fit` from `traces`: one model's ArviZ data, or a dictionary of them by sector."""
     sectors, skipped = fittable_sectors(market)
     if not sectors:
         if traces is not None:
@@ -43,9 +44,16 @@ def fit_from_traces(market: Market, settings: Settings, traces: Any, seed: int) 
             "trace: the log has requests, so give draws of their flow too: from build_model, or "
             "the posteriors of a fit."
         )
-    if not isinstance(traces, dict):
+    if isinstance(traces, dict):
+        traces = {name: blocks_of(x, [str(name)]).get(name, x) for name, x in traces.items()}
+    elif blocks := blocks_of(traces, sectors):
+        traces = blocks
+    else:
         if len(sectors) > 1:
-            raise InputError(f"trace must be a dictionary by sector: {listing(sectors)}.")
+            raise InputError(
+                f"trace must be a dictionary by sector: {listing(sectors)}. Or sample one model "
+                "that has them all, from build_model with into=."
+            )
         traces = dict.fromkeys(sectors, traces)
     if unknown := [name for name in traces if name not in sectors]:
         raise InputError(
@@ -84,7 +92,7 @@ def _read_sector(sector: Sector, settings: Settings, trace: Any) -> tuple[Sector
     readily, and scored prices that come with requests in other ways. It may differ in those.
     """
     posterior, data = posterior_of(trace), SectorData.of(sector, settings)
-    if "run_format" in (trace_group(trace, "constant_data") or ()):
+    if is_of_this_release(trace):
         return data, read_draws(data, trace)
     notes = []
     has_clock = any(name in posterior for name in ("activity", "activity_weights", "memory"))

@@ -10,7 +10,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.pytensorf import rvs_in_graph
+from scipy.special import logit
 
+from bayesmmpp._errors import InputError
+from bayesmmpp.bayes._bayes_factor import log_bayes_factor
+from bayesmmpp.bayes._blocks import block_name
 from bayesmmpp.bayes._distribution import MarkovModulatedPoisson
 from bayesmmpp.bayes._logp import filtered_states
 from bayesmmpp.bayes._ops import LongRun
@@ -38,22 +43,38 @@ class Flow(NamedTuple):
     activity: Any
 
 
-def sector_model(data: "SectorData", own_priors: Mapping[str, Any]) -> pm.Model:
-    """Build the model. `own_priors` replace those of `default_priors` with the same names."""
+def sector_model(
+    data: "SectorData",
+    own_priors: Mapping[str, Any],
+    into: pm.Model | None = None,
+    missing_days: float = 0.0,
+) -> pm.Model:
+    """Build the model, alone or as a block that is nested `into` another.
+
+    `own_priors` replace those of `default_priors` with the same names. `missing_days` is the
+    trading time from the end of the events to as-of, in which the flow was not observed.
+    """
     structure, extensions, events = data.structure, data.extensions, data.sector.events
     priors = default_priors(data.settings.priors, data.rate, extensions.weights) | dict(own_priors)
-    assets = [asset.name for asset in data.sector.assets]
-    with pm.Model(coords=coordinates(structure, extensions, assets), model=None) as model:
+    assets, evidence = [asset.name for asset in data.sector.assets], data.evidence
+    name = "" if into is None else block_name(data.sector.name)
+    if into is not None and f"{name}::generator" in into:
+        raise InputError(f'into: the model has sector "{data.sector.name}" already. Start anew.')
+    with pm.Model(name, model=into) as model:
         variables = Variables(model, priors)
+        dims, labels = variables.dims, coordinates(structure, extensions, assets)
+        model.add_coords(dict(zip(dims(*labels), labels.values(), strict=True)))
 
         # Section 2.1: a hidden chain picks the intensities of bid and ask requests.
         flow = flow_parameters(variables, structure, extensions, Root(data.switches))
-        bid = pm.Deterministic("bid_rates", flow.bid, dims="bid_level")
-        ask = pm.Deterministic("ask_rates", flow.ask, dims="ask_level")
-        generator = pm.Deterministic("generator", flow.generator, dims=("from_state", "to_state"))
+        bid = pm.Deterministic("bid_rates", flow.bid, dims=dims("bid_level"))
+        ask = pm.Deterministic("ask_rates", flow.ask, dims=dims("ask_level"))
+        generator = pm.Deterministic(
+            "generator", flow.generator, dims=dims("from_state", "to_state")
+        )
         clock = {}
         if extensions.memories is not None:
-            clock["activity"] = pm.Deterministic("activity", flow.activity, dims="memory")
+            clock["activity"] = pm.Deterministic("activity", flow.activity, dims=dims("memory"))
             clock["memories"] = extensions.memories.days
             clock["mean_rate"] = extensions.memories.mean_rate
 
@@ -62,20 +83,42 @@ def sector_model(data: "SectorData", own_priors: Mapping[str, Any]) -> pm.Model:
 
         # It tells `from_trace` that a trace is of this model, and not of an earlier release's.
         pm.Data("run_format", FORMAT)
-        if data.evidence is not None:
+        if evidence is not None:
             # Not in the likelihood: it is stored so that `from_trace` can recognise the prices.
-            model.add_coord("figure", ["volatility", "slope"])
-            pm.Data("price_summary", data.evidence.summary, dims=("asset", "figure"))
+            model.add_coord(*dims("figure"), ["volatility", "slope"])
+            pm.Data("price_summary", evidence.summary, dims=dims("asset", "figure"))
 
-        if data.evidence is not None and not extensions.regimes:
-            # The flow forecasts nothing, so κ moves no price, and keeps its prior.
-            kappa = _effects(variables, data.evidence) * data.kappa_without_regimes
-            pm.Deterministic("kappa", kappa, dims="asset")
-        elif data.evidence is not None:
-            # Section 2.3: π at a sample of times in the price moves.
-            at = data.evidence.gain.times
-            states = filtered_states(events, at, bid, ask, generator, **clock)
-            _price_impact(variables, structure, flow, states, data.evidence)
+        if not extensions.regimes:
+            if evidence is not None:
+                # The flow forecasts nothing, so κ moves no price, and keeps its prior.
+                kappa = _effects(variables, evidence) * data.kappa_without_regimes
+                pm.Deterministic("kappa", kappa, dims=dims("asset"))
+            return model
+
+        # Section 2.3: π at a sample of times in the price moves, and at the end.
+        at = np.append([] if evidence is None else evidence.gain.times, events.end)
+        states = filtered_states(events, at, bid, ask, generator, **clock)
+        now = states[-1]
+        if missing_days:
+            now = (now[:, None] * pt.linalg.expm(generator * missing_days)).sum(axis=0)
+        now = pm.Deterministic("state_probabilities", now, dims=dims("state"))
+        v = _imbalance(structure, flow, data.settings.prices.horizon)
+        v = pm.Deterministic("imbalance", v, dims=dims("state"))
+        if evidence is None:
+            return model
+
+        # Section 3.1: the micro-price is the mid plus κ v, here averaged over the state.
+        kappa, gain = _price_impact(variables, structure, flow, states[:-1], evidence)
+        pm.Deterministic("offset", kappa * (now * v).sum(), dims=dims("asset"))
+
+        # All of that holds if the flow has an effect on prices. Otherwise κ is zero. The indicator
+        # is summed out, which takes effects that are normal about the sector's.
+        effect, dispersion = model["sector_effect"], model["effect_dispersion"]
+        if "effect" not in own_priors and effect not in rvs_in_graph(dispersion.owner.inputs):
+            factor = log_bayes_factor(evidence, gain, effect, dispersion)
+            factor = pm.Deterministic("log_bayes_factor", factor)
+            if (probability := data.settings.priors.effect_probability) < 1:
+                pm.Deterministic("effect_log_odds", logit(probability) + factor)
     return model
 
 
@@ -144,17 +187,28 @@ def flow_parameters(
     return Flow(bid, ask, untilted_ask, generator, weights)
 
 
+def _imbalance(structure: Structure, flow: Flow, horizon: float | None) -> Any:
+    """The paper's v: the net client purchases still to come from each state, up to any horizon."""
+    long_run = LongRun(structure.bid_levels, structure.ask_levels)
+    law, v, _, _ = long_run(flow.bid, flow.untilted_ask, flow.generator)
+    if horizon is None:
+        return v
+    trend = (law * (flow.untilted_ask - flow.bid[:, None]).ravel()).sum()
+    return trend * horizon + v - (pt.linalg.expm(flow.generator * horizon) * v).sum(axis=1)
+
+
 def _price_impact(
     variables: Variables,
     structure: Structure,
     flow: Flow,
     states: Any,
     evidence: "PriceEvidence",
-) -> None:
+) -> tuple[Any, Any]:
     """Section 3.1: a price drifts by κ for each net client purchase.
 
     `PriceEvidence` reduces each asset's moves to one robust score, whose mean is κ times the flow
-    over those moves. The scores are whitened, so they are independent.
+    over those moves. The scores are whitened, so they are independent. Returns κ, and the scores'
+    gain for each unit of effect.
     """
     # The stationary law; the long-run volatility of the net flow d, and its autocorrelation time.
     long_run = LongRun(structure.bid_levels, structure.ask_levels)
@@ -179,10 +233,11 @@ def _price_impact(
     # is |gain| held smoothly between 1 / GAIN_RANGE and GAIN_RANGE, so that κ stays finite.
     prior_gain = pt.sqrt((gain**2 + GAIN_RANGE**-2) / (1 + (gain / GAIN_RANGE) ** 2))
     kappa = _effects(variables, evidence) * evidence.scale / (flow_volatility * prior_gain)
-    kappa = pm.Deterministic("kappa", kappa, dims="asset")
+    kappa = pm.Deterministic("kappa", kappa, dims=variables.dims("asset"))
 
     combined = (evidence.axes * (kappa * flow_volatility / evidence.scale)).sum(axis=1)
     pm.Normal("price_scores", gain * evidence.strengths * combined, 1, observed=evidence.scores)
+    return kappa, gain / prior_gain
 
 
 def _effects(variables: Variables, evidence: "PriceEvidence") -> Any:

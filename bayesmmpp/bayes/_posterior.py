@@ -11,7 +11,7 @@ from bayesmmpp._arrays import FloatArray
 from bayesmmpp._version import __version__
 from bayesmmpp.em import Fill, estimate_shares
 from bayesmmpp.mmpp import Structure, expected_imbalance, imbalance_scales, net_flow
-from bayesmmpp.price_impact import draw_sigma
+from bayesmmpp.price_impact import draw_sigma, probability_of_effect
 
 if TYPE_CHECKING:
     from bayesmmpp.bayes._sector_data import SectorData
@@ -81,7 +81,11 @@ def free_variables(
 
 def as_trace(data: "SectorData", draws: Draws, fill: Fill, rng: np.random.Generator) -> xr.DataTree:
     """ArviZ's `posterior` and `sample_stats` groups."""
-    variables = draws.variables | _drawn_outside_nuts(data, draws.variables, fill, rng)
+    variables, prior = dict(draws.variables), data.settings.priors.effect_probability
+    if is_in_doubt := prior < 1 and "log_bayes_factor" in variables:
+        p_effect = probability_of_effect(prior, variables["log_bayes_factor"])
+        variables["has_effect"] = _indicators(p_effect, len(fill.alpha), rng.spawn(1)[0])
+    variables |= _drawn_outside_nuts(data, variables, fill, rng)
     posterior = xr.Dataset(
         {
             name: (
@@ -96,6 +100,8 @@ def as_trace(data: "SectorData", draws: Draws, fill: Fill, rng: np.random.Genera
             "sampler": draws.sampler,
         },
     )
+    if is_in_doubt:
+        posterior["has_effect"].attrs["probability"] = p_effect
     labels: dict[str, object] = {"asset": [asset.name for asset in data.sector.assets]}
     labels["side"] = ["bid", "ask"]
     if memories := data.extensions.memories:
@@ -113,6 +119,11 @@ def as_trace(data: "SectorData", draws: Draws, fill: Fill, rng: np.random.Genera
     )
 
 
+def _indicators(probability: float, draws: int, rng: np.random.Generator) -> FloatArray:
+    """1 in that share of the draws, and 0 in the rest. Only their order is random."""
+    return rng.permutation(np.arange(draws) + 0.5 < probability * draws).astype(np.float64)
+
+
 def _drawn_outside_nuts(
     data: "SectorData", sampled: Mapping[str, FloatArray], fill: Fill, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
@@ -122,6 +133,7 @@ def _drawn_outside_nuts(
     generator, added = sampled["generator"], {}
     if data.evidence is not None:
         flow_part = sampled["kappa"] * imbalance_scales(generator, net)[0][:, None]
+        flow_part *= sampled.get("has_effect", np.ones(1))[:, None]
         added["sigma"] = draw_sigma(data.evidence, flow_part, rng)
     shares = estimate_shares(data.sector, data.settings, len(fill.alpha), rng)
     return added | {

@@ -17,6 +17,7 @@ _OPTIONAL = ("switching_scale", "sector_effect", "effect_dispersion")
 _STATISTICS = ("energy", "n_steps", "step_size", "tree_depth", "acceptance_rate", "lp")
 _SAME_ARGUMENTS = "Give from_trace the log, model, as_of and config that build_model had."
 OTHER_PRICES = "another log: its prices differ"
+EFFECT_ASSUMED = ", with no Bayes factor, so the flow is assumed to move prices"
 _FEWEST_CHAINS, _FEWEST_DRAWS = 2, 10
 
 
@@ -25,11 +26,20 @@ def read_draws(data: SectorData, trace: Any, thin: int = 1, any_prices: bool = F
     is_confirmed = _require_same_log(data, trace_group(trace, "observed_data"), posterior)
     if not any_prices and (difference := price_difference(data, trace)):
         raise InputError(f"trace is of {difference}. {_SAME_ARGUMENTS}")
-    variables = _variables(data, posterior.isel(draw=slice(None, None, thin)))
+    kept = posterior.isel(draw=slice(None, None, thin))
+    variables, factors = _variables(data, kept), kept.get("log_bayes_factor")
     _require_structure(data, variables)
+    assumed = ""
+    if factors is not None and np.isfinite(factors).all():
+        variables["log_bayes_factor"] = factors.transpose("chain", "draw").to_numpy().ravel()
+    elif data.evidence is not None and is_of_this_release(trace):
+        if not data.extensions.regimes:
+            variables["log_bayes_factor"] = np.zeros(len(variables["kappa"]))
+        elif data.settings.priors.effect_probability < 1:
+            assumed = EFFECT_ASSUMED
 
     found = sampler_statistics(statistics, posterior)
-    sampler = f"{OWN_DRAWS}, from {library_of(posterior)}"
+    sampler = f"{OWN_DRAWS}, from {library_of(posterior)}{assumed}"
     sampler += "" if is_confirmed else ", with no observed data to confirm their log"
     sampler += "" if statistics is not None and "diverging" in statistics else NO_DIVERGENCE_RECORD
     thinned = {name: values[:, ::thin] for name, values in found.items()}
@@ -47,6 +57,10 @@ def posterior_of(trace: Any, argument: str = "trace") -> xr.Dataset:
             f"least {_FEWEST_CHAINS} of {_FEWEST_DRAWS}."
         )
     return posterior
+
+
+def is_of_this_release(trace: Any) -> bool:
+    return "run_format" in (trace_group(trace, "constant_data") or ())
 
 
 def library_of(posterior: xr.Dataset) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform, logodds
+from pymc.pytensorf import rvs_in_graph
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.mmpp import Extensions, Structure
@@ -24,6 +25,7 @@ def coordinates(
     labels: dict[str, Any] = {
         "bid_level": range(structure.bid_levels),
         "ask_level": range(structure.ask_levels),
+        "state": range(structure.states),
         "from_state": range(structure.states),
         "to_state": range(structure.states),
         "switch": [f"{origin} to {target}" for origin, target in entries],
@@ -41,6 +43,10 @@ class Variables:
 
     model: pm.Model
     priors: Mapping[str, Any]
+
+    def dims(self, *names: str) -> tuple[str, ...]:
+        """Their names in the model. Those of a block have its prefix, as its variables do."""
+        return tuple(map(self.model.name_for, names))
 
     def add(
         self, name: str, dim: str | None = None, transform: Any = None, is_share: bool = False
@@ -60,10 +66,22 @@ class Variables:
             )
         if not prior.dtype.startswith("float"):
             raise InputError(f'priors: "{name}" must be a continuous distribution.')
-        shape = (len(self.model.coords[dim]),) if dim else ()
+        known = set(self.model.root.basic_RVs)
+        if prior in known:
+            raise InputError(
+                f'priors: "{name}" is given the variable "{prior.name}", which it cannot share. '
+                "Give an unnamed distribution that depends on it, such as pm.Normal.dist(it, 0.1)."
+            )
+        if foreign := {x.name for x in rvs_in_graph(prior.owner.inputs) - known if x.name}:
+            raise InputError(
+                f'priors: "{name}" depends on "{min(foreign)}", a variable of another model. To '
+                "add a sector to that model, pass it to build_model as into=."
+            )
+        dims = self.dims(dim) if dim else None
+        shape = (len(self.model.coords[dims[0]]),) if dims else ()
         if prior.ndim > len(shape) or not set(prior.type.shape) <= {None, 1, *shape}:
             raise InputError(f'priors: "{name}" has shape {prior.type.shape}, and needs {shape}.')
         variable = change_dist_size(prior, shape[: len(shape) - op.ndim_supp])
         usual = _default_transform(op, variable) or (logodds if is_share else None)
         chosen = usual if transform is None else transform.after(usual, op)
-        return self.model.register_rv(variable, name, dims=dim and (dim,), default_transform=chosen)
+        return self.model.register_rv(variable, name, dims=dims, default_transform=chosen)

@@ -78,7 +78,7 @@ def _kappa(valuation: Valuation, moment: Moment) -> float:
         return np.nan
     if moment.place is None:
         return float(valuation.sectors[moment.sector].shared_kappa(moment.asset.name).mean())
-    return float(valuation.fit.sectors[moment.sector].parameters.kappa[:, moment.place].mean())
+    return float(valuation.fit.sectors[moment.sector].averaged.kappa[:, moment.place].mean())
 
 
 def input_ranges(disclosed: pd.DataFrame) -> pd.DataFrame:

@@ -11,22 +11,18 @@ from bayesmmpp._errors import InputError, SolverError
 from bayesmmpp.bayes import Finding, SectorFit, Status
 from bayesmmpp.checks._holdout import (
     OTHER_PRIORS,
-    SCORED_DRAWS,
     Holdout,
     flow_scores,
     poisson_scores,
     settled,
 )
+from bayesmmpp.checks._later_moves import days_ahead, later_moves
 from bayesmmpp.checks._offset_gain import significant_gain
-from bayesmmpp.checks._p_values import FEWEST_CLUSTERS, clustered_sum, time_clusters
+from bayesmmpp.checks._p_values import FEWEST_CLUSTERS, clustered_sum
 from bayesmmpp.checks._result import CheckResult, combined, table
 from bayesmmpp.checks._verdicts import Judge
 from bayesmmpp.market import Sector
-from bayesmmpp.mmpp import DRAWS, expected_imbalance, imbalance_scales
-from bayesmmpp.price_impact import without_bounce
-
-_LIFETIMES_AHEAD, _FEWEST_HORIZONS, _FEWEST_FORECASTS, _MOST_CLUSTERS = 2, 20, 10, 60
-_STARTS_PER_HORIZON, _MOST_STARTS = 4, 5000
+from bayesmmpp.pricing import Parameters
 
 
 def backtest(holdout: Holdout) -> CheckResult:
@@ -50,46 +46,16 @@ def backtest(holdout: Holdout) -> CheckResult:
 
 
 def price_gains(
-    sector: Sector, past: SectorFit, split: float, horizon: float | None
+    sector: Sector, draws: Parameters, split: float, horizon: float | None
 ) -> tuple[FloatArray, IntArray]:
     """The squared error that the micro-price saves on each held-out price move, and its cluster.
 
-    The saving is against a forecast of no move, as a share of the asset's mean squared move. A move
-    lasts `horizon` trading days if that is set. Otherwise it lasts two lifetimes of an imbalance,
-    by when most of the expected drift has happened, but at most a twentieth of the held-out span.
-    Moves overlap, so they are clustered by time. Both arrays are empty with under ten moves.
+    Both arrays are empty with too few moves.
     """
-    draws, span = past.parameters.thinned(SCORED_DRAWS), sector.events.end - split
-    lifetime = np.median(imbalance_scales(draws.generator, draws.net_flow)[1])
-    ahead = horizon or min(_LIFETIMES_AHEAD * lifetime, span / _FEWEST_HORIZONS)
-    grid = split + np.arange(0, span, max(ahead / _STARTS_PER_HORIZON, span / _MOST_STARTS))
-    parts = [np.empty((6, 0))]
-    for index, asset in enumerate(sector.assets):
-        first = np.unique(np.searchsorted(asset.price_times, grid))
-        first = first[first < len(asset.price_times)]
-        last = np.searchsorted(asset.price_times, asset.price_times[first] + ahead)
-        first, last = first[last < len(asset.price_times)], last[last < len(asset.price_times)]
-        change = asset.prices[last] - asset.prices[first]
-        if change.any():
-            columns = index, asset.price_times[first], asset.price_times[last], change
-            sizes = asset.bounce(first, last), np.mean(change**2)
-            parts.append(np.array(np.broadcast_arrays(*columns, *sizes)))
-    owner, start, end, change, bounce, variance = np.concatenate(parts, axis=1)
-    if len(change) < _FEWEST_FORECASTS:
+    moves = later_moves(sector, split, days_ahead(draws, sector.events.end - split, horizon))
+    if moves is None:
         return np.empty(0), np.empty(0, dtype=np.int64)
-
-    forecast, owners = np.zeros(len(change)), owner.astype(np.int64)
-    change = without_bounce(owners, change, bounce)
-    times, place = np.unique(start, return_inverse=True)
-    # A few draws at a time, since the moves may be millions.
-    for first_draw in range(0, len(draws), DRAWS):
-        few = draws.take(np.arange(len(draws))[first_draw : first_draw + DRAWS])
-        imbalance = expected_imbalance(few.generator, few.net_flow, horizon)
-        to_come = np.einsum("dts,ds->dt", few.filter(sector.events, times)[1], imbalance)
-        forecast += (few.kappa[:, owners] * to_come[:, place]).sum(axis=0) / len(draws)
-    count = int(np.clip(span / (4 * np.median(end - start)), 1, _MOST_CLUSTERS))
-    gains = (change**2 - (change - forecast) ** 2) / variance
-    return gains, time_clusters(start - split, span, count)
+    return moves.gains(moves.offsets(draws, sector.events, horizon)), moves.cluster
 
 
 def _sector(judge: Judge, holdout: Holdout, past: SectorFit) -> CheckResult:
@@ -113,7 +79,8 @@ def _sector(judge: Judge, holdout: Holdout, past: SectorFit) -> CheckResult:
         )
     }
     if past.has_prices:
-        gains, clusters = price_gains(sector, past, split, holdout.fit.settings.prices.horizon)
+        horizon = holdout.fit.settings.prices.horizon
+        gains, clusters = price_gains(sector, past.averaged, split, horizon)
         targets["price"] = (
             *(gains, clusters, len(gains)),
             *("later prices against the mid", "share of the squared error"),

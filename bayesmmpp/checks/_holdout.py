@@ -13,7 +13,7 @@ from bayesmmpp._arrays import FloatArray
 from bayesmmpp._executor import Executor
 from bayesmmpp._progress import Progress, silent
 from bayesmmpp.bayes import Fit, SectorFit, fit_market
-from bayesmmpp.market import Asset, Market
+from bayesmmpp.market import Asset, Market, Sector
 from bayesmmpp.mmpp import Events, day_edges
 from bayesmmpp.pricing import Parameters
 from bayesmmpp.settings import Settings
@@ -107,14 +107,7 @@ def truncated(market: Market, split: float) -> Market:
 
     Each asset keeps its counts of requests from the whole log, since no score uses them.
     """
-    sectors = {
-        name: replace(
-            sector,
-            events=sector.events.between(0.0, split),
-            assets=tuple(_truncated_asset(asset, split) for asset in sector.assets),
-        )
-        for name, sector in market.sectors.items()
-    }
+    sectors = {name: truncated_sector(sector, split) for name, sector in market.sectors.items()}
     holes = {
         name: tuple(hole for hole in own if hole.resumes < split)
         for name, own in market.timeline.holes.items()
@@ -123,6 +116,11 @@ def truncated(market: Market, split: float) -> Market:
     return replace(
         market, timeline=timeline, sectors=sectors, quotes=quotes[quotes["time"] <= split]
     )
+
+
+def truncated_sector(sector: Sector, split: float) -> Sector:
+    assets = tuple(_truncated_asset(asset, split) for asset in sector.assets)
+    return replace(sector, events=sector.events.between(0.0, split), assets=assets)
 
 
 def flow_scores(parameters: Parameters, events: Events, edges: FloatArray) -> FloatArray:

@@ -1,6 +1,5 @@
 """Does the micro-price's offset foresee later prints better than the filtered mid alone?"""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from bayesmmpp._arrays import FloatArray
 from bayesmmpp.checks._forecasts import foresee
 from bayesmmpp.checks._p_values import FEWEST_CLUSTERS, clustered_sum, time_clusters
 from bayesmmpp.market import PrintTable
@@ -27,7 +25,6 @@ def significant_gain(clusters: int) -> float:
 
 def offset_forecasts(
     pricer: Pricer,
-    kappas: Mapping[str, FloatArray],
     prints: PrintTable,
     split: int,
     horizon: float | None,
@@ -38,14 +35,14 @@ def offset_forecasts(
     Each forecast is made `ahead` trading days before its print: `horizon`, or else two lifetimes of
     an imbalance. Only those made after `split`, a time stamp in nanoseconds, are kept. `day` is
     when it is made, `error` is the print less the filtered mid's forecast, and `offset` is what the
-    micro-price adds under `kappas`. The last two are in price units.
+    micro-price adds under the pricer's one draw. The last two are in price units.
     """
     market, clock = pricer.market, pricer.market.clock
     days, sectors = clock.read(prints.stamp)[0], market.sector_numbers
     parts, requested = [np.empty((4, 0))], len(market.assets) - len(market.others)
     for number, name in enumerate(market.sectors):
         draws = pricer.flows.get(name)
-        if draws is None or not kappas[name].any():
+        if draws is None or not np.nan_to_num(draws.kappa).any():
             continue
         lifetime = imbalance_scales(draws.generator, draws.net_flow)[1][0]
         ahead = horizon or _LIFETIMES_AHEAD * lifetime
@@ -56,7 +53,7 @@ def offset_forecasts(
             continue
         origins = (days[own] - ahead).clip(max=market.end)
         imbalance = expected_imbalance(draws.generator, draws.net_flow, horizon)[0]
-        kappa = kappas[name][prints.asset[own] - np.argmax(sectors == number)]
+        kappa = draws.kappa[0, prints.asset[own] - np.argmax(sectors == number)]
         states = pricer.states(name, market.timeline.stamps_of(origins, np.inf), np.arange(1))[0]
         offset = kappa * (states @ imbalance)
         parts.append(np.array([own, origins, np.full(len(own), ahead), offset]))

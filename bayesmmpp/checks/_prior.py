@@ -98,6 +98,8 @@ def _prior_prices(subject: Subject) -> dict[str, FloatArray]:
     weights = state_at_as_of(draws, subject.fit.market, subject.name).weights
     horizon = subject.fit.settings.prices.horizon
     imbalance = (weights * expected_imbalance(draws.generator, draws.net_flow, horizon)).sum(axis=1)
+    if not subject.fitted.assumes_effect:
+        imbalance[round(subject.fit.settings.priors.effect_probability * len(draws)) :] = 0.0
     micro = (price for price in subject.prices if price.measure == "micro")
     return {price.label: draws.kappa[:, price.index] * imbalance for price in micro}
 
@@ -176,7 +178,7 @@ def _kappa_sign(subject: Subject) -> list[Finding]:
         return []
     positive = (subject.parameters.kappa.mean(axis=1) > 0).mean()
     sure = max(positive, 1 - positive)
-    summary = f"The sector's mean κ is positive with probability {positive:.2f}"
+    summary = f"Given an effect, the sector's mean κ is positive with probability {positive:.2f}"
     summary += "." if sure >= SUREST_SIGN else f", so its sign is only {sure:.0%} sure."
     return [subject.judge.at_least("prior_kappa_sign", sure, SUREST_SIGN, summary)]
 

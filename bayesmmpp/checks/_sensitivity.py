@@ -52,7 +52,7 @@ def sensitivity(subject: Subject) -> CheckResult:
         return CheckResult()
     flow = subject.flow
     weights = state_at_as_of(subject.central, subject.fit.market, subject.name).weights[0]
-    kappas = np.quantile(subject.parameters.kappa, [0.5, 0.05, 0.95], axis=0)
+    kappas = np.quantile(subject.fitted.averaged.kappa, [0.5, 0.05, 0.95], axis=0)
     horizon = subject.fit.settings.prices.horizon
     imbalance = weights @ expected_imbalance(flow.generator, flow.net_flow, horizon)
     changes = [

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from bayesmmpp.checks._any_effect import any_effect
 from bayesmmpp.checks._fills import fill_by_regime
 from bayesmmpp.checks._market_maker import attainable_spread, pooled_shares
 from bayesmmpp.checks._price_moves import constant_kappa, linear_drift
@@ -19,7 +20,7 @@ def stability(subject: Subject) -> CheckResult:
 
 def assumptions(subject: Subject) -> CheckResult:
     tests = linear_drift, fill_by_regime, timestamps, pooled_shares, attainable_spread
-    return combined([test(subject) for test in tests])
+    return combined([*(test(subject) for test in tests), any_effect(subject)])
 
 
 def _flow_by_half(subject: Subject) -> CheckResult:

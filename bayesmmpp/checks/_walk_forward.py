@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError, SolverError
 from bayesmmpp.checks._forecasts import best_prints, foresee
 from bayesmmpp.checks._group_scores import group_scores
@@ -22,7 +21,7 @@ from bayesmmpp.checks._print_scores import age_classes, figures, random_walk_crp
 from bayesmmpp.em import fit_point
 from bayesmmpp.market import Market, extend
 from bayesmmpp.mids import fit_mids
-from bayesmmpp.mmpp import imbalance_scales
+from bayesmmpp.price_impact import expected_kappa
 from bayesmmpp.pricing import Parameters
 from bayesmmpp.reading import RFQLog
 from bayesmmpp.settings import Settings
@@ -31,7 +30,6 @@ from bayesmmpp.valuation import Pricer
 # Refits come at fixed counts of requests, so that more rows never move an earlier one.
 _FIRST_REFIT, _GROWTH = 10, 1.5
 _MOST_PRINTS, _PERIODS = 50_000, 8
-_CLEAR_ERRORS, _LARGEST_EFFECT = 2.5, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,7 +178,7 @@ def walk_forward(
     scores, offsets, hidden = [], [], []
     for split, until in zip(refits, [*refits[1:], market.as_of], strict=True):
         past, settings = prepare(split)
-        (flows, kappas), later = _plug_in_flows(past, settings), extend(past, log, settings, until)
+        flows, later = _plug_in_flows(past, settings), extend(past, log, settings, until)
         pricer = Pricer(later, flows, fit_mids(past, settings.price_priors, threads, weigh=False))
         prints = later.prints
         is_past, places = prints.stamp <= past.as_of.value, best_prints(later)
@@ -192,7 +190,7 @@ def walk_forward(
             naive = random_walk_crps(tested, forecasts, later, past)
             scores.append(scored.assign(last_mid_crps=naive))
             horizon = settings.prices.horizon
-            offsets.append(offset_forecasts(pricer, kappas, tested, since - 1, horizon, threads))
+            offsets.append(offset_forecasts(pricer, tested, since - 1, horizon, threads))
             hidden.append(hidden_scores(pricer, since, threads))
     if not scores:
         raise InputError(
@@ -218,28 +216,14 @@ def _refit_times(log: RFQLog, as_of: pd.Timestamp) -> list[pd.Timestamp]:
     return chosen[chosen < as_of].drop_duplicates().tolist() or [as_of]
 
 
-def _plug_in_flows(
-    market: Market, settings: Settings
-) -> tuple[dict[str, Parameters], dict[str, FloatArray]]:
-    """By sector: EM's parameters for the drift of the mids, and the κ of the offset under test.
-
-    There is no prior here, so each κ is shrunk by its own standard error. The κ under test is
-    divided by 1 + (error / κ)². The κ that moves the mids is shrunk harder: it is zero unless it is
-    over 2.5 standard errors from zero. Both results are empty if EM fails.
-    """
+def _plug_in_flows(market: Market, settings: Settings) -> dict[str, Parameters]:
+    """By sector: EM's flow, with the posterior mean of κ given that flow. Empty if EM fails."""
     try:
         points = fit_point(market, settings).sectors
     except (InputError, SolverError):
-        return {}, {}
-    flows, kappas = {}, {}
+        return {}
+    flows = {}
     for name, point in points.items():
-        found, draw = point.regression, point.parameters
-        # Regimes that nearly coincide give a κ by which the flow would explain more than all moves.
-        explained = np.abs(found.kappa) * imbalance_scales(draw.generator, draw.net_flow)[0]
-        kappa = np.where(explained < _LARGEST_EFFECT * found.sigma, found.kappa, np.nan)
-        with np.errstate(all="ignore"):
-            doubt = (np.maximum(found.kappa_se, found.kappa_se_clustered) / found.kappa) ** 2
-            kappas[name] = np.nan_to_num(kappa / (1 + doubt))
-            certain = np.nan_to_num(kappa * (1 - _CLEAR_ERRORS**2 * doubt).clip(0))
-        flows[name] = replace(point.parameters, kappa=certain[None])
-    return flows, kappas
+        kappa = expected_kappa(market.sectors[name], point.flow, settings.priors)
+        flows[name] = replace(point.parameters, kappa=kappa[None])
+    return flows

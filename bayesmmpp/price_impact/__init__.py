@@ -5,6 +5,15 @@ from typing import TYPE_CHECKING
 from bayesmmpp._doors import front_door
 
 if TYPE_CHECKING:
+    from bayesmmpp.price_impact._any_effect import (
+        DISPERSIONS,
+        SECTOR_EFFECTS,
+        Grid,
+        effect_log_prior,
+        expected_kappa,
+        log_bayes_factors,
+        probability_of_effect,
+    )
     from bayesmmpp.price_impact._effects import draw_effects, draw_sigma
     from bayesmmpp.price_impact._moves import Moves, price_moves, without_bounce
     from bayesmmpp.price_impact._quasi_likelihood import (

@@ -81,6 +81,13 @@ def fit_tables(valuation: Valuation) -> dict[str, TextTable]:
             ],
             _states(valuation),
         ),
+        "effect": (
+            [
+                *("Sector", "#P(any effect)", "#Under a narrower prior", "#Later moves"),
+                *("#The offset saves", "#A plain sum saves", "#The offset’s lead"),
+            ],
+            _effect(fit),
+        ),
         "impact": (
             [
                 "Asset",
@@ -191,6 +198,23 @@ def _states(valuation: Valuation) -> Iterator[tuple[object, ...]]:
                 percent(weights.mean()),
                 "0" if balanced else estimate(own, valuation.level),
             )
+
+
+def _effect(fit: Fit) -> Iterator[tuple[object, ...]]:
+    rows = fit.tables["effect"].to_dict("records") if "effect" in fit.tables else []
+    checked = {row["sector"]: row for row in rows}
+    for name, fitted in fit.sectors.items():
+        if not (fitted.has_prices and fitted.extensions.regimes):
+            continue
+        row = checked.get(name, {"p_effect_narrow": np.nan, "moves": 0})
+        scores = (
+            f"{fixed(100 * row[f'{x}_gain'], 2)} ± {fixed(100 * row[f'{x}_error'], 2)}%"
+            if row["moves"]
+            else MISSING
+            for x in ("offset", "sum", "lead")
+        )
+        probability = "assumed" if fitted.assumes_effect else _probability(fitted.p_effect)
+        yield name, probability, _probability(row["p_effect_narrow"]), f"{row['moves']:,}", *scores
 
 
 def _impact(valuation: Valuation) -> Iterator[tuple[object, ...]]:

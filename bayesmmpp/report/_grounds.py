@@ -1,5 +1,6 @@
 """The grounds for the headline: the sampler, κ, the data and the parent run."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -108,20 +109,21 @@ def signal(valuation: Valuation) -> Point:
         text = "Untested: the model forbids a negative κ, so P(κ > 0) = 1 by assumption."
         return Point(topic, "warn", text, "posteriors", "the sign of κ is assumed")
 
-    low, high = chance(min(shares.values())), chance(max(shares.values()))
-    stated = f"P(κ > 0) {low}"
-    if low != high:
-        stated = f"P(κ > 0) runs from {low.removeprefix('= ')} to {high.removeprefix('= ')}"
+    stated = _spanned("P(κ > 0)", shares.values())
+    effects = {name: fit.sectors[name].p_effect for name in shares}
+    if not all(fit.sectors[name].assumes_effect for name in shares):
+        stated = f"{_spanned('P(any effect)', effects.values())}, and given one, {stated}"
     micro = valuation.table.query("measure == 'micro'").dropna(subset="mean")
     unclear = int(micro["flags"].str.contains("kappa_indistinct").sum())
-    assets = f" The interval for κ holds zero for {unclear} of {counted(len(micro), 'asset')}."
+    assets = f" An effect is in doubt for {unclear} of {counted(len(micro), 'asset')}."
+    doubted = [name for name, probability in effects.items() if probability < valuation.level]
     if negative := [name for name, share in shares.items() if share < tail]:
         text = (
             f"Negative{where(fit, negative)}: {stated}. Prices fall when clients buy, against the "
             "model’s premise. Check that the sides were read the right way round."
         )
         return Point(topic, "warn", text, "posteriors", "κ has the wrong sign")
-    if silent := [name for name, share in shares.items() if share <= 1 - tail]:
+    if silent := [name for name, share in shares.items() if share <= 1 - tail or name in doubted]:
         text = (
             f"No signal{where(fit, silent)}: {stated}. The data do not show that the flow moves "
             f"prices{' there' * (len(silent) < len(shares))}.{assets * (unclear < len(micro))}"
@@ -132,6 +134,13 @@ def signal(valuation: Valuation) -> Point:
     if not fit.converged:
         return Point(topic, "warn", f"Unsettled until the sampler converges: {stated}.", "sampler")
     return Point(topic, "pass", text, "posteriors")
+
+
+def _spanned(name: str, probabilities: Collection[float]) -> str:
+    low, high = chance(min(probabilities)), chance(max(probabilities))
+    if low == high:
+        return f"{name} {low}"
+    return f"{name} runs from {low.removeprefix('= ')} to {high.removeprefix('= ')}"
 
 
 def data_grounds(fit: Fit, prices: pd.DataFrame) -> list[Point]:

@@ -145,7 +145,7 @@ def _disclosure(
         asset.name: kappa.mean()
         for name, sector in fit.sectors.items()
         for asset, kappa in zip(
-            fit.market.sectors[name].assets, sector.parameters.kappa.T, strict=True
+            fit.market.sectors[name].assets, sector.averaged.kappa.T, strict=True
         )
     }
     is_drawn = ~table["asset"].isin(unrequested) & (fit.market.quoted_in == "price")

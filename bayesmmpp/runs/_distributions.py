@@ -153,7 +153,7 @@ def _micro_claims(
         mean = (weight * imbalance).sum(axis=1)
         variance = (weight * (imbalance - mean[:, None]) ** 2).sum(axis=1)
         assets = fit.market.sectors[name].assets
-        for asset, kappa in zip(assets, sector.parameters.kappa.T, strict=True):
+        for asset, kappa in zip(assets, sector.averaged.kappa.T, strict=True):
             spread = np.sqrt(np.mean(kappa**2 * variance))
             found[asset.name] = np.mean(kappa * mean), *np.quantile(kappa * mean, tails), spread
     figures = np.array([found.get(asset, [np.nan] * 4) for asset in table["asset"]]).T

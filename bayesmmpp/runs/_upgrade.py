@@ -19,7 +19,10 @@ from bayesmmpp.settings import overlay
 from bayesmmpp.valuation import with_mids
 
 # By format, the settings that it lacked, at the values that its runs had. Today's defaults differ.
-_IMPLIED: dict[int, dict[str, Any]] = {1: {"bursts": {"fills": 0.0, "lists": 0.0}}, 2: {}}
+_IMPLIED: dict[int, dict[str, Any]] = {
+    1: {"priors": {"effect_probability": 1.0}, "bursts": {"fills": 0.0, "lists": 0.0}},
+    2: {"priors": {"effect_probability": 1.0}},
+}
 _TEXT = (
     *("sector", "asset", "measure", "as_of", "flags", "grade", "source", "scope", "category"),
     *("method", "observed_inputs", "input", "unit", "alternative", "parent_as_of"),

@@ -39,11 +39,22 @@ def drift_of(market: Market, flows: Flows) -> Drift:
         # The sector's other assets come after its own. They move with those, through their prints.
         fitted = np.flatnonzero(own)[: kappas.shape[1]]
         kappa[0, fitted] = kappas.mean(axis=0)
-        kappa[1:, fitted] = kappas[np.linspace(0, len(draws) - 1, FEW_DRAWS).astype(np.int64)]
+        kappa[1:, fitted] = _few_with_the_same_scatter(kappas)
     assets = np.append(prints.asset, np.arange(len(sectors)))
     stamps = np.append(prints.stamp, np.full(len(sectors), market.timeline.as_of))
     at_prints, now = np.split(purchases_at(market, flows, assets, stamps), [len(prints)])
     return Drift(kappa, at_prints, now)
+
+
+def _few_with_the_same_scatter(kappas: FloatArray) -> FloatArray:
+    """`FEW_DRAWS` of (draws, assets), scaled about the mean to have the variance of them all.
+
+    They are draws with an effect: so few of all the draws would hold too many of those, or none.
+    """
+    mean, moving = kappas.mean(axis=0), kappas[kappas.any(axis=1) | ~kappas.any()]
+    apart = moving[np.linspace(0, len(moving) - 1, FEW_DRAWS).astype(np.int64)] - mean
+    scatter = np.sqrt((apart**2).mean(axis=0))
+    return mean + apart * kappas.std(axis=0) / np.where(scatter > 0, scatter, 1.0)
 
 
 def purchases_at(market: Market, flows: Flows, assets: IntArray, stamps: IntArray) -> FloatArray:

@@ -42,7 +42,7 @@ def model_flags(
     fitted = fit.sectors[asset.flow]
     has_prices = fitted.has_prices and np.isfinite(asset.mid)
     if index is None:
-        kappa, moves = prices.shared_kappa(asset.name), 0
+        kappa, moves = prices.effect * prices.volatilities.get(asset.name, np.nan), 0
         priced = not is_ftp and np.isfinite(kappa).all()
     else:
         kappa, moves = fitted.parameters.kappa[:, index], fitted.moves[index]
@@ -60,13 +60,14 @@ def model_flags(
         }
     # A revalued fit has more events than its draws have seen.
     seen = np.searchsorted(market.sectors[asset.flow].events.times, fitted.days, side="right")
-    positive = (kappa > 0).mean()
+    # The sign of κ is given an effect, or an improbable one would read as swapped sides.
+    holds_zero = (1 - level) / 2 <= (kappa > 0).mean() <= (1 + level) / 2
     return raised | {
         "not_converged": not fitted.converged,
         "no_prices": not has_prices,
         "thin_data": priced and (moves < _flags.THIN_MOVES or seen < _flags.THIN_EVENTS),
         "assumed_fill_curve": is_ftp and priced and fit.fill_assumed,
-        "kappa_indistinct": priced and (1 - level) / 2 <= positive <= (1 + level) / 2,
+        "kappa_indistinct": priced and (holds_zero or fitted.p_effect < level),
         "kappa_negative": (has_prices or priced) and (kappa <= 0).mean() > _flags.SURELY,
         "kappa_forced_positive": priced and settings.priors.kappa_positive,
         "finite_horizon": not is_ftp and settings.prices.horizon is not None,

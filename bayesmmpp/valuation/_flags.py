@@ -45,10 +45,11 @@ FLAGS = {
     "market maker quote the composite spread. Those draws use the narrowest spread attainable, "
     "usually that of a market maker who hardly minds its inventory.",
     "outside_bid_ask": "The offset takes the last mid outside its bid and ask.",
-    "interval_at_mid": "The flow is so probably balanced that the offset's interval, from lower to "
-    "upper, is the last mid alone. The range of the price is from total_lower to total_upper.",
-    "kappa_indistinct": "The interval for κ holds zero: the data do not show that the flow moves "
-    "this price.",
+    "interval_at_mid": "The flow is so probably balanced, or without effect, that the offset's "
+    "interval, from lower to upper, is the last mid alone. The range of the price is from "
+    "total_lower to total_upper.",
+    "kappa_indistinct": "The interval for κ holds zero, or the probability of any effect is under "
+    "the interval's level: the data do not show that the flow moves this price.",
     "kappa_negative": f"With over {SURELY:.0%} probability κ is negative: the price falls when "
     "clients buy. The usual cause is sides that were read the wrong way round.",
     "kappa_forced_positive": "The model forbids a negative κ, so its sign is no evidence.",

@@ -19,7 +19,7 @@ def drifting_flows(fit: Fit) -> dict[str, Parameters]:
     """
     flows = {}
     for name, fitted in fit.sectors.items():
-        kappa = fitted.parameters.kappa.copy()
+        kappa = fitted.averaged.kappa.copy()
         imbalance = state_imbalances(fitted.parameters, fit.settings.prices)
         for index, asset in enumerate(fit.market.sectors[name].assets):
             offsets = plausible(kappa[:, [index]] * imbalance, largest_offset(asset, asset.mid))[0]

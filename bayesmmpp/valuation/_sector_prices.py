@@ -18,8 +18,8 @@ from bayesmmpp.valuation._sector_effect import sector_effect
 class SectorPrices:
     """The offsets from the mid and π at as-of (draws, states), for the posterior and for EM.
 
-    An asset with no request of its own has κ = `effect` (draws,) × its entry of `volatilities`.
-    `imbalances` is the paper's v, (draws, states).
+    An asset with no request of its own has κ = `effect` (draws,) × its entry of `volatilities`,
+    in the draws that `has_effect`. `imbalances` is the paper's v, (draws, states).
     """
 
     offsets: Offsets
@@ -29,10 +29,11 @@ class SectorPrices:
     effect: FloatArray
     volatilities: Mapping[str, float]
     imbalances: FloatArray
+    has_effect: FloatArray | float = 1.0
 
     def shared_kappa(self, asset: str) -> FloatArray:
         """κ in each draw for an asset that the fit saw no request for; NaN if it has none."""
-        return self.effect * self.volatilities.get(asset, np.nan)
+        return self.has_effect * self.effect * self.volatilities.get(asset, np.nan)
 
     def mixture(self, index: int, measure: str, plug_in: bool = False) -> Mixture:
         """The distribution of asset `index`'s offset from its mid."""
@@ -61,7 +62,7 @@ def price_offsets_alone(fit: Fit, threads: int = 1, progress: Progress = silent)
 def price_sector(fit: Fit, name: str, threads: int, on_asset: Callable[[], None]) -> SectorPrices:
     """Both measures' offsets in every draw and state, with each draw's filtered π at as-of."""
     fitted, sector, settings = fit.sectors[name], fit.market.sectors[name], fit.settings.prices
-    drawn, point = fitted.parameters, fitted.point
+    drawn, point = fitted.averaged, fitted.point
     offsets = price_offsets(drawn, sector.assets, settings, threads, on_asset)
     plug_in = price_offsets(point.parameters, sector.assets, settings)
     # Where the posterior's offset is withheld, the plug-in's is too.
@@ -77,4 +78,5 @@ def price_sector(fit: Fit, name: str, threads: int, on_asset: Callable[[], None]
         effect=effect,
         volatilities=volatilities,
         imbalances=state_imbalances(drawn, settings),
+        has_effect=fitted.has_effect,
     )

@@ -131,7 +131,9 @@ def test_the_backtest_ranks_a_print_at_the_top_of_its_interval_at_95_per_cent(se
     top = bm.price_history(revalued(seed), "S1-2", [as_of])["print_upper"].iloc[0]
     last = {"time": as_of, "asset": "S1-2", "mid": top, "bid": top - 0.25, "ask": top + 0.25}
     log = bm.read_rfqs(rfqs, pd.concat([prices, pd.DataFrame([last])]))
-    flows = {"S1": fit.sectors["S1"].parameters}, {"S1": np.zeros(3)}
+    flows = {"S1": fit.sectors["S1"].averaged}
+    monkeypatch.setattr(_walk_forward, "offset_forecasts", lambda *_: pd.DataFrame())
+    monkeypatch.setattr(_walk_forward, "offset_gain", lambda *_: {})
     monkeypatch.setattr(_walk_forward, "_refit_times", lambda *_: [fit.market.as_of])
     monkeypatch.setattr(_walk_forward, "_plug_in_flows", lambda *_: flows)
     monkeypatch.setattr(_walk_forward, "fit_mids", lambda *_, **__: fit.mids)

@@ -25,7 +25,7 @@ from bayesmmpp.bayes.accelerator._nuts import (
 )
 from bayesmmpp.bayes.accelerator._reparameterisation import starting_point
 from bayesmmpp.bayes.accelerator._surrogate import LARGE_LOG, PoorSurrogate, sample_surrogate
-from bayesmmpp.price_impact import draw_effects
+from bayesmmpp.price_impact import draw_effects, log_bayes_factors
 from bayesmmpp.settings import SamplerSettings, Settings
 
 _SAMPLER = "the accelerator, through nutpie"
@@ -106,8 +106,9 @@ class SectorSampler:
         gain, effect, dispersion = (
             sampled[name][:, None] for name in ("gain", "sector_effect", "effect_dispersion")
         )
-        positive = data.settings.priors.kappa_positive
-        effects = draw_effects(evidence, gain, effect, dispersion, positive, rng)
+        priors = data.settings.priors
+        effects = draw_effects(evidence, gain, effect, dispersion, priors.kappa_positive, rng)
+        variables["log_bayes_factor"] = log_bayes_factors(evidence, priors, sampled["gain"])
         if not data.extensions.regimes:
             return variables | {"kappa": effects * data.kappa_without_regimes}
         per_effect = sampled["kappa_per_effect"][:, None] / np.sqrt(data.rate)

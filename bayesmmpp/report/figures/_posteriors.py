@@ -71,9 +71,9 @@ def kappa_posterior(ax: Axes, view: SectorView) -> str:
     finish(ax, "κ (price units per net client purchase)", "Asset")
     clear = int(((bounds[0] > 0) | (bounds[2] < 0)).sum())
     return (
-        f"The {level_name(view.level)} interval excludes zero for {clear or 'none'} of the "
-        f"{counted(len(shown), 'asset')} shown. For the sector’s mean, P(κ > 0) "
-        f"{chance((kappa.mean(axis=1) > 0).mean())}."
+        f"Given an effect, the {level_name(view.level)} interval excludes zero for "
+        f"{clear or 'none'} of the {counted(len(shown), 'asset')} shown. For the sector’s mean, "
+        f"P(κ > 0) {chance((kappa.mean(axis=1) > 0).mean())}."
     )
 
 

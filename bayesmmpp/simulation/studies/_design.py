@@ -88,10 +88,11 @@ def cases(studies: Sequence[str], days: Sequence[float], histories: int | None) 
 
 
 def settings_for(case: Case, settings: Settings) -> Settings:
-    """For `sbc` the priors are held fixed, the clock is known, and no extension is chosen."""
+    """For `sbc` the priors are held fixed, the clock and the effect known, and the flow plain."""
     if case.study != "sbc":
         return settings
     priors = {
+        "effect_probability": 1.0,
         "rate": settings.priors.rate or _SBC_RATE,
         "volatility": settings.priors.volatility or _SBC_VOLATILITY,
     }
