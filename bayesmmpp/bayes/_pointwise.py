@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
+import xarray as xr
 
 from bayesmmpp.bayes._arviz_data import block_edges
 from bayesmmpp.bayes._distribution import MarkovModulatedPoisson
@@ -55,7 +56,7 @@ def compute_log_likelihood(trace: Any, *, model: Any = None) -> Any:
             draws = FlowTensors(*map(np.array, zip(*flows, strict=True)))
             blocks = _by_block(model.rvs_to_values[requests].eval(mode="FAST_COMPILE"), draws)
             dims = "chain", "draw", f"{requests.name}_block"
-            trace.log_likelihood[requests.name] = dims, blocks.reshape(*shape, -1)
+            trace.log_likelihood[requests.name] = xr.Variable(dims, blocks.reshape(*shape, -1))
     return trace
 
 

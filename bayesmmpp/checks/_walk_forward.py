@@ -6,7 +6,8 @@ next refit.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from bayesmmpp.checks._group_scores import group_scores
 from bayesmmpp.checks._hidden import hidden_scores
 from bayesmmpp.checks._offset_gain import offset_forecasts, offset_gain
 from bayesmmpp.checks._print_scores import age_classes, figures, random_walk_crps, score_prints
-from bayesmmpp.em import fit_point
+from bayesmmpp.em import choose_flow, fittable_sectors
 from bayesmmpp.market import Market, extend
 from bayesmmpp.mids import fit_mids
 from bayesmmpp.price_impact import expected_kappa
@@ -217,13 +218,16 @@ def _refit_times(log: RFQLog, as_of: pd.Timestamp) -> list[pd.Timestamp]:
 
 
 def _plug_in_flows(market: Market, settings: Settings) -> dict[str, Parameters]:
-    """By sector: EM's flow, with the posterior mean of κ given that flow. Empty if EM fails."""
-    try:
-        points = fit_point(market, settings).sectors
-    except (InputError, SolverError):
-        return {}
+    """By sector: the flow that a fit would start from, and the posterior mean of κ given it.
+
+    A sector is left out where that flow cannot be fitted. What only the FTP needs is NaN.
+    """
     flows = {}
-    for name, point in points.items():
-        kappa = expected_kappa(market.sectors[name], point.flow, settings.priors)
-        flows[name] = replace(point.parameters, kappa=kappa[None])
+    with suppress(InputError):
+        for name, sector in fittable_sectors(market)[0].items():
+            with suppress(InputError, SolverError):
+                flow = choose_flow(sector.events, settings)[0]
+                kappa = expected_kappa(sector, flow, settings.priors)[None]
+                by_asset, by_side = np.full((3, *kappa.shape), np.nan), np.full((3, 1, 2), np.nan)
+                flows[name] = Parameters.of(flow, kappa, *by_asset, *by_side)
     return flows

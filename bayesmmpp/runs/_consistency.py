@@ -12,6 +12,7 @@ from bayesmmpp._stages import checked
 from bayesmmpp.bayes import (
     FAILED,
     JUDGED,
+    NO_DIVERGENCE_RECORD,
     Attempt,
     Fit,
     SectorFit,
@@ -119,7 +120,9 @@ def _sampler_verdicts(fit: Fit, name: str, converged: bool) -> Iterator[str]:
         excess = (finding.value - finding.threshold) * (-1 if "ess" in finding.name else 1)
         if excess > 0 and finding.status == "pass":
             yield f'{MANIFEST}: the check {finding.name} of "{name}" passes beyond its threshold.'
-        if not np.isclose(finding.value, getattr(stated, _SAMPLER_CHECKS[finding.name])):
+        figure = _SAMPLER_CHECKS[finding.name]
+        is_known = figure != "divergent" or NO_DIVERGENCE_RECORD not in fit.sectors[name].sampler
+        if is_known and not np.isclose(finding.value, getattr(stated, figure)):
             yield f'{MANIFEST}: the check {finding.name} of "{name}" is not of its draws.'
 
 

@@ -1,18 +1,19 @@
 """The forecasts by which a backtest judges the flow's offset."""
 
-from types import SimpleNamespace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import pytest
 from numpy.testing import assert_allclose
 
 from bayesmmpp.checks import _walk_forward
+from bayesmmpp.checks._any_effect import weighted_requests
 from bayesmmpp.checks._backtest import price_gains
 from bayesmmpp.checks._forecasts import best_prints
 from bayesmmpp.checks._offset_gain import offset_forecasts
 from bayesmmpp.mmpp._chain import expected_imbalance, imbalance_scales
 from bayesmmpp.valuation._pricer import Pricer
+from tests import fits
 from tests.valuation.cases import small
 
 
@@ -21,10 +22,11 @@ def one_draw():
 
 
 def test_an_offset_is_forecast_after_the_split_from_the_state_at_that_time():
-    market, flows, kappa = small().market, {"S1": one_draw()}, np.array([1.0, 2.0, 3.0])
+    market, kappa = small().market, np.array([0.01, 0.02, 0.03])
+    flows = {"S1": replace(one_draw(), kappa=kappa[None])}
     prints = market.prints.take(best_prints(market))
     split = int(prints.stamp[len(prints) // 2])
-    found = offset_forecasts(Pricer(market, flows, small().mids), {"S1": kappa}, prints, split, 2.0)
+    found = offset_forecasts(Pricer(market, flows, small().mids), prints, split, 2.0)
     origins = market.clock.read(prints.stamp)[0] - 2
     assert_allclose(found["day"], origins[origins > market.clock.at(split)])
 
@@ -36,27 +38,31 @@ def test_an_offset_is_forecast_after_the_split_from_the_state_at_that_time():
 
 def test_overlapping_moves_are_not_taken_for_independent_ones():
     """Twenty days of moves that last two days hold no more than ten independent ones."""
-    sector, past = small().market.sectors["S1"], SimpleNamespace(parameters=one_draw())
+    sector, past = small().market.sectors["S1"], one_draw()
     gains, clusters = price_gains(sector, past, sector.events.end - 20, 2.0)
     assert len(gains) > 30
     assert 1 < len(np.unique(clusters)) <= 5
 
 
-@pytest.mark.parametrize("unit", [0.01, 100.0])
-def test_a_kappa_by_which_the_flow_explains_far_more_than_all_moves_is_dropped(unit, monkeypatch):
-    """The flow explains a tenth of σ, the same with an error as large as κ, and ten times σ."""
-    draw = one_draw()
-    kappa = unit * np.array([0.1, 0.1, 10]) / imbalance_scales(draw.generator, draw.net_flow)[0]
-    errors = dict.fromkeys(("kappa_se", "kappa_se_clustered"), kappa * [0, 1, 0])
-    point = SimpleNamespace(
-        parameters=draw, regression=SimpleNamespace(kappa=kappa, sigma=np.full(3, unit), **errors)
+def test_the_backtest_tries_the_kappa_that_a_fit_would_price_with():
+    """Its flow is a point estimate, so it is only close to the posterior mean."""
+    fit = fits.fitted()
+    draws, tried = (
+        fit.sectors["S1"].averaged,
+        _walk_forward._plug_in_flows(fit.market, fit.settings),
     )
-    monkeypatch.setattr(
-        _walk_forward, "fit_point", lambda *_: SimpleNamespace(sectors={"S1": point})
-    )
-    flows, kappas = _walk_forward._plug_in_flows(small().market, small().settings)
-    assert_allclose(kappas["S1"], kappa * [1, 0.5, 0])
-    assert_allclose(flows["S1"].kappa[0], kappa * [1, 0, 0])
+    effects = [
+        x.kappa * imbalance_scales(x.generator, x.net_flow)[0][:, None]
+        for x in (draws, tried["S1"])
+    ]
+    assert (np.abs(effects[1] - effects[0].mean(axis=0)) < 0.3 * effects[0].std(axis=0)).all()
+
+
+def test_the_plain_rival_weighs_each_earlier_request_by_its_side_and_age():
+    events, times = small().market.sectors["S1"].events, np.array([0.0, 0.7, 12.0, 39.0])
+    ages = times[:, None] - events.times
+    direct = (ages >= 0) * np.exp(-np.abs(ages) / 0.01) @ np.where(events.is_ask, 1, -1)
+    assert_allclose(weighted_requests(events, times, 0.01), direct, rtol=1e-9, atol=1e-12)
 
 
 def test_the_periods_of_a_backtest_are_eight_of_equal_size():
