@@ -84,7 +84,7 @@ def as_trace(data: "SectorData", draws: Draws, fill: Fill, rng: np.random.Genera
     variables, prior = dict(draws.variables), data.settings.priors.effect_probability
     if is_in_doubt := prior < 1 and "log_bayes_factor" in variables:
         p_effect = probability_of_effect(prior, variables["log_bayes_factor"])
-        variables["has_effect"] = _indicators(p_effect, len(fill.alpha), rng.spawn(1)[0])
+        variables["has_effect"] = _indicators(p_effect, len(fill.alpha), data.sector.name)
     variables |= _drawn_outside_nuts(data, variables, fill, rng)
     posterior = xr.Dataset(
         {
@@ -119,8 +119,12 @@ def as_trace(data: "SectorData", draws: Draws, fill: Fill, rng: np.random.Genera
     )
 
 
-def _indicators(probability: float, draws: int, rng: np.random.Generator) -> FloatArray:
-    """1 in that share of the draws, and 0 in the rest. Only their order is random."""
+def _indicators(probability: float, draws: int, sector: str) -> FloatArray:
+    """1 in that share of the draws, and 0 in the rest, in an order that the sector's name sets.
+
+    So sectors are independent in a book, and the same draws always give the same micro-price.
+    """
+    rng = np.random.default_rng(list(sector.encode()))
     return rng.permutation(np.arange(draws) + 0.5 < probability * draws).astype(np.float64)
 
 

@@ -36,7 +36,7 @@ def model():
 def trace_of(fit, **changes):
     """A fit's draws as `pm.sample` would have returned them."""
     sector = fit.sectors["S1"]
-    names = ["bid_rates", "ask_rates", "generator", "kappa"]
+    names = ["bid_rates", "ask_rates", "generator", "kappa", "log_bayes_factor"]
     seen = {x.name: model().rvs_to_values[x].data for x in model().observed_RVs}
     observed = xr.Dataset({n: ([f"{n}_{k}" for k in range(x.ndim)], x) for n, x in seen.items()})
     posterior = sector.trace["posterior"].to_dataset()[names].assign(changes)
