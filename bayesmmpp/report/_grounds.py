@@ -112,7 +112,7 @@ def signal(valuation: Valuation) -> Point:
     stated = _spanned("P(κ > 0)", shares.values())
     effects = {name: fit.sectors[name].p_effect for name in shares}
     if not all(fit.sectors[name].assumes_effect for name in shares):
-        stated = f"{_spanned('P(any effect)', effects.values())}, and given one, {stated}"
+        stated += f" given an effect, and {_spanned('P(any effect)', effects.values())}"
     micro = valuation.table.query("measure == 'micro'").dropna(subset="mean")
     unclear = int(micro["flags"].str.contains("kappa_indistinct").sum())
     assets = f" An effect is in doubt for {unclear} of {counted(len(micro), 'asset')}."

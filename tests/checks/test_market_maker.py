@@ -65,7 +65,7 @@ def test_the_table_shows_what_unpooling_does_to_the_public_solvers_ftp(setting):
             "fill": bm.FillCurve(draws.fill_alpha.mean(), draws.fill_beta.mean(), spread),
             "share": draws.bid_share[:, 0].mean() * draws.requests_per_event.mean(),
         }
-        kappa = np.median(draws.kappa[:, 0])
+        kappa = np.median(subject.fitted.averaged.kappa[:, 0])
         skew = bm.ftp_quotes(subject.flow, kappa=kappa, sigma=1.0, **usual | changes).skew
         return subject.flow.filter(events, [events.end])[0] @ skew / 2
 

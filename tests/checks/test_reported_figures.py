@@ -99,11 +99,14 @@ def test_the_likelihood_of_the_prices_at_the_reference_flow_is_the_normal_one():
 
 def test_a_prior_that_is_the_posterior_gives_its_micro_prices():
     own = subject_of(small())
-    same = SimpleNamespace(name="S1", fit=own.fit, prices=own.prices, prior=own.parameters)
+    same = SimpleNamespace(name="S1", fit=own.fit, prices=own.prices, prior=own.fitted.averaged)
+    same.fitted = SimpleNamespace(assumes_effect=True)
     found = _prior._prior_prices(same)
     assert list(found) == [f"micro-price of S1-{number}" for number in (1, 2, 3)]
     expected = plain().sectors["S1"].mixture(1, "micro").expected
     assert_allclose(found["micro-price of S1-2"], expected, atol=1e-9)
+    same.prior, same.fitted = own.parameters, own.fitted
+    assert np.mean(_prior._prior_prices(same)["micro-price of S1-2"] == 0) == 0.5
 
 
 def on_an_activity_clock():
@@ -164,7 +167,7 @@ def test_quotes_that_win_only_in_busy_regimes_are_shown_so_unless_the_curve_is_a
 
 def test_every_shock_is_the_change_in_the_public_solvers_price():
     subject = subject_of(one_flow())
-    asset, draws, events = subject.sector.assets[1], subject.parameters, subject.sector.events
+    asset, draws, events = subject.sector.assets[1], subject.fitted.averaged, subject.sector.events
     flow, (low, median, high) = subject.flow, np.quantile(draws.kappa[:, 1], [0.05, 0.5, 0.95])
     weights = flow.filter(events, [events.end])[0]
     share = draws.bid_share[:, 1].mean() * draws.requests_per_event.mean()

@@ -180,7 +180,7 @@ def test_a_sensitivity_is_the_change_in_the_public_solvers_price():
     def ftp(spread):
         fill = bm.FillCurve(draws.fill_alpha.mean(), draws.fill_beta.mean(), spread)
         share = draws.bid_share[:, 1].mean() * draws.requests_per_event.mean()
-        kappa = np.median(draws.kappa[:, 1])
+        kappa = np.median(subject.fitted.averaged.kappa[:, 1])
         quotes = bm.ftp_quotes(subject.flow, fill, kappa=kappa, sigma=1.0, share=share)
         return (quotes.ask_offset - quotes.bid_offset) / 2 @ weights
 
