@@ -121,12 +121,8 @@ def build_model(
     >>> model.named_vars_to_dims["kappa"]
     ('asset',)
     """
-    import pymc as pm
-
     from bayesmmpp.bayes import SectorData, sector_model
 
-    if not isinstance(into, pm.Model | None):
-        raise InputError("into must be a pm.Model, such as that of `with pm.Model() as model`.")
     market, settings = prepared(log, model, as_of, config)
     require_flow(market)
     sectors, skipped = fittable_sectors(market)

@@ -13,15 +13,13 @@ import pytensor.tensor as pt
 from pymc.pytensorf import rvs_in_graph
 from scipy.special import logit
 
-from bayesmmpp._errors import InputError
 from bayesmmpp.bayes._bayes_factor import log_bayes_factor
-from bayesmmpp.bayes._blocks import block_name
 from bayesmmpp.bayes._distribution import MarkovModulatedPoisson
 from bayesmmpp.bayes._logp import filtered_states
 from bayesmmpp.bayes._ops import LongRun
 from bayesmmpp.bayes._stored import FORMAT
 from bayesmmpp.bayes._transforms import GivenScores, Rising, Root
-from bayesmmpp.bayes._variables import Variables, coordinates
+from bayesmmpp.bayes._variables import Variables, coordinates, empty_model
 from bayesmmpp.mmpp import Extensions, Structure
 from bayesmmpp.settings import GAIN_RANGE, KAPPA_TAILS, Priors
 
@@ -57,10 +55,7 @@ def sector_model(
     structure, extensions, events = data.structure, data.extensions, data.sector.events
     priors = default_priors(data.settings.priors, data.rate, extensions.weights) | dict(own_priors)
     assets, evidence = [asset.name for asset in data.sector.assets], data.evidence
-    name = "" if into is None else block_name(data.sector.name)
-    if into is not None and f"{name}::generator" in into:
-        raise InputError(f'into: the model has sector "{data.sector.name}" already. Start anew.')
-    with pm.Model(name, model=into) as model:
+    with empty_model(data.sector.name, into) as model:
         variables = Variables(model, priors)
         dims, labels = variables.dims, coordinates(structure, extensions, assets)
         model.add_coords(dict(zip(dims(*labels), labels.values(), strict=True)))

@@ -11,7 +11,19 @@ from pymc.distributions.transforms import _default_transform, logodds
 from pymc.pytensorf import rvs_in_graph
 
 from bayesmmpp._errors import InputError
+from bayesmmpp.bayes._blocks import block_name
 from bayesmmpp.mmpp import Extensions, Structure
+
+
+def empty_model(sector: str, into: pm.Model | None) -> pm.Model:
+    """A model apart from any open `with` block; or else one nested `into` the user's."""
+    if into is None:
+        return pm.Model(model=None)
+    if not isinstance(into, pm.Model):
+        raise InputError("into must be a pm.Model, such as that of `with pm.Model() as model`.")
+    if f"{block_name(sector)}::generator" in into:
+        raise InputError(f'into: the model has sector "{sector}" already. Start a new pm.Model.')
+    return pm.Model(block_name(sector), model=into)
 
 
 def coordinates(
