@@ -106,6 +106,7 @@ class BlockFilter:
             np.zeros(records.CANDIDATES + 1, records.HYPOTHESIS),
             mean,
             cov,
+            np.zeros((records.HELD, count)),
             np.zeros(count),
             np.zeros((2, count)),
             np.zeros(count, records.WITNESS),
@@ -133,6 +134,12 @@ class BlockFilter:
         sweep(self._state, prints, queries, densities, readings)
         return densities, readings
 
+    def level_covariance(self) -> FloatArray:
+        """Of the members' levels, as last updated."""
+        state, count = self._state, len(self._state.assets)
+        lower, held = state.cov[:count, :count], state.held[:, :count]
+        return np.tril(lower) + np.tril(lower, -1).T - held.T * state.market[0]["factors"] @ held
+
     def correlation(self, clocks: FloatArray) -> FloatArray:
         """Of the members' levels, at the time that `clocks` show."""
         state, count = self._state, len(self._state.assets)
@@ -145,7 +152,7 @@ class BlockFilter:
         own *= market["move_time"] + ahead - assets["move_time"]
         carried = (state.mean[:count] - assets["level"]) * (assets["prints"] > 0)
         own += carried**2 * assets["trait_cov"][:, records.LOADING, records.LOADING] / 4
-        cov = state.cov[:count, :count] + ahead * shared + np.diag(own)
+        cov = self.level_covariance() + ahead * shared + np.diag(own)
         sd = np.sqrt(np.diag(cov).clip(1e-300))
         return cov / np.outer(sd, sd)
 
@@ -156,7 +163,5 @@ class BlockFilter:
         sided = np.count_nonzero(np.bincount(prints["asset"][prints["side"] != 0]))
         more = int(state.market["size"][0] + pairs + sided - len(state.mean))
         if more > 0:
-            size = len(state.mean) + more
-            mean, cov = np.zeros(size), np.zeros((size, size))
-            mean[:-more], cov[:-more, :-more] = state.mean, state.cov
-            self._state = state._replace(mean=mean, cov=cov, column=np.zeros(size))
+            wider = {x: np.pad(getattr(state, x), (0, more)) for x in ("mean", "cov", "column")}
+            self._state = state._replace(held=np.pad(state.held, ((0, 0), (0, more))), **wider)

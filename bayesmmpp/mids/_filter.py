@@ -185,8 +185,10 @@ class MidFilter:
             return other.estimates().mid.mean
 
         if "weights" not in self._derived:
-            plain, *moved = in_threads(means, range(-1, count), self._threads)
-            self._derived["weights"] = np.array(moved) - plain
+            centre = copy.copy(self)
+            centre._filters = [block[:1] for block in self._filters]
+            moved = list(in_threads(means, range(count), self._threads))
+            self._derived["weights"] = np.array(moved) - centre.estimates().mid.mean
         with np.errstate(invalid="ignore", divide="ignore"):
             return self._derived["weights"] / self._derived["weights"].sum(axis=0)
 
@@ -314,6 +316,7 @@ def estimate_mids(
     fit: MidFit, market: Market, drift: Drift | None, queries: Queries, threads: int = 1
 ) -> MidEstimates:
     """An entry for each query, from the market's prints up to its time."""
-    found = MidFilter(fit, market, drift, threads, queries=queries).answers
+    only = np.unique(queries.asset)
+    found = MidFilter(fit, market, drift, threads, queries=queries, only=only).answers
     assert found is not None
     return found

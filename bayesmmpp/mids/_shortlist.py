@@ -71,7 +71,7 @@ def _gaussian_weights(
     both = np.append(rows, query)
     pairs, days = np.ix_(both["asset"], both["asset"]), both["clocks"] @ clock
     days -= first.market[0]["time"]
-    cov = first.cov[pairs] + np.minimum.outer(days, days) * moves[pairs]
+    cov = past.blank.level_covariance()[pairs] + np.minimum.outer(days, days) * moves[pairs]
 
     printed, sources, days = assets[rows["asset"]], state.sources[rows["source"]], days[:-1]
     rated = printed["rating_risk"]

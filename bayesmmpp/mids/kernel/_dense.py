@@ -3,6 +3,13 @@
 from typing import Any
 
 from bayesmmpp.mids._model import RATES_JUMP, WILDEST
+from bayesmmpp.mids.kernel._covariance import (
+    add_row,
+    entry,
+    scale_state,
+    subtract_cross,
+    subtract_outer,
+)
 from bayesmmpp.mids.kernel._records import GAP, LEVEL, SPREAD, compiled
 
 
@@ -39,19 +46,12 @@ def update_dense(state: Any, index: int, size: int, variance: float, noise: floa
     market.loads[GAP], column[:used] = 0.0, 0.0
     for k in range(size):
         if market.loads[k] != 0:
-            load, cov = market.loads[k], state.cov[asset.slots[k]]
-            for j in range(used):
-                column[j] += load * cov[j]
+            add_row(state, asset.slots[k], market.loads[k], column)
     for i in range(used):
-        if column[i] != 0:
-            state.mean[i] += pull * column[i]
-            cov, factor = state.cov[i], precision * column[i]
-            for j in range(used):
-                cov[j] -= factor * column[j]
+        state.mean[i] += pull * column[i]
+    subtract_outer(state, precision, column)
     if reset > 0:
-        for j in range(used):
-            state.cov[index, j] -= reset * column[j]
-            state.cov[j, index] -= reset * column[j]
+        subtract_cross(state, index, reset, column)
         state.cov[index, index] += reset * (variance + noise)
 
     for k in range(size):
@@ -65,7 +65,7 @@ def update_dense(state: Any, index: int, size: int, variance: float, noise: floa
             for j in range(size):
                 # A half-spread that no print has shown yet keeps its prior.
                 is_dense, prior = min(slot, asset.slots[j]) >= 0, 1.0 * (k == j == SPREAD)
-                stories[h].cov[k, j] -= state.cov[slot, asset.slots[j]] if is_dense else prior
+                stories[h].cov[k, j] -= entry(state, slot, asset.slots[j]) if is_dense else prior
     return pull
 
 
@@ -91,7 +91,7 @@ def jump_rates(state: Any, index: int, density: float, calm: float) -> None:
     for i in range(len(loading)):
         share = loading[i] * rates[index, i] / unit
         state.mean[i] += move * share
-        for j in range(len(loading)):
+        for j in range(i + 1):
             shared = along * share * rates[index, j] / unit + prior * loading[i] * rates[i, j]
             state.cov[i, j] += shared * loading[j]
 
@@ -101,12 +101,10 @@ def _catch_up(state: Any, asset: Any, size: int) -> None:
     """Write what `predict` found into the dense covariance."""
     market = state.market[0]
     for k in range(size):
-        slot = asset.slots[k]
-        if slot >= 0 and k != LEVEL:
-            cov = state.cov[slot]
-            for j in range(market.size):
-                cov[j] = state.cov[j, slot] = market.decay[k] * cov[j]
+        if asset.slots[k] >= 0 and k != LEVEL:
+            scale_state(state, asset.slots[k], market.decay[k])
     for k in range(size):
         for j in range(size):
-            if min(asset.slots[k], asset.slots[j]) >= 0:
-                state.cov[asset.slots[k], asset.slots[j]] = market.cov[k, j]
+            row, column = asset.slots[k], asset.slots[j]
+            if row >= column >= 0:
+                state.cov[row, column] += market.cov[k, j] - entry(state, row, column)

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from bayesmmpp.mids._model import DURATION, GAP_DAYS, WILDEST
+from bayesmmpp.mids.kernel._covariance import entry
 from bayesmmpp.mids.kernel._records import (
     FIRST_ERROR,
     GAP,
@@ -55,7 +56,7 @@ def advance(state: Any, time: float) -> None:
     for i in range(len(loading)):
         cov, rates, credit = state.cov[i], state.rates[i], state.credit[i]
         by_rates, by_credit = weighted * loading[i], weighted * risk[i]
-        for j in range(len(loading)):
+        for j in range(i + 1):
             cov[j] += by_rates * loading[j] * rates[j] + by_credit * risk[j] * credit[j]
     kept = math.exp(-days / values.spell_days)
     for k in range(2):
@@ -84,7 +85,7 @@ def predict(state: Any, row: Any, time: float, step: float) -> float:
         slot = asset.slots[k]
         market.mean[k] = state.mean[slot] * market.decay[k] if slot >= 0 else 0.0
         for j in range(size):
-            known = state.cov[slot, asset.slots[j]] if min(slot, asset.slots[j]) >= 0 else 0.0
+            known = entry(state, slot, asset.slots[j]) if min(slot, asset.slots[j]) >= 0 else 0.0
             market.cov[k, j] = known * market.decay[k] * market.decay[j]
         if k >= SPREAD:
             market.cov[k, k] += 1 - market.decay[k] ** 2 if slot >= 0 else 1.0
@@ -117,7 +118,7 @@ def predict_hypothesis(state: Any, index: int, time: float, stored: Any, found: 
     size = FIRST_ERROR + asset.channels
     copy_story(stored, found)
     # Peers may since have taken more off the dense variance than this hypothesis has to lose.
-    kept = math.sqrt(min(1.0, max(state.cov[index, index], 0.0) / max(asset.variance, 1e-300)))
+    kept = math.sqrt(min(1.0, max(entry(state, index, index), 0.0) / max(asset.variance, 1e-300)))
     resolved = (1 - stored.anchored) * (1 - kept**2)
     kept += (1 - kept) * min(max(stored.cov[LEVEL, LEVEL] / max(asset.variance, 1e-300), 0.0), 1.0)
     for k in range(size):

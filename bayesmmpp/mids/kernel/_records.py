@@ -21,6 +21,8 @@ HYPOTHESES = 8
 CANDIDATES = 11 * HYPOTHESES
 PARTS = 2 * HYPOTHESES
 LOADING, OWN, NOISE = range(3)
+HELD = 4
+"""Updates of the dense covariance that are applied together: see `_covariance.py`."""
 _FAST = {"contract", "arcp", "nsz"}
 
 
@@ -108,7 +110,8 @@ with the likelier ones, and its `parent` numbers its hypothesis; -1 if its sourc
 
 MARKET = _record(
     "time move_time last_jump usual_variance new_variance calm calm_score calm_variance",
-    "size",
+    "size holding",
+    ("factors", "f8", HELD),
     ("spells", "f8", 2),
     ("spell_variances", "f8", 2),
     ("clock_weights", "f8", 4),
@@ -151,8 +154,9 @@ READING = _record(
 class State(NamedTuple):
     """One block's filter under one draw. The dense state starts with the assets' levels.
 
-    `scales` are the assets' loadings on rates and on credit. `candidates`, `column`, `witnesses`
-    and `forecasts` are scratch space.
+    Its covariance is in `cov` and `held`, as `_covariance.py` says. `scales` are the assets'
+    loadings on rates and on credit. `candidates`, `column`, `witnesses` and `forecasts` are scratch
+    space.
     """
 
     values: np.ndarray
@@ -165,6 +169,7 @@ class State(NamedTuple):
     candidates: np.ndarray
     mean: FloatArray
     cov: FloatArray
+    held: FloatArray
     column: FloatArray
     scales: FloatArray
     witnesses: np.ndarray

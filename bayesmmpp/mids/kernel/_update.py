@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from bayesmmpp.mids.kernel._covariance import entry
 from bayesmmpp.mids.kernel._dense import dense_forecast, jump_rates, update_dense
 from bayesmmpp.mids.kernel._disputes import hold_dispute
 from bayesmmpp.mids.kernel._events import NEGLIGIBLE
@@ -66,7 +67,7 @@ def take_print(state: Any, row: Any) -> float:
     for k in range(count):
         density += state.candidates[k].weight
 
-    shared = max(state.cov[index, index] - asset.variance, 0.0) + loading_doubt(state, index)
+    shared = max(entry(state, index, index) - asset.variance, 0.0) + loading_doubt(state, index)
     carried = state.mean[index] - asset.level
     keep_likeliest(state, index, count, density, channel)
     if asset.has_issuer and asset.prints:
@@ -165,7 +166,7 @@ def _record(state: Any, row: Any, number: int, half_spread: float) -> None:
     channel.doubt = 1 - believed
     news = believed if asset.prints else 1.0
     asset.price_per_level += news * (1 / row.level_per_price - asset.price_per_level)
-    asset.level, asset.variance = state.mean[index], state.cov[index, index]
+    asset.level, asset.variance = state.mean[index], entry(state, index, index)
     if believed > 0.5 or not channel.prints:
         _believe(state, row, channel, half_spread, market.time)
         asset.believed = channel.believed
