@@ -18,8 +18,6 @@ from bayesmmpp.reading._words import load_words
 from bayesmmpp.reading.schema import ORDER_WORDS, Schema, Times, parsed
 
 TOTALS = re.compile(load_words("common")["totals"])
-# Titles and footers are shorter than this. Further in, a row with no date is a damaged one.
-_EDGE_ROWS = 50
 _CHECKED_ROWS = 100_000  # A bound on the work. The others are left out as unreadable.
 
 
@@ -71,9 +69,7 @@ def _skip_furniture(
     kinds = {kind: np.zeros(len(has_date), bool) for kind in ("header", "totals", "text")}
     for row, cells in zip(rows, grid.texts(rows), strict=True):
         filled = [squash(cell[:100]) for cell in cells if cell]
-        is_outside = row < min(dated[0], _EDGE_ROWS) or row > max(
-            dated[-1], len(has_date) - _EDGE_ROWS
-        )
+        is_outside = not dated[0] < row < dated[-1]
         is_damaged = re.search(r"\d", cells[at_time]) and len(filled) > len(cells) / 2
         if is_header(grid, cells):
             kinds["header"][row] = True

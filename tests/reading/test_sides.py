@@ -137,6 +137,19 @@ def test_a_trend_is_no_bounce(trend):
         read_rfqs(tape(("Buy", "Sell"), half_spread=0, trend=trend)[0])
 
 
+def test_among_many_bounces_the_quick_ones_decide():
+    rng = np.random.default_rng(0)
+    buys = np.resize([True, False], 2000)
+    moves = np.where(np.resize([True, True, False, False], 2000), 1, 0) * rng.normal(size=2000)
+    # After a long gap the mid's move drowns the bounce, and after a short one it does so in part.
+    gaps = np.where(moves != 0, 3600, 1)
+    mid = 500 + np.cumsum(moves + rng.normal(0, 0.16, 2000))
+    times = pd.Timestamp("2024-03-14") + pd.to_timedelta(np.cumsum(gaps), "s")
+    frame = pd.DataFrame({"time": times, "side": np.where(buys, "Buy", "Sell")})
+    log = read_rfqs(frame.assign(price=mid + np.where(buys, 0.05, -0.05)))
+    assert log.requests["is_ask"].tolist() == buys.tolist()
+
+
 def test_a_bid_that_is_the_takers_is_warned_of_and_can_be_mapped():
     frame, buys = tape(("bid", "ask"))
     assert "SIDES MAY BE SWAPPED" in read_rfqs(frame).warnings[0]
