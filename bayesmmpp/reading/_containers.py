@@ -184,7 +184,9 @@ def _read_parquet(content: bytes, name: str) -> RawTable:
         about = file.metadata
         check_shape(name, about.num_rows, about.num_columns)
         groups = map(about.row_group, range(about.num_row_groups))
-        check_size(name, sum(group.total_byte_size for group in groups))
+        # A run of equal values takes no room in the file, and 8 bytes each in memory.
+        size = max(sum(at.total_byte_size for at in groups), 8 * about.num_rows * about.num_columns)
+        check_size(name, size, len(content))
         table = file.read(use_threads=False)
         table.validate(full=True)
         columns = name_columns(table.column_names, map(_plain, table.columns))

@@ -24,6 +24,7 @@ from bayesmmpp.settings import CurveLayout
 _POINT = ["date", "currency", "years"]
 _STACKED = {"tenor": "(tenor)", "yield": "(yield)", "currency": "(currency)"}
 _LONGEST_TENOR = 100
+"""In years. No government borrows for longer, so more is a count of days or months."""
 
 
 def read_curves(source: Input, layout: CurveLayout | None = None) -> TableFile:

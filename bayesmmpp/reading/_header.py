@@ -9,6 +9,7 @@ from bayesmmpp.reading._cells import squash
 from bayesmmpp.reading._names import Purpose
 
 SEARCHED_ROWS = 200
+"""A report's titles take some dozens of rows at most."""
 _MOST_NAMES = 2000
 _SPARE_WORDS = 4
 """A bond's name has up to five words without a digit. A sentence has more."""

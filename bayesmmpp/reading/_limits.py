@@ -2,6 +2,7 @@
 
 from bayesmmpp._errors import InputError
 
+# At these sizes a table takes several GiB. A cell of 1 MB is a quotation mark that is never closed.
 MOST_ROWS = 50_000_000
 MOST_COLUMNS = 10_000
 MOST_CELLS = 100_000_000
@@ -46,7 +47,7 @@ def check_size(name: str, unpacked: int, packed: int | None = None) -> None:
     if packed and unpacked > max(PACKING_MATTERS_FROM, TIGHTEST_PACKING * packed):
         raise InputError(
             f"{name}: unpacks to over {TIGHTEST_PACKING} times its size, which is the limit. "
-            "If it really is a log, unpack it first."
+            "If it really is a log, give it as plain CSV."
         )
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayesmmpp._arrays import BoolArray, FloatArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._cells import MISSING, Cells, as_words
+from bayesmmpp.reading._cells import MISSING, Cells, as_words, squash
 from bayesmmpp.reading._numbers import decimal_marks, parse_numbers
-from bayesmmpp.reading._position_roles import POSITIONS
+from bayesmmpp.reading._position_roles import PATTERNS, POSITIONS
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._wording import numbered, quoted
 from bayesmmpp.reading.schema import Schema, Values, apply, parsed
@@ -23,8 +23,12 @@ class PositionFile:
 
     Attributes
     ----------
+    assets
+        The names that the other files have. A row that names one is always a position.
     used
         The headers and titles that have no role, but were understood.
+    headings
+        The rows of text among the positions.
     title_scale
         The unit that a title or a footer gives to all amounts.
     is_draft
@@ -34,8 +38,10 @@ class PositionFile:
     grid: RawTable
     schema: Schema
     layout: PositionLayout
+    assets: frozenset[str]
     notes: list[str] = field(default_factory=list)
     used: set[str] = field(default_factory=set)
+    headings: tuple[str, ...] = ()
     title_scale: float = 1.0
     is_draft: bool = False
 
@@ -46,6 +52,10 @@ class PositionFile:
     @cached_property
     def values(self) -> Values:
         return apply(self.grid, self.schema)
+
+    @cached_property
+    def exchange_rates(self) -> list[str]:
+        return [at for at in self.free() if PATTERNS["exchange_rate"].fullmatch(squash(at))]
 
     @property
     def amount_header(self) -> str:

@@ -1,6 +1,5 @@
 """Which columns hold the positions. Of several counts, the stated values tell the quantity."""
 
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -34,14 +33,14 @@ _VAGUE = 4
 
 
 def propose_positions(
-    grid: RawTable, layout: PositionLayout, assets: Collection[str]
+    grid: RawTable, layout: PositionLayout, assets: frozenset[str]
 ) -> PositionFile:
     """The asset and the mark are found as in any file. The amounts then rest on the mark."""
 
     def proposed(roles: Roles, found: dict[str, str]) -> PositionFile:
         others = {role: "" for role in NAMES if role not in ("asset", "mark")}
         named = layout.model_copy(update={"columns": others | found | layout.columns})
-        return PositionFile(grid, propose(grid, roles, named, assets), layout)
+        return PositionFile(grid, propose(grid, roles, named, assets), layout, assets)
 
     is_indexed = grid.header_line is None and "index" in grid.columns
     is_named = any(POSITIONS.purpose.distance(at, "asset") is not None for at in grid.columns)

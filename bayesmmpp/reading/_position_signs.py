@@ -21,7 +21,7 @@ from bayesmmpp.reading._wording import quoted
 
 _SIGNS = dict.fromkeys(LISTS["long"], 1) | dict.fromkeys(LISTS["short"], -1)
 _YES_OR_NO = LISTS["yes"] | LISTS["no"] | {""}
-_SHORTS = re.compile(r"(?i)\b(short (position|sale|book)s?|sold short|shorts|not yet purchased)\b")
+_SHORTS = PATTERNS["shorts"]
 _CURE = f"Write Long or Short, or {setting('direction')} if the quantities carry their own signs."
 
 
@@ -31,7 +31,7 @@ def signed_amounts(file: PositionFile) -> FloatArray:
     found = dict(_stated(file))
     if not found and not (amounts < 0).any() and "direction" not in file.layout.columns:
         found = dict(_negative_figures(file, amounts))
-        for text in () if found else file.grid.title_texts:
+        for text in () if found else (*file.grid.title_texts, *file.headings):
             if _SHORTS.search(text) and not re.search(r"(?i)\b(longs?|no|excl\w*|without)\b", text):
                 raise InputError(
                     f"{file.grid.name}: {quoted(text)} speaks of shorts, but every quantity is "
@@ -90,9 +90,10 @@ def is_flag(file: PositionFile, header: str) -> bool:
 
 
 def speaks_of_shorts(file: PositionFile, header: str) -> bool:
-    """Whether a column holds words for both sides, or a phrase such as "sold short"."""
-    has_both = {1, -1} <= {_SIGNS.get(key) for key in set(_keys(file, header))}
-    return has_both or any(map(_SHORTS.search, set(file.texts(header))))
+    """Whether a column holds codes for both sides, the word Long, or such as "sold short"."""
+    keys = set(_keys(file, header))
+    has_sides = "long" in keys or {1, -1} <= {_SIGNS.get(key) for key in keys}
+    return has_sides or any(map(_SHORTS.search, set(file.texts(header))))
 
 
 def _stated(file: PositionFile) -> Iterator[tuple[str, FloatArray]]:

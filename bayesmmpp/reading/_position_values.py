@@ -15,7 +15,8 @@ from bayesmmpp.reading._position_file import PositionFile, setting
 from bayesmmpp.reading._position_roles import PATTERNS, POSITIONS, is_made_of
 from bayesmmpp.reading._wording import quoted
 
-# The factors by which a stated value may differ from amount × mark / 100.
+# The factors by which a stated value may differ from amount × mark / 100: when it is rounded; when
+# it has up to 5% of accrued interest; and when it rests on another day's or source's price.
 ROUNDING, ACCRUED, ANOTHER_PRICE = 1.0002, 1.05, 1.2
 _NO_MARK = 5.0
 """With no mark par stands in for it, and a distressed bond is worth a fifth of that."""
@@ -45,15 +46,11 @@ def misfit(file: PositionFile, amounts: FloatArray, values: FloatArray) -> Float
     A value in another currency may be so by the file's own rate of exchange, either way up.
     """
     priced = amounts * np.nan_to_num(file.role("mark"), nan=100) / 100
-    rates = [file.numbers(at) for at in file.free() if is_exchange_rate(at)]
+    rates = [file.numbers(at) for at in file.exchange_rates]
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         gap = np.log(np.abs(values / np.where(priced * values == 0, np.nan, priced)))
         gaps = [gap, *(gap + way * np.log(rate) for rate in rates for way in (1, -1))]
         return np.exp(np.fmin.reduce(np.abs(gaps)))
-
-
-def is_exchange_rate(header: str) -> bool:
-    return bool(PATTERNS["exchange_rate"].fullmatch(squash(header)))
 
 
 def is_off(file: PositionFile, misfits: FloatArray, slack: float = ANOTHER_PRICE) -> BoolArray:
@@ -87,7 +84,7 @@ def read_factors(file: PositionFile, amounts: FloatArray) -> FloatArray | float:
     is_current = re.search("(?i)curr.*(face|par|nominal|notional)", file.amount_header)
     marked = np.where(np.isnan(file.role("mark")), np.nan, amounts)
     for header in file.candidates("factor"):
-        if header in stated or is_exchange_rate(header) or is_made_of(header, "harmless"):
+        if header in (*stated, *file.exchange_rates) or is_made_of(header, "harmless"):
             continue
         factors = np.nan_to_num(file.numbers(header), nan=1)
         is_needed, is_included = (
@@ -112,7 +109,7 @@ def read_factors(file: PositionFile, amounts: FloatArray) -> FloatArray | float:
 def cross_check(file: PositionFile, quantity: FloatArray) -> float | None:
     """Note where the stated values contradict the book. Return the `price_per` that they show."""
     stated, doubts, shown = stated_values(file), [], None
-    file.used.update([*stated, *filter(is_exchange_rate, file.free() if stated else ())])
+    file.used.update([*stated, *(file.exchange_rates if stated else ())])
     for header, values in stated.items():
         # Some files give every value without its sign.
         if (values < 0).any() and (opposed := values * quantity < 0).any():

@@ -62,14 +62,13 @@ def read_positions(
     # Positions that are read a second time keep what was said the first time.
     earlier = source.attrs if isinstance(source, pd.DataFrame) else {}
     files, frames, pers = [], [], {*earlier.get("price_per", ())}
-    known = frozenset(assets)
     for item, name in each_input(source, "positions"):
         grid = load_grid(item, name, POSITIONS.purpose, layout)[0]
         require_rows(grid)
-        file = _without_text(propose_positions(grid, layout, known), known)
+        file = _without_text(propose_positions(grid, layout, frozenset(assets)))
         draft = replace(file, is_draft=True, notes=[], used=set())
-        file = file.rows(~find_totals(file, _names(file, known), _amounts(draft), known))
-        frame = _read_rows(file, known)
+        file = file.rows(~find_totals(file, _names(file), _amounts(draft)))
+        frame = _read_rows(file)
         labels = read_labels(file, group_by or ())
         pers.add(cross_check(file, np.where(np.isnan(_cash(file)), frame["quantity"], np.nan)))
         files.append(file)
@@ -92,36 +91,39 @@ def read_positions(
     return positions
 
 
-def _without_text(file: PositionFile, assets: Collection[str]) -> PositionFile:
+def _without_text(file: PositionFile) -> PositionFile:
     """The file without its rows of text, and with the unit that those may state."""
     grid, headers = file.grid, (file.columns[role] for role in AMOUNTS if role in file.columns)
     has_amount = np.isfinite([file.numbers(header) for header in headers]).any(axis=0)
-    found = text_rows(grid, has_amount | np.isfinite(_cash(file)), file.columns["asset"], assets)
+    is_data = has_amount | np.isfinite(_cash(file))
+    found = text_rows(grid, is_data, file.columns["asset"], file.assets)
     kept = file.rows(~np.any(list(found.values()), axis=0))
     require_rows(kept.grid)
     texts = {
         reason: [" ".join(filter(None, row)) for row in grid.texts(np.flatnonzero(rows))]
         for reason, rows in found.items()
     }
-    scaled = with_scale(kept, texts["text"])
+    above = int((found["text"] & (grid.lines < kept.grid.lines[-1])).sum())
+    scaled = with_scale(replace(kept, headings=tuple(texts["text"][:above])), texts["text"])
     for reason in filter(texts.get, found):
         file.note(f"skipped {file.lines(found[reason])} ({listed(texts[reason], 3)}): {reason}.")
     return scaled
 
 
-def _names(file: PositionFile, assets: Collection[str]) -> pd.Series:
+def _names(file: PositionFile) -> pd.Series:
     """Each row's asset. Cash has a name, and no identifier or a dash."""
     written = pd.Series(file.grid.column(file.columns["asset"]), dtype=object)
     names = pd.Series(label(file, "name"), dtype=object)
-    blanks = [at for at in written.unique() if at.casefold() in MISSING and at not in assets]
+    blanks = [at for at in written.unique() if at.casefold() in MISSING and at not in file.assets]
     return written.mask(written.isin(blanks) & (names != ""), names)
 
 
 def _cash(file: PositionFile) -> FloatArray:
     """The stated value of each row of cash, which often has no quantity; NaN in the others."""
     values = next(iter(stated_values(file).values()), np.nan)
-    names = _names(file, ())
-    cash = [at for at in names.unique() if "cash" in words_of(at) and not names_a_total(at)]
+    names = _names(file)
+    others = set(names) - file.assets
+    cash = [at for at in others if "cash" in words_of(at) and not names_a_total(at)]
     return np.where(names.isin(cash), values, np.nan)
 
 
@@ -137,8 +139,8 @@ def _amounts(file: PositionFile) -> FloatArray:
     return np.where(is_blank, np.nan_to_num(cash), signed_amounts(file))
 
 
-def _read_rows(file: PositionFile, assets: Collection[str]) -> pd.DataFrame:
-    grid, columns, names = file.grid, file.columns, _names(file, assets)
+def _read_rows(file: PositionFile) -> pd.DataFrame:
+    grid, columns, names = file.grid, file.columns, _names(file)
     file.refuse(columns["asset"], names == "", "names no asset", "Name it, or delete the row.")
     file.refuse(
         columns["asset"], grid.lines == grid.cut_line, "is in a row that is cut short",

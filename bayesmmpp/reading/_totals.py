@@ -1,7 +1,7 @@
 """Rows of a file of positions that add up others, and would count them twice."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,7 @@ _ROUNDING = 1e-6
 """A total is often rounded to the cent, and two positions rarely agree to six digits."""
 
 
-def find_totals(
-    file: PositionFile, names: pd.Series, amounts: FloatArray, assets: Collection[str]
-) -> BoolArray:
+def find_totals(file: PositionFile, names: pd.Series, amounts: FloatArray) -> BoolArray:
     """The rows that say Total, or name nothing, and equal a sum of others.
 
     Total is also an issuer, so neither the word nor the sum is enough. A row that names an asset
@@ -33,7 +31,7 @@ def find_totals(
         # An issuer called Total is on every row of its bond.
         is_term = is_total.groupby(names).transform("all") & (names != "")
         labels = labels.mask(is_total & ~is_term, texts)
-    own = [name for name in names.unique() if name not in assets and names_a_total(name)]
+    own = [name for name in names.unique() if name not in file.assets and names_a_total(name)]
     is_of_book = names.isin(["", *own])
     labels = labels.mask(names.isin(own), names)
     is_named = ((labels != "") | is_of_book).to_numpy()
@@ -79,6 +77,10 @@ def _sums(amounts: FloatArray, is_candidate: BoolArray, least: np.ndarray) -> Bo
     return found
 
 
+def _names_lots(header: str) -> bool:
+    return is_made_of(header, "lots", "harmless") and not is_made_of(header, "harmless")
+
+
 def note_added_rows(
     files: Sequence[PositionFile], positions: pd.DataFrame, group_by: Sequence[str]
 ) -> None:
@@ -86,7 +88,7 @@ def note_added_rows(
     groups = set(map(squash, group_by))
     lots: list[tuple[str, ...]] = []
     for file in files:
-        told = [at for at in file.free() if is_made_of(at, "lots") or squash(at) in groups]
+        told = [at for at in file.free() if _names_lots(at) or squash(at) in groups]
         lots += zip([""] * len(file.grid.lines), *map(file.grid.column, told), strict=True)
     assets, quantity = positions["asset"], positions["quantity"]
     is_repeat = pd.DataFrame({"a": assets, "b": np.sign(quantity), "c": lots}).duplicated()

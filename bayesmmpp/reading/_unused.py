@@ -10,7 +10,10 @@ from bayesmmpp.reading._cells import as_words
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._wording import listed, quoted
 
-_MOST_NAMED, _MOST_CODES = 40, 6
+_MOST_NAMED = 40
+"""More than an export has. It keeps the note of a very wide table readable."""
+_MOST_CODES = 6
+"""A column with more values holds names or figures, and no codes such as Open and Cancelled."""
 
 
 def unused_note(

@@ -162,3 +162,9 @@ def test_an_issuer_called_total_stays_and_legal_text_goes(saved):
     text = "Issuer,ISIN,Coupon\nTotal,A,4\nEni,B,3\nTotal,,7\n"
     text += "These terms are given in good faith, without warranty, as they stand, and may change\n"
     assert read_bonds(saved(text)).table["asset"].tolist() == ["A", "B"]
+
+
+def test_a_placeholder_is_no_yield_but_a_crisis_is(saved):
+    found = read_curves(saved("Date,1Y,2Y,5Y,10Y,30Y\n2025-03-13,150,999,-99,-1,4\n"))
+    assert found.table["yield"].tolist() == [150, -1, 4]
+    assert "a placeholder" in found.warnings[0]

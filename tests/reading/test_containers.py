@@ -11,6 +11,8 @@ import zipfile
 
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 
 from bayesmmpp._errors import InputError
@@ -247,6 +249,13 @@ def test_limits_hold_for_packed_files(save, monkeypatch, limit, cause):
     monkeypatch.setattr(_limits, limit, 100)
     with pytest.raises(InputError, match=cause):
         read_rfqs(save(gzip.compress(b"\n" * 100_000)))
+
+
+def test_a_small_parquet_file_of_very_many_cells_is_refused(save):
+    table, buffer = pa.table({str(at): pa.nulls(1_000_000) for at in range(20)}), io.BytesIO()
+    pyarrow.parquet.write_table(table, buffer)
+    with pytest.raises(InputError, match="200 times its size"):
+        read_rfqs(save(buffer.getvalue()))
 
 
 def test_a_json_list_on_one_line_may_be_of_any_length(save, monkeypatch):

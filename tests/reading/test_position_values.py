@@ -122,8 +122,38 @@ def test_a_name_with_a_comma_is_no_sentence(book):
 def test_lots_that_a_desk_tells_apart_get_no_note(book):
     assert book("Desk,ISIN,Par / X,A,5 / Y,A,5") == ([5, 5], "")
     assert "all are added" in book("Desk,ISIN,Par / X,A,5 / X,A,6")[1]
+    assert "all are added" in book("Ref,ISIN,Par / 1,A,5 / 2,A,6")[1]
+
+
+def test_a_heading_of_shorts_is_not_skipped_in_silence_but_a_footer_is_only_text(book):
+    with pytest.raises(InputError, match="speaks of shorts"):
+        book("ISIN,Par / A,5 / Securities sold short, / B,3")
+    assert book("ISIN,Par / A,5 / Securities sold short, / B,-3")[0] == [5, -3]
+    assert book("ISIN,Par / A,5 / The fund may also hold short positions,")[0] == [5]
+
+
+@pytest.mark.parametrize("column", ["Book,Short,Main", "Strategy,Long,Hedge"])
+def test_a_label_that_speaks_of_a_side_is_named(book, column):
+    header, first, second = column.split(",")
+    assert f'column "{header}"' in book(f"ISIN,Par,{header} / A,5,{first} / B,3,{second}")[1]
+
+
+def test_the_note_shows_a_columns_values_only_if_they_are_few(book):
+    def note(count):
+        return book(" / ".join(["ISIN,Par,Client", *(f"X{at},5,c{at}" for at in range(count))]))[1]
+
+    assert '"c5"' in note(6) and note(7).endswith('column "Client".')
 
 
 def test_a_guessed_encoding_is_said(save):
     positions = read_positions(save("ISIN,Par\nSociété,5\n".encode("cp1252")))
     assert "read as cp1252" in positions.attrs["notes"][0]
+
+
+def test_the_note_of_a_very_wide_table_counts_the_rest(book):
+    headers = ",".join(f"c{at}" for at in range(45))
+    assert book(f"ISIN,Par,{headers} / A,5" + ",x" * 45)[1].endswith(" and 5 more.")
+
+
+def test_a_header_may_lie_far_down(book):
+    assert book("Report / " * 150 + "ISIN,Par / A,5")[0] == [5]
