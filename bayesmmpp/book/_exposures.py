@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
+from bayesmmpp.bayes import Fit
 from bayesmmpp.book._in_prices import InPrices
 from bayesmmpp.book._spreads import with_spreads
+from bayesmmpp.market import MID_SOURCES, mid_ranks, own_sources
 from bayesmmpp.mids import PriceDistribution
 from bayesmmpp.valuation import (
     NO_OFFSET,
@@ -23,6 +25,7 @@ from bayesmmpp.valuation import (
 
 MARK_ROUNDING = 1e-8
 """The relative tolerance of a mark: a computed mid and the same figure typed differ in rounding."""
+_OWN = "not_independent"
 _EVIDENCE = ("sources", "prints", "age", "last_price")
 
 
@@ -79,6 +82,9 @@ class Exposures:
             rows = rows.assign(
                 mid_now=rows["mid"], total_lower=rows["lower"], total_upper=rows["upper"]
             )
+            is_own = _has_own_mid(valuation.fit)[market.listed[places]]
+            is_own &= ~rows["flags"].str.contains(_OWN).to_numpy()
+            rows.loc[is_own, "flags"] = (rows["flags"] + f";{_OWN}").str.lstrip(";")
         else:
             whole = whole_prices(valuation, measure).offsets
             offsets = [NO_OFFSET if basis == "mid" else whole[k] for k in places.tolist()]
@@ -163,3 +169,13 @@ class Exposures:
             for offset, gap, near in zip(offsets, prices - self.mid[which], slack, strict=True)
         ]
         return np.where(np.isnan(prices + self.mean[which]), np.nan, np.array(shares) / 2)
+
+
+def _has_own_mid(fit: Fit) -> BoolArray:
+    """By asset, whether one of the desk's own sources is among those that its last mid follows."""
+    market, own = fit.market, own_sources(fit.market, fit.settings)
+    prints, sources = market.prints, market.print_sources
+    followed = np.array([(*MID_SOURCES, "none").index(x.price_source) for x in market.assets])
+    is_own = np.array([source.name in own for source in sources], bool)[prints.source]
+    is_followed = mid_ranks(prints, sources) == followed[prints.asset]
+    return np.isin(np.arange(len(followed)), prints.asset[is_own & is_followed])

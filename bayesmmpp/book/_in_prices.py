@@ -9,6 +9,9 @@ from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market import Market
 from bayesmmpp.mids import PriceDistribution
 
+_REACH = 1.0
+"""The years for which a curve holds beyond its ends. Those of a curve of bonds move with time."""
+
 
 @dataclass(frozen=True, eq=False)
 class InPrices:
@@ -56,15 +59,27 @@ class InPrices:
     def _day(self) -> int:
         return int(self.market.days(self.market.timeline.as_of)[0])
 
-    @cached_property
+    @property
+    def curve_ages(self) -> FloatArray:
+        """The calendar days from each bond's curve to as-of; NaN unless the log is of spreads."""
+        return self._curves[1]
+
+    @property
     def _base(self) -> FloatArray:
-        if self.market.quoted_in == "yield":
-            return np.zeros(len(self.assets))
-        found, bonds = np.full(len(self.assets), np.nan), self.market.bonds
+        return self._curves[0] if self.market.quoted_in == "spread" else np.zeros(len(self.assets))
+
+    @cached_property
+    def _curves(self) -> FloatArray:
+        """The government yield and its age, (2, assets), from the last curve that reaches there."""
+        found, bonds = np.full((2, len(self.assets)), np.nan), self.market.bonds
         currencies = bonds.terms["currency"].to_numpy()[self.assets]
-        years = bonds.years(self.assets, self._day)
-        for currency, curves in self.market.curves.groupby("currency"):
-            last = curves[curves["stamp"] == curves["stamp"].max()].sort_values("tenor")
-            own = (currencies == currency) | (not currency and len(set(currencies)) == 1)
-            found[own] = np.interp(years[own], last["tenor"], last["yield"])
+        curves = self.market.curves if self.market.quoted_in == "spread" else self.market.curves[:0]
+        for currency, days in curves.groupby("currency"):
+            years = bonds.years(self.assets, self._day).clip(*days["tenor"].agg(["min", "max"]))
+            left = (currencies == currency) | (not currency and len(set(currencies)) == 1)
+            for stamp, curve in days.sort_values("tenor").groupby("stamp"):
+                tenors = curve["tenor"].to_numpy()
+                own = left & (years >= tenors[0] - _REACH) & (years <= tenors[-1] + _REACH)
+                found[0, own] = np.interp(years[own], tenors, curve["yield"])
+                found[1, own] = self._day - self.market.days(stamp)[0]
         return found

@@ -31,11 +31,11 @@ def read_book(
     day, layouts = market.as_of.date(), settings.input
     rates, notes = (None, []) if fx is None else read_rates(fx, day, layouts.fx)
     positions = with_rates(positions, market, rules.currency, rates)
-    positions = with_cash_at_face(positions, market, rules.price_per)
     headers = positions.attrs.pop("headers")
     if decisions is not None:
         decided, more = read_decisions(decisions, rules.group_by, headers, layouts.decisions)
-        positions, notes = with_decisions(positions, decided), notes + more
+        positions, notes = with_decisions(positions, decided, rules.marks), notes + more
+    positions = with_cash_at_face(positions, market, rules.price_per)
     positions.attrs["notes"] = tuple(dict.fromkeys([*positions.attrs["notes"], *notes]))
     return completed(positions)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
+from bayesmmpp.book._in_prices import InPrices
 from bayesmmpp.book._verification import BIAS_LEVEL
 from bayesmmpp.market import Market
 from bayesmmpp.reading import LARGEST_FRACTION
@@ -69,6 +70,14 @@ def input_notes(
     if market.quoted_in != "price":
         over = " over the last government curve" * (market.quoted_in == "spread")
         yield f"Marks are prices, and so is each {market.quoted_in}{over}, by the bond's terms."
+        places = own["asset"].map(market.places).to_numpy(np.int64)
+        if (is_old := (ages := InPrices(market, places).curve_ages) > 0).any():
+            day = as_of.date() - pd.Timedelta(days=np.nanmax(ages))
+            yield (
+                f"The curve is from as early as {day} for {named(own['asset'][is_old].unique())}. "
+                "Their prices and intervals leave out any move of rates since, so do not rely on "
+                "their test. Give the day's curves, and its date as as-of."
+            )
         if np.quantile(np.abs(market.prints.price), 0.9) < LARGEST_FRACTION:
             yield f"Each {market.quoted_in} looks like a fraction, but is read as in per cent."
     days = [pd.Timestamp(day, unit="D").date() for day in positions.attrs.get("days", ())]
@@ -91,7 +100,10 @@ def gap_notes(
     for chosen, note in (
         (is_own, "No independent evidence for {}: only the desk's own prices test the mark."),
         (no_exit, "No spread for {}: its mark is tested as a mid, though the book is at exit."),
-        (rows["mark"].isna(), "No mark for {}: valued at the mean price, and not verified."),
+        (
+            rows["mark"].isna() & (rows["quantity"] != 0),
+            "No mark for {}: valued at the mean price, and not verified.",
+        ),
         (unpriced & ~is_ftp, "No micro-price for {}: the totals that would hold it are empty."),
         (unpriced & is_ftp, "No FTP for {}: the FTP totals that would hold it are empty."),
         (rows["flags"].str.contains("no_close_out"), "No spread for {}: no close-out cost."),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp.book._measure import MeasuredBook
-from bayesmmpp.book._untested import fall_back
+from bayesmmpp.book._untested import fall_back, open_profits
 from bayesmmpp.market import Market
 from bayesmmpp.reading import group_column
 from bayesmmpp.settings import BookSettings
@@ -22,9 +22,7 @@ def netted(positions: pd.DataFrame, market: Market, causes: pd.Series) -> pd.Dat
     """Rows that differ only in quantity and words are added. The priced ones come first."""
     groups = [name for name in positions if name.startswith(group_column(""))]
     keys = ["asset", "mark", *groups, "currency", "rate", *_DECIDED]
-    # Lot by lot, so that no loss offsets a profit. With no cost, none is assumed.
-    profit = (positions["quantity"] * (positions["mark"] - positions["cost"])).clip(lower=0)
-    by = positions.assign(profit=profit).groupby(keys, dropna=False)
+    by = positions.assign(profit=open_profits(positions)).groupby(keys, dropna=False)
     found = by.agg(
         quantity=("quantity", "sum"),
         profit=("profit", "sum"),

@@ -15,15 +15,17 @@ def with_spreads(
 ) -> pd.DataFrame:
     """`rows` of the table, with the price model's half-spread where the book must use that.
 
-    That `modelled_spread` stands in for a missing bid and ask, and for one from the desk's own
-    source. `half_spread_error` is the relative error of any half-spread that is inferred.
+    That `modelled_spread` stands in for a missing bid and ask, for one from the desk's own source,
+    and for an assumed one of a bond with terms, since it grows with duration and risk.
+    `half_spread_error` is the relative error of any half-spread that is inferred.
     """
     market, (mids, estimates) = valuation.fit.market, true_mids(valuation)
     assets, own = market.listed[places], own_sources(market, valuation.fit.settings)
     half, doubt = (each[assets] for each in mids.half_spreads())
     is_own = np.array([market.assets[k].spread_source in own for k in assets], bool)
-    is_modelled = (is_own | ~(rows["ask"] > rows["bid"])) & (half > 0) & (basis != "offset")
     is_assumed = rows["flags"].str.contains(_ASSUMED)
+    is_poor = is_own | ~(rows["ask"] > rows["bid"]) | is_assumed & market.bonds.is_modelled[assets]
+    is_modelled = is_poor & (half > 0) & (basis != "offset")
     error = np.select([is_modelled, is_assumed], [doubt, estimates.spread_doubt[places]])
     flags = (rows["flags"] + f";{_ASSUMED}").str.lstrip(";")
     return rows.assign(

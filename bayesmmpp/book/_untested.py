@@ -17,14 +17,15 @@ CASH, NO_PRICE, NO_OFFSET = (
     "too few prices",
     "too few requests or price moves for an offset",
 )
-_CASH = re.compile(r"(?i)(?<![a-z])cash(?![a-z])")
+# A bond can have the word in its name too, but then it has a coupon, a year or an identifier.
+_CASH = re.compile(r"(?i)cash(?![a-z]).*|\D*(?<![a-z])cash(?![a-z])\D*")
 _CODE = re.compile(rf"(?<![A-Z])({CURRENCIES})(?![A-Z])")
 
 
 def is_cash(positions: pd.DataFrame, market: Market) -> pd.Series:
     """The rows that are no asset of the market, and are called cash or by a currency's code."""
     rows = zip(positions["asset"], positions["name"], strict=True)
-    is_named = [bool(_CASH.search(f"{x} {name}") or _CODE.fullmatch(x)) for x, name in rows]
+    is_named = [bool(_CASH.fullmatch(f"{x} {name}") or _CODE.fullmatch(x)) for x, name in rows]
     return ~positions["asset"].isin(list(market.places)) & np.array(is_named, bool)
 
 
@@ -33,9 +34,13 @@ def currency_in(name: str) -> str:
 
 
 def with_cash_at_face(positions: pd.DataFrame, market: Market, price_per: float) -> pd.DataFrame:
-    """Exports give cash a price of 1, or none."""
-    is_at_face = is_cash(positions, market) & (positions["mark"].fillna(1) == 1)
-    return positions.assign(mark=positions["mark"].mask(is_at_face, price_per))
+    """Exports give cash a price of 1, of 100, its rate of exchange, or none."""
+    marks, is_money = positions["mark"], is_cash(positions, market)
+    found = positions.assign(mark=marks.mask(is_money, price_per))
+    if len(odd := positions["asset"][is_money & ~marks.fillna(1).isin([1, price_per])].unique()):
+        note = f"Cash is booked at face, so the mark of {named(odd)} is not used."
+        found.attrs["notes"] = (*positions.attrs["notes"], note)
+    return found
 
 
 def known_causes(positions: pd.DataFrame, market: Market, basis: str) -> pd.Series:
@@ -73,10 +78,31 @@ def require_any_priced(causes: pd.Series) -> None:
         )
 
 
+def open_profits(lots: pd.DataFrame) -> pd.Series:
+    """Each lot's unrealised profit, in quantity times price, as far as the net position keeps it.
+
+    No loss offsets a profit. With no cost, none is assumed.
+    """
+    net = lots.groupby("asset")["quantity"].transform("sum")
+    return (_net_shares(lots) * net * (lots["mark"] - lots["cost"])).clip(lower=0)
+
+
 def fall_back(rows: pd.DataFrame, profit: pd.Series) -> pd.Series:
     """Article 7(2)(b): all of the unrealised profit, and a quarter of the rest of the fair value.
 
-    `profit` is in money. Cash has no doubt to cover.
+    It is found for each asset's net position. `profit` is each row's, in money. Cash has no doubt
+    to cover.
     """
-    amount = profit + 0.25 * (rows["fair_value"] - profit).abs()
+    value, profit = (
+        each.groupby(rows["asset"]).transform("sum", min_count=1)
+        for each in (rows["fair_value"], profit)
+    )
+    amount = (profit + 0.25 * (value - profit).abs()) * _net_shares(rows)
     return amount.where((rows["status"] == "untested") & (rows["cause"] != CASH), 0.0)
+
+
+def _net_shares(rows: pd.DataFrame) -> pd.Series:
+    """Each row's share, by size, among those on the side of its asset's net position."""
+    net = rows.groupby("asset")["quantity"].transform("sum")
+    sizes = (np.sign(net) * rows["quantity"]).clip(lower=0)
+    return (sizes / sizes.groupby(rows["asset"]).transform("sum")).fillna(0.0)

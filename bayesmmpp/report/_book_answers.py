@@ -125,7 +125,7 @@ def _verification(book: Book) -> Any:
 
 def _untested(book: Book) -> Answer:
     found, held = _verification(book), leading_rows(book.positions)
-    unmarked = int((held["status"] == "no_mark").sum())
+    unmarked = int(((held["status"] == "no_mark") & (held["quantity"] != 0)).sum())
     rest = f" With no mark to test: {counted(unmarked, 'position')}." * bool(unmarked)
     if not found["untested"]:
         return Answer("Untested", "No position", f"Every position has a price.{rest}")

@@ -101,7 +101,7 @@ _LAYOUTS = {
     ),
     "book_changes": _Layout(
         "book_changes",
-        "parent_value:money:Value then|mid:money:Mids|state:money:State|"
+        "parent_value:money:Value then, at today’s FX|mid:money:Mids|state:money:State|"
         "parameters:money:Parameters|move:money:Whole move|value:money:Value now|"
         "assets_left_out:count:Assets left out",
     ),

@@ -55,7 +55,11 @@ def money_claims(
     accrued = beside(book, stored.whole, "asset")["accrued"]
     yield claim("dirty_value", book["fair_value"] + units * accrued)
 
-    is_untested, quarter = book["status"] == "untested", 0.25 * book["fair_value"].abs()
+    is_untested, held = book["status"] == "untested", [book["measure"], book["asset"]]
+    net = book[["quantity", "fair_value"]].groupby(held).transform("sum", min_count=1)
+    sizes = (np.sign(net["quantity"]) * book["quantity"]).clip(lower=0)
+    shares = (sizes / sizes.groupby(held).transform("sum")).fillna(0.0)
+    quarter = 0.25 * net["fair_value"].abs() * shares
     yield Claim.filled("book", "mean_price", ~is_untested)
     is_covered = is_untested & (book["cause"] != "cash")
     has_cost = book["asset"].isin(positions.loc[positions["cost"].notna(), "asset"])

@@ -57,20 +57,24 @@ def on_independent_prices(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(mid=table["mid"] + shift, price=table["price"] + shift)
 
 
-def with_exceptions(table: pd.DataFrame, exceptions: pd.DataFrame | None) -> pd.DataFrame:
-    """The parent's `table`, with how long each asset's marks had been exceptions in its book."""
-    table = table.assign(exception_since="", exception_runs=0)
-    if exceptions is None or exceptions.empty:
-        return table
-    since, repeats = (
-        exceptions.get("since", table["as_of"].iat[0][:10]),
-        exceptions.get("repeats", 0),
-    )
-    found = exceptions[["asset", "measure"]].assign(since=since, runs=repeats + 1)
-    found = table[["asset", "measure"]].merge(found.drop_duplicates(["asset", "measure"]), "left")
+def with_exceptions(table: pd.DataFrame, parent: Fit) -> pd.DataFrame:
+    """The `parent`'s table, with how long each asset's marks had been exceptions in its book.
+
+    An override does not end that: the desk's own mark is still the one that was wrong.
+    """
+    keys = table[["asset", "measure"]]
+    wrong = [keys[:0]]
+    if parent.stored:
+        book, exceptions = (parent.stored.table(name) for name in ("book", "book_exceptions"))
+        wrong += [exceptions] * (not exceptions.empty)
+        wrong += [book[book["decision"] == "overridden"]] if "decision" in book else []
+    is_wrong = pd.MultiIndex.from_frame(keys).isin(pd.concat(wrong).set_index(list(keys)).index)
+    before = keys.merge(parent.tables.get(PARENT_TABLE, keys).astype(keys.dtypes), "left")
+    before = before.reindex(columns=["exception_since", "exception_runs"])
+    runs = before["exception_runs"].fillna(0).to_numpy(int)
+    since = np.where(runs > 0, before["exception_since"], table["as_of"].iat[0][:10])
     return table.assign(
-        exception_since=found["since"].fillna("").to_numpy(),
-        exception_runs=found["runs"].fillna(0).to_numpy(int),
+        exception_since=np.where(is_wrong, since, ""), exception_runs=is_wrong * (runs + 1)
     )
 
 

@@ -80,16 +80,17 @@ class Explanation:
     def summary(self) -> str:
         """The move and its largest causes, in words."""
         places, total = self.decimals, self.move.sum()
+        mid = "mid" if (unit := self._filter.market.quoted_in) == "price" else f"mid {unit}"
         origin = "It has no print. The prior level gives"
         if pd.notna(self.start_time):
-            origin = f"Its last believed print, on {self.start_time:%Y-%m-%d}, gives a mid of"
+            origin = f"Its last believed print, on {self.start_time:%Y-%m-%d}, gives a {mid} of"
         largest = self.move.round(places).sort_values(key=abs, ascending=False, kind="stable")
         parts = ", ".join(f"{cause} {x:+.{places}f}" for cause, x in largest.items() if x)
         later = self.own_prints[self.own_prints["time"] > self.start_time]
         doubted = int((later["status"] == "doubted").sum())
         return (
-            f"{origin} {self.start:.{places}f}. The mid is now {self.mid_now:.{places}f}, a move "
-            f"of {total:+z.{places}f}{': ' * bool(parts)}{parts}."
+            f"{origin} {self.start:.{places}f}. The {mid} is now {self.mid_now:.{places}f}, a "
+            f"move of {total:+z.{places}f}{': ' * bool(parts)}{parts}."
             + f" {doubted} later print{'s were' if doubted > 1 else ' was'} doubted."
             * (doubted > 0)
         )

@@ -286,7 +286,7 @@ def with_priced_parent(fit: Fit) -> Fit:
 
 def _with_parent_table(fit: Fit, parent: Fit, prices: pd.DataFrame, mid_filter: MidFilter) -> Fit:
     table = parent_table(parent.market, prices, mid_filter, fit.market)
-    table = with_exceptions(table, parent.stored and parent.stored.table("book_exceptions"))
+    table = with_exceptions(table, parent)
     return replace(fit, tables={**fit.tables, PARENT_TABLE: table}, unpriced_parent=None)
 
 

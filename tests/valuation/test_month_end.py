@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesmmpp as bm
+from bayesmmpp.settings import load_settings
 from tests.mids import issuers as desk
 from tests.valuation.cases import by_hand
 
@@ -201,7 +202,7 @@ def test_converted_quantities_have_their_headers_currency():
 
 def test_cash_is_booked_at_face_in_its_own_currency():
     assets = ["S1-1", "CASH_USD", "Cash", "Cash", "USD"]
-    held = pd.DataFrame({"asset": assets, "quantity": 1000, "mark": [100, 1, None, 100, 1]})
+    held = pd.DataFrame({"asset": assets, "quantity": 1000, "mark": [100, 1, None, 100, 0.8]})
     with pytest.warns(bm.FitWarning):
         cash = book_of(held.assign(Ccy=["EUR", "", "EUR", "USD", ""])).untested
     assert sorted(cash["fair_value"]) == [800, 800, 800, 1000] and not cash["ava_fall_back"].any()
@@ -257,3 +258,61 @@ def test_revalue_refuses_other_own_sources():
     log = replace(walked_log(0.0)[0], config={"sources": {"own": []}})
     with pytest.raises(bm.InputError, match=r"\[sources\]"):
         bm.revalue(with_walked_mid(0.0)[0].fit, log)
+
+
+@pytest.mark.parametrize("group_by", [[], ["Desk"]])
+def test_the_fall_back_is_that_of_the_net_position_however_it_is_grouped(group_by):
+    held = pd.DataFrame(
+        {
+            "asset": ["S1-1", "Flat", "Flat", "Long", "Long", "XS0000000000"],
+            "quantity": [100, 400, -400, 300, -100, 100],
+            "Desk": list("AABABA"),
+            "Name": [*[""] * 5, "5% Cash/PIK Toggle"],
+        }
+    )
+    with pytest.warns(bm.FitWarning):
+        book = book_of(held.assign(mark=100, **{"Cost Price": 90}), group_by=group_by)
+    found = micro(book.positions).groupby("asset")["ava_fall_back"].sum()
+    assert_allclose(found[["Flat", "Long", "XS0000000000"]], [0, 20 + 180 / 4, 10 + 90 / 4])
+
+
+def test_a_last_mid_of_the_desks_own_is_no_independent_evidence():
+    valuation = by_hand()
+    rules = valuation.fit.settings
+    vendors = [x.name for x in valuation.fit.market.print_sources if x.kind == "vendor"]
+    for own in ([], vendors):
+        settings = load_settings(rules, {"sources": {"own": own}})
+        theirs = replace(valuation, fit=replace(valuation.fit, settings=settings))
+        flags = book_of(HELD, theirs, basis="offset").positions["flags"]
+        assert (flags.str.contains("not_independent") == bool(own)).all()
+
+
+def test_a_spread_is_over_the_last_curve_that_reaches_its_maturity():
+    """The last day's curve has only its short end."""
+    rows = pd.DataFrame(1.0, desk.DAYS[-5:].rename("date"), desk.true_prices().columns)
+    rows += np.random.default_rng(0).normal(0, 0.002, rows.shape)
+    points = [(desk.DAYS[-2], 1, 2.0), (desk.DAYS[-2], 15, 2.0), (desk.DAYS[-1], 2, 3.0)]
+    log = bm.read_rfqs(
+        prices=rows.stack().rename("mid").reset_index(),
+        bonds=desk.BONDS,
+        curves=pd.DataFrame(points, columns=["date", "tenor", "yield"]).assign(currency="EUR"),
+        config={"input": {"quoted_in": "spread"}},
+    )
+    valuation = bm.value(bm.fit(log, seed=1, jobs=1), checks=False, jobs=1)
+    book = bm.value_book(
+        valuation, pd.DataFrame({"asset": ["Acme 02", "Acme 08"], "quantity": 100})
+    )
+    prices = [desk.clean_price(f"{x}-06-15", desk.DAYS[-1], y) for x, y in ((2026, 4), (2032, 3))]
+    assert_allclose(micro(book.positions)["mean_price"], prices, atol=0.05)
+    assert any('as early as 2024-04-25 for "Acme 08".' in note for note in book.notes)
+
+
+def test_an_override_does_not_reset_the_age_of_an_exception(tmp_path):
+    valuation, mark = with_walked_mid(0.0)
+    held = pd.DataFrame({"asset": ["Acme 05"], "quantity": 1e6, "mark": mark + 2})
+    decided = {"position": ["Acme 05"], "status": "overridden", "price": mark}
+    decided = pd.DataFrame(decided | {"reason": "Stale", "approver": "IPV"})
+    signed = bm.save(valuation, tmp_path / "signed", positions=held, decisions=decided)
+    later = bm.revalue(bm.load(signed), walked_log(0.0)[0], as_of="2024-04-29")
+    found = bm.value_book(bm.value(later, checks=False, jobs=1), held).exceptions.iloc[0]
+    assert (found["since"], found["age_days"], found["repeats"]) == ("2024-04-26", 3, 1)
