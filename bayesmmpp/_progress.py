@@ -14,6 +14,14 @@ def silent(stage: str, done: float) -> None:
 
 
 @contextmanager
+def stage(progress: Progress, name: str) -> Iterator[None]:
+    """A stage that can tell only when it begins and ends."""
+    progress(name, 0.0)
+    yield
+    progress(name, 1.0)
+
+
+@contextmanager
 def cancelling(progress: Progress) -> Iterator[Progress]:
     """`progress`, until the block ends. A task that reports after that is cancelled.
 

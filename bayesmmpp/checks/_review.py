@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayesmmpp._errors import InputError, SolverError
 from bayesmmpp._executor import Executor, task_queue
-from bayesmmpp._progress import Progress, silent
+from bayesmmpp._progress import Progress, silent, stage
 from bayesmmpp.checks import _backtest, _compare
 from bayesmmpp.checks._advice import with_advice
 from bayesmmpp.checks._convergence import convergence
@@ -50,7 +50,7 @@ def review(
     """The same valuation, whose fit has the findings, the tables and the predictive groups."""
     results: list[CheckResult] = []
     sectors = dict(valuation.fit.sectors)
-    with task_queue(executor.cores) as start:
+    with stage(progress, "Checking"), task_queue(executor.cores) as start:
         priors = valuation.fit.settings.price_priors
         score = start(self_score, valuation.fit.market, priors, executor.cores)
         of_prices = start(price_model_checks, valuation)
@@ -62,7 +62,7 @@ def review(
             started = {kind: start(attempt, kind, subject) for kind in kinds}
             results += [started[kind]() for kind in CHECKS]
             sectors[name] = replace(subject.fitted, trace=_extended_trace(subject))
-            progress("Checking", done / len(valuation.sectors))
+            progress("Checking", done / (len(valuation.sectors) + 1))
         results.append(score())
         results.append(of_prices())
     holdout = Holdout(valuation.fit, executor, progress)

@@ -5,6 +5,7 @@ import gc
 import logging
 import shlex
 import sys
+import time
 import traceback
 import warnings
 from dataclasses import replace
@@ -112,6 +113,7 @@ def demo(
     jobs: o.Jobs = None,
 ) -> None:
     """The whole job on a built-in simulated market, with the truth beside the estimates."""
+    began = time.perf_counter()
     _compile_ahead(context, jobs)
     from bayesmmpp._executor import Executor
     from bayesmmpp._stages import prepared
@@ -134,7 +136,7 @@ def demo(
     with progress_bars() as progress:
         job = Job(
             destination, command=_command(), attachments=files, executor=executor,
-            progress=progress, notify=tell,
+            progress=progress, notify=tell, began=began,
         )  # fmt: skip
         valuation, _ = job.run(*prepared(log, _MODEL, None, None), seed)
     if isinstance(truth, DeskTruth):
@@ -179,6 +181,7 @@ def value(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Sample the posterior, price every draw, check the model, and write a run folder."""
+    began = time.perf_counter()
     _compile_ahead(context, jobs)
     from bayesmmpp._executor import Executor
     from bayesmmpp._stages import prepared
@@ -209,7 +212,7 @@ def value(
     with progress_bars() as progress:
         job = Job(
             destination, level, held, excel, backtest, compare, _command(),
-            inputs=inputs, executor=executor, progress=progress, notify=tell,
+            inputs=inputs, executor=executor, progress=progress, notify=tell, began=began,
         )  # fmt: skip
         valuation, book = job.run(market, settings, seed, earlier)
     show_run(valuation, book, out)
@@ -331,6 +334,7 @@ def revalue(
     jobs: o.Jobs = None,
 ) -> None:
     """Filter new requests through a run's draws, with no sampling, and write a new run."""
+    began = time.perf_counter()
     from bayesmmpp import runs
     from bayesmmpp._executor import Executor
     from bayesmmpp.cli._progress import progress_bars
@@ -358,7 +362,7 @@ def revalue(
         job = Job(
             destination, read_manifest(run)["level"] if level is None else level, held, excel,
             inputs=files_of_book | inputs,
-            executor=Executor(jobs), progress=progress, notify=tell,
+            executor=Executor(jobs), progress=progress, notify=tell, began=began,
         )  # fmt: skip
         valuation, book = job.write(longer, _command())
     show_run(valuation, book, out)

@@ -1,13 +1,14 @@
 """The whole jobs behind the commands: from a log to a run folder."""
 
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from bayesmmpp._executor import Executor
-from bayesmmpp._progress import Progress, silent
-from bayesmmpp._stages import checked, priced
+from bayesmmpp._progress import Progress, silent, stage
+from bayesmmpp._stages import checked, priced, timed
 from bayesmmpp.bayes import Fit, fit_market
 from bayesmmpp.book import Book, price_book
 from bayesmmpp.em import fittable_sectors
@@ -22,7 +23,10 @@ from bayesmmpp.valuation import Valuation, checked_level, require_earlier, with_
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """What a run should hold, where it goes, and who hears of it on the way."""
+    """What a run should hold, where it goes, and who hears of it on the way.
+
+    `began` is when the command did, by `time.perf_counter`.
+    """
 
     destination: Destination
     level: float = 0.9
@@ -36,6 +40,7 @@ class Job:
     executor: Executor = field(default_factory=Executor)
     progress: Progress = silent
     notify: Callable[[str], None] = lambda message: None
+    began: float = field(default_factory=time.perf_counter)
 
     def __post_init__(self) -> None:
         checked_level(self.level)
@@ -67,20 +72,25 @@ class Job:
         )
 
     def write(self, fit: Fit, command: str | None) -> tuple[Valuation, Book | None]:
-        self.progress("Pricing", 0.0)
         fit = with_inputs(with_priced_parent(fit), self.inputs)
+        read = time.perf_counter() - self.began - sum(fit.seconds.values())
+        fit = replace(fit, seconds={"read": read, **fit.seconds})
         if self.positions is not None:
             fit = replace(fit, market=fit.market.holding(self.positions["asset"]))
         valuation = priced(fit, self.level, self.executor, self.progress)
         if not fit.is_checked:
-            self.progress("Checking", 0.0)
             valuation = checked(
                 valuation, self.executor, self.progress, self.backtest, self.compare
             )
-        book = None if self.positions is None else price_book(valuation, self.positions)
-        self.progress("Writing the run", 0.0)
-        files = run_files(valuation, book, self.positions, self.excel, command, self.attachments)
-        if kept := self.destination.publish(files):
-            self.notify(kept_notice(kept))
-        self.progress("Writing the run", 1.0)
+        book, began = None, time.perf_counter()
+        if self.positions is not None:
+            with stage(self.progress, "Valuing the book"):
+                book = price_book(valuation, self.positions)
+            valuation = timed(valuation, "book", began)
+        with stage(self.progress, "Writing the run"):
+            files = run_files(
+                valuation, book, self.positions, self.excel, command, self.attachments
+            )
+            if kept := self.destination.publish(files):
+                self.notify(kept_notice(kept))
         return valuation, book

@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayesmmpp._arrays import finite_number
 from bayesmmpp._errors import InputError
-from bayesmmpp._progress import Progress, silent
+from bayesmmpp._progress import Progress, silent, stage
 from bayesmmpp.bayes import Fit
 from bayesmmpp.market import own_sources
 from bayesmmpp.mids import MidEstimates, MidFilter
@@ -259,9 +259,12 @@ def price_fit(
     fit: Fit, level: float = 0.9, threads: int = 1, progress: Progress = silent
 ) -> Valuation:
     """Price every sector's draws, and run the filter of the mids, which is fitted if need be."""
-    level, fit = checked_level(level), with_mids(fit, threads)
-    sectors = price_offsets_alone(fit, threads, progress).sectors
-    return Valuation(fit, level, sectors, pricer_of(fit).mid_filter(threads))
+    level = checked_level(level)
+    with stage(progress, "Estimating the mids"):
+        fit = with_mids(fit, threads)
+        mids = pricer_of(fit).mid_filter(threads)
+    with stage(progress, "Pricing"):
+        return Valuation(fit, level, price_offsets_alone(fit, threads, progress).sectors, mids)
 
 
 def with_parent(fit: Fit, parent: Valuation) -> Fit:

@@ -37,7 +37,9 @@ def test_value_then_revalue_then_verify_and_only_sampling_imports_pymc(run, file
     code, out, err = run("value", *inputs, *options, "--positions", "book.csv")
     assert code == 0
     assert "S2-2" in out
-    assert "Sampling" in err
+    assert "Sampling" in err and "Valuing the book" in err
+    seconds = json.loads((tmp_path / "run/manifest.json").read_text())["seconds"]
+    assert set(seconds) == {"read", "sample", "price", "checks", "book", "report"}
     assert sorted(path.name for path in tmp_path.iterdir()) == ["book.csv", "own.toml", "run"]
     assert run("value", *inputs)[0] == 2
 
