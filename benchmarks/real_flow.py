@@ -1,6 +1,6 @@
 """The flow's models on real logs: held-out scores, convergence and failed checks.
 
-BAYESMMPP_REAL_DATA=... python benchmarks/real_flow.py [logs|cuts|june|seeds]
+BAYESMMPP_REAL_DATA=... python benchmarks/real_flow.py [logs|cuts|end|seeds]
 """
 
 import os
@@ -15,9 +15,10 @@ import bayesmmpp as bm
 from bayesmmpp._executor import Executor
 from bayesmmpp.checks._backtest import price_gains
 from bayesmmpp.checks._holdout import Holdout, flow_scores, poisson_scores
-from bayesmmpp.checks._offset_gain import offset_gain, significant_gain
+from bayesmmpp.checks._offset_gain import offset_gain
 from bayesmmpp.checks._p_values import clustered_sum
 from bayesmmpp.mmpp._chain import imbalance_scales
+from bayesmmpp.valuation import true_mids
 
 FOLDER = Path(os.environ["BAYESMMPP_REAL_DATA"])
 BANK = FOLDER / "bank_rfqs_2019"
@@ -127,7 +128,8 @@ def cut(log, day, seed):
 
 def cuts():
     """The bank log up to each month's end; then its offsets on all the later prices."""
-    header("Cut", "Extensions", "Converged", "Failed", "Over last print", "Over filtered mid")
+    scores = "`p_effect`", "Over last print", "Over filtered mid"
+    header("Cut", "Extensions", "Converged", "Failed", *scores)
     log = bank()
     for day in ["04-30", "05-31", "06-30", "07-26", "07-31", "08-31", "09-30"]:
         fit, revalued = cut(log, day, seed=1)
@@ -137,15 +139,22 @@ def cuts():
                 f"{with_error(100 * gains, clusters, len(gains))} %",
                 over_filtered_mid(fit, revalued),
             )
-        row(day, *outcome(fit), *saved)
+        row(day, *outcome(fit), f"{only(fit.sectors).p_effect:.2f}", *saved)
 
 
-def june():
-    """The nearest miss among the cuts, under ten seeds."""
+def end():
+    """The whole bank log: how far the offset widens the median price, and the default backtest."""
+    header("Prior", "`p_effect`", "Narrower prior", "Wider sd", "Wider interval")
     log = bank()
-    sums = [clustered_sum(*over_last_print(*cut(log, "06-30", seed))) for seed in range(1, 11)]
-    scores = " ".join(f"{total / error:.2f}" for total, error, _ in sums)
-    print(f"June, in standard errors: {scores}; worse under {-significant_gain(sums[0][2]):.2f}")
+    for prior in (0.5, 1.0):
+        valuation = bm.value(bm.fit(log, seed=1, config={"priors": {"effect_probability": prior}}))
+        rows, mids = valuation.table.query("measure == 'micro'"), true_mids(valuation)[1].mid
+        widths = rows["total_upper"] - rows["total_lower"]
+        ratios = rows["total_sd"] / rows["sd_mid"], widths / np.ptp(mids.quantile([0.05, 0.95]), 1)
+        chances = valuation.fit.tables["effect"].iloc[0][["p_effect", "p_effect_narrow"]]
+        row(prior, *(f"{x:.2f}" for x in chances), *(f"{x.median() - 1:.1%}" for x in ratios))
+    found = bm.backtest(log).offset
+    print(f"\nThe backtest's offset saves {found['gain']:.3%} ± {found['error']:.3%}.")
 
 
 def seeds():
@@ -156,6 +165,6 @@ def seeds():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bm.FitWarning)
-    for name in sys.argv[1:] or ("logs", "cuts", "june", "seeds"):
-        {"logs": logs, "cuts": cuts, "june": june, "seeds": seeds}[name]()
+    for name in sys.argv[1:] or ("logs", "cuts", "end", "seeds"):
+        {"logs": logs, "cuts": cuts, "end": end, "seeds": seeds}[name]()
         print()
