@@ -57,7 +57,7 @@ def history(number):
     return row
 
 
-def main(histories=300):
+def main(histories=200):
     found = pd.DataFrame(map(history, range(histories)))
     p, truth = found["p_effect"], found["has_effect"]
     classes = found.groupby(pd.cut(p, [0, 0.1, 0.3, 0.6, 0.9, 1]), observed=True)

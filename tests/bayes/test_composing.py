@@ -73,6 +73,7 @@ def test_own_priors_change_the_factor_as_the_reports_narrower_prior_does():
     assert change == pytest.approx(np.mean(narrow - usual), abs=0.4)
 
 
+@pytest.mark.slow
 def test_assuming_an_effect_changes_no_draw_of_the_sampler():
     config = {"sampler": {"draws": 500, "tune": 150}, "priors": {"effect_probability": 1}}
     sure, usual = bm.fit(log(), seed=1, config=config), fits.fitted()

@@ -61,6 +61,7 @@ def test_it_verifies_and_gives_its_own_tables_with_no_pricing(name, monkeypatch)
 
     fit = bm.load(run)
     assert fit.format == int(name.split("-")[1])
+    assert {fit.settings.priors.effect_probability, *fit.summary()["p_effect"].dropna()} == {1}
     valuation = bm.value(fit)
     book = bm.value_book(valuation, positions_of(run)[::-1])
     tables = {"valuation": valuation.table, "book": book.positions}

@@ -54,6 +54,7 @@ def test_the_mids_drift_with_the_mean_and_the_variance_of_the_mixture():
     assert_allclose(((drift.kappa[1:] - drift.kappa[0]) ** 2).mean(axis=0), 0.16 * kappa**2)
 
 
+@pytest.mark.slow
 def test_every_route_and_a_stored_run_give_the_averaged_price(tmp_path):
     valuation, columns = doubtful(), ["mean", "sd", "total_mean", "total_sd"]
     book = tmp_path / "book.csv"
