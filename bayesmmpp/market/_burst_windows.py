@@ -23,7 +23,8 @@ _TIMES_A_GAP, _TIMES_A_BURST = 16, 8
 # Or if the odds that two close requests are on one asset exceed this multiple of what the assets'
 # shares explain, at this p-value. At 2, such a pair is as likely one order as two.
 _SAME_ASSET, _SURELY = 2, 1e-5
-_LATER = 2, 6  # In windows.
+_LATER = 2, 6  # In windows: too late for a fill, but within the same spell of demand.
+# Fewer show no scale.
 _FEWEST_GAPS = 10
 _NIGHT = SHORTEST_SINGLE_NIGHT * SECOND
 

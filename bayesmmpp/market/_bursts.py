@@ -14,6 +14,7 @@ from bayesmmpp.settings import BurstSettings
 
 MERGED = "merged into a burst"
 SWITCHES = "in a burst with no net side"
+# More would overflow a stamp.
 _LONGEST_SECONDS = 1e9
 
 

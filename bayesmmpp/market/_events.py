@@ -14,6 +14,7 @@ from bayesmmpp.market._ties import spread_ties
 from bayesmmpp.market._timeline import SAME_TIME
 
 OUTSIDE_HOURS = "outside trading hours"
+# Shares of the requests. A few strays are usual, and so are a few ties under stamps in seconds.
 _MANY_OUTSIDE = 0.05
 _MANY_TIES = 0.3
 

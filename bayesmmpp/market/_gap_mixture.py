@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesmmpp._arrays import FloatArray
 
+# These bound the work. From microseconds to nights, a log has fewer scales.
 _BINS_PER_DECADE = 20
 _MOST_SCALES = 8
 _MOST_STEPS, _CONVERGED = 500, 1e-3

@@ -10,9 +10,13 @@ from bayesmmpp.market._hours import Session, most_strays, quiet_ratio
 from bayesmmpp.market._stamps import weekday
 
 _WEEKEND = np.arange(7) >= 5
+# A log's first and last requests fall a little inside the session.
 _WHOLE_DAY = 0.9
+# Holidays can fall on one weekday two weeks running.
 _FEWEST_WEEKS = 3
+# Once a year: an open day is then empty less often than a holiday comes.
 _RARELY_EMPTY = 0.004
+# Requests. A quiet regime may lose fewer than these.
 _SURELY_SOME = 30
 
 

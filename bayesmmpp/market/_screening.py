@@ -8,7 +8,9 @@ from bayesmmpp._arrays import BoolArray, FloatArray
 # with, so their threshold is higher.
 _FAR = 6.0
 _FAR_AT_AN_END = 8.0
+# More prints at one level are a move.
 _LONGEST_RUN = 3
+# Moves on either side that show a turbulent spell; and the fewest whose quartile is no wrong print.
 _NEIGHBOURS = 10
 _ENOUGH_MOVES = 12
 

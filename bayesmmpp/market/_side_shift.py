@@ -7,9 +7,11 @@ from scipy.special import stdtr
 
 from bayesmmpp._arrays import BoolArray
 
+# Enough blocks for Student's test, each of enough events for its share to be about normal.
 _BLOCKS, _FEWEST_EVENTS = 40, 1000
 # From the last tenth of the events to the last half, in blocks.
 _WINDOWS = range(4, 21)
+# The p-value allows for the windows and sectors tried. A smaller shift hardly moves a price.
 _SURELY, _LEAST_SHIFT = 5e-4, 0.1
 
 

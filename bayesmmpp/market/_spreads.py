@@ -83,16 +83,12 @@ def half_spreads(
 
 
 def _scale(prices: FloatArray, is_price: bool) -> float:
+    """The median price; or for figures around zero, their range if that is more."""
     prices = prices[np.isfinite(prices) & (prices != 0)]
     if not len(prices):
         return np.nan
-    return price_scale(prices) if is_price else 1.0
-
-
-def price_scale(prices: FloatArray) -> float:
-    """The median; or for figures around zero, the range from the 10th to the 90th percentile."""
     low, middle, high = np.quantile(prices, [0.1, 0.5, 0.9])
-    return float(middle if low > 0 else max(abs(middle), high - low))
+    return float(middle if low > 0 else max(abs(middle), high - low)) if is_price else 1.0
 
 
 def _typical(distances: FloatArray) -> float:

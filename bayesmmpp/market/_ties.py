@@ -6,6 +6,7 @@ from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.market._stamps import DAY, SECOND
 
 _ROUND_UNITS = (DAY, *(s * SECOND for s in (3600, 1800, 900, 300, 60, 1)), 10**6, 10**3, 1)
+# Fewer may share a step by chance.
 _ENOUGH_STAMPS = 8
 
 
