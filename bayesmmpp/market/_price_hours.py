@@ -68,7 +68,7 @@ def _other_hours(
     is_shared = (priced >= asked[0]) & (priced <= asked[-1])
     priced, assets = priced[is_shared], filed.asset[is_shared]
     hours = busy_hours(np.unique(priced // MINUTE) * MINUTE, step=900)
-    if hours is None or not hours.is_shut_at_night:
+    if hours is None:
         return None
     later = (hours.middle - session.middle + DAY_SECONDS / 2) % DAY_SECONDS - DAY_SECONDS / 2
     longer = (hours.close - hours.opening) - (session.close - session.opening)
