@@ -10,7 +10,6 @@ import pytest
 
 import bayesmmpp
 from bayesmmpp import _compiled
-from bayesmmpp._lock import exclusive_use
 from bayesmmpp.cli._compile_ahead import run_later_kernels
 from bayesmmpp.mids.kernel._run import sweep
 from bayesmmpp.mmpp._lane_kernel import forward_lanes
@@ -24,14 +23,38 @@ from bayesmmpp._constant import FACTOR
 def scaled(x):
     return FACTOR * x
 """
-CALL = "from bayesmmpp._scaled import scaled as f; print(f(2.0), sum(f._cache_hits.values()))"
+CALL = """
+import os, numba
+from bayesmmpp._scaled import scaled
+assert numba.config.CACHE_DIR == os.environ["NUMBA_CACHE_DIR"]
+print(scaled(2.0), sum(scaled.stats.cache_hits.values()))
+"""
+FIGURES = """
+import numpy as np
+import bayesmmpp as bm
+from bayesmmpp._stages import prepared
+from bayesmmpp.mids import Likelihood
+from bayesmmpp.simulation import true_parameters
+
+simulated = bm.simulate_market(seed=1, sectors=[4], days=2, bonds=2, prices_per_day=3)
+log = bm.read_rfqs(simulated.rfqs.iloc[::6], simulated.prices)
+market = prepared(log, "auto", None, None)[0]
+(sector,) = market.sectors.values()
+draws = true_parameters(simulated.truth, sector).take(np.zeros(5, np.int64))
+prices = Likelihood.of(market, market.as_of.value, {})
+figures = [
+    draws.flow(0).log_likelihood(sector.events),
+    *draws.state(sector.events).weights[0],
+    *prices.densities(prices.priors.centre),
+]
+"""
 
 
 @pytest.fixture
 def package(tmp_path):
     folder = tmp_path / "bayesmmpp"
     folder.mkdir()
-    for name in ("_compiled.py", "_doors.py", "_lock.py"):
+    for name in ("_compiled.py", "_doors.py", "_interpreted.py"):
         shutil.copy(Path(bayesmmpp.__file__).with_name(name), folder)
     for name, text in {"__init__": "", "_scaled": KERNEL, "_constant": "FACTOR = 3.0"}.items():
         (folder / f"{name}.py").write_text(text)
@@ -52,17 +75,21 @@ def result(process):
     return float(value), hits == "1"
 
 
-def test_an_entry_serves_until_any_source_changes_or_it_is_damaged(package):
-    both = [start(package), start(package)]
-    # One of them compiles it, and the other waits and reads it.
-    assert sorted(result(process) for process in both) == [(6, False), (6, True)]
+def test_an_entry_serves_until_a_source_that_it_depends_on_changes(package):
+    assert result(start(package)) == (6, False)
+    (package / "_other.py").write_text("FACTOR = 4.0")
     assert result(start(package)) == (6, True)
     (package / "_constant.py").write_text("FACTOR = 5.0")
     assert result(start(package)) == (10, False)
-    for damage in (lambda content: b"", lambda content: content[:-99] + bytes(99)):
-        for entry in (package.parent / "cache").rglob("*.nbc"):
-            entry.write_bytes(damage(entry.read_bytes()))
-        assert result(start(package)) == (10, False)
+    assert [path.name for path in (package.parent / "cache").iterdir()] == ["bayesmmpp"]
+    assert not list(package.rglob("*.nb?"))
+
+
+def test_plain_python_gives_the_figures_of_the_compiled_kernels():
+    command = [sys.executable, "-c", f"{FIGURES}\nprint(*figures)"]
+    printed = subprocess.check_output(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    exec(FIGURES, compiled := {})
+    assert list(map(float, printed.split())) == pytest.approx(compiled["figures"], rel=1e-8)
 
 
 def test_a_key_follows_a_name_through_a_door_to_its_own_file_and_no_other(package):
@@ -76,10 +103,11 @@ if TYPE_CHECKING:
     (package / "_user.py").write_text("from bayesmmpp.shop import A")
     script = """
 from pathlib import Path
-from bayesmmpp._compiled import source_digest
+from bayesmmpp._compiled import _sources, source_digest
 for a, b in ((1, 1), (1, 2), (2, 2)):
     Path("bayesmmpp/shop/_a.py").write_text(f"A = {a}")
     Path("bayesmmpp/shop/_b.py").write_text(f"B = {b}")
+    _sources.cache_clear()
     print(source_digest.__wrapped__("bayesmmpp._user"))
 """
     settings = os.environ | {"PYTHONPATH": str(package.parent)}
@@ -93,6 +121,7 @@ for a, b in ((1, 1), (1, 2), (2, 2)):
 def test_a_cache_that_cannot_be_written_costs_only_time(package):
     (package.parent / "file").write_text("")
     assert result(start(package, "file/cache")) == (6, False)
+    assert not list(package.rglob("*.nb?"))
 
 
 def run_with_nowhere_to_write(tmp_path, script):
@@ -131,23 +160,23 @@ print(pymc.logp(pymc.Exponential.dist(1), 2.0).eval(), arviz.rhat(numpy.eye(8)) 
 
 
 def test_a_stored_value_is_made_once_for_each_key_and_again_if_damaged(monkeypatch, tmp_path):
-    monkeypatch.setattr(_compiled, "cache_folders", lambda: [tmp_path])
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
     count = iter(range(9)).__next__
     found = [_compiled.stored("x", count, "bayesmmpp._version", key) for key in "aba"]
-    for entry in tmp_path.iterdir():
+    for entry in tmp_path.rglob("*.pickle"):
         entry.write_bytes(entry.read_bytes()[:-1])
     assert [*found, _compiled.stored("x", count, "bayesmmpp._version", "a")] == [0, 1, 0, 2]
 
 
 def test_nothing_is_stored_by_a_process_whose_source_has_been_replaced(monkeypatch, tmp_path):
-    monkeypatch.setattr(_compiled, "cache_folders", lambda: [tmp_path])
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(bayesmmpp, "_IMPORTED_AT", 0.0)
     assert _compiled.stored("x", lambda: "old", "bayesmmpp._version", "") == "old"
     assert not list(tmp_path.iterdir())
 
 
 def test_a_use_is_the_first_until_those_sources_are_marked(monkeypatch, tmp_path):
-    monkeypatch.setattr(_compiled, "cache_folders", lambda: [tmp_path / "cache"])
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
     modules = ["bayesmmpp.mmpp._kernel"]
     assert _compiled.is_first_use(modules)
     _compiled.mark_used(modules)
@@ -158,9 +187,3 @@ def test_a_use_is_the_first_until_those_sources_are_marked(monkeypatch, tmp_path
 def test_compiling_ahead_reaches_the_kernels_of_the_later_stages():
     run_later_kernels()
     assert forward_lanes.signatures and newton.signatures and sweep.signatures
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="It has no locks.")
-def test_a_lock_that_is_never_released_is_given_up_on(tmp_path):
-    with exclusive_use(tmp_path / "x") as first, exclusive_use(tmp_path / "x", 0.05) as second:
-        assert (first, second) == (True, False)

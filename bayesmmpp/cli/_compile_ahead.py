@@ -1,7 +1,7 @@
 """On the first run, other processes compile the later stages while this one is at the first.
 
 Numba compiles under one lock, so threads would not help. The processes meet only in the disk cache.
-This one waits for a kernel that another has begun, and compiles any other as usual.
+This one reads each kernel that another has finished, and compiles any other as usual.
 """
 
 import gc

@@ -9,11 +9,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
+from bayesmmpp._compiled import intrinsic
 from bayesmmpp.mmpp._simd import emitting
 
 DRAWS = 4  # With more, a step no longer fits in the registers of AVX2.
@@ -86,18 +88,23 @@ class _Emitter:
 _emit = partial(emitting, _Emitter)
 
 
+def _view(memory: Any, at: int, *shape: int) -> Any:
+    """For plain Python: the entries from `at`, as an array (*shape, DRAWS)."""
+    return memory.reshape(-1)[at : at + np.prod(shape) * DRAWS].reshape(*shape, DRAWS)
+
+
 def _operand(kind: Any) -> Any:
     return kind if isinstance(kind, _Block) else types.float64
 
 
-@intrinsic
+@intrinsic(lambda memory, at, rows: _view(memory, at, len(rows)).copy())
 def load(_: Any, memory: Any, at: Any, rows: Any) -> Any:
     """A block with a row for each entry of the tuple `rows`."""
     kind = _Block(len(rows))
     return _emit(kind(memory, types.intp, rows), kind, lambda e, m, at, _: e.load(m, at))
 
 
-@intrinsic
+@intrinsic(lambda memory, at, block: np.copyto(_view(memory, at, len(block)), block))
 def store(_: Any, memory: Any, at: Any, block: Any) -> Any:
     def body(emit: _Emitter, memory: Any, at: Any, block: Any) -> None:
         emit.builder.store(block, emit.address(memory, at), align=8)
@@ -105,31 +112,31 @@ def store(_: Any, memory: Any, at: Any, block: Any) -> Any:
     return _emit(types.void(memory, types.intp, block), block, body)
 
 
-@intrinsic
+@intrinsic(np.add)
 def plus(_: Any, block: Any, other: Any) -> Any:
     """Entry by entry. `other` may also be a float or a single row."""
     return _emit(block(block, _operand(other)), block, _Emitter.add)
 
 
-@intrinsic
+@intrinsic(np.multiply)
 def times(_: Any, block: Any, other: Any) -> Any:
     """Entry by entry. `other` may also be a float or a single row."""
     return _emit(block(block, _operand(other)), block, _Emitter.multiply)
 
 
-@intrinsic
+@intrinsic(np.floor)
 def floor(_: Any, block: Any) -> Any:
     return _emit(block(block), block, lambda e, b: e.call("floor", e.type, b))
 
 
-@intrinsic
+@intrinsic(np.max)
 def greatest(_: Any, block: Any) -> Any:
     """Over all draws. No entry may be NaN."""
     signature = types.float64(block)
     return _emit(signature, block, lambda e, b: e.call("vector.reduce.fmax", ir.DoubleType(), b))
 
 
-@intrinsic
+@intrinsic(lambda block, low, high: np.all((block > low) & (block < high)))
 def all_between(_: Any, block: Any, low: Any, high: Any) -> Any:
     def body(emit: _Emitter, block: Any, low: Any, high: Any) -> Any:
         compare, bits = emit.builder.fcmp_ordered, ir.IntType(emit.type.count)
@@ -141,7 +148,7 @@ def all_between(_: Any, block: Any, low: Any, high: Any) -> Any:
     return _emit(types.boolean(block, types.float64, types.float64), block, body)
 
 
-@intrinsic
+@intrinsic(lambda test, block, other: np.where(test > 0, block, other))
 def where_positive(_: Any, test: Any, block: Any, other: Any) -> Any:
     """`block` in the draws where the single row `test` is above zero, and elsewhere `other`."""
 
@@ -152,7 +159,7 @@ def where_positive(_: Any, test: Any, block: Any, other: Any) -> Any:
     return _emit(block(test, block, _operand(other)), block, body)
 
 
-@intrinsic
+@intrinsic(lambda block: block.sum(axis=0, keepdims=True))
 def total(_: Any, block: Any) -> Any:
     """The sum over the states: a single row."""
 
@@ -165,7 +172,7 @@ def total(_: Any, block: Any) -> Any:
     return _emit(_Block(1)(block), block, body)
 
 
-@intrinsic
+@intrinsic(lambda b, memory, at: (b[:, None] * _view(memory, at, len(b), len(b))).sum(axis=0))
 def times_matrix(_: Any, block: Any, memory: Any, at: Any) -> Any:
     """Each draw's row vector times its matrix at `at`."""
     signature = block(block, memory, types.intp)

@@ -10,11 +10,15 @@ row by row, each row padded with zeros to a multiple of `LANES`.
 
 from collections.abc import Callable
 from functools import partial
+from operator import iadd
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
+
+from bayesmmpp._compiled import intrinsic
 
 LANES = 4
 TAYLOR_DEGREE = 5
@@ -96,30 +100,42 @@ def emitting(
 _emit = partial(emitting, _Emitter)
 
 
-@intrinsic
+def _rows(memory: Any, at: int, count: int, like: Any) -> Any:
+    """For plain Python: a view of `count` rows from `at`, each as long as `like`."""
+    width = -(-len(like) // LANES) * LANES
+    return memory.reshape(-1)[at : at + count * width].reshape(count, width)[:, : len(like)]
+
+
+def _products(vector: Any, memory: Any, at: int, count: int) -> Any:
+    """For plain Python: the row vector times each of `count` matrices from `at`."""
+    size = len(vector)
+    return vector @ _rows(memory, at, count * size, vector).reshape(count, size, size)
+
+
+@intrinsic(lambda memory, at, states: _rows(memory, at, 1, states)[0].copy())
 def load(_: Any, memory: Any, at: Any, states: Any) -> Any:
     kind = _Vector(len(states))
     return _emit(kind(memory, types.intp, states), kind, lambda e, m, at, _: e.load(m, at))
 
 
-@intrinsic
+@intrinsic(lambda memory, at, vector: np.copyto(_rows(memory, at, 1, vector), vector))
 def store(_: Any, memory: Any, at: Any, vector: Any) -> Any:
     signature = types.void(memory, types.intp, vector)
     return _emit(signature, vector, lambda e, m, at, v: e.store(v, m, at))
 
 
-@intrinsic
+@intrinsic(lambda memory, at, vector: iadd(_rows(memory, at, 1, vector), vector))
 def add_to(_: Any, memory: Any, at: Any, vector: Any) -> Any:
     signature = types.void(memory, types.intp, vector)
     return _emit(signature, vector, lambda e, m, at, v: e.store(e.add(e.load(m, at), v), m, at))
 
 
-@intrinsic
+@intrinsic(np.add)
 def plus(_: Any, vector: Any, other: Any) -> Any:
     return _emit(vector(vector, other), vector, lambda e, v, w: e.add(v, w))
 
 
-@intrinsic
+@intrinsic(np.multiply)
 def times(_: Any, vector: Any, other: Any) -> Any:
     """The product with a number, or entry by entry with another vector."""
     if isinstance(other, _Vector):
@@ -127,7 +143,7 @@ def times(_: Any, vector: Any, other: Any) -> Any:
     return _emit(vector(vector, types.float64), vector, lambda e, v, x: e.multiply(v, e.spread(x)))
 
 
-@intrinsic
+@intrinsic(np.sum)
 def total(_: Any, vector: Any) -> Any:
     def body(emit: _Emitter, entries: Any) -> Any:
         sums = [emit.builder.extract_element(entries, _INDEX(i)) for i in range(emit.states)]
@@ -138,14 +154,14 @@ def total(_: Any, vector: Any) -> Any:
     return _emit(types.float64(vector), vector, body)
 
 
-@intrinsic
+@intrinsic(lambda vector, memory, at: _products(vector, memory, at, 1)[0])
 def times_matrix(_: Any, vector: Any, memory: Any, at: Any) -> Any:
     """The row vector times the matrix at `at`."""
     signature = vector(vector, memory, types.intp)
     return _emit(signature, vector, lambda e, v, m, at: e.combine(v, lambda i: e.load(m, at, i)))
 
 
-@intrinsic
+@intrinsic(lambda v, memory, at, *weights: (_products(v, memory, at, 2) * weights).sum(axis=0))
 def times_blend(_: Any, vector: Any, memory: Any, at: Any, first: Any, second: Any) -> Any:
     """The row vector times C₀ diag(first) + C₁ diag(second), for C₀ and C₁ from `at` on."""
 
@@ -159,7 +175,9 @@ def times_blend(_: Any, vector: Any, memory: Any, at: Any, first: Any, second: A
     return _emit(vector(vector, memory, types.intp, vector, vector), vector, body)
 
 
-@intrinsic
+@intrinsic(
+    lambda v, memory, at, x: np.polyval(_products(v, memory, at, TAYLOR_DEGREE + 1)[::-1], x)
+)
 def times_polynomial(_: Any, vector: Any, memory: Any, at: Any, x: Any) -> Any:
     """The row vector times Σ xᵏ Cₖ, where C₀, C₁, … follow each other from `at`."""
 
@@ -176,7 +194,7 @@ def times_polynomial(_: Any, vector: Any, memory: Any, at: Any, x: Any) -> Any:
     return _emit(vector(vector, memory, types.intp, types.float64), vector, body)
 
 
-@intrinsic
+@intrinsic(lambda memory, at, v, w: iadd(_rows(memory, at, len(v), v), np.outer(v, w)))
 def add_outer(_: Any, memory: Any, at: Any, left: Any, right: Any) -> Any:
     """Add the outer product of two vectors to the matrix at `at`."""
 

@@ -61,7 +61,7 @@ def _record(size: int, room: int, position: Any, output: Any, packet: Any) -> in
 def recorder() -> Any:
     """nutpie's callback for storing a draw: it keeps z as it is."""
     signature = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, _DOUBLES)
-    return c_function("record", lambda: _record, signature, __name__)
+    return c_function(_record, signature)
 
 
 def _standard_normal(size: int, position: Any, gradient: Any, value: Any, packet: Any) -> int:
@@ -75,4 +75,4 @@ def _standard_normal(size: int, position: Any, gradient: Any, value: Any, packet
 @cache
 def standard_normal() -> Any:
     """A log density on which to try nutpie."""
-    return c_function("standard_normal", lambda: _standard_normal, LOGP_SIGNATURE, __name__)
+    return c_function(_standard_normal, LOGP_SIGNATURE)

@@ -109,7 +109,7 @@ class Density:
 
 @cache
 def compiled_density(states: int) -> Any:
-    return c_function("density", lambda: _callback(states), LOGP_SIGNATURE, __name__, str(states))
+    return c_function(_callback(states), LOGP_SIGNATURE)
 
 
 def _callback(n: int) -> Callable[..., int]:
@@ -208,6 +208,6 @@ def _callback(n: int) -> Callable[..., int]:
         value[0] = logp
         return 0 if math.isfinite(logp + checksum) else _RECOVERABLE
 
-    # Two of these in one process must not share a symbol.
+    # Two of these in one process must not share a symbol, nor a file in the cache.
     density.__qualname__ = f"density_{n}"
     return density
