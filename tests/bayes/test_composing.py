@@ -41,7 +41,8 @@ def at_draws(model, name, draws=slice(None, None, 200)):
 def prior_as_trace(model):
     """Draws of every variable, laid out as `pm.sample` would give them."""
     names = [each.name for each in (*model.free_RVs, *model.deterministics)]
-    prior = pm.sample_prior_predictive(20, model, names, random_seed=1, compile_kwargs=PYTHON)
+    # PyMC 5 writes into the dictionary that it is given.
+    prior = pm.sample_prior_predictive(20, model, names, random_seed=1, compile_kwargs={**PYTHON})
     draws = {x: prior.prior[x].to_numpy().reshape(2, 10, *prior.prior[x].shape[2:]) for x in names}
     groups = {"posterior": {x: (prior.prior[x].dims, values) for x, values in draws.items()}}
     labels = {x: values.to_numpy() for x, values in prior.prior.coords.items()}
@@ -129,7 +130,7 @@ def pooled(sectors):
 def test_blocks_add_their_densities_given_what_they_share():
     def density(model, **changes):
         point = {name: np.full_like(x, 0.1) for name, x in model.initial_point().items()}
-        return model.compile_logp(**PYTHON)(point | changes)
+        return sum(map(np.sum, model.compile_logp(sum=False, **PYTHON)(point | changes)))
 
     both, typical = pooled(NAMES.values()), 0.3
     alone = {"sector_effect": pm.Normal.dist(typical, 0.1)}
