@@ -57,6 +57,8 @@ SLIP_WEIGHTS = np.array([0.4, 0.25, 0.15, 0.1, 0.1])
 SLIP_SDS = np.array([0.2, 1.0, 5.0, 25.0, 0.05])
 """A slip's or a shift's size. The fourth grows to hold any print. The fifth is about a price that
 is out by a power of ten."""
+WRONG_AGAIN = 0.5
+"""The chance that a source which starts in a wrong unit keeps to it for one more print."""
 LATE_REPORT = 0.5
 """After a jump, a slip is this much likelier again for being a late report of the old level."""
 

@@ -88,6 +88,17 @@ def test_a_wrong_first_price_leaves_little_trace(factor):
     assert 1 / 2 < wrong.sd[2] / right.sd[2] < 1.3
 
 
+@pytest.mark.parametrize(("count", "factor"), [(2, 1000), (2, 0.01), (4, 100)])
+def test_a_start_in_a_wrong_unit_is_left_behind(count, factor):
+    """WRONG_AGAIN."""
+    scaled = dict.fromkeys(["bid", "ask"], lambda price: factor * price)
+    tables = prices(), spoilt(slice(count), **scaled)
+    markets = [prepared(bm.read_rfqs(prices=x), "auto", None, None)[0] for x in tables]
+    fit = fit_mids(markets[0], weigh=False)
+    right, wrong = (MidFilter(fit, market).estimates().mid for market in markets)
+    assert wrong.mean[2] == pytest.approx(right.mean[2], abs=2 * right.sd[2])
+
+
 def test_a_switch_to_prices_per_1_is_named_and_not_followed():
     rows = spoilt(slice(-5, None), **dict.fromkeys(["bid", "ask"], lambda price: price / 100))
     assert any("per 100 to per 1" in text for text in bm.read_rfqs(prices=rows).warnings)

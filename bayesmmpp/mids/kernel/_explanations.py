@@ -9,6 +9,7 @@ from typing import Any
 
 from bayesmmpp.mids._model import (
     AFTERSHOCKS,
+    DURATION,
     GAP_DAYS,
     JOIN_OTHER_FILE,
     JOIN_SAME_FILE,
@@ -19,6 +20,8 @@ from bayesmmpp.mids._model import (
     RATES_JUMP,
     SHIFT_SHARE,
     SHORTEST_EXPOSURE,
+    UNKNOWN_LEVEL_SD,
+    WRONG_AGAIN,
 )
 from bayesmmpp.mids.kernel._densities import normal, with_jump, with_slip, without_surprise
 from bayesmmpp.mids.kernel._events import EVENTS, NEGLIGIBLE, group_event
@@ -92,8 +95,9 @@ def explain(
         alike = prior.weight * slip * LATE_REPORT * late
         alike += _rates_jump(state, row, forecast, calm, least, of_rates)
         count = _slip(state, row, forecast, calm, least, prior.weight * slip, alike, count)
-    if asset.prints == 1 and not asset.has_terms:
-        chance = left * state.sources[asset.channel[0].source].slip_rate
+    odds = _odds_of_a_wrong_start(asset, row, forecast, is_off)
+    if odds > 0:
+        chance = left * min(odds * state.sources[asset.channel[0].source].slip_rate, 1.0)
         count = _first_was_slip(state, row, forecast, chance, count)
 
     foreseen = state.forecasts[prior.parent]
@@ -262,6 +266,22 @@ def _slip(
     if weight > 0:
         update(forecast, state.candidates[count], weight, density)
     return count + (weight > 0)
+
+
+@compiled
+def _odds_of_a_wrong_start(asset: Any, row: Any, forecast: Forecast, is_off: bool) -> float:
+    """That all the asset's prints so far were wrong, over that one print is.
+
+    Several are so only in a wrong unit. A source that leaves one prints just as one that enters
+    it. But prices start near 100, and a wrong start is short.
+    """
+    if asset.has_terms or asset.prints < 2:
+        return (1 - asset.has_terms) * asset.prints
+    if is_off or asset.channels > 1 or math.isnan(row.power_of_ten) or row.level_per_price > 0:
+        return 0.0
+    from_par = row.level + 100 / DURATION * math.log(100)
+    nearer = ((from_par - forecast.error) ** 2 - from_par**2) / (2 * UNKNOWN_LEVEL_SD**2)
+    return math.expm1(min(nearer, 100.0)) * WRONG_AGAIN ** (asset.prints - 1.0)
 
 
 @compiled
