@@ -19,6 +19,10 @@ from bayesmmpp.reading._words import load_words
 # Text stays in the chunks in which it was read: joining them would double the memory.
 Cells: TypeAlias = pa.Array | pa.ChunkedArray
 TEXT = pa.large_string()
+SLIPS = 0.1
+"""The share of a column's rows that slips may explain. More is the way in which it is written."""
+NEARLY_ALL = 1 - SLIPS
+ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d")
 MISSING: frozenset[str] = frozenset(load_words("common")["missing"])
 _EXCEL_TEXT = re.compile(r'="([^"]*)"')
 _THREE_DECIMALS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")

@@ -1,20 +1,18 @@
 """A file of government yields: a row for each point, or a column for each tenor."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._cells import TEXT, as_text, squash, take
+from bayesmmpp.reading._cells import TEXT, squash
 from bayesmmpp.reading._containers import Input
 from bayesmmpp.reading._currencies import CURRENCIES, read_currency
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._log import TableFile
-from bayesmmpp.reading._raw_table import RawTable
-from bayesmmpp.reading._table import require_rows
+from bayesmmpp.reading._raw_table import RawTable, stacked
 from bayesmmpp.reading._table_file import finish, load_table, read_table
 from bayesmmpp.reading._table_roles import CURVES, read_tenor
 from bayesmmpp.reading._wording import quoted
@@ -31,7 +29,7 @@ def read_curves(source: Input, layout: CurveLayout | None = None) -> TableFile:
     """One row a point, in order: `date`, `currency` (or empty), `years` and `yield` in per cent."""
     layout = layout or CurveLayout()
     grid, origin = load_table(source, "curves", CURVES, layout)
-    require_rows(grid)
+    grid.require_rows()
     if tenors := _tenor_columns(grid, layout):
         grid = _stacked(grid, tenors)
         made = {role: at for role, at in _STACKED.items() if at in grid.columns}
@@ -74,18 +72,16 @@ def _tenor_columns(grid: RawTable, layout: CurveLayout) -> list[str]:
 
 def _stacked(grid: RawTable, tenors: list[str]) -> RawTable:
     """A row for each filled cell under a tenor. A header such as "EUR 10Y" gives the currency."""
-    is_point = np.column_stack([is_filled(grid.columns[header]) for header in tenors])
-    if not is_point.any():
+    shared = [header for header in grid.columns if header not in tenors]
+    grid = stacked(grid, shared, tenors, _STACKED["tenor"], _STACKED["yield"])
+    grid = grid.take(np.flatnonzero(is_filled(grid.columns[_STACKED["yield"]])))
+    if not len(grid.lines):
         raise InputError(f"{grid.name}: the columns of tenors hold no yield. Export it again.")
-    rows, which = np.nonzero(is_point)
-    cells = pa.concat_arrays([as_text(grid.columns[header]) for header in tenors])
-    columns = {at: take(own, rows) for at, own in grid.columns.items() if at not in tenors}
-    columns[_STACKED["tenor"]] = pa.array(tenors, TEXT).take(which)
-    columns[_STACKED["yield"]] = cells.take(which * len(grid.lines) + rows)
-    codes = [re.search(rf"(?<![A-Z])({CURRENCIES})(?![A-Z])", at.upper()) for at in tenors]
-    if any(codes):
-        columns[_STACKED["currency"]] = pa.array([at and at[1] for at in codes], TEXT).take(which)
-    return replace(grid, columns=columns, lines=grid.lines[rows])
+    codes = {at: re.search(rf"(?<![A-Z])({CURRENCIES})(?![A-Z])", at.upper()) for at in tenors}
+    if any(codes.values()):
+        found = map(codes.get, grid.columns[_STACKED["tenor"]].to_pylist())
+        grid.columns[_STACKED["currency"]] = pa.array([at and at[1] for at in found], TEXT)
+    return grid
 
 
 def _years(values: pd.DataFrame, grid: RawTable, journal: Journal) -> pd.Series:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._words import load_words
 
-FIRST_YEAR, LAST_YEAR = 1970, 2200
+FIRST_YEAR, LAST_YEAR = 1970, 2200  # Others stand for no date, as 1899 and 9999 do.
 _WORDS = load_words("times")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
@@ -75,7 +75,7 @@ def _orders(numbers: list[str], month: int | None) -> dict[str, tuple[str, str, 
 def _date(year: str, month: str, day: str) -> datetime.date | None:
     if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
         return None
-    full = int(year) if len(year) == 4 else int(year) + (2000 if int(year) < 70 else 1900)
+    full = int(year) if len(year) == 4 else FIRST_YEAR + (int(year) - FIRST_YEAR) % 100
     try:
         date = datetime.date(full, int(month), int(day))
     except ValueError:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
+from bayesmmpp.reading._cells import NEARLY_ALL, SLIPS
 from bayesmmpp.reading._log import RFQLog
 from bayesmmpp.reading._stamps import DAY
 from bayesmmpp.reading._units import CURE
@@ -103,13 +104,13 @@ def require_plausible_end(log: RFQLog) -> None:
 
 
 def _stray_end(times: pd.Series) -> int | None:
-    """The first of the last rows, if they stand apart and are under a tenth, or one day's."""
+    """The first of the last rows, if they stand apart and are as few as slips, or one day's."""
     days, starts = np.unique(times.array.asi8 // DAY, return_index=True)
     gaps = np.diff(days)
     for at in np.flatnonzero(gaps > _TWO_MONTHS):
         row, is_one_day = int(starts[at + 1]), at + 1 == len(gaps)
-        is_few = len(times) - row < len(times) / (2 if is_one_day else 10)
-        least = _LONG_GAPS * np.quantile(gaps[:at], 0.95, method="lower") if at else _YEAR
+        is_few = len(times) - row < len(times) * (0.5 if is_one_day else SLIPS)
+        least = _LONG_GAPS * np.quantile(gaps[:at], NEARLY_ALL, method="lower") if at else _YEAR
         if is_few and gaps[at] > least:
             return row
     return None

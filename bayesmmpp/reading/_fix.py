@@ -1,11 +1,14 @@
 """A log of FIX messages, as a table with a row for each stage of each request."""
 
 import re
-import sys
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+import pyarrow as pa
+
 from bayesmmpp._errors import InputError
+from bayesmmpp.reading._cells import TEXT
 from bayesmmpp.reading._fix_messages import (
     START,
     Message,
@@ -14,18 +17,17 @@ from bayesmmpp.reading._fix_messages import (
     parties,
     reported_sides,
 )
+from bayesmmpp.reading._limits import SEARCHED_COLUMNS
 from bayesmmpp.reading._log_roles import REQUESTS
-from bayesmmpp.reading._raw_table import RawTable, from_records
+from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._statuses import Status, fix_status
 from bayesmmpp.reading._wording import counted, listed, numbered
 
-# The tags that may cite one another. First TradeID and OrigTradeID; then QuoteReqID, ClOrdID,
-# OrigClOrdID, QuoteID, OrderID, QuoteRespID, TradeReportID and its RefID; then ExecRefID, ExecID.
-_IDENTIFIERS = (
-    ("1003", "1126"),
-    ("131", "11", "41", "117", "37", "693", "571", "572"),
-    ("19", "17"),
-)
+# The tags that may cite one another, by family. TradeID and OrigTradeID; QuoteReqID, ClOrdID,
+# OrigClOrdID, QuoteID, OrderID, QuoteRespID, TradeReportID and its RefID; ExecRefID and ExecID.
+_IDENTIFIERS = {"1003": "t", "1126": "t"}
+_IDENTIFIERS |= dict.fromkeys(("131", "11", "41", "117", "37", "693", "571", "572"), "o")
+_IDENTIFIERS |= {"19": "e", "17": "e"}
 _REQUESTS = ("R", "D")  # QuoteRequest, NewOrderSingle
 _QUOTES = ("S", "AJ")  # Quote, QuoteResponse
 # The messages that follow a request: their usual stage, and the tags whose codes give another.
@@ -74,7 +76,7 @@ class _Request:
 def is_fix(content: bytes) -> bool:
     """Whether the text is a FIX log. If its first line names a side column, it is a table."""
     head = content[: 2**16].decode(errors="ignore")
-    names = re.split(r"[,;\t|]", head.partition("\n")[0])[:200]
+    names = re.split(r"[,;\t|]", head.partition("\n")[0])[:SEARCHED_COLUMNS]
     return bool(START.search(head)) and not any("side" in REQUESTS.roles(at) for at in names)
 
 
@@ -82,7 +84,7 @@ def read_fix(content: bytes, name: str) -> RawTable:
     """Read FIX messages as a table. Those that cite one another share a "RequestID"."""
     text, has_checksums = content.decode(), b"10=" in content[: 2**16]
     own, notes = _own_party(text)
-    requests: dict[tuple[object, ...], _Request] = {}
+    requests: dict[str, _Request] = {}
     rows, ignored, cut, unsided, has_reports = [], Counter[str](), [], [], False
     for line, fields in messages(text):
         tags = dict(fields)
@@ -93,24 +95,27 @@ def read_fix(content: bytes, name: str) -> RawTable:
             ignored[kind] += 1
         else:
             has_reports |= kind == "AE"
-            told = {"client": next((at for at, of in parties(fields) if of in _CLIENT_ROLES), "")}
+            named = parties(fields) if "448" in tags else ()
+            told = {"client": next((at for at, of in named if of in _CLIENT_ROLES), "")}
             if kind == "AE" and len(sides := reported_sides(fields)) == 2:
                 ours, theirs = sorted(sides, key=lambda side: own not in side.parties)
                 told = {"54": ours.code, "client": told["client"] or "".join(theirs.parties[:1])}
                 unsided += [line] * ((own in ours.parties) == (own in theirs.parties))
-            found = (_row(message | told, requests, line) for message in by_instrument(fields))
-            rows += [(line, row) for row in found if row]
+            for message in by_instrument(fields):
+                if row := _row(message | told, requests, line):
+                    rows.append((line, *row.values()))  # A quarter of a dictionary's memory.
+                    headers = row
     if not rows:
         raise InputError(
             f"{name}: none of its FIX messages is a quote request, an order, an execution or a "
             "trade report. Export the session that carries them."
         )
     requests.clear()
-    grid = from_records(name, rows, "line")
+    lines, *cells = zip(*rows, strict=True)
     # In a request, an order and their answers the side is the requester's. A trade report has
     # the side of whoever reports it.
-    headers = {} if has_reports else {"Side": "Requester Side"}
-    columns = {headers.get(header, header): cells for header, cells in grid.columns.items()}
+    names = [at if at != "Side" or has_reports else "Requester Side" for at in headers]
+    columns = {at: pa.array(own, TEXT) for at, own in zip(names, cells, strict=True)}
     if ignored:
         notes.append(
             f"passed over {counted(ignored.total(), 'FIX message')} of type {listed(ignored)}."
@@ -120,7 +125,8 @@ def read_fix(content: bytes, name: str) -> RawTable:
         "took the first of a report's two sides, since no party shows which is yours": unsided,
     }
     warnings = [f"{name}: {what}, on {numbered(at)}." for what, at in faults.items() if at]
-    return replace(grid, columns=columns, notes=tuple(notes), warnings=tuple(warnings))
+    grid = RawTable(name, columns, np.array(lines, np.int64), unit="line")
+    return replace(grid, notes=tuple(notes), warnings=tuple(warnings))
 
 
 def _own_party(text: str) -> tuple[str, list[str]]:
@@ -142,9 +148,7 @@ def _own_party(text: str) -> tuple[str, list[str]]:
     return own, [f"where reports have two sides, the side is that of {whose}."]
 
 
-def _row(
-    message: Message, requests: dict[tuple[object, ...], _Request], line: int
-) -> Message | None:
+def _row(message: Message, requests: dict[str, _Request], line: int) -> Message | None:
     """The table's row for a message, or None for a resent one or an unrequested quote."""
     kind, get = message["35"], message.get
     request, is_first = _find_request(message, requests, line)
@@ -180,27 +184,26 @@ def _row(
 
 
 def _find_request(
-    message: Message, requests: dict[tuple[object, ...], _Request], line: int
+    message: Message, requests: dict[str, _Request], line: int
 ) -> tuple[_Request | None, bool]:
     """The request that a message cites or opens, and whether it opens it.
 
     `requests` maps each identifier seen so far to its request, and gains this message's.
     """
     kind, get = message["35"], message.get
-    session = sys.intern("\0".join(sorted((get("49", ""), get("56", "")))))
-    ids = [(tags, get(tag)) for tags in _IDENTIFIERS for tag in tags]
-    ids = [(tags, id) for tags, id in ids if id not in (None, "", "NONE")]
-    instruments = [get(tag) for tag in ("48", "55") if get(tag)]
-    keys = [(session, *id, at) for at in [*instruments, ""] for id in ids]
+    session = "\0".join(sorted((get("49", ""), get("56", ""))))
+    ids = [of + id for tag, of in _IDENTIFIERS.items() if (id := get(tag)) and id != "NONE"]
+    instruments = [*filter(None, (get("48"), get("55"))), ""]
+    keys = {f"{session}\0{id}\0{at}": id for at in instruments for id in ids}
     # An execution's own identifier is there to be cited, and is often 0 where there is none.
-    cited = [key for key in keys if key[1:3] != (_IDENTIFIERS[-1], get("17")) or kind == "Q"]
+    cited = [key for key, id in keys.items() if id != "e" + get("17", "") or kind == "Q"]
     request = next((requests[key] for key in cited if key in requests), None)
     # A new order answers a quote only if it cites one: its own identifier may be yesterday's.
     opens = kind == "R" or (kind == "D" and not (get("117") or get("131")))
     if opens and "Y" not in (get("43"), get("97")):
         request = None
     elif opens:  # Of a list that is sent again, each instrument has its own request.
-        own = [key for key in cited if key[-1] == [*instruments, ""][0]]
+        own = [key for key in cited if key.endswith("\0" + instruments[0])]
         request = next((requests[key] for key in own if key in requests), None)
     if is_first := request is None:
         if kind in ("S", "AI", "AG") and not get("131"):
@@ -209,7 +212,7 @@ def _find_request(
         behind, peer = ("115", "49") if kind in (*_REQUESTS, "AJ") else ("128", "56")
         client = get(behind) or get("client") or get("109") or get(peer, "")
         request = _Request(
-            {"RequestID": f"{ids[0][1] if ids else ''} line {line}", "Client": client}
+            {"RequestID": f"{ids[0][1:] if ids else ''} line {line}", "Client": client}
         )
     requests |= dict.fromkeys(keys, request)
     return request, is_first

@@ -27,7 +27,7 @@ def messages(text: str) -> Iterator[tuple[int, Fields]]:
         starts = list(START.finditer(line))
         for start, following in zip(starts, [*starts[1:], None], strict=False):
             body = line[start.start() : following.start() if following else None]
-            fields = (field.partition("=") for field in body.split(start[1]))
+            fields = [field.partition("=") for field in body.split(start[1])]
             yield number, [(tag, value) for tag, equals, value in fields if equals]
 
 

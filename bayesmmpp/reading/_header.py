@@ -11,6 +11,7 @@ from bayesmmpp.reading._names import Purpose
 SEARCHED_ROWS = 200
 """A report's titles take some dozens of rows at most."""
 _MOST_NAMES = 2000
+_SURE = 2  # A row of data may have one word that is also a name, such as Bid.
 _SPARE_WORDS = 4
 """A bond's name has up to five words without a digit. A sentence has more."""
 _VALUE = re.compile(r"[-+($€£]*\d[\d\s.,:/+)TZ-]*|.*\d:\d\d.*", re.DOTALL)
@@ -38,7 +39,7 @@ def find_header(
         cells = [cell.strip() for cell in row[:500] if cell.strip()]
         names = [cell[:100] for cell in cells if not _VALUE.fullmatch(cell[:100])]
         # Skip a row with numbers or times in it, once a row with two known names is found.
-        if not names or (len(names) < len(cells) and best and best.merit[0] >= 2):
+        if not names or (len(names) < len(cells) and best and best.merit[0] >= _SURE):
             continue
         # Judging a name is slow, and a table of words has as many as it has cells.
         if (judged := judged + len(names)) > _MOST_NAMES:
@@ -48,7 +49,7 @@ def find_header(
             for name in names
         ]
         known = len({min(roles) for roles in found if roles})
-        if len(names) < len(cells) and known < 2 and index > 0:
+        if len(names) < len(cells) and known < _SURE and index > 0:
             continue
         values = min(len(cells) - len(names), 1)
         header = Header(index, frozenset().union(*found), (known - values, len(names) - values))

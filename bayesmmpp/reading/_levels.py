@@ -61,11 +61,11 @@ def _sentinels(values: FloatArray, unit: str) -> list[float]:
         return []
     others = values[np.isfinite(values) & ~np.isin(values, found)]
     others = others if len(others) else np.array([100.0])  # A column of nothing else: take par.
-    # A price per 1,000 may really be 999.99, but then its neighbours are of that size too.
+    # A price per 1,000 may really be 999.99, but then its neighbours are of that size too. A spread
+    # may really be -99, and a yield -1, also in a log that does not say that it holds them.
     is_far = np.abs(found) > max(3 * np.abs(others).max(), 100)
-    # A yield or a spread can be -1, also in a log that does not say that it holds them.
     if unit == "price" and others.min() > 0:
-        is_far |= (found < 0) & (found <= np.quantile(others, 0.1, method="lower") - 10)
+        is_far |= (found < 0) & (found <= np.median(others) - 10)
     return list(found[is_far & (counts > 1)])
 
 

@@ -15,6 +15,7 @@ PACKING_MATTERS_FROM = 128 * 2**20
 # An empty cell takes nearly the memory of a filled one, and no room in the file.
 MOST_CELLS_PER_VALUE = 20
 EMPTINESS_MATTERS_FROM = 5_000_000
+SEARCHED_COLUMNS = 200  # Further columns are known by their names, and their values not searched.
 
 
 def check_shape(name: str, rows: int, columns: int) -> None:

@@ -5,11 +5,12 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 
-from bayesmmpp.reading._cells import Words
+from bayesmmpp.reading._cells import ISIN, NEARLY_ALL, SLIPS, Words
+from bayesmmpp.reading._names import VAGUE
 from bayesmmpp.reading._sides import are_plainly_sides, read_sides
 from bayesmmpp.reading._statuses import read_statuses
 from bayesmmpp.reading._words import load_words
-from bayesmmpp.reading.schema import NEARLY_ALL, Role, Roles
+from bayesmmpp.reading.schema import Role, Roles
 from bayesmmpp.settings import InputSettings
 
 PRICE_ROLES = ("quote", "mid", "bid", "ask")
@@ -55,12 +56,10 @@ def _roles(unit: str, headers: Collection[str]) -> dict[str, Role]:
             header = re.sub(_UNITS[unit], "price", re.sub(r"(?i)[\W_]bps?\b", "", header))
         return "" if re.search(_UNITS["no_price"], header) else header
 
-    # The first two patterns of a role are trusted. A gap in most roles loses one value, so the
-    # closer name may lack a few rows; a gap in the time or the asset loses the row.
-    roles = {
-        key: Role(**{"trusted": 4, "slack": 1 - NEARLY_ALL} | fields)
-        for key, fields in _WORDS["log"].items()
-    }
+    # A gap in most roles loses one value, so the closer name may lack a few rows. A gap in the
+    # time or the asset loses the row.
+    usual = {"trusted": VAGUE, "slack": SLIPS}
+    roles = {key: Role(**usual | fields) for key, fields in _WORDS["log"].items()}
     roles |= {key: replace(roles[key], plain=as_price) for key in PRICE_ROLES}
     roles |= {key: replace(roles[key], slack=0.001) for key in ("time", "date", "asset")}
     roles["asset"] = replace(roles["asset"], is_asset=True, reveals=_are_isins, trusted=99)
@@ -69,7 +68,7 @@ def _roles(unit: str, headers: Collection[str]) -> dict[str, Role]:
 
 def _are_isins(words: Words, _: str, must_repeat: bool = True) -> bool:
     """A log's ticket numbers may look like ISINs, but never repeat."""
-    is_isin = [bool(re.fullmatch(r"[A-Z]{2}[A-Z0-9]{9}\d", text)) for text in words.texts]
+    is_isin = [bool(ISIN.fullmatch(text)) for text in words.texts]
     rows = words.spread(is_isin, bool)
     return bool(rows.mean() >= NEARLY_ALL and (sum(is_isin) < rows.sum() or not must_repeat))
 

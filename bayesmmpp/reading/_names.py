@@ -11,6 +11,8 @@ from bayesmmpp.reading._words import load_words
 _WORDS = load_words("common")["header"]
 _BRACKETED = re.compile(r"\([^)]*\)|\[[^]]*\]")
 _LONGEST_NAME = 80  # Longer text is a sentence, and slow to match.
+VAGUE = 4
+"""The distance past a role's first two patterns. Such a name, as Amount is, may head another."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +22,6 @@ class Purpose:
     table: str
     names: Mapping[str, tuple[str, ...]]
     needs: tuple[tuple[str, ...], ...]
-    is_configured: bool = True
     plain: Mapping[str, Callable[[str], str]] = field(default_factory=dict)
 
     def distance(self, header: str, role: str) -> int | None:
@@ -46,8 +47,6 @@ class Purpose:
     def cure(self, role: str) -> str:
         if self.table == "input":
             return f"--column {role}=NAME"
-        if not self.is_configured:
-            return f'the header "{role}"'
         return f'{role} = "NAME" under [{self.table}.columns] in the config'
 
 

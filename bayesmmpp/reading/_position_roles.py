@@ -4,6 +4,8 @@ import re
 import sys
 
 from bayesmmpp.reading._amount_units import read_unit
+from bayesmmpp.reading._cells import ISIN
+from bayesmmpp.reading._names import VAGUE
 from bayesmmpp.reading._words import load_words
 from bayesmmpp.reading.schema import Role, Roles
 
@@ -11,7 +13,6 @@ _WORDS, _ASSET = load_words("positions"), load_words("columns")["log"]["asset"]
 PATTERNS = {name: re.compile(text, re.IGNORECASE) for name, text in _WORDS["patterns"].items()}
 LISTS = {name: frozenset(text.split()) for name, text in _WORDS["lists"].items()}
 NAMES = _WORDS["names"] | {"asset": (*_ASSET["names"], *_WORDS["names"]["asset"])}
-ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d")
 AMOUNTS = ("quantity", "long", "short")
 
 
@@ -39,7 +40,7 @@ POSITIONS = Roles(
             "price",
             NAMES["mark"],
             plain=lambda header: "" if PATTERNS["not_a_mark"].search(header) else header,
-            trusted=4,
+            trusted=VAGUE,
         ),
         "factor": Role("number", NAMES["factor"]),
     },

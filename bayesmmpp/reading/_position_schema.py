@@ -8,6 +8,7 @@ from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._amount_units import read_unit
 from bayesmmpp.reading._cells import squash
+from bayesmmpp.reading._names import VAGUE
 from bayesmmpp.reading._position_file import PositionFile, setting
 from bayesmmpp.reading._position_roles import NAMES, PATTERNS, POSITIONS, is_made_of
 from bayesmmpp.reading._position_signs import is_flag
@@ -17,6 +18,7 @@ from bayesmmpp.reading._position_values import (
     ROUNDING,
     gives,
     in_units,
+    is_same_amount,
     names_a_value,
     stated_values,
 )
@@ -28,8 +30,6 @@ from bayesmmpp.settings import PositionLayout
 # The amounts may have to settle the mark's decimal mark, so at first a lone one is decimal.
 _MARK = replace(POSITIONS.roles["mark"], content="number")
 _FIRST = replace(POSITIONS, roles={**POSITIONS.roles, "mark": _MARK}, needs=(("asset",),))
-_VAGUE = 4
-"""The distance of names such as Amount and Balance, which often head a market value."""
 
 
 def propose_positions(
@@ -64,7 +64,7 @@ def _quantity(file: PositionFile) -> str:
     figures = {at: in_units(file, at, file.layout.scale) for at in file.free() if at not in stated}
     figures = {at: own for at, own in figures.items() if np.isfinite(own).any()}
     named = [at for at in file.named("quantity") if at in figures]
-    vague = [at for at in named if (POSITIONS.purpose.distance(at, "quantity") or 0) >= _VAGUE]
+    vague = [at for at in named if (POSITIONS.purpose.distance(at, "quantity") or 0) >= VAGUE]
     counts = [at for at in figures if PATTERNS["count"].fullmatch(squash(read_unit(at).rest))]
     rivals = list(dict.fromkeys([*named, *counts]))
     # Some lists call the market value Position, or Notional Value.
@@ -119,6 +119,4 @@ def _is_money(
 
 
 def _are_equal(ours: FloatArray, theirs: FloatArray) -> bool:
-    """In size, and to 0.1%, which allows for rounding to millions."""
-    is_same = np.isclose(np.abs(ours), np.abs(theirs), rtol=1e-3, atol=0)
-    return bool((is_same | np.isnan(ours * theirs)).all())
+    return bool((is_same_amount(np.abs(ours), np.abs(theirs)) | np.isnan(ours * theirs)).all())

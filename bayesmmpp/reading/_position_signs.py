@@ -15,7 +15,7 @@ from bayesmmpp._errors import InputError
 from bayesmmpp.reading._cells import squash
 from bayesmmpp.reading._position_file import PositionFile, setting
 from bayesmmpp.reading._position_roles import LISTS, PATTERNS, POSITIONS, words_of
-from bayesmmpp.reading._position_values import gives, names_a_value, stated_values
+from bayesmmpp.reading._position_values import gives, is_same_amount, names_a_value, stated_values
 from bayesmmpp.reading._sides import word_key
 from bayesmmpp.reading._wording import quoted
 
@@ -68,9 +68,9 @@ def _with_sides(file: PositionFile) -> FloatArray:
     rest = np.where(long + short == 0, sizes, 0.0)
     long = long if "long" in file.columns else rest
     short = short if "short" in file.columns else rest
-    is_net = np.isclose(sizes, np.abs(long - short), 1e-3, 0) & ~((amounts < 0) & (long > short))
+    is_net = is_same_amount(sizes, np.abs(long - short)) & ~((amounts < 0) & (long > short))
     file.refuse(
-        file.amount_header, ~is_net & ~np.isclose(amounts, long + short, 1e-3, 0),
+        file.amount_header, ~is_net & ~is_same_amount(amounts, long + short),
         "does not agree with the columns of longs and shorts",
         f'Correct it; or {setting("quantity")} to use only those, or long = "" and short = "".',
     )  # fmt: skip

@@ -29,6 +29,11 @@ def names_a_value(header: str, kind: str = "value") -> bool:
     return bool(PATTERNS[kind].fullmatch(name))
 
 
+def is_same_amount(ours: FloatArray, theirs: FloatArray) -> BoolArray:
+    """To 0.1%, which allows for rounding to millions."""
+    return np.isclose(ours, theirs, rtol=1e-3, atol=0)
+
+
 def in_units(file: PositionFile, header: str, given: float | None = None) -> FloatArray:
     """A column of money, times the unit that is `given`, else its header's, else the title's."""
     scales = read_unit(header).scales or {file.title_scale}

@@ -21,7 +21,6 @@ from bayesmmpp.reading._position_schema import propose_positions
 from bayesmmpp.reading._position_signs import signed_amounts, speaks_of_shorts
 from bayesmmpp.reading._position_values import cross_check, read_factors, stated_values
 from bayesmmpp.reading._read import input_settings
-from bayesmmpp.reading._table import require_rows
 from bayesmmpp.reading._text_rows import names_a_total, text_rows
 from bayesmmpp.reading._totals import find_totals, note_added_rows
 from bayesmmpp.reading._unused import unused_note
@@ -64,7 +63,6 @@ def read_positions(
     files, frames, pers = [], [], {*earlier.get("price_per", ())}
     for item, name in each_input(source, "positions"):
         grid = load_grid(item, name, POSITIONS.purpose, layout)[0]
-        require_rows(grid)
         file = _without_text(propose_positions(grid, layout, frozenset(assets)))
         draft = replace(file, is_draft=True, notes=[], used=set())
         file = file.rows(~find_totals(file, _names(file), _amounts(draft)))
@@ -98,7 +96,7 @@ def _without_text(file: PositionFile) -> PositionFile:
     is_data = has_amount | np.isfinite(_cash(file))
     found = text_rows(grid, is_data, file.columns["asset"], file.assets)
     kept = file.rows(~np.any(list(found.values()), axis=0))
-    require_rows(kept.grid)
+    kept.grid.require_rows()
     texts = {
         reason: [" ".join(filter(None, row)) for row in grid.texts(np.flatnonzero(rows))]
         for reason, rows in found.items()

@@ -5,11 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._cells import TEXT, as_text, as_words, take, varies_within
+from bayesmmpp.reading._cells import as_words, varies_within
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._levels import sound_numbers
 from bayesmmpp.reading._log import Source
@@ -17,7 +15,7 @@ from bayesmmpp.reading._log_roles import FIRST_LAST_PRICE, PRICES, price_roles
 from bayesmmpp.reading._numbers import parse_numbers
 from bayesmmpp.reading._part import Part, constant_name, kept_part
 from bayesmmpp.reading._qualifiers import qualify_prices, require_one_field, require_whole_clock
-from bayesmmpp.reading._raw_table import RawTable
+from bayesmmpp.reading._raw_table import RawTable, stacked
 from bayesmmpp.reading._table import keep_timed_rows, open_journal
 from bayesmmpp.reading._wording import listed, quoted
 from bayesmmpp.reading.schema import BY_VALUES, Schema, Times, apply, missing_role, parsed, propose
@@ -46,7 +44,8 @@ def propose_prices(
     schema = propose(grid, roles, layout, assets, usual_order)
     if wide := _asset_columns(grid, schema, assets):
         shared = {role: at for role, at in schema.columns.items() if role in _ROW_ROLES}
-        grid = _stacked(grid, [column.header for column in shared.values()], wide)
+        grid = stacked(grid, [at.header for at in shared.values()], wide, *_STACKED.values())
+        grid = replace(grid, choices=grid.choices | {"shape": "a column for each asset"})
         headers = dict.fromkeys(roles.roles, "") | {key: at.header for key, at in shared.items()}
         layout = layout.model_copy(update={"columns": headers | _STACKED})
         return grid, propose(grid, roles, layout, (), usual_order).with_columns(**shared)
@@ -76,23 +75,6 @@ def _asset_columns(grid: RawTable, schema: Schema, assets: Collection[str]) -> l
     if pd.MultiIndex.from_arrays(rows).duplicated(keep=False).mean() > 0.5:
         return []
     return [at for at in free if np.isfinite(parse_numbers(grid.columns[at], True).values).any()]
-
-
-def _stacked(grid: RawTable, shared: list[str], assets: list[str]) -> RawTable:
-    """A row for each filled cell under one of `assets`, with the columns that are `shared`."""
-    cells = [grid.columns[asset] for asset in assets]
-    is_typed = all(column.type != TEXT for column in cells)
-    mids = pa.concat_arrays(
-        [at.cast(pa.float64(), safe=False) if is_typed else as_text(at) for at in cells]
-    )
-    filled = np.flatnonzero(mids.is_valid() if is_typed else pc.not_equal(mids, ""))
-    which, rows = np.divmod(filled, len(grid.lines))
-    order = np.argsort(rows, kind="stable")
-    columns = {header: take(grid.columns[header], rows[order]) for header in shared}
-    columns[_STACKED["asset"]] = pa.array(assets, TEXT).take(which[order])
-    columns[_STACKED["mid"]] = mids.take(filled[order])
-    choices = grid.choices | {"shape": "a column for each asset"}
-    return replace(grid, columns=columns, lines=grid.lines[rows[order]], choices=choices)
 
 
 def _require_dates_of_prices(grid: RawTable, schema: Schema) -> None:

@@ -17,6 +17,7 @@ from bayesmmpp.reading._cells import (
     varies_within,
 )
 from bayesmmpp.reading._journal import Journal
+from bayesmmpp.reading._limits import SEARCHED_COLUMNS
 from bayesmmpp.reading._log_roles import PRICE_ROLES
 from bayesmmpp.reading._numbers import parse_numbers, require_plain_ticks
 from bayesmmpp.reading._raw_table import RawTable
@@ -28,7 +29,7 @@ from bayesmmpp.reading._words import load_words
 from bayesmmpp.reading.schema import Times, parsed, read_times
 
 _WORDS = load_words("qualifiers")
-_MOST_COLUMNS, _FIRST_ROWS = 200, 1000  # Bounds on the work.
+_FIRST_ROWS = 1000  # A bound on the work.
 # Regular settlement takes a week at most, or a little more over holidays.
 _FORWARD_DAYS = 14
 
@@ -174,12 +175,12 @@ def _varies(grid: RawTable, journal: Journal, header: str) -> bool:
 
 
 def _headed(journal: Journal, pattern: str) -> list[str]:
-    return [at for at in journal.unused[:_MOST_COLUMNS] if re.fullmatch(pattern, squash(at))]
+    return [at for at in journal.unused[:SEARCHED_COLUMNS] if re.fullmatch(pattern, squash(at))]
 
 
 def _first_texts(grid: RawTable, journal: Journal) -> Iterator[tuple[str, set[str]]]:
     """Each unused column of text that is filled, and the values in its first rows."""
-    for header in journal.unused[:_MOST_COLUMNS]:
+    for header in journal.unused[:SEARCHED_COLUMNS]:
         cells = grid.columns[header]
         if cells.type == TEXT and (texts := set(as_words(cells[:_FIRST_ROWS]).texts) - {""}):
             yield header, texts

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from bayesmmpp._arrays import IntArray
+from bayesmmpp._errors import InputError
 from bayesmmpp.reading._cells import TEXT, Cells, as_text, as_words, from_objects, take, tidy
 from bayesmmpp.reading._limits import LARGEST_CELL, check_extent, check_shape, oversized_cell
 
@@ -44,6 +46,10 @@ class RawTable:
         """The text in each row."""
         words = as_words(self.columns[header])
         return np.array(words.texts, object)[words.codes]
+
+    def require_rows(self) -> None:
+        if not len(self.lines):
+            raise InputError(f"{self.name}: it has a header but no data rows. Export it again.")
 
     def place(self, row: int) -> str:
         return f"{self.name}, {self.unit} {self.lines[row]}"
@@ -89,6 +95,21 @@ def from_records(
     cells = (from_objects(list(map(own.get, rows))) for own in columns.values())
     named = name_columns(columns, cells)
     return RawTable(name, named, np.array(lines, np.int64), unit=unit)
+
+
+def stacked(grid: RawTable, shared: list[str], wide: list[str], key: str, value: str) -> RawTable:
+    """A row for each filled cell under `wide`: its header as `key`, and itself as `value`."""
+    cells = [grid.columns[header] for header in wide]
+    is_typed = all(pa.types.is_floating(at.type) or pa.types.is_integer(at.type) for at in cells)
+    values = pa.concat_arrays(
+        [at.cast(pa.float64(), safe=False) if is_typed else as_text(at) for at in cells]
+    )
+    is_filled = np.asarray(values.is_valid() if is_typed else pc.not_equal(values, ""))
+    rows, which = np.nonzero(is_filled.reshape(len(wide), -1).T)
+    columns = {header: take(grid.columns[header], rows) for header in shared}
+    columns[key] = pa.array(wide, TEXT).take(which)
+    columns[value] = values.take(which * len(grid.lines) + rows)
+    return replace(grid, columns=columns, lines=grid.lines[rows])
 
 
 def without_blank_rows(grid: RawTable) -> RawTable:

@@ -6,9 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayesmmpp.reading._cells import MISSING, Words, squash
+from bayesmmpp.reading._cells import MISSING, NEARLY_ALL, Words, squash
 from bayesmmpp.reading._words import first_match, load_words
-from bayesmmpp.reading.schema import NEARLY_ALL
 
 
 class Side(enum.IntEnum):

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import BoolArray, IntArray
+from bayesmmpp.reading._cells import NEARLY_ALL
 from bayesmmpp.reading._statuses import Status
 
-# With no identifier, the share of later rows that must follow a first stage of the same day and
-# no smaller size, and the number of first stages that there must be for each row that ends an
-# order. A blotter with a few requests still "New" has far fewer.
-_LINKED, _OPENED_PER_END = 0.9, 0.5
+# Stages with no identifier have this many first ones for each end, and nearly all later ones follow
+# one of their day and no smaller size. A blotter with a few requests still "New" has far fewer.
+_OPENED_PER_END = 0.5
 
 
 def first_stages(rows: pd.DataFrame) -> IntArray | None:
@@ -34,8 +34,8 @@ def first_stages(rows: pd.DataFrame) -> IntArray | None:
     is_later = ~is_opening & (stage < Status.BLANK)
     is_linked = is_later & is_opening[first]
     fits = is_linked & (days == days[first]) & ~(size > size[first])
-    ends = (is_later & ~is_open).sum()
-    if fits.sum() < max(_LINKED * is_later.sum(), 1) or is_opening.sum() < _OPENED_PER_END * ends:
+    is_few = is_opening.sum() < _OPENED_PER_END * (is_later & ~is_open).sum()
+    if is_few or fits.sum() < max(NEARLY_ALL * is_later.sum(), 1):
         return None
     return np.where(is_linked, first, np.arange(len(rows)))
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesmmpp._arrays import BoolArray, IntArray
-from bayesmmpp.reading._cells import TEXT, Cells, as_text, as_words, matches
+from bayesmmpp.reading._cells import NEARLY_ALL, SLIPS, TEXT, Cells, as_text, as_words, matches
 from bayesmmpp.reading._dates import FIRST_YEAR, LAST_YEAR, Readings, read_date
 from bayesmmpp.reading._zones import UTC, Zone, fixed_zone, read_zone, split_zone, wall_time
 
@@ -18,6 +18,7 @@ SECOND = 10**9
 DAY = 86_400 * SECOND
 _DAYS = np.array([f"{FIRST_YEAR}", f"{LAST_YEAR}"], "M8[D]").astype(np.int64)
 _EXCEL_EPOCH = 25_569
+_EPOCHS = (3.16e17, 4.1e18)  # From 1980 to 2100, which keeps clear of 202403140930 and its like.
 _STAMP = (
     r"(?i)^(?P<before>.*?)(?:^|[\s,_@:-]+|[TD])(?P<hour>\d{1,2})"
     r"[:h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
@@ -85,9 +86,8 @@ def parse_clock(cells: Cells) -> Stamps:
     ):
         text = pc.replace_substring_regex(text, pattern, spelling)
     stamps = _from_text(text)
-    # Seconds after midnight look the same, until a "minute" or a "second" passes 59. That is
-    # so in two thirds of them, and a tenth is more than slips explain.
-    if (is_digits & (stamps.clock < 0)).sum() > 0.1 * is_digits.sum():
+    # Seconds after midnight look the same, until a "minute" or a "second" passes 59. Most do.
+    if (is_digits & (stamps.clock < 0)).sum() > SLIPS * is_digits.sum():
         return replace(stamps, clock=np.full(len(text), -1))
     return stamps
 
@@ -146,7 +146,7 @@ def _from_numbers(text: pa.Array) -> Stamps | None:
     """Day fractions, Excel serials and epoch numbers, told apart by their size."""
     values = text.cast(pa.float64()).fill_null(np.nan).to_numpy()
     typical = np.nanmedian(values)
-    low, high = np.nanquantile(values, [0.1, 0.9], method="nearest")
+    low, high = np.nanquantile(values, [SLIPS, NEARLY_ALL], method="nearest")
     # Serials from 1982 to 2064, over ten years at most.
     # Seconds after midnight are as large as serials, but as days they would span decades.
     if typical < 1 or (30_000 < typical < 60_000 and high - low < 3650):
@@ -156,9 +156,8 @@ def _from_numbers(text: pa.Array) -> Stamps | None:
         wall = np.round(np.where(known, days, 0) * 86_400_000).astype(np.int64) * 10**6
         return _from_wall(wall, known, 0, [None])
     for scale in (SECOND, 10**6, 10**3, 1):
-        # From 1990 to 2100, which keeps clear of 202403140930 and its relatives.
-        if 6.3e17 < typical * scale < 4.1e18:
-            known = (values * scale > 3e17) & (values * scale < 4.2e18)
+        if _EPOCHS[0] < typical * scale < _EPOCHS[1]:
+            known = (values * scale > _EPOCHS[0]) & (values * scale < _EPOCHS[1])
             parts = pc.extract_regex(text, r"^(?P<whole>\d+)(?:\.(?P<fraction>\d+))?$")
             is_exact = known & parts.is_valid().to_numpy(zero_copy_only=False)
             whole = _integers(pc.if_else(is_exact, parts.field("whole"), pa.scalar("", TEXT)))

@@ -1,6 +1,7 @@
 """What the words in a column of statuses, or of stages, say."""
 
 import enum
+import functools
 import re
 from collections.abc import Collection, Mapping
 
@@ -49,6 +50,7 @@ def read_statuses(
     return [Status[name.upper()] for name in map(read, words.texts, keys)]
 
 
+@functools.lru_cache(256)
 def fix_status(field: str, code: str) -> Status:
     return Status[(first_match(_WORDS["fix"][field], code.lower()) or "blank").upper()]
 

@@ -38,9 +38,11 @@ def open_journal(grid: RawTable, source: Source, schema: Schema) -> Journal:
     return journal
 
 
-def require_rows(grid: RawTable) -> None:
-    if not len(grid.lines):
-        raise InputError(f"{grid.name}: it has a header but no data rows. Export it again.")
+def report_short_rows(grid: RawTable, journal: Journal) -> None:
+    if grid.cut_line is not None:
+        journal.drop(grid.lines == grid.cut_line, "the file ends in the middle of the row")
+    is_short = np.isin(grid.lines, grid.short_lines)
+    journal.repair(is_short, "fewer fields than the header", "the last are taken as empty")
 
 
 def is_header(grid: RawTable, cells: Iterable[str]) -> bool:
@@ -62,10 +64,8 @@ def _skip_furniture(
         return
     dated = np.flatnonzero(has_date)
     rows = np.flatnonzero(~has_date)[:_CHECKED_ROWS]
-    headers, at_time = (
-        set(map(squash, grid.columns)),
-        list(grid.columns).index(journal.columns["time"]),
-    )
+    headers = set(map(squash, grid.columns))
+    at_time = list(grid.columns).index(journal.columns["time"])
     kinds = {kind: np.zeros(len(has_date), bool) for kind in ("header", "totals", "text")}
     for row, cells in zip(rows, grid.texts(rows), strict=True):
         filled = [squash(cell[:100]) for cell in cells if cell]
@@ -122,11 +122,8 @@ def keep_timed_rows(
         )
     cure = f"Write times like 2024-03-01 09:30:00, or name another with {purpose.cure(role)}."
     check_readable(grid, journal, role, ~times.has_date, times.has_date, cure)
-    if grid.cut_line is not None:
-        journal.drop(grid.lines == grid.cut_line, "the file ends in the middle of the row")
-    journal.drop(~times.has_date, "unreadable time")
-    is_short = np.isin(grid.lines, grid.short_lines)
-    journal.repair(is_short, "fewer fields than the header", "the last are taken as empty")
+    journal.drop(~times.has_date & (grid.lines != (grid.cut_line or 0)), "unreadable time")
+    report_short_rows(grid, journal)
     if not times.has_clock.any():
         return
     if role == "date":

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 
-import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
@@ -11,7 +10,7 @@ from bayesmmpp.reading._containers import Input, each_input, load_grid
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._log import Source, TableFile
 from bayesmmpp.reading._raw_table import RawTable
-from bayesmmpp.reading._table import open_journal, require_rows
+from bayesmmpp.reading._table import open_journal, report_short_rows
 from bayesmmpp.reading._text_rows import says_total, text_rows
 from bayesmmpp.reading._wording import quoted
 from bayesmmpp.reading.schema import Roles, Schema, Values, apply, propose
@@ -39,7 +38,6 @@ def read_table(
 
     A row is surely data if it has a number or a date, or a text for the role `evidence`.
     """
-    require_rows(grid)
     schema = propose(grid, roles, layout, keys)
     values, headers = apply(grid, schema), schema.headers
     journal = open_journal(grid, source, schema)
@@ -55,10 +53,7 @@ def read_table(
     is_data &= ~says_total(grid, name)
     for reason, rows in text_rows(grid, is_data, name, frozenset(keys)).items():
         journal.skip(rows, reason)
-    if grid.cut_line is not None:
-        journal.drop(grid.lines == grid.cut_line, "the file ends in the middle of the row")
-    is_short = np.isin(grid.lines, grid.short_lines)
-    journal.repair(is_short, "fewer fields than the header", "the last are taken as empty")
+    report_short_rows(grid, journal)
     return schema, values, journal
 
 

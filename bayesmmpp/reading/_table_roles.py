@@ -6,8 +6,9 @@ import unicodedata
 from collections.abc import Callable
 
 from bayesmmpp.bonds import read_day_count, read_frequency, read_kind, read_notch
+from bayesmmpp.reading._cells import ISIN
 from bayesmmpp.reading._currencies import CURRENCIES
-from bayesmmpp.reading._position_roles import ISIN, NAMES
+from bayesmmpp.reading._position_roles import NAMES
 from bayesmmpp.reading._words import load_words
 from bayesmmpp.reading.schema import Role, Roles
 

@@ -100,11 +100,8 @@ def _sources(
     """Each source with a price, the fullest vendor first: its rows in order of time, and levels."""
     vendors = [] if prices is None else list(prices.groupby("source", observed=True))
     for name, rows in sorted(vendors, key=lambda vendor: -len(vendor[1])):
-        yield (
-            f"source {quoted(str(name))}",
-            rows,
-            rows["mid"].fillna(rows["bid"]).fillna(rows["ask"]),
-        )
+        levels = rows["mid"].fillna(rows["bid"]).fillna(rows["ask"])
+        yield f"source {quoted(str(name))}", rows, levels
     for role in ("mid", "bid", "ask", "quote"):
         if requests[role].notna().any():
             yield f"the log's {role}s", requests, requests[role]

@@ -60,9 +60,7 @@ def apply_updates(parts: Sequence[Part], settings: InputSettings) -> list[Part]:
     for part in parts:
         status = part.frame["status"].to_numpy()
         part.frame["won"] = np.where(status <= Status.CANCELLED, status <= Status.WON, np.nan)
-        for key in {"status", "stage", "is_reversal", "undoes", "original"}.intersection(
-            part.frame
-        ):
+        for key in {"status", "stage", "is_reversal", "undoes", "original"} & {*part.frame}:
             del part.frame[key]
     return list(parts)
 

@@ -7,7 +7,7 @@ from bayesmmpp._doors import front_door
 if TYPE_CHECKING:
     from bayesmmpp.reading.schema._apply import Values, apply, is_filled
     from bayesmmpp.reading.schema._calendar import ORDER_WORDS
-    from bayesmmpp.reading.schema._choose import BY_CONFIG, BY_VALUES, NEARLY_ALL
+    from bayesmmpp.reading.schema._choose import BY_CONFIG, BY_VALUES
     from bayesmmpp.reading.schema._parsed import parsed
     from bayesmmpp.reading.schema._propose import LARGEST_FRACTION, missing_role, propose
     from bayesmmpp.reading.schema._schema import Column, Role, Roles, Schema

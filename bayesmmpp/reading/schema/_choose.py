@@ -9,7 +9,8 @@ import numpy as np
 
 from bayesmmpp._arrays import BoolArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._cells import as_text, as_words, matches, squash
+from bayesmmpp.reading._cells import NEARLY_ALL, as_text, as_words, matches, squash
+from bayesmmpp.reading._limits import SEARCHED_COLUMNS
 from bayesmmpp.reading._numbers import parse_numbers
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._stamps import parse_clock, parse_stamps
@@ -21,10 +22,7 @@ from bayesmmpp.reading.schema._schema import Column, Role, Roles
 Choice: TypeAlias = tuple[str, str] | None
 BY_CONFIG, BY_NAME = "the config names it", "its name says so"
 BY_VALUES = "no other column has such values"
-# These two bound the work on a huge table, and are more than any choice needs.
-_SAMPLED_ROWS, _SEARCHED_COLUMNS = 2000, 200
-NEARLY_ALL = 0.9
-"""The share of a column that must fit where no name vouches for it. The rest may be slips."""
+_SAMPLED_ROWS = 2000  # A bound on the work, and more than any choice needs.
 # Any number could be an epoch or a serial, so only these written forms reveal a time or a date.
 _STAMP = r"\d.*\d\d?:\d\d"
 _CLOCK = r"(?i)^\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?$"
@@ -41,7 +39,7 @@ def sample_of(table: RawTable, is_timed: bool) -> RawTable:
     sample = table.take(np.linspace(0, count - 1, min(count, _SAMPLED_ROWS)).astype(np.int64))
     if not is_timed:
         return sample
-    texts = [as_text(cells) for cells in list(sample.columns.values())[:_SEARCHED_COLUMNS]]
+    texts = [as_text(cells) for cells in list(sample.columns.values())[:SEARCHED_COLUMNS]]
     filled = np.sum([matches(text, ".") for text in texts], axis=0)
     is_data = filled > 1 if filled.max() > 2 else filled >= 0
     has_clock = max((matches(text, r"\d:\d\d") & is_data for text in texts), key=np.sum)
@@ -109,7 +107,7 @@ class _Chooser:
         """The free headers under which the values may speak for themselves."""
         if (pattern := self.roles[key].unnamed) is None:
             return []
-        return [at for at in self.free()[:_SEARCHED_COLUMNS] if re.fullmatch(pattern, squash(at))]
+        return [at for at in self.free()[:SEARCHED_COLUMNS] if re.fullmatch(pattern, squash(at))]
 
     def rows(self, *headers: str) -> set[tuple[str, ...]]:
         """The different values, or combinations of values, in the rows that fill all `headers`."""
@@ -172,7 +170,7 @@ class _Chooser:
 
     def by_name(self, key: str) -> Choice:
         role, named = self.roles[key], self.named(key)
-        if role.is_key:  # An issuer's ticker repeats, and a code that few bonds have is no key.
+        if role.is_key:  # An issuer's ticker repeats, and a code that many bonds lack is no key.
             distinct = {header: len(self.rows(header)) for header in named}
             keys = [at for at in named if distinct[at] >= 0.75 * max(distinct.values())]
             return self.best(key, dict.fromkeys(keys, 0), named)

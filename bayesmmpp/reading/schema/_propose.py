@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._cells import as_text, as_words, matches
+from bayesmmpp.reading._cells import NEARLY_ALL, as_text, as_words, matches
 from bayesmmpp.reading._names import Purpose
 from bayesmmpp.reading._numbers import decimal_marks, parse_numbers
 from bayesmmpp.reading._raw_table import RawTable
@@ -37,8 +37,7 @@ def propose(
     have for the key, such as the log's assets. `usual_order` is that of other files' dates, and
     applies where this one's leave it open.
     """
-    if not len(table.lines):
-        raise InputError(f"{table.name}: it has a header but no data rows. Export it again.")
+    table.require_rows()
     sample = sample_of(table, is_timed="time" in roles.roles)
     columns = choose_columns(table, sample, roles, layout.columns, keys)
     for group in roles.needs:
@@ -102,7 +101,7 @@ def _unit(table: RawTable, header: str, roles: Roles) -> str:
     if not len(sizes) or matches(as_text(cells), "%").any():
         return "percent"
     # A slip or two among fractions must not pass them all as per cent.
-    if np.quantile(sizes, 0.9, method="lower") < LARGEST_FRACTION:
+    if np.quantile(sizes, NEARLY_ALL, method="lower") < LARGEST_FRACTION:
         unit, looks = "fraction", "fractions, where 0.045 is 4.5%"
     elif np.median(sizes) > 100:  # No file's usual rate is over 100%.
         unit, looks = "bp", "basis points"

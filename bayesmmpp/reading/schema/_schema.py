@@ -68,14 +68,12 @@ class Role:
 class Roles:
     """A kind of file: its `table` in the config, and its roles in the order of their choosing.
 
-    It must have a role from each group of `needs`. If it `is_configured`, there is such a table.
-    `unit` is that of its prices.
+    It must have a role from each group of `needs`. `unit` is that of its prices.
     """
 
     table: str
     roles: Mapping[str, Role]
     needs: tuple[tuple[str, ...], ...]
-    is_configured: bool = True
     unit: str = ""
 
     @cached_property
@@ -83,7 +81,7 @@ class Roles:
         """What finds the header row and the sheet, and ranks a header among a role's names."""
         names = {key: at.names for key, at in self.roles.items()}
         plain = {key: at.plain for key, at in self.roles.items() if at.plain}
-        return Purpose(self.table, names, self.needs, self.is_configured, plain)
+        return Purpose(self.table, names, self.needs, plain)
 
 
 @dataclass(frozen=True)
