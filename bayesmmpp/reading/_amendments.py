@@ -32,7 +32,7 @@ class Amended:
     undoing: BoolArray
 
 
-def find_amended(rows: pd.DataFrame) -> Amended:
+def find_amended(rows: pd.DataFrame, are_ids_daily: bool) -> Amended:
     """Match each cancellation, correction and reversal to the trade that it amends.
 
     `rows` are in the order of their files. `id` and `original` are "" where there is none.
@@ -55,6 +55,12 @@ def find_amended(rows: pd.DataFrame) -> Amended:
     for unchanged in (("quote", "size"), ("size",), ("quote",)):
         search.match(replaces & ~cites & ~has_cancellation, ("time", "side", *unchanged))
     search.match(withdraws, ("time", *_VALUES), among=has_cancellation | search.is_settled | cites)
+    # Where identifiers last, one that a single trade has leads to it, whatever else was wrong.
+    is_only = rows["id"].map(rows["id"][~(withdraws | replaces)].value_counts()).to_numpy() == 1
+    asking = (withdraws | replaces) & is_only & (rows["id"] != "").to_numpy(bool) & ~cites
+    search.match(asking & (not are_ids_daily), ("id", "side"))
+    search.match(asking & (not are_ids_daily), ("id", "time", *_VALUES), within=())
+
     # A blotter's "Cancelled" is mostly a request that nobody took up, and has no trade to find.
     cancels = (stage == Status.CANCELLED) & (rows["id"] != "").to_numpy(bool)
     search.match(cancels, ("id", *_VALUES))

@@ -35,14 +35,18 @@ def read_bonds(
     """
     layout = layout or BondLayout()
     grid, origin = load_table(source, "bonds", BONDS, layout)
-    schema, values, journal = read_table(grid, origin, BONDS, layout, assets)
+    values, journal = read_table(grid, origin, BONDS, layout, assets)
     table = values.table
     journal.drop((table["asset"] == "").to_numpy(), "no asset")
-    for role, column in schema.columns.items():
+    for role, column in journal.schema.columns.items():
         if column.content == "text" and role != "asset":
             table[role] = table[role].where(is_filled(grid.columns[column.header]), "")
     if "currency" in table:
         table["currency"] = table["currency"].map(read_currency)
+    if "maturity" in table:  # One in "71" is still to come, but 01/01/70 is no date.
+        is_short = ~matches(as_text(grid.columns[journal.columns["maturity"]]), r"\d{4}")
+        is_past = is_short & table["maturity"].between("1970-01-02", "1999-12-31")
+        table.loc[is_past, "maturity"] = table["maturity"][is_past] + pd.DateOffset(years=100)
     if "frequency" in table:
         _months_to_frequency(table, journal)
     _add_kinds(table, grid, journal, values.unreadable)
@@ -52,7 +56,7 @@ def read_bonds(
         _blank_stray_fractions(table, grid, journal)
     table = _one_row_each(table[journal.kept], grid, journal)
     _describe(Bonds.of(table), journal, assets)
-    return finish(table, schema, journal)
+    return finish(table, journal)
 
 
 def _months_to_frequency(table: pd.DataFrame, journal: Journal) -> None:
@@ -127,7 +131,7 @@ def _one_row_each(table: pd.DataFrame, grid: RawTable, journal: Journal) -> pd.D
                 f"{grid.place(row)}: {quoted(table['asset'][row])} is also on {grid.unit} "
                 f"{grid.lines[other]}, with another {role}. Keep one row for each bond; or, if "
                 f"they are two bonds, name the column that tells them apart with "
-                f"{BONDS.purpose.cure('asset')}."
+                f"{BONDS.cure('asset')}."
             )
         table = table.assign(**{role: first.where(first.notna(), table[role])})
     repeats = np.isin(np.arange(len(grid.lines)), table.index[is_repeat])

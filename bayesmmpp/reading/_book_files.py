@@ -34,7 +34,7 @@ def read_rates(
     """
     layout = layout or FxLayout()
     grid, origin = load_table(source, "fx", RATES, layout)
-    _, values, journal = read_table(grid, origin, RATES, layout)
+    values, journal = read_table(grid, origin, RATES, layout)
     table = _readable(grid, values, journal)
     if "rate" not in layout.columns:
         _require_plain_rates(grid, journal)
@@ -69,7 +69,7 @@ def _require_plain_rates(grid: RawTable, journal: Journal) -> None:
     if doubtful:
         raise InputError(
             f"{grid.name}: column {quoted(doubtful[0])} leaves open what the rates are. Each must "
-            f"be the book's currency for one unit. If it is, set {RATES.purpose.cure('rate')}."
+            f"be the book's currency for one unit. If it is, set {RATES.cure('rate')}."
         )
 
 
@@ -84,17 +84,17 @@ def read_decisions(
     grid, origin = load_table(source, "decisions", DECISIONS, layout)
     if not len(grid.lines):
         return pd.DataFrame(), []
-    _, values, journal = read_table(grid, origin, DECISIONS, layout, evidence="status")
+    values, journal = read_table(grid, origin, DECISIONS, layout, evidence="status")
     table, price = _readable(grid, values, journal), journal.columns.get("price", "")
     groups = {name: at for name in group_by for at in grid.columns if squash(at) == squash(name)}
     unused = [header for header in journal.unused if header not in groups.values()]
     table["unmatched"] = ", ".join(quoted(at) for at in unused if squash(at) in shared)
-    if price and "price" not in layout.columns and DECISIONS.purpose.distance(price, "price"):
+    if price and "price" not in layout.columns and DECISIONS.distance(price, "price"):
         for header in unused:
             if any(re.fullmatch(r"\d{1,3}([.,]\d+)?", at) for at in grid.column(header)):
                 raise InputError(
                     f"{grid.name}: {quoted(price)} or {quoted(header)} could be the new price. "
-                    f"Choose one with {DECISIONS.purpose.cure('price')}."
+                    f"Choose one with {DECISIONS.cure('price')}."
                 )
     for name, empty in (("price", np.nan), ("reason", ""), ("approver", "")):
         table[name] = table.get(name, empty)

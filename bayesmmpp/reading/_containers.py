@@ -19,11 +19,11 @@ from bayesmmpp.reading._encoding import to_utf8
 from bayesmmpp.reading._fix import is_fix, read_fix
 from bayesmmpp.reading._json import is_json, read_json
 from bayesmmpp.reading._limits import check_shape, check_size
-from bayesmmpp.reading._names import Purpose
 from bayesmmpp.reading._raw_table import RawTable, check_cells, name_columns, without_blank_rows
 from bayesmmpp.reading._unpacking import OLD_EXCEL, PARQUET, ZIP, load_bytes
 from bayesmmpp.reading._wording import printable
 from bayesmmpp.reading._workbook import read_workbook
+from bayesmmpp.reading.schema import Roles
 from bayesmmpp.settings import Layout
 
 
@@ -65,7 +65,7 @@ def lasting(item: Input | None) -> Input | None:
     return path if path.is_file() else None
 
 
-def load_grid(item: Input, name: str, purpose: Purpose, layout: Layout) -> tuple[RawTable, str]:
+def load_grid(item: Input, name: str, purpose: Roles, layout: Layout) -> tuple[RawTable, str]:
     """The table without its empty rows, and the input's SHA-256."""
     if isinstance(item, pd.DataFrame | ArrowTable):
         grid = (
@@ -84,7 +84,7 @@ def load_grid(item: Input, name: str, purpose: Purpose, layout: Layout) -> tuple
     return without_blank_rows(grid), digest
 
 
-def _read_text(content: bytes, name: str, purpose: Purpose, layout: Layout) -> RawTable:
+def _read_text(content: bytes, name: str, purpose: Roles, layout: Layout) -> RawTable:
     content, encoding = to_utf8(content, name, layout.encoding, purpose.table)
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")

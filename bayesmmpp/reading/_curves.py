@@ -35,10 +35,10 @@ def read_curves(source: Input, layout: CurveLayout | None = None) -> TableFile:
         made = {role: at for role, at in _STACKED.items() if at in grid.columns}
         named = layout.columns | made
         layout = layout.model_copy(update={"columns": named})
-    schema, values, journal = read_table(grid, origin, CURVES, layout)
+    values, journal = read_table(grid, origin, CURVES, layout)
     table = values.table[["date", "yield"]].copy()
     table["currency"] = ""
-    if "currency" in schema.columns:
+    if "currency" in journal.schema.columns:
         table["currency"] = values.table["currency"].map(read_currency)
     table["years"] = _years(values.table, grid, journal)
     journal.drop(table["date"].isna().to_numpy(), "unreadable date")
@@ -57,7 +57,7 @@ def read_curves(source: Input, layout: CurveLayout | None = None) -> TableFile:
             role: at for role, at in journal.columns.items() if at not in _STACKED.values()
         }
         journal.choices["shape"] = "a column for each tenor"
-    return finish(table, schema, journal)
+    return finish(table, journal)
 
 
 def _tenor_columns(grid: RawTable, layout: CurveLayout) -> list[str]:
@@ -65,7 +65,7 @@ def _tenor_columns(grid: RawTable, layout: CurveLayout) -> list[str]:
         return []
     tenors = [at for at in grid.columns if read_tenor(at) > 0]
     others = [at for at in grid.columns if at not in tenors]
-    if any(CURVES.purpose.roles(header) & {"tenor", "maturity"} for header in others):
+    if any(CURVES.named_by(header) & {"tenor", "maturity"} for header in others):
         return []
     return [at for at in tenors if not re.search("change|chg|spread|diff", squash(at))]
 
@@ -94,6 +94,11 @@ def _years(values: pd.DataFrame, grid: RawTable, journal: Journal) -> pd.Series:
     header = journal.columns["tenor"]
     unit = next((word[0] for word in ("month", "day") if word in squash(header)), "y")
     known = {text: read_tenor(text, unit) for text in values["tenor"].unique()}
+    for other in journal.unused:  # A column of D alone may be how often the curve is published.
+        units = grid.column(other)
+        is_unit = len(set(units)) > 1 or "unit" in squash(other)
+        if is_unit and all(at.isalpha() and read_tenor(f"1{at}") > 0 for at in set(units)):
+            years = years.fillna((values["tenor"] + " " + units).map(read_tenor))
     years = years.fillna(values["tenor"].map(known))
     if (is_long := (years > _LONGEST_TENOR) & journal.kept).any():
         row = is_long.idxmax()

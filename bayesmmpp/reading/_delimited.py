@@ -20,9 +20,9 @@ from bayesmmpp._errors import InputError
 from bayesmmpp.reading._cells import TEXT
 from bayesmmpp.reading._header import SEARCHED_ROWS, find_header, is_prose, no_header
 from bayesmmpp.reading._limits import LARGEST_CELL, check_extent, check_shape, oversized_cell
-from bayesmmpp.reading._names import Purpose
 from bayesmmpp.reading._raw_table import RawTable, name_columns
 from bayesmmpp.reading._unpacking import count_byte
+from bayesmmpp.reading.schema import Roles
 from bayesmmpp.settings import Layout
 
 _DELIMITERS = ",;\t|"
@@ -30,9 +30,10 @@ _BATCH_CELLS = 200_000
 _Record = tuple[int, int, list[str]]
 
 
-def read_delimited(content: bytes, name: str, purpose: Purpose, layout: Layout) -> RawTable:
+def read_delimited(content: bytes, name: str, purpose: Roles, layout: Layout) -> RawTable:
     """Read delimited text into a table. `content` is UTF-8, and its lines end in a line feed."""
-    with _wide_fields():
+    with contextlib.ExitStack() as undo:
+        undo.callback(csv.field_size_limit, csv.field_size_limit(LARGEST_CELL))
         delimiter, (first, last, headers) = _find_layout(content, name, purpose, layout)
         check_shape(name, 0, len(headers))
         stream = io.BytesIO(content)
@@ -46,15 +47,6 @@ def read_delimited(content: bytes, name: str, purpose: Purpose, layout: Layout) 
     return replace(
         grid, header_line=first, choices={"delimiter": delimiter}, unit="line", titles=titles
     )
-
-
-@contextlib.contextmanager
-def _wide_fields() -> Iterator[None]:
-    before = csv.field_size_limit(LARGEST_CELL)
-    try:
-        yield
-    finally:
-        csv.field_size_limit(before)
 
 
 def _records(content: bytes, start: int, line: int, name: str, delimiter: str) -> Iterator[_Record]:
@@ -71,9 +63,7 @@ def _records(content: bytes, start: int, line: int, name: str, delimiter: str) -
         raise oversized_cell(f"{name}, line {first}") from None
 
 
-def _find_layout(
-    content: bytes, name: str, purpose: Purpose, layout: Layout
-) -> tuple[str, _Record]:
+def _find_layout(content: bytes, name: str, purpose: Roles, layout: Layout) -> tuple[str, _Record]:
     """The delimiter under which some row looks most like a header, and that row."""
     readings, refusal = [], None
     for delimiter in layout.delimiter or _DELIMITERS:
@@ -91,7 +81,7 @@ def _find_layout(
         raise refusal or no_header(name)
     _, delimiter, record = max(readings, key=lambda reading: reading[0])
     # Times alone are a one-sided log.
-    is_lone = len(record[2]) == 1 and "time" not in purpose.roles(record[2][0])
+    is_lone = len(record[2]) == 1 and "time" not in purpose.named_by(record[2][0])
     if is_lone and len(record[2][0]) < LARGEST_CELL:
         raise InputError(
             f"{name}, line {record[0]}: no header with several columns was found. Put a row of "

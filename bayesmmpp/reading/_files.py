@@ -17,7 +17,6 @@ from bayesmmpp.reading._dates import OpenDateOrder
 from bayesmmpp.reading._limits import check_shape
 from bayesmmpp.reading._log import UNNAMED_VENDOR, Source
 from bayesmmpp.reading._log_roles import PRICE_ROLES, PRICES, REQUESTS
-from bayesmmpp.reading._names import Purpose
 from bayesmmpp.reading._part import Part
 from bayesmmpp.reading._prices import propose_prices, read_prices, units_named
 from bayesmmpp.reading._raw_table import RawTable
@@ -25,6 +24,7 @@ from bayesmmpp.reading._request_schema import propose_requests
 from bayesmmpp.reading._requests import read_requests
 from bayesmmpp.reading._tapes import in_plain_form
 from bayesmmpp.reading._wording import listed
+from bayesmmpp.reading.schema import Roles
 from bayesmmpp.settings import InputSettings, Layout, PriceLayout, overlay
 
 _PACKED = (".gz", ".bz2", ".xz", ".zst", ".zip")
@@ -49,7 +49,7 @@ class File:
         """Whether it is a file, and not a table in memory. A pipe that was read is None."""
         return self.input is None or isinstance(self.input, str | os.PathLike)
 
-    def load(self, purpose: Purpose, layout: Layout) -> tuple[RawTable, Source]:
+    def load(self, purpose: Roles, layout: Layout) -> tuple[RawTable, Source]:
         if self.input is None:
             raise InputError(f"{self.name}: a pipe can be read only once. Save it as a file.")
         grid, digest = load_grid(self.input, self.name, purpose, layout)
@@ -167,8 +167,6 @@ def read_price_files(
                 f"it is a copy of {files[first].name}, and would seem to confirm it. Give it once."
             )
         part.journal.vendor, named = file.vendor, part.frame["source"].cat
-        sources = named.set_categories(
-            pd.Index(sorted({*named.categories, file.vendor}), dtype=str)
-        )
-        part.frame["source"] = sources.fillna(file.vendor)
+        sources = pd.Index(sorted({*named.categories, file.vendor}), dtype=str)
+        part.frame["source"] = named.set_categories(sources).fillna(file.vendor)
     return parts

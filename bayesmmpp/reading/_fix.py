@@ -24,9 +24,10 @@ from bayesmmpp.reading._statuses import Status, fix_status
 from bayesmmpp.reading._wording import counted, listed, numbered
 
 # The tags that may cite one another, by family. TradeID and OrigTradeID; QuoteReqID, ClOrdID,
-# OrigClOrdID, QuoteID, OrderID, QuoteRespID, TradeReportID and its RefID; ExecRefID and ExecID.
+# OrigClOrdID, QuoteID, OrderID, QuoteRespID, TradeReportID and its RefID, BusinessRejectRefID;
+# ExecRefID and ExecID.
 _IDENTIFIERS = {"1003": "t", "1126": "t"}
-_IDENTIFIERS |= dict.fromkeys(("131", "11", "41", "117", "37", "693", "571", "572"), "o")
+_IDENTIFIERS |= dict.fromkeys(("131", "11", "41", "117", "37", "693", "571", "572", "379"), "o")
 _IDENTIFIERS |= {"19": "e", "17": "e"}
 _REQUESTS = ("R", "D")  # QuoteRequest, NewOrderSingle
 _QUOTES = ("S", "AJ")  # Quote, QuoteResponse
@@ -34,6 +35,7 @@ _QUOTES = ("S", "AJ")  # Quote, QuoteResponse
 _FOLLOWERS: dict[str, tuple[Status, dict[str, str]]] = {
     "S": (Status.PENDING, {}),
     "AG": (Status.NOT_TRADED, {}),  # QuoteRequestReject
+    "j": (Status.NOT_TRADED, {}),  # BusinessMessageReject
     "Q": (Status.WITHDRAWS, {}),  # DontKnowTrade
     "AJ": (Status.PENDING, {"694": "QuoteRespType"}),
     "AI": (Status.PENDING, {"297": "QuoteStatus"}),
@@ -77,7 +79,7 @@ def is_fix(content: bytes) -> bool:
     """Whether the text is a FIX log. If its first line names a side column, it is a table."""
     head = content[: 2**16].decode(errors="ignore")
     names = re.split(r"[,;\t|]", head.partition("\n")[0])[:SEARCHED_COLUMNS]
-    return bool(START.search(head)) and not any("side" in REQUESTS.roles(at) for at in names)
+    return bool(START.search(head)) and not any("side" in REQUESTS.named_by(at) for at in names)
 
 
 def read_fix(content: bytes, name: str) -> RawTable:
@@ -206,7 +208,7 @@ def _find_request(
         own = [key for key in cited if key.endswith("\0" + instruments[0])]
         request = next((requests[key] for key in own if key in requests), None)
     if is_first := request is None:
-        if kind in ("S", "AI", "AG") and not get("131"):
+        if kind in ("S", "AI", "AG", "j") and not get("131"):
             return None, False  # A streamed quote, which nobody asked for.
         # Through a venue, the client is in OnBehalfOfCompID or DeliverToCompID, or is a party.
         behind, peer = ("115", "49") if kind in (*_REQUESTS, "AJ") else ("128", "56")
@@ -232,6 +234,10 @@ def _stage(message: Message, request: _Request, is_first: bool) -> Status:
     return stage
 
 
+def _number(text: str) -> float:
+    return float(text) if re.fullmatch(r"-?\d*\.?\d+", text) else np.nan
+
+
 def _prices(message: Message, request: _Request, is_of_a_trade: bool) -> Message:
     """A message's levels and their unit. Quotes are in the unit that was last stated for them."""
     get, quote_type = message.get, message.get("692", "")
@@ -239,7 +245,9 @@ def _prices(message: Message, request: _Request, is_of_a_trade: bool) -> Message
     if is_of_a_trade:
         price = get("31") or request.fills.get(get("19", ""), "")
         request.fills |= {message["17"]: price} if get("17") else {}
-        unit = unit or (request.price_type if price and price == request.quote else "")
+        # With no unit of its own, a fill is a price unless it lies nearer to the quote than to par.
+        level, quote = map(_number, (price, request.quote))
+        unit = unit or request.price_type * (abs(level - quote) <= abs(level - 100))
     else:
         # The price of an order is its limit, and in a quote the dealer offers to a buyer.
         offered = {"1": "133", "2": "132"}.get(request.cells["Side"], "")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._cells import squash
-from bayesmmpp.reading._names import Purpose
+from bayesmmpp.reading.schema import Roles
 
 SEARCHED_ROWS = 200
 """A report's titles take some dozens of rows at most."""
@@ -30,7 +30,7 @@ class Header:
 
 
 def find_header(
-    rows: Sequence[Sequence[str]], purpose: Purpose, named: dict[str, str]
+    rows: Sequence[Sequence[str]], purpose: Roles, named: dict[str, str]
 ) -> Header | None:
     """The first row with the most known names; `named` holds the user's own, by role."""
     given = {squash(header): role for role, header in named.items() if header}
@@ -45,7 +45,7 @@ def find_header(
         if (judged := judged + len(names)) > _MOST_NAMES:
             break
         found = [
-            {given[squash(name)]} if squash(name) in given else purpose.roles(name)
+            {given[squash(name)]} if squash(name) in given else purpose.named_by(name)
             for name in names
         ]
         known = len({min(roles) for roles in found if roles})

@@ -7,6 +7,7 @@ import tomli_w
 
 from bayesmmpp._arrays import IntArray
 from bayesmmpp.reading._log import Reading, RFQLog
+from bayesmmpp.reading._log_roles import PRICES, REQUESTS
 from bayesmmpp.reading._sides import Side, read_side, word_key
 from bayesmmpp.reading.schema import Column
 from bayesmmpp.settings import (
@@ -157,11 +158,14 @@ def _pin(readings: Sequence[Reading], layout: type[Layout]) -> dict[str, Any]:
         if len(values) == 1 and None not in values:
             pinned[key] = values.pop()
     headers = {role: {at.columns.get(role, "") for at in readings} for role in layout.roles}
-    # An absent rare role is not pinned as absent: a later export may have, say, cancellations.
+    # A role is pinned as absent only if a column was passed over for it: a later export may gain
+    # one, such as a status. The rare roles are passed over for their values, which may change.
+    kind = PRICES if layout is PriceLayout else REQUESTS
+    passed = {role for at in readings for header in at.unused for role in kind.named_by(header)}
     pinned["columns"] = {
         role: names.pop()
         for role, names in headers.items()
-        if len(names) == 1 and (names != {""} or role not in (*RARE_ROLES, "source"))
+        if len(names) == 1 and (names != {""} or role in passed - {*RARE_ROLES, "source"})
     }
     return pinned
 

@@ -2,11 +2,17 @@
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._raw_table import RawTable, from_records
+from bayesmmpp.reading._cells import from_objects
+from bayesmmpp.reading._limits import check_extent, check_shape
+from bayesmmpp.reading._raw_table import RawTable, name_columns
 
 _REMARK = re.compile(rb"(?m)^(#|//|```).*")
 
@@ -19,11 +25,11 @@ def read_json(content: bytes, name: str) -> RawTable:
     """A nested key is named with its parents: {"quote": {"bid": 1}} has the column "quote bid"."""
     content = _REMARK.sub(b"", content)
     try:
-        records, unit = _records_in(_parse(content)), "row"
+        (records, titles), unit = _records_in(_parse(content.decode())), "row"
     except (ValueError, RecursionError):
-        records, unit = _lines(content, name), "line"
+        records, titles, unit = _lines(content, name), (), "line"
     try:
-        return from_records(name, _flattened(records, name, unit), unit)
+        return replace(_table(records, name, unit), titles=titles)
     except RecursionError:
         raise InputError(f"{name}: its records are nested too deeply. Export it as CSV.") from None
 
@@ -36,27 +42,24 @@ def _decimal(digits: str) -> str:
     return digits + "0" * (digits[-4:-3] == "." and digits[-3:].isdigit())
 
 
-def _parse(text: bytes) -> Any:
-    return _DECODER.decode(text.decode())
+_parse = json.JSONDecoder(parse_float=_decimal).decode
 
 
-_DECODER = json.JSONDecoder(parse_float=_decimal)
-
-
-def _records_in(document: Any) -> Iterable[tuple[int, Any]]:
-    """A list of records, perhaps wrapped as in {"trades": [...]}, or else one record."""
-    if isinstance(document, dict):
-        lists = [at for at in document.values() if isinstance(at, list) and at]
-        lists = [at for at in lists if isinstance(at[0], dict)]
-        document = lists[0] if len(lists) == 1 else [document]
-    return enumerate(document, start=1)
+def _records_in(document: Any) -> tuple[Iterable[tuple[int, Any]], tuple[tuple[str, ...], ...]]:
+    """A list of records, or else one. The other fields around {"trades": [...]} are its titles."""
+    if not isinstance(document, dict):
+        return enumerate(document, start=1), ()
+    lists = [at for at in document.values() if isinstance(at, list) and at]
+    if len(lists := [at for at in lists if isinstance(at[0], dict)]) != 1:
+        return [(1, document)], ()
+    return enumerate(lists[0], 1), tuple((f"{key}: {at}",) for key, at in _fields(document, ""))
 
 
 def _lines(content: bytes, name: str) -> Iterator[tuple[int, Any]]:
     for number, line in enumerate(content.split(b"\n"), start=1):
         try:
             if line.strip():
-                yield number, _parse(line)
+                yield number, _parse(line.decode())
         except (ValueError, RecursionError):
             raise InputError(
                 f"{name}, line {number}: not a whole JSON record. Write one record on each line, "
@@ -64,16 +67,24 @@ def _lines(content: bytes, name: str) -> Iterator[tuple[int, Any]]:
             ) from None
 
 
-def _flattened(
-    records: Iterable[tuple[int, Any]], name: str, unit: str
-) -> Iterator[tuple[int, dict[str, Any]]]:
-    for number, record in records:
+def _table(records: Iterable[tuple[int, Any]], name: str, unit: str) -> RawTable:
+    """A field that a record lacks is empty."""
+    lines: list[int] = []
+    columns: dict[str, dict[int, Any]] = defaultdict(dict)
+    for line, record in records:
         if not isinstance(record, dict):
             raise InputError(
-                f"{name}, {unit} {number}: not a record with named fields, such as "
+                f"{name}, {unit} {line}: not a record with named fields, such as "
                 '{"time": ..., "side": ...}. Remove it, or export the file as CSV.'
             )
-        yield number, dict(_fields(record, ""))
+        for key, value in _fields(record, ""):
+            columns[key][len(lines)] = value
+        lines.append(line)
+        check_shape(name, len(lines), len(columns))
+    cure = "Give every record the same fields, or export it as CSV."
+    check_extent(name, len(lines), len(columns), sum(map(len, columns.values())), cure)
+    cells = (from_objects(list(map(own.get, range(len(lines))))) for own in columns.values())
+    return RawTable(name, name_columns(columns, cells), np.array(lines, np.int64), unit=unit)
 
 
 def _fields(record: dict[str, Any], parent: str) -> Iterator[tuple[str, Any]]:

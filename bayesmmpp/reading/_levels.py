@@ -7,12 +7,11 @@ import numpy as np
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._journal import Journal
-from bayesmmpp.reading._names import Purpose
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._table import check_readable
 from bayesmmpp.reading._units import CURE
 from bayesmmpp.reading._wording import quoted
-from bayesmmpp.reading.schema import Values
+from bayesmmpp.reading.schema import Roles, Values
 
 # Numbers that systems write for a missing price: -1, -99, and ±999, ±999.99, ±9999 and the like.
 _NINES = [
@@ -23,7 +22,7 @@ _UNKNOWN = "it is taken as unknown"
 
 
 def sound_numbers(
-    grid: RawTable, journal: Journal, values: Values, roles: Sequence[str], purpose: Purpose
+    grid: RawTable, journal: Journal, values: Values, roles: Sequence[str], purpose: Roles
 ) -> dict[str, FloatArray]:
     """Each role's values in the rows that are kept, NaN where it has none."""
     numbers = dict.fromkeys(roles, np.broadcast_to(np.nan, len(grid.lines)))
@@ -69,7 +68,7 @@ def _sentinels(values: FloatArray, unit: str) -> list[float]:
     return list(found[is_far & (counts > 1)])
 
 
-def _uncross(journal: Journal, numbers: dict[str, FloatArray], purpose: Purpose) -> None:
+def _uncross(journal: Journal, numbers: dict[str, FloatArray], purpose: Roles) -> None:
     bid, ask = numbers["bid"], numbers["ask"]
     is_price = journal.schema.columns["bid"].unit == "price"
     low, high = (bid, ask) if is_price else (ask, bid)

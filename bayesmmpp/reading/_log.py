@@ -129,10 +129,6 @@ class RFQLog:
         The bonds file and the curves file as read. They are the last of `sources`.
     is_zone_assumed : bool
         Whether times with no zone were taken for UTC, beside epoch numbers or FIX stamps.
-    bonds : pandas.DataFrame or None
-        The bonds file's terms, one row a bond.
-    curves : pandas.DataFrame or None
-        Government yields: `date`, `currency`, `years`, and `yield` in per cent.
     """
 
     requests: pd.DataFrame
@@ -158,7 +154,7 @@ class RFQLog:
 
     @property
     def curves(self) -> pd.DataFrame | None:
-        """Government yields, one row for each date, currency and tenor."""
+        """Government yields: `date`, `currency`, `years`, and `yield` in per cent."""
         return next((at.table for at in self.references if at.source.role == "curves"), None)
 
     @property

@@ -6,11 +6,10 @@ from dataclasses import replace
 from functools import partial
 
 from bayesmmpp.reading._cells import ISIN, NEARLY_ALL, SLIPS, Words
-from bayesmmpp.reading._names import VAGUE
 from bayesmmpp.reading._sides import are_plainly_sides, read_sides
 from bayesmmpp.reading._statuses import read_statuses
 from bayesmmpp.reading._words import load_words
-from bayesmmpp.reading.schema import Role, Roles
+from bayesmmpp.reading.schema import VAGUE, Role, Roles
 from bayesmmpp.settings import InputSettings
 
 PRICE_ROLES = ("quote", "mid", "bid", "ask")
@@ -73,5 +72,5 @@ def _are_isins(words: Words, _: str, must_repeat: bool = True) -> bool:
     return bool(rows.mean() >= NEARLY_ALL and (sum(is_isin) < rows.sum() or not must_repeat))
 
 
-REQUESTS = replace(request_roles(InputSettings()).purpose, needs=(("time", "date"), ("side",)))
-PRICES = replace(price_roles("price").purpose, needs=(("time", "date"), PRICE_ROLES[1:]))
+REQUESTS = replace(request_roles(InputSettings()), needs=(("time", "date"), ("side",)))
+PRICES = replace(price_roles("price"), needs=(("time", "date"), PRICE_ROLES[1:]))

@@ -83,7 +83,7 @@ class PositionFile:
         """The config's choice, or else the free columns with one of its names, closest first."""
         if role in self.layout.columns:
             return self.candidates(role)
-        ranks = {header: POSITIONS.purpose.distance(header, role) for header in self.free()}
+        ranks = {header: POSITIONS.distance(header, role) for header in self.free()}
         known = {header: rank for header, rank in ranks.items() if rank is not None}
         return sorted(known, key=known.__getitem__)
 

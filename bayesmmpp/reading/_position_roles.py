@@ -5,9 +5,8 @@ import sys
 
 from bayesmmpp.reading._amount_units import read_unit
 from bayesmmpp.reading._cells import ISIN
-from bayesmmpp.reading._names import VAGUE
 from bayesmmpp.reading._words import load_words
-from bayesmmpp.reading.schema import Role, Roles
+from bayesmmpp.reading.schema import VAGUE, Role, Roles
 
 _WORDS, _ASSET = load_words("positions"), load_words("columns")["log"]["asset"]
 PATTERNS = {name: re.compile(text, re.IGNORECASE) for name, text in _WORDS["patterns"].items()}

@@ -95,7 +95,7 @@ def _unit_phrases(text: str) -> Iterator[tuple[str, bool]]:
         is_weak = _ALSO_A_NAME.fullmatch(phrase)
         context = words_of(before)[-1:] if is_weak else words_of(unit.rest)
         rest = " ".join(word for word in context if word not in LISTS["fillers"])
-        is_plain = not rest or POSITIONS.purpose.distance(rest, "quantity") is not None
+        is_plain = not rest or POSITIONS.distance(rest, "quantity") is not None
         is_sure = unit.has_currency or _SURELY_A_UNIT.search(phrase)
         if unit.scales and (is_plain or is_sure) and not text.strip().isdecimal():
             yield phrase, is_plain

@@ -8,7 +8,6 @@ from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._amount_units import read_unit
 from bayesmmpp.reading._cells import squash
-from bayesmmpp.reading._names import VAGUE
 from bayesmmpp.reading._position_file import PositionFile, setting
 from bayesmmpp.reading._position_roles import NAMES, PATTERNS, POSITIONS, is_made_of
 from bayesmmpp.reading._position_signs import is_flag
@@ -24,7 +23,7 @@ from bayesmmpp.reading._position_values import (
 )
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._wording import listed, quoted
-from bayesmmpp.reading.schema import Roles, missing_role, propose
+from bayesmmpp.reading.schema import VAGUE, Roles, missing_role, propose
 from bayesmmpp.settings import PositionLayout
 
 # The amounts may have to settle the mark's decimal mark, so at first a lone one is decimal.
@@ -43,7 +42,7 @@ def propose_positions(
         return PositionFile(grid, propose(grid, roles, named, assets), layout, assets)
 
     is_indexed = grid.header_line is None and "index" in grid.columns
-    is_named = any(POSITIONS.purpose.distance(at, "asset") is not None for at in grid.columns)
+    is_named = any(POSITIONS.distance(at, "asset") is not None for at in grid.columns)
     found = {"asset": "index"} if is_indexed and not is_named else {}
     file = proposed(_FIRST, found)
     if "quantity" not in layout.columns and not {"long", "short"} <= set(layout.columns):
@@ -54,7 +53,7 @@ def propose_positions(
             has_amounts = np.isfinite(file.numbers(header)).any() and not is_flag(file, header)
             found[side] = header if has_amounts or not has_quantity else ""
     if not has_quantity and not (found.get("long") and found.get("short")):
-        raise missing_role(grid, POSITIONS.purpose, "quantity")
+        raise missing_role(grid, POSITIONS, "quantity")
     return replace(proposed(POSITIONS, found), notes=file.notes, used=file.used)
 
 
@@ -64,7 +63,7 @@ def _quantity(file: PositionFile) -> str:
     figures = {at: in_units(file, at, file.layout.scale) for at in file.free() if at not in stated}
     figures = {at: own for at, own in figures.items() if np.isfinite(own).any()}
     named = [at for at in file.named("quantity") if at in figures]
-    vague = [at for at in named if (POSITIONS.purpose.distance(at, "quantity") or 0) >= VAGUE]
+    vague = [at for at in named if (POSITIONS.distance(at, "quantity") or 0) >= VAGUE]
     counts = [at for at in figures if PATTERNS["count"].fullmatch(squash(read_unit(at).rest))]
     rivals = list(dict.fromkeys([*named, *counts]))
     # Some lists call the market value Position, or Notional Value.

@@ -105,7 +105,7 @@ def _stated(file: PositionFile) -> Iterator[tuple[str, FloatArray]]:
         is_whole = bool(longs | shorts) and codes <= longs | shorts | {"0", "flat"}
         is_spelt = codes == {"1", "-1"} or any(code.startswith("short") for code in shorts)
         is_paired = bool(shorts) and (bool(longs) or any(len(code) > 2 for code in shorts))
-        rank = POSITIONS.purpose.distance(header, "direction")
+        rank = POSITIONS.distance(header, "direction")
         is_of_side = rank is not None or bool(PATTERNS["about_side"].fullmatch(name[:40]))
         if is_flag(file, header) and codes:
             sign = -1.0 if "short" in name else 1.0
@@ -152,4 +152,4 @@ def _negative_figures(file: PositionFile, amounts: FloatArray) -> Iterator[tuple
 
 
 def _is_quantity(header: str) -> bool:
-    return POSITIONS.purpose.distance(header, "quantity") is not None
+    return POSITIONS.distance(header, "quantity") is not None

@@ -84,7 +84,7 @@ def read_factors(file: PositionFile, amounts: FloatArray) -> FloatArray | float:
         file.refuse(header, ~(factors >= 0), "is no factor", "Write 1 where none applies.")
         return factors
     if "factor" in file.layout.columns:
-        file.used.update(at for at in file.free() if "factor" in POSITIONS.purpose.roles(at))
+        file.used.update(at for at in file.free() if "factor" in POSITIONS.named_by(at))
     named, stated = file.named("factor"), stated_values(file)
     is_current = re.search("(?i)curr.*(face|par|nominal|notional)", file.amount_header)
     marked = np.where(np.isnan(file.role("mark")), np.nan, amounts)

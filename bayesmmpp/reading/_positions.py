@@ -19,7 +19,12 @@ from bayesmmpp.reading._position_roles import AMOUNTS, POSITIONS, is_made_of, wo
 from bayesmmpp.reading._position_scale import check_amount_cells, with_scale
 from bayesmmpp.reading._position_schema import propose_positions
 from bayesmmpp.reading._position_signs import signed_amounts, speaks_of_shorts
-from bayesmmpp.reading._position_values import cross_check, read_factors, stated_values
+from bayesmmpp.reading._position_values import (
+    cross_check,
+    is_same_amount,
+    read_factors,
+    stated_values,
+)
 from bayesmmpp.reading._read import input_settings
 from bayesmmpp.reading._text_rows import names_a_total, text_rows
 from bayesmmpp.reading._totals import find_totals, note_added_rows
@@ -62,10 +67,10 @@ def read_positions(
     earlier = source.attrs if isinstance(source, pd.DataFrame) else {}
     files, frames, pers = [], [], {*earlier.get("price_per", ())}
     for item, name in each_input(source, "positions"):
-        grid = load_grid(item, name, POSITIONS.purpose, layout)[0]
+        grid = load_grid(item, name, POSITIONS, layout)[0]
         file = _without_text(propose_positions(grid, layout, frozenset(assets)))
         draft = replace(file, is_draft=True, notes=[], used=set())
-        file = file.rows(~find_totals(file, _names(file), _amounts(draft)))
+        file = file.rows(~find_totals(file, _names(file), np.nan_to_num(signed_amounts(draft))))
         frame = _read_rows(file)
         labels = read_labels(file, group_by or ())
         pers.add(cross_check(file, np.where(np.isnan(_cash(file)), frame["quantity"], np.nan)))
@@ -117,12 +122,18 @@ def _names(file: PositionFile) -> pd.Series:
 
 
 def _cash(file: PositionFile) -> FloatArray:
-    """The stated value of each row of cash, which often has no quantity; NaN in the others."""
-    values = next(iter(stated_values(file).values()), np.nan)
+    """The stated value of each row of cash, which often has no quantity; NaN in the others.
+
+    Cash has no price but par, is worth one amount, and is not the sum of the rows above it.
+    """
     names = _names(file)
-    others = set(names) - file.assets
-    cash = [at for at in others if "cash" in words_of(at) and not names_a_total(at)]
-    return np.where(names.isin(cash), values, np.nan)
+    values, *others = stated_values(file).values() or [np.full(len(names), np.nan)]
+    cash = [at for at in set(names) - file.assets if "cash" in words_of(at)]
+    is_cash = names.isin([at for at in cash if not names_a_total(at)]).to_numpy(copy=True)
+    is_cash &= np.isin(np.nan_to_num(file.role("mark")), (0, 1, 100))
+    is_cash &= np.all([is_same_amount(values, at) | np.isnan(at) for at in others], axis=0)
+    is_cash &= ~is_same_amount(2 * values, np.nancumsum(values)) | (names.index < 2)
+    return np.where(is_cash, values, np.nan)
 
 
 def _amounts(file: PositionFile) -> FloatArray:
@@ -130,7 +141,7 @@ def _amounts(file: PositionFile) -> FloatArray:
     if "quantity" in file.columns:
         is_blank = np.isnan(file.role("quantity"))
     cash = _cash(file)
-    fault, cure = "is no quantity", "Write 0 for a flat position."
+    fault, cure = "is no quantity", "Write it, 0 for a flat position, or delete the row of a total."
     file.refuse(file.amount_header, is_blank & np.isnan(cash), fault, cure)
     if is_blank.any():
         file.note(f"the cash on {file.lines(is_blank)} has no quantity, and stands at its value.")

@@ -28,7 +28,7 @@ _STACKED = {"asset": "(asset)", "mid": "(mid)"}
 
 def units_named(grid: RawTable) -> list[str]:
     """Those of "price", "yield" and "spread" in which some header names a mid, a bid or an ask."""
-    purposes = {at: price_roles(at, grid.columns).purpose for at in ("price", "yield", "spread")}
+    purposes = {at: price_roles(at, grid.columns) for at in ("price", "yield", "spread")}
     return [
         unit
         for unit, purpose in purposes.items()
@@ -56,7 +56,7 @@ def propose_prices(
     _require_dates_of_prices(grid, schema)
     if set(_LEVELS) <= schema.columns.keys() and "mid" not in layout.columns:
         # Halfway between the quotes is a better mid than a last trade is.
-        is_last = (roles.purpose.distance(schema.headers["mid"], "mid") or 0) >= FIRST_LAST_PRICE
+        is_last = (roles.distance(schema.headers["mid"], "mid") or 0) >= FIRST_LAST_PRICE
         schema = schema.with_columns(mid=None) if is_last else schema
     return grid, schema
 

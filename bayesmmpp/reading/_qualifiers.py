@@ -18,7 +18,7 @@ from bayesmmpp.reading._cells import (
 )
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._limits import SEARCHED_COLUMNS
-from bayesmmpp.reading._log_roles import PRICE_ROLES
+from bayesmmpp.reading._log_roles import PRICE_ROLES, REQUESTS
 from bayesmmpp.reading._numbers import parse_numbers, require_plain_ticks
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._stamps import DAY
@@ -77,6 +77,8 @@ def require_one_field(grid: RawTable, journal: Journal) -> None:
                 )
             if words.intersection(_WORDS["fields"]["never_mids"]):
                 journal.warn(f"{says} no clean mids, but its prices are taken as such.")
+        elif is_one_column and "side" in REQUESTS.named_by(header):
+            journal.warn(f"column {quoted(header)} gives sides, but every price is taken as a mid.")
 
 
 def qualify_prices(

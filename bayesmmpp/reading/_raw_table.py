@@ -1,9 +1,7 @@
 """A table as its container held it, before any column has a meaning."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,8 +10,8 @@ from numpy.typing import NDArray
 
 from bayesmmpp._arrays import IntArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._cells import TEXT, Cells, as_text, as_words, from_objects, take, tidy
-from bayesmmpp.reading._limits import LARGEST_CELL, check_extent, check_shape, oversized_cell
+from bayesmmpp.reading._cells import TEXT, Cells, as_text, as_words, take, tidy
+from bayesmmpp.reading._limits import LARGEST_CELL, oversized_cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,25 +74,6 @@ def name_columns(headers: Iterable[str], columns: Iterable[Cells]) -> dict[str, 
             name = f"{name} ({position})"
         named[name] = cells
     return named
-
-
-def from_records(
-    name: str, records: Iterable[tuple[int, Mapping[str, Any]]], unit: str
-) -> RawTable:
-    """A table from each row's line and named fields. A field that a row lacks is empty."""
-    lines: list[int] = []
-    columns: dict[str, dict[int, Any]] = defaultdict(dict)
-    for line, record in records:
-        for key, value in record.items():
-            columns[key][len(lines)] = value
-        lines.append(line)
-        check_shape(name, len(lines), len(columns))
-    values, rows = sum(map(len, columns.values())), range(len(lines))
-    cure = "Give every record the same fields, or export it as CSV."
-    check_extent(name, len(lines), len(columns), values, cure)
-    cells = (from_objects(list(map(own.get, rows))) for own in columns.values())
-    named = name_columns(columns, cells)
-    return RawTable(name, named, np.array(lines, np.int64), unit=unit)
 
 
 def stacked(grid: RawTable, shared: list[str], wide: list[str], key: str, value: str) -> RawTable:

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -42,17 +42,6 @@ from bayesmmpp.reading._updates import apply_updates, split_dealer_trades
 from bayesmmpp.settings import ConfigSource, InputSettings, load_config, overlay, validate
 
 _COLUMNS = ["time", "is_ask", "asset", "sector", "client", *NUMBERS, "won", "file", "line"]
-
-
-@contextlib.contextmanager
-def _shared_allocator() -> Iterator[None]:
-    """Lets NumPy reuse the memory that Arrow frees. Fresh memory is slow to get."""
-    before = pa.default_memory_pool()
-    pa.set_memory_pool(pa.system_memory_pool())
-    try:
-        yield
-    finally:
-        pa.set_memory_pool(before)
 
 
 def read_rfqs(
@@ -146,7 +135,9 @@ def _read(
     of_requests, of_prices = (
         [at for at in files if at.role == role] for role in ("rfqs", "prices")
     )
-    with _shared_allocator():
+    with contextlib.ExitStack() as undo:
+        undo.callback(pa.set_memory_pool, pa.default_memory_pool())
+        pa.set_memory_pool(pa.system_memory_pool())  # NumPy can then reuse what Arrow frees.
         request_parts = read_request_files(of_requests, settings)
         references = read_references(assets_of(request_parts))
         listed = (at.table["asset"] for at in references if at.source.role == "bonds")

@@ -28,8 +28,9 @@ def check_excel_sheets(archive: zipfile.ZipFile, name: str, titles: Collection[s
         if letters := re.findall(_FILLED_CELL % rb"([A-Z]+)\d+", xml):
             last = max(set(letters), key=lambda column: (len(column), column))
             columns = sum(26**at * (code - 64) for at, code in enumerate(last[::-1]))
-            rows = int(re.findall(rb"(?s)\A.*" + _FILLED_CELL % rb"[A-Z]+(\d+)", xml)[0])
-            _check(name, title, rows, columns, len(letters), f"cell {last.decode()}{rows}")
+            own, row = re.findall(rb"(?s)\A.*" + _FILLED_CELL % rb"([A-Z]+)(\d+)", xml)[0]
+            reach = f"cell {(own + row).decode()}" + f" and column {last.decode()}" * (own != last)
+            _check(name, title, int(row), columns, len(letters), reach)
 
 
 def check_open_document(archive: zipfile.ZipFile, name: str) -> None:
@@ -49,5 +50,5 @@ def check_open_document(archive: zipfile.ZipFile, name: str) -> None:
 
 
 def _check(name: str, title: str, rows: int, columns: int, values: int, reach: str) -> None:
-    cure = f"It reaches to {reach}. Delete any stray cells, or save the table as CSV."
+    cure = f"It reaches to {reach}. Delete any stray cells; or set sheet, if another is to be read."
     check_extent(f"{name}, sheet {quoted(title)}", rows, columns, values, cure)

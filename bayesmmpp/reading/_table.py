@@ -10,12 +10,11 @@ from bayesmmpp._errors import InputError
 from bayesmmpp.reading._cells import squash
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._log import Source
-from bayesmmpp.reading._names import Purpose
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._stamps import parse_stamps
 from bayesmmpp.reading._wording import quoted
 from bayesmmpp.reading._words import load_words
-from bayesmmpp.reading.schema import ORDER_WORDS, Schema, Times, parsed
+from bayesmmpp.reading.schema import ORDER_WORDS, Roles, Schema, Times, parsed
 
 TOTALS = re.compile(load_words("common")["totals"])
 _CHECKED_ROWS = 100_000  # A bound on the work. The others are left out as unreadable.
@@ -71,9 +70,10 @@ def _skip_furniture(
         filled = [squash(cell[:100]) for cell in cells if cell]
         is_outside = not dated[0] < row < dated[-1]
         is_damaged = re.search(r"\d", cells[at_time]) and len(filled) > len(cells) / 2
+        has_figure = any(map(str.isdecimal, filled))
         if is_header(grid, cells):
             kinds["header"][row] = True
-        elif len(headers.intersection(filled)) > max(1, len(filled) / 2):
+        elif len(headers.intersection(filled)) > max(1, has_figure * len(filled) / 2):
             raise InputError(
                 f"{grid.place(row)}: a second header, with other columns than the first. "
                 "Save each table as a file of its own."
@@ -102,7 +102,7 @@ def check_readable(
 
 
 def keep_timed_rows(
-    grid: RawTable, journal: Journal, times: Times, has_value: BoolArray, purpose: Purpose
+    grid: RawTable, journal: Journal, times: Times, has_value: BoolArray, purpose: Roles
 ) -> None:
     """Leave out the rows with no date, and if the file has times of day, those with none.
 

@@ -13,7 +13,7 @@ from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._table import open_journal, report_short_rows
 from bayesmmpp.reading._text_rows import says_total, text_rows
 from bayesmmpp.reading._wording import quoted
-from bayesmmpp.reading.schema import Roles, Schema, Values, apply, propose
+from bayesmmpp.reading.schema import Roles, Values, apply, propose
 from bayesmmpp.settings import Layout, RateLayout
 
 
@@ -22,7 +22,7 @@ def load_table(item: Input, option: str, roles: Roles, layout: Layout) -> tuple[
     (item, name), *others = each_input(item, option)
     if others:
         raise InputError(f"{option}: give one file or DataFrame. Join several into one first.")
-    grid, digest = load_grid(item, name, roles.purpose, layout)
+    grid, digest = load_grid(item, name, roles, layout)
     return grid, Source(option, name, digest)
 
 
@@ -33,8 +33,8 @@ def read_table(
     layout: RateLayout,
     keys: Collection[str] = (),
     evidence: str = "",
-) -> tuple[Schema, Values, Journal]:
-    """The schema, the values, and a journal that has set aside the rows that are not data.
+) -> tuple[Values, Journal]:
+    """The values, and a journal that has set aside the rows that are not data.
 
     A row is surely data if it has a number or a date, or a text for the role `evidence`.
     """
@@ -54,11 +54,11 @@ def read_table(
     for reason, rows in text_rows(grid, is_data, name, frozenset(keys)).items():
         journal.skip(rows, reason)
     report_short_rows(grid, journal)
-    return schema, values, journal
+    return values, journal
 
 
-def finish(table: pd.DataFrame, schema: Schema, journal: Journal) -> TableFile:
+def finish(table: pd.DataFrame, journal: Journal) -> TableFile:
     if not len(table):
         raise journal.nothing_left()
     notes, warnings = tuple(journal.notes), tuple(journal.warnings)
-    return TableFile(table.reset_index(drop=True), schema, journal.close(), notes, warnings)
+    return TableFile(table.reset_index(drop=True), journal.schema, journal.close(), notes, warnings)

@@ -20,8 +20,7 @@ _WORDS = load_words("qualifiers")
 _SAME_UNIT = 2.0
 # Of a desk's bonds a third at least are neither in default nor far above par.
 _NEAR_PAR, _SHARE_NEAR_PAR = (30.0, 170.0), 1 / 3
-# A hundredfold, give or take a real move of an eighth between the two prints.
-_DECADES, _SLACK = 2.0, 0.05
+_SLACK = 0.05  # In powers of ten: a real move of an eighth between the two prints.
 _SAMPLED_ROWS = 20_000
 
 
@@ -125,15 +124,17 @@ def _are_of_bonds(assets: pd.Index, journals: Sequence[Journal]) -> bool:
 
 
 def _change_of_unit(source: str, rows: pd.DataFrame, levels: pd.Series) -> Iterator[str]:
-    """From prices per 100 to prices per 1, or back. It would pass for a default."""
+    """A lasting step of a power of ten, as from prices per 100 to prices per 1."""
     if len(at := _switches(rows["asset"].array.codes, levels.to_numpy())):
         (before, after), names = at[np.argmin(at[:, 1])], rows["asset"].iloc[at[:, 1]]
-        units = ("100", "1") if levels.iloc[after] < levels.iloc[before] else ("1", "100")
+        powers = np.log10(levels.iloc[[before, after]].to_numpy() / 100)
+        units = [f"{100 * 10.0**at:g}" for at in np.round(powers - min(powers, key=abs))]
         yield (
             f"THE UNIT SEEMS TO CHANGE from per {units[0]} to per {units[1]} in {source}, for "
             f"{listed(names.unique())}: first at {rows['time'].iloc[after]:%Y-%m-%d %H:%M}, "
             f"where {quoted(rows['asset'].iloc[after])} goes from {levels.iloc[before]:g} to "
-            f"{levels.iloc[after]:g}. That is read as a move. Give all prices in one unit."
+            f"{levels.iloc[after]:g}. So exact a step is taken for the source's fault, and not "
+            "the market's. Give all prices in one unit; if it is real, check the value by hand."
         )
 
 
@@ -145,7 +146,8 @@ def _switches(assets: np.ndarray, levels: np.ndarray) -> np.ndarray:
     rows = np.flatnonzero(levels > 0)
     rows = rows[np.argsort(assets[rows], kind="stable")]
     follows = np.diff(assets[rows]) == 0
-    is_step = follows & (np.abs(np.abs(np.diff(np.log10(levels[rows]))) - _DECADES) < _SLACK)
+    powers = np.diff(np.log10(levels[rows]))
+    is_step = follows & (np.round(powers) != 0) & (np.abs(powers - np.round(powers)) < _SLACK)
     was_steady = np.append(False, follows & ~is_step)[:-1]
     steps = np.flatnonzero(is_step & was_steady & ~np.append(is_step, False)[1:])
     return np.column_stack([rows[steps], rows[steps + 1]])

@@ -24,6 +24,7 @@ from bayesmmpp.reading._stages import (
     without_answered_hits,
 )
 from bayesmmpp.reading._statuses import UPDATES, Status
+from bayesmmpp.reading._tapes import tape_of
 from bayesmmpp.reading._wording import counted
 from bayesmmpp.settings import InputSettings
 
@@ -113,7 +114,12 @@ def _updated(
         as_stages = {Status.CANCELLED: Status.NOT_TRADED, Status.REPLACES: Status.PENDING}
         rows["stage"] = rows["stage"].where(cites, rows["stage"].replace(as_stages))
 
-    amended = find_amended(rows)
+    # A correction has the outcome of the trade that it corrects. A tape's rows need none.
+    if not any(journal.is_tape for journal in journals):
+        outcomes = rows.groupby(["id", "asset"], observed=True)["status"].transform("min")
+        is_corrected = (rows["status"] == Status.REPLACES) & (rows["id"] != "")
+        rows["status"] = rows["status"].mask(is_corrected, outcomes)
+    amended = find_amended(rows, any(tape_of(at.headers) == "TRACE" for at in journals))
     warn_of_rows(
         journals,
         rows[amended.orphans],

@@ -14,11 +14,11 @@ from bayesmmpp.reading._cells import cell_text, from_objects, squash
 from bayesmmpp.reading._header import SEARCHED_ROWS, Header, find_header, no_header
 from bayesmmpp.reading._limits import check_shape, check_size
 from bayesmmpp.reading._log_roles import REQUESTS
-from bayesmmpp.reading._names import Purpose
 from bayesmmpp.reading._raw_table import RawTable, name_columns
 from bayesmmpp.reading._sheet_extents import check_excel_sheets, check_open_document
 from bayesmmpp.reading._unpacking import ZIP
 from bayesmmpp.reading._wording import listed, quoted
+from bayesmmpp.reading.schema import Roles
 from bayesmmpp.settings import Layout
 
 _UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
@@ -35,7 +35,7 @@ class _Sheet:
         return [cell_text(cell) for cell in self.rows[self.header.row]]
 
 
-def read_workbook(content: bytes, name: str, purpose: Purpose, layout: Layout) -> RawTable:
+def read_workbook(content: bytes, name: str, purpose: Roles, layout: Layout) -> RawTable:
     sheets = []
     for title, rows in _load(content, name, purpose, layout).items():
         check_shape(name, len(rows), len(rows[0]) if rows else 0)
@@ -57,7 +57,7 @@ def read_workbook(content: bytes, name: str, purpose: Purpose, layout: Layout) -
     )
 
 
-def _load(content: bytes, name: str, purpose: Purpose, layout: Layout) -> dict[str, Any]:
+def _load(content: bytes, name: str, purpose: Roles, layout: Layout) -> dict[str, Any]:
     """The rows of the sheet that the config names, or else of every visible one."""
     import python_calamine as calamine
 
@@ -114,7 +114,7 @@ def _with_utf8_parts(content: bytes, name: str) -> bytes:
     return converted.getvalue()
 
 
-def _choose(sheets: list[_Sheet], name: str, purpose: Purpose) -> _Sheet:
+def _choose(sheets: list[_Sheet], name: str, purpose: Roles) -> _Sheet:
     if not sheets:
         raise no_header(name)
     sheets = [sheet for sheet in sheets if len(sheet.rows) > sheet.header.row + 1] or sheets
@@ -133,5 +133,5 @@ def _choose(sheets: list[_Sheet], name: str, purpose: Purpose) -> _Sheet:
 
 
 def _holds_requests(sheet: _Sheet) -> bool:
-    roles = set().union(*map(REQUESTS.roles, sheet.headers))
+    roles = set().union(*map(REQUESTS.named_by, sheet.headers))
     return {"time", "side"} <= roles

@@ -94,7 +94,7 @@ def test_a_row_with_a_figure_needs_two_known_names_to_be_a_header(text, file):
 
 @holds([1], but_not=[10])
 def test_the_closer_name_for_the_asset_may_lack_hardly_a_row(gaps, _):
-    frame = log(2000, asset=first(gaps, 2000, "", "A"), bond="A")
+    frame = log(2000, asset=first(gaps, 2000, "", "A"), ticker="A")
     return read_rfqs(frame).readings[0].columns["asset"] == "asset"
 
 
@@ -124,9 +124,9 @@ def test_a_status_is_the_assets_own_only_beyond_chance(rows, _):
 # Times
 
 
-@holds(["1999-03-15 09:30", "2121-03-15 09:30"], but_not=["1950-01-01 09:30", "2222-02-22 09:30"])
-def test_a_year_is_one_of_electronic_trading_or_of_a_century_bond(time, _):
-    return not read_rfqs(log(3, time=first(1, 3, time, "2024-03-14 09:30"))).dropped
+@holds([1999, 2121], but_not=[1950, 2222])
+def test_a_year_is_one_of_electronic_trading_or_of_a_century_bond(year, _):
+    return not read_rfqs(log(3, time=[f"15 Mar {at} 09:30" for at in (year, 2024, 2024)])).dropped
 
 
 @holds([("55", 2055), ("98", 1998)])
@@ -135,7 +135,7 @@ def test_a_year_of_two_digits_is_from_1970_on(case, _):
     return times[0].year == case[1]
 
 
-@holds([[730], [31]], but_not=[[19_800]])
+@holds([[730.5], [31.5]], but_not=[[19_800.5]])
 def test_the_first_day_of_1970_is_a_time_only_in_a_made_up_log(days, _):
     return not read_rfqs(log(2, time=pd.to_datetime([0.5, *days], unit="D"))).dropped
 
@@ -241,8 +241,8 @@ def test_bonds_far_from_par_may_be_in_yield_or_spread(levels, _):
     return "YIELDS OR SPREADS" in warnings(log(len(levels), ISIN=isins, mid=levels))
 
 
-@holds([0.99], but_not=[2.0])
-def test_a_hundredfold_fall_is_a_change_of_unit_and_another_a_default(after, _):
+@holds([0.99, 9.5, 95_000], but_not=[2.0, 13.0])
+def test_a_step_of_a_power_of_ten_is_a_change_of_unit_and_another_a_default(after, _):
     return "UNIT SEEMS TO CHANGE" in warnings(log(4, mid=[95, 95, after, after]))
 
 

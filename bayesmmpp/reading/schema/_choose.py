@@ -17,7 +17,8 @@ from bayesmmpp.reading._stamps import parse_clock, parse_stamps
 from bayesmmpp.reading._wording import listed, quoted
 from bayesmmpp.reading.schema._apply import date_texts, is_filled
 from bayesmmpp.reading.schema._parsed import parsed
-from bayesmmpp.reading.schema._schema import Column, Role, Roles
+from bayesmmpp.reading.schema._roles import Role, Roles
+from bayesmmpp.reading.schema._schema import Column
 
 Choice: TypeAlias = tuple[str, str] | None
 BY_CONFIG, BY_NAME = "the config names it", "its name says so"
@@ -91,7 +92,7 @@ class _Chooser:
 
     def __init__(self, table: RawTable, sample: RawTable, roles: Roles, keys: frozenset[str]):
         self.table, self.sample, self.roles, self.keys = table, sample, roles.roles, keys
-        self.purpose = roles.purpose
+        self.purpose = roles
         self.chosen: dict[str, Choice] = {}
 
     def free(self) -> list[str]:
@@ -160,7 +161,7 @@ class _Chooser:
         # A bare number, such as 1, may be an asset's name here and a frequency there.
         named = self.named(key)
         others = self.free() if role.is_key else self.unnamed(key)
-        others = [at for at in others if self.purpose.roles(at) <= {key, "name"}]
+        others = [at for at in others if self.purpose.named_by(at) <= {key, "name"}]
         shared = {
             header: len(self.keys.intersection(parsed(self.sample, header, as_words).texts))
             for header in (*sorted(named, key=named.__getitem__), *others)

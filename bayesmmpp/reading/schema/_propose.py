@@ -7,7 +7,6 @@ import numpy as np
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading._cells import NEARLY_ALL, as_text, as_words, matches
-from bayesmmpp.reading._names import Purpose
 from bayesmmpp.reading._numbers import decimal_marks, parse_numbers
 from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._wording import listed, quoted
@@ -15,7 +14,8 @@ from bayesmmpp.reading.schema._apply import is_filled
 from bayesmmpp.reading.schema._calendar import propose_order, with_zone
 from bayesmmpp.reading.schema._choose import choose_columns, fits, sample_of
 from bayesmmpp.reading.schema._parsed import parsed
-from bayesmmpp.reading.schema._schema import Column, Roles, Schema
+from bayesmmpp.reading.schema._roles import Roles
+from bayesmmpp.reading.schema._schema import Column, Schema
 from bayesmmpp.settings import Layout
 
 _SCALES = {"percent": 1.0, "fraction": 100.0, "bp": 0.01}
@@ -42,7 +42,7 @@ def propose(
     columns = choose_columns(table, sample, roles, layout.columns, keys)
     for group in roles.needs:
         if not columns.keys() & set(group):
-            raise missing_role(table, roles.purpose, group[0])
+            raise missing_role(table, roles, group[0])
     numbers = {
         at.header: parsed(table, at.header, parse_numbers, at.content == "price")
         for at in columns.values()
@@ -69,12 +69,12 @@ def propose(
     given_order = getattr(layout, "date_order", None)
     order = propose_order(table, columns, roles.table, given_order, usual_order)
     schema = Schema(columns, order, decimal or "")
-    if "time" not in roles.roles or "time" not in columns:
+    if "time" not in columns:
         return schema
     return with_zone(table, schema, roles.table, getattr(layout, "timezone", None))
 
 
-def missing_role(table: RawTable, purpose: Purpose, role: str, otherwise: str = "") -> InputError:
+def missing_role(table: RawTable, purpose: Roles, role: str, otherwise: str = "") -> InputError:
     return InputError(
         f"{table.name}: no column holds the {role}. The columns are {listed(table.columns, 30)}. "
         f"Name it with {purpose.cure(role)}.{otherwise}"
@@ -88,7 +88,7 @@ def _require_readable(sample: RawTable, header: str, roles: Roles, key: str) -> 
         raise InputError(
             f"{sample.place(row)}: column {quoted(header)} should hold the {key}, but "
             f"{quoted(sample.cell(header, row))} is no {roles.roles[key].content}, nor is any "
-            f"other value. Correct it, or name another with {roles.purpose.cure(key)}; an empty "
+            f"other value. Correct it, or name another with {roles.cure(key)}; an empty "
             "NAME means none."
         )
 

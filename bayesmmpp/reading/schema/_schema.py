@@ -1,87 +1,11 @@
-"""The roles that a kind of file has, and the schema that one table gives them."""
+"""The schema of one table: the column that has each role, and how it is read."""
 
 import datetime
 import enum
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Literal
 
-from bayesmmpp.reading._cells import Words
-from bayesmmpp.reading._names import Purpose
-
-Content = Literal["text", "name", "id", "number", "price", "amount", "date", "time", "day"]
-"""What a column holds.
-
-A "name" is text that repeats, and an "id" text without leading zeros. In a "number" a lone mark is
-the decimal one; a "price" or an "amount" may have thousands. A "date" stands alone, while a "day"
-is the date of the "time" of the same name: `report_date` is that of `report_time`.
-"""
-
-
-@dataclass(frozen=True)
-class Role:
-    """One meaning that a column can have.
-
-    Attributes
-    ----------
-    names
-        Patterns over a header's letters and digits, closest first.
-    knows
-        Whether a text is one of the role's words. A vague header needs its values to be.
-    unnamed
-        A pattern for headers under which the values alone may reveal the role; None if they cannot.
-    is_key
-        Whether each row has a value of its own.
-    is_per_cent
-        Whether it is a rate, which a file might also give as a fraction.
-    is_asset
-        Whether it names the assets of a file that has many rows for each.
-    plain
-        Turns a header into the text that `names` must match. An empty text rules the header out.
-    trusted
-        A header at a smaller `Purpose.distance` takes the role whatever its values, so that bad
-        values are reported and not passed over.
-    slack
-        The share of rows that a closer name may lack, and still beat a fuller column.
-    meanings
-        What each of a column's words means under its header. The enumeration has an `UNKNOWN`.
-    reveals
-        Whether a column's words are unmistakably the role's. They then outrank later roles' names.
-    """
-
-    content: Content
-    names: tuple[str, ...]
-    knows: Callable[[str], object] | None = None
-    unnamed: str | None = None
-    is_key: bool = False
-    is_per_cent: bool = False
-    is_asset: bool = False
-    plain: Callable[[str], str] | None = None
-    trusted: int = 1
-    slack: float = 1.0
-    meanings: Callable[[Words, str], Sequence[enum.IntEnum]] | None = None
-    reveals: Callable[[Words, str], bool] | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Roles:
-    """A kind of file: its `table` in the config, and its roles in the order of their choosing.
-
-    It must have a role from each group of `needs`. `unit` is that of its prices.
-    """
-
-    table: str
-    roles: Mapping[str, Role]
-    needs: tuple[tuple[str, ...], ...]
-    unit: str = ""
-
-    @cached_property
-    def purpose(self) -> Purpose:
-        """What finds the header row and the sheet, and ranks a header among a role's names."""
-        names = {key: at.names for key, at in self.roles.items()}
-        plain = {key: at.plain for key, at in self.roles.items() if at.plain}
-        return Purpose(self.table, names, self.needs, plain)
+from bayesmmpp.reading.schema._roles import Content
 
 
 @dataclass(frozen=True)
