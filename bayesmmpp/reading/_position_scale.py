@@ -130,6 +130,7 @@ def check_amount_cells(file: PositionFile) -> None:
         is_open = suffixes[role].isin(["m", "mil"]) & ("mm" in used)
         is_open |= is_m & (sizes >= _LARGEST_IN_M)
         is_open |= (suffixes[role] == "mil") & ("k" not in used)
+        # Beside 5MM, a bare 500 is too small for a holding, and may have lost its unit.
         is_bare = ~has_suffix & (sizes > 0) & (sizes < 1000) & any(POWERS[at] >= 6 for at in used)
         faults = {
             "is a share or a lower bound": own.str.contains(r"%|\+$"),

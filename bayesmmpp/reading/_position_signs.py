@@ -104,6 +104,7 @@ def _stated(file: PositionFile) -> Iterator[tuple[str, FloatArray]]:
         longs, shorts = codes & LISTS["long"], codes & LISTS["short"]
         is_whole = bool(longs | shorts) and codes <= longs | shorts | {"0", "flat"}
         is_spelt = codes == {"1", "-1"} or any(code.startswith("short") for code in shorts)
+        # A word such as Sold tells alone. A code such as S needs its opposite.
         is_paired = bool(shorts) and (bool(longs) or any(len(code) > 2 for code in shorts))
         rank = POSITIONS.distance(header, "direction")
         is_of_side = rank is not None or bool(PATTERNS["about_side"].fullmatch(name[:40]))
@@ -126,7 +127,7 @@ def _stated(file: PositionFile) -> Iterator[tuple[str, FloatArray]]:
 
 def _may_mark_shorts(header: str, codes: set[str], is_of_side: bool) -> bool:
     has_phrase = any(re.match("short(?!term|dated|end|dur)", code) for code in codes)
-    # SS is also "senior secured", and Sale an accounting class.
+    # SS is also "senior secured", and Sale an accounting class. Among words, S is no code.
     has_code = bool(codes & LISTS["short"] - {"ss", "sale"}) and max(map(len, codes)) <= 4
     return bool(
         (is_of_side and (has_code or has_phrase))

@@ -81,6 +81,7 @@ def _drop_sideless(grid: RawTable, journal: Journal, sides: np.ndarray) -> None:
         sides[is_interdealer(parsed(grid, kind, as_words), kind)] = Side.INTERDEALER
     unknown = (sides == Side.UNKNOWN) & journal.kept
     # Losing one word for a side would lose that side's flow, so a fifth is already too much.
+    # Two rows may be slips in a log of any length.
     if unknown.sum() > min(max(0.2 * journal.kept.sum(), 2), 0.5 * journal.kept.sum()):
         header = journal.columns["side"]
         words = as_words(grid.columns[header].filter(unknown)).texts

@@ -103,9 +103,11 @@ def test_a_column_with_no_known_name_may_have_slips(slips, _):
     return not refusal(read_rfqs, log(20, side=first(slips, 20, "?!", "bid")).add_prefix("x"))
 
 
-@holds(["Time,ISIN / 2024-03-14 09:30,A", "Foo,Side,Bar / 2024-03-14 09:30,bid,x / Total,,"])
-def test_a_footer_is_told_by_its_empty_cells_unless_the_table_has_two(text, file):
-    return "holds the time" not in refusal(read_rfqs, file(text))
+@holds(["Source: Vendor,,"], but_not=["Source: Vendor,B,98"])
+def test_a_row_with_one_cell_has_no_say_in_the_choice_of_columns(row, file):
+    return not refusal(
+        read_rfqs, None, file(f"Foo,ISIN,Mid / 2024-03-14,A,99 / 2024-03-15,A,98 / {row}")
+    )
 
 
 @holds([1], but_not=[5])
@@ -142,7 +144,7 @@ def test_the_first_day_of_1970_is_a_time_only_in_a_made_up_log(days, _):
 
 @holds(
     [[45_000.4, 45_001.4], [42_500.4, 45_000.4], [1e3, *[45_000.4] * 20, 9e4]],
-    but_not=[[9_000.4, 9_001.4], [93_000.0, 93_500.0], [32_400.0, 45_000.0, 61_200.0]],
+    but_not=[[27_000.4, 27_001.4], [80_000.4, 80_001.4], [32_400.0, 45_000.0, 61_200.0]],
 )
 def test_serials_are_told_from_seconds_and_from_hhmmss(numbers, _):
     return not refusal(read_rfqs, log(len(numbers), time=numbers))
@@ -190,7 +192,7 @@ def with_margins(agreeing, rows, **columns):
 @holds([(11, 12), (8, 8)], but_not=[(7, 7), (10, 12)])
 def test_a_short_log_shows_who_buys_if_nearly_all_quotes_agree(case, _):
     frame = with_margins(*case, mid=100.0, side=np.resize(["Sell", "Buy"], case[1]))
-    return not refusal(read_rfqs, frame)
+    return not refusal(read_rfqs, frame.assign(asset=frame.index))  # So no price bounces.
 
 
 @holds([(0, 4), (1, 6)], but_not=[(0, 3), (3, 6)])

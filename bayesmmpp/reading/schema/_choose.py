@@ -34,7 +34,7 @@ _MAY_SHARE = ({"asset", "sector"}, {"quote", "mid"})
 def sample_of(table: RawTable, is_timed: bool) -> RawTable:
     """Rows spread evenly over `table`. If it `is_timed`, without its totals and footers.
 
-    Those would make every column look incomplete. They are nearly empty, or have no time of day.
+    Those would make every column look incomplete. They fill one cell, or have no time of day.
     """
     count = len(table.lines)
     sample = table.take(np.linspace(0, count - 1, min(count, _SAMPLED_ROWS)).astype(np.int64))
@@ -42,7 +42,7 @@ def sample_of(table: RawTable, is_timed: bool) -> RawTable:
         return sample
     texts = [as_text(cells) for cells in list(sample.columns.values())[:SEARCHED_COLUMNS]]
     filled = np.sum([matches(text, ".") for text in texts], axis=0)
-    is_data = filled > 1 if filled.max() > 2 else filled >= 0
+    is_data = filled >= np.minimum(filled.max(), 2)
     has_clock = max((matches(text, r"\d:\d\d") & is_data for text in texts), key=np.sum)
     return sample.take(np.flatnonzero(has_clock if has_clock[is_data].mean() >= 0.5 else is_data))
 
