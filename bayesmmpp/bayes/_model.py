@@ -112,7 +112,9 @@ def sector_model(
         if "effect" not in own_priors and effect not in rvs_in_graph(dispersion.owner.inputs):
             factor = log_bayes_factor(evidence, gain, effect, dispersion)
             factor = pm.Deterministic("log_bayes_factor", factor)
-            if (probability := data.settings.priors.effect_probability) < 1:
+            probability = data.settings.priors.effect_probability
+            pm.Data("effect_probability", probability)
+            if probability < 1:
                 pm.Deterministic("effect_log_odds", logit(probability) + factor)
     return model
 

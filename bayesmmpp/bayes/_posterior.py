@@ -100,6 +100,8 @@ def as_trace(data: "SectorData", draws: Draws, fill: Fill, rng: np.random.Genera
             "sampler": draws.sampler,
         },
     )
+    if "log_bayes_factor" in variables:
+        posterior["log_bayes_factor"].attrs["effect_probability"] = prior
     if is_in_doubt:
         posterior["has_effect"].attrs["probability"] = p_effect
     labels: dict[str, object] = {"asset": [asset.name for asset in data.sector.assets]}

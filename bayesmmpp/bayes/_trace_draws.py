@@ -31,6 +31,7 @@ def read_draws(data: SectorData, trace: Any, thin: int = 1, any_prices: bool = F
     _require_structure(data, variables)
     assumed = ""
     if factors is not None and np.isfinite(factors).all():
+        _require_same_probability(data, trace, factors)
         variables["log_bayes_factor"] = factors.transpose("chain", "draw").to_numpy().ravel()
     elif data.evidence is not None and is_of_this_release(trace):
         if not data.extensions.regimes:
@@ -97,6 +98,16 @@ def _require_same_log(data: SectorData, observed: xr.Dataset | None, posterior: 
     else:
         return True
     raise InputError(f"trace is of another log: {difference}. {_SAME_ARGUMENTS}")
+
+
+def _require_same_probability(data: SectorData, trace: Any, factors: xr.DataArray) -> None:
+    """A model records its prior probability of an effect as data, and a fit beside its factors."""
+    ours, name = data.settings.priors.effect_probability, "effect_probability"
+    theirs = float((trace_group(trace, "constant_data") or factors.attrs).get(name, ours))
+    if not np.isclose(theirs, ours):
+        raise InputError(
+            f"trace was made with [priors] {name} = {theirs:g}, and not {ours:g}. {_SAME_ARGUMENTS}"
+        )
 
 
 def _has_same_scores(data: SectorData, observed: xr.Dataset | None) -> bool:

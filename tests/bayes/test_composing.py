@@ -95,6 +95,14 @@ def test_a_trace_with_no_factor_assumes_an_effect_and_says_so_unless_it_is_a_rel
         assert bm.from_trace(log(), trace).summary()["p_effect"].item() == 1
 
 
+def test_a_trace_is_refused_under_another_probability_of_an_effect():
+    config = {"priors": {"effect_probability": 0.2}}
+    trace = prior_as_trace(bm.build_model(log(), config=config))
+    for each in (trace, bm.from_trace(log(), trace, config=config).posteriors):
+        with pytest.raises(bm.InputError, match=r"effect_probability = 0\.2, and not 0\.5"):
+            bm.from_trace(log(), each)
+
+
 @pytest.mark.parametrize(("name", "horizon"), [("auto", None), ("general-2x2", 1.0)])
 def test_the_price_inside_the_model_is_the_pricers(name, horizon):
     as_of = log().times.max() + pd.Timedelta(days=5 if horizon else 0)

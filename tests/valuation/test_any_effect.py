@@ -19,6 +19,7 @@ def doubtful(factor=0.25, prior=0.5):
     """The `small` fit's draws, as if the prices had given this Bayes factor."""
     trace = with_draws(small(), log_bayes_factor=lambda _: np.log(factor)).sectors["S1"].trace
     config = {"priors": {"effect_probability": prior}}
+    trace["posterior"]["log_bayes_factor"].attrs = config["priors"]
     return value(bm.from_trace(fits.log_of(fits.market()), trace, config=config))
 
 
