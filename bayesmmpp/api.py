@@ -218,8 +218,7 @@ def from_trace(
     >>> valuation = bm.value(bm.from_trace(log, trace))  # doctest: +SKIP
     """
     from bayesmmpp.bayes import (
-        EARLIER_RELEASE,
-        EFFECT_ASSUMED,
+        TRACE_WARNINGS,
         fit_from_traces,
         mids_from_trace,
         own_shortfalls,
@@ -238,7 +237,7 @@ def from_trace(
         if faults := "; ".join(own_shortfalls(mids)):
             warnings.warn(f"The price model did not converge: {faults}.", FitWarning, stacklevel=2)
     for name, sector in fitted.sectors.items():
-        if EARLIER_RELEASE in sector.sampler or EFFECT_ASSUMED in sector.sampler:
+        if any(note in sector.sampler for note in TRACE_WARNINGS):
             warnings.warn(f'Sector "{name}": {sector.sampler}.', FitWarning, stacklevel=2)
     return _finished(fitted)
 

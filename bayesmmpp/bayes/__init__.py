@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from bayesmmpp.bayes._fit import FAILED, NO_DIVERGENCE_RECORD, Fit, SectorFit
     from bayesmmpp.bayes._fit_market import fit_market, resolve_seed
     from bayesmmpp.bayes._fit_sector import fall_backs
-    from bayesmmpp.bayes._from_trace import EARLIER_RELEASE, fit_from_traces
+    from bayesmmpp.bayes._from_trace import TRACE_WARNINGS, fit_from_traces
     from bayesmmpp.bayes._logp import mmpp_logp
     from bayesmmpp.bayes._model import sector_model
     from bayesmmpp.bayes._pointwise import compute_log_likelihood
@@ -33,7 +33,6 @@ if TYPE_CHECKING:
     from bayesmmpp.bayes._prior_draws import draw_prior, log_prior
     from bayesmmpp.bayes._sector_data import SectorData
     from bayesmmpp.bayes._stored import FORMAT, Stored
-    from bayesmmpp.bayes._trace_draws import EFFECT_ASSUMED
     from bayesmmpp.bayes.accelerator._density import compiled_density
 else:
     __getattr__, __dir__ = front_door(__name__)

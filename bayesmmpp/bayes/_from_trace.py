@@ -7,12 +7,14 @@ import numpy as np
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.bayes._blocks import blocks_of
+from bayesmmpp.bayes._effect_doubts import EFFECT_UNSURE
 from bayesmmpp.bayes._finish import finish_sector, judged, named_generator
 from bayesmmpp.bayes._fit import Fit
 from bayesmmpp.bayes._fit_market import fit_market
 from bayesmmpp.bayes._posterior import Draws
 from bayesmmpp.bayes._sector_data import SectorData
 from bayesmmpp.bayes._trace_draws import (
+    EFFECT_ASSUMED,
     OTHER_PRICES,
     is_of_this_release,
     posterior_of,
@@ -25,6 +27,8 @@ from bayesmmpp.price_impact import price_moves
 from bayesmmpp.settings import Settings, load_settings
 
 EARLIER_RELEASE = ", taken to be of an earlier release's model"
+TRACE_WARNINGS = (EARLIER_RELEASE, EFFECT_ASSUMED, EFFECT_UNSURE)
+"""The notes in a sector's `sampler` that a user is warned of."""
 _NO_CLOCK = "it has no activity clock, which today's would have"
 _OTHER_SCORES = "its prices were scored by an earlier rule that can bias κ, or are another log's"
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
+from bayesmmpp.bayes._effect_doubts import EFFECT_UNSURE, is_average_unsure
 from bayesmmpp.bayes._fit import NO_DIVERGENCE_RECORD, OWN_DRAWS
 from bayesmmpp.bayes._posterior import Draws
 from bayesmmpp.bayes._sector_data import SectorData
@@ -29,18 +30,20 @@ def read_draws(data: SectorData, trace: Any, thin: int = 1, any_prices: bool = F
     kept = posterior.isel(draw=slice(None, None, thin))
     variables, factors = _variables(data, kept), kept.get("log_bayes_factor")
     _require_structure(data, variables)
-    assumed = ""
+    doubt, prior = "", data.settings.priors.effect_probability
     if factors is not None and np.isfinite(factors).all():
         _require_same_probability(data, trace, factors)
         variables["log_bayes_factor"] = factors.transpose("chain", "draw").to_numpy().ravel()
+        if is_average_unsure(prior, variables["log_bayes_factor"]):
+            doubt = EFFECT_UNSURE
     elif data.evidence is not None and is_of_this_release(trace):
         if not data.extensions.regimes:
             variables["log_bayes_factor"] = np.zeros(len(variables["kappa"]))
-        elif data.settings.priors.effect_probability < 1:
-            assumed = EFFECT_ASSUMED
+        elif prior < 1:
+            doubt = EFFECT_ASSUMED
 
     found = sampler_statistics(statistics, posterior)
-    sampler = f"{OWN_DRAWS}, from {library_of(posterior)}{assumed}"
+    sampler = f"{OWN_DRAWS}, from {library_of(posterior)}{doubt}"
     sampler += "" if is_confirmed else ", with no observed data to confirm their log"
     sampler += "" if statistics is not None and "diverging" in statistics else NO_DIVERGENCE_RECORD
     thinned = {name: values[:, ::thin] for name, values in found.items()}

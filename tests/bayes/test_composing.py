@@ -95,6 +95,25 @@ def test_a_trace_with_no_factor_assumes_an_effect_and_says_so_unless_it_is_a_rel
         assert bm.from_trace(log(), trace).summary()["p_effect"].item() == 1
 
 
+@pytest.mark.parametrize(
+    ("error", "shift", "warns"), [(0.05, 0, True), (1, 0, False), (0.05, 30, False)]
+)
+def test_a_probability_that_rests_on_few_draws_is_warned_of(error, shift, warns):
+    """A sector measures an effect of 0, within `error`. Its prior is about a shared N(0, 0.5)."""
+    data = fits.fitted().posteriors["S1"]
+    factors, sd = data.posterior["log_bayes_factor"], np.hypot(error, 0.05)
+    shared = np.random.default_rng(1).normal(0, (sd**-2 + 4) ** -0.5, factors.shape)
+    data.posterior["log_bayes_factor"] = factors.copy(
+        data=shift + np.log(error / sd) - (shared / sd) ** 2 / 2
+    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = bm.from_trace(log(), data).summary()["p_effect"].item()
+    assert any("may be too high" in str(each.message) for each in caught) == warns
+    if not warns:
+        assert found == pytest.approx(expit(shift + np.log(error / np.hypot(sd, 0.5))), abs=0.01)
+
+
 def test_a_trace_is_refused_under_another_probability_of_an_effect():
     config = {"priors": {"effect_probability": 0.2}}
     trace = prior_as_trace(bm.build_model(log(), config=config))
