@@ -5,6 +5,7 @@
 
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -18,6 +19,32 @@ def log_bayes_factor(
 
     The two random variables are integrated out over their priors, so their values are not used.
     """
+    return _log_sum(_log_terms(evidence, gain, sector_effect, effect_dispersion))
+
+
+def effect_ranks(
+    evidence: PriceEvidence, gain: Any, sector_effect: Any, effect_dispersion: Any
+) -> Any:
+    """(2, 2): for each variable, a lower and an upper bound on the rank of its value.
+
+    The rank is in the posterior that the factor's grid implies, so over draws it is uniform if
+    the factor has all that the model says of the two. The bounds allow for the grid's spacing.
+    """
+    terms = _log_terms(evidence, gain, sector_effect, effect_dispersion)
+    masses, bounds = pt.exp(terms - _log_sum(terms)), []
+    for value, grid, axis in (
+        (sector_effect, SECTOR_EFFECTS, 1),
+        (effect_dispersion, DISPERSIONS, 0),
+    ):
+        neighbours = np.array([[*grid.nodes[1:], np.inf], [-np.inf, *grid.nodes[:-1]]])
+        bounds.append((masses.sum(axis=axis) * pt.lt(neighbours, value)).sum(axis=1))
+    return pt.stack(bounds)
+
+
+def _log_terms(
+    evidence: PriceEvidence, gain: Any, sector_effect: Any, effect_dispersion: Any
+) -> Any:
+    """At each (μ, τ) of the grid: the log of its prior mass times its likelihood over none's."""
     scores, slopes = evidence.scores, gain * evidence.strengths
     loadings = slopes * evidence.axes.sum(axis=1)
     precision = 1 / (1 + (DISPERSIONS.nodes[:, None] * slopes) ** 2)
@@ -28,7 +55,7 @@ def log_bayes_factor(
     effect = SECTOR_EFFECTS.nodes[:, None]
     ratio = constant + slope * effect - curvature * effect**2 / 2
     effects = _log_masses(sector_effect, SECTOR_EFFECTS)
-    return _log_sum(ratio + effects[:, None] + _log_masses(effect_dispersion, DISPERSIONS))
+    return ratio + effects[:, None] + _log_masses(effect_dispersion, DISPERSIONS)
 
 
 def _log_masses(variable: Any, grid: Grid) -> Any:

@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 from pymc.pytensorf import rvs_in_graph
 from scipy.special import logit
 
-from bayesmmpp.bayes._bayes_factor import log_bayes_factor
+from bayesmmpp.bayes._bayes_factor import effect_ranks, log_bayes_factor
 from bayesmmpp.bayes._distribution import MarkovModulatedPoisson
 from bayesmmpp.bayes._logp import filtered_states
 from bayesmmpp.bayes._ops import LongRun
@@ -116,6 +116,11 @@ def sector_model(
             pm.Data("effect_probability", probability)
             if probability < 1:
                 pm.Deterministic("effect_log_odds", logit(probability) + factor)
+                # By these `from_trace` notices terms that a user adds, which the factor lacks.
+                # Effects that are cut at zero are not normal, so their ranks are not uniform.
+                if not data.settings.priors.kappa_positive:
+                    ranks = effect_ranks(evidence, gain, effect, dispersion)
+                    pm.Deterministic("effect_ranks", ranks)
     return model
 
 

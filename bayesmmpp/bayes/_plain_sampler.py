@@ -45,4 +45,7 @@ def sample_plainly(
             model=sector_model(data, {}),
         )
     sampler = f"PyMC's own NUTS, which is slower than the accelerator, because {reason}"
+    # The model is unchanged, so there are no added terms to look for.
+    if "effect_ranks" in trace.posterior:
+        del trace.posterior["effect_ranks"]
     return replace(read_draws(data, trace, thin), sampler=sampler)

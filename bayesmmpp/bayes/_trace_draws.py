@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.bayes._effect_doubts import EFFECT_UNSURE, is_average_unsure
+from bayesmmpp.bayes._effect_doubts import EFFECT_UNSURE, are_ranks_uniform, is_average_unsure
 from bayesmmpp.bayes._fit import NO_DIVERGENCE_RECORD, OWN_DRAWS
 from bayesmmpp.bayes._posterior import Draws
 from bayesmmpp.bayes._sector_data import SectorData
@@ -19,6 +19,7 @@ _STATISTICS = ("energy", "n_steps", "step_size", "tree_depth", "acceptance_rate"
 _SAME_ARGUMENTS = "Give from_trace the log, model, as_of and config that build_model had."
 OTHER_PRICES = "another log: its prices differ"
 EFFECT_ASSUMED = ", with no Bayes factor, so the flow is assumed to move prices"
+_OTHER_TERMS = ", of a model that says more of the effects than their priors and the prices do"
 _FEWEST_CHAINS, _FEWEST_DRAWS = 2, 10
 
 
@@ -33,9 +34,12 @@ def read_draws(data: SectorData, trace: Any, thin: int = 1, any_prices: bool = F
     doubt, prior = "", data.settings.priors.effect_probability
     if factors is not None and np.isfinite(factors).all():
         _require_same_probability(data, trace, factors)
-        variables["log_bayes_factor"] = factors.transpose("chain", "draw").to_numpy().ravel()
-        if is_average_unsure(prior, variables["log_bayes_factor"]):
-            doubt = EFFECT_UNSURE
+        ranks = kept.get("effect_ranks")
+        if ranks is None or are_ranks_uniform(ranks.transpose("chain", "draw", ...).to_numpy()):
+            variables["log_bayes_factor"] = factors.transpose("chain", "draw").to_numpy().ravel()
+            doubt = EFFECT_UNSURE if is_average_unsure(prior, variables["log_bayes_factor"]) else ""
+        else:
+            doubt = _OTHER_TERMS + EFFECT_ASSUMED
     elif data.evidence is not None and is_of_this_release(trace):
         if not data.extensions.regimes:
             variables["log_bayes_factor"] = np.zeros(len(variables["kappa"]))

@@ -11,11 +11,14 @@ import pytensor
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.special import expit, logit
+from scipy.special import expit, logit, softmax
+from scipy.stats import norm
 
 import bayesmmpp as bm
 from bayesmmpp.bayes import compute_log_likelihood
+from bayesmmpp.bayes._bayes_factor import effect_ranks
 from bayesmmpp.bayes._posterior import free_variables
+from bayesmmpp.bayes._sector_data import SectorData
 from bayesmmpp.checks import check_assumptions
 from bayesmmpp.mmpp import expected_imbalance
 from bayesmmpp.pricing import state_at_as_of
@@ -112,6 +115,31 @@ def test_a_probability_that_rests_on_few_draws_is_warned_of(error, shift, warns)
     assert any("may be too high" in str(each.message) for each in caught) == warns
     if not warns:
         assert found == pytest.approx(expit(shift + np.log(error / np.hypot(sd, 0.5))), abs=0.01)
+
+
+def test_a_term_that_the_factor_lacks_is_noticed_and_its_own_posterior_is_not():
+    """The draws are exact, by a fine grid of the marginal posterior at a gain of 1."""
+    data, rng = fits.fitted().posteriors["S1"], np.random.default_rng(1)
+    evidence = SectorData.of(fits.fitted().market.sectors["S1"], fits.fitted().settings).evidence
+    with pm.Model():
+        variables = pm.Normal("effect", 0, 0.5), pm.HalfNormal("dispersion", 0.5)
+    ranks = pytensor.function(variables, effect_ranks(evidence, 1.0, *variables), **PYTHON)
+    points = rng.normal(0, 0.5, (100_000, 2))
+    points[:, 1] = abs(points[:, 1])
+    means = points[:, :1] * evidence.strengths * evidence.axes.sum(axis=1)
+    sds = np.hypot(1, points[:, 1:] * evidence.strengths)
+    density = norm.logpdf(evidence.scores, means, sds).sum(axis=1)
+    shape = data.posterior["log_bayes_factor"].shape
+
+    def fit(added):
+        drawn = rng.choice(points, 500, p=softmax(density + added))
+        values = np.resize([ranks(*point) for point in drawn], (*shape, 2, 2))
+        data.posterior["effect_ranks"] = xr.DataArray(values, dims=("chain", "draw", "of", "bound"))
+        return bm.from_trace(log(), data).sectors["S1"]
+
+    assert fit(0.0).p_effect == pytest.approx(fits.fitted().sectors["S1"].p_effect)
+    with pytest.warns(bm.FitWarning, match="says more of the effects.*assumed to move prices"):
+        assert fit(norm.logpdf(points[:, 0], 0, 0.05)).p_effect == 1
 
 
 def test_a_trace_is_refused_under_another_probability_of_an_effect():
