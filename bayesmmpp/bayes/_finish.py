@@ -56,5 +56,5 @@ def _log_prior_group(data: SectorData, draws: Draws) -> xr.Dataset:
     """ArviZ's `log_prior`, for its power-scaling: that of all top-level parameters together."""
     model = data.structure, data.extensions, data.settings.priors, data.rate
     labels = dict(zip(("chain", "draw"), map(np.arange, draws.shape), strict=True))
-    values = log_prior(*model, draws.variables).reshape(draws.shape)
+    values = log_prior(*model, draws.variables, top_level=True).reshape(draws.shape)
     return xr.Dataset({"parameters": (tuple(labels), values)}, labels)

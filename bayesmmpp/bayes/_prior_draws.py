@@ -52,14 +52,18 @@ def log_prior(
     priors: Priors,
     rate: float,
     posterior: Mapping[str, FloatArray],
+    top_level: bool = False,
 ) -> FloatArray:
     """The log prior density of each `posterior` draw, up to a constant.
 
     The density of the flow's parameters is that of their logarithms, so it is free of any unit. The
-    assets' own effects are not stored in a posterior, so their density is left out.
+    assets' own effects are not stored in a posterior, so their density is left out. With
+    `top_level`, so is that of the switching rates given their scale.
     """
     form = Form.of(structure, extensions.tilt, extensions.weights, priors)
     values = free_variables(structure, posterior, rate)
+    if top_level:
+        del values["switching_rates"]
     jacobian = sum(
         np.log(x).reshape(len(x), -1).sum(axis=1) for n, x in values.items() if n not in _POOLING
     )

@@ -13,6 +13,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit, logit, softmax
 from scipy.stats import norm
+from scipy.stats import t as student
 
 import bayesmmpp as bm
 from bayesmmpp.bayes import compute_log_likelihood
@@ -223,6 +224,16 @@ def test_a_misplaced_block_or_prior_is_refused_with_the_cure():
         pooled(["s", "s"])
     with pytest.raises(bm.InputError, match="no draws for sector Banks"):
         bm.from_trace(two_sectors(), prior_as_trace(pooled(["s"])), model="activity")
+
+
+def test_a_fits_log_prior_is_of_the_top_level_alone():
+    fitted = fits.fitted().sectors["S1"]
+    drawn = fitted.variables
+    expected = norm.logpdf(np.log(drawn["bid_rates"] / fitted.rate), 0, 1.25).sum(axis=1)
+    expected += norm.logpdf(np.log(drawn["switching_scale"] / fitted.rate), np.log(0.25), 1.5)
+    for name in ("sector_effect", "effect_dispersion"):
+        expected += student.logpdf(drawn[name], 4, scale=0.5)
+    assert np.ptp(fitted.trace["log_prior"]["parameters"].values.ravel() - expected) < 1e-8
 
 
 @pytest.mark.skipif(not hasattr(arviz, "psense"), reason="ArviZ 0 has no power-scaling")
