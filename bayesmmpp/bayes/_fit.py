@@ -148,7 +148,7 @@ class Fit:
     skipped : dict of str
         For each sector with no posterior, the reason.
     fill_assumed : bool
-        Whether the fill curve is the paper's, for want of quotes and outcomes.
+        Whether the fill curve is the paper's or your priors', for want of quotes and outcomes.
     seconds : dict of float
         The time that each stage took.
     findings : tuple of Finding, or None

@@ -24,7 +24,7 @@ def show_point(point: PointFit, as_json: bool) -> None:
         show(f"EM estimates as of {point.market.as_of}; rates are per trading day")
         for name, sector in sectors.items():
             _show_sector(name, sector, decimals_for(point.table["micro_sd"]))
-        source = "the paper's, for want of quotes and outcomes" if point.fill_assumed else "fitted"
+        source = "assumed, for want of quotes and outcomes" if point.fill_assumed else "fitted"
         show(
             "",
             f"Fill curve ({source}), bid and ask: "

@@ -8,12 +8,17 @@ import pandas as pd
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.market import Market, Sector
 from bayesmmpp.pricing import PAPER_ALPHA, PAPER_BETA, fill_is_identified, fit_fill, sample_fill
-from bayesmmpp.settings import Settings
+from bayesmmpp.settings import Priors, Settings
+
+_HELD, _DRAWS_FOR_A_MEAN = 1e-6, 4000
 
 
 @dataclass(frozen=True, eq=False)
 class Fill:
-    """α and β, (draws, 2) for the bid and the ask. If `assumed`, they are the paper's."""
+    """α and β, (draws, 2) for the bid and the ask.
+
+    If `assumed`, the quotes alone give no curve: it is the paper's, or rests on the user's priors.
+    """
 
     alpha: FloatArray
     beta: FloatArray
@@ -35,13 +40,36 @@ def estimate_fill(
 
     pooled = curve(market.quotes)
     if pooled is None:
-        return Fill(np.full((draws, 2), PAPER_ALPHA), np.full((draws, 2), PAPER_BETA), True)
+        return _assumed_fill(market.quotes, settings.priors, draws, rng)
     sides = [pooled, pooled]
     if settings.prices.fill_by_side:
         own = [curve(market.quotes[market.quotes["is_ask"] == side]) for side in (False, True)]
         sides = [pooled if each is None else each for each in own]
     alpha, beta = np.stack(sides, axis=-1)
     return Fill(alpha, beta, False)
+
+
+def _assumed_fill(
+    quotes: pd.DataFrame, priors: Priors, draws: int, rng: np.random.Generator | None
+) -> Fill:
+    """The paper's α and β, but for one with a prior of the user's, which the quotes then update.
+
+    There may be no MLE, so without `rng` that one is its posterior mean.
+    """
+    paper, usual = np.array([[PAPER_ALPHA], [PAPER_BETA]]), Priors()
+    given = np.array([priors.fill_alpha, priors.fill_beta])
+    is_own = (given != [usual.fill_alpha, usual.fill_beta]).any(axis=1, keepdims=True)
+    curve = paper
+    if is_own.any():
+        columns = quotes["distance"].to_numpy(float), quotes["won"].to_numpy(float)
+        held = np.where(is_own, given, np.c_[paper, [_HELD, _HELD]])
+        if rng is None:
+            drawn = sample_fill(*columns, _DRAWS_FOR_A_MEAN, np.random.default_rng(0), held)
+            curve = np.where(is_own, np.mean(drawn, axis=1, keepdims=True), paper)
+        else:
+            curve = np.where(is_own, sample_fill(*columns, draws, rng, held), paper)
+    alpha, beta = curve[..., None] * np.ones((draws, 2))
+    return Fill(alpha, beta, True)
 
 
 def requests_by_side(sector: Sector) -> FloatArray:

@@ -40,7 +40,10 @@ FLAGS = {
     "thin_data": f"The fit saw under {THIN_MOVES} price moves of the asset, or under {THIN_EVENTS} "
     "events in its sector. It leans on its sector and on the priors.",
     "assumed_spread": "There is no composite bid and ask. The spread is inferred from the log.",
-    "assumed_fill_curve": "The log's quotes and outcomes give no fill curve; it is the paper's.",
+    "assumed_fill_curve": (
+        "The log's quotes and outcomes give no fill curve; it is the paper's, or follows any "
+        "priors set for it."
+    ),
     "spread_not_reached": f"In over {UNREACHED_SHARE:.0%} of the draws no risk aversion makes the "
     "market maker quote the composite spread. Those draws use the narrowest spread attainable, "
     "usually that of a market maker who hardly minds its inventory.",

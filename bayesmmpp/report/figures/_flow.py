@@ -138,7 +138,9 @@ def fill_curves(ax: Axes, view: SectorView) -> str:
     ax.set_ylim(bottom=0)
     finish(ax, "Distance of the quote from the mid (spreads)", "Probability of winning")
     if view.fit.fill_assumed:
-        return "The log’s quotes and outcomes give no fill curve, so the FTP rests on the paper’s."
+        return (
+            "The log’s quotes and outcomes give no fill curve, so the FTP rests on an assumed one."
+        )
     at_touch = expit(-parameters.fill_alpha - parameters.fill_beta / 2).mean()
     return (
         f"From {len(quotes):,} quotes in the whole log: one at half a spread from the mid wins "
