@@ -118,6 +118,7 @@ def _with_spread(
     spread, is_assumed = asset.ask - asset.bid, ASSUMED_SPREAD in asset.flags
     sides = (asset.bid, asset.ask) if not len(mids.stamp) else None
     if len(composite):
+        # Counted twice, the run's spread outvotes a single new one.
         earlier = [spread] * 2 if spread > 0 and not is_assumed else []
         spread, is_wrong = last_spread(np.append(earlier, composite.ask - composite.bid))
         ledger.count("last spreads out of proportion", is_wrong)

@@ -80,6 +80,7 @@ def _window(
     mixture, found = fit_gap_mixture(lengths), -1.0
     for scale, mean in enumerate(mixture.means[:-1]):
         window = mixture.boundary(scale + 1)
+        # The widest window allowed would miss much of a scale that is over half as long.
         if mean > max(longest, resolution) / 2 or np.sum(gaps > window) < _FEWEST_GAPS:
             break
         waits = flow_gaps[(flow_gaps > window) & (flow_gaps < _NIGHT)] - window
@@ -104,6 +105,7 @@ def _run_length(mixture: GapMixture, scale: int, gaps: FloatArray) -> float:
     centred = member - share
     sharpness = max(np.mean(centred**2) / (share * (1 - share)), 1e-3)
     memory = np.mean(centred[1:] * centred[:-1]) / (share * (1 - share) * sharpness**2)
+    # The cap keeps the run finite. A hundred gaps in a row are no burst in any case.
     return float(1 / ((1 - share) * (1 - np.clip(memory, 0, 0.99))))
 
 

@@ -101,6 +101,7 @@ class _Search:
         noon = np.arange(days.min(), days.max() + 1) * DAY + DAY // 2
         places = [*_PLACES, *filter(None, (now.requests, now.prices, now.market))]
         self._offsets = {x: ((to_local(noon, x) - noon) // MINUTE).astype(np.int16) for x in places}
+        # Systems stamp in UTC so often that it outranks a few places in the list.
         rank = {place: k for k, place in enumerate(self._offsets)} | {"UTC": -3}
         self.pairs = sorted(product(rank, rank), key=lambda pair: rank[pair[0]] + rank[pair[1]])
 
@@ -153,6 +154,7 @@ class _Search:
                 return min(fitting, key=unlikeliness)
         elif moved and (zones := (*moved[0], moved[0][1])) in self._options(moved[:1]):
             # The market is in one file's zone. It is seldom UTC, but a file may be from anywhere.
+            # Summer time alone may move the day an hour further from midday.
             is_by_day = from_midday(zones) <= min(from_midday(None) + 1, DAYTIME)
             bar = -CLEAR if zones[0] == "UTC" and is_by_day else CLEAR
             if pattern.gain(self._shift(zones)[self.columns(pattern.day)]) > bar:

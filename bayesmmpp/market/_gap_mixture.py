@@ -42,6 +42,7 @@ def fit_gap_mixture(gaps: FloatArray) -> GapMixture:
     best, score = _maximise(GapMixture(binned[-1:], np.ones(1)), binned, counts)
     while len(best.means) < _MOST_SCALES:
         larger, higher = _maximise(_with_another_scale(best, binned, counts), binned, counts)
+        # BIC's price for two more parameters, plus a margin for having searched for the mean.
         if higher - score < np.log(len(gaps)) + 2:
             break
         best, score = larger, higher

@@ -56,6 +56,7 @@ def _expected_longest(ordered: FloatArray | IntArray) -> float:
     Of n exponential gaps, the r-th longest is about log(n / r) times their mean.
     """
     count = len(ordered)
+    # A longer log has room for more holes.
     rank = int(np.clip(np.sqrt(count) / 2, _LOWEST_RANK, _HIGHEST_RANK))
     if count < _FEWEST_GAPS or ordered[-rank] <= 0:
         return np.inf

@@ -72,11 +72,14 @@ def bin_width(resolution: int) -> int:
 
 def quiet_ratio(requests: int) -> float:
     """The fraction of the usual rate below which a period is quiet; lower in a larger log."""
+    # Three standard errors of the count. Even a huge log has strays at night, and even in a tiny
+    # one a lull at a quarter of the usual rate is still trading.
     return float(np.clip(3 / np.sqrt(requests), 0.04, 0.25))
 
 
 def most_strays(requests: int) -> float:
     """The most requests that a closed period may hold, of so many in all. With more it is open."""
+    # One in a hundred; a small log may have three test rows, unless they are much of it.
     return max(0.01 * requests, min(3.0, 0.1 * requests))
 
 
@@ -90,6 +93,7 @@ def busy_hours(local: IntArray, step: int = FINEST_STEP) -> Hours | None:
     """The hours that sorted local times keep to; None if they show no night."""
     if not len(local):
         return None
+    # A log of under two days may hold each hour only once.
     shortest = SHORTEST_SINGLE_NIGHT if local[-1] - local[0] < 2 * DAY else _SHORTEST_NIGHT
     if (night := _quiet_stretch(local, DAY_SECONDS, step, shortest)) is None:
         return None
@@ -160,7 +164,8 @@ def _without_stragglers(counts: IntArray, start: int, end: int, reach: int) -> t
 def _is_evident(inside: int, total: int, share: float) -> bool:
     """Whether `inside` of `total` requests, in `share` of the time, are too few for chance.
 
-    The threshold of the likelihood ratio allows for the search over where the period lies.
+    The likelihood ratio must exceed `total`, which allows for the search over where the period
+    lies, by a factor of about fifty.
     """
     if not 0 < share < 1:
         return share >= 1

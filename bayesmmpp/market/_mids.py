@@ -87,7 +87,7 @@ def choose_mids(
     for k, (old, own) in enumerate(zip(before, series, strict=True)):
         if old.ask > old.bid:
             bounce[k] = (old.ask - old.bid) / (-2 if bounce[k] < 0 else 2)
-        # After a default, the old half-spread may exceed the price.
+        # After a default, the old half-spread may exceed the price. Half keeps the mid positive.
         most = own.price / 2 if own.price.min(initial=0) >= 0 else np.where(own.price, np.inf, 0)
         prices = own.price - np.clip(own.side * np.nan_to_num(bounce[k]), -most, most)
         mids.append(_one_per_stamp(replace(own, price=prices)))

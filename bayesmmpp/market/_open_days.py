@@ -18,6 +18,12 @@ _FEWEST_WEEKS = 3
 _RARELY_EMPTY = 0.004
 # Requests. A quiet regime may lose fewer than these.
 _SURELY_SOME = 30
+# A weekday is seldom closed, and closing one in error drops its requests every week.
+_SURELY_CLOSED = 1e-3
+# Of the usual rate. A Friday that is a little slow needs no length of its own.
+_BUSY = 0.6
+# In standard errors. A slow weekend is common, but a slow weekday is more likely a run of holidays.
+_SLOW_WEEKEND, _SLOW_WEEKDAY = 3.0, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,19 +56,22 @@ def find_week(days: Days, has_night: bool, may_be_slow: bool) -> FloatArray:
     names, total = weekday(days.numbers), int(days.requests.sum())
     requests = np.bincount(names, days.requests, 7)
     observed = np.bincount(names, days.observed, 7)
+    # A few minutes of a day give no rate.
     rates = requests / np.maximum(observed, 0.5)
+    # The second busiest weekday: one may be an auction's, and most may be closed.
     usual = np.median(np.sort(rates[rates > 0])[-3:])
     quiet = (requests <= quiet_ratio(total) * usual * observed) & (requests <= most_strays(total))
     others = days.requests[~quiet[names] & days.whole]
+    # That an open day is all but empty, with at most one stray, in every week observed.
     chance = ((np.sum(others <= 1) + 0.5) / (len(others) + 1)) ** observed
-    evident = (observed > _FEWEST_WEEKS - 0.5) & (chance < 1e-3)
+    evident = (observed > _FEWEST_WEEKS - 0.5) & (chance < _SURELY_CLOSED)
     weekend_seen = observed >= 0.5
     # Before its first weekend, a market that closes at night is taken to close then too.
     closes_anyway = has_night and not requests[_WEEKEND].any()
     closed = quiet & (evident | (_WEEKEND & (weekend_seen | closes_anyway)))
     week = np.where(closed, 0.0, 1.0)
     if may_be_slow:
-        busy = (rates >= 0.6 * usual) & ~closed
+        busy = (rates >= _BUSY * usual) & ~closed
         for name in np.flatnonzero(~busy & ~closed & (requests > 0)):
             own = days.requests[days.whole & (names == name)]
             others = days.requests[days.whole & busy[names]]
@@ -76,10 +85,12 @@ def find_shut_days(days: Days, regular: BoolArray) -> BoolArray:
     requests, shut = days.requests[regular], np.zeros(len(regular), dtype=bool)
     whole, observed = days.whole[regular], days.observed[regular]
     active = requests[(requests > 0) & whole]
+    # So few whole days show no usual count, so the partial ones are used too.
     if len(active) < 3:
         active = requests[requests > 0]
     if not len(active):
         return shut
+    # A holiday may have strays: a twentieth of the requests of a quiet day.
     silent = whole & (requests <= 0.05 * np.quantile(active, 0.1))
     if _chance_of_none(active[active > 0.05 * np.quantile(active, 0.1)]) > _RARELY_EMPTY:
         silent = _long_silences(requests)
@@ -96,6 +107,7 @@ def _chance_of_none(requests: FloatArray | IntArray) -> float:
     `requests` are the counts of days that had some. The quietest of them dominate the estimate.
 
     If a day's count is Poisson with a random mean m, the mean of 4^-count is that of exp(-3m/4).
+    That exceeds exp(-m), which makes up for the empty days that `requests` leave out.
     """
     return float(max(np.mean(0.25**requests), np.exp(-0.75 * requests.mean())))
 
@@ -114,9 +126,10 @@ def _long_silences(requests: IntArray) -> BoolArray:
 
 
 def _is_always_slower(own: IntArray, others: IntArray, weekend: bool) -> bool:
+    # A weekend is apt to be slow, so one is enough. Two busy days show no scatter.
     if len(own) < (1 if weekend else _FEWEST_WEEKS) or len(others) < 3:
         return False
-    # Square roots of counts vary about equally at every level.
+    # Square roots of counts vary about equally at every level: by a half, if they are Poisson.
     slow, usual = np.sqrt(own), np.sqrt(others)
     error = max(usual.std(ddof=1), 0.5) * np.sqrt(1 / len(slow) + 1 / len(usual))
-    return bool(usual.mean() - slow.mean() > (3.0 if weekend else 5.0) * error)
+    return bool(usual.mean() - slow.mean() > (_SLOW_WEEKEND if weekend else _SLOW_WEEKDAY) * error)

@@ -70,6 +70,7 @@ class DailyCounts:
 
         Trading hours also change for other reasons.
         """
+        # The rivals are the nearest shifts that no change of summer time gives.
         tests, row = [self.gain(shift, size) for size in (0.5, 1.5)], np.arange(len(shift))
         for change in np.flatnonzero(np.diff(shift)) + 1:
             swapped = shift[change - 1] + shift[change] - shift

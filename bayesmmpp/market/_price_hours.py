@@ -49,8 +49,10 @@ def _foretelling(marks: PrintTable, mids: PrintTable, as_of: int) -> str | None:
     """By how much a price or two a day precede the log's mids. Being late shows no zone."""
     if (gaps := price_gaps(marks, mids, as_of)) is None:
         return None
+    # From two hours on: a mark may well be stamped an hour before it is final.
     lag = gaps.best(np.outer(np.arange(120, gaps.reach + 1, 60), np.ones_like(gaps.day)))
-    # A close fits every later hour of the night as well. So does any mark that the log copies.
+    # A close fits every later hour of the night as well. So does any mark that the log copies,
+    # whereas live mids differ at nearly every request. A price or two a day fix no single hour.
     is_live = np.mean(np.diff(mids.price[np.argsort(mids.asset, kind="stable")]) != 0) >= 0.8
     changes = (-120,) if is_live else (-120, 120)
     if lag is None or gaps.gain(lag) < DECISIVE or not gaps.is_sharp(lag, changes):
@@ -67,22 +69,26 @@ def _other_hours(
     # Where one file has not begun or has ended, its silence says nothing of its hours.
     is_shared = (priced >= asked[0]) & (priced <= asked[-1])
     priced, assets = priced[is_shared], filed.asset[is_shared]
+    # Feeds often print each quarter of an hour, which would leave finer bins empty.
     hours = busy_hours(np.unique(priced // MINUTE) * MINUTE, step=900)
     if hours is None:
         return None
     later = (hours.middle - session.middle + DAY_SECONDS / 2) % DAY_SECONDS - DAY_SECONDS / 2
     longer = (hours.close - hours.opening) - (session.close - session.opening)
+    # Hours that are longer by `_APART` at both ends are another market's, whatever their middle.
     if abs(later) - abs(longer) / 2 < _APART or longer > 2 * _APART:
         return None
     # A mark or two a day may well come in the evening: after the close, or at a few set times.
     daily = np.unique(priced // DAY * (assets.max() + 1) + assets, return_counts=True)[1]
     evening = max(_EVENING, DAY_SECONDS - session.close)
     overtime = (hours.close - session.close) % DAY_SECONDS
+    # Two marks, each of which moves with summer time.
     is_set = len(np.unique(priced % DAY // (HOUR // 4))) <= 4
     is_after = hours.close - hours.opening <= overtime + _APART
     if np.median(daily) <= 2 and overtime <= evening and (is_set or is_after):
         return None
     # The chance, if the hours agree, that so many half hours of each fall outside the other's.
+    # Rows come in clusters, so those of one half hour count once.
     shared = asked[(asked >= priced.min()) & (asked <= priced.max())]
     seen = [np.unique(own // (HOUR // 2)) * (HOUR // 2) for own in (shared, priced)]
     shares = np.array([len(own) for own in seen]) / sum(map(len, seen))

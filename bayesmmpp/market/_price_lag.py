@@ -99,7 +99,8 @@ class PriceGaps:
     def confirms(self) -> bool:
         """Whether the times as read fit clearly better than at any lag of three hours or more.
 
-        Too few prices, or too noisy ones, show no lag but rule out none.
+        Too few prices, or too noisy ones, show no lag but rule out none. Prices move too
+        little in an hour or two for most logs to rule out those.
         """
         lags = np.arange(min(180, self.reach), self.reach + 1, 60)
         return all(self.gain(np.full_like(self.day, lag)) <= -CLEAR for lag in (*lags, *-lags))
@@ -134,6 +135,7 @@ def price_gaps(prices: PrintTable, path: PrintTable, as_of: int) -> PriceGaps | 
     if not len(prices) or not len(path):
         return None
     span = as_of - int(prices.stamp[0])
+    # The path loses as much at its end, and a short log must keep most of it.
     reach = min(span // 4 // MINUTE, _LARGEST) // _STEP * _STEP
     assets = int(max(prices.asset.max(), path.asset.max())) + 1
     paths = path.take(path.stamp <= as_of - reach * MINUTE).by_asset(assets)
@@ -158,9 +160,12 @@ def price_gaps(prices: PrintTable, path: PrintTable, as_of: int) -> PriceGaps | 
     if _least_by_week(copied, day) < _least_by_week(gaps, day) / 2:
         gaps = copied
     usual = _medians(gaps, sample.asset, 0)
+    # Exact copies have no gap at their lag, which would leave no scale.
     scale = np.maximum(usual.min(axis=1), 0.05 * usual.max(axis=1))
     scores = -np.log1p((gaps / np.where(scale > 0, scale, np.inf)[:, None]) ** 2)
+    # A log of a few hours needs enough blocks for a t-test too.
     _, block = np.unique(sample.stamp // min(HOUR, span // 48), return_inverse=True)
+    # A stale print is late by half the time between prints on average, which is no zone.
     least = max(60, 0.75 * np.median(spacing[np.unique(sample.asset)]) / MINUTE)
     return PriceGaps(day, block, gaps, scores, reach, float(least))
 

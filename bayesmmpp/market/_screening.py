@@ -61,9 +61,12 @@ def _moves(times: FloatArray, prices: FloatArray) -> tuple[FloatArray, float, fl
     if len(moved) >= _ENOUGH_MOVES:
         scale = moved[3 * len(moved) // 4] / 1.15
     elif len(moved) > 4:
-        # One wrong print spoils two moves, which is much of so few.
+        # One wrong print spoils two moves, which is much of so few. Their median may be well under
+        # the usual move by chance, so it is trebled: twice what would give a standard deviation.
         scale = 3 * moved[(len(moved) - 2) // 2]
     else:
+        # Too few moves to trust: the largest may be the wrong one. Half a percent a print is much
+        # for a bond, so only a gross error is found.
         scale = min(4 * moved[-1] if len(moved) else np.inf, 0.005 * level / np.sqrt(2 * usual_gap))
     return sizes, float(scale), usual_gap
 
@@ -93,9 +96,11 @@ def _spikes(times: FloatArray, prices: FloatArray) -> BoolArray:
         beyond = np.maximum(prices[run] - high, low - prices[run]).min(axis=1)
         gap = np.minimum(times[run[:, 0]] - times[before], times[after] - times[run[:, -1]])
         allowed = _FAR * np.sqrt(gap + usual_gap)
+        # The neighbours agree if they are under half as far from each other as from the run.
         for k in np.flatnonzero((beyond > allowed * scale) & (beyond > 2 * (high - low)[:, 0])):
             if beyond[k] > allowed[k] * _local_scale(sizes, scale, before[k]):
-                # A right print between two wrong ones looks like a spike too.
+                # A right print between two wrong ones looks like a spike too. Four more prints on
+                # either side outvote the longest run.
                 wider = np.median(prices[max(before[k] - 4, 0) : after[k] + 5])
                 wrong[run[k]] |= np.abs(prices[run[k]] - wider) > beyond[k] / 2
     return wrong
@@ -107,6 +112,7 @@ def _wrong_at_end(times: FloatArray, prices: FloatArray, witness: float) -> int:
         last = len(prices) - 1 - dropped
         if last < 2:
             return dropped
+        # Another source's price confirms a jump only if it is within half the jump of it.
         confirming = witness if dropped == 0 else prices[last + 1]
         if abs(confirming - prices[last]) < abs(confirming - prices[last - 1]) and (
             dropped or abs(confirming - prices[last]) < abs(prices[last] - prices[last - 1]) / 2
@@ -115,7 +121,8 @@ def _wrong_at_end(times: FloatArray, prices: FloatArray, witness: float) -> int:
         sizes, scale, _ = _moves(times[: last + 1], prices[: last + 1])
         if sizes[-1] <= _FAR_AT_AN_END * scale:
             return dropped
-        # An asset that has jumped as far several times before may have done so again.
+        # An asset that has jumped about as far before may have done so again. Two such moves may be
+        # one wrong print, and a long history has a few by mistake.
         has_precedent = np.sum(sizes[:-1] > sizes[-1] / 1.5) >= max(3, 0.002 * len(sizes))
         is_turbulent = sizes[-1] <= _FAR_AT_AN_END * _local_scale(sizes[:-1], scale, last - 1)
         if has_precedent or is_turbulent:

@@ -42,6 +42,7 @@ def find_side_shift(is_ask: BoolArray) -> SideShift | None:
             continue
         errors = np.r_[before - before.mean(), after - after.mean()]
         variance = max(errors @ errors / (_BLOCKS - 2), by_chance)
+        # So few blocks cannot tell a longer memory from a lasting shift.
         memory = np.clip(errors[1:] @ errors[:-1] / (variance * (_BLOCKS - 2)), 0, 0.9)
         variance *= (1 + memory) / (1 - memory) * (1 / len(before) + 1 / window)
         p_value = 2 * stdtr(_BLOCKS - 2, -shift / np.sqrt(variance))

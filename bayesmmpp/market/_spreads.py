@@ -87,6 +87,7 @@ def _scale(prices: FloatArray, is_price: bool) -> float:
     prices = prices[np.isfinite(prices) & (prices != 0)]
     if not len(prices):
         return np.nan
+    # Deciles, so that a few wrong prints neither cross zero nor widen the range.
     low, middle, high = np.quantile(prices, [0.1, 0.5, 0.9])
     return float(middle if low > 0 else max(abs(middle), high - low)) if is_price else 1.0
 
@@ -94,7 +95,8 @@ def _scale(prices: FloatArray, is_price: bool) -> float:
 def _typical(distances: FloatArray) -> float:
     """The median, or a third of the sum of the two outer quartiles if that is more.
 
-    A dealer who quotes half the requests at the mid still has a spread.
+    A dealer who quotes half the requests at the mid still has a spread. A third keeps the sum
+    below the median where the distances are symmetric about it.
     """
     quartiles = np.quantile(distances, [0.25, 0.75], method="lower")
     return float(max(np.median(distances), quartiles.sum() / 3))
