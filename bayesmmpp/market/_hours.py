@@ -16,7 +16,7 @@ _SHORTEST_NIGHT, SHORTEST_SINGLE_NIGHT = 2 * _HOUR, 5 * _HOUR
 # Most of a day: a market that never closes at night may close for Saturday alone.
 _SHORTEST_WEEKEND = 20 * _HOUR
 DAYTIME = 6.0
-"""On its own clock, the middle of a market's day is within so many hours of 13:00."""
+"""On its own clock, a market's day centres within so many hours of 13:00, as 09:00–17:00 does."""
 # Lengths of time, as the requests expected in them at the usual rate: how far the opening or the
 # close may move to a round time, and how far from the session a request may still belong to it.
 _PLAUSIBLY_MISSED = 5.0
@@ -138,6 +138,7 @@ def _quiet_stretch(
         last = int((score - np.minimum.accumulate(score)).argmax())
         start, end = last + 1 - int(score[last::-1].argmin()), last + 1
     per_bin = rate * exposure.max()
+    # Even in a thin log, a request over an hour from the others is a stray.
     start, end = _without_stragglers(
         counts, start, end, int(min(_STRAGGLING / per_bin, _HOUR / step))
     )

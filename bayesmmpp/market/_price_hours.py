@@ -82,7 +82,7 @@ def _other_hours(
     daily = np.unique(priced // DAY * (assets.max() + 1) + assets, return_counts=True)[1]
     evening = max(_EVENING, DAY_SECONDS - session.close)
     overtime = (hours.close - session.close) % DAY_SECONDS
-    # Two marks, each of which moves with summer time.
+    # Two marks, each of which varies by some minutes and moves with summer time.
     is_set = len(np.unique(priced % DAY // (HOUR // 4))) <= 4
     is_after = hours.close - hours.opening <= overtime + _APART
     if np.median(daily) <= 2 and overtime <= evening and (is_set or is_after):

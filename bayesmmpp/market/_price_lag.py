@@ -163,7 +163,7 @@ def price_gaps(prices: PrintTable, path: PrintTable, as_of: int) -> PriceGaps | 
     # Exact copies have no gap at their lag, which would leave no scale.
     scale = np.maximum(usual.min(axis=1), 0.05 * usual.max(axis=1))
     scores = -np.log1p((gaps / np.where(scale > 0, scale, np.inf)[:, None]) ** 2)
-    # A log of a few hours needs enough blocks for a t-test too.
+    # Prices of one hour err together, but a log of a few hours needs enough blocks for a t-test.
     _, block = np.unique(sample.stamp // min(HOUR, span // 48), return_inverse=True)
     # A stale print is late by half the time between prints on average, which is no zone.
     least = max(60, 0.75 * np.median(spacing[np.unique(sample.asset)]) / MINUTE)

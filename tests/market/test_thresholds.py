@@ -88,6 +88,12 @@ def test_an_unusual_silence_is_missing_data_if_it_is_much_of_a_short_log():
     assert market_of(times, times[-1] + pd.Timedelta(minutes=10)).missing_days > 0
 
 
+@pytest.mark.parametrize(("hour", "is_missing"), [(12, False), (15, True)])
+def test_an_unusual_silence_of_a_whole_day_is_missing_data_in_a_long_log(hour, is_missing):
+    times = [at(day, h) for day in range(59) if day % 7 < 5 for h in (8, 13)]
+    assert (market_of(times, at(59, hour), OFFICE).missing_days > 0) == is_missing
+
+
 @pytest.mark.parametrize(("stir", "is_missing"), [(0.1, False), (0.6, True)])
 def test_a_feed_may_stir_on_a_holiday(stir, is_missing):
     stamps = pd.DatetimeIndex(
@@ -350,6 +356,11 @@ def test_a_lag_is_decisive(hours, lag, noise):
     assert gaps.find(np.full((1, len(gaps.day)), lag)).is_decisive
 
 
+def test_four_days_of_a_long_log_can_show_a_lag():
+    gaps = lagged(2400, 120, prices=2400)
+    assert gaps.gain(120 * (gaps.day < 4)) > DECISIVE
+
+
 def test_a_feed_that_is_eighty_minutes_late_is_in_no_zone_with_a_half_hour():
     for lag, is_zone in ((90, True), (80, False)):
         gaps = lagged(100, lag)
@@ -391,3 +402,9 @@ def test_a_few_requests_may_miss_the_prices_hours_by_chance(days, is_warned):
     priced = np.array([at(day, k / 4).value for day in range(days) for k in range(8, 48)])
     session, filed = Hours(7 * 3600, 17 * 3600, True), PrintTable.of(priced, price=100.0)
     assert bool(_other_hours(session, asked, priced, filed)) == is_warned
+
+
+def test_marks_keep_to_set_times_though_they_vary_by_some_minutes():
+    priced = np.array([at(day, hour, 60 * day).value for day in range(12) for hour in (12, 22)])
+    asked, session = evenly(600, 7, 17, 12), Hours(7 * 3600, 17 * 3600, True)
+    assert not _other_hours(session, asked, priced, PrintTable.of(priced, price=100.0))
