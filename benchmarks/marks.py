@@ -4,7 +4,7 @@
 
 Each desk has 300 bonds and 60 days, and is valued as `bayesmmpp value` would, with shorter chains.
 Its whole book is then marked three ways: at the true mids; 25 basis points of yield out, up or down
-at random; and with one of its four books leaning. About a minute a desk.
+at random; and with one of its four books leaning. About two minutes a desk.
 
 A desk's bonds share their errors, so the standard errors are from desk to desk.
 """
