@@ -17,15 +17,19 @@ CASH, NO_PRICE, NO_OFFSET = (
     "too few prices",
     "too few requests or price moves for an offset",
 )
-# A bond can have the word in its name too, but then it has a coupon, a year or an identifier.
-_CASH = re.compile(r"(?i)cash(?![a-z]).*|\D*(?<![a-z])cash(?![a-z])\D*")
+_CASH = re.compile(r"(?i)(?<![a-z])cash(?![a-z])")
+# A bond can have that word in its name too. But it has a coupon, or an ISIN or a CUSIP.
+_BOND = re.compile(r"\d ?%|^(?!CASH)([A-Z]{2}[A-Z\d]{9}|\d[A-Z\d]{7})\d ")
 _CODE = re.compile(rf"(?<![A-Z])({CURRENCIES})(?![A-Z])")
 
 
 def is_cash(positions: pd.DataFrame, market: Market) -> pd.Series:
     """The rows that are no asset of the market, and are called cash or by a currency's code."""
     rows = zip(positions["asset"], positions["name"], strict=True)
-    is_named = [bool(_CASH.fullmatch(f"{x} {name}") or _CODE.fullmatch(x)) for x, name in rows]
+    is_named = [
+        bool(_CODE.fullmatch(x) or (_CASH.search(both := f"{x} {name}") and not _BOND.search(both)))
+        for x, name in rows
+    ]
     return ~positions["asset"].isin(list(market.places)) & np.array(is_named, bool)
 
 

@@ -316,3 +316,18 @@ def test_an_override_does_not_reset_the_age_of_an_exception(tmp_path):
     later = bm.revalue(bm.load(signed), walked_log(0.0)[0], as_of="2024-04-29")
     found = bm.value_book(bm.value(later, checks=False, jobs=1), held).exceptions.iloc[0]
     assert (found["since"], found["age_days"], found["repeats"]) == ("2024-04-26", 3, 1)
+
+
+def test_an_account_is_cash_and_a_bond_with_that_word_is_not():
+    names = {
+        "S1-1": "",
+        "104200": "EUR Cash 2",
+        "CASH00001": "",
+        "XS0000000000": "Metro Cash & Carry",
+        "14754DAA8": "Cash America",
+        "Cash Converters 5% 2027": "",
+    }
+    held = pd.DataFrame({"asset": list(names), "Name": list(names.values()), "quantity": 1000})
+    with pytest.warns(bm.FitWarning):
+        untested = book_of(held).untested
+    assert set(untested.query("cause == 'cash'")["asset"]) == {"104200", "CASH00001"}
