@@ -110,7 +110,8 @@ def _require_same_log(data: SectorData, observed: xr.Dataset | None, posterior: 
 def _require_same_probability(data: SectorData, trace: Any, factors: xr.DataArray) -> None:
     """A model records its prior probability of an effect as data, and a fit beside its factors."""
     ours, name = data.settings.priors.effect_probability, "effect_probability"
-    theirs = float((trace_group(trace, "constant_data") or factors.attrs).get(name, ours))
+    stored = (trace_group(trace, "constant_data") or factors.attrs).get(name, ours)
+    theirs = np.asarray(stored).item()  # PyMC 5's JAX samplers give a scalar a dimension.
     if not np.isclose(theirs, ours):
         raise InputError(
             f"trace was made with [priors] {name} = {theirs:g}, and not {ours:g}. {_SAME_ARGUMENTS}"
