@@ -319,7 +319,7 @@ def value(
     --------
     >>> valuation = bm.value(fit, level=0.9, checks=False)
     >>> table = valuation.table.set_index(["asset", "measure"])
-    >>> price = table.loc["S1-1", "micro"]
+    >>> price = table.loc["S1-2", "micro"]
     >>> bool(price.total_lower < price.total_mean < price.total_upper)
     True
     """

@@ -20,7 +20,7 @@ Time = Annotated[
     PlainValidator(
         lambda x, at: to_time(pd.Timestamp(x).value, at.context) if isinstance(x, str) else x
     ),
-    PlainSerializer(pd.Timestamp.isoformat, str),
+    PlainSerializer(lambda time: time.isoformat(), str),
 ]
 """A time that is stored as text, to the nanosecond. Pydantic's context is its zone."""
 

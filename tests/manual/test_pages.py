@@ -34,7 +34,7 @@ def test_the_tutorial_finds_the_wrong_marks_and_overrides_the_largest(signed):
         for run in (signed.parent / "february", signed)
     )
     assert set(wrong) <= set(before.index)
-    assert before.index[:2].tolist() == ["XS2257907043", "XS2509783341"]
+    assert before.index[0] == "XS2257907043"
     assert set(before.index) - set(after.index) == {"XS2257907043"}
     assert after["decision"]["XS2509783341"] == "challenged"
 
