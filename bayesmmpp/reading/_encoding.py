@@ -21,7 +21,8 @@ def to_utf8(content: bytes, name: str, encoding: str | None, table: str) -> tupl
             )
     encoding = encoding or detect_encoding(content)
     try:
-        content = content.decode(encoding).encode().removeprefix(codecs.BOM_UTF8)
+        if not (encoding == "utf-8" and content.isascii()):
+            content = content.decode(encoding).encode().removeprefix(codecs.BOM_UTF8)
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
