@@ -21,11 +21,11 @@ from bayesmmpp.valuation import (
     WholePrices,
     true_mids,
     whole_prices,
+    with_flag,
 )
 
 MARK_ROUNDING = 1e-8
 """The relative tolerance of a mark: a computed mid and the same figure typed differ in rounding."""
-_OWN = "not_independent"
 _EVIDENCE = ("sources", "prints", "age", "last_price")
 
 
@@ -83,8 +83,7 @@ class Exposures:
                 mid_now=rows["mid"], total_lower=rows["lower"], total_upper=rows["upper"]
             )
             is_own = _has_own_mid(valuation.fit)[market.listed[places]]
-            is_own &= ~rows["flags"].str.contains(_OWN).to_numpy()
-            rows.loc[is_own, "flags"] = (rows["flags"] + f";{_OWN}").str.lstrip(";")
+            rows["flags"] = with_flag(rows["flags"], "not_independent", is_own)
         else:
             whole = whole_prices(valuation, measure).offsets
             offsets = [NO_OFFSET if basis == "mid" else whole[k] for k in places.tolist()]

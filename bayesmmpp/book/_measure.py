@@ -15,7 +15,7 @@ from bayesmmpp.book._exposures import Exposures
 from bayesmmpp.book._joint import JointValue
 from bayesmmpp.book._verification import verify_marks
 from bayesmmpp.settings import BookSettings
-from bayesmmpp.valuation import Valuation
+from bayesmmpp.valuation import Valuation, with_flag
 
 _BASES = {"whole": "whole price", "offset": "offset from the last mid", "mid": "true mid"}
 _AGGREGATED = ("ava_total_method_1", "ava_total_method_2")
@@ -211,7 +211,7 @@ class MeasuredBook:
         priced = np.isfinite(self.exposures.mean)
         for category, flag in (("close_out", "no_close_out"), ("model", "no_model_risk")):
             missing = priced & np.isnan(self.shortfalls[category].prudent)
-            flags = flags.mask(missing, (flags + ";" + flag).str.lstrip(";"))
+            flags = with_flag(flags, flag, missing)
         return flags.to_numpy()
 
     def _allocated(self, amounts: FloatArray) -> FloatArray:

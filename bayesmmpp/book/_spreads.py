@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayesmmpp._arrays import IntArray
 from bayesmmpp.market import own_sources
-from bayesmmpp.valuation import Valuation, true_mids
+from bayesmmpp.valuation import Valuation, true_mids, with_flag
 
 _ASSUMED = "assumed_spread"
 
@@ -27,9 +27,8 @@ def with_spreads(
     is_poor = is_own | ~(rows["ask"] > rows["bid"]) | is_assumed & market.bonds.is_modelled[assets]
     is_modelled = is_poor & (half > 0) & (basis != "offset")
     error = np.select([is_modelled, is_assumed], [doubt, estimates.spread_doubt[places]])
-    flags = (rows["flags"] + f";{_ASSUMED}").str.lstrip(";")
     return rows.assign(
         modelled_spread=np.where(is_modelled, half, np.nan),
         half_spread_error=error.clip(0, 1),
-        flags=flags.where(is_modelled & ~is_assumed, rows["flags"]),
+        flags=with_flag(rows["flags"], _ASSUMED, is_modelled),
     )

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from bayesmmpp.valuation._changes import PARENT_TABLE, book_changes, require_earlier
     from bayesmmpp.valuation._explain import explain, explain_all
     from bayesmmpp.valuation._explanation import CAUSES, Explanation
+    from bayesmmpp.valuation._flag_rules import with_flag
     from bayesmmpp.valuation._flags import CHECK_FAILED, GRAVE, SURELY, explain_flag
     from bayesmmpp.valuation._grade import GRADES, SMALL_STAKE, UNPRICED, WEAKEST
     from bayesmmpp.valuation._groups import GROUP_TABLE, STALE, groups_of, whole_days

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.bayes import Fit
@@ -120,3 +121,9 @@ def in_a_failed_group(fit: Fit, age: FloatArray, years: FloatArray) -> BoolArray
 def in_order(*raised: Mapping[str, Any]) -> Iterator[str]:
     """The flags that are true in any of `raised`, in the order of `FLAGS`."""
     return (flag for flag in _flags.FLAGS if any(each.get(flag) for each in raised))
+
+
+def with_flag(flags: pd.Series, flag: str, where: Any) -> pd.Series:
+    """A table's column of `flags`, with `flag` added last `where` a row does not yet have it."""
+    is_new = ~flags.str.contains(flag, regex=False) & where
+    return flags.mask(is_new, (flags + f";{flag}").str.lstrip(";"))

@@ -24,6 +24,7 @@ from bayesmmpp.valuation._changes import (
     parent_table,
     with_exceptions,
 )
+from bayesmmpp.valuation._flag_rules import with_flag
 from bayesmmpp.valuation._independent import IndependentMids
 from bayesmmpp.valuation._mids import pricer_of, with_mids
 from bayesmmpp.valuation._rows import (
@@ -165,9 +166,7 @@ class Valuation:
         for name in _FIGURES:
             rows[f"independent_{name}"] = apart[f"total_{name}"].mask(is_own)
         if apart is not rows:
-            rows["flags"] = rows["flags"].mask(
-                is_own, (rows["flags"] + ";not_independent").str.lstrip(";")
-            )
+            rows["flags"] = with_flag(rows["flags"], "not_independent", is_own)
         assets = self.fit.market.listed.repeat(len(MEASURES))
         mids, per_cent = rows["mid_now"].to_numpy(), self.mid_filter.per_cent
         return rows.assign(**bond_columns(self.fit.market, assets, mids, per_cent))[list(COLUMNS)]
