@@ -7,12 +7,13 @@ from docutils import nodes
 from latex2mathml.converter import convert
 
 CONTENTS = {
-    "Learn": "docs/walkthrough examples/audit_valuation examples/model_review docs/glossary",
-    "How to": "docs/howto docs/input docs/files docs/positions docs/bonds docs/book docs/runs "
-    "docs/pymc docs/simulation",
-    "The model": "docs/model docs/events docs/mids docs/scores docs/pricing docs/paper",
-    "Validation": "docs/assumptions docs/checks docs/validation docs/performance",
-    "Reference": "docs/prices docs/explain docs/tables docs/report docs/reference docs/api "
+    "Value a desk": "docs/walkthrough examples/audit_valuation docs/input docs/files docs/bonds "
+    "docs/positions docs/book docs/howto",
+    "Defend a price": "docs/prices docs/explain docs/adjustments docs/runs",
+    "Review the two models": "docs/assumptions docs/events docs/model docs/pricing docs/paper "
+    "docs/mids docs/checks docs/scores docs/validation docs/pymc examples/model_review "
+    "docs/simulation",
+    "Reference": "docs/glossary docs/reference docs/api docs/columns docs/tables docs/performance "
     "docs/architecture",
 }
 

@@ -37,7 +37,7 @@ class Book:
 
     Prices are clean, and leave out the desk's own sources. *Money* is quantity × price × rate of
     exchange / `price_per`. Every table has a column `measure`: "micro" for the micro-price, "ftp"
-    for the fair transfer price. `docs/book.md` has every column.
+    for the fair transfer price. `docs/columns.md` has every column.
 
     Attributes
     ----------

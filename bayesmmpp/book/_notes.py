@@ -15,6 +15,7 @@ _NAMED = 10
 _FAR = 3.0
 """A mark this many times above or below its price is probably in another unit."""
 _MANY_TIMES = 3
+"""An interval of this many times materiality gets a note. The figure is ours, not ISA 540's."""
 _PAR_PER_ONE = (0.3, 2.0)
 _SKEWED = (
     "The risk in {} is a rare large loss, beyond the prudent price. So that price is better than "

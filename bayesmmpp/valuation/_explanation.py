@@ -24,7 +24,7 @@ CAUSES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Explanation:
-    """Why one asset's true mid is where it is. `docs/explain.md` has the tables' columns.
+    """Why one asset's true mid is where it is. `docs/explain.md` says how to read this.
 
     Attributes
     ----------
@@ -40,13 +40,21 @@ class Explanation:
     move : pandas.Series
         By cause: carry, rates, sector, issuer, flow and own. It adds up to `mid_now` − `start`.
     prints : pandas.DataFrame
-        The prints that matter most, each with its `weight`: ∂`mid_now`/∂price.
+        The prints that matter most: `time`, `asset`, `source`, `price`, and `relation` (own,
+        issuer, sector, market or curve). `weight` is ∂`mid_now`/∂`price`, and `yield_weight` the
+        same in yield, so that maturities compare. A curve's price is its yield, in per cent.
     own_prints : pandas.DataFrame
-        All its own prints, and whether each was believed.
+        All its own prints: `time`, `source`, `side` (+1 above the mid, −1 below) and `price`; the
+        print `expected` just before; and `doubt`, the probability that it was wrong. Its `status`
+        at the time was believed, unconfirmed (probably a true move), doubted (probably wrong),
+        disputed (sources disagreed) or repeat (no news).
     peers : pandas.DataFrame
-        The other assets among `prints`, with the weight of their recent ones.
+        The other assets among `prints`, with the weights of their recent ones. `price_then` is
+        the last print by `start_time`, and `price_now` the latest.
     curve : pandas.DataFrame
-        Its issuer's bonds by maturity. Empty if it has no terms.
+        Its issuer's bonds by `years` to maturity: the true mid's `figure`, `figure_lower` and
+        `figure_upper`, and the last print's `last_figure` and `last_time`. A figure is a yield to
+        worst, or the log's own yield or spread. Empty if it has no terms.
     """
 
     asset: str

@@ -17,7 +17,8 @@ def sector_effect(fit: Fit, name: str) -> tuple[FloatArray, dict[str, float]]:
     """The effect in each draw, and the volatility of each of the sector's other assets by name.
 
     Their product is that asset's κ. Only prices up to the end of the fit's history are used, so a
-    revaluation leaves it as it was.
+    revaluation leaves it as it was. The volatility is that of its own mids, if it has enough; else,
+    with terms, the requested bonds' median in yield; else the requested assets' median.
     """
     market, fitted = fit.market, fit.sectors[name]
     members = np.flatnonzero(market.sector_numbers == list(market.sectors).index(name))

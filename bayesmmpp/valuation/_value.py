@@ -94,7 +94,7 @@ class Valuation:
     def table(self) -> pd.DataFrame:
         """One row per asset and measure, as in `valuation.csv`. A copy, which you may change.
 
-        `docs/prices.md` has the columns. Prices are in the log's own unit.
+        `docs/columns.md` has the columns. Prices are in the log's own unit.
         """
         return self._table.copy()
 
@@ -102,7 +102,7 @@ class Valuation:
     def evidence(self) -> pd.DataFrame:
         """One row per asset: what its true mid rests on.
 
-        `docs/prices.md` has the columns.
+        `docs/columns.md` has the columns.
         """
         mids, apart, market = self._mids, self.independent._mids, self.fit.market
         is_own = apart.flags.get("not_independent", False)
@@ -133,8 +133,8 @@ class Valuation:
     def changes(self) -> pd.DataFrame:
         """One row per asset and measure: its move since the fit's parent, and the parts of that.
 
-        Empty unless the fit comes from `revalue`, or `value` was given a `parent`. `docs/prices.md`
-        has the columns.
+        Empty unless the fit comes from `revalue`, or `value` was given a `parent`.
+        `docs/columns.md` has the columns.
         """
         return self._changes.copy()
 

@@ -41,14 +41,14 @@ def test_the_tutorial_finds_the_wrong_marks_and_overrides_the_largest(signed):
 
 @pytest.mark.manual
 def test_every_column_is_documented(signed):
-    def undocumented(names, *pages):
-        text = "".join((ROOT / "docs" / page).read_text("utf-8") for page in pages)
+    def undocumented(names, page):
+        text = (ROOT / "docs" / page).read_text("utf-8")
         names = (re.sub("^weight of .*", "weight of SOURCE", name) for name in names)
         return {name for name in names if f"`{name}`" not in text}
 
     for file in signed.glob("*.csv"):
         columns = set(pd.read_csv(file)) - {"desk", "book"}
-        assert not undocumented(columns, "prices.md", "book.md"), file.name
+        assert not undocumented(columns, "columns.md"), file.name
     fit = bm.load(signed)
     tables = {name: table for name, table in fit.tables.items() if name != "parent"}
     for columns in (tables, *tables.values(), fit.point.table, fit.mids.summary()):

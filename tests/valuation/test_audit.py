@@ -326,12 +326,13 @@ def test_a_book_on_the_offset_moves_from_last_mid_to_last_mid():
 
 
 def test_every_column_is_documented():
-    page = (Path(__file__).parents[2] / "docs/book.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/columns.md").read_text(encoding="utf-8")
     book = book_of(value(small(), parent=parent()), [1000], [90.0])
     for name, table in vars(book).items():
         if isinstance(table, pd.DataFrame):
-            section = page.split(f"| `Book.{name}`")[1].split("\n\n")[0]
-            assert [at for at in table if at != "measure" and f"`{at}`" not in section] == []
+            section = page.split(f"`Book.{name}` |")[1].split("\n\n")[0]
+            shared = book.positions if name == "exceptions" else ("sector", "asset", "measure")
+            assert [at for at in table if at not in shared and f"`{at}`" not in section] == []
 
 
 def test_new_draws_on_the_same_log_change_only_the_parameters():
