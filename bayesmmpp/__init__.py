@@ -1,7 +1,7 @@
 """Fair prices for illiquid bonds, with their uncertainty, from a log of requests for quote.
 
-The job is `read_rfqs`, `fit`, `value` and `save`, in that order. Their examples carry on from one
-another, and start from the market in that of `simulate_market`.
+The job is `read_rfqs`, `fit`, `value` and `save`, in that order. Each one's example continues the
+one before, and the first reads the market that the example of `simulate_market` makes.
 
 The public names are those of `__all__` here and in `bayesmmpp.bayes`, `bayesmmpp.checks` and
 `bayesmmpp.plots`. Each is imported on first use, so that the command line starts at once.

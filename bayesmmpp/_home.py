@@ -10,14 +10,14 @@ from pathlib import Path
 
 
 def lend_folders() -> None:
-    """Point each at a temporary folder, only if its own is unusable and the user named no other."""
+    """Give PyTensor and ArviZ writable folders, if theirs are not and the user named no other."""
     home, flags = Path(os.path.expanduser("~")), os.environ.get("PYTENSOR_FLAGS", "")
     is_set = "compiledir" in flags or "PYTENSORRC" in os.environ
     with suppress(OSError):
         if not (is_set or _can_write(home / ".pytensor") or os.path.exists(home / ".pytensorrc")):
             os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={_temporary()}".lstrip(",")
         if not (os.environ.get("XDG_CACHE_HOME") or _can_write(home / ".cache")):
-            # The kernels follow this too, and are worth keeping for the next run.
+            # The compiled kernels are cached here too, so prefer a folder that outlasts this run.
             beside = Path(__file__).parent / "__pycache__"
             os.environ["XDG_CACHE_HOME"] = str(beside) if _can_write(beside) else _temporary()
 

@@ -5,6 +5,6 @@ from contextlib import suppress
 
 
 def release_freed_memory() -> None:
-    """Under glibc, a stage on a million rows leaves up to a gigabyte that the next cannot reuse."""
+    """Return freed memory to the system. glibc can hold a gigabyte after a million-row stage."""
     with suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)

@@ -10,12 +10,12 @@ Progress = Callable[[str, float], None]
 
 
 def silent(stage: str, done: float) -> None:
-    """Listen to nothing."""
+    """A `Progress` callback that reports nothing."""
 
 
 @contextmanager
 def stage(progress: Progress, name: str) -> Iterator[None]:
-    """A stage that can tell only when it begins and ends."""
+    """Report 0 as the block begins and 1 as it ends, for a stage with no measure in between."""
     progress(name, 0.0)
     yield
     progress(name, 1.0)
@@ -23,9 +23,9 @@ def stage(progress: Progress, name: str) -> Iterator[None]:
 
 @contextmanager
 def cancelling(progress: Progress) -> Iterator[Progress]:
-    """`progress`, until the block ends. A task that reports after that is cancelled.
+    """Wrap `progress` so that, once the block has ended, a call to it raises `CancelledError`.
 
-    Ctrl-C reaches only the main thread; this is how work in another one hears of it.
+    Ctrl-C reaches only the main thread; this is how work in another thread is stopped.
     """
     ended = threading.Event()
 

@@ -35,7 +35,7 @@ def prepared(
     if overlay(log.config, given).get("input", {}) != log.config.get("input", {}):
         raise InputError("config: the log is already read, so give [input] to read_rfqs instead.")
     log = known_at(log, as_of)
-    # How the files were read is part of the resolved settings, and serves `revalue`.
+    # The settings record how the files were read, so that `revalue` reads new ones alike.
     pinned = overlay(log.config, tomllib.loads(pinned_config(log)))
     settings = load_settings(model, overlay(pinned, given))
     require_known_parameters(settings.price_priors)
@@ -71,7 +71,7 @@ def checked(
 
 
 def timed(valuation: Valuation, stage: str, began: float) -> Valuation:
-    """End a stage."""
+    """Record the seconds since `began` under the name `stage`, and release freed memory."""
     release_freed_memory()
     seconds = {**valuation.fit.seconds, stage: time.perf_counter() - began}
     return replace(valuation, fit=replace(valuation.fit, seconds=seconds))

@@ -111,8 +111,8 @@ def build_model(
     -------
     pymc.Model
         `requests` is observed. `bid_rates`, `ask_rates` and `generator` are per trading day, and
-        `kappa`, by `asset`, is in price units per net client purchase. It and the micro-price's
-        `offset` are given that the flow moves prices, for which `effect_log_odds` has the odds.
+        `kappa`, by `asset`, is in price units per net client purchase. `kappa` and the
+        micro-price's `offset` assume that the flow moves prices; `effect_log_odds` gives the odds.
 
     Examples
     --------
@@ -162,7 +162,7 @@ def build_price_model(
     -------
     pymc.Model
         Its free variables are the parameters that the prints bear on, named as in
-        `fit.mids.summary()`; a source's are by `source`. The potential `prints` is the likelihood.
+        `fit.mids.summary()`; some vary by `source`. The potential `prints` is the likelihood.
 
     Examples
     --------
@@ -196,7 +196,7 @@ def from_trace(
     Parameters
     ----------
     log, model, as_of, config
-        Those that `build_model` was given.
+        The same arguments that `build_model` was given.
     trace : InferenceData, DataTree or dict
         What `pm.sample` returns; with several sectors, that of one model with a block for each, or
         a dictionary by sector. Its posterior needs `bid_rates`, `ask_rates`, `generator`, `kappa`
@@ -243,7 +243,7 @@ def from_trace(
 
 
 def _finished(fitted: Fit, threads: int = 1) -> Fit:
-    """With the filter of the mids, and a warning for each sector that cannot be relied on."""
+    """Warn of each sector that cannot be relied on, and add the price model's fit."""
     faults = {name: sector.attempts[-1].shortfalls for name, sector in fitted.sectors.items()}
     for problem in (
         *fitted.skipped.values(),
@@ -416,7 +416,7 @@ def backtest(
 ) -> "Backtest":
     """Walk forward through the log, and score the price's intervals on the prints that followed.
 
-    Each print of an asset's best source is foreseen from the rows before its time. The parameters
+    Each print of an asset's best source is forecast from the rows before its time. The parameters
     are refitted as the log grows, on the past alone; the flow's by EM, so nothing is sampled.
     Some bonds are also hidden, for days or altogether, and valued from the rest.
 

@@ -45,7 +45,7 @@ __all__ = [
 
 
 def daily_counts(result: _Result, sector: str | None = None, *, ax: _Axes | None = None) -> _Axes:
-    """Events per trading day, asks above zero and bids below; per block if days are few.
+    """Events per trading day: asks above zero, bids below. A short log is cut in equal blocks.
 
     Parameters
     ----------
@@ -79,7 +79,7 @@ def clock_speed(result: _Result, *, ax: _Axes | None = None) -> _Axes:
 
 
 def fill_curves(result: _Result, *, ax: _Axes | None = None) -> _Axes:
-    """The probability of winning against the quote's distance: fitted, observed, the paper's.
+    """The fill curve (the paper's S-curve) as fitted, beside the observed rates and the paper's.
 
     Parameters
     ----------
@@ -165,7 +165,7 @@ def flow_posterior(result: _Result, sector: str | None = None, *, ax: _Axes | No
 def kappa_posterior(
     result: _Result, sector: str | None = None, *, ax: _Axes | None = None
 ) -> _Axes:
-    """Intervals of κ for the 24 busiest assets, beside the paper's regression.
+    """Intervals of κ for the 24 busiest assets, beside the estimates of the paper's regression.
 
     Parameters
     ----------
@@ -183,7 +183,7 @@ def kappa_posterior(
 
 
 def chain_traces(result: _Result, sector: str | None = None, *, ax: _Axes | None = None) -> _Axes:
-    """Each chain's draws of the rate on which the chains agree least.
+    """Trace plot: each chain's draws of the rate on which the chains agree least.
 
     Parameters
     ----------
@@ -241,7 +241,7 @@ def check(
 
 
 def whole_prices(result: _Valuation, *, measure: str = "micro", ax: _Axes | None = None) -> _Axes:
-    """The whole prices of the 24 least certain assets, each beside its offset's interval alone.
+    """Price intervals of the 24 least certain assets, with and without the mid's uncertainty.
 
     Parameters
     ----------
@@ -259,7 +259,7 @@ def whole_prices(result: _Valuation, *, measure: str = "micro", ax: _Axes | None
 
 
 def doubt_budget(result: _Valuation, *, measure: str = "micro", ax: _Axes | None = None) -> _Axes:
-    """The shares of variance from the mid, the state and the parameters, as in `whole_prices`.
+    """Each price's variance, split by origin: the mid, the hidden state and the parameters.
 
     Parameters
     ----------
@@ -327,7 +327,7 @@ def issuer_curve(
 def price_intervals(
     result: _Result, sector: str | None = None, *, measure: str = "micro", ax: _Axes | None = None
 ) -> _Axes:
-    """The offsets' intervals of the 24 busiest assets, beside the plug-in method's.
+    """Intervals of price less mid for the 24 busiest assets, beside the paper's plug-in ones.
 
     Parameters
     ----------
@@ -351,7 +351,7 @@ def price_intervals(
 def price_distribution(
     result: _Result, asset: str | None = None, *, ax: _Axes | None = None
 ) -> _Axes:
-    """The distributions of the last mid plus each offset, beside the plug-in micro-price's.
+    """Cumulative distributions of the last mid plus each offset, beside the plug-in micro-price.
 
     Parameters
     ----------
@@ -435,7 +435,7 @@ def prices_through_time(
     relative: bool = False,
     ax: _Axes | None = None,
 ) -> _Axes:
-    """The last mid plus each offset through time, with the offsets' intervals.
+    """The micro-price and the FTP through time, from the last mid, with the offsets' intervals.
 
     Parameters
     ----------

@@ -28,7 +28,7 @@ from bayesmmpp.settings import Settings, load_settings
 
 EARLIER_RELEASE = ", taken to be of an earlier release's model"
 TRACE_WARNINGS = (EARLIER_RELEASE, EFFECT_ASSUMED, EFFECT_UNSURE)
-"""The notes in a sector's `sampler` that a user is warned of."""
+"""The notes in a sector's `sampler` text that raise a `FitWarning`."""
 _NO_CLOCK = "it has no activity clock, which today's would have"
 _OTHER_SCORES = "its prices were scored by an earlier rule that can bias κ, or are another log's"
 
@@ -90,10 +90,11 @@ def fit_from_traces(market: Market, settings: Settings, traces: Any, seed: int) 
 
 
 def _read_sector(sector: Sector, settings: Settings, trace: Any) -> tuple[SectorData, Draws]:
-    """The draws, and the inputs that they were sampled from.
+    """The sector's inputs to the model, and the draws that `trace` holds for it.
 
-    A trace with no `run_format` may be of an earlier release, which took an activity clock less
-    readily, and scored prices that come with requests in other ways. It may differ in those.
+    A trace with no `run_format` may come from an earlier release, which chose an activity clock
+    less readily and scored the log's own prices differently. Those two differences are accepted,
+    with a note.
     """
     posterior, data = posterior_of(trace), SectorData.of(sector, settings)
     if is_of_this_release(trace):

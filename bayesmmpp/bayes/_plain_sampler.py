@@ -1,4 +1,4 @@
-"""The public route to the posterior: `pm.sample` on the readable model."""
+"""The slower route to the posterior: `pm.sample` on the model of `_model.py`, as it stands."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -26,7 +26,7 @@ def sample_plainly(
     cores: int,
     report: Callable[[float], None],
 ) -> Draws:
-    """As `SectorSampler.sample`. `reason` says why the accelerator is not used."""
+    """Draw by PyMC's own NUTS, keeping one in `thin`. `reason`: why not by the accelerator."""
     tune, done = _LONGER_WARM_UP * settings.tune, iter(range(10**12))
     total = settings.chains * (tune + settings.draws * thin)
     with building_graphs():
@@ -45,7 +45,7 @@ def sample_plainly(
             model=sector_model(data, {}),
         )
     sampler = f"PyMC's own NUTS, which is slower than the accelerator, because {reason}"
-    # The model is unchanged, so there are no added terms to look for.
+    # The ranks serve to detect terms that a user has added, and this model has none.
     if "effect_ranks" in trace.posterior:
         del trace.posterior["effect_ranks"]
     return replace(read_draws(data, trace, thin), sampler=sampler)

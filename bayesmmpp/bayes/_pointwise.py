@@ -1,4 +1,4 @@
-"""The log-likelihood of a user's own trace, in the parts that ArviZ leaves out one at a time."""
+"""The pointwise log-likelihood of a user's own trace, by block of time, for `arviz.loo`."""
 
 from typing import Any
 
@@ -61,7 +61,7 @@ def compute_log_likelihood(trace: Any, *, model: Any = None) -> Any:
 
 
 def _by_block(rows: np.ndarray, draws: FlowTensors) -> np.ndarray:
-    """(draws, blocks), for the distribution's value `rows`."""
+    """Log-likelihood of each block of time, (draws, blocks). `rows` are requests: (time, side)."""
     times, sides = rows[rows[:, 1] >= 0].T
     events = Events(times, sides == 1, rows[-1, 0])
     clock = Memories(draws.memories[0], draws.mean_rate[0]) if draws.weights.size else None

@@ -21,7 +21,7 @@ from bayesmmpp.mids import Likelihood
 
 
 class PrintsLikelihood(ReversibleOp):
-    """From the free parameters on the real line to the prints' log-likelihood and its gradient."""
+    """An Op from the unconstrained parameters to the prints' log-likelihood and its gradient."""
 
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood = likelihood

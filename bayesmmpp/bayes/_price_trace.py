@@ -18,7 +18,7 @@ _SAME_ARGUMENTS = "Give from_trace the log, as_of and config that build_price_mo
 
 
 def prints_summary(likelihood: Likelihood) -> FloatArray:
-    """A few sums by which two samples of prints differ. Unlike a hash, they survive rounding."""
+    """A fingerprint of the prints: a few weighted sums. Unlike a hash, they survive rounding."""
     rows = np.concatenate([panel.prints for panel in likelihood.panels])
     columns = [rows[name] for name in ("level", "asset", "source", "side")]
     sums = np.abs([*columns, rows["clocks"].sum(axis=1)]) @ (2 + np.cos(np.arange(len(rows))))
@@ -26,7 +26,7 @@ def prints_summary(likelihood: Likelihood) -> FloatArray:
 
 
 def mids_from_trace(likelihood: Likelihood, until: int, trace: Any) -> MidFit:
-    """From what `pm.sample` gives for `price_model(likelihood)`. `until` is the stamp of as-of."""
+    """The price model's fit from a user's draws of `price_model`. `until` is as-of, in ns."""
     posterior, priors, free = posterior_of(trace, "price_trace"), likelihood.priors, likelihood.free
     if not len(free):
         raise InputError(f"price_trace is of another log: this has no prints. {_SAME_ARGUMENTS}")
@@ -72,7 +72,7 @@ def own_shortfalls(mids: MidFit) -> list[str]:
 
 
 def _variable(posterior: xr.Dataset, name: str, sources: tuple[str, ...]) -> FloatArray:
-    """(chain, draw), and then by `sources` if there are any."""
+    """The draws of `name`: (chain, draw), or (chain, draw, source) if `sources` are given."""
     if name not in posterior:
         raise InputError(f'price_trace lacks the variable "{name}". {_SAME_ARGUMENTS}')
     dims = ("chain", "draw", "source") if sources else ("chain", "draw")

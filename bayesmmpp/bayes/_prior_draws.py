@@ -57,8 +57,8 @@ def log_prior(
     """The log prior density of each `posterior` draw, up to a constant.
 
     The density of the flow's parameters is that of their logarithms, so it is free of any unit. The
-    assets' own effects are not stored in a posterior, so their density is left out. With
-    `top_level`, so is that of the switching rates given their scale.
+    assets' own effects are not stored in a posterior, so their density is left out. `top_level`
+    also leaves out the density of the switching rates given their scale.
     """
     form = Form.of(structure, extensions.tilt, extensions.weights, priors)
     values = free_variables(structure, posterior, rate)
@@ -85,7 +85,7 @@ def _log_density(form: Form, values: Mapping[str, FloatArray]) -> FloatArray:
 
 
 def _stored(function: str, *arguments: Any) -> Any:
-    """The result of that function of `_prior_graphs.py`, which is imported only if need be."""
+    """Call `function` of `_prior_graphs.py`, or read its result from disk without loading PyMC."""
     key = repr(arguments)
     return stored(function, lambda: getattr(_graphs(), function)(*arguments), _GRAPHS, key)
 

@@ -13,12 +13,12 @@ from bayesmmpp.bonds._bonds import Bonds
 
 # Yields in per cent. No government's has been much under -1, so -2 is absurd in any currency.
 _ABSURD_YIELD = -2.0
-# So is one 3 under the lowest tenth of its currency's. But if those all yield over 4 they may all
-# be risky, and say nothing more about a safe rate.
+# So is a yield 3 below the 10th percentile of its currency's bonds. That percentile is capped at 4:
+# above it they may all be risky, and say nothing about a safe rate.
 _BELOW_PEERS, _HIGHEST_SAFE_YIELD, _FEWEST_PEERS = 3.0, 4.0, 10
-# Points. Close to maturity, a few cents make any yield.
+# In points of price. Close to maturity, an error of a few cents gives any yield.
 _PRICE_TOLERANCE = 1.0
-# Late reports come within a week, and a feed that goes on repeats its last price or shows par.
+# Late trade reports come within a week. After that, a feed shows at most its last price and par.
 _LATE_DAYS, _STALE_PRICES = 7, 2
 
 
@@ -62,7 +62,7 @@ def check_against_prices(bonds: Bonds, bond: ArrayLike, day: ArrayLike, price: A
 
 
 def _lowest_yields(bonds: Bonds, typical: pd.Series) -> FloatArray:
-    """For each bond, the yield below which it cannot be what its terms say."""
+    """For each bond, the yield in per cent below which its terms are taken to be wrong."""
     currencies = bonds.terms["currency"]
     peers = typical.groupby(currencies[typical.index])
     low = peers.quantile(0.1)[peers.count() >= _FEWEST_PEERS].drop("", errors="ignore")

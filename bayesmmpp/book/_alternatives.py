@@ -11,11 +11,11 @@ _NAMES = {"micro": "micro-price", "ftp": "FTP"}
 
 
 def alternative_offsets(valuation: Valuation) -> pd.DataFrame:
-    """By asset, in the table's order: the mean offset under each alternative, NaN if none.
+    """Each asset's mean offset under each alternative model: a column each, NaN if it has none.
 
-    They are both measures under this run's posterior, under the paper's plug-in estimate of the
-    plain model, and under each model that `compare` fitted to convergence; and a steady flow.
-    Each is a mean, so their range holds none of the uncertainty within a model.
+    The alternatives are the micro-price and the FTP under this run's posterior, under the paper's
+    plug-in estimate, and under each model that `compare` fitted to convergence; and no offset. Each
+    is a mean, so their range holds none of the uncertainty within a model.
     """
     table, tables, columns = valuation.table, valuation.fit.tables, {}
     assets = table["asset"].iloc[:: len(MEASURES)].to_numpy()

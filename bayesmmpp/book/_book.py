@@ -72,7 +72,7 @@ class Book:
     prices : pandas.DataFrame
         By asset held: the price that the book rests on, and its evidence.
     currency : str
-        That of all money; empty if no file or setting names it.
+        The currency of every amount; empty if no file or setting names it.
     group_by : tuple of str
         The positions' columns by which there are totals.
 
@@ -154,7 +154,7 @@ def price_book(
 def stored_book(
     stored: Stored, positions: pd.DataFrame, market: Market, settings: BookSettings
 ) -> Book:
-    """The book that a run holds, whose own `positions` these are."""
+    """The `Book` from a run's stored tables. `positions` must be that run's own."""
     names = "adjustments verification exceptions disclosure inputs alternatives changes prices"
     tables = {name: stored.table(f"book_{name}") for name in names.split()}
     return _book(
@@ -181,7 +181,7 @@ def _book(
 
 
 def _causes(valuation: Valuation, positions: pd.DataFrame, basis: str) -> pd.Series:
-    """By asset held, why it has no price, or ""."""
+    """For each asset held, why it has no price; empty text if it has one."""
     causes = known_causes(positions, valuation.fit.market, basis)
     table = valuation.table.drop_duplicates("asset").set_index("asset")
     price, cause = ("mean", NO_OFFSET) if basis == "offset" else ("mid_now", NO_PRICE)
@@ -191,7 +191,7 @@ def _causes(valuation: Valuation, positions: pd.DataFrame, basis: str) -> pd.Ser
 
 
 def _price_changes(valuation: Valuation, basis: str) -> pd.DataFrame:
-    """None in a log of yields or spreads, whose moves are no money."""
+    """The price moves since the parent run; empty if the log is in yields or spreads."""
     if valuation.fit.market.quoted_in != "price":
         return pd.DataFrame()
     return price_changes(valuation, basis, independent=True)

@@ -8,7 +8,7 @@ from bayesmmpp.reading import group_column
 
 
 def with_decisions(positions: pd.DataFrame, decisions: pd.DataFrame, marks: str) -> pd.DataFrame:
-    """A decision is on every row of its asset, or on those in the groups that it names."""
+    """Apply each decision to every row of its asset, or to those in the groups that it names."""
     found = positions.assign(decision="", reason="", approver="", original_mark=float("nan"))
     keys = ["asset", *(name for name in decisions if name.startswith(group_column("")))]
     for decision in decisions.to_dict("records"):

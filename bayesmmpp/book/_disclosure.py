@@ -28,7 +28,7 @@ INPUTS = {
     "kappa": "price per net request",
     "assumed_half_spread": "price",
 }
-"""The unobservable ones, with their units."""
+"""The unobservable inputs to disclose, with their units."""
 
 
 def disclosure(valuation: Valuation, own: Exposures, fair_values: FloatArray) -> pd.DataFrame:
@@ -36,7 +36,8 @@ def disclosure(valuation: Valuation, own: Exposures, fair_values: FloatArray) ->
     rows = evidence = own.rows.join(own.quoted[["source", "mid_age"]])
     half_spread = rows["half_spread"]
     is_assumed = rows["flags"].str.contains("assumed_spread")
-    # The best source's last mid, unless another source has later news or overrules it.
+    # The observed price is the best source's last mid, unless a later print or a flag supersedes
+    # it.
     is_doubted = rows["flags"].str.contains("mid_superseded|frozen_feed|doubtful_mid")
     is_doubted |= rows["last_price"].isna()
     is_latest = (rows["mid_age"] <= evidence["age"] + _SAME_TIME) & ~is_doubted

@@ -94,14 +94,14 @@ class Exposures:
 
     @staticmethod
     def netted(which: IntArray, units: FloatArray, count: int) -> FloatArray:
-        """The sum of the `units` of each of `count` exposures. `which` is each one's exposure."""
+        """Net the positions' `units` into `count` exposures. `which` is each one's exposure."""
         net, gross = (np.bincount(which, each, count) for each in (units, np.abs(units)))
         # Quantities such as 0.1, 0.2 and −0.3 are flat, though their sum is not quite zero.
         return np.where(np.abs(net) > 1e-12 * gross, net, 0.0)
 
     @cached_property
     def rows(self) -> pd.DataFrame:
-        """The rows of `Book.prices`."""
+        """Each exposure's price and evidence, in prices: the rows of `Book.prices`."""
         quoted, level = self.quoted, self.quoted["level"].iat[0]
         mid, last, *quotes = self.in_prices(
             quoted[["mid", "last_price", "bid", "ask"]].to_numpy(float).T
@@ -125,7 +125,7 @@ class Exposures:
 
     @cached_property
     def slopes(self) -> FloatArray:
-        """The change in each price for one unit of the log's figures."""
+        """The derivative of each price in the log's unit (yield or spread); 1 for prices."""
         return self.in_prices.slopes(self.quoted["mid_now"].to_numpy())
 
     @cached_property
@@ -171,7 +171,7 @@ class Exposures:
 
 
 def _has_own_mid(fit: Fit) -> BoolArray:
-    """By asset, whether one of the desk's own sources is among those that its last mid follows."""
+    """By asset, whether its last mid is taken from sources that include one of the desk's own."""
     market, own = fit.market, own_sources(fit.market, fit.settings)
     prints, sources = market.prints, market.print_sources
     followed = np.array([(*MID_SOURCES, "none").index(x.price_source) for x in market.assets])

@@ -10,14 +10,15 @@ from bayesmmpp.market import Market
 from bayesmmpp.mids import PriceDistribution
 
 _REACH = 1.0
-"""The years for which a curve holds beyond its ends. Those of a curve of bonds move with time."""
+"""Years for which a curve is extended flat past its ends, since a bond curve's tenors drift."""
 
 
 @dataclass(frozen=True, eq=False)
 class InPrices:
-    """For the market's `assets`, at as-of. `per_cent` is one unit of the log's figures.
+    """Turns the log's yields or spreads into clean prices, for the market's `assets` at as-of.
 
-    A spread is taken to be over the last government curve, at the bond's maturity.
+    `per_cent` is the size of the log's unit, in per cent. A spread is taken to be over the last
+    government curve, at the bond's maturity.
     """
 
     market: Market
@@ -25,7 +26,7 @@ class InPrices:
     per_cent: float = 1.0
 
     def __call__(self, figures: FloatArray) -> FloatArray:
-        """Their prices. The last axis is by asset. NaN where there are no terms, or no curve."""
+        """The clean prices at `figures`, (..., assets). NaN with no terms, or no curve."""
         if self.market.quoted_in == "price":
             return figures
         return self.market.bonds.prices(
@@ -33,14 +34,14 @@ class InPrices:
         )
 
     def slopes(self, figures: FloatArray) -> FloatArray:
-        """The change in price for one unit of the log's figures."""
+        """The derivative of each price in the log's unit, at `figures`; 1 for a log of prices."""
         if self.market.quoted_in == "price":
             return np.ones(figures.shape)
         yields = self._base + self.per_cent * figures
         return self.per_cent * self.market.bonds.slopes(self.assets, self._day, yields)
 
     def distribution(self, figures: PriceDistribution) -> PriceDistribution:
-        """Each part gets the mean and the sd of its prices one sd to either side."""
+        """Convert a mixture to prices: each component by its values one scale to either side."""
         if self.market.quoted_in == "price":
             return figures
         low, high = (self((figures.centre + side * figures.scale).T).T for side in (1, -1))
@@ -48,7 +49,7 @@ class InPrices:
         return PriceDistribution(figures.weight, (low + high) / 2, (high - low) / 2, is_positive)
 
     def draws(self, figures: FloatArray) -> FloatArray:
-        """The same as a call, for (draws, assets): by interpolation, since those are millions."""
+        """Convert draws (draws, assets) to prices by interpolation, since they are millions."""
         if self.market.quoted_in == "price":
             return figures
         grid = np.quantile(figures, np.linspace(0, 1, 101), axis=0)
@@ -70,7 +71,7 @@ class InPrices:
 
     @cached_property
     def _curves(self) -> FloatArray:
-        """The government yield and its age, (2, assets), from the last curve that reaches there."""
+        """Each bond's government yield and that curve's age in days: (2, assets)."""
         found, bonds = np.full((2, len(self.assets)), np.nan), self.market.bonds
         currencies = bonds.terms["currency"].to_numpy()[self.assets]
         curves = self.market.curves if self.market.quoted_in == "spread" else self.market.curves[:0]

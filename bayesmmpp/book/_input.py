@@ -41,13 +41,13 @@ def read_book(
 
 
 def completed(positions: pd.DataFrame) -> pd.DataFrame:
-    """`positions`, which need only `asset`, `quantity` and `mark`, with every other column."""
+    """`positions` with defaults for missing columns. It needs `asset`, `quantity` and `mark`."""
     usual = _UNSAID | {"cost": np.nan, "rate": 1.0, "original_mark": np.nan} | _UNDECIDED
     return positions.assign(**{name: x for name, x in usual.items() if name not in positions})
 
 
 def holds(stored: Stored, positions: pd.DataFrame) -> bool:
-    """Whether these are the run's own positions, in any order. Words that it lacks are free."""
+    """Whether `positions` are the stored run's, in any order. Text that it lacks is ignored."""
     if stored.positions is None:
         return False
     columns = [

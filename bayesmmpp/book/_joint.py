@@ -31,14 +31,14 @@ def mid_draws(valuation: Valuation, basis: str) -> FloatArray:
 
 @dataclass(frozen=True, eq=False)
 class JointValue:
-    """`mids` are joint draws of the exposures' true mids, (draws, exposures)."""
+    """The joint value of exposures. `mids` are draws of their true mids, (draws, exposures)."""
 
     exposures: Exposures
     mids: FloatArray
     seed: int
 
     def figures(self, held: FloatArray, level: float, confidence: float) -> dict[str, float]:
-        """The mean, sds, interval and prudent value of a holding of so many units of each exposure.
+        """The mean, sds, interval and prudent value of `held` units of each exposure.
 
         All are in money. The mean has no sampling error.
         """

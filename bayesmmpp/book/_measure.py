@@ -47,7 +47,7 @@ class MeasuredBook:
 
     @cached_property
     def which(self) -> IntArray:
-        """The exposure of each position."""
+        """For each position, the index of its exposure: its asset's net position."""
         return pd.Index(self.exposures.rows["asset"]).get_indexer(self.positions["asset"])
 
     @cached_property
@@ -58,7 +58,7 @@ class MeasuredBook:
 
     @cached_property
     def shortfalls(self) -> dict[str, _prudent.Shortfalls]:
-        """For each category of adjustment, every exposure's shortfalls in money."""
+        """FV − EV and FV − PV in money by exposure, for price, close-out and model risk."""
         own, confidence = self.exposures, self.settings.confidence
         half_spread = self._half_spreads
         doubt, reserve = self._spread_doubts, np.bincount(self.which, self.units * self._exit_costs)
@@ -120,7 +120,7 @@ class MeasuredBook:
         return pd.DataFrame(columns)
 
     def adjustments(self) -> Iterator[dict[str, Any]]:
-        """Each category, before aggregation and by both of the Annex's methods."""
+        """A row for each category of AVA: before aggregation, and by the Annex's two methods."""
         factor = self.settings.aggregation_factor
         for name, found in self.shortfalls.items():
             category, article = _prudent.ARTICLES[name]
@@ -164,7 +164,7 @@ class MeasuredBook:
 
     @cached_property
     def at_mid(self) -> pd.DataFrame:
-        """Each position's `quantity`, and its `mark` as a mid."""
+        """Each position's `quantity`, and its `mark` moved to the mid if it is marked at exit."""
         return self.positions[["quantity"]].assign(mark=self.positions["mark"] + self._exit_costs)
 
     @property
@@ -187,7 +187,7 @@ class MeasuredBook:
 
     @cached_property
     def _exit_costs(self) -> FloatArray:
-        """By position, how far below the mid it is marked: at exit, a long by half the spread."""
+        """By position, mid less exit price: ± half the spread if marked at exit, otherwise 0."""
         is_exit = self.positions["mark"].notna().to_numpy() & (self.settings.marks == "exit")
         return np.nan_to_num(is_exit * np.sign(self.units) * self._half_spreads[self.which])
 
@@ -196,7 +196,7 @@ class MeasuredBook:
         return np.hypot(self.settings.spread_doubt, self._half_spread_errors)
 
     def _in_yield(self) -> dict[str, FloatArray]:
-        """By position: the gain from a basis point less of yield, and the mark's distance."""
+        """By position: DV01 in money, and the model's yield less the mark's, in basis points."""
         market, own = self.valuation.fit.market, self.exposures
         at = market.listed[own.places[self.which]], market.days(market.timeline.as_of)
         fair, marked = (
@@ -215,7 +215,7 @@ class MeasuredBook:
         return flags.to_numpy()
 
     def _allocated(self, amounts: FloatArray) -> FloatArray:
-        """Each exposure's amount, shared by size among its positions on the side of the net."""
+        """Share each exposure's amount, by size, among its positions with the net's sign."""
         sides = np.sign(self.exposures.units)[self.which]
         sizes = np.where(sides == 0, np.abs(self.units), (sides * self.units).clip(0))
         totals = np.bincount(self.which, sizes)[self.which]

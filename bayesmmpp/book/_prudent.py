@@ -18,11 +18,11 @@ ARTICLES = {
     "model": ("model risk", 11),
 }
 OPERATIONAL_SHARE = 0.1
-"""Of the first two, after aggregation: article 17(3)."""
+"""Operational risk, as a share of the aggregated price and close-out AVAs: article 17(3)."""
 
 
 class Shortfalls(NamedTuple):
-    """FV − EV and FV − PV in money, for the Annex's fair, expected and prudent values."""
+    """Fair value less expected value (FV − EV) and less prudent value (FV − PV), in money."""
 
     expected: FloatArray
     prudent: FloatArray
@@ -33,11 +33,11 @@ class Shortfalls(NamedTuple):
         return np.maximum(self.prudent, 0.0)
 
     def method_1(self, factor: float) -> FloatArray:
-        """(1 − α)(FV − PV), where `factor` is α."""
+        """The AVA by the Annex's method 1: (1 − α)(FV − PV), where `factor` is α."""
         return (1 - factor) * self.adjustment
 
     def method_2(self, factor: float) -> FloatArray:
-        """max(0, (FV − PV) − α (EV − PV))."""
+        """The AVA by the Annex's method 2: max(0, (FV − PV) − α (EV − PV))."""
         return np.maximum(self.prudent - factor * (self.prudent - self.expected), 0.0)
 
 
@@ -63,9 +63,10 @@ def close_out_costs(
     confidence: float,
     reserve: FloatArray,
 ) -> Shortfalls:
-    """Article 10(6). An exit's half-spread is lognormal: median `half_spread`, log sd `doubt`.
+    """Close-out costs, article 10(6). The half-spread is lognormal, with log sd `doubt`.
 
-    The `reserve` is in the fair value already, and so is taken off: article 8(3).
+    Its median is `half_spread`. The `reserve` is in the fair value already, and so is taken off:
+    article 8(3).
     """
     cost = np.where(units != 0, np.abs(units) * half_spread, 0.0)
     expected, prudent = cost * np.exp(doubt**2 / 2), cost * np.exp(doubt * ndtri(confidence))

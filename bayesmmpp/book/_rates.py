@@ -37,7 +37,7 @@ def with_rates(
     if len(unknown) and (rates or len(held) > 1):
         notes.append(f"No file gives the currency of {named(unknown)}. It is taken as the book's.")
     currencies = currencies.mask(currencies == "", base)
-    rate = currencies.map({**rates, base: 1.0}).astype(float).fillna(0.0)  # Closed, if none.
+    rate = currencies.map({**rates, base: 1.0}).astype(float).fillna(0.0)  # 0 only if closed.
     found = positions.assign(currency=currencies, rate=rate, book_currency=base)
     found = found.drop(columns="converted_to")
     found.attrs["notes"] = (*notes, *positions.attrs["notes"])
@@ -45,13 +45,13 @@ def with_rates(
 
 
 def _base(held: list[str], rates: Mapping[str, float]) -> str:
-    """The currency whose rate is 1; with no rates, the only one held; else it is not named."""
+    """The book's currency: the one whose rate is 1, or with no rates the only one held; or ""."""
     own = [name for name, rate in rates.items() if rate == 1] if rates else held
     return own[0] if len(own) == 1 else ""
 
 
 def _currencies(positions: pd.DataFrame, market: Market) -> tuple[pd.Series, list[str]]:
-    """As the bonds file states it; else as the positions do; else as the identifier suggests."""
+    """Each row's currency: the bonds file's, else the positions', else a guess. Also notes."""
     terms = market.terms.terms.set_index("asset")
     is_stated = ~terms["assumed"].str.contains("currency") & (terms["currency"] != "")
     assets, given = positions["asset"], positions["currency"].mask(positions["currency"] == "")

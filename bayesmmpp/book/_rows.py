@@ -19,7 +19,7 @@ _ADDED = (
 
 
 def netted(positions: pd.DataFrame, market: Market, causes: pd.Series) -> pd.DataFrame:
-    """Rows that differ only in quantity and words are added. The priced ones come first."""
+    """Add up the rows that differ only in quantity, name or comment. Priced ones come first."""
     groups = [name for name in positions if name.startswith(group_column(""))]
     keys = ["asset", "mark", *groups, "currency", "rate", *_DECIDED]
     by = positions.assign(profit=open_profits(positions)).groupby(keys, dropna=False)
@@ -45,7 +45,7 @@ def netted(positions: pd.DataFrame, market: Market, causes: pd.Series) -> pd.Dat
 def all_rows(
     book: MeasuredBook, held: pd.DataFrame, market: Market, settings: BookSettings
 ) -> tuple[pd.DataFrame, Mapping[str, str]]:
-    """The priced rows of `book`, then the rest of `held`; and each group's column among them."""
+    """One measure's rows of `Book.positions`, priced ones first; and each group's column name."""
     rows, units = (
         book.rows.reindex(held.index),
         held["quantity"] * held["rate"] / settings.price_per,
@@ -74,7 +74,7 @@ def all_rows(
 def _with_groups(
     rows: pd.DataFrame, held: pd.DataFrame, group_by: Sequence[str]
 ) -> tuple[pd.DataFrame, Mapping[str, str]]:
-    """A group keeps its name, unless one of the book's own columns has that."""
+    """Add a column for each of `group_by`: under its own name, unless the book uses that."""
     columns, texts = {name: name for name in group_by}, {}
     for name in group_by:
         if group_column(name) in held:

@@ -15,9 +15,9 @@ def with_spreads(
 ) -> pd.DataFrame:
     """`rows` of the table, with the price model's half-spread where the book must use that.
 
-    That `modelled_spread` stands in for a missing bid and ask, for one from the desk's own source,
-    and for an assumed one of a bond with terms, since it grows with duration and risk.
-    `half_spread_error` is the relative error of any half-spread that is inferred.
+    That `modelled_spread`, which grows with duration and risk, replaces a bid and ask that is
+    missing, or is the desk's own, or was assumed for a bond with terms. `half_spread_error` is the
+    relative error of any half-spread that is inferred.
     """
     market, (mids, estimates) = valuation.fit.market, true_mids(valuation)
     assets, own = market.listed[places], own_sources(market, valuation.fit.settings)

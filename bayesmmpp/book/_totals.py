@@ -26,7 +26,7 @@ _WHERE_KNOWN = ("ava_close_out", "ava_model", "dv01", "reserve", "ava_fall_back"
 
 
 def totals(book: MeasuredBook, rows: pd.DataFrame, groups: Mapping[str, str]) -> pd.DataFrame:
-    """`rows` has every position; the priced ones come first. `groups` gives each one's column."""
+    """Total the position `rows`, priced ones first. `groups` maps each grouping to its column."""
     found = []
     for scope, own in _scopes(rows, groups):
         priced = own[own.index < len(book.which)]
@@ -51,7 +51,7 @@ def _scopes(
 
 
 def _sums(rows: pd.DataFrame, priced: pd.DataFrame) -> dict[str, Any]:
-    """An FTP that is missing makes a total NaN. Any other missing figure is left out."""
+    """The totals that are plain sums. A missing FTP makes one NaN; other gaps are left out."""
     total = {name: priced[name].sum(skipna=False) for name in _OF_THE_PRICED}
     total |= {name: rows[name].sum(min_count=1) for name in _WHERE_KNOWN}
     fair_value = priced["fair_value"].sum(skipna=False) + rows["fair_value"][len(priced) :].sum()
@@ -71,7 +71,7 @@ def _sums(rows: pd.DataFrame, priced: pd.DataFrame) -> dict[str, Any]:
 
 
 def adjustments(book: MeasuredBook, rows: pd.DataFrame) -> pd.DataFrame:
-    """The three categories that are found by exposure, then the two that follow by a formula."""
+    """The AVAs' table: price, close-out and model risk, then operational risk and the fall-back."""
     price, close_out, model = book.adjustments()
     operational = {
         name: OPERATIONAL_SHARE * (price[name] + np.nan_to_num(close_out[name]))

@@ -38,7 +38,7 @@ def currency_in(name: str) -> str:
 
 
 def with_cash_at_face(positions: pd.DataFrame, market: Market, price_per: float) -> pd.DataFrame:
-    """Exports give cash a price of 1, of 100, its rate of exchange, or none."""
+    """Mark cash at face value. Exports price it at 1, 100, its exchange rate or not at all."""
     marks, is_money = positions["mark"], is_cash(positions, market)
     found = positions.assign(mark=marks.mask(is_money, price_per))
     if len(odd := positions["asset"][is_money & ~marks.fillna(1).isin([1, price_per])].unique()):
@@ -48,7 +48,7 @@ def with_cash_at_face(positions: pd.DataFrame, market: Market, price_per: float)
 
 
 def known_causes(positions: pd.DataFrame, market: Market, basis: str) -> pd.Series:
-    """By asset held, why it can have no price, as far as that shows before a fit; else ""."""
+    """For each asset held, any reason known before the fit why it can have no price; else ""."""
     held, as_of = positions.drop_duplicates("asset").set_index("asset"), market.timeline.as_of
     place = np.array([market.places.get(name, -1) for name in held.index], np.int64)
     is_printed = (market.first_prints <= as_of) | market.bonds.is_modelled
@@ -83,7 +83,7 @@ def require_any_priced(causes: pd.Series) -> None:
 
 
 def open_profits(lots: pd.DataFrame) -> pd.Series:
-    """Each lot's unrealised profit, in quantity times price, as far as the net position keeps it.
+    """Each lot's unrealised profit, in quantity × price, on its share of the net position.
 
     No loss offsets a profit. With no cost, none is assumed.
     """
@@ -92,10 +92,9 @@ def open_profits(lots: pd.DataFrame) -> pd.Series:
 
 
 def fall_back(rows: pd.DataFrame, profit: pd.Series) -> pd.Series:
-    """Article 7(2)(b): all of the unrealised profit, and a quarter of the rest of the fair value.
+    """The fall-back AVA, article 7(2)(b): all unrealised profit, and 25% of the rest of the value.
 
-    It is found for each asset's net position. `profit` is each row's, in money. Cash has no doubt
-    to cover.
+    It is found for each asset's net position. `profit` is each row's, in money. Cash gets none.
     """
     value, profit = (
         each.groupby(rows["asset"]).transform("sum", min_count=1)
@@ -106,7 +105,7 @@ def fall_back(rows: pd.DataFrame, profit: pd.Series) -> pd.Series:
 
 
 def _net_shares(rows: pd.DataFrame) -> pd.Series:
-    """Each row's share, by size, among those on the side of its asset's net position."""
+    """Each row's share, by size, of the rows with the same sign as its asset's net position."""
     net = rows.groupby("asset")["quantity"].transform("sum")
     sizes = (np.sign(net) * rows["quantity"]).clip(lower=0)
     return (sizes / sizes.groupby(rows["asset"]).transform("sum")).fillna(0.0)

@@ -10,7 +10,7 @@ from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.book._exposures import MARK_ROUNDING, Exposures
 
 BIAS_LEVEL = 0.05
-# One wild mark is an exception, and must not pass for a lean of the whole book.
+# In sds. One wild mark is an exception, and must not pass for a bias of the whole book.
 _LARGEST_SCORE = 3.0
 
 
@@ -121,7 +121,7 @@ def ranked_exceptions(
 def aged(
     exceptions: pd.DataFrame, parent: pd.DataFrame | None, as_of: pd.Timestamp
 ) -> pd.DataFrame:
-    """With the date `since` which each asset has had one, and how many runs it `repeats`."""
+    """Add to each exception the date `since` which it has stood, its age, and its `repeats`."""
     today, keys = as_of.date().isoformat(), ["asset", "measure"]
     then = exceptions[keys].assign(exception_since="", exception_runs=0)
     if parent is not None and "exception_runs" in parent:

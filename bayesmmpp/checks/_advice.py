@@ -51,7 +51,7 @@ def with_advice(finding: Finding, subject: Subject) -> Finding:
     # Heavy tails are expected, and both κ and the filter of the mids allow for them.
     if finding.name.endswith(("not_made", "move_tails")):
         return finding
-    # Today's offset is no measure of what pooling leaves out.
+    # No stake is given: today's offset does not measure the error of pooling the two sides' shares.
     if finding.name == "assumption_shares":
         return replace(finding, summary=f"{finding.summary} {_BY_SIDE}.")
     stake = offset_stake(subject, finding.measures)
@@ -60,7 +60,7 @@ def with_advice(finding: Finding, subject: Subject) -> Finding:
 
 
 def offset_stake(subject: Subject, measures: tuple[str, ...]) -> float:
-    """The sector's largest root mean square offset, in sd of the same row's whole price.
+    """How much rests on the flow: the largest root mean square offset, in sds of its whole price.
 
     Only the rows of `measures` count. NaN if none of them has a price.
     """

@@ -1,7 +1,7 @@
-"""What stands beside the probability that the flow moves prices. It is a table, with no verdict.
+"""The evidence behind P(the flow moves prices), as a table with no verdict.
 
 A Bayes factor rests on the width of the prior, so the probability is also given under a narrower
-one. A sure effect may still foresee nothing, so the offset is also scored out of sample.
+one. A sure effect may still forecast nothing, so the offset is also scored out of sample.
 """
 
 from dataclasses import replace
@@ -43,7 +43,7 @@ def weighted_requests(events: Events, times: FloatArray, memory: float) -> Float
 
 
 def _under_narrower_prior(subject: Subject) -> float:
-    """The odds change by the posterior mean of the ratio of the two priors, which is bounded."""
+    """P(the flow moves prices) under the narrower prior, by reweighting the posterior draws."""
     fitted, priors = subject.fitted, subject.fit.settings.priors
     if fitted.has_own_draws or fitted.assumes_effect:
         return np.nan
@@ -55,9 +55,10 @@ def _under_narrower_prior(subject: Subject) -> float:
 
 
 def _out_of_sample(subject: Subject) -> dict[str, float]:
-    """The share of the later moves' squared error that each forecast saves, with its error.
+    """The share of later moves' squared error that each forecast saves, with its standard error.
 
-    κ and the plain sum's slope come from the earlier prices alone. The flow is the run's own.
+    The forecasts are the micro-price's offset and `_plain_forecast`; `lead` is their difference.
+    Both are fitted on the earlier prices alone, but the flow's parameters are the run's own.
     """
     sector, flow, settings = subject.sector, subject.central, subject.fit.settings
     split, horizon = PAST_SHARE * sector.events.end, settings.prices.horizon
@@ -80,7 +81,7 @@ def _out_of_sample(subject: Subject) -> dict[str, float]:
 def _plain_forecast(
     events: Events, memory: float, earlier: LaterMoves, later: LaterMoves
 ) -> FloatArray:
-    """Least squares on the weighted requests, with one slope in units of each asset's moves."""
+    """A model-free forecast of the later moves: a regression on recent asks less recent bids."""
     before, after = (weighted_requests(events, each.start, memory) for each in (earlier, later))
     before, after = before - before.mean(), after - before.mean()
     slope = np.linalg.lstsq(before[:, None], earlier.change / np.sqrt(earlier.variance))[0][0]

@@ -13,7 +13,7 @@ _TAILS = (0.05, 0.95)
 
 
 def chain_diagnostics(draws: FloatArray) -> tuple[float, float, float]:
-    """R-hat, bulk ESS and tail ESS of (chain, draw)."""
+    """R-hat, bulk ESS and tail ESS of one quantity's `draws`, (chain, draw)."""
     stats = _statistics()
     with np.errstate(all="ignore"):
         return (
@@ -24,7 +24,7 @@ def chain_diagnostics(draws: FloatArray) -> tuple[float, float, float]:
 
 
 def energy_fraction(energy: FloatArray) -> FloatArray:
-    """Each chain's E-BFMI, from (chain, draw)."""
+    """Each chain's E-BFMI (energy fraction of missing information), from (chain, draw)."""
     stats = _statistics()
     with np.errstate(all="ignore"):
         return np.asarray(stats.bfmi(energy), dtype=np.float64)

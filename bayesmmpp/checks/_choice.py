@@ -35,7 +35,7 @@ def model_choice(subject: Subject) -> CheckResult:
 
 
 def rival_modes(subject: Subject) -> CheckResult:
-    """Check whether EM, from many starts, found a mode that no chain visited. R-hat cannot."""
+    """Check whether EM, from many starts, found a mode that no chain visited: R-hat misses that."""
     choice, draws = subject.fitted.choice, subject.parameters
     if not choice.modes or not subject.fitted.extensions.regimes:
         return CheckResult()
@@ -68,7 +68,7 @@ def rival_modes(subject: Subject) -> CheckResult:
 
 
 def _visited(subject: Subject, modes: Sequence[Estimate], lifetimes: FloatArray) -> list[bool]:
-    """Whether the draws come near each mode in both figures that set the offset.
+    """For each mode, whether the draws come near it in its imbalance's lifetime and in π · v.
 
     Its lifetime must be in their central 99% interval, widened by the factor `_MARGIN`. Its
     imbalance π · v must be in their range, widened by half of a typical draw's largest v.

@@ -68,7 +68,7 @@ def compare(
 
 
 def _fit_rivals(valuation: Valuation, holdout: Holdout, others: list[Settings]) -> list[_Rival]:
-    """Several fits run at once: one alone leaves cores idle, as its chains end unevenly."""
+    """Fit each other model twice, on the whole log and on the past. Several fits run at once."""
     own, executor = valuation.fit.settings, holdout.executor
     models = [_on_these_events(own, other) for other in others]
     at_once = min(executor.cores, max(2, executor.cores // own.sampler.chains))
@@ -123,7 +123,7 @@ def _rival(
 
 
 def _thinned(fit: Fit) -> Fit:
-    """With about `_PRICED_DRAWS` draws. More would add little, since neighbours are alike."""
+    """`fit`, thinned to about `_PRICED_DRAWS` draws. More add little: neighbours are alike."""
     sampler = fit.settings.sampler
     kept = slice(None, None, max(1, sampler.chains * sampler.draws // _PRICED_DRAWS))
     sectors = {name: replace(x, trace=x.trace.isel(draw=kept)) for name, x in fit.sectors.items()}

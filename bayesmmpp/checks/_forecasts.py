@@ -16,14 +16,14 @@ _FEWEST_TICKS = 8
 
 @dataclass(frozen=True, eq=False)
 class Forecasts:
-    """What a valuation would have said of some prints. Each array is (prints,).
+    """The forecasts that a valuation would have made of some prints. Each array is (prints,).
 
     Attributes
     ----------
     mean
         `mid_now`, moved by the half-spread to the side of a trade.
     distribution
-        That of a print of this source and side, from which `print_lower` and `print_upper` come.
+        The forecast distribution of a print of this source and side, as for `print_lower`.
     age, last_price
         As in `Valuation.evidence`, with the price moved like `mean`. NaN with no print.
     last_mid, last_mid_age, last_mid_elapsed
@@ -40,10 +40,10 @@ class Forecasts:
 
 
 def best_prints(market: Market, with_first: bool = False) -> IntArray:
-    """The indices of the prints to forecast: those of the best kind their asset has had so far.
+    """Indices of the prints to forecast: those from the best kind of source their asset had then.
 
-    They are among those that could be a `mid`. Peers, zero prices and redeemed bonds are left out,
-    and so is each source's first print unless `with_first`.
+    Only prints that could serve as a last mid count. Peers, zero prices and redeemed bonds are left
+    out, and so is each source's first print unless `with_first`.
     """
     prints, ranks = market.prints, mid_ranks(market.prints, market.print_sources)
     is_peer = np.array([asset.is_peer for asset in market.assets])[prints.asset]
@@ -64,8 +64,8 @@ def best_prints(market: Market, with_first: bool = False) -> IntArray:
 def foresee(
     pricer: Pricer, prints: PrintTable, threads: int = 1, sees_stamp: ArrayLike = False
 ) -> Forecasts:
-    """Each of `prints`, from the pricer's rows before its time; or up to it, where `sees_stamp`."""
-    # A trade is also asked for on the other side: half the gap between the two is its half-spread.
+    """Forecast each of `prints` from the data before its time, or up to it where `sees_stamp`."""
+    # Each trade is forecast on the other side too: half the difference is its half-spread.
     own, sided = slice(len(prints)), np.flatnonzero(prints.side)
     rows = np.append(np.arange(len(prints)), sided)
     asked, sides = prints.take(rows), np.append(prints.side, -prints.side[sided])
@@ -85,7 +85,7 @@ def foresee(
 
 
 def ticks_of(past: PrintTable, later: PrintTable) -> FloatArray:
-    """For each later print: the step of the grid on which its source's past prices lay, else 0."""
+    """For each `later` print, the tick size of its asset and source in the `past`; 0 if none."""
     prices = pd.DataFrame({"asset": past.asset, "source": past.source, "price": past.price})
     prices = prices.drop_duplicates().sort_values("price")
     prices["step"] = prices.groupby(["asset", "source"])["price"].diff()

@@ -17,9 +17,9 @@ _COLUMNS = ["group", "assets", "prints", "coverage", "error", "mae", "last_price
 
 
 def group_scores(hidden: pd.DataFrame) -> pd.DataFrame:
-    """One row for each group that has a trial among `hidden`, which is from `hidden_scores`.
+    """Coverage and error for each group, by age or maturity, of the rows of `hidden_scores`.
 
-    Its `status` is a finding's, with thresholds shared among the groups; or "untested".
+    `status` is pass, warn or fail, corrected for the number of groups; or "untested".
     """
     groups = groups_of(hidden["age"].to_numpy(), hidden["years"].to_numpy())
     rows = [{"group": name} | _figures(hidden[own]) for name, own in groups.items() if own.any()]
@@ -59,7 +59,7 @@ def _judge(scores: pd.DataFrame) -> Judge:
 
 
 def _figures(trials: pd.DataFrame) -> dict[str, Any]:
-    """Each asset has the same weight, however many of the `trials` are its own."""
+    """One group's coverage, errors and p-value. Each asset weighs the same, whatever its trials."""
     assets = trials["asset"].nunique()
     weights = 1 / (assets * trials["asset"].map(trials["asset"].value_counts()))
     held = is_held(trials, LEVEL)
@@ -79,10 +79,10 @@ def _figures(trials: pd.DataFrame) -> dict[str, Any]:
 def _shortfall(
     trials: pd.DataFrame, weights: pd.Series, held: pd.Series, coverage: float
 ) -> tuple[float, float]:
-    """The standard error of `coverage`, and the p-value that the truth is tolerable; or NaN.
+    """The standard error of `coverage`, and the p-value that it is `TOLERATED`; or NaN.
 
-    Trials share their errors by day, by asset and by issuer. Each way is allowed for in turn, and
-    the one that leaves most doubt counts. None is trusted more than independent trials would be.
+    Errors are clustered by day, by asset and by issuer in turn, and the largest result counts. No
+    standard error is taken to be less than that of independent trials.
     """
     days = trials["time"].dt.date
     if len(trials) < FEWEST_PRINTS or days.nunique() < FEWEST_CLUSTERS:

@@ -17,11 +17,11 @@ from bayesmmpp.market import Market
 from bayesmmpp.valuation import STALE, Pricer, whole_days
 
 PERIOD = 10.0
-"""In trading days."""
+"""The length of a period, in trading days."""
 _SPELLS, _CHANCES = (0.0, 1.0, 5.0, 20.0), (0.4, 0.3, 0.2, 0.1)
-"""The days for which an asset is hidden before a trial. About two thirds stay in view at a time."""
+"""How many days an asset is hidden before a trial, and how often. About two thirds stay in view."""
 _NEVER_SHOWN = 0.1
-"""Of the bonds with a maturity. Nothing could price any other asset without a print."""
+"""The share of the bonds with a maturity that is hidden throughout. Other assets need a print."""
 _MOST_TRIALS = 6_000
 _COLUMNS = [
     *("time", "sector", "asset", "issuer", "source", "years", "age", "price", "forecast"),
@@ -30,7 +30,7 @@ _COLUMNS = [
 
 
 def hidden_scores(pricer: Pricer, since: int, threads: int = 1) -> pd.DataFrame:
-    """One row for each trial from the stamp `since` on, as in `Backtest.hidden`.
+    """Hide and score bonds from the time `since`, in ns: a row a trial, as in `Backtest.hidden`.
 
     A hidden bond is valued as at a close: the other bonds' prints of that very time are known. One
     that was not hidden is foreseen from the rows before its print, and counts if it was stale.
@@ -58,7 +58,7 @@ def hidden_scores(pricer: Pricer, since: int, threads: int = 1) -> pd.DataFrame:
 
 
 def _trials(market: Market, since: int, days: FloatArray, rng: np.random.Generator) -> IntArray:
-    """The indices of the prints to try. `days` are those of every print, from `since`."""
+    """Indices of the prints that are trials. `days` is each print's trading days after `since`."""
     places = best_prints(market, with_first=True)
     places = places[market.prints.stamp[places] >= since]
     assets, span = market.prints.asset[places], days[places].max(initial=0.0)
@@ -72,7 +72,7 @@ def _trials(market: Market, since: int, days: FloatArray, rng: np.random.Generat
 
 
 def _is_hidden(market: Market, days: FloatArray, trials: IntArray, spells: FloatArray) -> BoolArray:
-    """For each print: whether it falls in the spell up to a trial of its asset, from any source."""
+    """For each print, whether it is hidden: within the `spells` days up to a trial of its asset."""
     prints, hidden = market.prints, np.zeros(len(days), bool)
     by_asset = pd.Series(prints.asset).groupby(prints.asset).indices
     for trial, spell in zip(trials[spells > 0], spells[spells > 0], strict=True):

@@ -63,7 +63,7 @@ class Holdout:
         tune = max(min(own.tune, _FEWEST_TUNE), int(own.tune * _TUNE_SHARE))
         lengths = {"draws": min(own.draws, _SHORT_DRAWS), "tune": tune}
         sampler = own.model_copy(update=lengths | {"retries": 0})
-        # No score or price reads the paper's point estimate, so its EM need not climb.
+        # No score or price uses the paper's point estimate, so one step of EM will do.
         em = settings.em.model_copy(update={"max_steps": 1})
         sectors = {name: market.sectors[name] for name in self.fit.sectors}
         return fit_market(
@@ -80,9 +80,9 @@ class Holdout:
 
 
 def is_fit_of(fit: Fit, settings: Settings) -> bool:
-    """Whether `settings` have the posterior of `fit`.
+    """Whether fitting with `settings` would give the posterior of `fit`.
 
-    So it is if they ask for the same model, or name the extensions that it chose in every sector.
+    It would if they ask for the same model, or name the extensions that it chose in every sector.
     """
     sectors, own, flow = fit.sectors.values(), fit.settings, fit.settings.flow
     is_alike = settings.priors == own.priors and settings.em.starts == own.em.starts

@@ -23,7 +23,7 @@ class Innovations:
     Attributes
     ----------
     uniforms : (draws, events)
-        The chance, seen from the request before, that this one would have come sooner.
+        The time-rescaled gaps: the forecast probability of a shorter gap than the one observed.
     ask_chances : (draws, events)
         The probability that the request is an ask, given its time and the earlier requests.
     expected : (draws, times)
@@ -87,8 +87,8 @@ def side_calibration(ask_chances: FloatArray, is_ask: BoolArray) -> FloatArray:
     terms = np.stack(np.broadcast_arrays(1.0, 2 * ask_chances - 1, previous), axis=1)
     scores = terms @ (is_ask - ask_chances)[:, :, None]
     information = (terms * (ask_chances * (1 - ask_chances))[:, None]) @ terms.transpose(0, 2, 1)
-    # Where the sides are near certain the information is tiny, and the χ² tail would make far too
-    # much of a single miss. Adding the identity prevents that.
+    # Where the sides are near certain the information is tiny, and a single miss would give a tiny
+    # p-value. Adding the identity prevents that.
     statistic = (scores * np.linalg.solve(information + np.eye(3), scores)).sum(axis=(1, 2))
     return chdtrc(3, statistic)
 

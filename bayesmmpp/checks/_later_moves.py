@@ -39,7 +39,7 @@ class LaterMoves:
     cluster: IntArray
 
     def offsets(self, draws: Parameters, events: Events, horizon: float | None) -> FloatArray:
-        """The micro-price's mean offset at the start of each."""
+        """The forecast of each move: the micro-price's posterior mean offset at its start."""
         draws, forecast = draws.thinned(SCORED_DRAWS), np.zeros(len(self.change))
         times, place = np.unique(self.start, return_inverse=True)
         # A few draws at a time, since the moves may be millions.
@@ -51,7 +51,7 @@ class LaterMoves:
         return forecast
 
     def gains(self, forecast: FloatArray) -> FloatArray:
-        """The squared error that `forecast` saves on each, as a share of its `variance`."""
+        """The squared error that `forecast` saves on each move, as a share of its `variance`."""
         return (self.change**2 - (self.change - forecast) ** 2) / self.variance
 
 

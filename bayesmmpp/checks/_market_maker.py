@@ -1,4 +1,4 @@
-"""What only the FTP assumes: one share for both sides, and a spread that its dealer would quote."""
+"""Checks of the FTP's own assumptions: one share for both sides, and an attainable spread."""
 
 from dataclasses import replace
 
@@ -40,7 +40,7 @@ def pooled_shares(subject: Subject) -> CheckResult:
 
 
 def attainable_spread(subject: Subject) -> CheckResult:
-    """Whether the fill curve alone puts the spread that γ is calibrated to out of reach."""
+    """Warn if no γ can give the market's spread: even a risk-neutral dealer would quote wider."""
     has_ftp = any(price.measure == "ftp" for price in subject.prices)
     if not has_ftp or subject.fit.settings.prices.risk_aversion is not None:
         return CheckResult()

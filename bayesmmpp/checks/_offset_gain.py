@@ -1,4 +1,4 @@
-"""Does the micro-price's offset foresee later prints better than the filtered mid alone?"""
+"""Does the micro-price's offset forecast later prints better than the filtered mid alone?"""
 
 from dataclasses import replace
 from typing import Any
@@ -14,7 +14,7 @@ from bayesmmpp.mmpp import expected_imbalance, imbalance_scales
 from bayesmmpp.valuation import Pricer
 
 _LIFETIMES_AHEAD, _MOST_FORECASTS, _MOST_CLUSTERS = 2, 5000, 60
-_LARGEST_ERROR = 6.0  # In median errors. A jump says nothing about the flow.
+_LARGEST_ERROR = 6.0  # Errors are cut at so many medians: a jump says nothing about the flow.
 _COLUMNS = ["asset", "day", "ahead", "error", "offset"]
 
 

@@ -48,7 +48,7 @@ def log_densities(subject: Subject) -> LogDensities:
     if evidence is None:
         return LogDensities(prior, kept, flow, flow)
 
-    # The quasi-likelihood of `PriceEvidence`, with its instruments taken at the central flow.
+    # The prices' quasi-likelihood, as in `PriceEvidence`, with the median flow's instruments.
     gain = evidence.gain.under(states, draws.generator, draws.net_flow)
     means = gain[:, None] * evidence.strengths * ((draws.kappa / evidence.scale) @ evidence.axes.T)
     return LogDensities(

@@ -1,6 +1,6 @@
 """The checks of the price model's parameters: their draws, their priors, and what they simulate.
 
-They are of the whole market, and only warn: `_score.py` is the test that flags a price.
+They cover the whole market, and only warn: `_score.py` is the test that flags a price.
 """
 
 from dataclasses import replace
@@ -18,7 +18,7 @@ from bayesmmpp.valuation import Valuation, true_mids
 WHOLE_MARKET = "all"
 """The `sector` of these findings and tables."""
 _SMALL_SHARE = 0.25
-"""Of a variance. If that part were twice as large, a 90% interval would still hold over 85%."""
+"""A small share of a variance: were it doubled, a 90% interval would still hold over 85%."""
 
 
 def price_model_checks(valuation: Valuation) -> CheckResult:
@@ -56,9 +56,10 @@ def _chains(mids: MidFit, judge: Judge) -> Finding:
 
 
 def _weights(valuation: Valuation, mids: MidFit, judge: Judge) -> Finding:
-    """An approximation that cannot be corrected matters only where the parameters' doubt does.
+    """The finding on the importance weights that correct the price model's normal approximation.
 
-    The value is the largest share of a mid's variance that rests on such an approximation.
+    Its value is 0 if Pareto k is acceptable. Otherwise it is the largest share of a mid's variance
+    that comes from the parameters, and so rests on the approximation.
     """
     estimates, shape = true_mids(valuation)[1], mids.pareto_k
     with np.errstate(invalid="ignore"):

@@ -48,7 +48,7 @@ class _Pooled:
         return cls(moves, *(x / scale[moves.asset] for x in (moves.change, fitted, residuals)))
 
     def omitted_p(self, term: FloatArray) -> float:
-        """The p-value of a score test that `term` adds nothing to the imbalance and a trend."""
+        """A score test's p-value that `term` explains nothing beyond the imbalance and a trend."""
         moves = self.moves
         known = np.column_stack([moves.instrument / moves.instrument.std(), np.ones(len(term))])
         drifts = np.column_stack([moves.regressor / moves.instrument.std(), moves.days])

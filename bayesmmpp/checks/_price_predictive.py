@@ -1,6 +1,7 @@
 """Do prints simulated from the price model, at the log's own times, move as the log's do?
 
-A *move* is from one print of an asset, source and side to the next, in points of level.
+A *move* is from one print of an asset, source and side to the next, in points of yield: the level
+of `mids/_levels.py`.
 """
 
 from dataclasses import replace
@@ -20,15 +21,15 @@ STATISTICS = {
     "reversal": "rank correlation of a move with the next",
 }
 _REPLICATES, _MOST_PRINTS = 40, 4_000
-"""Together they cost about as much as ten passes of the filter over the fit's sample."""
+"""Simulated histories, and the prints in each: together, about ten passes of the filter."""
 _FEWEST_MOVES = 20
-"""With fewer there is no 95% point."""
+"""With fewer moves, their 95% point cannot be estimated."""
 
 
 def price_predictive(
     likelihood: Likelihood, mids: MidFit, judge: Judge, rng: np.random.Generator
 ) -> CheckResult:
-    """The prior's check is left out for a user's own draws, whose priors are not known."""
+    """Prior and posterior predictive checks. A user's own draws get only the posterior one."""
     priors, panels = mids.priors, _latest_news(likelihood)
     if not panels:
         return CheckResult()
@@ -73,7 +74,7 @@ def price_predictive(
 
 
 def _near_normal(name: str, values: FloatArray) -> FloatArray:
-    """The tails' ratio is at least 1, and jumps make even its logarithm very skew."""
+    """Transform a statistic to be nearly normal: the size by its log, the tails by log log."""
     if name == "tails":
         values = np.log(values).clip(1e-3)
     return values if name == "reversal" else np.log(values)
@@ -88,9 +89,9 @@ def _statement(name: str, observed: float, replicates: FloatArray, origin: str) 
 
 
 def _latest_news(likelihood: Likelihood) -> list[Panel]:
-    """The sample's panels that have moves, without the curves or the repeats of a price.
+    """The latest prints of the fit's panels, less curve points and repeats of a price.
 
-    The model takes a repeat for no print at all.
+    The model ignores a repeat. Panels with no move are left out.
     """
     panels = []
     for panel in likelihood.panels:
@@ -104,7 +105,7 @@ def _latest_news(likelihood: Likelihood) -> list[Panel]:
 
 
 def _previous(panels: list[Panel]) -> IntArray:
-    """For each of the panels' rows in turn, the one before of its asset, source and side; or -1."""
+    """For each print of the panels, the index of the last of its asset, source and side; or -1."""
     rows = np.concatenate([panel.prints for panel in panels])
     assets = np.concatenate([panel.members[panel.prints["asset"]] for panel in panels])
     groups = pd.Series(np.arange(len(rows))).groupby([assets, rows["source"], rows["side"]])
@@ -112,7 +113,7 @@ def _previous(panels: list[Panel]) -> IntArray:
 
 
 def _statistics(levels: list[FloatArray], previous: IntArray) -> FloatArray:
-    """Those of `STATISTICS`. They are of quantiles and ranks, so that no one jump decides them."""
+    """The values of `STATISTICS`. They use quantiles and ranks, so no one jump decides them."""
     level, is_move = np.concatenate(levels), previous >= 0
     moves = level - level[previous]
     median, high = np.quantile(np.abs(moves[is_move]), [0.5, 0.95])

@@ -17,7 +17,7 @@ from bayesmmpp.market import Market
 from bayesmmpp.mids import BEST, BlockFilter, Likelihood, MidFit, Panel, blank_rows, source_records
 
 _MOST_UNPRINTED = 16
-"""For each panel. A filter's cost grows with the square of its assets."""
+"""Bonds with no print added to each panel. A filter's cost grows with the square of its assets."""
 
 
 def power_scaling(
@@ -60,7 +60,7 @@ def power_scaling(
 
 
 def _covariance(draws: FloatArray, weights: FloatArray) -> FloatArray:
-    """Without the correlations that are within three standard errors of zero.
+    """The weighted covariance of `draws`, with entries within three standard errors of 0 zeroed.
 
     There are only a few draws for each parameter. Their chance correlations would add up, and make
     even a parameter that the prints pin down seem to follow the priors of the others.
@@ -71,7 +71,7 @@ def _covariance(draws: FloatArray, weights: FloatArray) -> FloatArray:
 
 
 def _with_unprinted(panel: Panel, likelihood: Likelihood) -> Panel:
-    """With some bonds of its currencies that have no print, and so lean most on the priors."""
+    """`panel` plus some bonds of its currencies with no print: those rest most on the priors."""
     universe, own = likelihood.universe, panel.cast.features
     features = universe.features
     is_unprinted = (universe.prints == 0) & (features.has_terms > features.is_knot)

@@ -12,7 +12,7 @@ from bayesmmpp.market import Asset, Market, PrintTable, to_times
 
 LEVELS = (0.5, 0.9, 0.99)
 LEVEL, TOLERATED, FEWEST_PRINTS = 0.9, (0.85, 0.95), 20
-"""The interval that is tested, the shares of prints that it may hold, and the least for a test."""
+"""The interval that is tested, its acceptable coverage, and the fewest prints for a test."""
 _AGES = {  # In trading days.
     "under 0.00001 days": 1e-5,
     "0.00001 to 0.001 days": 0.001,

@@ -190,8 +190,8 @@ def _learned(shrunk: float, what: str) -> str:
 
 def _power_scaling(subject: Subject, figures: pd.DataFrame) -> list[Finding]:
     findings = []
-    # Single switching rates trade off against each other with little effect on a price, so only
-    # their summaries are judged.
+    # Single switching rates trade off against each other with little effect on a price, so they are
+    # not judged; the lifetime and the volatility that they give are.
     judged = figures[~figures.index.str.startswith("switching rate")]
     if not subject.fitted.extensions.regimes:
         judged = judged[~judged.index.str.startswith(("κ", _EFFECT))]
@@ -208,7 +208,7 @@ def _power_scaling(subject: Subject, figures: pd.DataFrame) -> list[Finding]:
 
 
 def _conflict(subject: Subject) -> list[Finding]:
-    """The prior predictive check."""
+    """The prior predictive check: a finding on the statistic that the prior expects least."""
     observed, replicates = subject.observed.statistics[0], subject.prior_replicates.statistics
     tests = [
         (p_value, place, label)

@@ -80,7 +80,7 @@ def check_predictive(valuation: Valuation) -> CheckResult:
 
 
 def check_residuals(valuation: Valuation) -> CheckResult:
-    """Test how well each request was foreseen from those before it.
+    """Test how well each request was forecast from those before it.
 
     Parameters
     ----------

@@ -27,7 +27,7 @@ _BRIEF_EVENTS, _BRIEF_DAYS = 10_000, 30
 
 
 class Statistic(NamedTuple):
-    """`stabilise` puts it on a scale where its replicates are roughly normal."""
+    """A statistic's name in words, and a transform under which its replicates are near normal."""
 
     label: str
     stabilise: Callable[[Any], Any]
@@ -68,7 +68,7 @@ HALF_STATISTICS = {
 
 @dataclass(frozen=True, eq=False)
 class Histories:
-    """The first axis is the history. NaN stands where one is too short to have the figure.
+    """Summaries of observed or simulated histories of requests. NaN where one is too short.
 
     Attributes
     ----------
@@ -94,16 +94,16 @@ class Histories:
         return cls(*(np.full((histories, *shape), np.nan) for shape in shapes))
 
     def stabilised(self, name: str) -> FloatArray:
-        """One of the `STATISTICS`, (histories,)."""
+        """The statistic `name` of `STATISTICS`, on its near-normal scale: (histories,)."""
         return STATISTICS[name].stabilise(self.statistics[:, list(STATISTICS).index(name)])
 
     def change(self, name: str) -> FloatArray:
-        """That of one of the `HALF_STATISTICS` between the halves, stabilised: (histories,)."""
+        """The change in statistic `name` between the halves, on its near-normal scale."""
         halves = self.halves[:, :, list(HALF_STATISTICS).index(name)]
         return np.diff(HALF_STATISTICS[name].stabilise(halves))[:, 0]
 
     def as_group(self, end: float, chains: int = 1, draws: IntArray | None = None) -> xr.Dataset:
-        """An ArviZ group. The histories are of `draws` of each of the `chains` in turn."""
+        """The histories as an ArviZ group. They are in order of chain, then of `draws`."""
         draws = np.arange(len(self.counts) // chains) if draws is None else draws
         shape, leading = (chains, len(draws)), ("chain", "draw")
         variables: dict[str, Any] = {
@@ -123,11 +123,11 @@ def observe(events: Events) -> Histories:
 
 
 def replicate(flows: Parameters, like: Events, rng: np.random.Generator) -> Histories:
-    """One history as long as `like` from each draw, from its stationary start."""
+    """Simulate a history as long as `like` under each draw, starting from its stationary law."""
     histories = Histories.blank(len(flows.generator), like.end)
     bids, asks = by_state(flows.bid_rates, flows.ask_rates)
     starts = stationary_distribution(flows.generator)
-    # How many times as long as usual each history can afford to be.
+    # Each draw's budget of steps, as a multiple of those that its history is expected to take.
     room = (_LONGEST_MULTIPLE * len(like) + _LONGEST_EXTRA) / (steps_per_day(flows) * like.end)
     for draw in np.flatnonzero(room >= 1).tolist():
         flow = bids[draw], asks[draw], flows.generator[draw], starts[draw]
@@ -140,7 +140,7 @@ def replicate(flows: Parameters, like: Events, rng: np.random.Generator) -> Hist
 def replicate_briefly(flows: Parameters, like: Events, rng: np.random.Generator) -> Histories:
     """As `replicate`, but of a large log only the first days. The later counts are NaN.
 
-    That serves for draws from the prior, which differ far more than two histories of one draw do.
+    That will do for draws from the prior, which differ far more than two histories of one draw.
     """
     days = max(np.ceil(like.end * _BRIEF_EVENTS / len(like)), _BRIEF_DAYS)
     if days >= like.end:
@@ -152,7 +152,7 @@ def replicate_briefly(flows: Parameters, like: Events, rng: np.random.Generator)
 
 
 def steps_per_day(flows: Parameters) -> FloatArray:
-    """The expected requests and switches under each draw: what a replicate costs."""
+    """Each draw's expected requests and switches per day: the cost of simulating it."""
     bids, asks = by_state(flows.bid_rates, flows.ask_rates)
     exits = -flows.generator.diagonal(axis1=1, axis2=2)
     return (stationary_distribution(flows.generator) * (bids + asks + exits)).sum(axis=1)

@@ -21,7 +21,7 @@ from bayesmmpp.pricing import FlowState, Parameters
 
 LARGEST_GROWTH = 0.25
 _DRAWS, _RESIDUAL_DRAWS, _FEWEST_EVENTS = 100, 9, 10
-# The Bonferroni count is four times the five tests here, since even a warning flags every row.
+# Bonferroni's count is four times the five tests here, since even a warning flags every row.
 _TESTS = 20
 
 
@@ -63,8 +63,8 @@ def _counts(
     expected = np.array(paths)
     count, means = len(new), expected.sum(axis=1)
     replicates = rng.poisson(means)
-    # The mixture of Poisson tails suits a short stretch, and the tail fitted to the replicates a
-    # long one. The larger p-value stands.
+    # Mixing Poisson tails suits a short period, and a tail fitted to the replicates a long one. The
+    # larger p-value is used.
     mixed = 2 * min(pdtr(count, means).mean(), pdtrc(count - 1, means).mean() if count else 1.0)
     p_value = np.fmax(mixed, replicate_p(np.sqrt(count), np.sqrt(replicates)))
     lower, upper = np.quantile(replicates, [0.05, 0.95])

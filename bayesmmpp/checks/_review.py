@@ -47,7 +47,7 @@ def review(
     backtest: bool = False,
     compare: bool = False,
 ) -> Valuation:
-    """The same valuation, whose fit has the findings, the tables and the predictive groups."""
+    """Run every check. Returns `valuation` with the findings and tables added to its fit."""
     results: list[CheckResult] = []
     sectors = dict(valuation.fit.sectors)
     with stage(progress, "Checking"), task_queue(executor.cores) as start:
@@ -77,7 +77,7 @@ def review(
 
 
 def attempt(kind: str, subject: Subject) -> CheckResult:
-    """Draws that break a solver cost one check, with a warning, and not the whole run."""
+    """Run the check `kind`. If a solver fails on the draws, return a warning in its place."""
     try:
         found = CHECKS[kind](subject)
         return replace(found, findings=tuple(with_advice(each, subject) for each in found))

@@ -1,8 +1,8 @@
 """The run's score on its own log: did the 90% intervals hold the prints of its last part?
 
 The filter is fitted again on the earlier prints alone, and without the flow, whose posterior has
-seen the later ones. It then foresees each later print from all that came before it, and
-in a second pass values hidden bonds from the rest.
+seen the later ones. It then forecasts each later print from all that came before it, and in a
+second pass values hidden bonds from the rest.
 """
 
 from collections.abc import Mapping
@@ -52,7 +52,7 @@ def self_score(
 
 
 class _FewDraws(MidFit):
-    """Each draw costs a pass of the filter, and measures only a small part of the doubt."""
+    """A `MidFit` that gives at most four draws: each costs a filter pass, and adds little."""
 
     def resampled(self, count: int) -> FloatArray:
         return super().resampled(min(count, _MOST_DRAWS))
@@ -87,10 +87,10 @@ def _by_sector(market: Market, scores: Mapping[str, pd.DataFrame]) -> CheckResul
 
 
 def _verdict(judge: Judge, scores: pd.DataFrame) -> Finding:
-    """Intervals that are clearly too narrow fail. Those that are clearly too wide only warn.
+    """The finding on one sector's coverage: clearly too narrow fails, clearly too wide warns.
 
-    One long spell of misses widens its own standard error, and so is never clearly significant. It
-    does not pass for that: a shortfall that independent prints would seldom show is warned of.
+    One long spell of misses widens the clustered standard error, and so is never significant. A
+    shortfall that would be significant for independent prints therefore warns too.
     """
     held = is_held(scores, LEVEL).to_numpy(np.float64)
     # Misses come in spells, and prints of one moment share their moves: cluster them in time.

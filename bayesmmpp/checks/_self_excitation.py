@@ -29,7 +29,7 @@ def self_excitation(subject: Subject) -> CheckResult:
         events = events.between(events.times[-_MOST_EVENTS], events.end)
     scores, information = _scores(_nudged(subject), events)
     tested, fitted = slice(len(_MEMORIES)), slice(len(_MEMORIES), None)
-    # The added unit is a weak prior on each log rate; it keeps unidentified rates harmless.
+    # Adding the identity is a weak prior on each log rate, which keeps unidentified rates harmless.
     information = information + np.eye(len(information))
     slopes = np.linalg.solve(information[fitted, fitted], information[fitted, tested]).T
     novel = scores[tested] - slopes @ scores[fitted]
@@ -48,7 +48,7 @@ def self_excitation(subject: Subject) -> CheckResult:
 
 
 def _nudged(subject: Subject) -> Parameters:
-    """The central flow as draw 0, then one draw for each free parameter, with that raised by 1%."""
+    """The median flow as draw 0, then one draw for each free parameter, with that raised by 1%."""
     flow, structure, centre = subject.flow, subject.structure, subject.central
     levels, switches = structure.pack(flow.bid_rates, flow.ask_rates / flow.tilt, flow.generator)
     tilt = np.empty(0) if centre.tilt is None else centre.tilt
@@ -98,7 +98,7 @@ def _scores(flows: Parameters, events: Events) -> tuple[FloatArray, FloatArray]:
 
 
 def _speeds(weights: FloatArray, memories: Memories, events: Events, at: FloatArray) -> FloatArray:
-    """(draws, len(at)): the speed of the activity clock."""
+    """The activity clock's speed m at the times `at`, (draws, times)."""
     rates = [
         np.exp(-at / days) + _recent(events, at, days).sum(axis=1) / (days * memories.mean_rate)
         for days in memories.days

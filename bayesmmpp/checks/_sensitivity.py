@@ -35,13 +35,13 @@ POOLINGS = {
 
 @dataclass(frozen=True, eq=False)
 class _Case:
-    """The FTP's inputs, but for the flow. `risk` is γ σ² z in spreads; None takes the settings'."""
+    """One set of the FTP's inputs. `risk` is γ σ² z, in spreads; None takes the settings'."""
 
-    kappa: FloatArray  # (the sector's assets,), as are the shares
+    kappa: FloatArray  # (assets,): all of the sector's, as for the shares
     bid_share: FloatArray
     ask_share: FloatArray
     spread: FloatArray  # (priced assets,), as is the risk
-    alpha: FloatArray  # (2,): at the bid and at the ask, as are the next two
+    alpha: FloatArray  # (2,): bid side, then ask side, as for the next two
     beta: FloatArray
     requests_per_event: FloatArray
     risk: FloatArray | None = None
@@ -120,7 +120,7 @@ def _ftp_changes(
 
 
 def _pooled_and_by_side(subject: Subject, centre: _Case) -> dict[str, list[_Case]]:
-    """By setting, the cases with it off and on. Both take point estimates, so as to be alike."""
+    """For each setting in `POOLINGS`, the inputs with it off and on, both by point estimates."""
     fit, cases = subject.fit, {}
 
     def off_and_on(name: str) -> list[Settings]:
@@ -141,7 +141,7 @@ def _pooled_and_by_side(subject: Subject, centre: _Case) -> dict[str, list[_Case
 def _ftp(
     subject: Subject, places: list[int], weights: FloatArray, case: _Case
 ) -> tuple[FloatArray, FloatArray]:
-    """The FTP's mean offset, and the risk, for each asset at `places`.
+    """The FTP's mean offset, and its γ σ² z in spreads, for each asset at `places`.
 
     Prices are rescaled to a spread of 1, so that the assets can be solved as draws of one.
     """

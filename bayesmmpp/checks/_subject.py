@@ -49,8 +49,8 @@ class Price:
         return self.offset.sd
 
     def figures(self, mid: float, level: float) -> dict[str, float]:
-        """As in the valuation's table."""
-        # A copy, so that the sorted atoms of hundreds of prices are not kept.
+        """The mean, sd and interval of `mid` plus the offset, as in the valuation's table."""
+        # A mixture caches its sorted values. A copy avoids keeping those of hundreds of prices.
         lower, upper = mid + replace(self.offset).quantile([(1 - level) / 2, (1 + level) / 2])
         return {"mean": mid + self.offset.mean, "sd": self.sd, "lower": lower, "upper": upper}
 
@@ -95,7 +95,7 @@ class Subject:
         medians |= {"bid_rates": bid, "generator": generator}
         medians["ask_rates"] = ask * medians.get("tilt", 1.0)
         if draws.activity is not None:
-            # The medians could sum to more than 1.
+            # The weights' medians could sum to more than 1, so their means are used.
             medians["activity"] = draws.activity.mean(axis=0, keepdims=True)
         return draws.with_arrays(medians)
 
@@ -105,7 +105,7 @@ class Subject:
 
     @once
     def prices(self) -> tuple[Price, ...]:
-        """Those that exist and are not a single point."""
+        """The sector's prices that exist and have some uncertainty."""
         return offset_prices(self.sector, self.valuation.sectors[self.name])
 
     @once
@@ -131,7 +131,7 @@ class Subject:
 
     @once
     def prior(self) -> Parameters:
-        """The flow and κ from their prior; whatever else a price needs, at one posterior draw."""
+        """Prior draws of the flow and κ. The other parameters are fixed at one posterior draw."""
         rest = self.parameters.take(np.zeros(_PRIOR_DRAWS, dtype=np.int64))
         draws = rest.with_arrays(self.prior_variables)
         volatility = imbalance_scales(draws.generator, draws.net_flow)[0][:, None]
@@ -150,7 +150,7 @@ class Subject:
 
     @once
     def replicated_draws(self) -> IntArray:
-        """(chains, draws): the places in `parameters` of those that get a replicate.
+        """Indices into `parameters`, (chains, draws), of the draws that get a replicate.
 
         They are the same draws of each chain, and fewer where each replicate is long.
         """
@@ -173,10 +173,10 @@ class Subject:
         return replicate(self.parameters.take(places), self.sector.events, rng)
 
     def predictive_p(self, statistic: Callable[[Histories], FloatArray]) -> float:
-        """The p-value of the log's `statistic`. One that would not pass gets further replicates.
+        """The posterior predictive p-value of `statistic`, refined by more replicates if low.
 
-        From the first alone it can be far too small, and the seed would give the verdict. A gross
-        misfit gets none, since one stray replicate would turn its failure into a warning.
+        The first replicates alone can make it far too small, so that the seed would decide. A gross
+        misfit gets no more, since one stray replicate would turn its failure into a warning.
         """
         observed, usual = statistic(self.observed)[0], statistic(self.replicates)
         p_value = replicate_p(observed, usual)
@@ -186,14 +186,14 @@ class Subject:
 
     @once
     def prior_replicates(self) -> Histories:
-        """Blank where the priors are the user's own, and so unknown."""
+        """Histories simulated from the prior; all NaN for a user's own draws and unknown priors."""
         if self.fitted.has_own_draws:
             return Histories.blank(_FEWEST_REPLICATES, self.sector.events.end)
         draws = self.prior.take(np.arange(_FEWEST_REPLICATES))
         return replicate_briefly(draws, self.sector.events, self.rng("prior replicates"))
 
     def duration(self, days: float) -> str:
-        """Trading `days` in words; a small part of one as time of an ordinary session."""
+        """Trading `days` in words; under a tenth of a day, in minutes or seconds."""
         edges = self.fit.market.clock.edges
         seconds = days * (edges[-1] - edges[0])
         if days >= _SHORT_DAYS:
@@ -204,7 +204,7 @@ class Subject:
         return named_generator(self.fit.seed, "checks", purpose, self.name)
 
     def free_rates(self, flows: Parameters) -> dict[str, FloatArray]:
-        """The draws of each free parameter of the flow, by a name that counts from 1."""
+        """The draws of each free parameter of the flow, by a name such as "intensity 1"."""
         bid_rates, ask_rates, generator = flows.bid_rates, flows.ask_rates, flows.generator
         shared = self.structure.kind == "exchangeable"
         sides = {"": bid_rates} if shared else {"bid ": bid_rates, "ask ": ask_rates}
@@ -223,7 +223,7 @@ class Subject:
         return named
 
     def flow_quantities(self, draws: Parameters) -> dict[str, FloatArray]:
-        """The free rates, and the two summaries of them through which the flow moves a price."""
+        """The flow's free parameters, an imbalance's lifetime, and the net flow's volatility."""
         volatility, lifetime = imbalance_scales(draws.generator, draws.net_flow)
         rates = self.free_rates(draws)
         return rates | {LIFETIME: lifetime, "volatility of the net flow": volatility}
@@ -237,7 +237,7 @@ class Subject:
 
 
 def offset_prices(sector: Sector, priced: SectorPrices) -> tuple[Price, ...]:
-    """The sector's prices that exist and are not a single point."""
+    """The sector's prices that exist and have some uncertainty."""
     every = (
         Price(index, asset.name, measure, priced.mixture(index, measure))
         for index, asset in enumerate(sector.assets)

@@ -17,7 +17,7 @@ _TOLERATED_FACTOR, _LARGEST_FACTOR, _MOST_EVENTS = 1.1, 10.0, 1000
 
 
 def timestamps(subject: Subject) -> CheckResult:
-    """A factor beyond the tolerated one warns, and fails if it would move the mean κ by one sd."""
+    """Warn if coarse stamps could inflate κ by over 10%; fail if that is also over one sd."""
     if not (subject.fitted.has_prices and subject.fitted.extensions.regimes):
         return CheckResult()
     market, draws, times = subject.fit.market, subject.parameters, subject.sector.events.times

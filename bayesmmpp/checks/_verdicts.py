@@ -9,8 +9,8 @@ from bayesmmpp.bayes import Finding, Status
 BOTH = ("micro", "ftp")
 # Bonferroni's bound: no sector has more tests that can fail than this.
 TESTS_PER_SECTOR = 34
-# The chance that a true model fails, or is warned by, any test of a run. The first is well under
-# 5% because the p-values are approximate.
+# The chance that some test of a run fails, or warns, when the model is true. The first is well
+# under 5% because the p-values are approximate.
 FALSE_FAILURES, FALSE_WARNINGS = 0.02, 0.2
 _LARGEST = 1e9
 
@@ -43,7 +43,7 @@ class Judge:
         measures: tuple[str, ...] = BOTH,
         can_fail: bool = True,
     ) -> Finding:
-        """The finding for a p-value, which is its value. `statement` comes without a full stop."""
+        """Judge a p-value. `statement` starts the finding's summary, and has no full stop."""
         p_value = float(min(p_value, 1.0))
         status: Status = "pass" if p_value >= self.threshold else "warn"
         if can_fail and p_value < FALSE_FAILURES * self._share:

@@ -169,8 +169,8 @@ def walk_forward(
 ) -> Backtest:
     """Score about the last two thirds of `log`.
 
-    `market` is all of it, and gives only its end and its warnings. `prepare` gives the market as of
-    an earlier time, and the settings with the time zones that were found by then.
+    `market` is the whole log's, used only for as-of and its warnings. `prepare` gives the market as
+    of an earlier time, and the settings with the time zones that were found by then.
     """
     refits, name = (
         _refit_times(log, market.as_of),

@@ -11,7 +11,7 @@ from bayesmmpp.valuation import Valuation
 
 @dataclass(frozen=True)
 class Answer:
-    """A tile. One that `is_adverse` is bad news, and stands out."""
+    """A summary tile of the page. One that `is_adverse` is bad news, and stands out."""
 
     question: str
     number: str

@@ -86,7 +86,7 @@ def book_answers(valuation: Valuation, book: Book) -> list[Answer]:
 
 
 def leading_rows(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows by the micro-price, indexed by their place in `table`."""
+    """The micro-price's rows of `table`, indexed by their position in it."""
     table = table.reset_index(drop=True)
     return table[table["measure"] == "micro"] if "measure" in table else table
 
@@ -171,7 +171,7 @@ def _exceptions(book: Book) -> Answer:
 
 
 def leaning_groups(book: Book) -> list[str]:
-    """The groups whose marks lean, by Bonferroni's bound over those that were tested."""
+    """The groups whose marks are biased in the book's favour, after Bonferroni's correction."""
     groups = leading_rows(book.totals).query("scope == 'group'")
     if groups.empty:
         return []

@@ -15,10 +15,10 @@ from bayesmmpp.valuation import Valuation
 
 
 class _Layout(NamedTuple):
-    """`table` is the run's table that the rows are cut from.
+    """How one of the book's tables is shown. `table` names the run's table that it comes from.
 
-    `columns` has each as name:kind:heading; "groups" stands for those of `[book] group_by`. One
-    that is empty in every row is left out. With `size`, only the rows largest in it are shown.
+    `columns` lists name:kind:heading, joined by "|"; "groups" stands for `[book] group_by`. A
+    column that is empty is left out. If `size` names one, only its largest rows are shown.
     """
 
     table: str
@@ -113,7 +113,7 @@ _LAYOUTS = {
 }
 _SDS_WIDE = 3.3
 _WORDS = ("text", "own", "label", "input", "yes")
-# These are not written as their cell holds them, so they do not cite it.
+# Cells of these kinds are reworded on the page, so `verify` cannot compare them with the table.
 _REWORDED = ("own", "label", "input", "yes", "basis_points")
 _INPUT_NAMES = {
     "mid_adjustment": "The mid’s move since the last print",
@@ -177,7 +177,7 @@ def _frames(book: Book) -> dict[str, pd.DataFrame]:
     if frames["exceptions"]["asset"].is_unique:
         frames["exceptions"] = frames["exceptions"].drop(columns="asset_misstatement")
     held, totals = leading_rows(book.positions), leading_rows(book.totals)
-    # With the user's own groups, the sectors are left to the file.
+    # If the user names groups, the totals by sector are only in the CSV file.
     part = "group" if book.group_by else "sector"
     parts = totals[totals["scope"] == part]
     titles = [

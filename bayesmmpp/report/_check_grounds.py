@@ -41,7 +41,7 @@ def _price_model(findings: list[Finding]) -> Point:
 
 
 def _regimes(fit: Fit, findings: list[Finding], prices: pd.DataFrame) -> list[Point]:
-    """A point for the sectors whose model has no regimes, and one for those whose are in doubt."""
+    """The verdict's notes on sectors with no regimes, and on those whose regimes are in doubt."""
     tests = (each for each in findings if each.name == "prior_regimes_identified")
     unseen = [each.sector for each in tests if each.status != "pass"]
     doubtful = [name for name in unseen if fit.sectors[name].extensions.regimes]

@@ -1,4 +1,4 @@
-"""Text whose figures name the cells that they show, so that `verify` can hold them to those."""
+"""Figures that name the table's cell that they show, so that `verify` can compare the two."""
 
 from collections.abc import Iterator
 from html import escape
@@ -11,7 +11,7 @@ _PLACE = object()
 
 
 class Cited(str):
-    """Plain text for the terminal and the workbook, which a page writes as `html`.
+    """A string that also has an `html` form, in which each figure names its cell.
 
     If it is one cell and no more, `cell` is "TABLE ROW COLUMN", with rows counted from 0.
     """
@@ -24,13 +24,13 @@ class Cited(str):
 
 
 def records(name: str, table: pd.DataFrame) -> Iterator[Record]:
-    """Rows that `cite` can place. `table` is cut from the run's table `name`, with its index."""
+    """The rows of `table`, for `cite`. It is part of the run's table `name`, with that index."""
     for row, record in zip(table.index, table.to_dict("records"), strict=True):
         yield record | {_PLACE: f"{name} {row}"}
 
 
 def cite(text: str, record: Record, column: str) -> str:
-    """`text`, as the page's copy of a `column` of `record`. A row of no table stays plain."""
+    """Mark `text` as showing `column` of `record`, if that row came from `records`."""
     if _PLACE not in record:
         return text
     cited = Cited(text)
@@ -40,7 +40,7 @@ def cite(text: str, record: Record, column: str) -> str:
 
 
 def phrase(*parts: str) -> str:
-    """`parts` joined, each with what it cites."""
+    """Join `parts`, keeping each one's reference to its cell."""
     joined = Cited("".join(parts))
     joined.html = "".join(x.html if isinstance(x, Cited) else escape(x) for x in parts)
     return joined

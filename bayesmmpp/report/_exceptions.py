@@ -1,4 +1,4 @@
-"""What stands under each exception: its history, any decision, and the evidence against it."""
+"""The text under each exception: its history, any decision, and the evidence against it."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -21,13 +21,13 @@ class Reason:
 
 
 def explanations(valuation: Valuation, book: Book) -> dict[str, Explanation]:
-    """By asset, the largest exception's first. They are of the prices that the book used."""
+    """The explanation of each exception's independent price, by asset, the largest first."""
     assets = leading_rows(book.exceptions)["asset"].unique().tolist()
     return explain_all(valuation.independent, assets) if assets else {}
 
 
 def reasons(book: Book, explained: Mapping[str, Explanation]) -> list[Reason]:
-    """One for each exception, in order."""
+    """The text under each exception, in the order of their table."""
     return [
         Reason(" ".join(_standing(row)), " ".join(_evidence(row, explained.get(row["asset"]))))
         for row in leading_rows(book.exceptions).to_dict("records")

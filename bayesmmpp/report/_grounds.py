@@ -1,4 +1,4 @@
-"""The grounds for the headline: the sampler, κ, the data and the parent run."""
+"""The points under the report's headline: on the sampler, κ, the data and the parent run."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -12,9 +12,9 @@ from bayesmmpp.report._wording import chance, counted, figure, level_name, liste
 from bayesmmpp.valuation import SMALL_STAKE, SURELY, WEAKEST, Valuation
 
 _USUAL = "the accelerator"
-# A parent's intervals should hold at least this part of what they promise, given so many prints.
+# Warn if the parent's coverage is under this share of its level, given at least so many prints.
 _FEWEST_HELD, _FEWEST_PRINTS = 2 / 3, 10
-# A stale mid is not among them: the whole price allows for its age, and the grade shows it.
+# Flags that count as faults of the data. Not a stale mid: the whole price allows for its age.
 _FAULTS = {
     "unconfirmed_jump": "a jump that nothing confirms yet",
     "sources_disagree": "sources that disagree",
@@ -147,7 +147,7 @@ def data_grounds(fit: Fit, prices: pd.DataFrame) -> list[Point]:
     """One warning that lists the faults of the data, if any. `prices` is from `leading_prices`."""
     micro, parts, objections = prices.query("measure == 'micro'"), [], []
     micro = micro[~has_flag(micro, "redeemed")]
-    # With no log, no offset is what was asked for.
+    # With no log of requests, no offset is expected.
     faults = {flag: x for flag, x in _FAULTS.items() if fit.market.sectors or flag != "mid_only"}
     if unpriced := int(micro["price"].isna().sum()):
         parts.append(f"No price for {unpriced} of {counted(len(micro), 'asset')}.")

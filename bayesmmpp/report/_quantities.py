@@ -8,7 +8,7 @@ from bayesmmpp.pricing import Parameters
 
 
 def state_names(structure: Structure) -> list[str]:
-    """As in the paper: the bid level, then the ask level, from 1."""
+    """Each state's name as in the paper: "(bid level,ask level)", counted from 1."""
     return [f"({bid + 1},{ask + 1})" for bid, ask in zip(*structure.state_levels, strict=True)]
 
 

@@ -58,7 +58,7 @@ def listed_assets(valuation: Valuation, book: Book | None) -> set[str]:
 
 
 def followed(valuation: Valuation, foci: list[Focus]) -> str | None:
-    """The one asset whose whole price is drawn through time, which takes a pass over all prints."""
+    """The one asset whose whole price is drawn through time. Each would cost a filter pass."""
     if foci and foci[0].assets:
         return foci[0].view.sector.assets[foci[0].assets[0]].name
     priced = valuation.table.dropna(subset="total_mean")

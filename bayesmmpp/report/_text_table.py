@@ -4,13 +4,13 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 MOST_ROWS = 20
-"""Of a table that grows with the number of assets. The CSV files have every row."""
+"""The most rows shown of a table that grows with the assets. The CSV files have every row."""
 _NUMERIC = "#"
 
 
 @dataclass(frozen=True)
 class TextTable:
-    """`omitted` counts the rows that were left out."""
+    """A table of text cells. `omitted` counts the rows that were left out."""
 
     columns: list[str]
     numeric: list[bool]
@@ -18,7 +18,7 @@ class TextTable:
     omitted: int = 0
 
     def of_assets(self, assets: Collection[str]) -> "TextTable":
-        """If it has a row for each asset, those of `assets`."""
+        """Only the rows of `assets`, if this is a table by asset; otherwise all of it."""
         if self.columns[:1] != ["Asset"]:
             return self
         rows = [row for row in self.rows if row[0] in assets]
@@ -28,7 +28,7 @@ class TextTable:
 def grid(
     columns: Sequence[str], rows: Iterable[Sequence[object]], sectors: int = 2, omitted: int = 0
 ) -> TextTable:
-    """A column whose name starts with # holds numbers. With one sector, "Sector" is left out."""
+    """Build a table. A heading that starts with # marks numbers. One sector needs no "Sector"."""
     kept = [place for place, name in enumerate(columns) if name != "Sector" or sectors > 1]
     return TextTable(
         [columns[place].removeprefix(_NUMERIC) for place in kept],

@@ -98,7 +98,7 @@ class SectorView:
         ]
 
     def shifted(self, errors: float) -> "SectorView":
-        """EM's fit with every κ moved by so many of the paper's standard errors."""
+        """A view of EM's fit with every κ moved by `errors` times the paper's standard error."""
         point = self.point
         kappa = point.parameters.kappa + errors * np.nan_to_num(point.regression.kappa_se)
         moved = replace(point, parameters=replace(point.parameters, kappa=kappa))
@@ -119,7 +119,7 @@ class SectorView:
 
     @property
     def leaning_names(self) -> tuple[str, str]:
-        """The paper's π¹² and π²¹, where there are two levels a side."""
+        """Labels for the two `leaning` sets: the paper's π¹² and π²¹, with two levels a side."""
         is_papers = self.structure.bid_levels == self.structure.ask_levels == 2
         return (
             ("π¹², clients buying", "π²¹, clients selling")

@@ -24,7 +24,7 @@ Cells = Iterator[list[str]]
 
 
 def whole_tables(valuation: Valuation, measures: list[str]) -> dict[str, TextTable]:
-    """The tables by name, of the prices by `measures`."""
+    """The page's tables on the whole price, by name, with only the rows of `measures`."""
     fit, level = valuation.fit, level_name(valuation.level)
     assert fit.mids is not None
     table, changes = (

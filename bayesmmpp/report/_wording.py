@@ -14,7 +14,7 @@ MEASURE_NAMES = {"micro": "Micro-price", "ftp": "FTP"}
 
 
 def decimals_for(doubts: Iterable[float], otherwise: int = 4, fewest: int = 2) -> int:
-    """Enough decimals to show the smallest of `doubts` to two digits."""
+    """Enough decimals to show the smallest of the sds `doubts` to two significant digits."""
     known = [doubt for doubt in doubts if 0 < doubt < math.inf]
     if not known:
         return otherwise
@@ -79,7 +79,7 @@ def listed(names: Iterable[str], most: int = 4) -> str:
 
 
 def shortened(name: str, most: int = 40) -> str:
-    """Cut in the middle, because bonds of one issuer differ at the end."""
+    """`name`, cut in the middle to `most` letters: bonds of one issuer differ at the end."""
     if len(name) <= most:
         return name
     return f"{name[: most // 2]}…{name[-((most - 1) // 2) :]}"

@@ -17,9 +17,10 @@ _HELD = ["measure", "asset"]
 def audit_claims(
     fit: Fit, stored: Stored, book: pd.DataFrame, used: pd.DataFrame
 ) -> Iterator[Claim]:
-    """The book rests on the prices `used`.
+    """Claims on the book's adjustments, verification, exceptions, disclosure and changes.
 
-    They have its basis in the columns of the whole price. `book` has each row's `units`.
+    `used` has the prices that the book rests on, in the columns of the whole price. `book` has the
+    positions, each with its `units`.
     """
     tables, rules = stored.tables, fit.settings.book
     priced, totals = book[book["is_priced"]], tables["book_totals"]

@@ -28,7 +28,7 @@ _SUMMED_WHERE_KNOWN = {
     x: x for x in ("ava_close_out", "ava_model", "dv01", "reserve", "ava_fall_back", *_COUNTED)
 }
 _SUMMED_WHERE_KNOWN |= {"misstatement_net": "misstatement", "misstatement_gross": "gross"}
-# What a book that lacks these columns had.
+# The values that these columns implicitly had in a run that lacks them.
 _UNSTATED = {"rate": 1.0, "reserve": 0.0, "cause": "", "status": ""}
 # A mark this close to its interval, relative to its size, counts as inside.
 _MARK_ROUNDING = 1e-8
@@ -67,7 +67,7 @@ def _column_of(group: str, book: pd.DataFrame) -> str:
 def _held(
     book: pd.DataFrame, positions: pd.DataFrame, groups: Mapping[str, str]
 ) -> Iterator[Claim]:
-    """The book's rows are the positions, added up."""
+    """Claims that the book's quantities and rates are those of the positions, added up."""
     names = {group_column(x): own for x, own in groups.items() if group_column(x) in positions}
     keys, held = ["asset", "mark", *names.values()], positions.rename(columns=names)
     held = held.groupby(keys, dropna=False, as_index=False).agg(
@@ -83,7 +83,7 @@ def _held(
 
 
 def _positions(book: pd.DataFrame, price: pd.DataFrame, rules: BookSettings) -> Iterator[Claim]:
-    """`price` is each position's row of the table of prices."""
+    """Claims on each position's values and mark test. `price` is its row of the prices' table."""
     claim, units, mark = partial(Claim, "book"), book["units"], book["mark"]
     yield claim("mean_price", price["total_mean"])
     yield claim("value_at_mid", units * price["mid"])
@@ -109,7 +109,7 @@ def _adjustments(
     book: pd.DataFrame, units: pd.Series, half_spread: pd.Series, rules: BookSettings
 ) -> Iterator[Claim]:
     claim, factor = partial(Claim, "book"), rules.aggregation_factor
-    # A book with one category of adjustment did not net an asset's positions at different marks.
+    # An earlier release's book, with no `ava_price`, did not net positions at different marks.
     is_netted = "ava_price" in book
     exposures = [book["measure"], book["asset"]] if is_netted else book.index
 
@@ -168,7 +168,7 @@ def _totals(
     by_scope = [every[key] for key in keys]
 
     def summed(name: str, needs_all: bool = True) -> np.ndarray:
-        """An untested position counts only for what it has."""
+        """Each total's sum of `name`. An untested position's empty cell counts as 0."""
         cells = every[name].mask(needs_all & ~every["is_priced"] & every[name].isna(), 0.0)
         groups = cells.astype(float).groupby(by_scope)
         sums = groups.sum(min_count=1).mask(needs_all & (groups.count() < groups.size()))
@@ -182,7 +182,8 @@ def _totals(
     if "dirty_value" in book:
         every["accrued"] = every["dirty_value"] - every["fair_value"]
         yield claim("dirty_value", summed("fair_value") + summed("accrued", needs_all=False))
-    # A flat position with no price leaves a sum empty, but not the total that it is no part of.
+    # A flat position with no price makes the sum NaN, though the total, which omits it, is a
+    # number.
     mean, parts = summed("mean"), summed("sd_contribution")
     yield claim("mean", mean, np.isfinite(mean))
     yield claim("level", level)

@@ -1,4 +1,4 @@
-"""A claim is what the rest of a run says that a column of one of its tables must hold."""
+"""Claims, which `verify` tests: what a table's column must hold, given the rest of the run."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -19,11 +19,11 @@ _MONEY = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """`column` of `table` is `value` in the rows `where`; or with `up_to`, from that to this.
+    """`column` of `table` equals `value` in the rows `where`, or lies from `value` to `up_to`.
 
     Each is one number, or one for each row in the table's order. A `value` of NaN claims an empty
-    cell. A bound of NaN claims nothing, and two others claim that the cell is filled. A claim on a
-    column that the table lacks is void.
+    cell. A NaN bound sets no limit, and two bounds that are not NaN claim a filled cell. A claim on
+    a column that the table lacks is void.
     """
 
     table: str
@@ -78,7 +78,7 @@ def _broken(claim: Claim, table: pd.DataFrame, scale: float) -> list[str]:
 
 
 def figures(cells: Any) -> np.ndarray:
-    """As floats: yes is 1, no is 0, and an empty cell is NaN."""
+    """`cells` as floats: yes is 1, no is 0, and an empty cell is NaN."""
     return np.asarray(cells, dtype=float)
 
 

@@ -62,7 +62,7 @@ def _holds(stated: Any, fact: Any) -> bool:
     """Whether `stated` equals `fact`.
 
     A sampling attempt is compared only on the keys that the run stated, since a later release may
-    have more. Whether a sector converged is a verdict, and no fact.
+    have more. `converged` is skipped, since it depends on the release's thresholds.
     """
     if isinstance(stated, list) and isinstance(fact, list):
         return len(stated) == len(fact) and all(map(_holds, stated, fact))
@@ -110,7 +110,7 @@ def _diagnostics(name: str, sector: SectorFit) -> Iterator[str]:
 
 
 def _sampler_verdicts(fit: Fit, name: str, converged: bool) -> Iterator[str]:
-    """They are judged by the thresholds that the run stored, which need not be today's."""
+    """Report convergence verdicts that contradict the run's own figures and stored thresholds."""
     stated: Attempt = fit.sectors[name].attempts[-1]
     own = [f for f in fit.findings or () if f.sector == name and f.name in _SAMPLER_CHECKS]
     is_made = not any(f.name == "convergence_not_made" for f in fit.findings or ())

@@ -15,25 +15,25 @@ from bayesmmpp.runs import _layout
 from bayesmmpp.runs._encoding import from_netcdf, table_from_record
 
 Read = Callable[[str], bytes]
-"""From the name of a run's file to its content. It raises if that does not match its hash."""
+"""A function from the name of a run's file to its bytes. It raises if the hash does not match."""
 
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """What differs between formats. The functions read what a damaged run may lack.
+    """A run's parts, in today's types. Those that a damaged run may lack are read on demand.
 
     Attributes
     ----------
     settings, record
         The manifest's settings, and `data/fit.json`.
     mids
-        From the fit without them, the parameters of the mids.
+        Gives the price model's parameters, from the fit that lacks them.
     tables
         The results, by the name of their file without ".csv".
     whole
-        From the table of prices, that table with the columns of the whole price.
+        Adds the whole price's columns to a table of prices that lacks them.
     shown
-        From the report, by table: a section of the page, and the columns that it must show.
+        Given the report's HTML, each table's section of the page and the columns it must show.
     """
 
     market: Market
@@ -46,7 +46,7 @@ class Contents:
 
 
 def read_contents(manifest: Mapping[str, Any], read: Read) -> Contents:
-    """Of a run of today's format."""
+    """The contents of a run in today's format."""
     return Contents(
         market=market_from_storage(*stored_market(read)),
         settings=manifest["settings"],

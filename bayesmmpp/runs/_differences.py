@@ -20,7 +20,8 @@ def table_differences(
 ) -> list[str]:
     """The cells in which two CSV files differ by more than rounding, a sentence each.
 
-    A copy may differ in its last digits only. A table that was computed again may differ by more.
+    With `is_copy`, only the last digits may differ. A table that was computed again may differ by
+    more.
     """
     if stored == recomputed:
         return []

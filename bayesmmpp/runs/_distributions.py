@@ -32,7 +32,7 @@ def distributions(valuation: Valuation) -> xr.DataTree:
     estimates = true_mids(valuation)[1]
     mid = estimates.mid
     grid = np.unique([*_PROBABILITIES, (1 - level) / 2, (1 + level) / 2])
-    # One at a time, and as a copy: an offset keeps its sorted atoms, which would fill the memory.
+    # A mixture caches its sorted values. Copying each in turn keeps those from filling the memory.
     offsets = np.array(
         [
             [[x.mean, x.sd, *replace(x).quantile(grid)] for x in whole.offsets]
@@ -81,7 +81,7 @@ def distributions(valuation: Valuation) -> xr.DataTree:
 
 
 def distribution_claims(tree: xr.DataTree, fit: Fit) -> Iterator[Claim]:
-    """What the stored distributions say of the tables of the loaded `fit`."""
+    """Claims on the tables of the loaded `fit` that follow from the stored distributions."""
     assert fit.stored is not None
     stored, table = tree["prices"].to_dataset(), fit.stored.tables["valuation"]
     rows = stored.sel({name: xr.DataArray(table[name].tolist()) for name in ("asset", "measure")})
@@ -144,7 +144,7 @@ def _is_on_the_mids(fit: Fit) -> bool:
 def _micro_claims(
     tree: xr.DataTree, fit: Fit, table: pd.DataFrame, is_plain: pd.Series
 ) -> Iterator[Claim]:
-    """The micro-price's offset is κ v, in each state with probability π."""
+    """Claims that the micro-price's offset is κ v, in each state with probability π."""
     assert fit.stored is not None
     tails, found = [(1 - fit.stored.level) / 2, (1 + fit.stored.level) / 2], {}
     for place, (name, sector) in enumerate(fit.sectors.items()):
@@ -166,7 +166,7 @@ def _micro_claims(
 
 
 def _joint_claims(stored: xr.Dataset, fit: Fit) -> Iterator[Claim]:
-    """Each total's interval, within the Monte Carlo error of the joint draws of the mids.
+    """Claims on each total's interval, within the Monte Carlo error of the mids' joint draws.
 
     The offsets are left out of those draws. By Chebyshev's inequality they move a quantile with
     a tail of p by at most about their sd over √p.

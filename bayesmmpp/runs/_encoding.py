@@ -47,7 +47,7 @@ def table_to_record(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def _cells(column: pd.Series) -> list[Any]:
-    """JSON has no infinity, and its null stands for NaN. So an infinite figure is kept as text."""
+    """A column's values for JSON, with infinities as text: JSON has none, and null is for NaN."""
     return [str(x) if isinstance(x, float) and math.isinf(x) else x for x in column.tolist()]
 
 
@@ -62,7 +62,7 @@ def table_from_record(record: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def to_csv(table: pd.DataFrame) -> bytes:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """`table` as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def guarded(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell

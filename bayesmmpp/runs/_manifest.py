@@ -129,7 +129,7 @@ def read_intact(folder: Path, manifest: Mapping[str, Any], name: str) -> bytes:
     content, wanted = read_file(folder, name), manifest["outputs"].get(name)
     if sha256(content) == wanted or sha256(content := content.replace(b"\r\n", b"\n")) == wanted:
         return content
-    # The signature of HDF5 holds both line endings, so as to show just this.
+    # HDF5's signature holds both kinds of line ending, so that such a copy can be detected.
     if content.startswith(b"\x89HDF") and not read_file(folder, name).startswith(_HDF5_SIGNATURE):
         raise DamagedRun(
             f"{name} is binary, and was copied as text, which changed its line endings"
@@ -138,7 +138,7 @@ def read_intact(folder: Path, manifest: Mapping[str, Any], name: str) -> bytes:
 
 
 def read_file(folder: Path, name: str) -> bytes:
-    """A file that a manifest names. It cannot name one outside the folder."""
+    """Read the run's file `name`. A name that leads outside the folder is refused."""
     relative = PurePosixPath(name)
     if relative.is_absolute() or ".." in relative.parts or "\\" in name or ":" in name:
         raise DamagedRun(f"{name} lies outside the run")

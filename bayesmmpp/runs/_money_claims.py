@@ -14,7 +14,7 @@ _FIGURES = ("mean", "sd", "lower", "upper")
 
 
 def book_price_claims(fit: Fit, stored: Stored) -> Iterator[Claim]:
-    """`book_prices.csv` against the table of prices. From yields, it takes a replay."""
+    """Claims that `book_prices.csv` repeats the table of prices. None for yields or spreads."""
     claim, table = partial(Claim, "book_prices"), stored.tables["book_prices"]
     price, basis = beside(table, stored.whole, "asset", "measure"), fit.settings.book.basis
     if fit.market.quoted_in != "price":
@@ -42,7 +42,7 @@ def book_price_claims(fit: Fit, stored: Stored) -> Iterator[Claim]:
 def money_claims(
     fit: Fit, stored: Stored, book: pd.DataFrame, price: pd.DataFrame, positions: pd.DataFrame
 ) -> Iterator[Claim]:
-    """`book` also has each row's `units`, and `price` is its row of `book_prices.csv`."""
+    """Claims on reserves, tested intervals, dirty values and the fall-back AVA of each position."""
     claim, rules, units = partial(Claim, "book"), fit.settings.book, book["units"]
     is_exit = book["mark"].notna() & (rules.marks == "exit") & (units != 0)
     half_spread = price["half_spread"].fillna(0.0).where(is_exit, 0.0)

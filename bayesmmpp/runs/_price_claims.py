@@ -50,7 +50,7 @@ def price_claims(fit: Fit, stored: Stored) -> Iterator[Claim]:
 def interval_claims(
     name: str, table: pd.DataFrame, level: float, prefix: str, sd: str
 ) -> Iterator[Claim]:
-    """Chebyshev's bound: no end of an interval is further from the mean than sd / √tail."""
+    """Claims by Chebyshev's bound: no end of an interval is over sd / √tail from the mean."""
     reach = table[sd] / np.sqrt((1 - level) / 2)
     lower, upper = f"{prefix}lower", f"{prefix}upper"
     yield Claim.between(name, lower, table["mean"] - reach, table[upper])

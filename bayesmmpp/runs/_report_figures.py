@@ -23,7 +23,7 @@ _FIGURE = re.compile(r"−?\d[\d,]*(?:\.\d+)?")
 _CITED = re.compile(r'<(td|span)\b[^>]* data-cell="([^"]*)">(.*?)</\1>', re.DOTALL)
 _NUMBER = re.compile(r"−?\d[\d,]*(?:\.\d+)?(?:e[−+]\d+)?")
 _MISSING = "–"
-# What a page must cite: of each price that it lists, and of a book on its first screen.
+# The columns that the page must cite: for each price listed, and in the book's summary.
 _OF_A_PRICE = {"asset", "grade", "total_mean", "total_lower", "total_upper"}
 _OF_A_BOOK = {"mean", "lower", "upper", "ava_total_method_1", "ava_total_method_2"}
 
@@ -40,7 +40,7 @@ def report_differences(page: str, tables: Tables, converged: bool) -> Iterator[s
 
 
 def _cited_differences(page: str, tables: Tables) -> Iterator[str]:
-    """Of a page whose figures name their cells, as data-cell="TABLE ROW COLUMN"."""
+    """The page's disagreements with the tables, where figures name their cell in `data-cell`."""
     cells = {name: table.to_dict("list") for name, table in tables.items()}
     for _, place, text in _CITED.findall(page):
         shown, (name, row, column) = html.unescape(text), _parts(place)
@@ -97,7 +97,7 @@ def _book_summary(page: str) -> str:
 
 
 def _loose_differences(page: str, tables: Tables) -> Iterator[str]:
-    """Of an earlier release's page, which names no cells.
+    """The disagreements with the tables of an earlier release's page, which names no cells.
 
     Its layout differs by release, so a number passes if it is any figure of its row, rounded.
     """
@@ -159,7 +159,7 @@ def _figures(table: pd.DataFrame) -> FloatArray:
 
 
 def _is_among(figure: float, cells: Iterable[str], has_decimals: bool) -> bool:
-    """If it `has_decimals` unless it is 0, a count such as 1 cannot stand for 0.8."""
+    """Whether a cell shows `figure`, rounded. With `has_decimals`, "1" cannot stand for 0.8."""
     if has_decimals and figure:
         cells = (cell for cell in cells if "." in cell or "e" in cell)
     return any(_is_rounded(cell, np.array([figure])) for cell in cells)

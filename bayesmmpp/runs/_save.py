@@ -123,7 +123,7 @@ def save(
 def _unchanged_files(
     fit: Fit, level: float, settings: Settings, held: pd.DataFrame | None, excel: bool
 ) -> Mapping[str, bytes]:
-    """A loaded run's own files, unless something is asked of it that they do not hold."""
+    """A loaded run's own files; or none, if another level, book or a workbook is asked for."""
     stored = fit.stored
     if stored is None or level != stored.level or settings.book != fit.settings.book:
         return {}
@@ -150,7 +150,7 @@ def with_materiality(settings: Settings, amount: float | None) -> Settings:
 
 
 def hashed(**inputs: Any) -> dict[str, Source | None]:
-    """By role, the hash of each input that is a file. Take it when the file is read, not later."""
+    """The name and hash of each input that is a file, by role. Call it as the files are read."""
     found: dict[str, Source | None] = dict.fromkeys(inputs)
     for role, given in inputs.items():
         if (

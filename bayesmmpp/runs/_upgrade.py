@@ -1,4 +1,4 @@
-"""From a folder of format 1 or 2 to what today's format holds. Only this knows how they differ."""
+"""Reads a run of format 1 or 2 as today's format. Only this file knows how formats differ."""
 
 import io
 import json
@@ -69,13 +69,13 @@ def upgrade(manifest: Mapping[str, Any], read: Read) -> Contents:
 
 @dataclass(frozen=True, eq=False)
 class _RefittedMids:
-    """Stands for the parameters of an earlier model of the mids, which today's cannot read."""
+    """Stands in for an old run's price model, which today's cannot read. It refits on first use."""
 
     fit: Fit
 
     @cached_property
     def _refitted(self) -> MidFit:
-        """Of today's model, fitted to the run's prints, with the warning that says so."""
+        """Today's price model, fitted to the run's prints, with a warning that says so."""
         return cast(MidFit, with_mids(replace(self.fit, mids=None)).mids)
 
     def __getattr__(self, name: str) -> Any:
@@ -112,7 +112,7 @@ def _shown(page: str) -> dict[str, tuple[str, list[str]]]:
     # Format 2 left its table of offsets out where no sector in focus had one.
     if "<th>Grade</th>" in page and "<h3>The offsets alone</h3>" not in page:
         shown["valuation"] = "valuation", ["mid_now", "total_lower", "total_upper"]
-    # It left the evidence out where no asset had a price.
+    # Format 2 left the evidence out where no asset had a price.
     if '<h3 id="grades">' not in page:
         del shown["evidence"]
     return shown

@@ -97,13 +97,13 @@ def _placed(asset: Mapping[str, Any], sector: str) -> dict[str, Any]:
 
 
 def _vendor(record: Mapping[str, Any]) -> str:
-    """The price files were one source. It takes the name that the last of them would have today."""
+    """A name for the price files, which these formats took as one source: the last one's stem."""
     names = [source["name"] for source in record["sources"] if source["role"] == "prices"]
     return stem_of(names[-1]) if names and "DataFrame" not in names[-1] else UNNAMED_VENDOR
 
 
 def _screened_mids(number: int, asset: Asset, clock: Clock) -> PrintTable:
-    """Format 1 kept no prints. Its mids stand in, and the last print if that was in doubt."""
+    """Prints for format 1, which kept none: its screened mids, and any doubted last print."""
     if asset.mid_time is None:
         return PrintTable.of()
     last = asset.mid_time.value
@@ -120,13 +120,13 @@ def _screened_mids(number: int, asset: Asset, clock: Clock) -> PrintTable:
 
 
 def _dated(asset: Asset, last_prints: Mapping[str, int], clock: Clock) -> Asset:
-    """A composite spread that has no date is no newer than the asset's last print."""
+    """`asset`, with an undated composite spread dated at its last print, the latest possible."""
     if asset.spread_time is None and asset.ask > asset.bid and ASSUMED_SPREAD not in asset.flags:
         return replace(asset, spread_time=to_time(last_prints[asset.name], clock.zone))
     return asset
 
 
 def _most_last_requests(market: Market) -> dict[str, list[int]]:
-    """The last day's requests, for each asset: no request is then wrongly said to be missed."""
+    """An upper bound on each asset's last requests, the last day's, so none is called missed."""
     daily = market.history.daily_requests
     return {asset.name: list(daily[max(daily)]) for asset in market.assets}

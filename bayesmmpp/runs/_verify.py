@@ -164,7 +164,7 @@ def _foreign_inputs(manifest: Mapping[str, Any], inputs: Iterable[Any]) -> Itera
 
 
 def _file_differences(folder: Path, manifest: Mapping[str, Any], read: Read) -> Iterator[str]:
-    # No posterior's name starts with a dot, as those of the files that a Mac adds do.
+    # Skip names that start with a dot: a Mac adds such files, and no posterior has one.
     posteriors = [f"posterior/{file.name}" for file in sorted(folder.glob("posterior/[!.]*.nc"))]
     for name in (*OWN_FILES, *posteriors):
         if name not in manifest["outputs"] and (folder / name).exists():
@@ -184,7 +184,7 @@ def _line_endings(folder: Path, manifest: Mapping[str, Any], read: Read) -> Iter
 def _stored_differences(
     fit: Fit, contents: Contents, manifest: Mapping[str, Any], read: Read
 ) -> Iterator[str]:
-    """Level 2. Nothing here may depend on a model, or on how anything is worded."""
+    """The differences at level 2: arithmetic alone, with no model and no regard to wording."""
     assert fit.stored is not None
     stored, listed = fit.stored, manifest["outputs"]
     tables = {f"{name}.csv": table for name, table in stored.tables.items()}
@@ -247,7 +247,7 @@ def _what_would_replay(manifest: Mapping[str, Any]) -> str:
 
 
 def _replay_differences(fit: Fit, manifest: Mapping[str, Any], read: Read) -> list[str]:
-    """Level 3: price the stored draws, prints and positions again, and make the checks again."""
+    """The differences at level 3: price and check again, from the stored draws and prints."""
     assert fit.stored is not None
     valuation, positions = priced(fit, fit.stored.level, Executor()), fit.stored.positions
     tables = run_tables(valuation, None if positions is None else price_book(valuation, positions))

@@ -69,7 +69,7 @@ def _sheets(valuation: Valuation, book: Book | None) -> dict[str, pd.DataFrame]:
 
 
 def figure_sheets(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """The sheets that follow from `tables`, which are by the name of their file, by title."""
+    """The sheets of figures, by title, from `tables`, which are keyed by file name."""
     sheets = {SHEETS[name]: _or_notice(name, table) for name, table in tables.items()}
     if "total_mean" not in sheets[SHEETS[TABLE]]:
         return sheets

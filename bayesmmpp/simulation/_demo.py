@@ -25,7 +25,7 @@ _SHOWN_BONDS = 15
 
 
 def demo_market(seed: int) -> tuple[RFQLog, Truth, dict[str, bytes]]:
-    """The log as read back from its files, the truth, and those files for the run folder."""
+    """The flow demo's log, read back from its files; its truth; and those files' bytes."""
     market = simulate_market(_SCENARIO, seed=seed)
     log, files = _read_back(market)
     return log, market.truth, files
@@ -85,7 +85,7 @@ def beside_the_truth(valuation: Valuation, truth: Truth) -> pd.DataFrame:
 
 
 def beside_the_true_mids(valuation: Valuation, truth: DeskTruth, log: RFQLog) -> pd.DataFrame:
-    """The true mid, and the whole price with its interval, from the busiest bond to one unseen."""
+    """True mid, price and interval, for a few bonds from the busiest to the least requested."""
     table = valuation.table[valuation.table["measure"] == "micro"].set_index("asset")
     table = table.assign(truth=truth.mids_at(valuation.fit.market.as_of)).dropna(subset="truth")
     requests = log.requests["asset"].astype(str).value_counts().reindex(table.index, fill_value=0)

@@ -47,7 +47,7 @@ class SimulatedMarket:
     prices : pandas.DataFrame or None
         `time`, `asset`, `mid`, `bid` and `ask`. None where prices come only with the requests.
     truth : Truth
-        The parameters and the hidden paths that made them.
+        The parameters and the hidden paths behind the tables.
     """
 
     rfqs: pd.DataFrame
@@ -210,7 +210,7 @@ def _bonds(histories: list[SectorHistory]) -> list[BondTruth]:
 
 
 def _decimals(bonds: list[BondTruth]) -> int:
-    """The decimals to write prices with: five beyond the first digit of the least σ or spread."""
+    """The decimals to write prices with: enough for six digits of the least σ or spread."""
     return 5 - int(np.floor(np.log10(min(min(bond.sigma, bond.spread) for bond in bonds))))
 
 

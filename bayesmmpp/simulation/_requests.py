@@ -15,7 +15,7 @@ from bayesmmpp.mmpp import (
 from bayesmmpp.simulation._noise import SectorNoise
 from bayesmmpp.simulation._scenario import Scenario
 
-# In trading days.
+# In trading days: the span of the price move that clients chase, and an excited request's delay.
 _LOOK_BACK = 0.25
 _ECHO_DELAY = 0.02
 _SECONDS_PER_LISTED_REQUEST = 3

@@ -14,7 +14,7 @@ from bayesmmpp.simulation._paper import PAPER_SECTORS
 
 _PER_BOND = ("kappa", "sigma", "share", "spread", "start_price", "dark_days")
 _DEFAULT_BONDS = 4
-# In thirty parts of twenty minutes: a busy morning, a slow lunch, and a fixing at 15:00.
+# The flow's speed in each twenty minutes: a busy morning, a slow lunch, and a fixing at 15:00.
 _BUSY_AND_QUIET_HOURS = (0.6,) * 3 + (1.2,) * 9 + (0.6,) * 6 + (0.9,) * 6 + (5.0,) + (0.8,) * 5
 
 
@@ -50,7 +50,7 @@ class Bonds(Table):
 
 
 class SectorKeys(Bonds):
-    """The keys that a sector inherits from the scenario unless it sets them: bonds, extensions."""
+    """The keys for bonds and extensions. A sector takes the scenario's unless it sets its own."""
 
     tilt: PositiveFloat | None = None
     activity: _Numbers = None
@@ -125,7 +125,7 @@ class Scenario(SectorKeys):
     jump_rate: float | None = Field(default=None, ge=0, le=10)
     jump_size: PositiveFloat | None = None
 
-    # Each of these makes the model wrong.
+    # Departures from the model, to test it when it is wrong.
     list_size: float = Field(default=1.0, ge=1, le=20)
     daily_pattern: _Positives = Field(default=None, min_length=1, max_length=600)
     tail_degrees: float | None = Field(default=None, gt=2)

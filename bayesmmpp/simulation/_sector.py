@@ -16,7 +16,7 @@ from bayesmmpp.simulation._requests import simulate_events, to_microseconds, wit
 from bayesmmpp.simulation._scenario import Scenario, SectorScenario
 from bayesmmpp.simulation._truth import SectorTruth, true_bonds
 
-# In spreads from the mid: varied enough to show the fill curve.
+# The dealer's quotes, in bid-ask spreads from the mid: varied enough to show the fill curve.
 _MEAN_DISTANCE, _DISTANCE_SD = 0.45, 0.25
 _JUMP_SIZE = 20.0  # In daily standard deviations.
 _SIZES = (100_000, 250_000, 500_000, 1_000_000, 2_000_000, 5_000_000)
@@ -24,7 +24,7 @@ _SIZES = (100_000, 250_000, 500_000, 1_000_000, 2_000_000, 5_000_000)
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Mids at wall times; `bond` is an index into the sector's bonds."""
+    """Observed mids: `stamp` is the wall time in nanoseconds, and `bond` an index in the sector."""
 
     stamp: IntArray
     bond: IntArray
@@ -115,7 +115,7 @@ def simulate_sector(
 
 
 def _purchases(flow: MMPP, history: SimulatedFlow, days: Any) -> FloatArray:
-    """The integral of the net flow up to each of `days`. It runs on the activity clock."""
+    """Net client purchases, ∫ (λᵃ − λᵇ) dt in activity time, up to each of `days`."""
     return history.own_path.integral(flow.net_flow, activity_time(flow, history.events, days))
 
 

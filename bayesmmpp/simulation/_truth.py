@@ -1,4 +1,4 @@
-"""What a simulated market was made from, to hold estimates against."""
+"""The true parameters and paths behind a simulated market, to compare estimates with."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, astuple, dataclass
@@ -56,9 +56,9 @@ class Truth:
     Attributes
     ----------
     seed : int
-        That of the simulation.
+        The simulation's seed.
     scenario : Scenario
-        Its keys, with their defaults.
+        What was simulated, with every default filled in.
     clock : Clock
         From wall time to simulated trading days.
     end : pandas.Timestamp
@@ -66,7 +66,7 @@ class Truth:
     sectors : dict
         By name, each sector's `flow` (an `MMPP`), its `events` and its hidden `path`.
     alpha, beta : float
-        Of the fill curve.
+        The fill curve's intercept and slope.
     """
 
     seed: int
@@ -103,7 +103,7 @@ class Truth:
         Parameters
         ----------
         sector : str
-            Its name.
+            The sector's name.
         time : str or datetime
             A wall time within the simulation.
 
@@ -118,7 +118,7 @@ class Truth:
         """Every bond's true mid at a wall time, by name.
 
         Between a bond's prints it is drawn given all that was simulated, the same on every call.
-        The bonds are jointly right at one time, but two such times are drawn apart.
+        One time's mids have the right joint law; two such times are drawn independently.
 
         Parameters
         ----------

@@ -11,10 +11,10 @@ BOND_COLUMNS = ("yield", "duration", "accrued")
 def bond_columns(
     market: Market, assets: IntArray, mids: FloatArray, per_cent: float
 ) -> dict[str, FloatArray]:
-    """At as-of and at `mids`, in the log's unit: yield to worst, modified duration and accrued.
+    """Yield to worst, modified duration and accrued interest at as-of, for `mids`.
 
     They are NaN for an asset whose terms are not modelled. A spread gives no yield. `per_cent` is
-    one unit of a log of yields.
+    the size of the log's unit of yield, in per cent.
     """
     bonds, day = market.bonds, market.days(market.timeline.as_of)
     if market.quoted_in == "price":

@@ -34,7 +34,7 @@ def require_earlier(then: Market, now: Market) -> None:
 def parent_table(
     then: Market, prices: pd.DataFrame, mid_filter: MidFilter, now: Market
 ) -> pd.DataFrame:
-    """A parent's `prices`, and how many of the later prints its intervals held."""
+    """The table kept of the parent run: its `prices`, and how many later prints they held."""
     require_earlier(then, now)
     names = {
         "mid_now": "mid",
@@ -52,15 +52,15 @@ def parent_table(
 
 
 def on_independent_prices(table: pd.DataFrame) -> pd.DataFrame:
-    """The parent's `table`, with the prices on which its book rested."""
+    """The parent's `table`, moved to the independent prices on which its book rested."""
     shift = table.get("to_independent", 0.0)
     return table.assign(mid=table["mid"] + shift, price=table["price"] + shift)
 
 
 def with_exceptions(table: pd.DataFrame, parent: Fit) -> pd.DataFrame:
-    """The `parent`'s table, with how long each asset's marks had been exceptions in its book.
+    """Add to `table` since when, and for how many runs, each asset was an exception in `parent`.
 
-    An override does not end that: the desk's own mark is still the one that was wrong.
+    An overridden mark still counts, since the desk's own mark was wrong.
     """
     keys = table[["asset", "measure"]]
     wrong = [keys[:0]]

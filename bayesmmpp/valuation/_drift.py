@@ -14,12 +14,12 @@ Flows = Mapping[str, Parameters]
 """By sector, the draws of its flow. A sector with no flow model is left out."""
 
 FEW_DRAWS = 8
-"""The purchases are the mean of so many draws, since every print needs its own."""
+"""Net purchases are averaged over only so many draws, since they are needed at every print."""
 _MOST_DRAWS = 500
 
 
 def drift_of(market: Market, flows: Flows) -> Drift:
-    """Summarise each sector's draws, and follow its purchases through the market's prints.
+    """Each asset's κ, and its sector's expected net purchases up to each print and to as-of.
 
     Where the regimes nearly coincide, a draw's κ is huge and its net flow tiny. So κ is averaged as
     the price volatility that it implies, and then divided by the draws' mean volatility of the net
@@ -36,7 +36,7 @@ def drift_of(market: Market, flows: Flows) -> Drift:
             continue
         volatilities = imbalance_scales(draws.generator, draws.net_flow)[0]
         kappas = np.nan_to_num(draws.kappa) * volatilities[:, None] / usual
-        # The sector's other assets come after its own. They move with those, through their prints.
+        # Assets with no request come last in a sector. They move only through the others' prints.
         fitted = np.flatnonzero(own)[: kappas.shape[1]]
         kappa[0, fitted] = kappas.mean(axis=0)
         kappa[1:, fitted] = _few_with_the_same_scatter(kappas)
@@ -47,9 +47,9 @@ def drift_of(market: Market, flows: Flows) -> Drift:
 
 
 def _few_with_the_same_scatter(kappas: FloatArray) -> FloatArray:
-    """`FEW_DRAWS` of (draws, assets), scaled about the mean to have the variance of them all.
+    """`FEW_DRAWS` draws of κ, (draws, assets), scaled about the mean to the variance of all.
 
-    They are draws with an effect: so few of all the draws would hold too many of those, or none.
+    Only draws with κ ≠ 0 are picked: a sample so small would get the share of zeros wrong.
     """
     mean, moving = kappas.mean(axis=0), kappas[kappas.any(axis=1) | ~kappas.any()]
     apart = moving[np.linspace(0, len(moving) - 1, FEW_DRAWS).astype(np.int64)] - mean
@@ -58,7 +58,7 @@ def _few_with_the_same_scatter(kappas: FloatArray) -> FloatArray:
 
 
 def purchases_at(market: Market, flows: Flows, assets: IntArray, stamps: IntArray) -> FloatArray:
-    """The net purchases that are expected in each asset's sector up to its stamp."""
+    """For each of `assets`, its sector's expected net client purchases up to its time stamp."""
     purchases, sectors = np.zeros(len(stamps)), market.sector_numbers[assets]
     for number, name in enumerate(market.sectors):
         if name in flows and moves_mids(flows[name]) and (own := sectors == number).any():

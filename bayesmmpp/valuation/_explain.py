@@ -97,7 +97,7 @@ def explain_all(
 
 
 def _filters(valuation: Valuation, numbers: IntArray) -> list[tuple[MidFilter, IntArray]]:
-    """The filters behind the valuation's mids, each with those of `numbers` that it prices."""
+    """The filters behind the valuation's mids, each with the assets of `numbers` that it prices."""
     is_unpriced = isinstance(valuation, StoredValuation) and "live" not in vars(valuation)
     if is_unpriced and isinstance(valuation.fit.mids, MidFit):
         pricer = pricer_of(with_mids(valuation.fit))
@@ -125,7 +125,7 @@ def _warn_if_changed(stored: pd.DataFrame, explained: Iterable[Explanation]) -> 
 
 
 def _mids(mid_filter: MidFilter, numbers: IntArray, level: float) -> pd.DataFrame:
-    """By number: each asset's true mid, and its place on a curve."""
+    """For the assets `numbers`: the true mid, its interval, and both as points of a yield curve."""
     market, prints = mid_filter.market, mid_filter.market.prints
     found = mid_filter.estimates(assets=numbers)
     lower, upper = found.mid.interval(level)

@@ -36,7 +36,7 @@ class Explanation:
     start : float
         The evidence's `last_price`; or with no print, the price at the prior level.
     start_time : pandas.Timestamp
-        Of that print, or NaT.
+        The time of that print, or NaT.
     move : pandas.Series
         By cause: carry, rates, sector, issuer, flow and own. It adds up to `mid_now` − `start`.
     prints : pandas.DataFrame
@@ -80,7 +80,7 @@ class Explanation:
 
     @property
     def decimals(self) -> int:
-        """Enough to show the interval's half-width to two digits."""
+        """Enough decimals to show the interval's half-width to two significant digits."""
         half = (self.upper - self.lower) / 2
         return min(max(1 - math.floor(math.log10(half)), 2), 10) if half > 0 else 3
 

@@ -61,7 +61,7 @@ def model_flags(
         }
     # A revalued fit has more events than its draws have seen.
     seen = np.searchsorted(market.sectors[asset.flow].events.times, fitted.days, side="right")
-    # The sign of κ is given an effect, or an improbable one would read as swapped sides.
+    # The sign is that of κ given an effect: with κ = 0 mixed in, the sides could seem swapped.
     holds_zero = (1 - level) / 2 <= (kappa > 0).mean() <= (1 + level) / 2
     return raised | {
         "not_converged": not fitted.converged,
@@ -92,7 +92,7 @@ def moment_flags(asset: Asset, row: Mapping[str, Any], is_old: bool) -> dict[str
 
 
 def remembers_old_state(fit: Fit, name: str, stamps: IntArray) -> BoolArray:
-    """For each stamp, whether the state of the sector `name` is old."""
+    """For each time stamp, whether the sector's state rests on old requests: `state_is_old`."""
     fitted, market = fit.sectors.get(name), fit.market
     if fitted is None:
         return np.zeros(len(stamps), dtype=bool)

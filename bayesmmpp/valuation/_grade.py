@@ -41,7 +41,7 @@ GRADES = (
 )
 WEAKEST, UNPRICED = "D", "E"
 SMALL_STAKE = 0.25
-"""In sd of the whole price. An error this large lowers a 90% interval's coverage by one point."""
+"""A negligible offset, in sds of the whole price: it costs a 90% interval one point of coverage."""
 _OF_THE_FLOW = (
     *("not_converged", "failed_convergence", "failed_predictive", "failed_residual"),
     *("failed_stability", "failed_assumption"),
@@ -58,7 +58,7 @@ def grade(
     """
     if not np.isfinite(sd):
         return UNPRICED
-    # An offset that was withheld is zero because it was too large.
+    # A withheld offset shows as zero, but was too large: it is not negligible.
     if offset <= SMALL_STAKE * sd and "implausible_offset" not in flags:
         flags = [flag for flag in flags if flag not in _OF_THE_FLOW]
     width, letter = sd / spread if spread > 0 else np.inf, WEAKEST

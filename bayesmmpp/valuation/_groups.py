@@ -1,13 +1,13 @@
-"""The groups in which stale prices are scored. A scored print and a row are placed by one rule."""
+"""The groups, by age and maturity, in which stale prices are scored and flagged."""
 
 import numpy as np
 
 from bayesmmpp._arrays import BoolArray, FloatArray
 
 GROUP_TABLE = "score_groups"
-"""Among a fit's tables: one row for each group that was scored, with its `status`."""
+"""The key in `Fit.tables` of the scores by group, each with its `status`."""
 STALE = 1.0
-"""Trading days. A younger price is in no group: the score on the next print covers it."""
+"""The age from which a price is stale, in trading days. The next-print score covers the rest."""
 
 _AGES = {
     "last print 1 to 5 days old": (STALE, 5),

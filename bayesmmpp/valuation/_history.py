@@ -124,7 +124,7 @@ def _times(market: Market, at: Any) -> tuple[FloatArray, IntArray, IntArray]:
 
 
 def _as_it_stood(market: Market, number: int, stamps: IntArray) -> list[Asset]:
-    """The asset with the last mid that it had at each time, and today's spread around it."""
+    """For each time stamp, the asset with the last mid that it had then, and today's spread."""
     asset, prints = market.assets[number], market.prints.take(market.prints.asset == number)
     if asset.mid_time is None:
         return [asset] * len(stamps)

@@ -13,7 +13,7 @@ from bayesmmpp.mids import MidEstimates, MidFilter, PriceDistribution
 
 @dataclass(frozen=True, eq=False)
 class IndependentMids:
-    """Answers as the filter `apart` does, which has not seen the desk's own prints.
+    """A filter of the mids that answers from `apart`, which has not seen the desk's own prints.
 
     Where that has no price, the `whole` filter's stands in, flagged `not_independent`.
     """
@@ -34,7 +34,7 @@ class IndependentMids:
         return replace(found, flags={**found.flags, "not_independent": self.is_own})
 
     def sample(self, size: int, rng: np.random.Generator, stamp: int | None = None) -> FloatArray:
-        """Both filters get the same random numbers, so that hedges between them offset too."""
+        """Joint draws of the mids. Both filters get one seed, so that hedges across them offset."""
         seed = rng.integers(2**63)
         found = self.apart.sample(size, np.random.default_rng(seed), stamp)
         if self.is_own.any():
@@ -52,7 +52,7 @@ class IndependentMids:
 
 
 def _chosen(where: BoolArray, one: Any, other: Any) -> Any:
-    """`one`'s entries `where`, and else `other`'s, through every field."""
+    """Merge two records of arrays by asset: `one`'s entries `where` is true, else `other`'s."""
     if isinstance(one, Mapping):
         return {key: _chosen(where, one[key], other[key]) for key in one}
     if isinstance(one, PriceDistribution):

@@ -39,7 +39,7 @@ from bayesmmpp.valuation._rows import (
 from bayesmmpp.valuation._value import Valuation
 
 _LATEST_DAY = 1e5
-# A row at the stamp of the last answer, or before it, sends the filters back to an earlier one.
+# Filter states are kept, since a row no later than the last answer needs an earlier state.
 _KEPT_ANSWERS = 4
 
 
@@ -232,7 +232,7 @@ class LiveFilter:
         return price_rows(fit, valued.sectors, valued.level, moments, mids)[columns]
 
     def _at(self, stamp: int) -> tuple[Market, Present]:
-        """The market at `stamp`, and its filters, from the latest answer that still stands."""
+        """The market at `stamp` and its filters, continued from the latest state still valid."""
         market = self._rows.market_at(stamp, Ledger())
         pricer = replace(self._pricer, market=market)
         known = sorted([self._valued, *self._answers], key=lambda each: -each.as_of)
@@ -253,7 +253,7 @@ class LiveFilter:
         return bool(is_ask) == (self._valuation.fit.market.quoted_in == "price")
 
     def _price(self, argument: str, given: float, asset: str) -> float:
-        """NaN for a zero among positive prices, which venues write where nobody quoted."""
+        """`given` as a price. A zero among positive prices means that nobody quoted, so is NaN."""
         price, own = finite_number(argument, given), self._asset(asset)
         return price if price or own.mid < 0 or (own.prices < 0).any() else np.nan
 

@@ -1,4 +1,4 @@
-"""A price distribution: one point mass (atom) per draw and state, of π(state | draw) / draws."""
+"""A price distribution: a point mass (atom) for each draw and state, weighted by π / draws."""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _MOST_ATOMS = 256
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """`values` and `weights` are (draws, states); each row of `weights` sums to one."""
+    """Point masses. `values` and `weights` are (draws, states); each draw's weights sum to 1."""
 
     values: FloatArray
     weights: FloatArray
@@ -32,12 +32,12 @@ class Mixture:
 
     @property
     def sd_state(self) -> float:
-        """The paper's uncertainty: the root of the mean over draws of the variance over states."""
+        """The sd due to the state, as in the paper: the root of the mean variance within a draw."""
         return float(np.sqrt(self.state_covariance(self)))
 
     @property
     def sd_parameter(self) -> float:
-        """What the paper leaves out: the scatter over draws of the mean over states."""
+        """The sd due to the parameters, which the paper omits: that of the draws' means."""
         return float(self.expected.std())
 
     @property

@@ -14,7 +14,7 @@ _FADING = 0.5
 def state_is_old(
     timeline: Timeline, sector: str, times: FloatArray, stamps: IntArray, lifetime: float
 ) -> BoolArray:
-    """For each stamp, whether it is in missing data, or so soon after some that this still shows.
+    """For each stamp, whether the state is stale: in missing data, or too soon after some.
 
     `times` are the sector's events, and `lifetime` is that of an imbalance, in trading days.
     """
@@ -39,10 +39,10 @@ def state_is_old(
 def _skipped_too_much(
     timeline: Timeline, starts: FloatArray, stamps: IntArray, lifetime: float
 ) -> BoolArray:
-    """Whether, from each trading day of `starts` to its stamp, short standstills add up to a hole.
+    """Whether short stops of the clock, from each of `starts` to its stamp, add up to a hole.
 
-    They do if they are too long for a holiday, or if an imbalance would have faded through those
-    on which the market traded.
+    They do if they are too long for a holiday, or if an imbalance would have faded during those on
+    which the market traded.
     """
     clock = timeline.clock
     since = clock.wall_time(starts).as_unit("ns").asi8

@@ -15,7 +15,7 @@ from bayesmmpp.mids import MidEstimates, MidFilter, MidFit, Queries, estimate_mi
 from bayesmmpp.pricing import FlowState, purchases_until, state_after, states_at
 from bayesmmpp.valuation._drift import FEW_DRAWS, Flows, drift_of, moves_mids, purchases_at
 
-# Nanoseconds. This outlasts the rounding of trading time, so no request of a stamp is seen.
+# Nanoseconds. It exceeds the rounding of trading time, so requests at the stamp itself are unseen.
 _JUST_BEFORE = 1000
 
 
@@ -23,8 +23,8 @@ _JUST_BEFORE = 1000
 class FlowNow:
     """One sector's flow at as-of: all that was `observed` of it, and each draw's `state`.
 
-    `purchases` are the net purchases expected so far, and `nudged` is the state that they go on
-    from.
+    `purchases` are the expected net client purchases so far. `nudged` is the filter state from
+    which to continue that sum: see `Parameters.net_purchases`.
     """
 
     observed: Observed
@@ -35,7 +35,7 @@ class FlowNow:
 
 @dataclass(frozen=True, eq=False)
 class Present:
-    """The filters at the stamp `as_of`, after prints at `prices`. They can go on from there."""
+    """The state of the filters at `as_of`, after the prints `prices`, from which they can go on."""
 
     as_of: int
     prices: FloatArray
@@ -44,7 +44,7 @@ class Present:
     mid_filter: MidFilter
 
     def leads_to(self, market: Market) -> bool:
-        """Whether `market` says the same of the time up to `as_of`."""
+        """Whether `market` has the same data up to `as_of`, so that these filters can go on."""
         prints = market.prints
         return (
             self.as_of <= market.timeline.as_of
@@ -91,7 +91,7 @@ class Pricer:
         )
 
     def continued(self, earlier: Present) -> Present:
-        """The same as `present`, from only what came after an `earlier` one that leads to it."""
+        """What `present` would give, by filtering only the data after an `earlier` state."""
         market, prints, sectors = self.market, self.market.prints, self.market.sector_numbers
         new = prints.take(slice(len(earlier.prices), None))
         flows, at_prints, now = {}, np.zeros(len(new)), np.zeros(len(sectors))

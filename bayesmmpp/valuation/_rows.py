@@ -46,13 +46,13 @@ class Moment:
     Attributes
     ----------
     sector
-        Under which it is listed.
+        The sector under which it is listed.
     place
         The asset's index in `Sector.assets`; None if the fit saw no request for it.
     number
         Its index in `Market.assets`.
     asset
-        With the last mid, its age, and the bid and ask as they stood then.
+        The asset with the last mid, its age, and the bid and ask as they stood then.
     weights : (draws, states)
         The state probabilities π at that time; None where the sector has no flow model.
     draws
@@ -103,7 +103,7 @@ def places_in_sectors(market: Market) -> dict[str, int]:
 
 
 def listed_mids(market: Market, mids: MidEstimates) -> MidEstimates:
-    """Of the estimates for all the market's assets, those of the assets that have a row."""
+    """`mids`, cut to the assets that have a row in the table: peers are left out."""
     if len(rows := market.listed) == len(market.assets):
         return mids
 

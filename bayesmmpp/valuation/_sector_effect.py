@@ -14,7 +14,7 @@ _MEAN_ABSOLUTE_NORMAL = np.sqrt(2 / np.pi)
 
 
 def sector_effect(fit: Fit, name: str) -> tuple[FloatArray, dict[str, float]]:
-    """The effect in each draw, and the volatility of each of the sector's other assets by name.
+    """The sector's κ / σ in each draw, and by name the σ of its assets with no request.
 
     Their product is that asset's κ. Only prices up to the end of the fit's history are used, so a
     revaluation leaves it as it was. The volatility is that of its own mids, if it has enough; else,
@@ -41,7 +41,7 @@ def sector_effect(fit: Fit, name: str) -> tuple[FloatArray, dict[str, float]]:
 
 
 def _own_volatility(asset: Asset, until: float) -> float:
-    """Per √day, from the mean size of its moves, which one jump hardly sways. NaN with too few."""
+    """σ per √day from the mean absolute move, which one jump hardly sways. NaN with few moves."""
     seen = asset.price_times <= until
     if seen.sum() <= THIN_MOVES:
         return np.nan

@@ -16,7 +16,7 @@ class StoredValuation(Valuation):
     _stored: Stored
 
     def __new__(cls, fit: Fit, stored: Stored | None = None, **fields: Any) -> Any:
-        """`dataclasses.replace` passes the fields, and gets a plain valuation."""
+        """Give a plain `Valuation` when called by `dataclasses.replace`, with no `stored`."""
         return Valuation(fit, **fields) if stored is None else super().__new__(cls)
 
     def __init__(self, fit: Fit, stored: Stored) -> None:

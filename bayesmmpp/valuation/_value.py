@@ -75,12 +75,12 @@ class Valuation:
 
     @property
     def live(self) -> "Valuation":
-        """What new results start from: this one; or for a loaded run, its prices made again."""
+        """The valuation to compute from: this one, or for a loaded run, its fit priced anew."""
         return self
 
     @cached_property
     def independent(self) -> "Valuation":
-        """The same without the desk's own sources. A book's tests and adjustments rest on it.
+        """This valuation without the desk's own sources. A book's tests and adjustments rest on it.
 
         An asset that only those sources price keeps its whole price, flagged `not_independent`.
         """

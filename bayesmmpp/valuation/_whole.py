@@ -46,7 +46,7 @@ class WholePrices:
         return self.mids.cdf(prices[:, None] - atoms) @ weights
 
     def quantile(self, levels: ArrayLike) -> FloatArray:
-        """(prices, levels). NaN where the mid or the offset is unknown."""
+        """The whole prices' quantiles, (prices, levels); NaN if a mid or offset is unknown."""
         wanted = np.atleast_1d(np.asarray(levels, dtype=np.float64))
         own = self.mids.quantile(wanted)
         merged = self._merged([level + min(level, 1 - level) * _NEARBY for level in wanted])
@@ -73,7 +73,7 @@ class WholePrices:
     ) -> FloatArray:
         """The quantiles (prices, levels), where `own` are those of the mids.
 
-        Each is the root of Φ⁻¹ of the cdf, which is nearly linear, in sds from the mid's.
+        Each solves Φ⁻¹(cdf) = Φ⁻¹(level), which is nearly linear, in sds from the mid's quantile.
         """
         low, high = (
             np.column_stack([end(x, axis=1) for x, _ in merged]) for end in (np.min, np.max)

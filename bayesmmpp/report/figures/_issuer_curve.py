@@ -22,7 +22,7 @@ _UNITS = {
 
 
 def issuer_curve(ax: Axes, explanation: Explanation, mark: float | None = None) -> str:
-    """`mark` is a figure of the user's own for the bond, in the log's unit."""
+    """Draw a bond among its issuer's others. `mark` is the user's own figure, in the log's unit."""
     curve = explanation.curve
     if curve.empty:
         raise InputError(

@@ -33,7 +33,7 @@ def has_both_imbalances(view: SectorView) -> bool:
 
 
 def _corners(view: SectorView, index: int, measure: str) -> FloatArray:
-    """(draws, 3): the offset when clients surely buy, surely sell, and do neither.
+    """The offset when clients surely buy, surely sell, and do neither: (draws, 3).
 
     With over two levels the first two are the most lopsided states. The last is the mean of the
     states that lean neither way.

@@ -90,7 +90,7 @@ def time_axis(ax: Axes, clock: Clock, start: float, end: float) -> str:
 
 
 def named_rows(ax: Axes, names: Sequence[str]) -> FloatArray:
-    """One row for each name, from the top; gives their heights."""
+    """Label one row of the y axis for each name, from the top. Returns their y values."""
     rows = np.arange(len(names), dtype=float)
     ax.set_yticks(rows, [literal(name) for name in names])
     ax.set_ylim(len(names) - 0.4, -0.6)
@@ -101,7 +101,7 @@ def named_rows(ax: Axes, names: Sequence[str]) -> FloatArray:
 def intervals(
     ax: Axes, rows: FloatArray, bounds: Any, colour: str, label: str, marker: str = "o"
 ) -> None:
-    """`bounds` are the lower ends, the centres and the upper ends."""
+    """Draw an interval on each row. `bounds` are the lower ends, the centres and the upper ends."""
     lower, centre, upper = bounds
     ax.hlines(rows, lower, upper, color=colour, linewidth=1.6)
     ax.plot(centre, rows, marker, color=colour, markersize=4, label=label)

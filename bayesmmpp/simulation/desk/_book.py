@@ -9,7 +9,7 @@ from bayesmmpp.simulation.desk._scenario import DeskScenario
 _IN_EUROS = {"EUR": 1.0, "USD": 0.92, "GBP": 1.17}
 _CASH = 2_500_000
 _WRONG_BY = 0.0025
-"""How far out a wrong mark's yield is, roughly."""
+"""Roughly the error of a wrong mark, in yield: 25 basis points."""
 
 
 def position_table(
@@ -17,8 +17,8 @@ def position_table(
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """The positions, and the bonds whose marks were made wrong, in the desk's favour.
 
-    A desk for each currency has a book for each sector, and cash. It is long and short by turns
-    along its curve.
+    Each currency has a desk, with a book for each sector, and cash. Positions alternate between
+    long and short in order of maturity.
     """
     alive = bonds[np.isfinite(true.mids[-1])]
     held = alive.iloc[rng.permutation(len(alive))[: plan.positions]]
@@ -42,6 +42,6 @@ def position_table(
 
 
 def rate_table(plan: DeskScenario) -> pd.DataFrame:
-    """Each currency's worth in the first."""
+    """The exchange rates: one unit of each currency, in the scenario's first currency."""
     rates = np.array([_IN_EUROS[name] for name in plan.currencies])
     return pd.DataFrame({"currency": plan.currencies, "rate": (rates / rates[0]).round(6)})

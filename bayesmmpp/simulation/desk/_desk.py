@@ -24,9 +24,9 @@ class DeskTruth:
     Attributes
     ----------
     seed : int
-        That of the simulation.
+        The simulation's seed.
     scenario : DeskScenario
-        Its keys, with their defaults.
+        What was simulated, with every default filled in.
     end : pandas.Timestamp
         The last close.
     mids : pandas.DataFrame
@@ -123,7 +123,7 @@ class SimulatedDesk:
 
 
 def simulate_desk(plan: DeskScenario, seed: int) -> SimulatedDesk:
-    # A stream for each part, so that the keys for what is seen leave the true prices as they are.
+    # Separate random streams keep the true prices the same when only what is observed changes.
     for_bonds, for_prices, for_requests, for_vendor, for_book = np.random.default_rng(seed).spawn(5)
     bonds = invent_bonds(plan, for_bonds)
     true = true_prices(bonds, plan, for_prices)

@@ -22,10 +22,11 @@ _TAIL_DEGREES = 4
 
 @dataclass(frozen=True, eq=False)
 class TruePrices:
-    """By step and bond, the clean `mids` and the bid-ask `widths`; NaN when it is not in issue.
+    """A desk's true prices, on a grid of half hours.
 
-    `factors` are the curves', by step, currency and factor. `events` has a row for each credit
-    event.
+    `mids` (clean) and bid-ask `widths` are (steps, bonds), and NaN while a bond is not in issue.
+    `factors` are the curves' Nelson-Siegel factors, (steps, currencies, 3). `events` has a row for
+    each credit event.
     """
 
     coupons: FloatArray
@@ -36,7 +37,7 @@ class TruePrices:
 
 
 def zero_rates(factors: FloatArray, years: FloatArray) -> FloatArray:
-    """Continuously compounded, in per cent. The last axis of `factors` meets that of `years`."""
+    """Nelson-Siegel zero rates at `years`, from `factors` (..., 3): continuous, in per cent."""
     scaled = np.maximum(years, 1e-6) / _HUMP_YEARS
     slope = -np.expm1(-scaled) / scaled
     return factors @ np.stack([np.ones_like(slope), slope, slope - np.exp(-scaled)], axis=-2)
@@ -77,7 +78,7 @@ def true_prices(bonds: pd.DataFrame, plan: DeskScenario, rng: np.random.Generato
 def _reverting(
     plan: DeskScenario, count: int, daily: float, half_life: float, rng: np.random.Generator
 ) -> FloatArray:
-    """Paths by step, about 0. Each day has its own variance, so its move follows Student's t."""
+    """Mean-reverting paths about 0, (steps, count), with Student-t daily moves of sd `daily`."""
     variance = (_TAIL_DEGREES - 2) / rng.chisquare(_TAIL_DEGREES, (plan.days, count))
     paths = rng.standard_normal((plan.days * STEPS, count))
     paths *= np.repeat(daily * np.sqrt(variance / STEPS), STEPS, axis=0)
@@ -104,7 +105,10 @@ def _credit_events(
     slope: FloatArray,
     rng: np.random.Generator,
 ) -> tuple[pd.DataFrame, FloatArray]:
-    """Add the events to `level` and `slope`. Also gives each issuer's price in default, or NaN."""
+    """Draw the defaults and spread widenings, and add the latter to `level` and `slope`.
+
+    Returns their table, and the price in default, (steps, issuers), which is NaN until one.
+    """
     names, times = bonds.groupby("issuer_index")["issuer"].first(), plan.step_times()
     recovery, rows = np.full(level.shape, np.nan), []
     struck = rng.permutation(len(names))[: plan.defaults + plan.credit_events]
@@ -131,7 +135,7 @@ def _clean_prices(
     curve: FloatArray,
     spread: FloatArray,
 ) -> FloatArray:
-    """By step, for settlement in two business days."""
+    """One bond's clean price at each step, off the zero curve plus `spread`, settled at T+2."""
     month = maturity.astype("M8[M]")
     back = np.arange((month - dates[0].astype("M8[M]")).astype(int) * frequency // 12 + 2)[::-1]
     paid = (month - (back * 12 // frequency).astype("m8[M]")) + (maturity - month.astype("M8[D]"))

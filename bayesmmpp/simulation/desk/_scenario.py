@@ -12,10 +12,10 @@ from pydantic import Field, model_validator
 from bayesmmpp.settings import Table, read_toml, validate
 
 STEPS = 20
-"""The moves of the true mids in a day: every half hour from 07:00 to 17:00."""
+"""The number of steps of the true mids in a day: every half hour from 07:00 to 17:00."""
 OPENING, SESSION = np.timedelta64(7, "h"), np.timedelta64(10, "h")
 _MOST_BOND_DAYS = 2_500_000
-_MOST_ISSUERS = 3000  # There are names for no more.
+_MOST_ISSUERS = 3000  # The invented names run out beyond this.
 _Share = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -63,7 +63,7 @@ class DeskScenario(Table):
 
 
 def load_desk_scenario(source: Any = None, **overrides: Any) -> DeskScenario:
-    """From its keys or its TOML file, with `overrides` replacing keys."""
+    """A desk's scenario from a mapping or a TOML file, with `overrides` replacing its keys."""
     if isinstance(source, str | os.PathLike):
         return validate(DeskScenario, {**read_toml(source), **overrides}, str(source))
     keys: Mapping[str, Any] = dict(source or {})

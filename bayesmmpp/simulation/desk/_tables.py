@@ -41,7 +41,7 @@ def terms_table(bonds: pd.DataFrame, true: TruePrices) -> pd.DataFrame:
 def request_table(
     bonds: pd.DataFrame, true: TruePrices, plan: DeskScenario, rng: np.random.Generator
 ) -> pd.DataFrame:
-    """Each sector's flow is one of the paper's, scaled. It does not move the prices."""
+    """The desk's RFQ log. Each sector's flow is one of the paper's, scaled, and moves no price."""
     days, is_ask, bond = _requests(bonds, true, plan, rng)
     count, step, side = len(days), (days * STEPS).astype(int), np.where(is_ask, 1, -1)
     mid, width = true.mids[step, bond], true.widths[step, bond]
@@ -97,7 +97,7 @@ def _requests(
 def vendor_table(
     bonds: pd.DataFrame, true: TruePrices, plan: DeskScenario, rng: np.random.Generator
 ) -> pd.DataFrame | None:
-    """A close for the most active bonds. Four fifths of a day's error is still there the next."""
+    """A vendor's closes for the most active bonds. Its errors are AR(1), at 0.8 a day."""
     covered = np.flatnonzero(_most_active(bonds, plan.vendor_share))
     mids, widths = (each[STEPS - 1 :: STEPS, covered] for each in (true.mids, true.widths))
     errors = 0.1 * rng.standard_t(4, mids.shape)
@@ -133,6 +133,6 @@ def _most_active(bonds: pd.DataFrame, share: float) -> BoolArray:
 
 
 def _with_slips(prices: FloatArray, plan: DeskScenario, rng: np.random.Generator) -> FloatArray:
-    """A few prices are wrong by 1 to 10 per cent."""
+    """`prices`, with a share `plan.slip_share` of them made wrong by 1 to 10 per cent."""
     size = rng.choice([-1, 1], len(prices)) * 10 ** rng.uniform(-2, -1, len(prices))
     return prices * (1 + size * (rng.random(len(prices)) < plan.slip_share))

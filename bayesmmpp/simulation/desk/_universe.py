@@ -24,10 +24,10 @@ _TENORS = {3: 0.08, 5: 0.2, 7: 0.22, 10: 0.25, 15: 0.1, 20: 0.07, 30: 0.08}
 
 
 def invent_bonds(plan: DeskScenario, rng: np.random.Generator) -> pd.DataFrame:
-    """Terms without a coupon, and what a file would not show.
+    """The bonds' terms but for their coupons, with three columns that no file would show.
 
-    That is `issuer_index`; `spread`, the bond's usual one at five years; and `activity`, its
-    relative number of requests, which is 0 for a bond that never prints.
+    They are `issuer_index`; `spread`, the bond's usual credit spread at five years; and `activity`,
+    its relative number of requests, which is 0 for a bond that never prints.
     """
     count, issuers = plan.bonds, _invent_issuers(plan, rng)
     sizes = rng.lognormal(0, 0.8, len(issuers))

@@ -88,7 +88,7 @@ def cases(studies: Sequence[str], days: Sequence[float], histories: int | None) 
 
 
 def settings_for(case: Case, settings: Settings) -> Settings:
-    """For `sbc` the priors are held fixed, the clock and the effect known, and the flow plain."""
+    """The settings of a case. `sbc` fixes the priors and the clock, with κ ≠ 0 and no extension."""
     if case.study != "sbc":
         return settings
     priors = {
@@ -112,7 +112,7 @@ def scenario_from_prior(settings: Settings, rng: np.random.Generator) -> dict[st
 
 
 def _market(flow: MMPP, effects: Any = _EFFECTS, sigma: Any = _SIGMA) -> dict[str, Any]:
-    """Bonds to which the flow adds a long-run volatility of `effects` times their σ."""
+    """A scenario in which `flow` gives each bond a long-run volatility of `effects` × its σ."""
     kappa = effects * sigma / imbalance_scales(flow.generator, flow.net_flow)[0]
     # Prices are arithmetic; from this high, even a wild draw of the prior stays positive.
     return {"sectors": [flow], "kappa": kappa.tolist(), "sigma": sigma.tolist(), "start_price": 500}

@@ -47,7 +47,7 @@ def write_summary(folder: Path, results: Results, settings: Settings) -> str:
 
 
 def by_history(records: Records, quantity: str, field: int) -> FloatArray:
-    """One field of a quantity's scores as a mean for each history, the independent unit."""
+    """The mean of one `field` of a quantity's scores in each history: histories are independent."""
     scores = (record.get("scores", {}).get(quantity) for record in records)
     means = np.array([np.mean([each[field] for each in own]) for own in scores if own])
     return means[np.isfinite(means)]
@@ -135,7 +135,7 @@ def _extended(results: Results, folder: Path) -> Iterator[str]:
 
 
 def _central(records: Records, quantity: str) -> str:
-    """How often the first entry's randomised PIT is in its central 90%."""
+    """The % of histories in which the truth's rank (PIT) for the first entry is from 5% to 95%."""
     return _percent((np.abs(ranks(records, quantity) - 0.5) <= LEVEL / 2).astype(float))
 
 
