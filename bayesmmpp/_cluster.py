@@ -26,9 +26,9 @@ def connect(address: str) -> Any:
 
 
 def on_this_version(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function` as a task that a worker with another version of this package refuses.
+    """Wrap `function` so that a worker with another version of this package refuses to run it.
 
-    Each task asks, since a worker may join at any time. The check is a closure and travels whole,
+    Each task checks, since a worker may join at any time. The check is a closure and travels whole,
     so that it also runs on a release that lacks it.
     """
     wanted = _version.__version__
@@ -48,7 +48,7 @@ def on_this_version(function: Callable[..., Any]) -> Callable[..., Any]:
 def finishing(
     client: Any, address: str, tasks: Iterable[futures.Future[Any]]
 ) -> Iterator[futures.Future[Any]]:
-    """Each task as it finishes. Dask itself would wait for a worker for ever."""
+    """Yield each task as it finishes. Raise if the cluster has no workers: Dask would hang."""
     from dask import config, utils
 
     patience = utils.parse_timedelta(config.get(_PATIENCE, None) or _WORKERLESS_SECONDS)
@@ -79,7 +79,7 @@ def _count_workers(client: Any, address: str) -> int:
         if client.status == "running":
             return len(client.nthreads(callback_timeout=6 * _ANSWER_SECONDS))
     except (OSError, RuntimeError, AttributeError, futures.CancelledError):
-        pass  # Which of these comes depends on how far the client has got in closing.
+        pass  # Which error Dask raises depends on how far the client has got in closing.
     raise InputError(
         f"the connection to the Dask scheduler at {address} was lost. Restart the cluster and run "
         "this again, or leave the scheduler out to use this machine."

@@ -30,7 +30,7 @@ from bayesmmpp._interpreted import interpreted, interpreted_callback
 
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rb"^from (bayesmmpp(?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
-_PATIENCE = 60.0  # Seconds. The process that is waited for may have been suspended.
+_PATIENCE = 60.0  # Seconds to wait for another process's compilation: it may be suspended.
 _SETTING = threading.RLock()
 _Value = TypeVar("_Value")
 
@@ -51,7 +51,7 @@ def inner_kernel(function: Callable[..., Any], /, **options: Any) -> Any:
 
 
 def intrinsic(plain: Callable[..., Any]) -> Any:
-    """Numba's decorator of that name. `plain` does the same in Python, for `NUMBA_DISABLE_JIT`."""
+    """Numba's `intrinsic` decorator. Under `NUMBA_DISABLE_JIT`, the function `plain` runs."""
     return (lambda _: plain) if numba.config.DISABLE_JIT else numba.extending.intrinsic
 
 
@@ -72,7 +72,7 @@ def c_function(function: Callable[..., int], signature: Any) -> Any:
 
 
 def stored(name: str, make: Callable[[], _Value], module: str, key: str) -> _Value:
-    """What `make` returns, cached as a kernel of `module` is, for each `key`.
+    """The result of `make()`, pickled beside the compiled kernels of `module`, by `key`.
 
     It may also depend on the versions of PyMC and PyTensor, neither of which is imported here.
     """
@@ -90,7 +90,7 @@ def stored(name: str, make: Callable[[], _Value], module: str, key: str) -> _Val
 
 
 def is_first_use(modules: Sequence[str]) -> bool:
-    """Whether `mark_used` has yet to be called for this version of `modules`, and could be."""
+    """Whether this version of `modules` has a cache folder that `mark_used` has not marked."""
     return not all(mark.exists() for mark in _marks(modules))
 
 
@@ -131,7 +131,10 @@ def source_digest(module: str) -> str:
 
 @cache
 def _sources(module: str) -> dict[Path, bytes]:
-    """A name from a front door brings in the module behind it, and not the rest of that package."""
+    """The source of `module` and of each module of this package that it imports, by path.
+
+    A name imported from a package counts for the module that defines it, not the whole package.
+    """
     sources: dict[Path, bytes] = {}
     waiting = [module]
     while waiting:
@@ -153,7 +156,7 @@ def _digest(*parts: Any) -> str:
 
 @contextmanager
 def _caching_in(folder: Path | None) -> Iterator[None]:
-    """Numba reads `CACHE_DIR` as it decorates a function, so the user's is restored at once."""
+    """Set Numba's `CACHE_DIR` to `folder` for as long as it takes to decorate a kernel."""
     with _SETTING:
         users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:

@@ -14,7 +14,7 @@ from typing import Any
 
 
 def front_door(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
-    """The `__getattr__` and `__dir__` of `package`. If it has an `__all__`, it shows only that."""
+    """A lazily importing `__getattr__` for `package`, and a `__dir__` that respects `__all__`."""
 
     def find(name: str) -> Any:
         if name not in listed(package):
@@ -35,7 +35,7 @@ def front_door(package: str) -> tuple[Callable[[str], Any], Callable[[], list[st
 
 @cache
 def listed(package: str) -> dict[str, tuple[str, str]]:
-    """For each name on the door, the module that it comes from and its name there."""
+    """Each name that `package` exports, with the module that defines it and its name there."""
     source = ast.parse((_folder(package) / "__init__.py").read_bytes())
     return {
         each.asname or each.name: (line.module or "", each.name)
@@ -50,7 +50,7 @@ def listed(package: str) -> dict[str, tuple[str, str]]:
 def modules_behind(origin: str, name: str) -> Iterator[str]:
     """The modules that `from origin import name` gives access to. Nothing is imported.
 
-    That is one module, unless `name` is a package: then it is all that its door leads to.
+    That is one module, unless `name` is a package: then it is all that the package exports from.
     """
     if not _is_package(origin):
         yield origin

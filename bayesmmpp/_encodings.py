@@ -9,10 +9,10 @@ _CONTROLS = bytes.maketrans(b"\x01\x0b\x0c\x1a\x1b\x1c\x1d\x1e\x1f\x7f", b"|" * 
 
 
 def detect_encoding(content: bytes, candidates: tuple[str, ...] = _USUAL) -> str:
-    """Python's name for it. It is UTF-8 for ASCII, and where no candidate fits."""
-    if content.isascii() and b"\0" not in content:  # The library would take long to say the same.
+    """Python's name for the encoding of `content`: UTF-8 for ASCII, or if no candidate fits."""
+    if content.isascii() and b"\0" not in content:  # chardet would take long to say the same.
         return "utf-8"
-    # The library takes control characters, such as FIX's delimiter, for a sign of something else.
+    # chardet takes control characters, such as FIX's delimiter, for a sign of another encoding.
     text = content.translate(_CONTROLS)
     found = chardet.detect(
         text,

@@ -36,7 +36,7 @@ def in_threads(
 
 @contextmanager
 def task_queue(threads: int) -> Iterator[Callable[..., Callable[[], Any]]]:
-    """Gives `start(function, *arguments)`, which returns the call that waits for the result.
+    """Yields `start(function, *arguments)`, which queues a task and returns a call that waits.
 
     Tasks begin in the order given. With one thread, a task runs only when it is waited for.
     """

@@ -10,12 +10,12 @@ from typing import Any
 import numba
 import numpy as np
 
-# Where Python's raise an error, a kernel's give NaN or an infinity, as NumPy's do.
+# `math` raises on overflow or a bad argument; a kernel, like NumPy, gives an infinity or NaN.
 _LENIENT = {name: getattr(np, name) for name in ("exp", "expm1", "log", "log1p", "sqrt")}
 
 
 def interpreted(function: Callable[..., Any]) -> Any:
-    """`function` with a kernel's manners: fields are attributes, and no arithmetic fails."""
+    """Make `function` act as if compiled: record fields are attributes, and errors give NaN."""
     if "math" in function.__globals__:
         function.__globals__["math"] = SimpleNamespace(**vars(math) | _LENIENT)
 
@@ -43,7 +43,7 @@ def _with_attributes(value: Any) -> Any:
 
 
 class _Records:
-    """A record, or an array of them. In NumPy's own, a method would hide a field such as `mean`."""
+    """Records whose fields are attributes. In `np.recarray`, a method hides a field like `mean`."""
 
     def __init__(self, value: Any) -> None:
         vars(self)["_value"] = value

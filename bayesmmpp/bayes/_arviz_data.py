@@ -1,4 +1,4 @@
-"""A sector's trace as ArviZ's users expect it."""
+"""A sector's posterior as an ArviZ object, with its pointwise log-likelihood."""
 
 from typing import Any
 
@@ -32,7 +32,7 @@ def log_likelihood_group(trace: xr.DataTree, draws: Parameters, events: Events) 
 
 
 def as_arviz(trace: xr.DataTree, **more: xr.Dataset) -> Any:
-    """A copy, with `more` groups: `InferenceData` under ArviZ 0, and a `DataTree` under ArviZ 1."""
+    """A copy of `trace` with `more` groups: ArviZ 0's `InferenceData`, or ArviZ 1's `DataTree`."""
     import arviz
 
     groups = {name: group.to_dataset() for name, group in trace.children.items()}
@@ -41,7 +41,7 @@ def as_arviz(trace: xr.DataTree, **more: xr.Dataset) -> Any:
         return arviz.InferenceData(**groups)
     _allow_panels(sum(x[0, 0].size for x in groups["posterior"].values()))
     for name in set(groups) & set(_PREDICTIVE):
-        # Its plots refuse a group with any single number in it, unless that is a coordinate.
+        # ArviZ's plots refuse a group that holds a scalar, unless the scalar is a coordinate.
         groups[name] = groups[name].set_coords([n for n in groups[name] if n != "daily_counts"])
     return xr.DataTree.from_dict(groups)
 

@@ -1,4 +1,4 @@
-"""The Bayes factor of an effect as a tensor, under whatever priors a model has.
+"""The Bayes factor that the flow moves prices (κ ≠ 0), as a tensor, under a model's priors.
 
 `price_impact/_any_effect.py` gives the equations, and the same factor in NumPy for `bm.fit`.
 """
@@ -15,9 +15,10 @@ from bayesmmpp.price_impact import DISPERSIONS, SECTOR_EFFECTS, Grid, PriceEvide
 def log_bayes_factor(
     evidence: PriceEvidence, gain: Any, sector_effect: Any, effect_dispersion: Any
 ) -> Any:
-    """log p(scores | an effect) − log p(scores | none), given the flow and any hyperparameters.
+    """log p(price scores | κ ≠ 0) − log p(price scores | κ = 0), given the flow's parameters.
 
-    The two random variables are integrated out over their priors, so their values are not used.
+    `sector_effect` and `effect_dispersion` are integrated over their priors, on a grid, so their
+    sampled values are not used.
     """
     return _log_sum(_log_terms(evidence, gain, sector_effect, effect_dispersion))
 
@@ -25,10 +26,10 @@ def log_bayes_factor(
 def effect_ranks(
     evidence: PriceEvidence, gain: Any, sector_effect: Any, effect_dispersion: Any
 ) -> Any:
-    """(2, 2): for each variable, a lower and an upper bound on the rank of its value.
+    """Bounds on the posterior ranks of `sector_effect` and `effect_dispersion`: (variable, bound).
 
-    The rank is in the posterior that the factor's grid implies, so over draws it is uniform if
-    the factor has all that the model says of the two. The bounds allow for the grid's spacing.
+    The posterior is the one on the Bayes factor's grid, whose spacing leaves a lower and an upper
+    bound. Over draws the ranks are uniform, unless the model has terms that the factor lacks.
     """
     terms = _log_terms(evidence, gain, sector_effect, effect_dispersion)
     masses, bounds = pt.exp(terms - _log_sum(terms)), []
@@ -44,7 +45,7 @@ def effect_ranks(
 def _log_terms(
     evidence: PriceEvidence, gain: Any, sector_effect: Any, effect_dispersion: Any
 ) -> Any:
-    """At each (μ, τ) of the grid: the log of its prior mass times its likelihood over none's."""
+    """Log of prior mass × likelihood ratio to κ = 0, on the grid of (effect μ, dispersion τ)."""
     scores, slopes = evidence.scores, gain * evidence.strengths
     loadings = slopes * evidence.axes.sum(axis=1)
     precision = 1 / (1 + (DISPERSIONS.nodes[:, None] * slopes) ** 2)
@@ -64,5 +65,5 @@ def _log_masses(variable: Any, grid: Grid) -> Any:
 
 
 def _log_sum(logs: Any) -> Any:
-    """PyTensor's own `logsumexp` overflows in a mode that does not rewrite it."""
+    """log Σ exp. PyTensor's own `logsumexp` overflows in a mode that does not rewrite it."""
     return logs.max() + pt.log(pt.exp(logs - logs.max()).sum())

@@ -1,4 +1,4 @@
-"""A sector as a block of the user's own model: its name there, and its part of their trace."""
+"""A sector nested in a user's PyMC model (a *block*): its name, and its part of the trace."""
 
 import re
 from collections.abc import Iterable
@@ -17,7 +17,7 @@ def block_name(sector: str) -> str:
 
 
 def blocks_of(trace: Any, sectors: Iterable[str]) -> dict[str, xr.DataTree]:
-    """By sector, the trace that its block alone would give. Sectors with none are left out."""
+    """Split the trace of a model with nested sectors into one trace for each sector it holds."""
     groups = {name: group for name in _GROUPS if (group := trace_group(trace, name)) is not None}
     prefixes = {
         str(name).split("::")[-2]: str(name).removesuffix("generator")

@@ -11,13 +11,13 @@ from bayesmmpp._arrays import FloatArray
 LARGEST_RHAT, SMALLEST_ESS, MOST_DIVERGENT = 1.01, 400.0, 0.001
 JUDGED = ("bid_rates", "ask_rates", "generator", "tilt", "activity", "kappa")
 GRADIENT_BUDGET = 600_000
-"""What a sector's attempts may cost before a retry must show promise: about eight usual fits."""
-_LUCK = 2.0  # How much more efficient, draw for draw, a more careful attempt may prove.
+"""Gradient evaluations after which a retry must show promise: about eight usual fits."""
+_LUCK = 2.0  # The most by which a retry is hoped to raise the effective sample per draw.
 
 
 @dataclass(frozen=True)
 class Attempt:
-    """One run of the sampler, with its worst figures over the intensities, Q and κ."""
+    """One run of NUTS: its settings, and the worst R-hat and ESS of the variables in `JUDGED`."""
 
     tune: int
     draws: int
@@ -43,7 +43,7 @@ class Attempt:
 
 
 def is_worth_a_retry(last: Attempt, gradients: Sequence[float], retries_left: int) -> bool:
-    """No, if it would pass the budget and even the longest retry could not reach `SMALLEST_ESS`.
+    """Whether to sample again: yes if within budget, or if a retry might reach `SMALLEST_ESS`.
 
     `gradients` has the cost of each attempt so far. Each retry is twice as long as the one before.
     """
@@ -52,7 +52,7 @@ def is_worth_a_retry(last: Attempt, gradients: Sequence[float], retries_left: in
 
 
 def distinct_columns(*draws: FloatArray) -> FloatArray:
-    """(chain, draw, entries): the entries of (chain, draw, ...) arrays that vary, each once."""
+    """Flatten (chain, draw, ...) arrays to (chain, draw, entry), less constant and tied entries."""
     flat = np.concatenate([each.reshape(*each.shape[:2], -1) for each in draws], axis=2)
     flat = flat[:, :, np.ptp(flat, axis=(0, 1)) > 0]
     fingerprint = flat.mean(axis=1).T
@@ -60,7 +60,7 @@ def distinct_columns(*draws: FloatArray) -> FloatArray:
 
 
 def worst_rhat_and_ess(columns: FloatArray) -> tuple[float, float]:
-    """By ArviZ. A chain that never moved counts as infinitely far from converged."""
+    """The largest R-hat and least bulk ESS over the last axis. A stuck chain has R-hat 10⁹."""
     import arviz
 
     entries: Any = np.moveaxis(columns, 2, 0)

@@ -126,5 +126,5 @@ class MarkovModulatedPoisson(Continuous):
 
 
 def as_rows(events: Events) -> FloatArray:
-    """The distribution's value for `events`."""
+    """`events` as a value of `MarkovModulatedPoisson`: a row (time, side) each, then (end, −1)."""
     return np.column_stack([[*events.times, events.end], [*events.is_ask, _NO_REQUEST]])

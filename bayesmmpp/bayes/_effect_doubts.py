@@ -1,4 +1,4 @@
-"""Whether the Bayes factors in a user's own draws give the probability of an effect."""
+"""Tests of whether the Bayes factors in a user's own draws can be trusted for P(κ ≠ 0)."""
 
 import numpy as np
 from scipy.special import softmax
@@ -12,13 +12,13 @@ EFFECT_UNSURE = (
     "may be too high: compare it with that of the sector alone"
 )
 _LEAST_EFFECTIVE_SHARE, _BEYOND_DOUBT = 0.5, 0.999
-# Chance takes n independent ranks 2.5 / √n from uniform, on one side, 4 times in a million. The
+# The one-sided Kolmogorov distance of n uniform ranks exceeds 2.5 / √n 4 times in a million. The
 # slack is for a sampler's small biases, which more draws do not shrink.
 _CHANCE, _SLACK = 2.5, 0.05
 
 
 def is_average_unsure(prior: float, log_factors: FloatArray) -> bool:
-    """Whether a few draws carry the mean of 1 / B, unless an effect is beyond doubt anyway.
+    """Whether a few draws dominate the mean of 1 / Bayes factor, while P(κ ≠ 0) is still open.
 
     Such a mean usually misses the rare draws that weigh most, and so overstates the evidence.
     """
@@ -28,9 +28,10 @@ def is_average_unsure(prior: float, log_factors: FloatArray) -> bool:
 
 
 def are_ranks_uniform(ranks: FloatArray) -> bool:
-    """Kolmogorov's test of `effect_ranks`, (chain, draw, variable, bound), at their effective size.
+    """Kolmogorov's test that `effect_ranks`, (chain, draw, variable, bound), are uniform.
 
-    It fails if the draws are of another posterior than the one that the Bayes factor integrates.
+    It uses their effective sample size, and fails if the draws come from a posterior other than the
+    one that the Bayes factor integrates.
     """
     for bounds in np.moveaxis(ranks, 2, 0):
         lower, upper = np.sort(bounds.reshape(-1, 2), axis=0).T

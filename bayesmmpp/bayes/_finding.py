@@ -13,7 +13,7 @@ class Finding:
     Attributes
     ----------
     sector : str
-        Its name.
+        The sector's name.
     name : str
         Starts with the kind of check: `convergence`, `predictive`, `residual` and so on.
     status : {"pass", "warn", "fail"}

@@ -16,7 +16,7 @@ from pytensor.graph.rewriting.basic import graph_rewriter
 
 
 class _Workspace(NamedTuple):
-    """Stands for the output `place` of `node`, and is computed again by the Op that reads it.
+    """A placeholder for output number `place` of `node`. The Op that reads it recomputes it.
 
     JAX needs every shape beforehand, and a workspace's size depends on the parameters' values.
     """
@@ -34,7 +34,7 @@ def convert_when_asked(kind: type) -> None:
 
         jax_funcify.register(kind, _convert)
 
-    # Only that back end runs the rewrites that are tagged "jax".
+    # Only the JAX back end runs rewrites tagged "jax", so JAX is imported no sooner than needed.
     optdb.register(f"{kind.__module__}.{kind.__name__}", graph_rewriter(register), "jax")
 
 
@@ -52,7 +52,7 @@ def _with_workspace(node: Apply, inputs: Sequence[Any], outputs: Sequence[Any]) 
 
 
 def _differentiable(node: Apply, inputs: Sequence[Any]) -> Any:
-    """The outputs of `node` but for its workspace, with the Op's own rule for their gradient."""
+    """Evaluate `node` in JAX, less its workspace, with the Op's `reverse` as its gradient rule."""
     import jax
     from jax.custom_derivatives import SymbolicZero
 
@@ -82,7 +82,7 @@ def _differentiable(node: Apply, inputs: Sequence[Any]) -> Any:
 def _reverse(
     node: Apply, inputs: list[Any], outputs: list[Any], pulls: dict[int, Any], wanted: list[int]
 ) -> dict[int, Any]:
-    """By place, the gradient in each `wanted` input, from the cotangents `pulls` of the outputs."""
+    """The gradient in each `wanted` input, by index, from the outputs' cotangents `pulls`."""
     from pytensor.link.jax.dispatch import jax_funcify
 
     before, after = ([x.type() for x in each] for each in (node.inputs, node.outputs))
@@ -96,7 +96,7 @@ def _reverse(
 
 
 def _call_back(node: Apply, inputs: list[Any]) -> Any:
-    """The outputs of `node` but for its workspace. Only what JAX is tracing passes through it."""
+    """Run the Op's `perform` from within JAX. Returns its outputs, less the workspace."""
     import jax
     from jax.experimental.buffer_callback import buffer_callback
 
@@ -125,7 +125,7 @@ def _perform(node: Apply, inputs: list[Any]) -> list[Any]:
 
 
 def _traced(inputs: Sequence[Any]) -> dict[int, Any]:
-    """By place, the inputs whose values are not known yet."""
+    """The inputs that JAX is tracing, whose values are not known yet, by index."""
     from jax.core import Tracer
 
     return {place: each for place, each in enumerate(inputs) if isinstance(each, Tracer)}

@@ -38,11 +38,11 @@ def _plain_compiled(array: Any) -> Any:
 
 
 class KernelOp(ReversibleOp):
-    """An Op with one function that serves every back end."""
+    """An Op whose `function` is the same compiled code for PyTensor's Python and Numba modes."""
 
     __props__: tuple[str, ...] = ()
     workspace = 0
-    """How many of the last outputs serve only the gradient."""
+    """How many of the last outputs are intermediate results, kept only for the gradient."""
 
     def output_shapes(self) -> list[tuple[int | None, ...]]:
         raise NotImplementedError

@@ -75,13 +75,13 @@ def mmpp_logp(
 
 
 def filtered_states(events: Events, at: FloatArray, *parameters: Any, **clock: Any) -> Any:
-    """π (len(at), states) at the rising times `at`. The rest is as for `mmpp_logp`."""
+    """The paper's π at the rising times `at`, (times, states). Other arguments: see `mmpp_logp`."""
     steps = Steps.of(events, at)
     return run_filter(steps.gaps, steps.kinds, flow_tensors(*parameters, **clock))[1]
 
 
 def run_filter(gaps: Any, kinds: Any, flow: FlowTensors) -> tuple[Any, Any]:
-    """The log-likelihood of the kernel's steps, and π at their queries."""
+    """The log-likelihood of the `gaps` and `kinds` of a `Steps`, and π at each query time."""
     op = MMPPFilter(_length("bid_rates", flow.bid), _length("ask_rates", flow.ask))
     rates = flow.bid, flow.ask, flow.generator, flow.initial
     if not _length("activity", flow.weights):

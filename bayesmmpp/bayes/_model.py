@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 class Flow(NamedTuple):
     """The flow's parameters as tensors. `activity` is None with no activity clock.
 
-    `untilted_ask` is `ask` divided by the tilt, and is what moves prices.
+    `bid` and `ask` are λᵇ and λᵃ by level. `untilted_ask`, λᵃ over the tilt, is what moves prices.
     """
 
     bid: Any
@@ -85,12 +85,12 @@ def sector_model(
 
         if not extensions.regimes:
             if evidence is not None:
-                # The flow forecasts nothing, so κ moves no price, and keeps its prior.
+                # With no regimes there is no imbalance, so κ moves no price and keeps its prior.
                 kappa = _effects(variables, evidence) * data.kappa_without_regimes
                 pm.Deterministic("kappa", kappa, dims=dims("asset"))
             return model
 
-        # Section 2.3: π at a sample of times in the price moves, and at the end.
+        # Section 2.2.3: π at sample times within the price moves, and at the last observation.
         at = np.append([] if evidence is None else evidence.gain.times, events.end)
         states = filtered_states(events, at, bid, ask, generator, **clock)
         now = states[-1]
@@ -106,8 +106,8 @@ def sector_model(
         kappa, gain = _price_impact(variables, structure, flow, states[:-1], evidence)
         pm.Deterministic("offset", kappa * (now * v).sum(), dims=dims("asset"))
 
-        # All of that holds if the flow has an effect on prices. Otherwise κ is zero. The indicator
-        # is summed out, which takes effects that are normal about the sector's.
+        # The above assumes that the flow moves prices; the alternative is κ = 0. The Bayes factor
+        # between the two needs the assets' effects to be normal about the sector's.
         effect, dispersion = model["sector_effect"], model["effect_dispersion"]
         if "effect" not in own_priors and effect not in rvs_in_graph(dispersion.owner.inputs):
             factor = log_bayes_factor(evidence, gain, effect, dispersion)
@@ -116,7 +116,7 @@ def sector_model(
             pm.Data("effect_probability", probability)
             if probability < 1:
                 pm.Deterministic("effect_log_odds", logit(probability) + factor)
-                # By these `from_trace` notices terms that a user adds, which the factor lacks.
+                # `from_trace` tests these ranks, to notice added terms that the factor lacks.
                 # Effects that are cut at zero are not normal, so their ranks are not uniform.
                 if not data.settings.priors.kappa_positive:
                     ranks = effect_ranks(evidence, gain, effect, dispersion)
@@ -209,8 +209,8 @@ def _price_impact(
     """Section 3.1: a price drifts by κ for each net client purchase.
 
     `PriceEvidence` reduces each asset's moves to one robust score, whose mean is κ times the flow
-    over those moves. The scores are whitened, so they are independent. Returns κ, and the scores'
-    gain for each unit of effect.
+    over those moves. The scores are whitened, so they are independent. Returns κ (assets,), and the
+    factor by which the scores' means scale with the effects.
     """
     # The stationary law; the long-run volatility of the net flow d, and its autocorrelation time.
     long_run = LongRun(structure.bid_levels, structure.ask_levels)
@@ -219,13 +219,14 @@ def _price_impact(
     flow_volatility = pt.sqrt(2 * covariance_of_d_and_v)
     lifetime = covariance_of_d_and_v / variance_of_d
 
-    # The paper's v, if d decays at one rate. Otherwise a part that outlasts the moves counts less:
-    # see `timely_imbalance`.
+    # The paper's v, if d decays at one rate. Otherwise any part of d that outlasts the price moves
+    # is discounted, as in `timely_imbalance`.
     discount = evidence.gain.discount
     restarting = flow.generator + discount * (law - np.eye(structure.states))
     v = long_run(flow.bid, flow.untilted_ask, restarting)[1] * (1 + discount * lifetime)
 
-    # The `Gain`: the net flow over the moves, relative to the reference's, at equal volatility.
+    # The `Gain`: the net flow forecast over the moves, over that of the reference flow (a point
+    # estimate), when both are scaled to the same volatility.
     played_out = -pt.expm1(-evidence.gain.horizons / lifetime)
     gain = (evidence.gain.weights * played_out * (states * v).sum(axis=1)).sum() / flow_volatility
 

@@ -19,7 +19,7 @@ def flow_gradient(
     ask_levels: int,
     states: States,
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
-    """The filter's gradient in the gaps, the bid and ask levels, Q and the initial law."""
+    """Gradient of weight · log L + Σ pull ∘ π in the gaps, λᵇ, λᵃ, Q and π₀, in that order."""
     by_matrix, by_vector, _, by_gap = backward(
         rates, table, recipes, tape, weight, pull, gaps, states
     )
@@ -31,7 +31,7 @@ def flow_gradient(
 def by_parameter(
     by_matrix: FloatArray, by_vector: FloatArray, ask_levels: int
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """The chain rule, from A = Q − diag(λᵇ + λᵃ) and each state's intensities."""
+    """Turn the gradients of `backward`, in A = Q − Λ and by state, into those in λᵇ, λᵃ, Q, π₀."""
     n = len(by_matrix)
     bid, ask = np.empty(n // ask_levels), np.empty(ask_levels)
     generator, initial = np.empty((n, n)), np.empty(n)
@@ -117,7 +117,10 @@ def long_run_gradient(
     by_remaining: FloatArray,
     by_moments: FloatArray,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The reverse of `long_run`, from dp = p dQ D and dv = D dQ v − 1 p dQ D v + D dd."""
+    """Gradient in λᵇ, λᵃ and Q, given those in the results p, v and moments of `long_run`.
+
+    It follows from dp = p dQ D and dv = D dQ v − 1 p dQ D v + D dd. `remaining` is v.
+    """
     n, levels = len(law), len(ask)
     mean = 0.0
     for j in range(n):

@@ -1,4 +1,4 @@
-"""The flow's PyTensor Ops. Each forward Op hands its workspace to a reverse Op."""
+"""The flow's PyTensor Ops. Each hands its intermediate results to an Op for its gradient."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,9 +14,10 @@ from bayesmmpp.mmpp import QUERY, forward, recent_rates, stretch, stretch_gradie
 
 
 class MMPPFilter(FlowOp):
-    """(gaps, kinds, bid, ask, generator, initial) → log L, π at the queries, and a workspace.
+    """The forward filter: (gaps, kinds, λᵇ, λᵃ, Q, π₀) → log L, π at the queries, a workspace.
 
-    Only an activity clock needs the gradient in the gaps. It passes their number as a last input.
+    `gaps` and `kinds` are those of `Steps`. Only an activity clock needs the gradient in the gaps,
+    and it asks for it by passing their number as a seventh input.
     """
 
     workspace = 4
@@ -28,7 +29,7 @@ class MMPPFilter(FlowOp):
         return [(), (None, self.states), *[(None, None)] * 4]
 
     def result_shapes(self, node: Apply, *inputs: Any) -> list[tuple[int, ...]]:
-        # Kinds that are computed come from a value of the distribution, which holds no query.
+        # Only `logp` of the distribution passes kinds that are not constant, and it has no query.
         kinds = node.inputs[1]
         queries = np.count_nonzero(kinds.data == QUERY) if isinstance(kinds, Constant) else 0
         return [(), (int(queries), self.states)]
@@ -93,7 +94,7 @@ class MMPPFilterReverse(FlowOp):
 
 
 class LongRun(FlowOp):
-    """(bid, ask, generator) → the stationary law, v, [Cov(d, v), Var(d)], and a workspace."""
+    """(λᵇ, λᵃ, Q) → the stationary law, v, [Cov(d, v), Var(d)] of the net flow d, a workspace."""
 
     workspace = 1
 
@@ -182,7 +183,7 @@ class StretchReverse(KernelOp):
 
 
 class RecentRates(KernelOp):
-    """(gaps, kinds, memories, mean rate) → the `areas` and `excess` of `Busyness`."""
+    """(gaps, kinds, memories, mean rate) → the activity clock's inputs: see `Busyness`."""
 
     def output_shapes(self) -> list[tuple[int | None, ...]]:
         return [(None, None), (None, None)]

@@ -67,7 +67,7 @@ def named_variables(
 def free_variables(
     structure: Structure, named: Mapping[str, FloatArray], rate: float
 ) -> dict[str, FloatArray]:
-    """The reverse of `named_variables`."""
+    """The model's free variables, in units of `rate`: the inverse of `named_variables`."""
     sides = named["bid_rates"] / rate, named["ask_rates"] / rate
     free = dict(zip(_level_names(structure), sides, strict=False))
     labels, places = np.unique(structure.switch_labels, return_index=True)
@@ -80,7 +80,7 @@ def free_variables(
 
 
 def as_trace(data: "SectorData", draws: Draws, fill: Fill, rng: np.random.Generator) -> xr.DataTree:
-    """ArviZ's `posterior` and `sample_stats` groups."""
+    """A sector's stored draws, as ArviZ's groups `posterior` and `sample_stats`."""
     variables, prior = dict(draws.variables), data.settings.priors.effect_probability
     if is_in_doubt := prior < 1 and "log_bayes_factor" in variables:
         p_effect = probability_of_effect(prior, variables["log_bayes_factor"])
@@ -122,9 +122,10 @@ def as_trace(data: "SectorData", draws: Draws, fill: Fill, rng: np.random.Genera
 
 
 def _indicators(probability: float, draws: int, sector: str) -> FloatArray:
-    """1 in that share of the draws, and 0 in the rest, in an order that the sector's name sets.
+    """Draws of `has_effect`: 1 in a share `probability` of them, and 0 (κ = 0) in the rest.
 
-    So sectors are independent in a book, and the same draws always give the same micro-price.
+    The sector's name seeds their order. So sectors are independent in a book, and the same draws
+    always give the same micro-price.
     """
     rng = np.random.default_rng(list(sector.encode()))
     return rng.permutation(np.arange(draws) + 0.5 < probability * draws).astype(np.float64)
@@ -133,7 +134,7 @@ def _indicators(probability: float, draws: int, sector: str) -> FloatArray:
 def _drawn_outside_nuts(
     data: "SectorData", sampled: Mapping[str, FloatArray], fill: Fill, rng: np.random.Generator
 ) -> dict[str, FloatArray]:
-    """σ, the shares of the requests, the fill curve, and the expected imbalance v."""
+    """Draws of what NUTS does not sample: σ, the assets' shares, the fill curve and v."""
     untilted = sampled["ask_rates"] / sampled.get("tilt", np.ones(1))[:, None]
     net = net_flow(sampled["bid_rates"], untilted)
     generator, added = sampled["generator"], {}

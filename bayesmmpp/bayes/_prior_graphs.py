@@ -1,4 +1,4 @@
-"""The priors of `_model.py` at r = 1, through PyMC: draws from them, and their log density."""
+"""Draws and log density of the priors of `_model.py`, by PyMC, at a typical rate r = 1."""
 
 from collections.abc import Callable, Mapping
 from functools import cache
@@ -32,9 +32,10 @@ def sample_prior(form: Form, assets: int, draws: int, seed: int) -> dict[str, Fl
 def traced_density(
     form: Form, shapes: Mapping[str, tuple[int, ...]]
 ) -> tuple[FloatArray, int] | None:
-    """The log density of the variables in `shapes`, as operations, and the slot of the result.
+    """The log prior of the variables in `shapes`, as scalar operations, and the result's slot.
 
-    The inputs are their entries, in order. None if this PyMC's graph cannot be traced.
+    `accelerator/_program.py` runs them, on the variables' entries in order. None if this PyMC's
+    graph cannot be traced.
     """
     with building_graphs():
         values, total = _log_density(form, tuple(shapes))
@@ -50,7 +51,7 @@ def traced_density(
 
 @cache
 def interpreted_density(form: Form, names: tuple[str, ...]) -> Callable[..., Any]:
-    """The same for a batch of draws of each of `names`, by PyTensor."""
+    """A PyTensor function from a batch of draws of each of `names` to their log prior density."""
     with building_graphs():
         values, total = _log_density(form, names)
         batches = [pt.tensor(shape=(None, *each.type.shape)) for each in values]

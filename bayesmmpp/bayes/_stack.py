@@ -18,10 +18,10 @@ _HAS_PULLBACK = hasattr(Op, "pullback")
 
 
 class ReversibleOp(Op):
-    """An Op whose gradient is `reverse`, under the name that this PyTensor asks for it by."""
+    """An Op whose gradient is `reverse`: PyTensor 2 calls it as `L_op`, and 3 as `pullback`."""
 
     def result_shapes(self, node: Apply, *inputs: Any) -> list[tuple[int, ...]]:
-        """For JAX, the shape of each output but the workspace. Of the inputs it knows the shapes.
+        """For JAX, the shape of each output but the workspace, given the inputs' shapes.
 
         By default it is the declared one, or else that of the first input.
         """

@@ -77,7 +77,7 @@ def library_of(posterior: xr.Dataset) -> str:
 
 
 def trace_group(trace: Any, name: str) -> xr.Dataset | None:
-    """From ArviZ 0's `InferenceData` or from a `DataTree`."""
+    """The group `name` of an `InferenceData` or a `DataTree`; None if it has none."""
     group = getattr(trace, name, None)
     group = group.to_dataset() if isinstance(group, xr.DataTree) else group
     return group if isinstance(group, xr.Dataset) else None
@@ -108,7 +108,7 @@ def _require_same_log(data: SectorData, observed: xr.Dataset | None, posterior: 
 
 
 def _require_same_probability(data: SectorData, trace: Any, factors: xr.DataArray) -> None:
-    """A model records its prior probability of an effect as data, and a fit beside its factors."""
+    """Raise if the trace was made with another `effect_probability` than the settings have."""
     ours, name = data.settings.priors.effect_probability, "effect_probability"
     stored = (trace_group(trace, "constant_data") or factors.attrs).get(name, ours)
     theirs = np.asarray(stored).item()  # PyMC 5's JAX samplers give a scalar a dimension.
@@ -123,13 +123,13 @@ def _has_same_scores(data: SectorData, observed: xr.Dataset | None) -> bool:
         return True
     if data.evidence is None:
         return False
-    # Their signs and order are those of a decomposition, which another machine may choose anew.
+    # The scores' signs and order come from a decomposition, and may differ between machines.
     theirs, ours = (np.sort(np.abs(x)) for x in (observed["price_scores"], data.evidence.scores))
     return theirs.shape == ours.shape and np.allclose(theirs, ours, atol=1e-3)
 
 
 def price_difference(data: SectorData, trace: Any) -> str | None:
-    """What the trace is of, if not of these prices.
+    """How the trace's prices differ from the sector's, in words for an error; None if they agree.
 
     The whitened `price_scores` carry no unit, sign or asset, so `price_summary` is compared too.
     """

@@ -36,7 +36,7 @@ class Rising(Transform):
 
 
 class Root(Transform):
-    """A rate is softplus(u)^1.5, scaled so that u = 3 is `typical`.
+    """Samples a switching rate as u, with rate ∝ softplus(u)^1.5, and u = 3 at `typical`.
 
     The likelihood's ridges are straight in the switching rates and bent in their logarithms,
     while a Gamma prior is nearest to normal in a root.
@@ -63,7 +63,7 @@ class Root(Transform):
 
 
 class GivenScores(Transform):
-    """Normal effects, standardised by their conditional law given the price scores.
+    """Samples the assets' effects in sds from their conditional mean, given the price scores.
 
     That avoids the funnel of a hierarchical prior, whether the prices say much or little.
     """

@@ -16,7 +16,7 @@ from bayesmmpp.mmpp import Extensions, Structure
 
 
 def empty_model(sector: str, into: pm.Model | None) -> pm.Model:
-    """A model apart from any open `with` block; or else one nested `into` the user's."""
+    """A new top-level `pm.Model`, or one nested in `into` under the sector's name."""
     if into is None:
         return pm.Model(model=None)
     if not isinstance(into, pm.Model):
@@ -57,7 +57,7 @@ class Variables:
     priors: Mapping[str, Any]
 
     def dims(self, *names: str) -> tuple[str, ...]:
-        """Their names in the model. Those of a block have its prefix, as its variables do."""
+        """The dimensions' names in the model: in a nested model they carry its prefix."""
         return tuple(map(self.model.name_for, names))
 
     def add(

@@ -48,12 +48,12 @@ class Bonds:
 
     @classmethod
     def of(cls, terms: pd.DataFrame) -> Self:
-        """From a table with the column `asset` and any of the others of a bonds file."""
+        """Bonds from a table with the column `asset` and any other columns of a bonds file."""
         table = complete(terms)
         return cls(table, {name: MARKETS[name] for name in sorted(set(table["market"]))})
 
     def to_record(self) -> dict[str, Any]:
-        """Plain values for JSON. The conventions go with them, so later ones change nothing."""
+        """Plain values for JSON, with the conventions, so that later defaults change no run."""
         table = self.terms.assign(**{at: self.terms[at].dt.strftime("%Y-%m-%d") for at in DATES})
         return {
             "terms": table.astype(object).where(table.notna(), None).to_dict("list"),
@@ -86,30 +86,30 @@ class Bonds:
 
     @cached_property
     def ends(self) -> FloatArray:
-        """The day on which each bond matures or was redeemed; infinite if there is none."""
+        """The day each bond matures or was redeemed, in days since 1970; infinite if unknown."""
         return np.fmin(self._maturities, as_days(self.terms["redeemed"], np.inf))
 
     def with_assets(self, names: Iterable[str]) -> Self:
-        """These assets, in this order. One that has no row gets empty terms."""
+        """A copy with just the assets `names`, in order. One with no row gets empty terms."""
         rows = dict(zip(self.names, self.terms.to_dict("records"), strict=True))
         return replace(self, terms=as_table([rows.get(at) or vars(Terms(at)) for at in names]))
 
     def known_on(self, day: int) -> Self:
-        """Without the redemptions that came after `day`."""
+        """A copy that does not know of redemptions after `day`."""
         redeemed = self.terms["redeemed"]
         known = redeemed.where(as_days(redeemed) <= day)
         return replace(self, terms=self.terms.assign(redeemed=known))
 
     def without_model(self, reasons: Mapping[int, str]) -> Self:
-        """With these bonds, by index, not modelled, each for its reason."""
+        """A copy in which the bonds in `reasons`, by index, are marked as not modelled."""
         merged = [reasons.get(at, own) for at, own in enumerate(self.reasons)]
         return replace(self, terms=self.terms.assign(reason=merged)) if reasons else self
 
     def as_traded(self, today: int, discounts: ArrayLike = 0.0) -> Self:
-        """With those that are callable `today` always a year from their call, as the market has it.
+        """A copy in which a bond callable `today` is always priced a year from its call.
 
-        Each call price is lower by its entry of `discounts`. Only the arithmetic differs:
-        it is not for storing, or for yields that are reported.
+        That is how such bonds trade. Each call price is lowered by its entry of `discounts`, in
+        points. Use the copy for arithmetic only: do not store it, or report its yields.
         """
         is_callable = self.is_callable_now(np.arange(len(self.names)), today) & self.is_modelled
         if not is_callable.any():
@@ -161,7 +161,7 @@ class Bonds:
 
     @cached_property
     def _maturities(self) -> FloatArray:
-        """NaN where the date is none: a perpetual's is its call, and one before issue is wrong."""
+        """Maturities in days since 1970. NaN for a perpetual, or a date no later than issue."""
         terms = self.terms
         is_void = (terms["kind"] == "perpetual") | (terms["maturity"] <= terms["issue_date"])
         return as_days(terms["maturity"].mask(is_void))

@@ -1,4 +1,4 @@
-"""What the kernel is given. It stands apart so that reading terms does not import Numba."""
+"""The arrays that `_kernel.py` reads. They stand apart so that reading terms needs no Numba."""
 
 from typing import NamedTuple
 
@@ -7,10 +7,12 @@ from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 ACT_ACT, THIRTY_360, THIRTY_E_360, ACT_360, ACT_365 = range(5)
 YIELD, PRICE, SLOPE, DURATION, ACCRUED = range(5)
 NOTICE_DAYS = 30
-"""The usual notice of a call, by which a bond past its first call date is taken to be called."""
+"""The usual notice of a call. A bond past its first call date is priced to a call this far off."""
 LIKELY_NOTICE_DAYS = 365
-"""A call is an option, which issuers are slow to use. So the price of a bond that is callable now
-flattens above the call price, as if it had a year to run. Yield to worst would stop it dead."""
+"""The time to call, in days, at which the market prices a bond that is callable now.
+
+Issuers are slow to call, so its price flattens above the call price. Yield to worst would cap it.
+"""
 
 
 class CashFlows(NamedTuple):

@@ -80,7 +80,7 @@ def _payments(
 
 @inner_kernel
 def _discount(times: FloatArray, amounts: FloatArray, rate: float) -> tuple[float, float]:
-    """The value at a continuously compounded rate, and minus its derivative in that rate."""
+    """The present value at a continuously compounded `rate`, and minus its derivative in it."""
     value = weighted = 0.0
     for at in range(len(times)):
         if amounts[at] > 0:
@@ -92,9 +92,9 @@ def _discount(times: FloatArray, amounts: FloatArray, rate: float) -> tuple[floa
 
 @inner_kernel
 def _solve(times: FloatArray, amounts: FloatArray, dirty: float) -> float:
-    """The continuously compounded rate, by Newton's method on the log of the value.
+    """The continuously compounded yield at a `dirty` price, by Newton's method on the log value.
 
-    That is convex and falls with the rate, so the method converges from any start.
+    The log value is convex and falls with the rate, so the method converges from any start.
     """
     rate = 0.0
     for _ in range(100):
@@ -110,7 +110,7 @@ def _solve(times: FloatArray, amounts: FloatArray, dirty: float) -> float:
 def measure(
     flows: CashFlows, wanted: int, bonds: IntArray, days: IntArray, given: FloatArray
 ) -> FloatArray:
-    """The `wanted` measure, to worst. `given` is a clean price for YIELD, and else a yield."""
+    """The `wanted` figure to worst, by row. `given` is a clean price for YIELD, else a yield."""
     found = np.full(len(bonds), np.nan)
     all_times, all_amounts = np.empty(12 * 240), np.empty(12 * 240)  # Monthly, from 1969 to 2199.
     for row in range(len(bonds)):

@@ -88,7 +88,7 @@ def market_of(asset: str, currency: str, *names: str) -> str:
 
 
 def home_currency(asset: str) -> str:
-    """That of the country in which the ISIN or the CUSIP was given out; empty if there is none."""
+    """The currency of the country that issued the ISIN or CUSIP; empty if it is not known."""
     if re.fullmatch(CUSIP, asset):
         return "USD"
     return _HOMES.get(asset[:2], "") if re.fullmatch(ISIN, asset) else ""

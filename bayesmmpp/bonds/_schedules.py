@@ -16,7 +16,7 @@ _DAYS = np.arange("1970-01-01", "2199-01-01", dtype="M8[D]")
 
 
 def as_days(dates: pd.Series, missing: float = np.nan) -> FloatArray:
-    """Days since 1970."""
+    """`dates` as days since 1970, with `missing` for an empty one."""
     return np.where(dates.isna(), missing, dates.to_numpy().astype("M8[D]").astype(np.int64))
 
 
@@ -63,7 +63,7 @@ def cash_flows(terms: pd.DataFrame, markets: Mapping[str, Market], ends: FloatAr
 
 
 def _coupon_dates(maturity: int, frequency: int) -> IntArray:
-    """Regular dates back from maturity to before 1970. A month's end stays a month's end."""
+    """Coupon dates in days since 1970, back from maturity to before 1970, by the month-end rule."""
     import QuantLib as ql
 
     last = ql.Date(max(maturity, 1) + _SERIAL_OF_1970)
@@ -89,6 +89,6 @@ def _settlement_days(calendar: str, lags: tuple[tuple[str, int], ...]) -> IntArr
     closed = np.array([date.serialNumber() - _SERIAL_OF_1970 for date in holidays], "M8[D]")
     starts, days = zip(*lags, strict=True)
     lag = np.array(days)[np.searchsorted(np.array(starts, "M8[D]"), _DAYS, side="right") - 1]
-    # A weekend's valuation is Friday's, but it cannot settle before it is made.
+    # A trade on a weekend counts as Friday's, but cannot settle before its own day.
     settles = np.busday_offset(_DAYS, lag, roll="backward", holidays=closed)
     return np.maximum(settles, _DAYS).astype(np.int64)

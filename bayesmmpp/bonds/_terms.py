@@ -81,7 +81,7 @@ def complete(given: pd.DataFrame) -> pd.DataFrame:
 
 
 def _complete_row(row: dict[str, Any], currency: str) -> Terms:
-    """`currency` stands in if the row has none."""
+    """One bond's terms, with defaults for what `row` lacks. `currency` is the default currency."""
     bond = Terms(**row)
     bond.frequency = _words.read_frequency(row["frequency"])
     name = bond.name or (bond.asset if _words.has_terms(bond.asset) else "")
@@ -148,7 +148,7 @@ def _why_unmodelled(bond: Terms) -> str:
 
 
 def describe_assumptions(terms: pd.DataFrame) -> list[str]:
-    """What `complete` assumed, as sentences without their capital."""
+    """What `complete` assumed, as messages such as "for 3 bonds, the kind is taken to be fixed"."""
     said: Counter[str] = Counter()
     for bond in terms.itertuples():
         assumed = bond.assumed.split()

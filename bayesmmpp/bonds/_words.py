@@ -80,7 +80,7 @@ def read_kind(text: str) -> str | None:
 
 
 def is_vague(kind: str) -> bool:
-    """Whether a column of kinds leaves the coupon open, as "Corporate Bond" or nothing does."""
+    """Whether `kind` says nothing of the coupon's type, as "Corporate Bond" or no text does."""
     return bool(re.fullmatch(rf"({_VAGUE})*", _spaced(kind)))
 
 
@@ -100,13 +100,13 @@ def read_frequency(text: str) -> float:
 
 
 def read_day_count(text: str) -> str | None:
-    """One of `DAY_COUNTS`, or None."""
+    """The entry of `DAY_COUNTS` that `text` names, or None."""
     key = re.sub("actual|act", "a", _spaced(text).replace(" ", ""))
     return next((name for name, words in _DAY_COUNTS.items() if re.fullmatch(words, key)), None)
 
 
 def read_notch(rating: str) -> float:
-    """AAA is 1, BBB- or Baa3 is 10, and default is 22; NaN if unrated. Several are averaged."""
+    """A rating's notch: AAA is 1, BBB- or Baa3 10, default 22, none NaN. Several are averaged."""
     text = re.sub("[−–]", "-", rating.upper()).replace("N/A", "").replace("N.A", "")
     for modifier, sign in ((r" ?\((HIGH|H)\)| HIGH", "+"), (r" ?\((LOW|L)\)| LOW", "-")):
         text = re.sub(modifier, sign, text)
@@ -125,9 +125,9 @@ def has_terms(name: str) -> bool:
 
 
 def issuer_in_name(name: str) -> str:
-    """The first run of words that are no terms: ENI in "ENI 3.625% 2029" and "3.625% ENI 2029".
+    """The issuer in a bond's name: ENI in "ENI 3.625% 2029" and in "3.625% ENI 2029".
 
-    The whole run is kept, so that Banco Santander and Banco Sabadell stay apart.
+    It is the whole first run of words with no coupon or date, so two banks "Banco …" stay apart.
     """
     text = " ".join(name.upper().split(" / ")[0].split())
     for run in re.sub(rf"(?<!\S)(?:{_TERM})(?!\S)", "\0", text).split("\0"):

@@ -33,7 +33,7 @@ def hidden_scores(pricer: Pricer, since: int, threads: int = 1) -> pd.DataFrame:
     """Hide and score bonds from the time `since`, in ns: a row a trial, as in `Backtest.hidden`.
 
     A hidden bond is valued as at a close: the other bonds' prints of that very time are known. One
-    that was not hidden is foreseen from the rows before its print, and counts if it was stale.
+    that was not hidden is forecast from the rows before its print, and counts if it was stale.
     """
     market, rng = pricer.market, np.random.default_rng(0)
     days = market.timeline.open_days(since, market.prints.stamp)

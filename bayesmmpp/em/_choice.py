@@ -25,7 +25,7 @@ from bayesmmpp.mmpp import (
 from bayesmmpp.settings import Settings
 
 CLOCK_REBATE = 1 / 3
-"""The share of the penalty that an activity clock is spared.
+"""The share by which an activity clock's penalty is reduced.
 
 Its weights are bounded at zero, so by chance they gain less than one free parameter does. And a
 clock that is missed makes the intervals too narrow.
@@ -45,13 +45,13 @@ class Estimate:
     Attributes
     ----------
     extensions
-        Those of "activity", "tilt" and "no regimes" that it has.
+        Which of "activity", "tilt" and "no regimes" it has.
     log_likelihood
         Without the penalty.
     lowest, highest
         The extreme bid intensities, per trading day.
     lifetime
-        Of an imbalance, in trading days.
+        How long an imbalance lasts, in trading days.
     imbalance, imbalance_now
         The largest v of any state, and π · v at as-of.
     lifetimes
@@ -108,9 +108,10 @@ class Choice:
 
 
 def _penalty(candidate: Estimate, leader: Estimate, price: float) -> float:
-    """The clock's rebate is only for a candidate that agrees with the `leader` on having regimes.
+    """The log-likelihood charged for the candidate's extra parameters, at `price` each.
 
-    A clock can imitate regimes, so it must not win that question at a discount.
+    A clock gets `CLOCK_REBATE` only if the candidate agrees with the `leader` on whether there are
+    regimes: a clock can imitate them, and must not decide that at a discount.
     """
     agrees = (NO_REGIMES in candidate.extensions) == (NO_REGIMES in leader.extensions)
     return price * (
@@ -137,7 +138,7 @@ def allowed_extensions(events: Events, settings: Settings) -> list[Extensions]:
 
 
 def choose_flow(events: Events, settings: Settings) -> tuple[MMPP, Extensions, Choice]:
-    """The reference flow, its extensions, and the evidence for them."""
+    """Choose the extensions. Returns the reference flow (a point estimate), them, the evidence."""
     structure, rate = settings.flow.as_structure(), typical_rate(events, settings)
     switching = rate * settings.priors.switching_ratio
     penalty = PseudoCounts(0.5, 0.5 / rate, 0.5, 0.5 / switching)

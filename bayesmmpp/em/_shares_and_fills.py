@@ -15,7 +15,7 @@ _HELD, _DRAWS_FOR_A_MEAN = 1e-6, 4000
 
 @dataclass(frozen=True, eq=False)
 class Fill:
-    """α and β, (draws, 2) for the bid and the ask.
+    """The fill curve's intercept α and slope β, each (draws, 2): the bid side, then the ask.
 
     If `assumed`, the quotes alone give no curve: it is the paper's, or rests on the user's priors.
     """
@@ -52,9 +52,10 @@ def estimate_fill(
 def _assumed_fill(
     quotes: pd.DataFrame, priors: Priors, draws: int, rng: np.random.Generator | None
 ) -> Fill:
-    """The paper's α and β, but for one with a prior of the user's, which the quotes then update.
+    """The fill curve where the quotes give none: the paper's α and β, unless the user set priors.
 
-    There may be no MLE, so without `rng` that one is its posterior mean.
+    A parameter with a user's prior is drawn given the quotes; without `rng` it is its posterior
+    mean, since there may be no MLE.
     """
     paper, usual = np.array([[PAPER_ALPHA], [PAPER_BETA]]), Priors()
     given = np.array([priors.fill_alpha, priors.fill_beta])
@@ -73,7 +74,7 @@ def _assumed_fill(
 
 
 def requests_by_side(sector: Sector) -> FloatArray:
-    """(2, assets): bid and ask requests, before bursts are merged."""
+    """The counts of bid and of ask requests, (2, assets), before bursts are merged."""
     return np.array([[asset.bid_requests, asset.ask_requests] for asset in sector.assets], float).T
 
 

@@ -30,14 +30,14 @@ class Memories:
     def follow(
         self, gaps: FloatArray, kinds: np.ndarray, recent: FloatArray | None = None
     ) -> "Busyness":
-        """Each Rₖ through the kernel's steps. It starts at `recent`, by default the mean rate."""
+        """Track each recent rate Rₖ over the steps. It starts at `recent`, by default 1."""
         start = np.ones(len(self.days)) if recent is None else np.array(recent)
         return Busyness(*recent_rates(gaps, kinds, np.array(self.days), self.mean_rate, start))
 
 
 @dataclass(frozen=True, eq=False)
 class Busyness:
-    """All that the clock needs of a history, whatever the weights.
+    """The recent rates Rₖ along a history: all that the clock needs besides its weights aₖ.
 
     Attributes
     ----------

@@ -15,7 +15,7 @@ _NEWTON_STEPS = 60
 def recent_rates(
     gaps: FloatArray, kinds: np.ndarray, memories: FloatArray, mean_rate: float, recent: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The fields of `Busyness`. `recent` is overwritten."""
+    """Compute `areas`, `excess` and `recent` of `Busyness`. `recent` is updated in place."""
     areas, excess = np.empty((len(memories), len(gaps))), np.empty((len(memories), len(gaps)))
     for k in range(len(memories)):
         for i in range(len(gaps)):
@@ -87,7 +87,7 @@ def unstretch(
     mean_rate: float,
     recent: FloatArray,
 ) -> FloatArray:
-    """The trading days at which rising activity `times` come. `recent` is overwritten."""
+    """Convert rising activity `times` to trading days. `recent`, the Rₖ, is updated in place."""
     days, day, idle = np.empty(len(times)), 0.0, 1.0
     for k in range(len(weights)):
         idle -= weights[k]

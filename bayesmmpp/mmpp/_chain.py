@@ -15,7 +15,7 @@ def has_one_stationary_law(generator: FloatArray) -> bool:
 
 
 def stationary_distribution(generator: FloatArray) -> FloatArray:
-    """The p with p Q = 0, (..., states)."""
+    """The long-run share of time in each state: the p with p Q = 0, (..., states)."""
     scaled = generator / _speed(generator)
     ones = np.ones((*generator.shape[:-1], 1))
     law = np.linalg.solve(1.0 - np.swapaxes(scaled, -1, -2), ones)[..., 0].clip(min=0.0)

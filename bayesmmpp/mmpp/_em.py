@@ -61,7 +61,7 @@ def best_em(
     update_initial: bool = False,
     extensions: Extensions = PLAIN,
 ) -> EMResult:
-    """A few steps from each start, the paper's first, and then the best of them to the end."""
+    """The best of several EM runs: a few steps from each start, then the best two to the end."""
 
     def climb(start: MMPP, steps: int) -> EMResult:
         return run_em(
@@ -85,7 +85,7 @@ def local_maxima(
     penalty: PseudoCounts,
     extensions: Extensions,
 ) -> list[EMResult]:
-    """Where EM ends from each start, the highest first."""
+    """Run EM from each start. The results are in falling order of log-likelihood."""
     found = [
         run_em(events, structure, start, max_steps, tolerance, False, penalty, extensions)
         for start in _worthy_starts(events, structure, starts, extensions)
@@ -103,10 +103,10 @@ def run_em(
     penalty: PseudoCounts = NO_PENALTY,
     extensions: Extensions = PLAIN,
 ) -> EMResult:
-    """Climb until a cycle gains less than `tolerance`. With a penalty, the trace includes it.
+    """Run EM from `start` until a cycle gains under `tolerance` in penalised log-likelihood.
 
-    A point holds the levels, the switching rates, the tilt, the activity clock's weights with that
-    of its constant first, and the initial distribution.
+    The vector `point` holds the levels, the switching rates, the tilt, the activity clock's weights
+    (that of its constant first), and the initial distribution.
     """
     history = Steps.of(events, memories=extensions.memories)
     sizes = [structure.free_levels, structure.free_switches, 1, extensions.weights + 1]
@@ -174,7 +174,7 @@ def _on_simplex(weights: FloatArray) -> FloatArray:
 def _worthy_starts(
     events: Events, structure: Structure, count: int, extensions: Extensions
 ) -> list[MMPP]:
-    """On a long history, each start first climbs on the last part, and those that meet are one."""
+    """EM's starts. On a long history, trial runs on its last part drop those that end alike."""
     starts = _extended_starts(events, structure, count, extensions)
     if len(events) < 3 * _TRIAL_EVENTS or count == 1:
         return starts
@@ -201,7 +201,7 @@ def _extended_starts(
 
 
 def starting_points(events: Events, structure: Structure) -> Iterator[MMPP]:
-    """The paper's start (section 4.2), then ever more spreads of levels and switching speeds."""
+    """The paper's start (section 4.2), then others with varied levels and switching speeds."""
     block = day_edges(events.end)[1]
     counts = daily_counts(events)
     means = np.array([len(events) - events.is_ask.sum(), events.is_ask.sum()]) / events.end
@@ -223,7 +223,8 @@ def starting_points(events: Events, structure: Structure) -> Iterator[MMPP]:
 def _independent_start(structure: Structure, rates: list[FloatArray], speed: float) -> MMPP:
     bid, ask = structure.state_levels
     one_side_moves = (bid[:, None] == bid) != (ask[:, None] == ask)
-    # The paper starts the joint moves at zero, but EM never leaves zero, and Table 1 has them.
+    # The paper starts the rates at which both sides switch at once at zero. EM would never move
+    # them, yet Table 1 has them.
     switching = speed * np.where(one_side_moves, 1.0, 0.05)
     packed = structure.pack(rates[0], rates[1], switching)
     return MMPP(*structure.unpack(*packed))

@@ -79,7 +79,7 @@ def day_edges(end: float) -> FloatArray:
 
 
 def daily_counts(events: Events) -> tuple[IntArray, IntArray]:
-    """Bid and ask requests between the `day_edges`."""
+    """The counts of bid and of ask requests in each day or block of `day_edges`."""
     edges: Any = day_edges(events.end)
     bids, _ = np.histogram(events.times[~events.is_ask], edges)
     asks, _ = np.histogram(events.times[events.is_ask], edges)

@@ -1,4 +1,4 @@
-"""Which of the two extensions of the paper's flow a model has, and their steps of EM."""
+"""The tilt and the activity clock, which extend the paper's flow, and their steps of EM."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ _STARTING_WEIGHT = 0.4
 class Extensions:
     """Whether there is a tilt, and the activity clock's constants if there is one.
 
-    Without `regimes`, all the levels are one, and the hidden chain has no effect.
+    Without `regimes`, the levels of a side are equal, and the hidden chain has no effect.
     """
 
     tilt: bool = False
@@ -33,7 +33,7 @@ class Extensions:
 
     @property
     def weights(self) -> int:
-        """How many the activity clock has."""
+        """The number of the activity clock's weights aₖ; 0 with no clock."""
         return 0 if self.memories is None else len(self.memories.days)
 
     def clock(self, weights: FloatArray) -> Activity | None:
@@ -41,7 +41,7 @@ class Extensions:
         return Activity(weights, constants.days, constants.mean_rate) if constants else None
 
     def added_to(self, flow: MMPP, asks_per_bid: float) -> MMPP:
-        """A starting point for EM, from one that has neither extension."""
+        """`flow`, which has no tilt or activity clock, with this model's added: a start for EM."""
         tilt = asks_per_bid if self.tilt else 1.0
         scale = 2 / (1 + tilt)
         clock = self.clock(np.full(self.weights, _STARTING_WEIGHT / max(self.weights, 1)))
@@ -55,7 +55,7 @@ PLAIN = Extensions()
 def next_tilt(
     structure: Structure, expected: Expectations, levels: FloatArray, imagined: float
 ) -> float:
-    """The asks over those expected with no tilt. `imagined` requests are added to both."""
+    """EM's next tilt: asks seen over asks expected untilted, with `imagined` added to both."""
     untilted = expected.time @ levels[structure.level_labels[1]][structure.state_levels[1]]
     return float((expected.asks.sum() + imagined) / (untilted + imagined))
 
@@ -63,10 +63,10 @@ def next_tilt(
 def next_weights(
     steps: Steps, stretched: Steps, by_gap: FloatArray, weights: FloatArray, imagined: float
 ) -> FloatArray:
-    """The clock's weights, that of the constant first, after one multiplicative step.
+    """EM's next weights for the activity clock, that of the constant first.
 
     As in EM for a Hawkes process, each weight is scaled by the requests credited to its term over
-    those that the term should have brought. The likelihood's gradient is zero at the fixed point.
+    the number expected of it. The likelihood's gradient is zero at the fixed point.
     """
     busyness, speeds = steps.busyness, stretched.speeds
     assert isinstance(busyness, Busyness) and speeds is not None

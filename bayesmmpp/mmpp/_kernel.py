@@ -50,7 +50,7 @@ _MOST_STEPS, _MOST_REPEATS = 2.0**55, 10**7
 _TINY, _HUGE = 1e-100, 1e100
 FRACTION, MATRIX, KIND, RESCALING, ALPHA = range(5)
 FACTOR, _RIGHT, _LOG_SCALE = range(3)
-EXITS, SCRATCH = 4, 5  # Further rows of `rates`: −A_jj, and a vector on its way in or out.
+EXITS, SCRATCH = 4, 5  # Further rows of `rates`: −A_jj, and scratch space for one vector.
 
 States = tuple[int, ...]
 _part = njit(inline="always")
@@ -65,7 +65,7 @@ def padded_width(states: States) -> int:
 def lay_out(
     bid: FloatArray, ask: FloatArray, generator: FloatArray, initial: FloatArray, states: States
 ) -> tuple[FloatArray, float, bool]:
-    """`rates`, the shift c, and whether every parameter is non-negative."""
+    """Build `rates`. Also returns c = max(−A_jj), and whether no parameter is negative."""
     n = len(states)
     rates = np.empty((6, padded_width(states)))
     shift, possible = _TINY, True
@@ -94,7 +94,7 @@ def _tabulate(
     top: int,
     states: States,
 ) -> tuple[FloatArray, FloatArray, int]:
-    """`table` and `recipes` for 2^bits powers and `top` squares, and the last square to use."""
+    """Build `table` and `recipes`: 2^bits powers, `top` squares. Also the last usable square."""
     n, width = len(states), padded_width(states)
     size, first_square = n * width, TERMS + (1 << bits)
     table = np.empty((first_square + top + 1, size))
@@ -134,7 +134,7 @@ def _tabulate(
 
 @inner_kernel
 def reverse_tables(table: FloatArray, states: States) -> tuple[FloatArray, FloatArray]:
-    """Each matrix transposed, and zeros for the gradient with respect to it."""
+    """For the backward pass: each matrix of `table` transposed, and zeros for its gradient."""
     n, width = len(states), padded_width(states)
     transposed, gradient = np.empty((len(table), n * width)), np.empty((len(table), n * width))
     for m in range(len(table)):
@@ -154,7 +154,7 @@ def _untabulate(
     possible: bool,
     states: States,
 ) -> FloatArray:
-    """Carry the gradient with respect to every matrix back to the first, B δ, and so to A."""
+    """The gradient in A = Q − Λ, from the `gradient` in each matrix of the table."""
     size = len(states) * padded_width(states)
     for m in range(len(table) - 1 if possible else 0, 0, -1):
         if TERMS <= m <= _ONE_STEP:
@@ -176,7 +176,7 @@ def _untabulate(
 
 @_part
 def _count_steps(gaps: FloatArray, per_day: float, bits: int, top: int) -> int:
-    """One for each gap, and one for each square that it takes; 0 if those are too many."""
+    """The number of steps: one a gap, plus one for each square that it needs. 0 if too many."""
     squares = 0
     for i in range(len(gaps)):
         beyond = int(gaps[i] * per_day) >> bits
@@ -197,7 +197,7 @@ def forward(
     is_taped: bool,
     states: States,
 ) -> tuple[float, FloatArray, FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
-    """The log-likelihood; at each query, π and the log-likelihood so far; and the workspace.
+    """The forward filter: log L; π and log L so far at each query; the workspace of `backward`.
 
     `bid` and `ask` are the intensity levels. The diagonal of `generator` is not read. Impossible
     parameters give −∞ and an empty tape. Only `backward` needs the steps to be taped; on a long

@@ -52,14 +52,14 @@ def forward_lanes(
     logarithms: FloatArray,
     states: States,
 ) -> None:
-    """Write, at each query and then at the end, α and the logarithm of what was taken out of it.
+    """Write the forward vector α, and the log of its scale, at each query and at the end.
 
     The draws are the last axis of every array from `weights` on.
 
     Parameters
     ----------
     areas, excess : (memories, steps)
-        Of the activity clock, whose `weights` are (memories, draws). They may have no rows.
+        As in `Busyness`; no rows if there is no clock. The clock's `weights` are (memories, draws).
     per_day, decay
         1 / δ, and c δ.
     rates : (kinds, states, draws)

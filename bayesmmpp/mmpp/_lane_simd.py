@@ -99,7 +99,7 @@ def _operand(kind: Any) -> Any:
 
 @intrinsic(lambda memory, at, rows: _view(memory, at, len(rows)).copy())
 def load(_: Any, memory: Any, at: Any, rows: Any) -> Any:
-    """A block with a row for each entry of the tuple `rows`."""
+    """Read a block from `memory`, with as many rows as the tuple `rows` has entries."""
     kind = _Block(len(rows))
     return _emit(kind(memory, types.intp, rows), kind, lambda e, m, at, _: e.load(m, at))
 
@@ -114,13 +114,13 @@ def store(_: Any, memory: Any, at: Any, block: Any) -> Any:
 
 @intrinsic(np.add)
 def plus(_: Any, block: Any, other: Any) -> Any:
-    """Entry by entry. `other` may also be a float or a single row."""
+    """The sum, entry by entry. `other` may also be a float or a single row."""
     return _emit(block(block, _operand(other)), block, _Emitter.add)
 
 
 @intrinsic(np.multiply)
 def times(_: Any, block: Any, other: Any) -> Any:
-    """Entry by entry. `other` may also be a float or a single row."""
+    """The product, entry by entry. `other` may also be a float or a single row."""
     return _emit(block(block, _operand(other)), block, _Emitter.multiply)
 
 
@@ -131,7 +131,7 @@ def floor(_: Any, block: Any) -> Any:
 
 @intrinsic(np.max)
 def greatest(_: Any, block: Any) -> Any:
-    """Over all draws. No entry may be NaN."""
+    """The largest entry, over all draws. No entry may be NaN."""
     signature = types.float64(block)
     return _emit(signature, block, lambda e, b: e.call("vector.reduce.fmax", ir.DoubleType(), b))
 

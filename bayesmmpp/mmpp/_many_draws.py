@@ -37,7 +37,7 @@ class FilteredDraws:
 
 
 class _Flows(NamedTuple):
-    """The first axis is the draw. The intensities are by state, and `switches` has no diagonal."""
+    """Parameters by draw (the first axis): λᵇ and λᵃ by state, Q with a zero diagonal, π₀, aₖ."""
 
     bid: FloatArray
     ask: FloatArray
@@ -59,10 +59,10 @@ def filter_draws(
     activity: FloatArray | None = None,
     with_states: bool = True,
 ) -> FilteredDraws:
-    """The first axis of each array is the draw. `activity` holds the weights of `steps`' clock.
+    """Run the forward filter for each draw of the parameters, the first axis of every array.
 
-    A draw too extreme for the vector lanes goes through the kernel alone. Without `with_states`,
-    π has no columns, which saves most of the memory that a million queries take.
+    `activity` holds the activity clock's weights. A draw too extreme for the vector lanes is
+    filtered alone. With `with_states` false, π is not kept, which saves most of the memory.
     """
     (draws, states), queries = initial.shape, len(steps.rank)
     weights = np.empty((draws, 0)) if activity is None or steps.busyness is None else activity
@@ -109,13 +109,13 @@ def _by_clock(steps: Steps, weights: FloatArray) -> IntArray:
 
 
 def _longest_gap(steps: Steps) -> float:
-    """In activity time under any weights, since they sum to less than 1."""
+    """An upper bound on the longest gap in activity time, for any weights that sum to under 1."""
     stretch = 0.0 if steps.busyness is None else steps.busyness.areas.max(axis=0, initial=0.0)
     return float((steps.gaps + stretch).max())
 
 
 def _shifts(steps: Steps, flows: _Flows) -> FloatArray:
-    """Each draw's c, rounded up to a power of two so that many share it; 0 if it must go alone."""
+    """Each draw's c = max(−A_jj), rounded up to a power of two; 0 if it must be filtered alone."""
     shifts = 2.0 ** np.ceil(np.log2(flows.exits.max(axis=1)))
     given = np.hstack([each.reshape(len(shifts), -1) for each in flows])
     is_possible = (given >= 0).all(axis=1) & (flows.weights.sum(axis=1) < 1)
@@ -126,12 +126,12 @@ def _shifts(steps: Steps, flows: _Flows) -> FloatArray:
 def _side_by_side(
     steps: Steps, flows: _Flows, shift: float, kept: int
 ) -> tuple[FloatArray, FloatArray]:
-    """The log-likelihood at each query and at the end, or NaN; and `kept` columns of π."""
+    """Filter draws that share c: log L at each query and the end (or NaN), `kept` columns of π."""
     (draws, states), per_day = flows.initial.shape, STEPS_PER_UNIT * shift
     step = (flows.switches + (shift - flows.exits)[:, None] * np.eye(states)) / per_day
     digits = int(2 * per_day * _longest_gap(steps) + 1).bit_length()
     terms, *squares, is_sound = _tables(_draws_last(step), digits)
-    # Over the shift, a request keeps α near 1, so that it is seldom rescaled.
+    # With the intensities divided by c, a request keeps α near 1, so that it is seldom rescaled.
     rates = np.stack([flows.bid / shift, flows.ask / shift, *[np.ones_like(flows.bid)] * 2], axis=1)
     weights, rates, initial = map(_draws_last, (flows.weights, rates, flows.initial))
     weights, *lanes = map(_in_lanes, (weights, rates, terms, _folds(terms), *squares, initial))
@@ -178,7 +178,7 @@ def _tables(step: FloatArray, digits: int) -> tuple[FloatArray, FloatArray, Floa
 
 
 def _folds(terms: FloatArray) -> FloatArray:
-    """(kept, later, draws): each Taylor term after the first `states`, as a sum of those first.
+    """Coefficients (kept, later, draws) that write each later Taylor term in the first `states`.
 
     By Cayley and Hamilton that is exact, and it saves a product with each later term. It changes
     a kept term's factor by a small share only, so nothing cancels.
@@ -197,7 +197,7 @@ def _folds(terms: FloatArray) -> FloatArray:
 
 
 def _aligned(shape: tuple[int, ...]) -> FloatArray:
-    """An empty array. A load that straddles two cache lines would cost as much as two."""
+    """An empty array, aligned so that no vector load straddles two cache lines."""
     memory = np.empty(math.prod(shape) + DRAWS)
     return memory[-memory.ctypes.data % (8 * DRAWS) // 8 :][: math.prod(shape)].reshape(shape)
 

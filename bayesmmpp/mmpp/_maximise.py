@@ -43,7 +43,7 @@ def maximise(
     extra: PseudoCounts = NO_PENALTY,
     tilt: float = 1.0,
 ) -> tuple[FloatArray, FloatArray]:
-    """The next free levels and switching rates. One whose states are never visited stays."""
+    """The M-step's free levels and switching rates. That of an unvisited state is unchanged."""
     grid = (structure.bid_levels, structure.ask_levels)
     time = expected.time.reshape(grid)
     requests = structure.pool_levels(

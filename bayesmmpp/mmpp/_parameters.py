@@ -21,7 +21,7 @@ def checked_rates(name: str, rates: ArrayLike) -> FloatArray:
 
 
 def checked_generator(generator: ArrayLike, states: int) -> FloatArray:
-    """Q, with any rounding in its diagonal taken out."""
+    """Validate Q, and reset its diagonal so that each row sums to exactly zero."""
     given = finite_array("generator", generator, 2)
     if given.shape != (states, states):
         raise InputError(

@@ -15,11 +15,12 @@ from bayesmmpp.mmpp._structure import by_state
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """Requests and query times merged into the kernel's steps.
+    """A history as the kernel's steps, each a gap that ends in a request, a query or the end.
 
-    `filtered[rank]` puts the kernel's rows, which are in time order, in the order asked for.
-    With an activity clock, `busyness` is set; `at_speed` then stretches the gaps, and sets
-    `speeds`, m just before each request, and the sum of their logarithms.
+    `gaps` (steps,) are in trading days. `kinds` says what ends each: BID, ASK, QUERY (a time at
+    which π is wanted) or SILENCE. Indexing by `rank` takes results from time order to the order
+    asked for. With an activity clock, `busyness` is set; `at_speed` then stretches the gaps, and
+    sets `speeds`, m just before each request, and `log_speed`, Σ log m.
     """
 
     gaps: FloatArray
@@ -55,7 +56,7 @@ class Steps:
         return replace(self, gaps=gaps, speeds=speeds, log_speed=log_speed)
 
     def summed_to_queries(self, values: FloatArray) -> FloatArray:
-        """The sum of one value a step, up to each time asked for."""
+        """The running sum of `values`, one for each step, at each query time."""
         return np.cumsum(values)[self.kinds == _kernel.QUERY][self.rank]
 
 
@@ -91,7 +92,7 @@ class Expectations:
     start : (states,)
         The state probabilities at time 0.
     smoothed : (queries, states)
-        And at the query times.
+        The state probabilities at the query times.
     by_gap : (steps,)
         The log-likelihood's derivative in each gap. Empty with no activity clock.
     """
@@ -145,7 +146,7 @@ def smoothing_pass(
 
 
 def _poisson_pass(steps: Steps, bid: float, ask: float) -> Filtered:
-    """One state needs no kernel, which would take seconds to compile."""
+    """The filter with one state: Poisson's likelihood, with no kernel to compile."""
     with np.errstate(divide="ignore"):
         logs = np.log([bid, ask, 1.0, 1.0])
     so_far = np.cumsum(logs[steps.kinds] - (bid + ask) * steps.gaps)

@@ -40,7 +40,7 @@ class MMPP:
     initial : (states,), optional
         The paper's π₀; by default the stationary distribution.
     tilt : float
-        How many times more often clients buy than sell, for good. `ask_rates` are the real
+        The lasting ratio of client purchases to client sales. `ask_rates` are the real
         intensities; only `ask_rates / tilt` moves prices, and enters `net_flow` and `imbalance`.
     activity : Activity, optional
         A clock that runs faster after busy spells. The rates are then per day at speed 1.
@@ -175,7 +175,7 @@ class MMPP:
         Returns
         -------
         (times,)
-            The state at each.
+            The state at each time.
         """
         steps = self._steps(events, events.times if at is None else at)
         _require_possible(self.log_likelihood(events))
@@ -301,7 +301,7 @@ def simulate_flow(flow: MMPP, days: float, rng: np.random.Generator) -> Simulate
 
 
 def activity_time(flow: MMPP, events: Events, at: FloatArray) -> FloatArray:
-    """What the flow's own clock shows at trading days `at`."""
+    """The activity time, ∫ m dt, that has passed by each of the trading days `at`."""
     if flow.activity is None:
         return at
     steps = flow._steps(events, np.clip(np.ravel(at), 0, events.end))

@@ -82,7 +82,7 @@ class _Emitter:
 def emitting(
     emitter: Callable[[Any, Any], Any], signature: Any, kind: Any, body: Callable[..., Any]
 ) -> tuple[Any, Any]:
-    """What a Numba intrinsic returns. `body` gets an `emitter`, and each array as its memory."""
+    """A Numba intrinsic's (signature, code generator). `body` gets an emitter and the arguments."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         values = [

@@ -58,7 +58,7 @@ def simulate_path(
 def _walk(
     thresholds: FloatArray, time: float, state: int, waits: FloatArray, picks: FloatArray
 ) -> tuple[FloatArray, IntArray]:
-    """The next jumps. `thresholds` are the running sums of each state's rates of leaving."""
+    """The chain's next jump times and states. `thresholds` are running sums of its exit rates."""
     times, states, last = np.empty(len(waits)), np.empty(len(waits), np.int64), len(thresholds) - 1
     for i in range(len(waits)):
         exits, target = thresholds[state, last], 0
@@ -83,7 +83,7 @@ def simulate_requests(
 
 @dataclass(frozen=True, eq=False)
 class SimulatedFlow:
-    """The requests, and the hidden path in trading time and in the flow's own, activity, time."""
+    """The requests, and the hidden path in trading time (`path`) and activity time (`own_path`)."""
 
     events: Events
     path: StatePath
@@ -101,7 +101,10 @@ def simulate_history(
     recent: FloatArray | None = None,
     fastest: float = _RUNAWAY,
 ) -> SimulatedFlow | None:
-    """None if the activity clock's mean speed passes `fastest`. `recent` is where its Rₖ start."""
+    """Simulate the hidden path and the requests over `days`, in trading time.
+
+    `recent` is the activity clock's starting Rₖ. None if its mean speed passes `fastest`.
+    """
     path = simulate_path(generator, initial, days, rng)
     events = simulate_requests(path, bid_by_state, ask_by_state, rng)
     if activity is None:
@@ -142,7 +145,7 @@ def simulate_count(
     rng: np.random.Generator,
     activity: Activity | None = None,
 ) -> Events:
-    """The first `count` requests, however long they take."""
+    """Simulate the first `count` requests, however long they take."""
     busiest = (bid_by_state + ask_by_state).max()
     times: list[FloatArray] = []
     sides, passed, span = [], 0.0, count / busiest

@@ -19,7 +19,10 @@ MOST_STATES = 64
 
 @dataclass(frozen=True)
 class Structure:
-    """States are in the paper's order: bid level × number of ask levels + ask level."""
+    """Which levels and entries of Q are tied, for so many bid and ask levels.
+
+    States are in the paper's order: bid level × number of ask levels + ask level.
+    """
 
     kind: StructureKind
     bid_levels: int
@@ -54,13 +57,13 @@ class Structure:
 
     @cached_property
     def level_labels(self) -> tuple[IntArray, IntArray]:
-        """Which free intensity each bid level and each ask level is."""
+        """For each bid level and each ask level, the index of its free intensity."""
         first_ask = 0 if self.kind == "exchangeable" else self.bid_levels
         return np.arange(self.bid_levels), first_ask + np.arange(self.ask_levels)
 
     @cached_property
     def switch_labels(self) -> IntArray:
-        """(states, states): which free rate each entry of Q is; -1 where it is none."""
+        """For each entry of Q, the index of its free rate; −1 on the diagonal or if always 0."""
         n = self.states
         bid, ask = self.state_levels
         labels = np.arange(n * n).reshape(n, n)
@@ -86,7 +89,7 @@ class Structure:
 
     @cached_property
     def switch_basis(self) -> FloatArray:
-        """(free switches, states, states): Q is the free rates times these."""
+        """Matrices (free switches, states, states) such that Q = Σ free rate × its matrix."""
         basis = (self.switch_labels == np.arange(self.free_switches)[:, None, None]).astype(float)
         return basis - basis.sum(axis=2, keepdims=True) * np.eye(self.states)
 
@@ -118,7 +121,7 @@ class Structure:
 
 
 def net_flow(bid_rates: FloatArray, untilted_ask_rates: FloatArray) -> FloatArray:
-    """By state, the ask intensity minus the bid's. Taking a tilt out leaves no rounding error."""
+    """λᵃ − λᵇ by state. What rounding leaves, after a tilt is divided out, is set to zero."""
     bid, ask = by_state(bid_rates, untilted_ask_rates)
     return np.where(np.abs(ask - bid) > 1e-14 * bid, ask - bid, 0.0)
 

@@ -30,7 +30,7 @@ class Grid(NamedTuple):
 
     @classmethod
     def of(cls, steps: FloatArray) -> "Grid":
-        """Even near zero and geometric beyond, so that it suits a prior of any scale."""
+        """A grid that is even near zero and geometric beyond, to suit a prior of any scale."""
         return cls(1e-3 * np.sinh(steps), np.log(np.cosh(steps)))
 
 
@@ -55,10 +55,9 @@ def log_bayes_factors(evidence: PriceEvidence, priors: Priors, gains: FloatArray
 
 
 def probability_of_effect(prior: float, log_factors: FloatArray) -> float:
-    """The posterior probability, from the log Bayes factors of draws that assume an effect.
+    """P(the flow moves prices), from the log Bayes factors of draws that assume that it does.
 
-    The mean over such draws of the factor against an effect is that factor with the flow
-    integrated out.
+    Over such draws, the mean of 1 / factor is 1 / (the factor with the flow integrated out).
     """
     return float(expit(logit(prior) - logsumexp(-log_factors) + np.log(len(log_factors))))
 
@@ -85,7 +84,7 @@ def expected_kappa(sector: Sector, flow: MMPP, priors: Priors) -> FloatArray:
 
 
 def _log_terms(evidence: PriceEvidence, priors: Priors, gain: float) -> FloatArray:
-    """At each (μ, τ) of the grid: the log of its prior mass times its likelihood over none's."""
+    """Log of prior mass × likelihood ratio to κ = 0, on the grid of (effect μ, dispersion τ)."""
     effect, dispersion = SECTOR_EFFECTS.nodes[:, None], DISPERSIONS.nodes
     scores, slopes = evidence.scores, gain * evidence.strengths
     loadings = slopes * evidence.axes.sum(axis=1)

@@ -39,7 +39,7 @@ def score_covariance(moves: Moves, residuals: FloatArray) -> FloatArray:
 def _pairwise_sums(
     moves: Moves, residuals: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """By pair: ∫ instrument · instrument dt, Hayashi and Yoshida's correlation, common days."""
+    """For each pair of assets: ∫ instrument · instrument dt, Hayashi-Yoshida's ρ, shared days."""
     overlap, products, shared = np.zeros((3, moves.assets, moves.assets))
     edges = np.concatenate([[0], np.cumsum(moves.counts)])
     for a in np.flatnonzero(moves.counts):

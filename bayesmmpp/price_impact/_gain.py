@@ -18,8 +18,9 @@ _MOST_TIMES = 256
 
 @dataclass(frozen=True, eq=False)
 class Gain:
-    """Σ instrument · regressor under any flow, as a weighted sum of forecasts of the net flow.
+    """The gain: the factor by which the flow's parameters scale the mean of κ's scores.
 
+    It is Σ instrument · regressor, written as a sum of forecasts of the net flow d, with `weights`.
     The forecast at one of `times` is (1 − exp(−horizon / lifetime)) · π · `timely_imbalance`. Over
     a very short horizon that is horizon · π · d, for any Q. `discount` is one over a typical
     horizon.
@@ -31,12 +32,12 @@ class Gain:
     discount: float = 0.0
 
     def under(self, states: FloatArray, generator: FloatArray, net_flow: FloatArray) -> FloatArray:
-        """The sum, from π at `times`, which is (..., times, states)."""
+        """The gain under a flow, whose π at `times` is `states`, (..., times, states)."""
         reach, imbalance = self._factors(states, generator, net_flow)
         return (reach * imbalance) @ self.weights
 
     def sampled(self, events: Events, reference: MMPP) -> "Gain":
-        """On a fixed sample of its times, scaled to sum to the `reference` flow's volatility."""
+        """The gain on a sample of its times, scaled to equal the `reference` flow's volatility."""
         chain = reference.generator, reference.net_flow
         kept = np.argsort(self.times, kind="stable")
         reach, imbalance = self._factors(reference.filter(events, self.times), *chain)
@@ -59,7 +60,7 @@ class Gain:
 
 
 def timely_imbalance(generator: FloatArray, net_flow: FloatArray, discount: float) -> FloatArray:
-    """What stands for v in the `Gain`, (..., states): v itself if the net flow decays at one rate.
+    """The paper's v as short price moves see it, (..., states). With one decay rate it is v.
 
     With several rates, v is mostly the slowest part, of which a short move sees little. So later
     requests are discounted, and the result is scaled back up as one rate would need. Discounting

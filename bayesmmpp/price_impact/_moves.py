@@ -43,7 +43,7 @@ class Moves:
     instrument
         The expected rate of net purchases, which makes the estimate weighted least squares.
     lifetime
-        Of an imbalance, in trading days.
+        How long an imbalance lasts, in trading days.
     """
 
     levels: FloatArray
@@ -127,7 +127,7 @@ def price_moves(sector: Sector, flow: MMPP) -> Moves:
 
 
 def without_bounce(owner: IntArray, change: FloatArray, bounce: FloatArray) -> FloatArray:
-    """`change` less its regression on `bounce`, which is from `Asset.bounce`.
+    """Remove bid-ask bounce: `change` less its regression on `bounce`, from `Asset.bounce`.
 
     A trade price has had the median half-spread taken out. Mark-ups are skewed, so on average some
     is left, and prices would seem to fall after purchases. A true drift goes with the sides at both

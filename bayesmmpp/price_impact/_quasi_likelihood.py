@@ -25,7 +25,9 @@ _SCALE_PRIOR_MOVES = 2
 
 @dataclass(frozen=True, eq=False)
 class PriceEvidence:
-    """With b = κ · flow volatility / `scale`: scores ~ Normal(gain · strengths · axes b, identity).
+    """What a sector's price moves say about κ, as independent normal scores of variance 1.
+
+    With b = κ · flow volatility / `scale`: scores ~ Normal(gain · strengths · axes b, identity).
 
     Attributes
     ----------
@@ -55,7 +57,7 @@ class PriceEvidence:
 
     @property
     def summary(self) -> FloatArray:
-        """(assets, 2): `scale`, and the log-likelihood's slope in b at zero."""
+        """A fingerprint of the prices, (assets, 2): `scale`, and log L's slope in b at zero."""
         return np.c_[self.scale, (self.strengths * self.scores) @ self.axes]
 
 
@@ -117,7 +119,7 @@ def price_evidence(
 
 
 def robust_pooled_fit(moves: Moves, scale: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Huber's fit of one κ / scale: fitted moves, clipped residuals, and 1 where unclipped."""
+    """Huber's regression for one κ / `scale`: fitted moves, clipped residuals, 1 if unclipped."""
     root_days = np.sqrt(moves.days)
     unit = scale[moves.asset]
     information = (moves.instrument * moves.regressor).sum()

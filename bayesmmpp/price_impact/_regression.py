@@ -10,7 +10,7 @@ from bayesmmpp.price_impact._moves import Moves
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """The estimates by asset; each is (assets,).
+    """The paper's estimates of κ and σ, each (assets,).
 
     An asset with under three moves has no standard errors, and takes its sector's mean κ and median
     σ, scaled to its price.

@@ -1,4 +1,4 @@
-"""The net flow that the quasi-likelihood sets against each move, and its `Gain`.
+"""The regressor of each price move, which is the net flow during it, and its `Gain`.
 
 Where a move's length depends on the requests inside it, a forecast from its start is biased. The
 fall in π · v is not, but it holds the surprises of the requests. Those also decide the intensities
@@ -23,14 +23,14 @@ _MOVES_AT_ONCE = 50_000
 
 
 def forecast(moves: Moves) -> Gain:
-    """The gain of the flow that is expected at the start of each move."""
+    """The `Gain` where each move's regressor is the net flow forecast at its start."""
     return Gain(moves.start, moves.instrument, moves.days, 1 / float(np.median(moves.days)))
 
 
 def followed(moves: Moves, events: Events, flow: MMPP) -> tuple[Moves, Gain]:
-    """`moves` with ∫ π · d as their regressor, by the midpoint rule; and its gain.
+    """`moves` with the filtered net flow ∫ π · d along each as regressor, and their `Gain`.
 
-    The rest of a long move keeps the fall in π · v. Its mean is small, and the gain leaves it out.
+    After a few lifetimes the fall in π · v is used. Its mean is small, and the gain leaves it out.
     """
     # In activity time the flow is the paper's, and π is as smooth after a request as before one.
     days = np.concatenate([[0, events.end], events.times, moves.start, moves.end])
@@ -67,7 +67,7 @@ def followed(moves: Moves, events: Events, flow: MMPP) -> tuple[Moves, Gain]:
 def _nodes(
     start: FloatArray, end: FloatArray, lifetime: float
 ) -> tuple[IntArray, FloatArray, FloatArray]:
-    """Cut each span into equal parts: the span that each is of, its middle and its length."""
+    """Cut each span into equal parts. Returns each part's span index, midpoint and length."""
     counts = np.ceil(_NODES_PER_LIFETIME * (end - start) / lifetime - 1e-6).astype(np.int64).clip(1)
     owner = np.repeat(np.arange(len(counts)), counts)
     steps = ((end - start) / counts)[owner]

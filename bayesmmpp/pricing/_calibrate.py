@@ -27,7 +27,7 @@ MILD_SPECULATION = 1.5
 # A discount that keeps sums over the future finite, per mean gap between requests.
 _DISCOUNT = 1e-6
 _FAINT_SLOPE = 1e-6
-_SAME_SIGN = -1  # The status of `find_root` for such a bracket. Those below it are failures.
+_SAME_SIGN = -1  # `find_root`'s status where both ends have one sign. Lower ones are failures.
 
 
 def calibrate(solver: Solver) -> tuple[FloatArray, BoolArray]:
@@ -84,7 +84,7 @@ def _expected_gain(problem: Problem) -> FloatArray:
 
 
 def _guess(problem: Problem, gain: FloatArray) -> FloatArray:
-    """The risk by the quadratic approximation, to first order in A."""
+    """A first guess at the calibrated risk: the quadratic approximation, to first order in A."""
     one = np.ones_like(gain)
     width, slope = quoted_spread(problem, np.arange(len(problem)), (-gain, one), (gain, one))
     a = np.maximum(1.0 - width, 0.0) / slope

@@ -22,7 +22,7 @@ BIN_NODES = 12
 
 
 class _Outcomes(NamedTuple):
-    """The log-likelihood is losses · (α, β) − Σ weight × log(1 + exp(α + β distance))."""
+    """Quotes and outcomes: log L = losses · (α, β) − Σ weight × log(1 + exp(α + β distance))."""
 
     losses: FloatArray  # (2,): the number of lost quotes, and the sum of their distances
     distance: FloatArray

@@ -18,7 +18,7 @@ GROWING_STEPS = 4.0 ** np.arange(-2, 26, dtype=np.float64)
 
 
 class _InventoryGrid:
-    """The cost p of one more lot and its slope in the risk, by draw, inventory and state."""
+    """The paper's p = θ(n) − θ(n + 1) and its slope in the risk, by draw, inventory and state."""
 
     def __init__(self, problem: Problem, limit: int) -> None:
         self.problem = problem
@@ -108,7 +108,7 @@ class ExactSolver(_InventoryGrid):
         self._risk = np.full(len(problem), np.nan)
 
     def solve(self, draws: IntArray, risk: FloatArray, rough: bool = False) -> Spread:
-        # From a far smaller risk, the last solution is a worse start than the quadratic one.
+        # If the last solution was for a far smaller risk, the quadratic one is the better start.
         new = ~(risk < _FAR * self._risk[draws])
         if new.any():
             self._start(draws[new], risk[new])

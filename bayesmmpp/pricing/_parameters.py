@@ -57,9 +57,9 @@ class Parameters:
     bid_share, ask_share : (draws, assets)
         The paper's β: an asset's part of the sector's requests.
     requests_per_event : (draws, 2)
-        At the bid and at the ask. Above 1 where bursts were merged.
+        For the bid side, then the ask. Above 1 where bursts were merged.
     fill_alpha, fill_beta : (draws, 2)
-        At the bid and at the ask.
+        The fill curve's intercept and slope, for the bid side and then the ask.
     tilt : (draws,)
         None where the model has none.
     activity : (draws, memories)
@@ -168,16 +168,16 @@ class Parameters:
         return FlowState(weights / weights.sum(axis=1, keepdims=True), recent)
 
     def unseen_purchases(self, state: FlowState, days: FloatArray) -> FloatArray:
-        """The mean draw's expected net purchases in each number of unobserved `days` from `state`.
+        """Expected net purchases, averaged over draws, in each span of unobserved `days`.
 
-        They are interpolated in log time, since each print in a hole asks for its own.
+        Each span starts at `state`. They are interpolated in log time: a hole has many prints.
         """
         ahead = (expected_imbalance(self.generator, self.net_flow, x) for x in _HORIZONS)
         rates = np.array([(state.weights * v).sum() for v in ahead]) / (len(self) * _HORIZONS)
         return days * CubicSpline(np.log(_HORIZONS), rates)(np.log(days.clip(*_HORIZONS[[0, -1]])))
 
     def nudged(self) -> "Parameters":
-        """These draws three times: as they are, with the ε of `net_purchases`, and with −ε."""
+        """Three copies of the draws for `net_purchases`: as they are, nudged by ε, and by −ε."""
         thrice = self.take(np.tile(np.arange(len(self)), 3))
         tilts = thrice._tilts
         nudge = _NUDGE * tilts.clip(max=1.0) * np.repeat([0, 1, -1], len(self))[:, None]
@@ -210,13 +210,13 @@ class Parameters:
 
     @property
     def _tilts(self) -> FloatArray:
-        """(draws, 1), and ones where the model has no tilt."""
+        """The tilt, (draws, 1); ones where the model has none."""
         return np.ones((len(self), 1)) if self.tilt is None else self.tilt[:, None]
 
     def passes(
         self, events: Events, at: FloatArray, start: FlowState | FloatArray | None = None
     ) -> Iterator[tuple[Steps, FlowArrays]]:
-        """For each draw, the arguments of the kernel: the steps in that draw's activity time."""
+        """For each draw, the inputs of `filter_pass`: steps in its activity time, and its rates."""
         steps, initial = self._start(events, at, start)
         flows = zip(self.bid_rates, self.ask_rates, self.generator, initial, strict=True)
         for draw, flow in enumerate(flows):

@@ -20,7 +20,7 @@ from bayesmmpp.pricing._fill import best_offset
 
 @dataclass(frozen=True)
 class Problem:
-    """Every array has draws as its first axis."""
+    """The inputs of the market maker's HJB equations. Every array has draws as its first axis."""
 
     bid_arrivals: FloatArray  # (draws, states): λᵇ
     ask_arrivals: FloatArray  # (draws, states): λᵃ
@@ -39,7 +39,7 @@ class Problem:
         return Problem(*(getattr(self, field.name).take(draws, axis=0) for field in fields(self)))
 
     def mean(self, by_state: FloatArray) -> FloatArray:
-        """The stationary mean, (draws,)."""
+        """The mean of `by_state` under the stationary law, (draws,)."""
         return np.einsum("ds,ds->d", self.law, by_state)
 
 

@@ -22,7 +22,7 @@ MOST_TIME_STEPS = 20_000
 
 
 class Weights(NamedTuple):
-    """λᵇ αᵢᵇ plus and minus λᵃ αᵢᵃ, each (draws, states)."""
+    """Sums (`sum0`, `sum1`, ξ) and differences (ζ₁, ζ₂) of λᵇ αᵢᵇ and λᵃ αᵢᵃ: (draws, states)."""
 
     sum0: FloatArray
     sum1: FloatArray
@@ -103,7 +103,7 @@ def discounted(problem: Problem, decay: FloatArray, source: FloatArray) -> Float
 
 
 def _stationary(problem: Problem, risk: FloatArray) -> tuple[FloatArray, ...]:
-    """A, B and their slopes in the risk."""
+    """A and B in the long run, then their derivatives in the risk: each (draws, states)."""
     w = weights(problem)
     a = np.sqrt(risk / (4.0 * problem.mean(w.xi)))[:, None] * np.ones_like(w.xi)
     # The equation is convex in A, so Newton's method converges from any positive start.

@@ -1,8 +1,8 @@
 """The hidden state that prices rest on: filtered on the requests, and relaxed where there are none.
 
 Times here are a sector's flow time, which leaves out nights and holidays. Through a missing span
-the state moved on unseen, so it relaxes towards its stationary law. The imbalance that fades so is
-expected to have been bought, and to have moved the mid.
+the state moved on unseen, so it relaxes towards its stationary law. The part of the imbalance that
+fades is taken to have been traded, and to have moved the mid.
 """
 
 from collections.abc import Iterator
@@ -70,7 +70,7 @@ def states_at(
 def purchases_until(
     draws: Parameters, observed: Observed, times: FloatArray, state: FlowState | None = None
 ) -> tuple[FloatArray, FlowState]:
-    """The net purchases that the mean draw expects up to each time, given the requests by then.
+    """Expected net purchases up to each time, given the requests by then, averaged over draws.
 
     `state` is that of `draws.nudged()`, and its value at the end is returned too. Going on from
     there is exact, although a later request revises the purchases that came before it.

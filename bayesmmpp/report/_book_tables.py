@@ -124,7 +124,6 @@ _INPUT_NAMES = {
 
 
 def book_tables(valuation: Valuation, book: Book) -> dict[str, TextTable]:
-    """The book's tables by name."""
     sectors, kinds = book.positions["sector"].nunique(), _kinds(book)
     level, shown = level_name(valuation.level), {}
 

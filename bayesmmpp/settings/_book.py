@@ -12,17 +12,17 @@ class BookSettings(Table):
     confidence: float = Field(default=0.9, ge=0.5, lt=1)
     aggregation_factor: float = Field(default=0.5, ge=0, le=1)
     basis: Literal["whole", "offset", "mid"] = "whole"
-    """The whole price; the offset alone, from a last mid taken as exact; or the true mid alone."""
+    """What is valued: true mid plus offset; last mid, taken as exact, plus offset; or true mid."""
     marks: Literal["mid", "exit"] = "mid"
     """At exit, a long is marked at the bid and a short at the ask."""
     currency: str | None = Field(default=None, min_length=1)
-    """That of all money. By default the positions' only one, or the one whose rate is 1."""
+    """The book's currency. By default the positions' only one, or the one whose rate is 1."""
     group_by: tuple[str, ...] = ()
-    """Headers of the positions' file, by each of which there are totals."""
+    """Columns of the positions' file. The book is totalled by each."""
     materiality: PositiveFloat | None = None
-    """In money. An asset whose marks are misstated by this much together is material."""
+    """In the book's currency. An asset is material if its marks are misstated by this in all."""
     spread_doubt: float = Field(default=0.25, ge=0, le=2)
-    """The sd of the log of the spread that an exit would meet, about the one in the table."""
+    """The uncertainty of the bid-ask spread on exit, as the sd of its logarithm."""
 
 
 class SourceSettings(Table):

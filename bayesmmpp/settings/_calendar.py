@@ -18,9 +18,9 @@ class ClockSettings(Table):
     weekdays: tuple[Weekday, ...] | None = Field(default=None, min_length=1)
     holidays: tuple[date, ...] = ()
     calendar: str | None = None
-    """A calendar of QuantLib's, such as "TARGET", whose holidays are added to those."""
+    """A QuantLib calendar, such as "TARGET", whose holidays are added to `holidays`."""
     timezone: str | None = None
-    """The zone to whose wall clock the market keeps. By default that of the log's stamps."""
+    """The time zone of the market's hours. By default that of the log's times."""
 
     @field_validator("timezone")
     @classmethod
@@ -37,8 +37,8 @@ class BurstSettings(Table):
     window: NonNegativeFloat = 120.0
     """Seconds within which one client's requests are one event. Zero merges nothing."""
     longest: PositiveFloat = 600.0
-    """Seconds after which a burst is cut."""
+    """The longest burst, in seconds. Later requests start a new one."""
     fills: NonNegativeFloat | None = None
     """Seconds within which requests with no client, on one asset and side, are one order."""
     lists: NonNegativeFloat | None = None
-    """The same across a sector's assets. Each is learned unless set, and zero merges nothing."""
+    """As `fills`, across a sector's assets. Both are learned unless set; zero merges nothing."""

@@ -46,7 +46,7 @@ def load_settings(model: ModelSource = DEFAULT_MODEL, config: ConfigSource = Non
 
 
 def with_book_tables(settings: Settings, config: ConfigSource) -> Settings:
-    """With only the `[book]` of `config` and the layouts of its files, on which no draw depends."""
+    """`settings` with the `[book]` of `config` and its book files' layouts, which need no refit."""
     given = load_config(config)
     if load_settings(settings, {"sources": given.get("sources", {})}) != settings:
         raise InputError("config: [sources] is not the fit's. Give it to the fit.")

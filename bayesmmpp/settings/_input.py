@@ -15,7 +15,7 @@ SideWord = Literal["bid", "ask", "buy", "sell", "two-way", "interdealer"]
 StatusWord = Literal["won", "lost", "not-traded", "opened", "pending", "withdraws", "replaces"]
 
 RARE_ROLES = ("stage", "original", "reversal", "report_date", "report_time", "timezone")
-"""The roles of the columns by which one row updates another, or has a zone. Most logs have none."""
+"""Roles of the columns that most logs lack: amendments, reporting times, and a row's time zone."""
 
 
 class Layout(Table):
@@ -24,7 +24,7 @@ class Layout(Table):
     roles: ClassVar[tuple[str, ...]] = ()
 
     columns: dict[str, str] = {}  # noqa: RUF012
-    """Role to header. An empty header says that no column has the role."""
+    """The header of the column for each role. An empty one says that no column has the role."""
     encoding: str | None = None
     delimiter: str | None = None
     sheet: str | None = None
@@ -81,7 +81,7 @@ class PriceFileLayout(TimedLayout):
 
 class PriceLayout(PriceFileLayout):
     files: dict[str, PriceFileLayout] = {}  # noqa: RUF012
-    """What holds for one price file alone, by its stem."""
+    """Layouts for single price files, by the file's name without its extension."""
 
 
 class PositionLayout(Layout):
@@ -98,15 +98,15 @@ class PositionLayout(Layout):
     )
 
     scale: PositiveFloat | None = Field(default=None, allow_inf_nan=False)
-    """What one in the column of quantities stands for. It outranks a unit that the file states."""
+    """The multiplier of the quantities, such as 1000. It overrides a unit that the file states."""
 
 
 class RateLayout(Layout):
-    """A file with dates, and a column that should be in per cent."""
+    """The layout of a file with dates and rates: bonds' terms, curves, FX or decisions."""
 
     date_order: DateOrder | None = None
     unit: Literal["percent", "fraction", "bp"] | None = None
-    """That of the coupons or the yields: 4.5, 0.045 or 450."""
+    """The unit of the coupons or the yields: 4.5% is written as 4.5, 0.045 or 450."""
 
 
 class BondLayout(RateLayout):
@@ -130,7 +130,7 @@ class DecisionLayout(RateLayout):
 
 
 class InputSettings(TimedLayout):
-    """The request files. `timezone` is also the zone in which the whole log is given."""
+    """How the request files are read. `timezone` is also the zone of the log's times."""
 
     roles = (
         "time", "date", "asset", "side", "sector", "client", "size", "quote", "mid", "bid", "ask",

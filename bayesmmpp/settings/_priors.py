@@ -7,7 +7,7 @@ from bayesmmpp.settings._table import Table
 KAPPA_TAILS = 4
 """Degrees of freedom of the Student priors on κ."""
 GAIN_RANGE = 3.0
-"""The factor within which the prior of κ follows the size of its regressor."""
+"""The scale of κ's prior is inverse to the gain, within this factor of 1: see `bayes/_model.py`."""
 
 
 class Priors(Table):

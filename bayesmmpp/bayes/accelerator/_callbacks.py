@@ -1,4 +1,4 @@
-"""What nutpie's callbacks share, and the two small ones.
+"""How data reach the C callbacks of nutpie (the NUTS library), and two small callbacks.
 
 nutpie hands every callback one opaque pointer. It points to a *packet*: a float array that holds
 a count of the draws so far, then the start, length, rows and columns of each of its parts, and then
@@ -23,7 +23,7 @@ DRAWS_DONE = 0
 
 
 def pack(parts: Sequence[np.ndarray]) -> FloatArray:
-    """`parts` are vectors and matrices of floats, or vectors of single bytes."""
+    """Lay `parts` out as one packet. Each is a vector or matrix of floats, or a vector of bytes."""
     padded = [np.frombuffer(x.tobytes() + bytes(-x.nbytes % 8), np.float64) for x in parts]
     starts = 1 + 4 * len(parts) + np.cumsum([0, *map(len, padded[:-1])])
     header = [
@@ -59,7 +59,7 @@ def _record(size: int, room: int, position: Any, output: Any, packet: Any) -> in
 
 @cache
 def recorder() -> Any:
-    """nutpie's callback for storing a draw: it keeps z as it is."""
+    """nutpie's callback for storing a draw: it copies the sampler's position, and counts it."""
     signature = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, _DOUBLES)
     return c_function(_record, signature)
 
@@ -74,5 +74,5 @@ def _standard_normal(size: int, position: Any, gradient: Any, value: Any, packet
 
 @cache
 def standard_normal() -> Any:
-    """A log density on which to try nutpie."""
+    """The log density of a standard normal as a callback, to test the installed nutpie on."""
     return c_function(_standard_normal, LOGP_SIGNATURE)

@@ -1,9 +1,9 @@
 """The model of `bayes/_model.py` in the form that samples fastest. The posterior is the same.
 
-Time is in units of 1 / r, so the model holds no unit, and one copy serves every sector. It has
-every extension that its structure allows; the sampler holds still those that a sector lacks. The
-assets' own effects are integrated out here, and drawn exactly afterwards. All that depends on the
-data is left to the kernels that `_density.py` calls.
+Time is in units of 1 / r, where r is the sector's typical rate of events a side, so one copy serves
+every sector. It has every extension that its structure allows; the sampler fixes those that a
+sector lacks. The assets' own effects are integrated out here, and drawn exactly afterwards. All
+that depends on the data is left to the kernels that `_density.py` calls.
 """
 
 from typing import Any
@@ -21,14 +21,18 @@ from bayesmmpp.settings import Priors
 
 
 def unit_variables(form: Form, model: pm.Model, assets: int = 0) -> Variables:
-    """The priors at r = 1, ready to be added to `model`."""
+    """The model's priors with the typical rate r set to 1, ready to be added to `model`."""
     names = [str(asset) for asset in range(assets)]
     model.add_coords(coordinates(form.structure, form.extensions, names))
     return Variables(model, default_priors(form.priors, 1.0, form.memories))
 
 
 def collapsed_model(form: Form, terms: dict[str, Any]) -> tuple[pm.Model, list[Any]]:
-    """The model given its `PRICE_TERMS`, and the tensors from which the kernels compute those."""
+    """The PyMC model, with the prices' likelihood given as `terms` (see `PRICE_TERMS`).
+
+    Also returns the tensors from which the kernels compute those terms and the requests'
+    likelihood.
+    """
     with pm.Model(check_bounds=False, model=None) as model:
         variables = unit_variables(form, model)
         flow = flow_parameters(
@@ -77,7 +81,7 @@ def _traced(form: Form) -> Program:
 
 
 def _sector_effect(slope: Any, curvature: Any, variables: Variables, priors: Priors) -> Any:
-    """It is sampled as an offset from its conditional mean, to avoid a funnel."""
+    """Add the sector's effect μ, sampled in sds from its conditional mean to avoid a funnel."""
     width = (curvature + priors.kappa_scale**-2) ** -0.5
     position, log_jacobian = width * slope + pm.Flat("offset"), pm.math.log(width)
     if priors.kappa_positive:

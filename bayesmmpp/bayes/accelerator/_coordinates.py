@@ -1,4 +1,4 @@
-"""The coordinates in which the sampler moves, and the kernel that leads out of them."""
+"""The whitened coordinates in which NUTS moves, and the map from them to the parameters."""
 
 import math
 from dataclasses import dataclass
@@ -12,10 +12,11 @@ from bayesmmpp.bayes._root import ROOT, SHARPNESS
 
 @dataclass(frozen=True)
 class Coordinates:
-    """From the sampler's z to the point that `unshear` takes. Only the speed depends on it.
+    """Maps NUTS's whitened position z to the *point*: the parameters that `unshear` takes.
 
-    With u = `centre` + `root` z, an entry is u itself where `anchors` is NaN. Otherwise it is the
-    logarithm of a rate, exp(anchor) · softplus(u)^1.5, for the reason that `Root` gives.
+    With u = `centre` + `root` z, an entry of the point is u itself where `anchors` is NaN.
+    Otherwise it is the logarithm of a rate, exp(anchor) · softplus(u)^1.5, for the reason that
+    `Root` gives. The choice of map affects the sampler's speed, and not the posterior.
     """
 
     centre: FloatArray
@@ -24,9 +25,9 @@ class Coordinates:
 
     @classmethod
     def around(cls, point: FloatArray, rates: slice, moving: BoolArray) -> "Coordinates":
-        """Coordinates in which z = 0 is `point`, and a unit step is about one in the model's.
+        """Coordinates with z = 0 at `point`, in which a unit step moves an entry by about 1.
 
-        There is one for each `moving` entry of the point. The others are held still.
+        z has one entry for each `moving` entry of the point. The others are held fixed.
         """
         centre, anchors, steps = point.copy(), np.full(len(point), np.nan), np.ones(len(point))
         centre[rates], steps[rates] = SHARPNESS, SHARPNESS / ROOT
@@ -38,13 +39,13 @@ class Coordinates:
         return self.root.shape[1]
 
     def points(self, positions: FloatArray) -> FloatArray:
-        """What each row of z stands for."""
+        """The point for each row z of `positions`: (rows, entries)."""
         linear = self.centre + positions @ self.root.T
         rates = self.anchors + ROOT * np.log(np.logaddexp(0.0, linear))
         return np.where(np.isnan(self.anchors), linear, rates)
 
     def moved(self, centre: FloatArray, root: FloatArray) -> "Coordinates":
-        """The coordinates whose z is `centre` + `root` z in these."""
+        """New coordinates z′, where the present z is `centre` + `root` z′."""
         return Coordinates(self.centre + self.root @ centre, self.root @ root, self.anchors)
 
 
@@ -52,7 +53,11 @@ class Coordinates:
 def move(
     position: FloatArray, centre: FloatArray, root: FloatArray, anchors: FloatArray
 ) -> FloatArray:
-    """Rows: the point; its slope in u; the log of that slope, less a constant; and its slope."""
+    """Map one z as `Coordinates.points` does, with what the gradient and the Jacobian need.
+
+    The four rows are: the point; its derivative in u; the log of that derivative, less a constant;
+    and the derivative of that log.
+    """
     moved = np.empty((4, len(centre)))
     for i in range(len(centre)):
         u = centre[i]

@@ -48,7 +48,7 @@ from bayesmmpp.bayes.accelerator._quadratic import Quadratic, add_quadratic
 from bayesmmpp.bayes.accelerator._reparameterisation import describe, unshear
 from bayesmmpp.mmpp import Structure, stretch, stretch_gradient
 
-# The parts of a packet. As Python's own integers, each would compile the readers once more.
+# Indices of a packet's parts. As Python integers, each would compile the readers once more.
 _CENTRE, _ROOT, _ANCHORS, _STRUCTURE, _QUADRATIC, _OPERATIONS, _MARKS, _FLOW = np.arange(8)
 _REPORTED, _GAPS, _KINDS, _AREAS, _EXCESS, _WEIGHTS, _HORIZONS, _SCORES = np.arange(8, 16)
 _STRENGTHS, _LOADINGS, _DISCOUNT = np.arange(16, 19)
@@ -58,7 +58,7 @@ _RECOVERABLE = 4  # nutpie takes a positive code as a divergence, and goes on.
 
 @dataclass(frozen=True, eq=False)
 class Density:
-    """A model's `Program`, with the callback that runs it."""
+    """The log posterior density: a model's priors as a `Program`, and the C function to run it."""
 
     structure: Structure
     program: Program
@@ -69,15 +69,16 @@ class Density:
 
     @property
     def size(self) -> int:
-        """The length of the model's point."""
+        """The number of unconstrained parameters."""
         return max(part.stop for part in self.program.point.values())
 
     def packet(
         self, data: ModelData, coordinates: Coordinates, quadratic: Quadratic | None, bits: int
     ) -> FloatArray:
-        """The callback's last argument. A `quadratic` is added to the log density.
+        """Pack the data, the priors and the coordinates into the one array the callback takes.
 
-        The likelihood is interpolated at a resolution of 2^bits.
+        A `quadratic` is added to the log density. The likelihood is interpolated at a resolution of
+        2^bits.
         """
         program, added = self.program, np.empty(0) if quadratic is None else quadratic.as_numbers()
         slots = [program.split, program.logp, bits], program.flow, program.reported
@@ -91,11 +92,11 @@ class Density:
         )
 
     def with_gradient(self, position: FloatArray, packet: FloatArray) -> tuple[float, FloatArray]:
-        """The log density, −∞ outside its support; and its gradient."""
+        """The log density at the whitened `position` (−∞ outside the support), and its gradient."""
         return self._call(len(position), position, np.empty(len(position)), packet)
 
     def with_variables(self, position: FloatArray, packet: FloatArray) -> tuple[float, FloatArray]:
-        """The log density, and the variables that the program reports."""
+        """The log density at `position`, and the model's variables as in `program.layout`."""
         return self._call(0, position, np.empty(len(self.program.reported)), packet)
 
     def _call(
@@ -116,7 +117,10 @@ def _callback(n: int) -> Callable[..., int]:
     states = (np.int64(0),) * n
 
     def density(slopes: int, position: Any, output: Any, value: Any, packet: Any) -> int:
-        """`output` gets the gradient; or, if no `slopes` are asked for, the model's variables."""
+        """`value` gets the log density, and `output` its gradient.
+
+        With `slopes` = 0, `output` gets the model's variables instead.
+        """
         root, structure = matrix(packet, _ROOT), vector(packet, _STRUCTURE)
         size, moving = root.shape
         moved = move(
@@ -127,7 +131,7 @@ def _callback(n: int) -> Callable[..., int]:
         split, last, end = int(marks[0]), int(marks[1]), slots.shape[1]
         run(operations, slots, size + _TERMS, split)
 
-        # The flow's parameters: each is a stretch of `places`.
+        # Read the flow's parameters from the program: each takes consecutive entries of `places`.
         places, bids, asks = vector(packet, _FLOW), int(structure[0]), int(structure[1])
         at_ask, at_untilted, at_q = bids, bids + asks, bids + 2 * asks
         at_dispersion = at_q + n * n
@@ -208,6 +212,6 @@ def _callback(n: int) -> Callable[..., int]:
         value[0] = logp
         return 0 if math.isfinite(logp + checksum) else _RECOVERABLE
 
-    # Two of these in one process must not share a symbol, nor a file in the cache.
+    # Densities for different numbers of states must not share a symbol, nor a file in the cache.
     density.__qualname__ = f"density_{n}"
     return density

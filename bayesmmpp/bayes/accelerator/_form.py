@@ -10,12 +10,12 @@ from bayesmmpp.mmpp import Extensions, Memories, Structure
 from bayesmmpp.settings import Priors
 
 PRICE_TERMS = ("constant", "slope", "curvature", "gain", "kappa_per_effect")
-"""The program's inputs after the point: the first row of `price_terms`."""
+"""The program's inputs that depend on the prices: the first row of `price_terms`."""
 _NOT_IN_THE_GRAPH = {"rate", "volatility", "effect_probability", "fill_alpha", "fill_beta"}
 
 
 class Form(NamedTuple):
-    """All that the graph depends on. `memories` counts those of the activity clock."""
+    """All that the model's graph depends on, with no data. `memories` is their number."""
 
     structure: Structure
     tilt: bool
@@ -29,22 +29,21 @@ class Form(NamedTuple):
 
     @property
     def extensions(self) -> Extensions:
-        """Which memories the clock has is a matter of the data; here they only have labels."""
+        """The extensions, with placeholder memories: the graph needs only their number."""
         clock = Memories(np.arange(self.memories, dtype=np.float64), 1.0) if self.memories else None
         return Extensions(self.tilt, clock)
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """The model without its data, as the operations of `_program.py`.
+    """The model's priors and transforms, without data, as the operations of `_program.py`.
 
-    The slots before `split` need only the point. Among them are `flow`: the bid, ask and untilted
-    ask levels, Q, the dispersion of the effects, and the clock's weights. The later ones need
-    `PRICE_TERMS` too. Among them are `logp`, which lacks only the likelihood of the requests, and
-    the `reported` variables.
+    A slot holds one number, and the *point* is the vector of unconstrained parameters. The slots
+    before `split` depend only on the point. Among them are `flow`: λᵇ, λᵃ, λᵃ without the tilt, Q,
+    the dispersion of the effects, and the clock's weights. Later slots need `PRICE_TERMS` too:
+    `logp`, which lacks only the requests' likelihood, and the `reported` variables.
 
-    `point` places each free variable, unconstrained, in the point. `layout` places each variable
-    among those reported, and `shapes` are theirs.
+    `point` and `layout` give each variable's slice of the point and of `reported`.
     """
 
     operations: FloatArray

@@ -41,18 +41,18 @@ from bayesmmpp.mmpp import (
 
 _MANTISSA, _BIAS = 52, 1023
 _TAYLOR_TERMS, _LONGEST = 12, 2.0**50
-_RESCALE = 15  # The forward vector is rescaled wherever a step's number has all these bits.
+_RESCALE = 15  # α is rescaled every 16 steps: this is a mask on the step's number.
 _SHIFT, _DECAY, _BITS, _DOUBLINGS = range(4)
 
 
 def resolution_bits(steps: int) -> int:
-    """The `bits` to try first. Errors that add up as √steps then come to about 0.005."""
+    """The table's resolution `bits` to try first, for an error in log L of about 0.005."""
     return 1 + math.ceil(math.log2(steps) / 4)
 
 
 @inner_kernel
 def _locate(gap: float, shift: float, bits: int) -> tuple[int, float]:
-    """The node before `gap`, and how far `gap` is on the way to the next."""
+    """The index of the table's node before `gap`, and the fraction of the way to the next."""
     word, rest = int(np.float64(1.0 + shift * gap).view(np.int64)), _MANTISSA - bits
     return (word >> rest) - (_BIAS << bits), (word & ((1 << rest) - 1)) * (1.0 / (1 << rest))
 
@@ -69,7 +69,7 @@ def _multiply(table: FloatArray, into: int, left: int, right: int, states: State
 def _first_step(
     rates: FloatArray, generator: FloatArray, shift: float, bits: int, squares: int, states: States
 ) -> tuple[FloatArray, float]:
-    """exp((A − λ) δ) for the shortest step δ; and λ, from the decay over 2^squares such steps."""
+    """The matrix exp((A − λ) δ) of the shortest step δ; and λ, from the decay over many steps."""
     n, width, step = len(states), padded_width(states), 1.0 / (shift * (1 << bits))
     first, positive, power, spare = np.int64(0), np.int64(1), np.int64(2), np.int64(3)
     work = np.empty((4, n * width))
@@ -101,7 +101,7 @@ def _first_step(
 
 @inner_kernel
 def _centre_errors(nodes: FloatArray, bits: int) -> None:
-    """Lower the inner nodes by a twelfth of their second difference.
+    """Lower the table's inner nodes by a twelfth of their second difference.
 
     A chord lies above its curve by that much on average, so the errors then cancel over the steps.
     """
@@ -129,7 +129,7 @@ def interpolated_forward(
     is_taped: bool,
     states: States,
 ) -> tuple[float, FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
-    """The log-likelihood, π at each query, and the workspace.
+    """The log-likelihood, π at each query time, and the arrays `interpolated_backward` needs.
 
     Impossible parameters give −∞. A row of `tape` has α before a step, and its rescaling after.
     """
@@ -193,9 +193,10 @@ def interpolated_backward(
     needs_gaps: bool,
     states: States,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """`by_matrix`, `by_vector` and `by_gap` of `backward`. No intensity may be zero.
+    """Gradient of log L + Σ pull ∘ π: in A = Q − Λ, in the intensities and π₀, and in each gap.
 
-    The table's λ and nodes are held still, since only the small error depends on them.
+    The layout is that of `backward` in `mmpp/_kernel.py`. No intensity may be zero. The table's λ
+    and the nodes' times count as constants, since only the small error depends on them.
     """
     n, width = len(states), padded_width(states)
     size, shift, bits, doublings = n * width, grid[_SHIFT], int(grid[_BITS]), int(grid[_DOUBLINGS])
@@ -265,7 +266,7 @@ def _pull_product(
     right: int,
     states: States,
 ) -> None:
-    """The reverse of `_multiply`."""
+    """Pass the gradient in a `product` of two matrices of the table back to its two factors."""
     width, size = padded_width(states), table.shape[1]
     for row in range(0, len(states) * width, width):
         pulled = load(gradient, product * size + row, states)

@@ -1,4 +1,4 @@
-"""A sector's data as the compiled density takes it. Time is in units of 1 / r."""
+"""A sector's data as the compiled density takes it. Time is in 1 / r, r the typical rate."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 class ModelData(NamedTuple):
-    """What differs between sectors, from `Steps`, `Busyness`, `Gain` and `PriceEvidence`."""
+    """A sector's data. The fields are explained in `Steps`, `Busyness`, `Gain`, `PriceEvidence`."""
 
     gaps: FloatArray
     kinds: np.ndarray

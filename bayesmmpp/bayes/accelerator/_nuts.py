@@ -27,7 +27,7 @@ _STATISTICS = {
     "mean_tree_accept": "acceptance_rate",
 }
 DEEPEST_TREE = 7
-"""A draw costs under 2⁷ gradients, where a usual one takes a dozen. That bounds a fit's work."""
+"""NUTS's greatest tree depth: a draw costs under 2⁷ gradients, where a dozen is usual."""
 FINER = 2
 _SCATTER = 1.5
 _WIDEST = 1.5
@@ -37,7 +37,7 @@ _CHUNKS = 64
 
 @dataclass(frozen=True)
 class Chains:
-    """`positions` is (chain, draw, coordinate); each of `statistics` is (chain, draw)."""
+    """NUTS's output: whitened `positions` (chain, draw, coordinate), `statistics` (chain, draw)."""
 
     positions: FloatArray
     statistics: dict[str, np.ndarray]
@@ -45,7 +45,7 @@ class Chains:
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """What is sampled: the compiled density with a sector's data, and perhaps a quadratic added.
+    """The density that NUTS samples: the model, a sector's data, and any surrogate `quadratic`.
 
     The likelihood is interpolated at a resolution of 2^`bits` for NUTS, and at four times that in
     `evaluate`, where its error is a sixteenth as large.
@@ -77,7 +77,7 @@ class Target:
         cores: int = 1,
         report: Callable[[float], None] = lambda done: None,
     ) -> tuple[FloatArray, dict[str, FloatArray]]:
-        """The log density and the model's variables at each of `positions`, the draws first."""
+        """The log density (draws,) and the model's variables (draws, ...) at `positions`."""
         density, packet, found = self.density, self.packet(coordinates, FINER), []
 
         def evaluate_all(chunk: FloatArray) -> list[tuple[float, FloatArray]]:
@@ -94,7 +94,7 @@ class Target:
 
 
 def laplace_coordinates(target: Target, plain: Coordinates) -> Coordinates:
-    """Centred on the mode nearest the centre of `plain`, and whitened by the curvature there."""
+    """Laplace's approximation as coordinates: centred on the mode, whitened by its curvature."""
     density, packet, size = target.density, target.packet(plain), plain.size
 
     def depth(position: FloatArray) -> tuple[float, FloatArray]:
@@ -115,7 +115,7 @@ def piloted_coordinates(
     seed: int,
     cores: int,
 ) -> Coordinates:
-    """`rough`, whitened again by chains a tenth as long, whose draws are then dropped.
+    """Refine the coordinates `rough` by pilot chains a tenth as long, whose draws are dropped.
 
     Where the data say little the posterior is skewed, and its mode's curvature misleads. The new
     scale is the geometric mean of the draws' covariance and the inverse covariance of their
@@ -144,7 +144,7 @@ def _power(symmetric: FloatArray, exponent: float) -> FloatArray:
 
 @cache
 def nutpie_fault() -> str | None:
-    """Why this nutpie cannot be driven as `run_nuts` does it, through its internals; else None.
+    """Why `run_nuts`, which uses nutpie's internals, fails with this nutpie; None if it works.
 
     It is tried on a standard normal, whose log density at each draw is known.
     """
@@ -169,11 +169,11 @@ def run_nuts(
     cores: int,
     report: Callable[[float], None],
 ) -> Chains:
-    """`size` counts the coordinates. The draws depend on the seed, and not on the cores."""
+    """Sample the C log density `function` of `size` coordinates. `cores` changes no draw."""
     import nutpie
     from nutpie.compile_pymc import CompiledPyMCModel
 
-    # Its releases have different fields for what is not used here.
+    # nutpie's releases differ in the fields that are not used here.
     unused: dict[str, Any] = {field.name: None for field in fields(CompiledPyMCModel)}
     known = dict(  # noqa: C408
         compiled_logp_func=function,

@@ -22,7 +22,7 @@ _TINY = 1e-200  # With no regimes the flow has no variance, and there are no mov
 
 @njit(inline="always")
 def _left(lifetimes: float) -> float:
-    """The share of an imbalance that is left. An exponential that underflows is slow."""
+    """The share of an imbalance left after so many `lifetimes`; 0 beyond 50, to avoid underflow."""
     return math.exp(-lifetimes) if lifetimes < 50.0 else 0.0
 
 
@@ -35,7 +35,11 @@ def timely_imbalance(
     moments: FloatArray,
     discount: float,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """That of `_gain.py`; then the restarting chain's v and deviation matrix."""
+    """Compiled `timely_imbalance` of `price_impact/_gain.py`: v, less what outlasts the moves.
+
+    For the gradient, also returns v and the deviation matrix of the chain that restarts from its
+    stationary law at the rate `discount`.
+    """
     n = len(law)
     restarting, timely = np.empty((n, n)), np.empty(n)
     for j in range(n):
@@ -60,7 +64,10 @@ def timely_imbalance_gradient(
     by_law: FloatArray,
     by_moments: FloatArray,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """In the levels and Q. It adds to `by_law` and `by_moments`, and leaves `pull` zero."""
+    """Gradient of `timely_imbalance` in λᵇ, λᵃ and Q, given the gradient `pull` in its result.
+
+    It adds to `by_law` and `by_moments` in place, and leaves `pull` zero.
+    """
     n, variance = len(law), moments[1] + _TINY
     lifetime, by_lifetime = moments[0] / variance, 0.0
     by_discounted = np.empty(n)
@@ -88,11 +95,11 @@ def price_terms(
     strengths: FloatArray,
     loadings: FloatArray,
 ) -> FloatArray:
-    """Columns 0 to 2 are c, b and a, where the log-likelihood is c + b μ − a μ² / 2.
+    """The prices' log-likelihood c + b μ − a μ² / 2 and its derivatives, as a (4, 5) array.
 
-    Row 0 has their values, then g and κ per unit of effect and of price volatility. Rows 1 and 2
-    have their derivatives in the sum behind the gain, and in τ. Row 3 has the derivatives of that
-    sum, over the flow's volatility, in the two `moments`.
+    Row 0 is c, b, a, the gain g, and κ per unit of effect and of price volatility. Rows 1 and 2 are
+    the derivatives of c, b and a: in the weighted sum S of the forecast imbalances, and in τ. Row 3
+    is the derivatives of S / (the flow's volatility) in the two `moments`, times that volatility.
     """
     covariance = moments[0] + _TINY
     volatility, decay = math.sqrt(2.0 * covariance), moments[1] / covariance
@@ -147,7 +154,7 @@ def price_terms_gradient(
     by_b: float,
     by_a: float,
 ) -> tuple[FloatArray, FloatArray, FloatArray, float]:
-    """In π, v, the moments and τ."""
+    """Gradient in π, v, the moments and τ, given those in c, b and a of `price_terms`."""
     by_sum = by_c * terms[1, 0] + by_b * terms[1, 1] + by_a * terms[1, 2]
     by_dispersion = by_c * terms[2, 0] + by_b * terms[2, 1] + by_a * terms[2, 2]
     n, decay = len(imbalance), moments[1] / (moments[0] + _TINY)

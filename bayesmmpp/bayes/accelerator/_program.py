@@ -23,7 +23,7 @@ VALUE, BY_FIRST, BY_SECOND, PULL = range(4)
 
 @kernel
 def run(operations: FloatArray, slots: FloatArray, first: int, stop: int) -> None:
-    """Fill the slots from `first` up to `stop`. `operations` has one entry for every slot."""
+    """Evaluate the operations in slots `first` to `stop` − 1, with their partial derivatives."""
     for i in range(first, stop):
         code, by_a, by_b = int(operations[WIDTH * i]), 0.0, 0.0
         a = slots[VALUE, int(operations[WIDTH * i + 1])]
@@ -57,7 +57,7 @@ def run(operations: FloatArray, slots: FloatArray, first: int, stop: int) -> Non
 
 @kernel
 def pull_back(operations: FloatArray, slots: FloatArray, first: int, stop: int) -> None:
-    """Add the gradient in each of those slots to that in its operands, last slot first."""
+    """Reverse-mode differentiation: pass each slot's gradient to its operands, last slot first."""
     for i in range(stop - 1, first - 1, -1):
         pull = slots[PULL, i]
         if pull != 0:  # A branch that was not taken may have an infinite slope.
@@ -83,6 +83,6 @@ def gather(slots: FloatArray, places: FloatArray) -> FloatArray:
 
 @inner_kernel
 def push(slots: FloatArray, places: FloatArray, first: int, pulls: FloatArray) -> None:
-    """Add `pulls` to the gradient in the slots at `places`, from the `first` of those on."""
+    """Add `pulls` to the gradients of the slots `places[first:]`."""
     for i in range(len(pulls)):
         slots[PULL, int(places[first + i])] += pulls[i]

@@ -21,7 +21,7 @@ simplex has one more logarithm, minus the sum of the others."""
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """`slope` · d − d · `curvature` · d / 2, where d is the features less `centre`."""
+    """The function `slope` · d − dᵀ `curvature` d / 2, where d = features − `centre`."""
 
     kinds: FloatArray
     centre: FloatArray
@@ -29,7 +29,7 @@ class Quadratic:
     curvature: FloatArray
 
     def as_numbers(self) -> FloatArray:
-        """For `add_quadratic`."""
+        """The fields as one flat array, which `add_quadratic` takes as `numbers`."""
         return np.concatenate([self.kinds, self.centre, self.slope, self.curvature.ravel()])
 
 
@@ -52,7 +52,7 @@ def features(point: FloatArray, kinds: FloatArray) -> FloatArray:
 
 @kernel
 def add_quadratic(point: FloatArray, numbers: FloatArray, gradient: FloatArray) -> float:
-    """The quadratic's value, or 0 if there are no `numbers`. Its gradient joins `gradient`."""
+    """Return the quadratic's value at `point` (0 with no `numbers`), and add to `gradient`."""
     if len(numbers) == 0:
         return 0.0
     n = len(point)

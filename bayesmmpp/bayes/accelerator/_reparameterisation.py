@@ -26,11 +26,11 @@ from bayesmmpp.bayes._op_kernels import long_run, long_run_gradient
 from bayesmmpp.mmpp import MMPP, Structure
 
 _LABELS = 4
-_NO_GAP = 1e-30  # Between log levels: they are then equal to the last bit.
+_NO_GAP = 1e-30  # The least gap between log levels: they are then equal to the last bit.
 
 
 def describe(structure: Structure) -> FloatArray:
-    """The structure as numbers, for `unshear`."""
+    """Encode `structure` for `unshear`: bid and ask levels, sides, free rates, then Q's labels."""
     sides = 1 if structure.kind == "exchangeable" else 2
     sizes = [structure.bid_levels, structure.ask_levels, sides, structure.free_switches]
     return np.concatenate([sizes, structure.switch_labels.ravel()]).astype(float)
@@ -38,7 +38,10 @@ def describe(structure: Structure) -> FloatArray:
 
 @kernel
 def unshear(moved: FloatArray, structure: FloatArray, gradient: FloatArray) -> FloatArray:
-    """The model's point. A `gradient` in that point, unless empty, becomes the one in `moved`."""
+    """Map the sampler's variables `moved` to the model's unconstrained parameters.
+
+    Unless it is empty, `gradient` is changed in place from one in the result to one in `moved`.
+    """
     bids, asks, sides = int(structure[0]), int(structure[1]), int(structure[2])
     n, switches, speed = bids * asks, int(structure[3]), bids + (sides - 1) * asks
     point, generator = np.empty(len(moved)), np.empty((n, n))

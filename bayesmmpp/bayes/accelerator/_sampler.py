@@ -29,12 +29,12 @@ from bayesmmpp.price_impact import draw_effects, log_bayes_factors
 from bayesmmpp.settings import SamplerSettings, Settings
 
 _SAMPLER = "the accelerator, through nutpie"
-# An error in the log density with this sd moves no mean by more than as many posterior sds.
+# An error in the log density with sd s shifts no posterior mean by more than s posterior sds.
 _LARGEST_ERROR, _MOST_BITS, _TRIAL_POINTS = 0.02, 10, 24
 
 
 class SectorSampler:
-    """Holds what every attempt shares."""
+    """Samples one sector's posterior. The mode and curvature are found once, for every attempt."""
 
     def __init__(self, data: SectorData, density: Density) -> None:
         numbers = ModelData.of(data)
@@ -54,7 +54,7 @@ class SectorSampler:
         cores: int,
         report: Callable[[float], None],
     ) -> Draws:
-        """`settings.draws` per chain, kept from `thin` times as many."""
+        """Run NUTS for `thin` times `settings.draws` a chain, and keep every `thin`-th draw."""
         longer = settings.model_copy(update={"draws": settings.draws * thin})
         if self._tries_surrogate:
             try:
@@ -116,9 +116,9 @@ class SectorSampler:
 
 
 def _fine_enough(target: Target, coordinates: Coordinates) -> Target:
-    """With a table whose error is well within the limit around the mode.
+    """`target`, with its interpolation refined until the error near the mode is half the limit.
 
-    Rounded times need a finer one than most: they have many equal gaps, whose errors do not cancel.
+    Rounded times need a finer table: they have many equal gaps, whose errors do not cancel.
     """
     positions = np.random.default_rng(0).standard_normal((_TRIAL_POINTS, coordinates.size))
     while target.bits < _MOST_BITS:
@@ -140,7 +140,7 @@ def density_for(settings: Settings) -> Density | str:
 
 
 def around_reference(data: SectorData, density: Density) -> Coordinates:
-    """Centred on the reference flow. A variable that it says nothing of starts at 0."""
+    """Starting coordinates, centred on the flow's point estimate. Other variables start at 0."""
     flow, point, moving = data.reference, np.zeros(density.size), np.ones(density.size, dtype=bool)
     known = {"tilt": np.log(flow.tilt)}
     known["effect_dispersion"] = np.log(data.settings.priors.kappa_dispersion / 2)
@@ -151,13 +151,13 @@ def around_reference(data: SectorData, density: Density) -> Coordinates:
         point[place], moving[place] = known.get(name, 0.0), name not in _held_still(data)
     rates = density.program.point["switching_rates"]
     point[: rates.stop] = starting_point(data.structure, flow, data.rate)
-    # Equal levels have no gaps between them to move.
+    # With no regimes the levels are equal, so the gaps between them are held fixed.
     moving[1 : data.structure.free_levels] = data.extensions.regimes
     return Coordinates.around(point, rates, moving)
 
 
 def _held_still(data: SectorData) -> list[str]:
-    """The variables of the compiled model that this sector's lacks."""
+    """The variables that the compiled model has and this sector's lacks. NUTS holds them fixed."""
     absent = ["tilt"] * (not data.extensions.tilt)
     absent += ["activity_weights"] * (data.extensions.memories is None)
     return absent + ["effect_dispersion", "offset", "sector_effect"] * (data.evidence is None)
@@ -165,7 +165,7 @@ def _held_still(data: SectorData) -> list[str]:
 
 @cache
 def program_of(form: Form) -> Program | str:
-    """The program, or why this PyMC's graph cannot be made one. It is cached on disk."""
+    """The model as a `Program`, cached on disk; or the reason why its graph cannot be traced."""
 
     def make() -> Program | str:
         from bayesmmpp.bayes.accelerator._collapsed import traced_model

@@ -28,13 +28,13 @@ from bayesmmpp.mmpp import ASK, QUERY, SILENCE
 from bayesmmpp.settings import SamplerSettings
 
 LARGE_LOG = 50_000
-"""The events in a sector from which this route is tried."""
+"""The number of events in a sector from which the surrogate is tried."""
 LARGEST_K, LEAST_EFFICIENCY = 0.7, 0.5
-# The likelihood of the requests does not depend on these, or only through other features.
+# The requests' likelihood needs no feature for these: it depends on them only through others.
 _NEEDLESS = ("switching_scale", "effect_dispersion", "offset")
 _POINTS_PER_COEFFICIENT, _MOST_REFITS, _FEWEST_DRAWS = 4, 3, 100
 _SMALL_MISFIT, _LARGEST_MISFIT = 0.25, 1.0
-_FITTING = 0.15  # Its usual share of the work.
+_FITTING = 0.15  # The share of the progress bar that fitting the surrogate takes.
 _IMPOSSIBLE = "a surrogate led to impossible parameters"
 
 
@@ -51,7 +51,10 @@ def sample_surrogate(
     cores: int,
     report: Callable[[float], None],
 ) -> tuple[Chains, dict[str, FloatArray], float]:
-    """The surrogate's chains; the variables of every `thin`-th draw, resampled; and Pareto k."""
+    """Sample the surrogate, and resample every `thin`-th draw by its exact importance weight.
+
+    Returns the surrogate's chains, the resampled variables, and the weights' Pareto k.
+    """
     if settings.chains * settings.draws < _FEWEST_DRAWS * thin:
         raise PoorSurrogate("so few draws could not show whether a surrogate is close enough")
     surrogate, coordinates = fitted_surrogate(exact, laplace, rng, cores, report)
@@ -85,7 +88,7 @@ def fitted_surrogate(
     cores: int,
     report: Callable[[float], None],
 ) -> tuple[Target, Coordinates]:
-    """Fitted first near the mode, and then to its own draws; with coordinates that suit it."""
+    """Fit the surrogate near the mode, then to its own draws. Returns it and its coordinates."""
     base, (kinds, used) = _on_one_request(exact, laplace), _entries(exact.density, laplace)
     count = _POINTS_PER_COEFFICIENT * (used.sum() + 1) * (used.sum() + 2) // 2
 
@@ -116,7 +119,7 @@ def _seed(rng: np.random.Generator) -> int:
 
 
 def _on_one_request(exact: Target, laplace: Coordinates) -> Target:
-    """With one query after it, weighted so that the price term is the same at the mode."""
+    """`exact` cut to one request and one query, weighted to keep the price term at the mode."""
     none, mode = np.zeros((0, 0)), np.zeros((1, laplace.size))
     queries = min(len(exact.data.weights), 1)  # With no regimes, the price term needs none.
     data = exact.data._replace(
@@ -128,7 +131,7 @@ def _on_one_request(exact: Target, laplace: Coordinates) -> Target:
         horizons=np.full(queries, exact.data.horizons.max(initial=0.0)),
     )
     single = replace(exact, data=data, bits=0)
-    # The gain is bounded, but this ratio is proportional to the weights.
+    # The gain is squashed into a range, but this ratio is proportional to the weights.
     wanted, found = (
         x["gain"] / x["kappa_per_effect"]
         for x in (exact.evaluate(laplace, mode)[1], single.evaluate(laplace, mode)[1])
@@ -151,7 +154,7 @@ def _entries(density: Density, coordinates: Coordinates) -> tuple[FloatArray, np
 def _least_squares(
     kinds: FloatArray, used: np.ndarray, found: FloatArray, values: FloatArray
 ) -> tuple[Quadratic, float]:
-    """The quadratic in the features `found`, and the standard deviation of what it leaves."""
+    """Regress `values` on a quadratic in the features `found`. Also gives the residuals' sd."""
     centre = found.mean(axis=0)
     spreads, axes = np.linalg.eigh(np.atleast_2d(np.cov(found[:, used].T)))
     whiten = np.zeros((len(centre), used.sum()))
@@ -170,7 +173,7 @@ def _least_squares(
 
 
 def _resampled(weights: FloatArray, rng: np.random.Generator) -> IntArray:
-    """Systematically, within each chain and in its order, so that R-hat and ESS see the repeats."""
+    """Flat indices by systematic resampling within each chain, in order, so ESS sees repeats."""
     chains, draws = weights.shape
     shares = np.cumsum(weights, axis=1) / weights.sum(axis=1, keepdims=True)
     rows = [np.searchsorted(row, (np.arange(draws) + rng.random()) / draws) for row in shares]

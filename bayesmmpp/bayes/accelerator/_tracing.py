@@ -15,7 +15,7 @@ from pytensor.tensor.extra_ops import CumOp
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.bayes.accelerator import _program as op
 
-# Ops that only move entries about, with the inputs that hold those entries.
+# Ops that only rearrange entries, each with which of its inputs hold those entries.
 _FIRST, _ALL = slice(1), slice(None)
 _MOVING = {"MakeVector": _ALL, "Join": _ALL} | dict.fromkeys(
     ("DimShuffle", "Subtensor", "Alloc", "Reshape", "SpecifyShape", "ViewOp", "DeepCopyOp"), _FIRST
@@ -43,7 +43,7 @@ class Trace:
         return np.array(self._operations, dtype=np.float64).ravel()
 
     def slots(self, variable: Any, known: dict[Any, Any]) -> list[int]:
-        """The slot of each entry of `variable`. `known` has the graph's inputs, and is added to."""
+        """Trace `variable`, and give each entry's slot. `known` caches the tensors traced."""
         return [self._slot(entry).index for entry in np.ravel(self._tensor(variable, known))]
 
     def _slot(self, entry: Any) -> "Slot":
@@ -130,7 +130,7 @@ def _is_traced(tensor: Any) -> bool:
 
 
 def _performed(node: Any, inputs: list[Any]) -> list[Any]:
-    """By the Op's own Python code. Traced entries pass through it as their places in a list."""
+    """Apply an Op by its own `perform`. Traced entries pass through as indices into a list."""
     moved = _MOVING.get(type(node.op).__name__, _FIRST) if any(map(_is_traced, inputs)) else None
     entries: list[Any] = []
     for k in range(len(inputs))[moved or slice(0)]:
@@ -146,7 +146,7 @@ def _performed(node: Any, inputs: list[Any]) -> list[Any]:
 
 
 def _scalar_rules(record: Callable[..., Any]) -> dict[str, Any]:
-    """By the name of PyTensor's class. A truth value is 0 or 1."""
+    """For each scalar Op of PyTensor, by name, a function that records it. Truth is 0 or 1."""
 
     def add(*terms: Any) -> Any:
         return reduce(lambda a, b: record(op.ADD, a, b), terms)
