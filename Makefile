@@ -27,7 +27,7 @@ test-docs: $(VENV)/.with-test
 	$(BIN)/python -m pytest -m manual tests/manual
 
 benchmarks: $(VENV)/.with-benchmark
-	for name in kernel sampler ftp command jobs large_log routes mids scaling reading; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in kernel sampler ftp desk large_log routes reading; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: pass PYTHON=...")'
