@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from bayesmmpp._arrays import FloatArray
+from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._mids import (
@@ -14,15 +13,15 @@ from bayesmmpp.market._mids import (
     FROM_NOWHERE,
     FROM_TRADES,
     Mids,
+    PriceClock,
     change_of_source,
     choose_mids,
     for_each,
     screen_mids,
 )
-from bayesmmpp.market._price_clock import PriceClock
 from bayesmmpp.market._prints import PrintTable
-from bayesmmpp.market._quotes import in_spreads, quote_table, quoted_distances
-from bayesmmpp.market._rows import Filed, Requests, Universe
+from bayesmmpp.market._quotes import in_spreads, quoted_distances
+from bayesmmpp.market._rows import Filed, Requests
 from bayesmmpp.market._spreads import composites, half_spreads, is_crossed, last_spread
 from bayesmmpp.market._stamps import to_time
 
@@ -34,43 +33,50 @@ def build_assets(
     requests: Requests,
     filed: Filed,
     usable: PrintTable,
-    universe: Universe,
-    price_clock: PriceClock,
+    sector_of: IntArray,
+    clock: PriceClock,
     is_price: bool,
     ledger: Ledger,
-) -> tuple[list[Asset], pd.DataFrame]:
-    """The assets of `universe`, continued from `before`, and the table of their new quotes.
+) -> tuple[list[Asset], FloatArray]:
+    """The assets, continued from `before`; and each request's quote as a distance in spreads.
 
     Any of `requests` and `filed` may bring a spread. The mids come from the `usable_prints`.
     `is_price` is False for yields and spreads.
     """
-    rows, zone = requests.by_asset(len(before)), price_clock.clock.zone
+    rows, zone = requests.by_asset(len(before)), clock.clock.zone
     ledger.count("crossed or zero spreads", is_crossed(requests).sum() + is_crossed(filed).sum())
     composite = composites(requests, filed).by_asset(len(before))
-    mids, bounce = choose_mids(before, usable, universe.sector_of, is_price)
-    paces, times = (for_each(f, mids) for f in (price_clock.paces, price_clock.price_times))
+    mids, bounce = choose_mids(before, usable, sector_of, is_price)
+    times = for_each(clock.price_times, [own.stamp for own in mids])
 
-    assets, distances, seen = [], [], []
-    for k, old in enumerate(before):
-        is_right, doubted = screen_mids(old, mids[k], paces[k], rows[k], price_clock, ledger)
-        mids[k] = mids[k].take(is_right)
-        asset = _with_prices(old, mids[k], times[k][is_right], rows[k], zone, ledger)
-        assets.append(replace(asset, doubtful_mid=doubted))
-        distances.append(quoted_distances(rows[k], mids[k]))
-        quoted, _ = distances[k]
-        seen.append(quoted[~np.isnan(quoted) & (len(composite[k]) == 0)])
+    assets = list(before)
+    for k, wrong in enumerate(screen_mids(before, mids, rows, clock)):
+        if len(wrong):
+            ledger.count("wrong prints", mids[k].rows[wrong].sum())
+            doubted = float(mids[k].price[-1]) if wrong[-1] else np.nan
+            mids[k] = mids[k].take(~wrong)
+            asset = _with_prices(before[k], mids[k], times[k][~wrong], rows[k], zone, ledger)
+            assets[k] = replace(asset, doubtful_mid=doubted)
+
+    distances = [quoted_distances(*own) for own in zip(rows, mids, strict=True)]
+    seen = [
+        quoted[~np.isnan(quoted) & (len(own) == 0)]
+        for (quoted, _), own in zip(distances, composite, strict=True)
+    ]
     levels = [np.append(own.price, old.mid) for own, old in zip(mids, before, strict=True)]
-    assumed = half_spreads(seen, levels, universe.sector_of, is_price)
+    assumed = half_spreads(seen, levels, sector_of, is_price)
     assumed = np.where([own.source == FROM_TRADES for own in mids], bounce, assumed)
     assumed[~(assumed > 0)] = np.nan
 
-    last = [asset.mid_time.value if asset.mid_time else price_clock.as_of for asset in assets]
+    last = [asset.mid_time.value if asset.mid_time else clock.as_of for asset in assets]
     scaled = []
-    for k, age in enumerate(price_clock.ages(np.array(last, np.int64)).tolist()):
+    for k, age in enumerate(clock.ages(np.array(last, np.int64)).tolist()):
         asset = _with_spread(assets[k], mids[k], composite[k], 2 * assumed[k], zone, ledger)
         assets[k] = replace(asset, mid_age=age) if asset.mid_time else asset
         scaled.append(in_spreads(rows[k], *distances[k], composite[k], asset.ask - asset.bid))
-    return assets, quote_table(rows, scaled, universe.sectors, price_clock.clock, ledger)
+    by_request = np.empty(len(requests))
+    by_request[np.argsort(requests.asset, kind="stable")] = np.concatenate(scaled)
+    return assets, by_request
 
 
 def come_with_requests(assets: tuple[Asset, ...]) -> bool:
@@ -85,6 +91,7 @@ def come_with_requests(assets: tuple[Asset, ...]) -> bool:
 def _with_prices(
     old: Asset, mids: Mids, times: FloatArray, rows: Requests, zone: str | None, ledger: Ledger
 ) -> Asset:
+    """`old` with the screened `mids`, whose trading `times` are negative where no flow is known."""
     if not len(times):
         return old
     usable = times >= 0
@@ -115,6 +122,7 @@ def _with_prices(
 def _with_spread(
     asset: Asset, mids: Mids, composite: Filed, assumed: float, zone: str | None, ledger: Ledger
 ) -> Asset:
+    """`asset` with its bid and ask. The spread is the newest composite's, or else `assumed`."""
     spread, is_assumed = asset.ask - asset.bid, ASSUMED_SPREAD in asset.flags
     sides = (asset.bid, asset.ask) if not len(mids.stamp) else None
     if len(composite):

@@ -8,6 +8,7 @@ import pandas as pd
 from bayesmmpp.market._bursts import BurstRule, Bursts, learn_burst_rule
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._ledger import Ledger
+from bayesmmpp.market._market import History
 from bayesmmpp.market._rows import NEARLY_ALL, Requests
 from bayesmmpp.market._stamps import SECOND
 from bayesmmpp.settings import BurstSettings
@@ -22,14 +23,13 @@ _OFTEN, _MANY, _ONE_SIDED = 0.4, 0.25, 0.8
 def warn_of_clients(
     requests: Requests,
     bursts: Bursts,
-    rule: BurstRule,
+    history: History,
     clock: Clock,
-    resolution: int,
     settings: BurstSettings,
     ledger: Ledger,
 ) -> None:
-    """Warn if `rule` merges by client, but the column does not name those who decide."""
-    if not rule.by_client or not len(requests):
+    """Warn if requests are merged by client, but the column does not name those who decide."""
+    if not history.bursts.by_client or not len(requests):
         return
     named = requests.take(requests.client >= 0)
     names = len(np.unique(named.client))
@@ -43,7 +43,7 @@ def warn_of_clients(
         )
     elif names > NEARLY_ALL * len(named):
         left = requests.take(np.sort(bursts.last[requests.client[bursts.last] >= 0]))
-        if _come_in_bursts(left, clock, resolution, settings):
+        if _come_in_bursts(left, clock, history.resolution, settings):
             ledger.warn(
                 f"The client column has {names} names in {len(named)} requests, so it merges next "
                 "to nothing, yet the requests come in bursts like a client's lists. The fit takes "

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesmmpp._arrays import FloatArray, IntArray
+from bayesmmpp.market._hours import Session
 from bayesmmpp.market._stamps import (
     DAY,
     DAY_SECONDS,
@@ -74,6 +75,10 @@ class Clock:
 
     def wall_time(self, days: ArrayLike) -> pd.DatetimeIndex:
         """The earliest wall time at each trading time in `days`; for 0, when the clock starts."""
+        return to_times(self.stamps_at(days), self.zone)
+
+    def stamps_at(self, days: ArrayLike) -> IntArray:
+        """`wall_time` as stamps: the inverse of `read`."""
         wanted = np.atleast_1d(np.asarray(days, dtype=np.float64))
         if self.pauses:
             running = replace(self, pauses=())
@@ -91,7 +96,7 @@ class Clock:
         after[wanted == 0] = np.searchsorted(readings, 0.0, "right")
         part = (wanted - readings[after - 1]) / (readings[after] - readings[after - 1])
         into = np.rint(part * (knots[after] - knots[after - 1])).astype(np.int64)
-        return to_times(knots[after - 1] + into, self.zone)
+        return knots[after - 1] + into
 
     def read(self, stamps: IntArray) -> tuple[FloatArray, FloatArray]:
         """The trading time at each stamp, and the speed in trading days per nanosecond.
@@ -114,6 +119,7 @@ class Clock:
         return times, speed
 
     def at(self, stamp: int) -> float:
+        """The trading time at one stamp."""
         return float(self.read(np.array([stamp], dtype=np.int64))[0][0])
 
     def in_zones(self, stamps: str | None, market: str | None) -> "Clock":
@@ -126,6 +132,10 @@ class Clock:
     def to_local(self, stamps: IntArray) -> IntArray:
         """Each stamp as local time in the market's zone."""
         return to_local(from_local(stamps, self.stamp_zone), self.market_zone or self.zone)
+
+    def session_days(self, stamps: IntArray) -> IntArray:
+        """The day, counted from 1970, of the session that is nearest to each stamp."""
+        return Session(np.array(self.edges)).locate(self.to_local(stamps))[0]
 
     def day_lengths(self, days: IntArray) -> FloatArray:
         """The length in trading days of each calendar day, counted from 1970; 0 if closed."""

@@ -1,4 +1,6 @@
-"""Whether a new log really continues a stored market."""
+"""Whether a new log's requests continue a stored market's, and the `History` that tells."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -7,21 +9,30 @@ from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._holes import is_unusual
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import History, Market
-from bayesmmpp.market._rows import Requests, daily_requests
-from bayesmmpp.market._stamps import SECOND, to_stamps
+from bayesmmpp.market._rows import Requests
+from bayesmmpp.market._stamps import DAY, SECOND, day_date, to_local, to_stamps, to_time
 
 
-def requests_at(frame: pd.DataFrame, stamp: int, zone: str | None) -> dict[str, list[int]]:
-    """A log's bid and ask requests at one stamp, by asset."""
-    rows = frame[to_stamps(frame["time"], zone) == stamp]
-    counts: dict[str, list[int]] = {}
-    for asset, is_ask in sorted(zip(map(str, rows["asset"]), rows["is_ask"], strict=True)):
-        counts.setdefault(asset, [0, 0])[int(is_ask)] += 1
-    return counts
+def longer_history(history: History, new: pd.DataFrame, zone: str | None) -> History:
+    """`history` with the `new` rows of a log counted in."""
+    if new.empty:
+        return history
+    daily = dict(history.daily_requests)
+    for day, sides in _daily_requests(new, zone).items():
+        daily[day] = np.add(daily.get(day, 0), sides).tolist()
+    last, is_composite = int(to_stamps(new["time"], zone).max()), new["ask"] > new["bid"]
+    lead = int(is_composite.sum() - (new["mid"].notna() & ~is_composite).sum())
+    return replace(
+        history,
+        last_request=to_time(last, zone),
+        daily_requests=daily,
+        composite_lead=history.composite_lead + lead,
+        last_requests=_requests_at(new, last, zone),
+    )
 
 
-def count_old_requests(market: Market, old: pd.DataFrame, ledger: Ledger) -> None:
-    """Count the `old` rows, those up to the run's as-of, and warn of any that it may have missed.
+def check_old_requests(market: Market, old: pd.DataFrame, ledger: Ledger) -> None:
+    """Count a new log's `old` rows, those up to the run's as-of, and warn if they are not its own.
 
     With coarse stamps, a request that came after the run can bear the stamp of its as-of.
     """
@@ -30,7 +41,7 @@ def count_old_requests(market: Market, old: pd.DataFrame, ledger: Ledger) -> Non
     history, zone = market.history, market.clock.zone
     stamps, last = to_stamps(old["time"], zone), history.last_request.value
     missed = int((stamps > last).sum())
-    for asset, sides in requests_at(old, last, zone).items():
+    for asset, sides in _requests_at(old, last, zone).items():
         missed += int(np.subtract(sides, history.last_requests.get(asset, 0)).clip(0).sum())
     ledger.count("requests already in the run", len(old) - missed)
     ledger.count("requests that the run missed", missed)
@@ -47,14 +58,10 @@ def count_old_requests(market: Market, old: pd.DataFrame, ledger: Ledger) -> Non
             "new, value the whole log afresh."
         )
 
-
-def check_overlap(history: History, old: pd.DataFrame, zone: str | None, ledger: Ledger) -> None:
-    """Warn if the `old` rows, those up to the run's as-of, differ from its daily counts by side."""
-    if old.empty or not history.daily_requests:
+    seen, stored = _daily_requests(old, zone), history.daily_requests
+    if not stored:
         return
-    stamps = to_stamps(old["time"], zone)
-    seen = daily_requests(stamps, old["is_ask"].to_numpy(bool), zone)
-    first, stored = min(seen), history.daily_requests
+    first = min(seen)
     days = sorted(day for day in {*seen, *stored} if day >= max(first, min(stored)))
     differing = [day for day in days if seen.get(day) != stored.get(day)]
     # An export may begin in the middle of a day.
@@ -83,3 +90,20 @@ def warn_of_a_gap(market: Market, requests: Requests, clock: Clock, ledger: Ledg
             f"request, and the clock runs through {counted:.3g} of them. Unless the market was "
             "shut, supply the missing requests."
         )
+
+
+def _requests_at(frame: pd.DataFrame, stamp: int, zone: str | None) -> dict[str, list[int]]:
+    """A log's bid and ask requests at one stamp, by asset."""
+    rows = frame[to_stamps(frame["time"], zone) == stamp]
+    counts: dict[str, list[int]] = {}
+    for asset, is_ask in sorted(zip(map(str, rows["asset"]), rows["is_ask"], strict=True)):
+        counts.setdefault(asset, [0, 0])[int(is_ask)] += 1
+    return counts
+
+
+def _daily_requests(frame: pd.DataFrame, zone: str | None) -> dict[str, list[int]]:
+    """A log's bid and ask requests by local date."""
+    local = to_local(to_stamps(frame["time"], zone), zone)
+    days, day = np.unique(local // DAY, return_inverse=True)
+    counts = np.bincount(2 * day + frame["is_ask"].to_numpy(bool), minlength=2 * len(days))
+    return {day_date(n).isoformat(): counts[2 * k : 2 * k + 2].tolist() for k, n in enumerate(days)}

@@ -1,14 +1,23 @@
 """Warnings that an export covers some of the flow only in part: a period, a sector, or a side."""
 
-import numpy as np
+from typing import NamedTuple
 
-from bayesmmpp._arrays import FloatArray
+import numpy as np
+from scipy.special import stdtr
+
+from bayesmmpp._arrays import BoolArray, FloatArray
 from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._holes import hole_length, silences
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import Market
-from bayesmmpp.market._side_shift import find_side_shift
 from bayesmmpp.market._timeline import SAME_TIME, Hole
+
+# Enough blocks for Student's test, each of enough events for its share to be about normal.
+_BLOCKS, _FEWEST_EVENTS = 40, 1000
+# From the last tenth of the events to the last half, in blocks.
+_WINDOWS = range(4, 21)
+# The p-value allows for the windows and sectors tried. A smaller shift hardly moves a price.
+_SURELY, _LEAST_SHIFT = 5e-4, 0.1
 
 
 def warn_of_holes(market: Market, since: float, ledger: Ledger) -> None:
@@ -67,6 +76,43 @@ def lone_silences(own: FloatArray, every: FloatArray) -> list[tuple[float, float
         shared = np.diff(every[(every >= start) & (every <= end)]).max()
         if end - start - shared > hole_length(np.diff(own)):
             found.append((start, end))
+    return found
+
+
+class SideShift(NamedTuple):
+    """The share of asks `before` the event numbered `first`, and `after`, from that one on."""
+
+    first: int
+    before: float
+    after: float
+
+
+def find_side_shift(is_ask: BoolArray) -> SideShift | None:
+    """The clearest difference between a trailing window of the events and the rest, if it is sure.
+
+    This is Student's test on the shares in blocks of events. Spells of imbalance show in the
+    scatter of those shares, and spells that outlast a block in their autocorrelation.
+    """
+    if len(is_ask) < _FEWEST_EVENTS:
+        return None
+    edges = np.linspace(0, len(is_ask), _BLOCKS + 1).astype(int)
+    shares = np.add.reduceat(is_ask.astype(float), edges[:-1]) / np.diff(edges)
+    by_chance = is_ask.var() * _BLOCKS / len(is_ask)
+    found, least = None, _SURELY
+    for window in _WINDOWS:
+        before, after = shares[:-window], shares[-window:]
+        shift = abs(after.mean() - before.mean())
+        if shift < _LEAST_SHIFT:
+            continue
+        errors = np.r_[before - before.mean(), after - after.mean()]
+        variance = max(errors @ errors / (_BLOCKS - 2), by_chance)
+        # So few blocks cannot tell a longer memory from a lasting shift.
+        memory = np.clip(errors[1:] @ errors[:-1] / (variance * (_BLOCKS - 2)), 0, 0.9)
+        variance *= (1 + memory) / (1 - memory) * (1 / len(before) + 1 / window)
+        p_value = 2 * stdtr(_BLOCKS - 2, -shift / np.sqrt(variance))
+        if p_value < least:
+            least = p_value
+            found = SideShift(int(edges[-window - 1]), float(before.mean()), float(after.mean()))
     return found
 
 

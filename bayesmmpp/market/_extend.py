@@ -10,38 +10,26 @@ from bayesmmpp.market._align import align, read_as_before
 from bayesmmpp.market._bursts import find_bursts
 from bayesmmpp.market._client_column import warn_of_lost_clients
 from bayesmmpp.market._closes import last_close
-from bayesmmpp.market._continuity import check_overlap, count_old_requests, warn_of_a_gap
+from bayesmmpp.market._continuity import check_old_requests, warn_of_a_gap
 from bayesmmpp.market._events import event_stamps
 from bayesmmpp.market._find_zones import Freedom
-from bayesmmpp.market._grow import Arrivals
 from bayesmmpp.market._intake import (
+    NewLog,
     as_modelled,
-    dealt_up_to,
-    longer_history,
     open_ledger,
-    sectors_in,
+    split_at,
     take_in,
-    up_to,
     with_account,
     zone_and_as_of,
 )
 from bayesmmpp.market._learn_clock import extend_clock
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import Market
-from bayesmmpp.market._members import admit, warn_of_new_ratings
-from bayesmmpp.market._own_sources import source_warnings
-from bayesmmpp.market._prints import prints_in
-from bayesmmpp.market._renamed_files import under_known_names
+from bayesmmpp.market._members import ALL, sectors_of, warn_of_new_ratings
 from bayesmmpp.market._repricing import check_prices
-from bayesmmpp.market._rows import (
-    Requests,
-    read_dealer_trades,
-    read_prints,
-    read_requests,
-    renumbered,
-    requests_on,
-)
-from bayesmmpp.market._stamps import DAY, to_stamps
+from bayesmmpp.market._rows import read_prints, read_requests
+from bayesmmpp.market._sources import under_known_names
+from bayesmmpp.market._stamps import DAY
 from bayesmmpp.reading import RFQLog
 from bayesmmpp.settings import Settings
 
@@ -62,65 +50,48 @@ def extend(
     until = _new_as_of(market, log, as_of)
     if as_of is None and log.requests.empty:
         until = last_close(log.prices, zone, zones, until)
-    frame = up_to(log.requests, until, zone, "requests after as-of", ledger)
-    is_new = to_stamps(frame["time"], zone) > since
-    count_old_requests(market, frame[~is_new], ledger)
-    check_overlap(market.history, frame[~is_new], zone, ledger)
-    requests, logged = _new_requests(market, frame[is_new], ledger)
+    frame, _ = split_at(log.requests, until, zone)
+    old, later = split_at(frame, since, zone)
+    check_old_requests(market, old, ledger)
+    homes = _sectors_in_the_run(market, later, ledger)
+    requests = read_requests(later, zone, homes, list(market.sectors))
     warn_of_lost_clients(requests, market.history.bursts, ledger)
-
     bursts = find_bursts(requests, settings.bursts, market.history.bursts)
+
     earlier, stamps = market.event_times, event_stamps(requests, bursts)
-    names = [asset.name for sector in market.sectors.values() for asset in sector.assets]
+    logged = read_requests(frame, zone, dict.fromkeys(market.places), ())
+    fitted = list(market.places)[: len(market.assets) - len(market.others)]
+    settled = range(market.history.first_request.value // DAY, since // DAY + 1)
     zones, prices = align(
-        requests_on(frame, names, zone),
-        names,
-        np.concatenate([to_stamps(market.clock.wall_time(earlier), zone), stamps]),
+        logged.take(logged.asset < len(fitted)),
+        fitted,
+        np.append(market.clock.stamps_at(earlier), stamps),
         log.prices,
         zone=zone,
         zones=zones,
         as_of=until,
         resolution=market.history.resolution,
-        freedom=_freedom(market, settings),
+        freedom=Freedom(not settings.clock.hours, settled),
         ledger=ledger,
     )
     clock = market.clock.in_zones(zones.requests, zones.market)
     clock = extend_clock(clock, earlier, stamps, since, until, settings.clock, ledger)
+    filed = read_prints(prices, list(market.places), zone)
+    check_prices(market, filed.take(filed.stamp <= until), logged, ledger)
 
-    priced = None if prices is None else up_to(prices, until, zone, "prices after as-of", ledger)
-    dealt = dealt_up_to(log, since, until, zone)
-    known, terms = market.places, market.terms
-    market = admit(market, sectors_in(dealt) | logged, priced, log.bonds)
-    warn_of_new_ratings(terms, market.terms, ledger)
-    if added := listing(name for name in market.places if name not in known):
+    log = replace(log, prices=prices)
+    new = NewLog(log, until, as_of is not None, homes, requests, requests, bursts, clock, zones)
+    longer = take_in(market, new, settings, ledger)
+    warn_of_new_ratings(market.terms, longer.terms, ledger)
+    if added := listing(name for name in longer.places if name not in market.places):
         ledger.note(f"New since the run as of {market.as_of}: {added}.")
-    names = list(market.places)
-    requests = renumbered(requests, list(logged), names)
-    given = read_prints(priced, names, zone), requests_on(frame, names, zone)
-    check_prices(market, *prints_in(*given, read_dealer_trades(None, names, zone)), ledger)
-    if priced is not None:
-        is_later = to_stamps(priced["time"], zone) > since
-        ledger.count("prices already in the run", (~is_later).sum())
-        priced = priced[is_later]
-    rows = read_prints(priced, names, zone), read_dealer_trades(dealt, names, zone)
-    history = longer_history(replace(market.history, zones=zones), frame[is_new], zone)
-    new = Arrivals(until, requests, *rows, requests, bursts, clock, history)
-    unused = prices if as_of is None else None
-    longer = take_in(market, new, log.curves, unused, settings.bursts, ledger)
     if market.sectors:
         warn_of_a_gap(market, requests, clock, ledger)
     elif len(longer.prints) == len(market.prints):
         ledger.warn(f"The new files have no price after the run's as-of, {market.as_of}.")
-    ledger.warnings.extend(source_warnings(longer, settings))
     old_note, new_note = market.clock.describe(), longer.clock.describe()
     notes = tuple(new_note if note == old_note else note for note in market.notes)
     return with_account(replace(longer, notes=notes), log, ledger, market)
-
-
-def _freedom(market: Market, settings: Settings) -> Freedom:
-    """Which zones a new log may change: only in ways that leave the run's own days as they were."""
-    days = range(market.history.first_request.value // DAY, market.as_of.value // DAY + 1)
-    return Freedom(market=not settings.clock.hours, settled=days)
 
 
 def _new_as_of(market: Market, log: RFQLog, as_of: pd.Timestamp | None) -> int:
@@ -145,35 +116,25 @@ def _new_as_of(market: Market, log: RFQLog, as_of: pd.Timestamp | None) -> int:
     return until
 
 
-def _new_requests(
-    market: Market, frame: pd.DataFrame, ledger: Ledger
-) -> tuple[Requests, dict[str, str]]:
-    """The requests in the run's sectors; and their assets, which they index, with their sectors."""
-    homes = {asset.name: name for name, own in market.sectors.items() for asset in own.assets}
-    homes |= {a.name: a.flow for a in market.others if a.flow and a.bid_requests + a.ask_requests}
-    sectors = list(market.sectors)
-    if sectors == ["all"]:
-        frame = frame.assign(sector="all")
-    requests, read = read_requests(frame, market.clock.zone, ledger, homes)
-    sector = np.array(
-        [sectors.index(name) if name in sectors else -1 for name in read.sectors], dtype=np.int64
-    )
-    if strange := [name for name in read.sectors if name not in sectors]:
-        ledger.count("requests in a sector that the run lacks", (sector[requests.sector] < 0).sum())
+def _sectors_in_the_run(market: Market, new: pd.DataFrame, ledger: Ledger) -> dict[str, str]:
+    """The sector of each asset of the `new` requests. Those of a sector that the run lacks go."""
+    known = {asset.name: name for name, own in market.sectors.items() for asset in own.assets}
+    known |= {a.name: a.flow for a in market.others if a.flow and a.bid_requests + a.ask_requests}
+    if list(market.sectors) == [ALL]:
+        new = new.assign(sector=ALL)
+    given = sectors_of(new, known, ledger)
+    homes = {asset: sector for asset, sector in given.items() if sector in market.sectors}
+    if strange := listing(sorted(set(given.values()) - set(market.sectors))):
+        is_kept = new["asset"].astype(str).isin(list(homes))
+        ledger.count("requests in a sector that the run lacks", (~is_kept).sum())
         ledger.warn(
-            f"The run has no sector {listing(strange)}, so those requests are left out. Value the "
-            "log afresh to include them."
+            f"The run has no sector {strange}, so those requests are left out. Value the log "
+            "afresh to include them."
         )
-    logged = {
-        name: sectors[home]
-        for name, home in zip(read.assets, sector[read.sector_of], strict=True)
-        if home >= 0
-    }
-    if unknown := listing(name for name in logged if name not in homes):
+    if unknown := listing(name for name in homes if name not in known):
         ledger.warn(
             f"The run had no request for {unknown}. The new ones count in their sector's flow, but "
             "those assets take the sector's effect and get no FTP. Value the log afresh to fit "
             "their own."
         )
-    requests = replace(requests, sector=sector[requests.sector])
-    return renumbered(requests.take(requests.sector >= 0), read.assets, list(logged)), logged
+    return homes

@@ -30,11 +30,18 @@ _PLACES = (
     *(f"Etc/GMT{sign}{hours}" for hours in range(1, 13) for sign in "-+"),
 )
 _Pair = tuple[str, str]
-_Triple = tuple[str, str, str]
+
+
+class _Choice(NamedTuple):
+    """A zone for each of the log, the price file and the market."""
+
+    requests: str
+    prices: str
+    market: str
 
 
 class Freedom(NamedTuple):
-    """Whether the `market`'s hours may move, and the days since 1970 that must stay as read."""
+    """What a choice of zones may change: the `market`'s hours, but no time on `settled` days."""
 
     market: bool = True
     settled: range = range(0)
@@ -43,32 +50,35 @@ class Freedom(NamedTuple):
 def find_zones(
     now: Zones, gaps: PriceGaps | None, pattern: DailyCounts, freedom: Freedom, ledger: Ledger
 ) -> tuple[Zones, bool]:
-    """The zones `now`, changed where the evidence is decisive; and whether the prices had a say.
+    """The zones `now`, changed where the evidence is decisive; and whether prices tested them.
 
-    They had one if they showed a lag in the price file, or showed that it has none.
+    Prices did if they showed a lag in the price file, or showed that it has none.
     `gaps` and `pattern` were computed with the times read in `now`.
     """
     priced = pattern.day[:0] if gaps is None else gaps.day
     search = _Search(now, freedom, np.append(priced, pattern.day))
-    lag = gaps and gaps.find(distinct_rows(search.lags(search.pairs))[:, search.columns(priced)])
-    moved = search.files_with(priced, lag.minutes) if lag and lag.is_decisive else []
-    shifts = search.shifts([*moved[:1], *search.pairs])
-    shift = pattern.find(shifts[:, search.columns(pattern.day)])
-    chosen = search.with_market(moved, pattern, shift)
 
-    is_tested = bool(lag or (gaps and gaps.confirms()))
-    if chosen and gaps and not moved:
+    # The prices say how far apart the two files are, and the pattern where the market is.
+    lag = gaps and gaps.find(distinct_rows(search.lags(search.pairs))[:, search.columns(priced)])
+    files = search.files_with(priced, lag.minutes) if lag and lag.is_decisive else []
+    shifts = search.shifts([*files[:1], *search.pairs])
+    shift = pattern.find(shifts[:, search.columns(pattern.day)])
+    chosen = search.with_market(files, pattern, shift)
+
+    is_tested = bool(lag or (gaps and gaps.rules_out_a_lag()))
+    if chosen and gaps and not files:
         # The market's zone is now known, and is the one other zone that a price file is apt to use.
-        files = chosen[0], chosen[2]
-        own = search.lags([files])[0, search.columns(priced)]
-        if (z := gaps.gain(own)) > CLEAR and files in search.files_with(priced, own):
-            chosen, moved, lag, is_tested = (*files, files[1]), [files], Offset(own, z, True), True
+        local = chosen.requests, chosen.market
+        own = search.lags([local])[0, search.columns(priced)]
+        if (z := gaps.gain(own)) > CLEAR and local in search.files_with(priced, own):
+            chosen, files = chosen._replace(prices=chosen.market), [local]
+            lag, is_tested = Offset(own, z, True), True
         elif own.any() and z > -CLEAR:
             is_tested = bool(lag)
 
     evidence = []
     if gaps and lag:
-        outcome = {"decisive": lag.is_decisive, "aligned": bool(chosen and moved)}
+        outcome = {"decisive": lag.is_decisive, "aligned": bool(chosen and files)}
         evidence.append(gaps.record(lag) | outcome)
     if shift:
         done = bool(chosen and search.moves_by(chosen, pattern.day, shift.minutes))
@@ -76,9 +86,9 @@ def find_zones(
         evidence.append(pattern.record(shift) | outcome)
     zones = replace(now, evidence=tuple(evidence) or now.evidence)
     if chosen:
-        found = tuple(name for name in ("requests", "prices", "market") if not now.known(name))
+        found = tuple(name for name in chosen._fields if not now.known(name))
         zones = Zones(*chosen, found, tuple(evidence))
-        if now.prices is None and not (moved or (is_tested and not lag)):
+        if now.prices is None and not (files or (is_tested and not lag)):
             # The file is still read like the log, but nothing has shown that this is right.
             zones = replace(zones, prices=None, found=tuple(at for at in found if at != "prices"))
     for each in evidence:
@@ -106,6 +116,7 @@ class _Search:
         self.pairs = sorted(product(rank, rank), key=lambda pair: rank[pair[0]] + rank[pair[1]])
 
     def columns(self, days: IntArray) -> IntArray:
+        """Where `days` are in the rows of `lags` and `shifts`."""
         return days - self._first
 
     def lags(self, pairs: list[_Pair]) -> IntArray:
@@ -116,16 +127,15 @@ class _Search:
         """For each pair of zones of the log and the market, (pairs, days)."""
         return self._changes(pairs, self.now.market)
 
-    def moves_by(self, zones: _Triple, days: IntArray, shift: IntArray) -> bool:
+    def moves_by(self, zones: _Choice, days: IntArray, shift: IntArray) -> bool:
         """Whether `zones` move the pattern by `shift` on those `days`, up to a constant."""
         return not np.ptp(self._shift(zones)[self.columns(days)] - shift)
 
     def files_with(self, days: IntArray, lag: IntArray) -> list[_Pair]:
         """The allowed zones of the two files that give `lag`; first any with the market's zone."""
         known, lags = self.now.known, self.lags(self.pairs)
-        fits = (lags[:, self.columns(days)] == lag).all(axis=1) & ~lags[:, self._settled].any(
-            axis=1
-        )
+        fits = (lags[:, self.columns(days)] == lag).all(axis=1)
+        fits &= ~lags[:, self._settled].any(axis=1)
         pairs = [
             (requests, prices)
             for requests, prices in (self.pairs[k] for k in np.flatnonzero(fits))
@@ -135,37 +145,37 @@ class _Search:
 
     def with_market(
         self, moved: list[_Pair], pattern: DailyCounts, shift: Offset | None
-    ) -> _Triple | None:
+    ) -> _Choice | None:
         """The three zones, if any is to change. `moved` are those of the files, if they do."""
 
-        def from_midday(zones: _Triple | None) -> float:
+        def from_midday(zones: _Choice | None) -> float:
             later = 60 * self._shift(zones).mean() if zones else 0.0
             return pattern.hours.from_midday(later) if pattern.hours else np.inf
 
-        def unlikeliness(zones: _Triple) -> tuple[int, bool, float]:
+        def unlikeliness(zones: _Choice) -> tuple[int, bool, float]:
             # Stamps in UTC are likeliest, if they put the market's day in daylight.
-            is_utc = zones[0] == "UTC" and from_midday(zones) <= DAYTIME
-            rank = (moved.index(zones[:2]), zones[2] != zones[1]) if moved else (0, False)
+            is_utc = zones.requests == "UTC" and from_midday(zones) <= DAYTIME
+            rank = (moved.index(zones[:2]), zones.market != zones.prices) if moved else (0, False)
             return *rank, -1 if is_utc else np.abs(self._shift(zones)).min()
 
         if shift and shift.is_decisive:
             options = self._options(moved or self._unmoved())
             if fitting := [x for x in options if self.moves_by(x, pattern.day, shift.minutes)]:
                 return min(fitting, key=unlikeliness)
-        elif moved and (zones := (*moved[0], moved[0][1])) in self._options(moved[:1]):
+        elif moved and (zones := _Choice(*moved[0], moved[0][1])) in self._options(moved[:1]):
             # The market is in one file's zone. It is seldom UTC, but a file may be from anywhere.
             # Summer time alone may move the day an hour further from midday.
             is_by_day = from_midday(zones) <= min(from_midday(None) + 1, DAYTIME)
-            bar = -CLEAR if zones[0] == "UTC" and is_by_day else CLEAR
+            bar = -CLEAR if zones.requests == "UTC" and is_by_day else CLEAR
             if pattern.gain(self._shift(zones)[self.columns(pattern.day)]) > bar:
                 return zones
         return min(self._options(moved), key=lambda x: bool(self._shift(x).any()), default=None)
 
-    def _options(self, files: list[_Pair]) -> list[_Triple]:
+    def _options(self, files: list[_Pair]) -> list[_Choice]:
         """Each pair of `files` with each zone that the market may then have."""
         known, fixed = self.now.known("market"), self._settled if self.freedom.market else ...
         options = (
-            (*pair, market)
+            _Choice(*pair, market)
             for pair in files
             for market in ([known] if known else dict.fromkeys([*pair, *self._offsets]))
         )
@@ -179,8 +189,8 @@ class _Search:
         known = now.known("requests") or now.known("prices")
         return [(place, place) for place in ([known] if known else self._offsets)]
 
-    def _shift(self, zones: _Triple) -> IntArray:
-        return self.shifts([zones[::2]])[0]
+    def _shift(self, zones: _Choice) -> IntArray:
+        return self.shifts([(zones.requests, zones.market)])[0]
 
     def _changes(self, pairs: list[_Pair], other: str | None) -> IntArray:
         offsets, log = self._offsets, self.now.requests

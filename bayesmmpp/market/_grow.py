@@ -13,18 +13,17 @@ from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._events import build_flow
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._market import History, Market, merged_times
-from bayesmmpp.market._mids import usable_prints
-from bayesmmpp.market._missing import find_timeline
-from bayesmmpp.market._price_clock import PriceClock
+from bayesmmpp.market._mids import PriceClock, usable_prints
+from bayesmmpp.market._missing import final_silence, find_timeline
 from bayesmmpp.market._prints import continued, in_order, prints_in
-from bayesmmpp.market._rows import Filed, Prints, Requests, Universe
-from bayesmmpp.market._silence import final_silence
+from bayesmmpp.market._quotes import quote_table
+from bayesmmpp.market._rows import Filed, Prints, Requests
 from bayesmmpp.mmpp import Events
 
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
-    """The rows that a market lacks, up to the stamp `as_of`. They index its `universe_of`.
+    """The rows that a market lacks, up to the stamp `as_of`. They index its assets and sectors.
 
     Attributes
     ----------
@@ -47,38 +46,32 @@ class Arrivals:
     history: History
 
 
-def universe_of(market: Market) -> Universe:
-    homes = market.sector_numbers % (len(market.sectors) + 1)
-    return Universe(list(market.places), list(market.sectors), homes)
-
-
 def grow(market: Market, new: Arrivals, ledger: Ledger) -> Market:
     """`market` with the events, prices and time that `new` adds. What it had is left as it is."""
-    universe, earlier = universe_of(market), market.event_times
     sectors, resolution = len(market.sectors), market.history.resolution
     flow = build_flow(new.flow, new.bursts, sectors, new.clock, resolution, ledger, market.end)
-    times = np.append(earlier, merged_times(flow.times))
+    times = np.append(market.event_times, merged_times(flow.times))
     clock, missing_days = final_silence(new.clock, times, new.as_of, ledger, market.timeline.as_of)
     end = max(clock.at(new.as_of), times.max(initial=market.end))
 
-    requests = new.requests.take(new.requests.asset < len(universe.assets))
-    known, (added, names) = (
-        (market.prints, market.print_sources),
-        prints_in(new.prints, requests, new.dealt),
-    )
+    requests = new.requests.take(new.requests.asset < len(market.assets))
+    known = market.prints, market.print_sources
+    added, names = prints_in(new.prints, requests, new.dealt)
     prints, sources = continued(known, (in_order(added), names))
     if len(added) and added.stamp[0] <= market.timeline.as_of:
         prints = in_order(prints)  # A live row may have the very stamp of as-of.
-    assets, quotes = build_assets(
+    assets, distances = build_assets(
         _with_requests(market.assets, flow.requests),
         requests,
         new.prints,
         usable_prints(*continued(known, (added, names)), len(market.prints)),
-        universe,
+        market.sector_numbers,
         PriceClock(clock, new.as_of, new.history.last_request.value),
         market.quoted_in == "price",
         ledger,
     )
+    quotes = quote_table(requests, distances, list(market.sectors), clock, ledger)
+
     longer, rest = {}, iter(assets)
     for k, (name, sector) in enumerate(market.sectors.items()):
         own = tuple(islice(rest, len(sector.assets)))
@@ -91,14 +84,15 @@ def grow(market: Market, new: Arrivals, ledger: Ledger) -> Market:
             sector, events=events, assets=own, prices_at_requests=come_with_requests(own)
         )
     grown = replace(
-        market, sectors=longer, others=tuple(rest), prints=prints, print_sources=sources
-    )
-    return replace(
-        grown,
-        timeline=find_timeline(clock, new.as_of, missing_days, grown, market),
+        market,
+        sectors=longer,
+        others=tuple(rest),
+        prints=prints,
+        print_sources=sources,
         quotes=pd.concat([market.quotes, quotes], ignore_index=True),
         history=new.history,
     )
+    return replace(grown, timeline=find_timeline(clock, new.as_of, missing_days, grown, market))
 
 
 def _with_requests(assets: tuple[Asset, ...], counted: Requests) -> list[Asset]:

@@ -25,7 +25,7 @@ _STRAGGLING = 25.0
 
 @dataclass(frozen=True)
 class Hours:
-    """The day less its night, in seconds from the midnight before its middle."""
+    """The busy part of the day, in seconds from the last midnight before its middle."""
 
     opening: int
     close: int
@@ -40,6 +40,7 @@ class Hours:
         return abs(((self.middle + later) / _HOUR - 1) % 24 - 12)
 
     def hold(self, local: IntArray) -> BoolArray:
+        """Which local times fall within these hours."""
         return (local // SECOND - self.opening) % DAY_SECONDS <= self.close - self.opening
 
     def __str__(self) -> str:
@@ -79,8 +80,8 @@ def quiet_ratio(requests: int) -> float:
 
 def most_strays(requests: int) -> float:
     """The most requests that a closed period may hold, of so many in all. With more it is open."""
-    # One in a hundred; a small log may have three test rows, unless they are much of it.
-    return max(0.01 * requests, min(3.0, 0.1 * requests))
+    # One in a hundred; or half the count's standard error, which no estimated rate will miss.
+    return max(0.01 * requests, np.sqrt(requests) / 2)
 
 
 def set_session(hours: tuple[time, time], step: int) -> Session:
@@ -129,6 +130,8 @@ def _quiet_stretch(
     # Starting at the busiest bin turns the circle into a line.
     busiest = int(counts.argmax())
     counts, exposure = np.roll(counts, -busiest), np.roll(exposure, -busiest)
+    # The quiet part is the run of bins that falls furthest short of the quiet rate. The second pass
+    # takes the usual rate from outside the first one's run.
     start = end = 0
     for _ in range(2):
         rate = (total - counts[start:end].sum()) / max(

@@ -1,39 +1,66 @@
-"""What a first log and a later one share: the cut at as-of, and the account of their rows."""
+"""What a first log and a later one share: the cut at as-of, the growth, and the account of it."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
+from bayesmmpp.market._bursts import Bursts
 from bayesmmpp.market._client_column import warn_of_clients
+from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._closes import with_dates
-from bayesmmpp.market._continuity import requests_at
+from bayesmmpp.market._continuity import longer_history
 from bayesmmpp.market._coverage import warn_of_holes, warn_of_sides
-from bayesmmpp.market._curve_warnings import warn_of_curves
-from bayesmmpp.market._curves import longer_curves
+from bayesmmpp.market._curves import with_curves
 from bayesmmpp.market._events import warn_of_hours
 from bayesmmpp.market._grow import Arrivals, grow
 from bayesmmpp.market._ledger import Ledger
-from bayesmmpp.market._market import History, Market
-from bayesmmpp.market._members import with_bonds
-from bayesmmpp.market._price_warnings import (
-    explain_prices,
-    warn_of_displaced_prices,
-    warn_of_later_moves,
-)
+from bayesmmpp.market._market import Market
+from bayesmmpp.market._members import admit, with_bonds
+from bayesmmpp.market._price_warnings import explain_prices
 from bayesmmpp.market._prints import LOG_SOURCES
-from bayesmmpp.market._rows import daily_requests
-from bayesmmpp.market._stamps import to_stamps, to_time, zone_name
+from bayesmmpp.market._rows import Requests, read_dealer_trades, read_prints
+from bayesmmpp.market._sources import check_own_sources
+from bayesmmpp.market._stamps import to_stamps, zone_name
+from bayesmmpp.market._zones import Zones
 from bayesmmpp.reading import UNNAMED_VENDOR, RFQLog, as_prices
-from bayesmmpp.settings import BurstSettings
+from bayesmmpp.settings import Settings
 
 _INHERITED = re.compile(
     r"(?:Inherited from the run as of (\d{4}-\d\d-\d\d): |In the earlier run: )?"
 )
 # An inherited warning reaches the next month end, and no further.
 _WARNING_DAYS = 35
+
+
+@dataclass(frozen=True, eq=False)
+class NewLog:
+    """A log, and how it is to be read. `prepare` learns that, and `extend` takes it from a run.
+
+    Attributes
+    ----------
+    log
+        With its prices aligned, and with its rows after as-of.
+    as_of, is_as_of_given
+        The stamp at which it is cut, and whether the user chose that.
+    homes
+        The sector of each asset that has a new request. The `asset` of the requests indexes it.
+    requests, flow, bursts
+        The new requests; those of them that may become events; and how those are grouped.
+    """
+
+    log: RFQLog
+    as_of: int
+    is_as_of_given: bool
+    homes: Mapping[str, str]
+    requests: Requests
+    flow: Requests
+    bursts: Bursts
+    clock: Clock
+    zones: Zones
 
 
 def as_modelled(log: RFQLog, unit: str) -> RFQLog:
@@ -76,23 +103,54 @@ def open_ledger(log: RFQLog) -> Ledger:
     return Ledger(counts, list(log.notes), list(log.warnings))
 
 
-def up_to(
-    frame: pd.DataFrame, until: int, zone: str | None, reason: str, ledger: Ledger
-) -> pd.DataFrame:
-    later = to_stamps(frame["time"], zone) > until
-    ledger.count(reason, later.sum())
-    return frame[~later] if later.any() else frame
+def split_at(
+    frame: pd.DataFrame, stamp: int, zone: str | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows up to `stamp`, and those after it."""
+    later = to_stamps(frame["time"], zone) > stamp
+    return frame[~later] if later.any() else frame, frame[later]
 
 
-def dealt_up_to(log: RFQLog, since: int, until: int, zone: str | None) -> pd.DataFrame | None:
-    """The trades between dealers after the stamp `since` and up to `until`."""
-    if log.dealer_trades is None:
-        return None
-    stamps = to_stamps(log.dealer_trades["time"], zone)
-    return log.dealer_trades[(stamps > since) & (stamps <= until)]
+def take_in(market: Market, new: NewLog, settings: Settings, ledger: Ledger) -> Market:
+    """`market` grown by the rows of `new` that follow its as-of. The `ledger` gets the account."""
+    log, zone, since = new.log, market.clock.zone, market.timeline.as_of
+    rows, later = split_at(log.requests, new.as_of, zone)
+    ledger.count("requests after as-of", len(later))
+    prices = new_prices = later_prices = dealt = None
+    if log.prices is not None:
+        prices, later_prices = split_at(log.prices, new.as_of, zone)
+        old_prices, new_prices = split_at(prices, since, zone)
+        ledger.count("prices after as-of", len(later_prices))
+        ledger.count("prices already in the run", len(old_prices))
+    if log.dealer_trades is not None:
+        dealt = split_at(split_at(log.dealer_trades, new.as_of, zone)[0], since, zone)[1]
+
+    market = admit(market, {**_sectors_in(dealt), **new.homes}, prices, log.bonds)
+    names, places = list(market.places), np.array([market.places[x] for x in new.homes], np.int64)
+    history = replace(market.history, zones=new.zones)
+    arrivals = Arrivals(
+        new.as_of,
+        replace(new.requests, asset=places[new.requests.asset]),
+        read_prints(new_prices, names, zone),
+        read_dealer_trades(dealt, names, zone),
+        replace(new.flow, asset=places[new.flow.asset]),
+        new.bursts,
+        new.clock,
+        longer_history(history, split_at(rows, since, zone)[1], zone),
+    )
+    longer = with_bonds(grow(market, arrivals, ledger), ledger)
+
+    warn_of_hours(len(new.requests), new.clock, ledger)
+    warn_of_clients(new.flow, new.bursts, history, new.clock, settings.bursts, ledger)
+    explain_prices(longer, since, None if new.is_as_of_given else later_prices, ledger)
+    warn_of_holes(longer, market.end, ledger)
+    warn_of_sides(longer, market.end, ledger)
+    longer = with_curves(longer, log.curves, ledger)
+    check_own_sources(longer, settings, ledger)
+    return longer
 
 
-def sectors_in(dealt: pd.DataFrame | None) -> dict[str, str]:
+def _sectors_in(dealt: pd.DataFrame | None) -> dict[str, str]:
     """Each asset of the trades between dealers, with the first sector that they give it, or ""."""
     if dealt is None:
         return {}
@@ -100,57 +158,18 @@ def sectors_in(dealt: pd.DataFrame | None) -> dict[str, str]:
     return {str(name): sector if isinstance(sector, str) else "" for name, sector in first.items()}
 
 
-def longer_history(history: History, new: pd.DataFrame, zone: str | None) -> History:
-    """`history` with the `new` rows of a log counted in."""
-    if new.empty:
-        return history
-    stamps, daily = to_stamps(new["time"], zone), dict(history.daily_requests)
-    for day, (bids, asks) in daily_requests(stamps, new["is_ask"].to_numpy(bool), zone).items():
-        earlier = daily.get(day, [0, 0])
-        daily[day] = [earlier[0] + bids, earlier[1] + asks]
-    last, is_composite = int(stamps.max()), new["ask"] > new["bid"]
-    lead = int(is_composite.sum() - (new["mid"].notna() & ~is_composite).sum())
-    return replace(
-        history,
-        last_request=to_time(last, zone),
-        daily_requests=daily,
-        composite_lead=history.composite_lead + lead,
-        last_requests=requests_at(new, last, zone),
-    )
-
-
-def take_in(
-    market: Market,
-    new: Arrivals,
-    curves: pd.DataFrame | None,
-    unused_prices: pd.DataFrame | None,
-    settings: BurstSettings,
-    ledger: Ledger,
+def with_account(
+    market: Market, log: RFQLog, ledger: Ledger, parent: Market | None = None
 ) -> Market:
-    """`grow` the market, and put what its user should know of the result in the ledger.
-
-    `curves` is the curves file. `unused_prices` is the price file if as-of was not chosen, so that
-    its later rows are left out unasked.
-    """
-    longer, history = with_bonds(grow(market, new, ledger), ledger), new.history
-    outstanding = longer.listed[longer.bonds.ends[longer.listed] > longer.days(new.as_of)]
-    assets = sorted((longer.assets[k] for k in outstanding), key=lambda asset: asset.name)
-    warn_of_hours(len(new.requests), new.clock, ledger)
-    warn_of_clients(
-        new.flow, new.bursts, history.bursts, new.clock, history.resolution, settings, ledger
+    """`market` with the `ledger` of its latest `log`, and then the warnings of its `parent`."""
+    inherited = _inherited(parent, market.as_of, ledger.warnings) if parent else ()
+    return replace(
+        market,
+        counts=ledger.counts,
+        notes=tuple(dict.fromkeys([*market.notes, *ledger.notes])),
+        warnings=(*ledger.warnings, *inherited),
+        sources=log.sources,
     )
-    explain_prices(longer, assets, ledger)
-    warn_of_displaced_prices(longer, market.timeline.as_of, ledger)
-    if unused_prices is not None:
-        warn_of_later_moves(longer, assets, unused_prices, ledger)
-    warn_of_holes(longer, market.end, ledger)
-    warn_of_sides(longer, market.end, ledger)
-    longer = replace(
-        longer,
-        curves=longer_curves(market.curves, curves, new.clock.zone, history.zones, new.as_of),
-    )
-    warn_of_curves(longer, curves, ledger)
-    return longer
 
 
 def _inherited(parent: Market, as_of: pd.Timestamp, raised: list[str]) -> Iterator[str]:
@@ -165,17 +184,3 @@ def _inherited(parent: Market, as_of: pd.Timestamp, raised: list[str]) -> Iterat
         age = (as_of.date() - pd.Timestamp(day).date()).days
         if text not in raised and not (prefix[0] and age > _WARNING_DAYS):
             yield f"Inherited from the run as of {day}: {text}"
-
-
-def with_account(
-    market: Market, log: RFQLog, ledger: Ledger, parent: Market | None = None
-) -> Market:
-    """`market` with the `ledger` of its latest `log`, before what it inherits from `parent`."""
-    inherited = _inherited(parent, market.as_of, ledger.warnings) if parent else ()
-    return replace(
-        market,
-        counts=ledger.counts,
-        notes=tuple(dict.fromkeys([*market.notes, *ledger.notes])),
-        warnings=(*ledger.warnings, *inherited),
-        sources=log.sources,
-    )

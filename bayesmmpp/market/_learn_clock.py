@@ -1,4 +1,4 @@
-"""A clock from the settings and the flow: its hours, its days, its speeds and its time 0."""
+"""A clock learned from the flow, where the settings leave it open: hours, days and speeds."""
 
 from dataclasses import replace
 from datetime import date
@@ -6,31 +6,17 @@ from datetime import date
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray, IntArray
-from bayesmmpp.market._clock import WEEKDAYS, Clock
+from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._daily_pattern import find_cuts
-from bayesmmpp.market._holidays import with_calendar
 from bayesmmpp.market._hours import Session, bin_width, find_session, set_session
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._open_days import Days, count_days, find_shut_days, find_week
-from bayesmmpp.market._stamps import DAY, DAY_SECONDS, day_date, day_number, to_stamps
+from bayesmmpp.market._set_clock import set_clock, with_calendar
+from bayesmmpp.market._stamps import DAY_SECONDS, day_date, day_number
 from bayesmmpp.settings import ClockSettings
 
 # Each day is one observation of the pattern, and the week needs one of each.
 _FEWEST_DAYS = 5
-
-
-def set_clock(settings: ClockSettings, base: Clock, first: int) -> Clock:
-    """The clock from the settings alone: it runs at all hours and days that they do not exclude.
-
-    `base` gives the zones.
-    """
-    clock = replace(base, first_day=day_date(first // DAY))
-    if settings.hours is not None:
-        opening, close = set_session(settings.hours, DAY_SECONDS).edges
-        clock = replace(clock, edges=(int(opening), int(close)))
-    if settings.weekdays is not None:
-        clock = replace(clock, week=tuple(float(name in settings.weekdays) for name in WEEKDAYS))
-    return replace(clock, holidays=tuple(sorted(set(settings.holidays))))
 
 
 def learn_clock(
@@ -50,17 +36,18 @@ def learn_clock(
     seen = count_days(session, local, int(local[-1]))
     is_long = int(np.count_nonzero(seen.requests)) >= _FEWEST_DAYS
     learns = settings.kind == "learned" and is_long
-    if settings.kind == "learned" and not is_long:
+    if settings.kind == "learned" and not (is_long or session.cuts):
         ledger.note("The log has under five days of requests, so its clock is flat.")
 
     clock = replace(
-        set_clock(settings, base, 0), first_day=day_date(seen.numbers[0]), edges=(opening, close)
+        set_clock(settings, base), first_day=day_date(seen.numbers[0]), edges=(opening, close)
     )
     has_night = close - opening < DAY_SECONDS
     if settings.weekdays is None:
         clock = replace(clock, week=tuple(find_week(seen, has_night, learns).tolist()))
-    clock = _stop_on_shut_days(clock, session, local, as_of, settings, ledger)
-    if learns:
+    clock = _stop_on_shut_days(clock, local, as_of, settings, ledger)
+    # Even in a short log, a night with a few requests must not count like the day.
+    if learns or (session.cuts and settings.kind == "learned"):
         clock = _with_pattern(clock, session, local, seen)
     return replace(clock, origin=_origin(clock, stamps, resolution, has_night))
 
@@ -78,31 +65,29 @@ def extend_clock(
 
     `earlier` are the trading times of the events up to `since`, and `stamps` the later events.
     """
-    session = Session(np.array(clock.edges))
-    new = clock.to_local(stamps)
-    today = day_date(session.locate(clock.to_local(np.array([since])))[0][0])
+    today = day_date(clock.session_days(np.array([since]))[0])
     settings = with_calendar(settings, *clock.to_local(np.array([since, as_of])))
     holidays = {*clock.holidays, *(day for day in settings.holidays if day > today)}
     clock = replace(clock, holidays=tuple(sorted(holidays)))
     if not len(earlier) and not len(stamps):
         return clock
-    if day_number(today) in session.locate(new)[0]:
+    if day_number(today) in clock.session_days(stamps):
         clock = clock.with_shut_days(tuple(day for day in clock.shut_days if day != today))
-    old = clock.to_local(to_stamps(clock.wall_time(earlier), clock.zone))
-    local = np.concatenate([old, new])
-    return _stop_on_shut_days(clock, session, local, as_of, settings, ledger, after=today)
+    local = clock.to_local(np.append(clock.stamps_at(earlier), stamps))
+    return _stop_on_shut_days(clock, local, as_of, settings, ledger, after=today)
 
 
 def _stop_on_shut_days(
     clock: Clock,
-    session: Session,
     local: IntArray,
     as_of: int,
     settings: ClockSettings,
     ledger: Ledger,
     after: date = date.min,
 ) -> Clock:
-    days = count_days(session, local, int(clock.to_local(np.array([as_of]))[0]))
+    """`clock`, stopped on each day `after` that one on which the events at `local` times cease."""
+    until = int(clock.to_local(np.array([as_of]))[0])
+    days = count_days(Session(np.array(clock.edges)), local, until)
     regular = (clock.day_lengths(days.numbers) == 1) & ((days.observed > 0) | (days.requests > 0))
     shut = find_shut_days(days, regular) & (days.numbers > day_number(after))
     beyond = days.numbers > days.numbers[days.requests > 0][-1]
@@ -119,15 +104,16 @@ def _stop_on_shut_days(
 
 
 def _with_pattern(clock: Clock, session: Session, local: IntArray, seen: Days) -> Clock:
+    """`clock` with a speed for each stretch of the day, in proportion to its rate of requests."""
     days, seconds = session.locate(local)
     rows, widths = days - seen.numbers[0], np.diff(session.edges).astype(float)
     bins = np.searchsorted(session.edges[1:-1], seconds, "right")
     lengths = clock.day_lengths(seen.numbers)
-    witnesses = seen.whole & (lengths == 1) & (seen.requests > 0)
+    is_ordinary = seen.whole & (lengths == 1) & (seen.requests > 0)
     cuts = sorted({0, *session.cuts, len(widths)})
-    if witnesses.sum() >= _FEWEST_DAYS - 1:
-        cells = ((np.cumsum(witnesses) - 1)[rows] * len(widths) + bins)[witnesses[rows]]
-        counts = np.bincount(cells, minlength=witnesses.sum() * len(widths))
+    if is_ordinary.sum() >= _FEWEST_DAYS - 1:
+        cells = ((np.cumsum(is_ordinary) - 1)[rows] * len(widths) + bins)[is_ordinary[rows]]
+        counts = np.bincount(cells, minlength=is_ordinary.sum() * len(widths))
         cuts = find_cuts(counts.reshape(-1, len(widths)).astype(float), widths, session.cuts)
 
     # The log's first and last days cover only some of the bins.

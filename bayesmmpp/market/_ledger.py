@@ -9,6 +9,8 @@ _MOST_NAMES = 5
 
 @dataclass
 class Ledger:
+    """Counts of rows by reason; notes of what was assumed; and warnings. No text is repeated."""
+
     counts: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmmpp.market._bursts import Bursts
-from bayesmmpp.market._grow import Arrivals, grow, universe_of
+from bayesmmpp.market._grow import Arrivals, grow
 from bayesmmpp.market._learn_clock import extend_clock
 from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._market import Market
@@ -20,9 +20,8 @@ class LiveRows:
     """The rows after the as-of of `market`, in any order. Each request is an event of its own."""
 
     def __init__(self, market: Market, settings: ClockSettings) -> None:
-        self._market, self._settings, universe = market, settings, universe_of(market)
-        self._assets = {name: number for number, name in enumerate(universe.assets)}
-        self._sectors = {name: number for number, name in enumerate(universe.sectors)}
+        self._market, self._settings, self._assets = market, settings, market.places
+        self._sectors = {name: number for number, name in enumerate(market.sectors)}
         self._labels, self._prices = array("q"), array("d")
         self._sources: dict[PrintSource, int] = {}
 

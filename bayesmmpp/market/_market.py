@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,6 @@ from bayesmmpp.bonds import Bonds
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._bursts import BurstRule
 from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._curves import curve_table
 from bayesmmpp.market._prints import PrintSource, PrintTable
 from bayesmmpp.market._stamps import DAY, Time, to_time
 from bayesmmpp.market._timeline import Observed, Timeline
@@ -83,6 +83,13 @@ def merged_times(times: Iterable[FloatArray]) -> FloatArray:
     return np.sort(np.concatenate([np.empty(0), *times]))
 
 
+def curve_table(columns: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    """`Market.curves` from its columns; by default with no row."""
+    types = {"stamp": np.int64, "currency": object, "tenor": np.float64, "yield": np.float64}
+    return pd.DataFrame(columns, columns=list(types)).astype(types)
+
+
+@cache
 def _no_bonds() -> Bonds:
     return Bonds.of(pd.DataFrame({"asset": []}))
 

@@ -16,6 +16,23 @@ ALL = "all"
 """The sector of a log that names none."""
 
 
+def sectors_of(frame: pd.DataFrame, known: Mapping[str, str], ledger: Ledger) -> dict[str, str]:
+    """A log's assets by name, each with its `known` sector, else that of most of its requests."""
+    pairs = frame.groupby(["asset", "sector"], observed=True).size().items()
+    votes = sorted((str(asset), -rows, str(sector)) for (asset, sector), rows in pairs)
+    homes: dict[str, str] = {}
+    for asset, _, sector in votes:
+        homes.setdefault(asset, known.get(asset) or sector)
+    if moved := [(asset, -minus) for asset, minus, sector in votes if homes[asset] != sector]:
+        ledger.count("requests moved to their asset's sector", sum(rows for _, rows in moved))
+        rule = "its sector in the run, else " if known else ""
+        ledger.warn(
+            f"Listed under more than one sector: {listing(dict(moved))}. "
+            f"Each goes to {rule}the sector with most of its requests (the first by name in a tie)."
+        )
+    return homes
+
+
 def admit(
     market: Market,
     logged: Mapping[str, str],
@@ -38,6 +55,7 @@ def admit(
     usual = flows[0] if len(flows) == 1 else None if flows or any(filed.values()) else ALL
 
     def placed(asset: Asset) -> Asset:
+        """With its sector from the log, else from the bonds file, and with that sector's flow."""
         own = logged.get(asset.name) or (
             asset.flow if asset.bid_requests + asset.ask_requests else ""
         )
@@ -88,7 +106,7 @@ def with_bonds(market: Market, ledger: Ledger) -> Market:
         ledger.warn(f"These bonds are valued without their terms: {names}. Check the bonds file.")
     highest = pd.Series(prints.price).groupby(prints.asset).max()
     highest = highest[(highest > 0) & checked.is_modelled[highest.index]]
-    tiny = highest.index[powers_of_ten(100 / highest) >= OTHER_UNIT]
+    tiny = highest.index[powers_of_ten(100, highest) >= OTHER_UNIT]
     if market.quoted_in == "price" and (names := listing(given.names[k] for k in tiny)):
         ledger.warn(
             f"Every price of {names} is about a hundredth of par or less. They are read in per "

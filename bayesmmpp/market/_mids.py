@@ -1,8 +1,8 @@
 """Each asset's one series of mids: which source it follows, and which prints can be believed."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,19 +10,20 @@ from numpy.typing import NDArray
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp.market._asset import Asset
-from bayesmmpp.market._ledger import Ledger
-from bayesmmpp.market._price_clock import PriceClock
+from bayesmmpp.market._clock import Clock
 from bayesmmpp.market._prints import PrintTable, Sources, logged_prices, mid_ranks
 from bayesmmpp.market._rows import Requests
 from bayesmmpp.market._screening import find_wrong_prints
 from bayesmmpp.market._spreads import bounces, half_spreads
-from bayesmmpp.market._stamps import to_stamps
+from bayesmmpp.market._stamps import DAY
 
 FROM_FILE, FROM_LOG, FROM_TRADES, FROM_NOWHERE = "price file", "log", "trades", "none"
 MID_SOURCES = (FROM_FILE, FROM_LOG, FROM_TRADES)
 """What the column `mid` may rest on, the best first."""
 # New prints are screened against so many stored ones. More would only cost time.
 _HISTORY = 500
+# Prices move a little while the market is closed, which screening has to allow for.
+_CLOSED_PACE = 0.15
 
 
 class Mids(NamedTuple):
@@ -40,14 +41,44 @@ class Mids(NamedTuple):
         )
 
 
-def for_each(measure: Callable[[IntArray], FloatArray], mids: list[Mids]) -> list[FloatArray]:
-    """Apply `measure` to all assets' stamps in one call, and split the result by asset."""
-    values = measure(np.concatenate([series.stamp for series in mids]))
-    return np.split(values, np.cumsum([len(series.stamp) for series in mids])[:-1])
+@dataclass(frozen=True, eq=False)
+class PriceClock:
+    """The trading clock, with as-of and the log's last request as stamps."""
+
+    clock: Clock
+    as_of: int
+    last_request: int
+
+    def ages(self, stamps: IntArray) -> FloatArray:
+        """Trading days to as-of. A day without requests still makes a price older."""
+        times, _ = self.clock.uninterrupted().read(np.append(stamps, self.as_of))
+        return times[-1] - times[:-1]
+
+    def diffusion_times(self, stamps: IntArray) -> FloatArray:
+        """Times on the scale over which prices diffuse, in days; 0 at as-of and negative before.
+
+        That is trading time plus a small part of calendar time.
+        """
+        return _CLOSED_PACE * (stamps - self.as_of) / DAY - self.ages(stamps)
+
+    def price_times(self, stamps: IntArray) -> FloatArray:
+        """The trading time of each price; -1 once the clock has stopped after the last request.
+
+        The requests of that period are missing, so no flow explains those moves.
+        """
+        times, _ = self.clock.read(np.append(stamps, [self.last_request, self.as_of]))
+        ages = self.ages(np.append(stamps, self.last_request))
+        skipped = (ages[-1] - ages[:-1]) - (times[:-2] - times[-2])
+        return np.where((stamps > self.last_request) & (skipped > 1e-9), -1.0, times[:-2])
+
+
+def for_each(measure: Callable[[Any], np.ndarray], arrays: list[Any]) -> list[Any]:
+    """Apply `measure` to all assets' `arrays` in one call, and split the result by asset."""
+    return np.split(measure(np.concatenate(arrays)), np.cumsum([len(x) for x in arrays])[:-1])
 
 
 def usable_prints(prints: PrintTable, sources: Sources, known: int) -> PrintTable:
-    """Those after the first `known` that may be a mid, with their rank as their `source`.
+    """The prints after the first `known` that may be a mid. Their `source` indexes `MID_SOURCES`.
 
     Of several vendors, an asset follows the one with the most. A gap between two would pass for a
     move, so a rival's are left out. But a source that mostly prints before or after the others, as
@@ -82,7 +113,8 @@ def choose_mids(
         worst = 1 if old.price_source in (FROM_FILE, FROM_LOG) else 2
         series.append(own.take(own.source == own.source.min(initial=worst)))
     traded = [own.price[own.side != 0] for own in series]
-    bounce = half_spreads([bounces(own) for own in series], traded, sector_of, is_price)
+    seen = [bounces(own) if own.side.any() else np.empty(0) for own in series]
+    bounce = half_spreads(seen, traded, sector_of, is_price)
     mids = []
     for k, (old, own) in enumerate(zip(before, series, strict=True)):
         if old.ask > old.bid:
@@ -113,21 +145,28 @@ def change_of_source(old: str, new: str) -> str:
 
 
 def screen_mids(
-    old: Asset, mids: Mids, paces: FloatArray, rows: Requests, clock: PriceClock, ledger: Ledger
-) -> tuple[BoolArray, float]:
-    """Which of an asset's new mids are right; and its last print if that is wrong, else NaN."""
-    if not len(mids.stamp):
-        return np.empty(0, bool), old.doubtful_mid
-    witness, accepted = old.doubtful_mid, np.empty(0)
-    if mids.source == FROM_FILE and len(mids.stamp) > 1:
-        # The log's latest price can confirm a jump in the price file's last print.
-        since = logged_prices(rows.take(rows.stamp > mids.stamp[-2]))
-        witness = np.median(since.price[since.stamp == since.stamp[-1]]) if since else witness
-    if old.mid_time is not None:
-        earlier = to_stamps(clock.clock.wall_time(old.price_times[-_HISTORY:-1]), clock.clock.zone)
-        paces = np.append(clock.paces(np.append(earlier, old.mid_time.value)), paces)
-        accepted = np.append(old.prices[-_HISTORY:-1], old.mid)
-    times, prices = np.maximum.accumulate(paces), np.append(accepted, mids.price)
-    wrong = find_wrong_prints(times, prices, len(accepted), witness)[len(accepted) :]
-    ledger.count("wrong prints", mids.rows[wrong].sum())
-    return ~wrong, float(mids.price[-1]) if wrong[-1] else np.nan
+    before: Sequence[Asset], mids: list[Mids], requests: list[Requests], clock: PriceClock
+) -> list[BoolArray]:
+    """For each asset, which of its new `mids` are wrong, given those that it had `before`."""
+    stored = for_each(clock.clock.stamps_at, [old.price_times[-_HISTORY:-1] for old in before])
+    stamps = [
+        np.concatenate([earlier, [old.mid_time.value], new.stamp]) if old.mid_time else new.stamp
+        for old, earlier, new in zip(before, stored, mids, strict=True)
+    ]
+    times = for_each(clock.diffusion_times, stamps)
+    return [_wrong(*own) for own in zip(before, mids, times, requests, strict=True)]
+
+
+def _wrong(old: Asset, new: Mids, times: FloatArray, requests: Requests) -> BoolArray:
+    if not len(new.stamp):
+        return np.empty(0, bool)
+    # A jump in the last print is confirmed by an earlier doubted print, or by the log's latest.
+    other = old.doubtful_mid
+    if new.source == FROM_FILE and len(new.stamp) > 1:
+        later = requests.stamp > new.stamp[-2]
+        if later.any() and len(logged := logged_prices(requests.take(later))):
+            other = float(np.median(logged.price[logged.stamp == logged.stamp[-1]]))
+    trusted = np.append(old.prices[-_HISTORY:-1], old.mid) if old.mid_time else np.empty(0)
+    prices = np.append(trusted, new.price)
+    wrong = find_wrong_prints(np.maximum.accumulate(times), prices, len(trusted), other)
+    return wrong[len(trusted) :]

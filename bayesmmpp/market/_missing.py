@@ -1,6 +1,7 @@
-"""Which of a market's silences are missing data: each sector's holes."""
+"""Which of a market's silences are missing data: the last one, and each sector's holes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -8,17 +9,68 @@ import pandas as pd
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._holes import silences
-from bayesmmpp.market._hours import Session
+from bayesmmpp.market._holes import is_unusual, silences
+from bayesmmpp.market._ledger import Ledger
 from bayesmmpp.market._market import Market, Sector, merged_times
 from bayesmmpp.market._prints import mid_ranks
-from bayesmmpp.market._stamps import day_date, to_stamps
+from bayesmmpp.market._stamps import day_date, to_time
 from bayesmmpp.market._timeline import DECIMALS, SAME_TIME, Hole, Timeline, reading_at
 
 LONGEST_HOLIDAY = 3.0
 """In trading days. Easter and Golden Week take no more; a longer standstill is missing data."""
 # Of the distance that prices travel on the median day. A feed may stir on a holiday too.
 _PART_OF_A_DAY = 0.25
+# An unusual silence is missing data once it is a hole, or lasts a day or this part of a short log.
+_PART_OF_THE_LOG = 0.1
+# Times that were rounded to a nanosecond may fall this far before the request itself.
+_ROUNDING = 1000
+
+
+def final_silence(
+    clock: Clock, times: FloatArray, as_of: int, ledger: Ledger, since: int
+) -> tuple[Clock, float]:
+    """The clock, stopped where the requests evidently end, and the trading days that it skips.
+
+    Parameters
+    ----------
+    clock
+        It already stands still on whole days whose silence chance does not explain.
+    times
+        All sectors' events, in order, in trading days.
+    as_of, since
+        Stamps. Up to `since`, an earlier run's as-of, the clock stays as it is.
+    """
+    if not len(times):
+        return clock, 0.0
+    last = min(int(clock.stamps_at(times[-1])[0]) + _ROUNDING, as_of)
+    regular = clock.uninterrupted()
+    silence = regular.at(as_of) - regular.at(last)
+    counted = clock.at(as_of) - clock.at(last)
+    # An earlier run may have paused the clock in this same silence.
+    unpaused = replace(clock, pauses=())
+    judged = unpaused.at(as_of) - unpaused.at(last)
+    if len(times) > 1 and is_unusual(judged, times):
+        holes = silences(times, times[0], times[-1] + judged)
+        is_hole = any(start == times[-1] for start, _ in holes)
+        if is_hole or silence > min(1.0, _PART_OF_THE_LOG * np.ptp(times)):
+            start = max(last, since)
+            clock = replace(clock, pauses=(*clock.pauses, *[(start, as_of)] * (start < as_of)))
+            counted = clock.at(as_of) - clock.at(last)
+        else:
+            ledger.warn(
+                f"No request comes in the {counted:.3g} trading days before as-of, far longer "
+                "than the log's ordinary silences. It counts as evidence of a quiet market. If "
+                "the log simply ends there, use an earlier as-of."
+            )
+    if silence - counted < 1e-9:
+        return clock, 0.0
+    ledger.warn(
+        f"The requests end at {to_time(last, clock.zone):%Y-%m-%d %H:%M}, and "
+        f"{silence - counted:.3g} trading days up to as-of are taken for missing data, not for a "
+        "quiet market. The last imbalance fades through them, and nothing is known of a newer "
+        "one. Supply the later requests, or an earlier as-of."
+    )
+    return clock, silence - counted
 
 
 def find_timeline(
@@ -69,8 +121,7 @@ def _unlogged_days(clock: Clock, market: Market, as_of: int) -> tuple[date, ...]
     mids = market.prints.take(is_logged & (mid_ranks(market.prints, market.print_sources) == 0))
     series, middles = [mids.asset, mids.source], _day_middles(clock, as_of)
     moves = pd.Series(mids.price).groupby(series).diff().abs().replace(0, np.nan)
-    session = Session(np.array(clock.edges))
-    days, on = (session.locate(clock.to_local(stamps))[0] for stamps in (middles, mids.stamp))
+    days, on = clock.session_days(middles), clock.session_days(mids.stamp)
     sizes = moves / moves.groupby(series).transform("median")
     travelled, is_skipped = sizes.groupby(on).sum().reindex(days), clock.read(middles)[1] == 0
     moved = travelled > _PART_OF_A_DAY * travelled[~is_skipped & (travelled > 0)].median()
@@ -81,7 +132,7 @@ def _day_middles(clock: Clock, as_of: int) -> IntArray:
     """The stamp of the middle of each trading day up to `as_of`, the skipped ones included."""
     regular = clock.uninterrupted()
     middles = np.arange(0.5 - clock.origin, regular.at(as_of))
-    return to_stamps(regular.wall_time(middles), clock.zone)
+    return regular.stamps_at(middles)
 
 
 def _known_standstills(market: Market | None) -> FloatArray:
@@ -96,7 +147,7 @@ def _known_standstills(market: Market | None) -> FloatArray:
 def _interrupted(
     every: FloatArray, end: float, clock: Clock, earlier: Market | None
 ) -> list[tuple[float, float]]:
-    """The gaps in the events `every` of which a part is known to be missing, and so all of them.
+    """Those gaps between the times of `every` event that are holes because a part is missing.
 
     That part is a pause of `clock`, or the shut day of an `earlier` as-of, if later requests on it
     have opened it again. Other shut days are not enough: requests may resume at the next opening.
@@ -119,7 +170,7 @@ def _skipped(
     if not (clock.shut_days or clock.pauses):
         return []
     regular, pauses = clock.uninterrupted(), np.array([x for x, _ in clock.pauses], np.int64)
-    days, speeds = clock.read(_day_middles(clock, clock.wall_time(last_event)[0].value))
+    days, speeds = clock.read(_day_middles(clock, int(clock.stamps_at(last_event)[0])))
     days = np.sort(np.append(days[speeds == 0], clock.read(pauses)[0]))
     days = days[(np.diff(days, prepend=0) > SAME_TIME) & (days + SAME_TIME < last_event)]
 
@@ -147,6 +198,7 @@ def _joined(spans: list[tuple[float, float]]) -> list[tuple[float, float]]:
 
 
 def _hole(start: float, end: float, last_event: float, clock: Clock) -> Hole:
+    """The silence between two trading times, with its length if the clock skipped nothing."""
     # The request that ends a silence is after the hole.
     resumes = end - 2 * SAME_TIME if end <= last_event else end
     # What the clock skips after the last event is in the market's own `missing_days`.

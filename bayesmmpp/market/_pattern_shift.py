@@ -16,7 +16,7 @@ from bayesmmpp.market._zone_evidence import (
     Offset,
     distinct_rows,
     likeliest,
-    strength,
+    z_score,
 )
 
 _BINS = DAY_SECONDS // FINEST_STEP
@@ -83,7 +83,7 @@ class DailyCounts:
         """The z-score on `days` for `shift` against `rival`, under the other days' pattern."""
         pattern = _log_density(_moved(self._smooth[~days], shift[~days]).sum(axis=0))
         own, other = (_moved(self._counts[days], by[days]) for by in (shift, rival))
-        return strength((own - other) @ pattern / np.sqrt(own.sum(axis=1)))
+        return z_score((own - other) @ pattern / np.sqrt(own.sum(axis=1)))
 
     def _held_out(self, shift: IntArray) -> FloatArray:
         """Each day's log-likelihood under the other days' pattern, per root of its events."""

@@ -46,7 +46,7 @@ def look_for_a_shift(
 
 
 def _foretelling(marks: PrintTable, mids: PrintTable, as_of: int) -> str | None:
-    """By how much a price or two a day precede the log's mids. Being late shows no zone."""
+    """In words, by how much daily `marks` lead the log's `mids`. A delay would show no zone."""
     if (gaps := price_gaps(marks, mids, as_of)) is None:
         return None
     # From two hours on: a mark may well be stamped an hour before it is final.
@@ -63,7 +63,7 @@ def _foretelling(marks: PrintTable, mids: PrintTable, as_of: int) -> str | None:
 def _other_hours(
     session: Hours | None, asked: IntArray, priced: IntArray, filed: PrintTable
 ) -> str | None:
-    """The hours of both files, if the prices' are no longer, but earlier or later."""
+    """In words, the hours of both files, if the prices' are the requests' moved by some hours."""
     if session is None:
         return None
     # Where one file has not begun or has ended, its silence says nothing of its hours.

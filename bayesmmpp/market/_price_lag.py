@@ -16,7 +16,7 @@ from bayesmmpp.market._zone_evidence import (
     SUSPECT,
     Offset,
     likeliest,
-    strength,
+    z_score,
 )
 
 # In minutes. Zones differ by half hours, up to Sydney's from Los Angeles. The steps between tell a
@@ -32,7 +32,9 @@ _STRETCHES = 8
 
 @dataclass(frozen=True, eq=False)
 class PriceGaps:
-    """How far a sample of prices lies from a path, at each lag. A lag is in minutes, (prices,).
+    """How far a sample of prices lies from another source's, the *path*, at each lag.
+
+    A lag has the minutes by which the path is ahead at each of the prices, (prices,).
 
     Attributes
     ----------
@@ -90,13 +92,13 @@ class PriceGaps:
             return 0.0
         rival = 0 * lag if change is None else lag + change * (lag != 0)
         gains = self._by_block(lag) - self._by_block(rival)
-        return strength(gains[np.unique(self.block[lag != 0])])
+        return z_score(gains[np.unique(self.block[lag != 0])])
 
     def is_sharp(self, lag: IntArray, changes: tuple[int, ...] = (-60, 60)) -> bool:
         """Whether `lag` fits clearly worse after each change. Stale prices fit no one lag."""
         return min(self.gain(lag, change) for change in changes) >= CLEAR
 
-    def confirms(self) -> bool:
+    def rules_out_a_lag(self) -> bool:
         """Whether the times as read fit clearly better than at any lag of three hours or more.
 
         Too few prices, or too noisy ones, show no lag but rule out none. Prices move too
@@ -143,7 +145,7 @@ def price_gaps(prices: PrintTable, path: PrintTable, as_of: int) -> PriceGaps | 
     spacing = np.array([np.quantile(np.diff(x.stamp), 0.4) if len(x) > 1 else DAY for x in paths])
     ends = [x.stamp[[0, -1]] if spacing[k] <= _SPARSEST else (1, 0) for k, x in enumerate(paths)]
     first, last = np.array(ends)[prices.asset].T
-    sample = _news(prices.take((prices.stamp >= first) & (prices.stamp <= last)))
+    sample = _fresh(prices.take((prices.stamp >= first) & (prices.stamp <= last)))
     if reach < 60 or len(sample) < _FEWEST_PRICES:
         return None
 
@@ -170,14 +172,14 @@ def price_gaps(prices: PrintTable, path: PrintTable, as_of: int) -> PriceGaps | 
     return PriceGaps(day, block, gaps, scores, reach, float(least))
 
 
-def _news(prices: PrintTable) -> PrintTable:
+def _fresh(prices: PrintTable) -> PrintTable:
     """An even sample of the prices that differ from their asset's last."""
     prices = prices.take(np.lexsort((prices.side, prices.price, prices.stamp, prices.asset)))
-    is_news = np.diff(prices.price, prepend=np.nan) != 0
-    if 2 * is_news.sum() < len(prices):
+    is_fresh = np.diff(prices.price, prepend=np.nan) != 0
+    if 2 * is_fresh.sum() < len(prices):
         # A price that is seldom refreshed is known to be fresh only just after another was seen.
-        is_news &= np.abs(np.diff(prices.stamp, prepend=0)) <= _STEP * MINUTE
-    return prices.take(np.flatnonzero(is_news)[:: is_news.sum() // _MOST_PRICES + 1])
+        is_fresh &= np.abs(np.diff(prices.stamp, prepend=0)) <= _STEP * MINUTE
+    return prices.take(np.flatnonzero(is_fresh)[:: is_fresh.sum() // _MOST_PRICES + 1])
 
 
 def _distances(sample: PrintTable, path: FloatArray) -> FloatArray:

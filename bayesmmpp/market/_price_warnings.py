@@ -1,7 +1,5 @@
 """What a market's user should know of its mids and spreads: their sources, and what is amiss."""
 
-from collections.abc import Callable, Iterable
-
 import numpy as np
 import pandas as pd
 
@@ -11,7 +9,6 @@ from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import Market
 from bayesmmpp.market._mids import FROM_FILE, FROM_LOG, FROM_TRADES, MID_SOURCES
 from bayesmmpp.market._prints import mid_ranks
-from bayesmmpp.market._stamps import to_stamps, to_time
 from bayesmmpp.market._timeline import OLD
 
 # A later price would change a valuation if it moves by this share, and by so many spreads.
@@ -23,77 +20,71 @@ _CURES = {
 }
 
 
-def explain_prices(market: Market, assets: list[Asset], ledger: Ledger) -> None:
-    """Say where the mids and spreads of `assets` come from, and which are absent or in doubt."""
+def explain_prices(market: Market, since: int, unused: pd.DataFrame | None, ledger: Ledger) -> None:
+    """Say where the mids and spreads come from, and which are absent, old or in doubt.
 
-    def say(record: Callable[[str], None], text: str, names: Iterable[str]) -> None:
-        if listed := listing(names):
-            record(text.format(listed))
-
+    `since` is the stamp of an earlier run's as-of. `unused` are the rows of the price files that
+    come after as-of, unless the user chose that.
+    """
+    is_live = market.bonds.ends[market.listed] > market.days(market.timeline.as_of)
+    assets = sorted((market.assets[k] for k in market.listed[is_live]), key=lambda x: x.name)
     has_file = any(asset.price_source == FROM_FILE for asset in assets)
-    logged = (a.name for a in assets if has_file and a.price_source == FROM_LOG)
-    say(ledger.note, "The price file has nothing for {}, whose mids come from the log.", logged)
-    say(
-        ledger.note,
-        "The mids of {} are trade prices, less the bounce between bid and ask.",
-        (a.name for a in assets if MID_FROM_TRADES in a.flags),
-    )
-    say(
-        ledger.note,
-        "With no composite bid and ask, the spread of {} is twice the median quoted distance from "
-        "the mid, pooled towards the sector's.",
-        (a.name for a in assets if ASSUMED_SPREAD in a.flags),
-    )
-    say(
-        ledger.note,
-        "The spread of {} is unknown: no bid and ask, and no quotes to tell it.",
-        (a.name for a in assets if np.isnan(a.bid) and not np.isnan(a.mid)),
-    )
-    say(
-        ledger.warn,
-        "The last print looks wrong for {}, so the mid before it is used; the whole price allows "
-        "for a jump. If the price did jump, supply one more print to confirm it.",
-        (
-            f"{a.name} ({a.doubtful_mid:g} after {a.mid:g})"
-            for a in assets
-            if np.isfinite(a.doubtful_mid)
-        ),
-    )
-    places = np.array([market.places[a.name] for a in assets if np.isnan(a.mid)], np.int64)
-    names, has_terms = (
-        np.array(list(market.places), object)[places],
-        market.bonds.is_modelled[places],
-    )
+    if names := listing(a.name for a in assets if has_file and a.price_source == FROM_LOG):
+        ledger.note(f"The price file has nothing for {names}, whose mids come from the log.")
+    if names := listing(a.name for a in assets if MID_FROM_TRADES in a.flags):
+        ledger.note(f"The mids of {names} are trade prices, less the bounce between bid and ask.")
+    if names := listing(a.name for a in assets if ASSUMED_SPREAD in a.flags):
+        ledger.note(
+            f"With no composite bid and ask, the spread of {names} is twice the median quoted "
+            "distance from the mid, pooled towards the sector's."
+        )
+    if names := listing(a.name for a in assets if np.isnan(a.bid) and not np.isnan(a.mid)):
+        ledger.note(f"The spread of {names} is unknown: no bid and ask, and no quotes to tell it.")
+    doubted = (a for a in assets if np.isfinite(a.doubtful_mid))
+    if names := listing(f"{a.name} ({a.doubtful_mid:g} after {a.mid:g})" for a in doubted):
+        ledger.warn(
+            f"The last print looks wrong for {names}, so the mid before it is used; the whole "
+            "price allows for a jump. If the price did jump, supply one more print to confirm it."
+        )
+    _explain_absent_mids(market, [a.name for a in assets if np.isnan(a.mid)], ledger)
+    _warn_of_old_spreads(market, assets, ledger)
+    _warn_of_displaced_prices(market, since, ledger)
+    if unused is not None and len(unused):
+        _warn_of_later_moves(assets, unused, ledger)
+
+
+def _explain_absent_mids(market: Market, assets: list[str], ledger: Ledger) -> None:
+    every, places = np.array(assets, object), [market.places[name] for name in assets]
     has_print = market.first_prints[places] <= market.timeline.as_of
-    unpriced, by_terms = names[~has_print & ~has_terms], names[~has_print & has_terms]
-    say(ledger.warn, "There is no price up to as-of for {}. Supply mids with --prices.", unpriced)
-    say(ledger.note, "There are terms but no print up to as-of for {}.", by_terms)
-    say(
-        ledger.note,
-        "The column mid is empty for {}, whose only prints are lone bids or asks, lost quotes or "
-        "trades between dealers.",
-        names[has_print],
-    )
-    dated = [
-        (a.name, a.spread_time.value, a.mid_time.value)
+    has_terms = market.bonds.is_modelled[places]
+    if names := listing(every[~has_print & ~has_terms]):
+        ledger.warn(f"There is no price up to as-of for {names}. Supply mids with --prices.")
+    if names := listing(every[~has_print & has_terms]):
+        ledger.note(f"There are terms but no print up to as-of for {names}.")
+    if names := listing(every[has_print]):
+        ledger.note(
+            f"The column mid is empty for {names}, whose only prints are lone bids or asks, lost "
+            "quotes or trades between dealers."
+        )
+
+
+def _warn_of_old_spreads(market: Market, assets: list[Asset], ledger: Ledger) -> None:
+    dated = {
+        a.name: (a.spread_time.value, a.mid_time.value)
         for a in assets
         if a.spread_time and a.mid_time
-    ]
-    ages = market.timeline.open_days(*(np.array([x[k] for x in dated], np.int64) for k in (1, 2)))
-    say(
-        ledger.warn,
-        "The last bid and ask are much older than the mid for {}. Their spread is still used for "
-        "the FTP, the grade and the close-out adjustment. Supply a recent bid and ask, or remove "
-        "the old ones to have a spread assumed from the quotes.",
-        (
-            f"{x[0]} ({age:.0f} trading days)"
-            for x, age in zip(dated, ages, strict=True)
-            if age > OLD
-        ),
-    )
+    }
+    ages = market.timeline.open_days(*np.array(list(dated.values()), np.int64).reshape(-1, 2).T)
+    old = (f"{x} ({age:.0f} trading days)" for x, age in zip(dated, ages, strict=True) if age > OLD)
+    if names := listing(old):
+        ledger.warn(
+            f"The last bid and ask are much older than the mid for {names}. Their spread is still "
+            "used for the FTP, the grade and the close-out adjustment. Supply a recent bid and "
+            "ask, or remove the old ones to have a spread assumed from the quotes."
+        )
 
 
-def warn_of_displaced_prices(market: Market, since: int, ledger: Ledger) -> None:
+def _warn_of_displaced_prices(market: Market, since: int, ledger: Ledger) -> None:
     """Warn where an asset's mids are `OLD` at the end or on average, and a lesser source's not.
 
     Only the prints after the stamp `since` are counted.
@@ -124,15 +115,12 @@ def warn_of_displaced_prices(market: Market, since: int, ledger: Ledger) -> None
         )
 
 
-def warn_of_later_moves(
-    market: Market, assets: list[Asset], prices: pd.DataFrame, ledger: Ledger
-) -> None:
+def _warn_of_later_moves(assets: list[Asset], later: pd.DataFrame, ledger: Ledger) -> None:
     """Warn of `assets` whose last price after as-of is far from their mid at as-of.
 
     A closing price often comes after the day's last request.
     """
-    stamps = to_stamps(prices["time"], zone := market.clock.zone)
-    later = prices[stamps > market.timeline.as_of].sort_values("time", kind="stable")
+    later = later.sort_values("time", kind="stable")
     mids = later["mid"].fillna((later["bid"] + later["ask"]) / 2).dropna()
     closing = dict(zip(later["asset"][mids.index], mids, strict=True))
     moved = (
@@ -144,5 +132,5 @@ def warn_of_later_moves(
     if names := listing(moved):
         ledger.warn(
             f"As-of is the last request, but later prices of {names} are far from the mid then. "
-            f"To value with them, give an as-of of {to_time(int(stamps.max()), zone)}."
+            f"To value with them, give an as-of of {later['time'].max()}."
         )

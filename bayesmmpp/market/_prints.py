@@ -103,8 +103,7 @@ def prints_in(filed: Filed, requests: Requests, dealt: Prints) -> tuple[PrintTab
         ),
         PrintTable.of(dealt.stamp, dealt.asset, trades, dealt.mid),
     ]
-    table = PrintTable.joined(parts)
-    return table.take(np.argsort(table.stamp, kind="stable")), vendors + LOG_SOURCES
+    return PrintTable.joined(parts).in_time_order(), vendors + LOG_SOURCES
 
 
 def logged_prices(requests: Requests) -> PrintTable:

@@ -41,7 +41,7 @@ def in_spreads(
 ) -> FloatArray:
     """Distances divided by the bid-ask spread at the time; infinite where the mid is too old."""
     spreads = np.full(len(requests), spread)
-    if len(composite):
+    if len(composite) and len(requests):
         latest = np.maximum(np.searchsorted(composite.stamp, requests.stamp, "right") - 1, 0)
         own, known = requests.ask - requests.bid, composite.ask - composite.bid
         spreads = believed(np.append(np.where(own > 0, own, known[latest]), known))[: len(own)]
@@ -49,19 +49,10 @@ def in_spreads(
 
 
 def quote_table(
-    requests: list[Requests],
-    distances: list[FloatArray],
-    sectors: list[str],
-    clock: Clock,
-    ledger: Ledger,
+    requests: Requests, distance: FloatArray, sectors: list[str], clock: Clock, ledger: Ledger
 ) -> pd.DataFrame:
-    """`Market.quotes`, from each asset's requests and their distances in spreads."""
-    stamp: IntArray
-    stamp, sector, is_ask, won = (
-        np.concatenate([getattr(own, name) for own in requests])
-        for name in ("stamp", "sector", "is_ask", "won")
-    )
-    distance = np.concatenate(distances)
+    """`Market.quotes`, from the requests and each one's `distance` in spreads."""
+    stamp, sector, is_ask, won = requests.stamp, requests.sector, requests.is_ask, requests.won
     times, speeds = clock.read(stamp)
     known = ~np.isnan(distance) & ~np.isnan(won) & (speeds > 0) & (times >= 0)
     ledger.count("quotes with no recent mid", np.isinf(distance[known]).sum())

@@ -10,7 +10,8 @@ from bayesmmpp.market._far_values import OTHER_UNIT, powers_of_ten
 from bayesmmpp.market._ledger import Ledger, listing
 from bayesmmpp.market._market import Market
 from bayesmmpp.market._mids import FROM_NOWHERE, MID_SOURCES
-from bayesmmpp.market._prints import PrintTable, Sources, in_order, mid_ranks
+from bayesmmpp.market._prints import PrintTable, Sources, in_order, mid_ranks, prints_in
+from bayesmmpp.market._rows import Filed, Requests
 from bayesmmpp.market._stamps import to_time
 
 # Two wrong prints do not move the median of so many.
@@ -19,12 +20,13 @@ _FEW_PRINTS = 5
 _SAME_PRICE = 1e-6
 
 
-def check_prices(market: Market, prints: PrintTable, sources: Sources, ledger: Ledger) -> None:
+def check_prices(market: Market, filed: Filed, logged: Requests, ledger: Ledger) -> None:
     """Refuse prices in another unit, and warn of those up to as-of that `market` does not have.
 
-    `prints` are all of the new files'. Only those that can be a `mid` are compared.
+    `filed` and `logged` are the new files' rows. Only prints that can be a `mid` are compared.
     """
-    old, new = _comparable(market.prints, market.print_sources), _comparable(prints, sources)
+    old = _comparable(market.prints, market.print_sources)
+    new = _comparable(*prints_in(filed, logged, filed.take(slice(0))))
     is_later = new["stamp"] > market.timeline.as_of
     for rank, source in enumerate(MID_SOURCES):
         before, after = old[old["rank"] == rank], new[is_later & (new["rank"] == rank)]
@@ -48,7 +50,7 @@ def _check_unit(
     first = after.groupby("asset").head(_FEW_PRINTS).groupby("asset")["price"].median()
     last = last.combine_first(pd.Series([asset.mid for asset in market.assets]))[first.index]
     ratios = (first / last)[(first > 0) & (last > 0)].rename(lambda k: market.assets[k].name)
-    powers = powers_of_ten(ratios.sort_index())
+    powers = powers_of_ten(ratios.sort_index(), 1)
     for power, alike in powers[powers.abs() >= OTHER_UNIT].groupby(powers):
         if 2 * len(alike) > len(ratios):
             raise InputError(

@@ -1,15 +1,14 @@
-"""The rows of a log as arrays, cut to a stretch of time before anything looks at them."""
+"""The rows of a log and of its price files as arrays."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
-from bayesmmpp.market._ledger import Ledger, listing
-from bayesmmpp.market._stamps import DAY, day_date, to_local, to_stamps
+from bayesmmpp.market._stamps import to_stamps
 
 _NOBODY = frozenset(
     {"", "-", "?", "n/a", "na", "none", "null", "unknown", "undisclosed", "anon", "anonymous"}
@@ -33,6 +32,9 @@ class Rows:
 
     def take(self, which: IntArray | BoolArray | slice) -> Self:
         return type(self)(**{name: column[which] for name, column in vars(self).items()})
+
+    def in_time_order(self) -> Self:
+        return self.take(np.argsort(self.stamp, kind="stable"))
 
     def by_asset(self, assets: int) -> list[Self]:
         grouped = self.take(np.argsort(self.asset, kind="stable"))
@@ -78,72 +80,25 @@ class Requests(Prints):
     line: IntArray
 
 
-@dataclass(frozen=True, eq=False)
-class Universe:
-    """The names of the assets and the sectors, and each asset's sector.
-
-    An asset with no flow has the index after the last sector.
-    """
-
-    assets: list[str]
-    sectors: list[str]
-    sector_of: IntArray
-
-
 def read_requests(
-    frame: pd.DataFrame, zone: str | None, ledger: Ledger, known: Mapping[str, str] | None = None
-) -> tuple[Requests, Universe]:
-    """A log's requests as arrays in order of time, and the assets and sectors that they index.
+    frame: pd.DataFrame, zone: str | None, homes: Mapping[str, str | None], sectors: Sequence[str]
+) -> Requests:
+    """A log's requests for the assets in `homes`, which gives each one's sector.
 
-    An asset goes to its `known` sector, else to the one under which it has most requests. With no
-    column `is_trade`, every quote that did not lose is a trade.
+    Their `asset` indexes `homes`, and their `sector` indexes `sectors`.
     """
-    asset, assets = _encode(frame["asset"])
-    listed, labels = _encode(frame["sector"])
-    pairs = np.bincount(asset * len(labels) + listed, minlength=len(assets) * len(labels))
-    votes = pairs.reshape(len(assets), len(labels))
-    homes = [
-        (known or {}).get(name) or labels[row.argmax()]
-        for name, row in zip(assets, votes, strict=True)
-    ]
-    sectors = sorted(set(homes))
-    sector_of = np.array([sectors.index(home) for home in homes], dtype=np.int64)
-    as_listed = np.array([sectors.index(n) if n in sectors else -1 for n in labels], dtype=np.int64)
-    moved = sector_of[asset] != as_listed[listed]
-    if moved.any():
-        ledger.count("requests moved to their asset's sector", moved.sum())
-        names = listing(assets[k] for k in np.unique(asset[moved]))
-        rule = "its sector in the run, else " if known else ""
-        ledger.warn(
-            f"Listed under more than one sector: {names}. "
-            f"Each goes to {rule}the sector with most of its requests (the first by name in a tie)."
-        )
+    asset, numbers = _indices(frame["asset"], list(homes)), {x: k for k, x in enumerate(sectors)}
     requests = Requests(
         stamp=to_stamps(frame["time"], zone),
         asset=asset,
-        sector=sector_of[asset],
+        sector=np.array([*(numbers.get(home or "", -1) for home in homes.values()), -1])[asset],
         client=_client_numbers(frame["client"]),
         is_ask=frame["is_ask"].to_numpy(bool),
-        is_trade=frame.get("is_trade", frame["won"] != 0).to_numpy(bool),
+        is_trade=frame["is_trade"].to_numpy(bool),
         line=frame["line"].to_numpy(np.int64),
         **{name: _numbers(frame[name]) for name in ("mid", "bid", "ask", "quote", "won")},
     )
-    return requests.take(np.argsort(requests.stamp, kind="stable")), Universe(
-        assets, sectors, sector_of
-    )
-
-
-def requests_on(frame: pd.DataFrame, assets: Sequence[str], zone: str | None) -> Requests:
-    """The rows of a log that are about `assets`, which their `asset` then indexes."""
-    requests, read = read_requests(frame, zone, Ledger())
-    requests = renumbered(requests, read.assets, assets)
-    return requests.take(requests.asset >= 0)
-
-
-def renumbered(requests: Requests, names: Sequence[str], assets: Sequence[str]) -> Requests:
-    """`requests`, whose `asset` indexes `names`, with it indexing `assets`, or -1 if absent."""
-    index = pd.Index(assets, dtype=object).get_indexer(pd.Index(names, dtype=object))
-    return replace(requests, asset=index[requests.asset])
+    return requests.take(asset >= 0).in_time_order()
 
 
 def read_prints(frame: pd.DataFrame | None, assets: Sequence[str], zone: str | None) -> Filed:
@@ -151,12 +106,10 @@ def read_prints(frame: pd.DataFrame | None, assets: Sequence[str], zone: str | N
     if frame is None or frame.empty:
         none, nothing = np.empty(0, np.int64), np.empty(0)
         return Filed(none, none, nothing, nothing, nothing, np.empty(0, object))
-    codes, names = _encode(frame["asset"])
-    asset = pd.Index(assets, dtype=object).get_indexer(pd.Index(names, dtype=object))[codes]
+    asset = _indices(frame["asset"], assets)
     mid, bid, ask = (_numbers(frame[name]) for name in ("mid", "bid", "ask"))
     stamps, vendors = to_stamps(frame["time"], zone), frame["source"].to_numpy(object)
-    prints = Filed(stamps, asset, mid, bid, ask, vendors).take(asset >= 0)
-    return prints.take(np.argsort(prints.stamp, kind="stable"))
+    return Filed(stamps, asset, mid, bid, ask, vendors).take(asset >= 0).in_time_order()
 
 
 def read_dealer_trades(
@@ -181,19 +134,11 @@ def names_clients(column: pd.Series) -> bool:
     return bool(rows.max() < NEARLY_ALL * rows.sum())
 
 
-def daily_requests(stamps: IntArray, is_ask: BoolArray, zone: str | None) -> dict[str, list[int]]:
-    """Bid and ask requests by local date."""
-    days, day = np.unique(to_local(stamps, zone) // DAY, return_inverse=True)
-    counts = np.bincount(2 * day + is_ask, minlength=2 * len(days)).reshape(-1, 2).tolist()
-    return {day_date(number).isoformat(): row for number, row in zip(days, counts, strict=True)}
-
-
-def _encode(column: pd.Series) -> tuple[IntArray, list[str]]:
-    """Each row's index into the sorted names that occur; -1 where it is missing."""
+def _indices(column: pd.Series, names: Sequence[str]) -> IntArray:
+    """Each row's index into `names`; -1 if it is not among them."""
     codes, values = pd.factorize(column)
-    names = np.array(values.astype(str), dtype=object)
-    order = np.argsort(names)
-    return np.append(np.argsort(order), -1)[codes], names[order].tolist()
+    found = pd.Index(names, dtype=object).get_indexer(pd.Index(values.astype(str), dtype=object))
+    return np.append(found, -1)[codes]
 
 
 def _client_numbers(column: pd.Series) -> IntArray:

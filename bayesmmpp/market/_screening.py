@@ -1,22 +1,28 @@
-"""Wrong prints: prices that leave their neighbours by far more than the asset moves, and return."""
+"""Wrong prints in one asset's series of mids, on which the column `mid`, κ and σ rest.
+
+A print is wrong if it is far from its neighbours, by the rule of `_far_values`, and later prints
+do not stay with it. The price model does not use this: it weighs every print itself.
+"""
 
 import numpy as np
 
 from bayesmmpp._arrays import BoolArray, FloatArray
+from bayesmmpp.market._far_values import is_far
 
-# In standard deviations of a move. The first and last prints have only one neighbour to be compared
-# with, so their threshold is higher.
-_FAR = 6.0
-_FAR_AT_AN_END = 8.0
 # More prints at one level are a move.
 _LONGEST_RUN = 3
-# Moves on either side that show a turbulent spell; and the fewest whose quartile is no wrong print.
+# Two neighbours foretell a price better than one does: its standard deviation is about this part.
+_BETWEEN_TWO = 0.75
+# Moves on either side that show a turbulent spell.
 _NEIGHBOURS = 10
-_ENOUGH_MOVES = 12
+# The fewest moves whose upper quartile, and whose median, one wrong print cannot be.
+_ENOUGH_MOVES, _FEWEST_MOVES = 12, 5
+# Of the price. That is much for a bond's move, so with fewer moves only a gross error is found.
+_ASSUMED_MOVE = 0.005
 
 
 def find_wrong_prints(
-    times: FloatArray, prices: FloatArray, trusted: int = 0, witness: float = np.nan
+    times: FloatArray, prices: FloatArray, trusted: int = 0, other_source: float = np.nan
 ) -> BoolArray:
     """Which of an asset's prices are wrong.
 
@@ -26,58 +32,58 @@ def find_wrong_prints(
         Increasing, in any unit.
     trusted
         How many of the first prices have been screened already.
-    witness
+    other_source
         A recent price from another source, which can confirm a jump in the last print.
     """
+    is_new = np.arange(len(prices)) >= trusted
     # Systems write zero for "no price", and may do so many times in a row.
-    wrong = (prices == 0) & (prices.min(initial=0) == 0) & prices.any()
-    wrong[:trusted] = False
-    for _ in range(3):
+    wrong = is_new & (prices == 0) & (prices.min(initial=0) == 0) & prices.any()
+    # One wrong print can hide another beside it.
+    for _ in range(_LONGEST_RUN):
         kept = np.flatnonzero(~wrong)
-        spikes = kept[_spikes(times[kept], prices[kept])]
-        spikes = spikes[spikes >= trusted]
-        if not len(spikes):
+        if not len(spikes := kept[_spikes(times[kept], prices[kept]) & is_new[kept]]):
             break
         wrong[spikes] = True
     kept = np.flatnonzero(~wrong)
-    last = kept[len(kept) - _wrong_at_end(times[kept], prices[kept], witness) :]
-    first = kept[: _wrong_at_end(-times[kept][::-1], prices[kept][::-1], np.nan)]
-    wrong[last], wrong[first] = True, True
-    wrong[:trusted] = False
-    return wrong
+    wrong[kept[len(kept) - _wrong_at_end(times[kept], prices[kept], other_source) :]] = True
+    if trusted < _LONGEST_RUN:
+        wrong[kept[: _wrong_at_end(-times[kept][::-1], prices[kept][::-1], np.nan)]] = True
+    return wrong & is_new
 
 
-def _moves(times: FloatArray, prices: FloatArray) -> tuple[FloatArray, float, float]:
-    """Each absolute move per root of time, a robust standard deviation, and the median time gap.
+class _Moves:
+    """The moves between successive prices.
 
-    Adding the usual gap to each allows for ticks and noise, which do not shrink with time.
+    Attributes
+    ----------
+    usual_gap
+        The median time between prices. Adding it to each gap allows for ticks and noise, which do
+        not shrink with time.
+    sizes, sd
+        Each absolute move per root of time, and their standard deviation.
     """
-    gaps = np.diff(times)
-    usual_gap = max(float(np.sort(gaps)[len(gaps) // 2]), np.finfo(float).tiny)
-    sizes = np.abs(np.diff(prices)) / np.sqrt(gaps + usual_gap)
-    level = float(np.abs(prices[[0, len(prices) // 2, -1]]).min())
-    # A stale price repeats itself, which says nothing of how far it goes when it does move.
-    moved = np.sort(sizes[np.abs(np.diff(prices)) > 1e-12 * level])
-    if len(moved) >= _ENOUGH_MOVES:
-        scale = moved[3 * len(moved) // 4] / 1.15
-    elif len(moved) > 4:
-        # One wrong print spoils two moves, which is much of so few. Their median may be well under
-        # the usual move by chance, so it is trebled: twice what would give a standard deviation.
-        scale = 3 * moved[(len(moved) - 2) // 2]
-    else:
-        # Too few moves to trust: the largest may be the wrong one. Half a percent a print is much
-        # for a bond, so only a gross error is found.
-        scale = min(4 * moved[-1] if len(moved) else np.inf, 0.005 * level / np.sqrt(2 * usual_gap))
-    return sizes, float(scale), usual_gap
 
+    def __init__(self, times: FloatArray, prices: FloatArray) -> None:
+        gaps, moves = np.diff(times), np.abs(np.diff(prices))
+        self.usual_gap = max(float(np.sort(gaps)[len(gaps) // 2]), np.finfo(float).tiny)
+        self.sizes = moves / np.sqrt(gaps + self.usual_gap)
+        level = float(np.abs(prices[[0, len(prices) // 2, -1]]).min())
+        # A stale price repeats itself, which says nothing of how far it goes when it does move.
+        moved = np.sort(self.sizes[moves > 1e-12 * level])
+        if len(moved) >= _ENOUGH_MOVES:
+            # The upper quartile of the absolute value of a standard normal is 1.15.
+            self.sd = moved[3 * len(moved) // 4] / 1.15
+        elif len(moved) >= _FEWEST_MOVES:
+            # The median of so few may be low by chance. Half of this would be the best guess.
+            self.sd = 3 * moved[(len(moved) - 2) // 2]
+        else:
+            self.sd = _ASSUMED_MOVE * level / np.sqrt(2 * self.usual_gap)
 
-def _local_scale(sizes: FloatArray, scale: float, around: int) -> float:
-    """The standard deviation of the moves near the index `around`, but at least `scale`.
-
-    In a turbulent week, large moves are the rule.
-    """
-    near = sizes[max(around - _NEIGHBOURS, 0) : around + _NEIGHBOURS]
-    return max(scale, float(np.median(near)) / 0.67) if len(near) >= _NEIGHBOURS else scale
+    def sd_near(self, move: int, later: int = _NEIGHBOURS) -> float:
+        """`sd`, or that of the moves around this one if it is more, as in a turbulent week."""
+        near = self.sizes[max(move - _NEIGHBOURS, 0) : move + later]
+        # The median absolute value of a standard normal is 0.67.
+        return max(self.sd, float(np.median(near)) / 0.67) if len(near) >= _NEIGHBOURS else self.sd
 
 
 def _spikes(times: FloatArray, prices: FloatArray) -> BoolArray:
@@ -85,8 +91,9 @@ def _spikes(times: FloatArray, prices: FloatArray) -> BoolArray:
     wrong = np.zeros(len(prices), dtype=bool)
     if len(prices) < 3:
         return wrong
-    sizes, scale, usual_gap = _moves(times, prices)
-    departures = np.flatnonzero(np.abs(np.diff(prices)) > _FAR * scale * np.sqrt(usual_gap))
+    moves = _Moves(times, prices)
+    least_sd = _BETWEEN_TWO * moves.sd * np.sqrt(moves.usual_gap)
+    departures = np.flatnonzero(is_far(np.diff(prices), least_sd))
     for length in range(1, _LONGEST_RUN + 1):
         before = departures[departures + length + 1 < len(prices)]
         if not len(before):
@@ -95,10 +102,10 @@ def _spikes(times: FloatArray, prices: FloatArray) -> BoolArray:
         low, high = (f(prices[before], prices[after])[:, None] for f in (np.minimum, np.maximum))
         beyond = np.maximum(prices[run] - high, low - prices[run]).min(axis=1)
         gap = np.minimum(times[run[:, 0]] - times[before], times[after] - times[run[:, -1]])
-        allowed = _FAR * np.sqrt(gap + usual_gap)
+        sizes = beyond / np.sqrt(gap + moves.usual_gap) / _BETWEEN_TWO
         # The neighbours agree if they are under half as far from each other as from the run.
-        for k in np.flatnonzero((beyond > allowed * scale) & (beyond > 2 * (high - low)[:, 0])):
-            if beyond[k] > allowed[k] * _local_scale(sizes, scale, before[k]):
+        for k in np.flatnonzero(is_far(sizes, moves.sd) & (beyond > 2 * (high - low)[:, 0])):
+            if is_far(sizes[k], moves.sd_near(before[k])):
                 # A right print between two wrong ones looks like a spike too. Four more prints on
                 # either side outvote the longest run.
                 wider = np.median(prices[max(before[k] - 4, 0) : after[k] + 5])
@@ -106,25 +113,23 @@ def _spikes(times: FloatArray, prices: FloatArray) -> BoolArray:
     return wrong
 
 
-def _wrong_at_end(times: FloatArray, prices: FloatArray, witness: float) -> int:
+def _wrong_at_end(times: FloatArray, prices: FloatArray, other_source: float) -> int:
     """How many of the last prints jump with nothing to confirm them."""
     for dropped in range(_LONGEST_RUN):
         last = len(prices) - 1 - dropped
         if last < 2:
             return dropped
-        # Another source's price confirms a jump only if it is within half the jump of it.
-        confirming = witness if dropped == 0 else prices[last + 1]
-        if abs(confirming - prices[last]) < abs(confirming - prices[last - 1]) and (
-            dropped or abs(confirming - prices[last]) < abs(prices[last] - prices[last - 1]) / 2
-        ):
-            return dropped
-        sizes, scale, _ = _moves(times[: last + 1], prices[: last + 1])
-        if sizes[-1] <= _FAR_AT_AN_END * scale:
+        now, before = prices[last], prices[last - 1]
+        if dropped:
+            is_confirmed = abs(prices[last + 1] - now) < abs(prices[last + 1] - before)
+        else:
+            is_confirmed = abs(other_source - now) < abs(now - before) / 2
+        moves = _Moves(times[: last + 1], prices[: last + 1])
+        jump = moves.sizes[-1]
+        if is_confirmed or not is_far(jump, moves.sd_near(last - 1, later=0)):
             return dropped
         # An asset that has jumped about as far before may have done so again. Two such moves may be
         # one wrong print, and a long history has a few by mistake.
-        has_precedent = np.sum(sizes[:-1] > sizes[-1] / 1.5) >= max(3, 0.002 * len(sizes))
-        is_turbulent = sizes[-1] <= _FAR_AT_AN_END * _local_scale(sizes[:-1], scale, last - 1)
-        if has_precedent or is_turbulent:
+        if np.sum(moves.sizes[:-1] > jump / 1.5) >= max(3, 0.002 * last):
             return dropped
     return _LONGEST_RUN

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
-from bayesmmpp.market._far_values import is_outlier, lower_median
+from bayesmmpp.market._far_values import is_outlier, quantile
 from bayesmmpp.market._prints import PrintTable
 from bayesmmpp.market._rows import Filed, Prints
 
@@ -36,7 +36,7 @@ def composites(logged: Prints, filed: Filed) -> Filed:
 def believed(spreads: FloatArray) -> FloatArray:
     """The positive `spreads`, with their median in place of any that is out of proportion."""
     is_wrong = is_outlier(np.log(spreads), np.log(_WRONG_RATIO))
-    return np.where(is_wrong, lower_median(spreads), spreads)
+    return np.where(is_wrong, quantile(spreads, 0.5), spreads)
 
 
 def last_spread(spreads: FloatArray) -> tuple[float, bool]:
@@ -87,9 +87,13 @@ def _scale(prices: FloatArray, is_price: bool) -> float:
     prices = prices[np.isfinite(prices) & (prices != 0)]
     if not len(prices):
         return np.nan
+    if not is_price:
+        return 1.0
+    if prices.min() > 0:
+        return float(np.median(prices))
     # Deciles, so that a few wrong prints neither cross zero nor widen the range.
     low, middle, high = np.quantile(prices, [0.1, 0.5, 0.9])
-    return float(middle if low > 0 else max(abs(middle), high - low)) if is_price else 1.0
+    return float(middle if low > 0 else max(abs(middle), high - low))
 
 
 def _typical(distances: FloatArray) -> float:
@@ -98,5 +102,5 @@ def _typical(distances: FloatArray) -> float:
     A dealer who quotes half the requests at the mid still has a spread. A third keeps the sum
     below the median where the distances are symmetric about it.
     """
-    quartiles = np.quantile(distances, [0.25, 0.75], method="lower")
-    return float(max(np.median(distances), quartiles.sum() / 3))
+    quartiles = quantile(distances, 0.25) + quantile(distances, 0.75)
+    return float(max(np.median(distances), quartiles / 3))

@@ -58,7 +58,7 @@ def to_times(stamps: IntArray, zone: str | None) -> pd.DatetimeIndex:
 
 
 def to_time(stamp: int, zone: str | None) -> pd.Timestamp:
-    return to_times(np.array([stamp], dtype=np.int64), zone)[0]
+    return pd.Timestamp(int(stamp), tz=zone)
 
 
 def to_local(stamps: IntArray, zone: str | None) -> IntArray:

@@ -19,8 +19,7 @@ from bayesmmpp._errors import InputError
 from bayesmmpp.bonds import Bonds
 from bayesmmpp.market._asset import Asset
 from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._curves import curve_table
-from bayesmmpp.market._market import History, Market, Sector
+from bayesmmpp.market._market import History, Market, Sector, curve_table
 from bayesmmpp.market._members import given_bonds
 from bayesmmpp.market._prints import PRINT_TYPES, PrintSource, PrintTable
 from bayesmmpp.market._quotes import quote_frame
@@ -65,6 +64,7 @@ class _Record(BaseModel, arbitrary_types_allowed=True):
 
 
 def market_to_storage(market: Market) -> tuple[xr.Dataset, dict[str, Any]]:
+    """The market's figures as arrays, and the rest as plain values for JSON."""
     timeline, sectors = market.timeline, market.sectors
     record = _Record(
         as_of=market.as_of,

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market._clock import Clock
-from bayesmmpp.market._stamps import DAY, DAY_SECONDS, to_stamps
+from bayesmmpp.market._stamps import DAY, DAY_SECONDS
 from bayesmmpp.mmpp import Events
 
 SAME_TIME = 1e-7
@@ -100,8 +100,7 @@ class Timeline:
 
     def stamps_of(self, days: FloatArray, end: float) -> IntArray:
         """The earliest stamp at each trading time in `days`; but as-of for the history's `end`."""
-        stamps = to_stamps(self.clock.wall_time(days), self.clock.zone)
-        return np.where(days == end, self.as_of, stamps)
+        return np.where(days == end, self.as_of, self.clock.stamps_at(days))
 
     def price_clocks(self, stamps: IntArray, origin: int) -> FloatArray:
         """Days since the stamp `origin` (4, stamps), on the four clocks by which prices may move.
@@ -155,7 +154,7 @@ class Timeline:
 
 def reading_at(other: Clock, clock: Clock, days: FloatArray) -> FloatArray:
     """What the `other` clock shows when `clock` first shows each of `days`."""
-    return other.read(to_stamps(clock.wall_time(days), clock.zone))[0]
+    return other.read(clock.stamps_at(days))[0]
 
 
 def _are_same(first: FloatArray, second: FloatArray) -> bool:

@@ -31,7 +31,7 @@ class Offset(NamedTuple):
             yield dates | {"hours": float(self.minutes[rows][0] / 60)}, rows
 
 
-def strength(gains: FloatArray) -> float:
+def z_score(gains: FloatArray) -> float:
     """The z-score of a t-test that the mean of `gains`, one for each block of time, is above 0."""
     if len(gains) < 2 or not gains.any():
         return 0.0
@@ -44,7 +44,7 @@ def strength(gains: FloatArray) -> float:
 def likeliest(scores: FloatArray) -> int:
     """The first row of `scores`, (candidates, blocks), that is not clearly worse than the best."""
     best = scores[scores.sum(axis=1).argmax()]
-    return next(k for k, own in enumerate(scores) if strength(best - own) < CLEAR)
+    return next(k for k, own in enumerate(scores) if z_score(best - own) < CLEAR)
 
 
 def distinct_rows(table: IntArray) -> IntArray:

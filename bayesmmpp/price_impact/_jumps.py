@@ -3,9 +3,8 @@
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
-from bayesmmpp.market import Sector
+from bayesmmpp.market import Sector, is_far
 
-_FAR = 8.0
 # A move's duration counts as at least this part of the history. An overnight move takes almost no
 # trading time, and must not look like a jump for that.
 _SHORTEST = 1 / 200
@@ -57,8 +56,8 @@ def without_jumps(sector: Sector) -> list[FloatArray]:
 def _jumps(squares: FloatArray, gaps: FloatArray, shortest: float, usual: float) -> list[int]:
     """The indices of the jumps among an asset's squared returns.
 
-    They are the k largest moves, for the greatest k at which each lies `_FAR` standard deviations
-    beyond the other moves. `usual` is the peers' variance per day.
+    They are the k largest moves, for the greatest k at which each is an outlier among the
+    other moves. `usual` is the peers' variance per day.
     """
     sizes = squares / np.maximum(gaps, shortest)
     largest = np.argsort(-sizes)[: 2 + int(_MOST_JUMPS * np.count_nonzero(squares))]
@@ -66,5 +65,5 @@ def _jumps(squares: FloatArray, gaps: FloatArray, shortest: float, usual: float)
     borrowed = _PEER_MOVES * gaps.mean()
     rest = squares.sum() - np.cumsum(squares[largest]) + usual * borrowed
     variances = rest / (gaps.sum() - np.cumsum(gaps[largest]) + borrowed)
-    far = np.flatnonzero(sizes[largest] > _FAR**2 * variances)
+    far = np.flatnonzero(is_far(np.sqrt(sizes[largest]), np.sqrt(variances.clip(0))))
     return largest[: far[-1] + 1].tolist() if len(far) else []

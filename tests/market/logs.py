@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp.market._prepare import prepare
+from bayesmmpp.market._stamps import DAY, HOUR
 from bayesmmpp.market._storage import market_from_storage, market_to_storage
 from bayesmmpp.reading._log import RFQLog
 from bayesmmpp.runs._upgrade_market import upgrade_market
@@ -24,6 +25,13 @@ def poisson_times(rate, days=20, hours=(7, 17), weekdays=range(5), seed=0, start
     day = np.repeat(open_days, rng.poisson(rate, len(open_days)))
     seconds = np.sort(day * 86400 + rng.uniform(*hours, len(day)) * 3600)
     return start + pd.to_timedelta((seconds * 1e6).astype(np.int64), unit="us")
+
+
+def evenly(count, opening, close, days=10):
+    """So many stamps, spread evenly over those hours of all the days."""
+    day = np.arange(count) % days
+    hours = np.linspace(opening, close, count, endpoint=False)
+    return np.sort(at().value + day * DAY + (hours * HOUR).astype(np.int64))
 
 
 def make_log(times, prices=None, **columns):

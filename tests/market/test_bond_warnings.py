@@ -43,6 +43,7 @@ def test_a_missing_or_old_curve_is_named(kept, message):
 
 def test_figures_per_one_are_named():
     assert "look like fractions" in warned(PRICES.assign(mid=0.04), quoted_in="yield")
+    assert "look like fractions" not in warned(PRICES.assign(mid=0.3), quoted_in="yield")
     assert "If they are per 1" in warned(PRICES.assign(mid=0.99))
 
 

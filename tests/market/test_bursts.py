@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bayesmmpp.market._burst_windows import _follow_themselves, _window
 from bayesmmpp.market._extend import extend
 from bayesmmpp.market._gap_mixture import fit_gap_mixture
 from bayesmmpp.market._prepare import prepare
@@ -11,7 +12,14 @@ from bayesmmpp.market._storage import market_from_storage, market_to_storage
 from bayesmmpp.settings._files import load_settings
 from bayesmmpp.settings._settings import Settings
 from bayesmmpp.simulation._market import simulate_market
-from tests.market.logs import at, make_log, mentions, poisson_times, simulated_log
+from tests.market.logs import (
+    at,
+    make_log,
+    market_of,
+    mentions,
+    poisson_times,
+    simulated_log,
+)
 
 
 def in_pieces(times, gap, assets=1, across_assets=False, **columns):
@@ -137,3 +145,38 @@ def test_new_requests_are_merged_within_the_stored_window():
     new = make_log([at(21, 7.1, second) for second in (0, 1, 2, 100)], is_ask=True, asset="0")
     longer = extend(stored, new, Settings())
     assert len(longer.sectors["all"].events) == len(run.sectors["all"].events) + 2
+
+
+def test_a_few_dozen_orders_are_enough_to_show_their_fills():
+    orders = poisson_times(30, 1)
+    fills = orders.union(orders + pd.Timedelta(milliseconds=20))
+    assert len(market_of(fills, is_ask=True).event_times) == len(orders)
+
+
+def exponential(count, mean):
+    return -mean * np.log1p(-(np.arange(count) + 0.5) / count)
+
+
+@pytest.mark.parametrize(("pairs", "are_fills"), [(24, False), (32, True)])
+def test_two_dozen_close_pairs_on_one_of_two_assets_may_be_chance(pairs, are_fills):
+    pair, piece = np.divmod(np.arange(2 * pairs), 2)
+    assert _follow_themselves(1000 * pair + piece, pair % 2, 0 * pair, 10, 1) == are_fills
+
+
+@pytest.mark.parametrize(("longest", "is_burst"), [(150, False), (1000, True)])
+def test_a_scale_that_the_widest_window_would_cut_through_is_no_burst(longest, is_burst):
+    gaps = np.column_stack([exponential(200, 100), exponential(200, 1e5)]).ravel()
+    assert (_window(gaps, gaps, 1, longest) is not None) == is_burst
+
+
+def test_a_long_run_of_short_gaps_is_a_busy_spell_and_no_burst():
+    short, long = exponential(200, 100), exponential(200, 1e4)
+    spell, mixed = np.append(short, long), np.column_stack([short, long]).ravel()
+    assert _window(spell, spell, 1, 1000) is None
+    assert _window(mixed, mixed, 1, 1000)
+
+
+@pytest.mark.parametrize(("short", "scales"), [(6, 1), (15, 2)])
+def test_a_scale_that_barely_pays_for_its_parameters_is_not_added(short, scales):
+    gaps = np.append(exponential(short, 1), exponential(100, 100))
+    assert len(fit_gap_mixture(gaps).means) == scales

@@ -7,15 +7,21 @@ import pandas as pd
 import pytest
 
 import bayesmmpp as bm
-from bayesmmpp.market._coverage import lone_silences
+from bayesmmpp.market._coverage import find_side_shift, lone_silences
 from bayesmmpp.market._extend import extend
 from bayesmmpp.market._holes import silences
 from bayesmmpp.market._prepare import prepare
-from bayesmmpp.market._side_shift import find_side_shift
 from bayesmmpp.settings._settings import Settings
 from bayesmmpp.simulation._paper import PAPER_SECTORS
 from bayesmmpp.simulation._requests import simulate_path, simulate_requests
-from tests.market.logs import at, make_log, market_of, mentions, poisson_times, simulated_log
+from tests.market.logs import (
+    at,
+    make_log,
+    market_of,
+    mentions,
+    poisson_times,
+    simulated_log,
+)
 
 TIMES = poisson_times(50, 56)
 COIN = np.random.default_rng(1).random(len(TIMES)) < 0.5
@@ -117,3 +123,22 @@ def test_new_rows_that_lack_the_runs_clients_are_announced():
     assert extend(run, log_of(new), Settings()).warnings == ()
     (warning,) = extend(run, log_of(new.assign(client=None)), Settings()).warnings
     assert f"{len(new)} of the {len(new)} new requests name no client" in warning
+
+
+def test_an_hour_is_enough_to_show_that_names_merge_by_chance():
+    times = poisson_times(250, 1, (9, 10.5))
+    client = np.random.default_rng(0).choice(list("WXYZ"), len(times))
+    assert mentions(market_of(times, client=client).warnings, "has 4 names")
+
+
+def sides_with(shares):
+    return np.diff(np.floor(np.cumsum(shares)), prepend=0) > 0
+
+
+@pytest.mark.parametrize(("shift", "is_found"), [(0.105, False), (0.14, True)])
+def test_a_shift_of_sides_must_be_sure_among_all_the_windows_tried(shift, is_found):
+    assert bool(find_side_shift(sides_with(np.repeat([0.45, 0.45 + shift], 500)))) == is_found
+
+
+def test_a_slow_swing_between_the_sides_is_no_shift():
+    assert not find_side_shift(sides_with(0.5 + 0.2 * np.sin(np.linspace(0, 2.4 * np.pi, 8000))))

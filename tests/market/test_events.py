@@ -18,6 +18,8 @@ from tests.market.logs import (
     simulated_log,
 )
 
+TIMES = poisson_times(30, 12)
+
 
 def after_nine(*seconds):
     return [at(0, 9, second) for second in seconds]
@@ -224,3 +226,15 @@ def test_an_asset_in_two_sectors_goes_where_most_of_its_requests_are():
     }
     assert len(market.sectors["B"].events) == 3
     assert mentions(market.warnings, "more than one sector: x")
+
+
+@pytest.mark.parametrize(("tied", "is_warned"), [(30, False), (len(TIMES), True)])
+def test_only_many_ties_are_warned_of(tied, is_warned):
+    times = TIMES.append(TIMES[:tied]).sort_values()
+    market = market_of(times, client=(np.arange(len(times)) % 50).astype(str))
+    assert mentions(market.warnings, "share their timestamp") == is_warned
+
+
+def test_one_fine_stamp_among_twenty_does_not_hide_their_step():
+    times = TIMES[:20].floor("min").union([TIMES[20]])
+    assert market_of(times).history.resolution == 60 * 10**9

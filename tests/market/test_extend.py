@@ -9,8 +9,18 @@ from bayesmmpp.market._extend import extend
 from bayesmmpp.market._prepare import prepare
 from bayesmmpp.settings._settings import Settings
 from bayesmmpp.simulation._market import simulate_market
-from tests.market.logs import at, fingerprint, mentions, simulated_log, through_format_1
+from tests.market.logs import (
+    at,
+    fingerprint,
+    make_log,
+    market_of,
+    mentions,
+    poisson_times,
+    simulated_log,
+    through_format_1,
+)
 
+TIMES = poisson_times(30, 12)
 SETTINGS = Settings()
 CUT = at(23, 12)
 
@@ -194,3 +204,12 @@ def test_an_inherited_warning_is_dated_and_expires(log, run):
     assert child.warnings[-2:] == (day(0) + "Its own.", day(20) + "Recent.")
     later = extend(child, log, SETTINGS, CUT + pd.Timedelta(days=30))
     assert later.warnings[-1] == day(0) + "Its own."
+
+
+@pytest.mark.parametrize(("decimals", "is_corrected"), [(4, False), (2, True)])
+def test_a_price_that_has_only_lost_digits_is_no_correction(decimals, is_corrected):
+    mids = 100 + np.sin(np.arange(len(TIMES)) / 9)
+    longer = extend(
+        market_of(TIMES, mid=mids), make_log(TIMES, mid=mids.round(decimals)), Settings()
+    )
+    assert ("prices that differ from the run's" in longer.counts) == is_corrected

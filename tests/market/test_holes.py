@@ -11,6 +11,7 @@ from bayesmmpp.settings._settings import Settings
 from bayesmmpp.valuation._old_state import state_is_old
 from tests.market.logs import at, make_log, market_of, mentions, poisson_times
 
+TIMES = poisson_times(30, 12)
 HOURS = {"hours": ["07:00", "17:00"], "weekdays": ["Mon", "Tue", "Wed", "Thu", "Fri"]}
 FLAT = {"kind": "flat", **HOURS}
 
@@ -65,3 +66,21 @@ def test_an_earlier_hole_does_not_hide_that_a_sector_has_stopped():
     stamps = np.array([at(421).value, at(448).value])
     timeline = Timeline(market.clock, stamps[-1])
     assert state_is_old(timeline, "all", market.event_times, stamps, 1.0).tolist() == [False, True]
+
+
+@pytest.mark.parametrize(("stir", "is_missing"), [(0.1, False), (0.6, True)])
+def test_a_feed_may_stir_on_a_holiday(stir, is_missing):
+    stamps = pd.DatetimeIndex(
+        [at(day, h) for day in range(12) if day % 7 < 5 for h in range(8, 16)]
+    )
+    steps = np.where(stamps.normalize() == at(8), stir, 1) * 0.01
+    prices = {"time": stamps, "mid": 100 + np.cumsum(steps)}
+    market = market_of(TIMES[TIMES.normalize() != at(8)], prices=prices)
+    assert mentions(market.warnings, "no request from 2024-01-15") == is_missing
+
+
+def test_four_days_without_a_request_are_too_long_for_a_holiday():
+    for days, is_missing in ((3, False), (4, True)):
+        market = market_of(TIMES[(at(1) > TIMES) | (at(1 + days) < TIMES)])
+        assert bool(market.timeline.holes["all"]) == is_missing
+        assert mentions(market.warnings, "missing data") == is_missing

@@ -5,9 +5,12 @@ import pandas as pd
 import pytest
 
 from bayesmmpp.market._extend import extend
+from bayesmmpp.market._hours import Hours
 from bayesmmpp.market._prepare import prepare
+from bayesmmpp.market._price_hours import _other_hours
+from bayesmmpp.market._prints import PrintTable
 from bayesmmpp.settings._settings import Settings
-from tests.market.logs import LONDON, at, make_log, mentions, poisson_times
+from tests.market.logs import LONDON, at, evenly, make_log, mentions, poisson_times
 from tests.market.test_zones import NEW_YORK, local_market, log_in
 
 SHIFTED, UNTESTED = "may be in different time zones", "could not be tested"
@@ -151,3 +154,17 @@ def test_an_evening_mark_may_well_match_the_next_opening():
         make_log(times, {"time": evenings, "mid": path[opening]}, mid=mids), Settings()
     )
     assert not mentions(market.warnings, "time zone")
+
+
+@pytest.mark.parametrize(("days", "is_warned"), [(3, False), (4, True)])
+def test_a_few_requests_may_miss_the_prices_hours_by_chance(days, is_warned):
+    asked = np.array([at(day, hour).value for day in range(days) for hour in (8, 14)])
+    priced = np.array([at(day, k / 4).value for day in range(days) for k in range(8, 48)])
+    session, filed = Hours(7 * 3600, 17 * 3600, True), PrintTable.of(priced, price=100.0)
+    assert bool(_other_hours(session, asked, priced, filed)) == is_warned
+
+
+def test_marks_keep_to_set_times_though_they_vary_by_some_minutes():
+    priced = np.array([at(day, hour, 60 * day).value for day in range(12) for hour in (12, 22)])
+    asked, session = evenly(600, 7, 17, 12), Hours(7 * 3600, 17 * 3600, True)
+    assert not _other_hours(session, asked, priced, PrintTable.of(priced, price=100.0))

@@ -7,13 +7,19 @@ import pytest
 import bayesmmpp as bm
 from bayesmmpp._stages import prepared
 from bayesmmpp.market._prepare import prepare
-from bayesmmpp.market._screening import find_wrong_prints
-from bayesmmpp.market._spreads import last_spread
 from bayesmmpp.settings._settings import Settings
 from bayesmmpp.simulation._market import simulate_market
 from tests import fits
-from tests.market.logs import at, market_of, mentions, poisson_times, simulated_log
+from tests.market.logs import (
+    at,
+    market_of,
+    mentions,
+    poisson_times,
+    simulated_log,
+)
 
+OFFICE = {"hours": ("07:00", "17:00")}
+FORTNIGHT = poisson_times(30, 12)
 TIMES = poisson_times(40, 26)
 
 
@@ -21,67 +27,9 @@ def walk(count=None, step=0.05, seed=0):
     return 100 + np.cumsum(np.random.default_rng(seed).normal(0, step, count or len(TIMES)))
 
 
-def wrong_in(prices, **options):
-    times = np.arange(len(prices), dtype=float)
-    return np.flatnonzero(find_wrong_prints(times, np.array(prices, float), **options)).tolist()
-
-
 def only_asset(market):
     (asset,) = market.sectors["all"].assets
     return asset
-
-
-@pytest.mark.parametrize("error", [2.0, -30.0, 900.0])
-@pytest.mark.parametrize(
-    "where", [[0], [1], [100], [100, 101], [100, 101, 102], [100, 102], [298], [299], [297, 299]]
-)
-def test_wrong_prints_are_found_wherever_they_are(where, error):
-    prices = walk(300)
-    prices[where] += error
-    assert wrong_in(prices) == where
-
-
-@pytest.mark.parametrize("since", [2, 150, 298])
-def test_a_jump_that_persists_stays(since):
-    prices = walk(300)
-    prices[since:] -= 20
-    assert wrong_in(prices) == []
-
-
-def test_heavy_tails_and_turbulent_weeks_are_left_alone():
-    rng = np.random.default_rng(0)
-    steps = 0.02 * rng.standard_t(3, 20_000)
-    steps[5000:5500] *= 15
-    assert len(wrong_in(100 + np.cumsum(steps))) <= 10
-
-
-def test_stale_ticks_survive_and_a_wrong_print_among_them_does_not():
-    rng = np.random.default_rng(0)
-    prices = 100 + np.cumsum(rng.choice([-1, 0, 1], 2000, p=[0.02, 0.96, 0.02])) / 8
-    prices[[500, -1]] += 1 / 8
-    assert wrong_in(prices) == []
-    prices[900] += 10
-    assert wrong_in(prices) == [900]
-
-
-def test_a_few_prints_are_enough_to_see_a_gross_error():
-    assert wrong_in([100, 100.1, 10.02, 100.2, 100.1]) == [2]
-    assert wrong_in([100, 100.1, 1001]) == [2]
-    assert wrong_in([100, 100.5, 99.4, 101]) == []
-    assert wrong_in([100] * 50 + [100.25]) == []
-
-
-def test_a_run_of_zeros_is_no_price():
-    prices = walk(100)
-    prices[-8:] = 0
-    assert wrong_in(prices) == list(range(92, 100))
-
-
-@pytest.mark.parametrize("unit", [1e-4, 1e4])
-def test_screening_does_not_depend_on_the_unit_of_price(unit):
-    prices = walk(300)
-    prices[[40, 299]] += 3
-    assert wrong_in(prices * unit) == [40, 299]
 
 
 def test_a_wrong_last_print_gives_way_to_the_one_before_with_a_warning():
@@ -170,35 +118,6 @@ def test_prices_beyond_the_log_give_a_fresh_mid_but_no_moves():
     assert asset.prices.tolist() == mids[times < at(26)].tolist()
 
 
-@pytest.mark.parametrize("last_half_spread", [-0.2, 0.0, 20.0])
-def test_a_crossed_zero_or_absurd_last_spread_is_passed_over(last_half_spread):
-    mids, half = walk(), np.full(len(TIMES), 0.25)
-    half[-1] = last_half_spread
-    asset = only_asset(market_of(TIMES, mid=mids, bid=mids - half, ask=mids + half))
-    assert (asset.bid, asset.ask) == pytest.approx((mids[-1] - 0.25, mids[-1] + 0.25))
-
-
-def test_an_assumed_spread_is_twice_the_quoted_distance_pooled_towards_the_sector():
-    rare = np.arange(len(TIMES)) < 5
-    market = market_of(
-        TIMES,
-        asset=np.where(rare, "rare", "busy"),
-        is_ask=True,
-        mid=100.0,
-        quote=np.where(rare, 100.7, 100.2),
-    )
-    busy, seldom = market.sectors["all"].assets
-    assert busy.ask - busy.bid == pytest.approx(0.4)
-    assert seldom.ask - seldom.bid == pytest.approx(2 * (5 * 0.7 + 20 * 0.2) / 25)
-    assert busy.flags == ("assumed_spread",)
-
-
-def test_without_quotes_the_spread_is_unknown():
-    asset = only_asset(market_of(TIMES, mid=walk()))
-    assert np.isnan(asset.bid) and np.isnan(asset.ask)
-    assert asset.flags == ()
-
-
 def test_quotes_are_measured_in_spreads_and_free_of_wrong_rows():
     log = simulated_log(simulate_market(seed=4, days=20))
     clean, rows = prepare(log, Settings()).quotes, log.requests
@@ -225,11 +144,6 @@ def test_a_quote_with_no_mid_of_its_own_uses_the_price_file():
     )
 
 
-def test_a_spread_that_widens_for_three_prints_is_believed():
-    assert last_spread(np.array([1.0] * 20 + [8.0])) == (1.0, True)
-    assert last_spread(np.array([1.0] * 20 + [8.0, 9.0, 8.0])) == (8.0, False)
-
-
 @pytest.mark.parametrize(("factor", "warned"), [(0.6, True), (1.001, False)])
 def test_a_far_closing_price_after_the_last_request_is_named(factor, warned):
     simulated = fits.market()
@@ -240,3 +154,21 @@ def test_a_far_closing_price_after_the_last_request_is_named(factor, warned):
     log = bm.read_rfqs(simulated.rfqs, pd.concat([simulated.prices, closing]))
     market = prepared(log, "auto", None, None)[0]
     assert any("later prices of" in text and "S1-2" in text for text in market.warnings) == warned
+
+
+@pytest.mark.parametrize(
+    ("move", "spread", "is_warned"), [(1, 0.1, False), (5, 1, True), (5, 4, False)]
+)
+def test_a_later_price_is_named_if_it_is_far_both_in_points_and_in_spreads(move, spread, is_warned):
+    prices = {"time": [at(11, 18)], "mid": 100.0 + move}
+    market = market_of(FORTNIGHT, prices=prices, bid=100 - spread / 2, ask=100 + spread / 2)
+    assert mentions(market.warnings, "later prices") == is_warned
+
+
+@pytest.mark.parametrize(("jump", "is_believed"), [(0.19, True), (0.3, False)])
+def test_a_price_may_move_a_little_further_over_a_weekend(jump, is_believed):
+    stamps = [at(day, hour) for day in range(7, 12) for hour in range(8, 17)]
+    mids = np.append(100 + 0.01 * (np.arange(len(stamps)) % 2), 100 + jump)
+    prices = {"time": [*stamps, at(14, 8)], "mid": mids}
+    (asset,) = market_of(FORTNIGHT, at(14, 8), OFFICE, prices).assets
+    assert (asset.mid == mids[-1]) == is_believed

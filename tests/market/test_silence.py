@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from bayesmmpp.market._extend import extend
@@ -6,6 +7,7 @@ from bayesmmpp.market._storage import market_from_storage, market_to_storage
 from bayesmmpp.settings._settings import Settings
 from tests.market.logs import at, make_log, market_of, mentions, poisson_times
 
+OFFICE = {"hours": ("07:00", "17:00")}
 SET_HOURS = {"hours": ["07:00", "17:00"], "weekdays": ["Mon", "Tue", "Wed", "Thu", "Fri"]}
 
 
@@ -55,3 +57,14 @@ def test_missing_days_add_up_over_revaluations_until_requests_come(rate):
     assert second.missing_days == pytest.approx(first.missing_days + 5)
     resumed = extend(second, make_log(poisson_times(50, 2, start=at(169))), settings)
     assert resumed.missing_days == 0
+
+
+def test_an_unusual_silence_is_missing_data_if_it_is_much_of_a_short_log():
+    times = pd.date_range(at(0, 9), periods=16, freq="4min")
+    assert market_of(times, times[-1] + pd.Timedelta(minutes=10)).missing_days > 0
+
+
+@pytest.mark.parametrize(("hour", "is_missing"), [(12, False), (15, True)])
+def test_an_unusual_silence_of_a_whole_day_is_missing_data_in_a_long_log(hour, is_missing):
+    times = [at(day, h) for day in range(59) if day % 7 < 5 for h in (8, 13)]
+    assert (market_of(times, at(59, hour), OFFICE).missing_days > 0) == is_missing
