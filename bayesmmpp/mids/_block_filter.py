@@ -121,8 +121,9 @@ class BlockFilter:
 
     def copy(self) -> "BlockFilter":
         other, state = copy.copy(self), self._state
-        changing = set(state._fields) - {"values", "sources", "rates", "credit"}
-        other._state = state._replace(**{name: getattr(state, name).copy() for name in changing})
+        changing = "market", "assets", "hypotheses", "candidates", "scales", "witnesses", "forecasts"
+        state = state._replace(**{name: getattr(state, name).copy() for name in changing})
+        other._state = _with_room(state, len(state.mean))
         return other
 
     def run(
@@ -137,8 +138,8 @@ class BlockFilter:
     def level_covariance(self) -> FloatArray:
         """Of the members' levels, as last updated."""
         state, count = self._state, len(self._state.assets)
-        lower, held = state.cov[:count, :count], state.held[:, :count]
-        return np.tril(lower) + np.tril(lower, -1).T - held.T * state.market[0]["factors"] @ held
+        upper, held = state.cov[:count, :count], state.held[:, :count]
+        return np.triu(upper) + np.triu(upper, 1).T - held.T * state.market[0]["factors"] @ held
 
     def correlation(self, clocks: FloatArray) -> FloatArray:
         """Of the members' levels, at the time that `clocks` show."""
@@ -161,7 +162,18 @@ class BlockFilter:
         state, sources = self._state, len(self._state.sources)
         pairs = np.count_nonzero(np.bincount(prints["asset"] * sources + prints["source"]))
         sided = np.count_nonzero(np.bincount(prints["asset"][prints["side"] != 0]))
-        more = int(state.market["size"][0] + pairs + sided - len(state.mean))
-        if more > 0:
-            wider = {x: np.pad(getattr(state, x), (0, more)) for x in ("mean", "cov", "column")}
-            self._state = state._replace(held=np.pad(state.held, ((0, 0), (0, more))), **wider)
+        size = int(state.market["size"][0] + pairs + sided)
+        if size > len(state.mean) or len(state.mean) % records.LINE:
+            self._state = _with_room(state, size)
+
+
+def _with_room(state: records.State, size: int) -> records.State:
+    """A copy of the dense arrays, for at least `size` states."""
+    used, size = int(state.market["size"][0]), -(-size // records.LINE) * records.LINE
+    spare = np.zeros((size + records.HELD + 2) * size + records.LINE)
+    start = -spare.ctypes.data // spare.itemsize % records.LINE
+    rows = spare[start : start - records.LINE or None].reshape(-1, size)
+    cov, held, mean, column = rows[:size], rows[size:-2], rows[-2], rows[-1]
+    cov[:used, :used], mean[:used] = state.cov[:used, :used], state.mean[:used]
+    held[:, :used] = state.held[:, :used]
+    return state._replace(mean=mean, cov=cov, held=held, column=column)

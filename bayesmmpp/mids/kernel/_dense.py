@@ -4,13 +4,13 @@ from typing import Any
 
 from bayesmmpp.mids._model import RATES_JUMP, WILDEST
 from bayesmmpp.mids.kernel._covariance import (
-    add_row,
+    combine_rows,
     entry,
     scale_state,
     subtract_cross,
     subtract_outer,
 )
-from bayesmmpp.mids.kernel._records import GAP, LEVEL, SPREAD, compiled
+from bayesmmpp.mids.kernel._records import GAP, SPREAD, compiled
 
 
 @compiled
@@ -43,10 +43,8 @@ def update_dense(state: Any, index: int, size: int, variance: float, noise: floa
     precision = max(precision, -(WILDEST**2) / variance)
 
     _catch_up(state, asset, size)
-    market.loads[GAP], column[:used] = 0.0, 0.0
-    for k in range(size):
-        if market.loads[k] != 0:
-            add_row(state, asset.slots[k], market.loads[k], column)
+    market.loads[GAP] = 0.0
+    combine_rows(state, asset.slots, market.loads, size, column)
     for i in range(used):
         state.mean[i] += pull * column[i]
     subtract_outer(state, precision, column)
@@ -62,10 +60,13 @@ def update_dense(state: Any, index: int, size: int, variance: float, noise: floa
             state.mean[slot] = mean
         for h in range(asset.hypotheses):
             stories[h].mean[k] -= mean
-            for j in range(size):
-                # A half-spread that no print has shown yet keeps its prior.
-                is_dense, prior = min(slot, asset.slots[j]) >= 0, 1.0 * (k == j == SPREAD)
-                stories[h].cov[k, j] -= entry(state, slot, asset.slots[j]) if is_dense else prior
+        for j in range(k + 1):
+            # A half-spread that no print has shown yet keeps its prior.
+            is_dense, prior = min(slot, asset.slots[j]) >= 0, 1.0 * (k == j == SPREAD)
+            dense = entry(state, slot, asset.slots[j]) if is_dense else prior
+            for h in range(asset.hypotheses):
+                stories[h].cov[k, j] -= dense
+                stories[h].cov[j, k] -= dense * (j < k)
     return pull
 
 
@@ -91,7 +92,7 @@ def jump_rates(state: Any, index: int, density: float, calm: float) -> None:
     for i in range(len(loading)):
         share = loading[i] * rates[index, i] / unit
         state.mean[i] += move * share
-        for j in range(i + 1):
+        for j in range(i, len(loading)):
             shared = along * share * rates[index, j] / unit + prior * loading[i] * rates[i, j]
             state.cov[i, j] += shared * loading[j]
 
@@ -101,10 +102,8 @@ def _catch_up(state: Any, asset: Any, size: int) -> None:
     """Write what `predict` found into the dense covariance."""
     market = state.market[0]
     for k in range(size):
-        if asset.slots[k] >= 0 and k != LEVEL:
-            scale_state(state, asset.slots[k], market.decay[k])
-    for k in range(size):
-        for j in range(size):
-            row, column = asset.slots[k], asset.slots[j]
-            if row >= column >= 0:
-                state.cov[row, column] += market.cov[k, j] - entry(state, row, column)
+        slot = asset.slots[k]
+        if slot >= 0:
+            if market.decay[k] != 1:
+                scale_state(state, slot, market.decay[k])
+            state.cov[slot, slot] += market.cov[k, k] - entry(state, slot, slot)

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from numpy import uint64
+
 from bayesmmpp.mids._model import DURATION, GAP_DAYS, WILDEST
 from bayesmmpp.mids.kernel._covariance import entry
 from bayesmmpp.mids.kernel._records import (
@@ -56,7 +58,7 @@ def advance(state: Any, time: float) -> None:
     for i in range(len(loading)):
         cov, rates, credit = state.cov[i], state.rates[i], state.credit[i]
         by_rates, by_credit = weighted * loading[i], weighted * risk[i]
-        for j in range(i + 1):
+        for j in range(uint64(i), uint64(len(loading))):
             cov[j] += by_rates * loading[j] * rates[j] + by_credit * risk[j] * credit[j]
     kept = math.exp(-days / values.spell_days)
     for k in range(2):
@@ -84,9 +86,9 @@ def predict(state: Any, row: Any, time: float, step: float) -> float:
     for k in range(size):
         slot = asset.slots[k]
         market.mean[k] = state.mean[slot] * market.decay[k] if slot >= 0 else 0.0
-        for j in range(size):
+        for j in range(k + 1):
             known = entry(state, slot, asset.slots[j]) if min(slot, asset.slots[j]) >= 0 else 0.0
-            market.cov[k, j] = known * market.decay[k] * market.decay[j]
+            market.cov[k, j] = market.cov[j, k] = known * market.decay[k] * market.decay[j]
         if k >= SPREAD:
             market.cov[k, k] += 1 - market.decay[k] ** 2 if slot >= 0 else 1.0
     ahead = move_days(state, time - market.time)

@@ -21,8 +21,10 @@ HYPOTHESES = 8
 CANDIDATES = 11 * HYPOTHESES
 PARTS = 2 * HYPOTHESES
 LOADING, OWN, NOISE = range(3)
-HELD = 4
+HELD = 8
 """Updates of the dense covariance that are applied together: see `_covariance.py`."""
+LINE = 8
+"""Numbers in a cache line. The dense state's arrays start on one, and their rows are whole ones."""
 _FAST = {"contract", "arcp", "nsz"}
 
 
@@ -112,6 +114,7 @@ MARKET = _record(
     "time move_time last_jump usual_variance new_variance calm calm_score calm_variance",
     "size holding",
     ("factors", "f8", HELD),
+    ("multiples", "f8", HELD),
     ("spells", "f8", 2),
     ("spell_variances", "f8", 2),
     ("clock_weights", "f8", 4),
