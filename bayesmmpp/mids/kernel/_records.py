@@ -30,7 +30,7 @@ _FAST = {"contract", "arcp", "nsz"}
 
 def compiled(function: Any) -> Any:
     """A kernel that only kernels call. It allocates nothing, so it counts no references."""
-    return inner_kernel(function, _nrt=False, fastmath=_FAST)
+    return inner_kernel(function, _nrt=False, fastmath=_FAST, forceinline=True)
 
 
 def _record(floats: str = "", integers: str = "", *others: Any) -> np.dtype:
