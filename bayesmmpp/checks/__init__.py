@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from bayesmmpp.checks._result import CheckResult, combined
     from bayesmmpp.checks._revalue import revalue_findings
     from bayesmmpp.checks._review import review
-    from bayesmmpp.checks._score import self_score
+    from bayesmmpp.checks._score import scored_until, self_score
     from bayesmmpp.checks._walk_forward import Backtest, walk_forward
 else:
     __getattr__, __dir__ = front_door(__name__)

@@ -21,7 +21,7 @@ from bayesmmpp.checks._p_values import FEWEST_CLUSTERS, clustered_sum
 from bayesmmpp.checks._print_scores import FEWEST_PRINTS, LEVEL, TOLERATED, is_held, score_prints
 from bayesmmpp.checks._result import CheckResult, combined, table
 from bayesmmpp.checks._verdicts import Judge
-from bayesmmpp.market import Market
+from bayesmmpp.market import Market, to_stamps
 from bayesmmpp.mids import MidFit, fit_mids
 from bayesmmpp.valuation import Pricer
 
@@ -51,11 +51,23 @@ def self_score(
     return combined([by_sector, group_check(hidden_scores(pricer, since, threads))])
 
 
+def scored_until(market: Market, scores: pd.DataFrame | None) -> int | None:
+    """The stamp of the last print in the table `scores`, or None if that score is out of date.
+
+    It stands while the later prints are too few to move its coverage by the tolerated margin.
+    """
+    if scores is None or "until" not in scores:
+        return None
+    until = to_stamps([pd.Timestamp(each) for each in scores["until"]], market.clock.zone).max()
+    is_new = market.prints.stamp[_later_prints(market)] > until
+    return int(until) if is_new.sum() < (LEVEL - TOLERATED[0]) * len(is_new) else None
+
+
 class _FewDraws(MidFit):
     """A `MidFit` that gives at most four draws: each costs a filter pass, and adds little."""
 
     def resampled(self, count: int) -> FloatArray:
-        return super().resampled(min(count, _MOST_DRAWS))
+        return super().resampled(min(count // 2, _MOST_DRAWS))
 
 
 def _later_prints(market: Market) -> IntArray:
@@ -130,5 +142,6 @@ def _table(sector: str, scores: pd.DataFrame) -> pd.DataFrame:
         "held_99": int(is_held(scores, 0.99).sum()),
         "mae": (scores["price"] - scores["forecast"]).abs().mean(),
         "last_mid_mae": (scores["price"] - scores["last_mid"]).abs().mean(),
+        "until": scores["time"].iloc[-1].isoformat(),
     }
     return table(sector, [row])

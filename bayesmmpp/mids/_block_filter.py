@@ -19,6 +19,7 @@ from bayesmmpp.mids._model import (
     rating_risk,
     shared_blame,
 )
+from bayesmmpp.mids._packed import pack, unpack, with_room
 from bayesmmpp.mids._parameters import BY_SOURCE, Priors
 from bayesmmpp.mids._universe import Cast
 from bayesmmpp.mids.kernel import _records as records
@@ -57,10 +58,11 @@ def source_records(priors: Priors, point: FloatArray, sources: Sequence[PrintSou
 
 
 class BlockFilter:
-    """Starts when the clocks show `origin`. Its rows are numbered among the `cast`.
+    """The filter of the assets of `cast`, among which its rows are numbered.
 
-    `values` are the shared parameters, `sources` are from `source_records`; `kappa` is by asset:
-    in levels for a bond with terms, and else in the log's unit.
+    It starts when the clocks show `origin`, or goes on from the state that it once `packed`.
+    `values` are the shared parameters, and `sources` are from `source_records`. `kappa` is by
+    asset: in levels for a bond with terms, and else in the log's unit.
     """
 
     def __init__(
@@ -70,49 +72,29 @@ class BlockFilter:
         sources: np.ndarray,
         origin: np.ndarray,
         kappa: FloatArray | float = 0.0,
+        packed: bytes | None = None,
     ) -> None:
-        features, own, count = cast.features, values[0], len(cast.centre)
-        market, assets = np.zeros(1, records.MARKET), np.zeros(count, records.ASSET)
-        weights = np.array([own["clock_pattern"], 1.0, own["clock_night"], own["clock_weekend"]])
-        market["clock_weights"] = weights = weights / weights.sum()
-        market["time"] = assets["time"] = assets["rates_time"] = time = float(origin @ weights)
-        market["size"], market["last_jump"], assets["jump_time"] = count, -np.inf, -np.inf
-        market["spell_variances"] = own["move_spells"] ** 2, own["noise_spells"] ** 2
-        market["tails"] = tail_multipliers(np.array([own["move_tails"], own["noise_tails"]]))
-        assets["guide"], assets["knot"] = features.guides, cast.knot[features.guides]
-        assets["has_issuer"], assets["is_yield"] = features.has_issuer, features.is_yield
-        assets["stress_variance"] = own["issuer_spells"] ** 2
-        assets["on_rates"], assets["kappa"] = features.on_rates, kappa
-        assets["issuer"], assets["sector"] = features.same.issuer.argmax(axis=1), features.sector
-        duration = -np.expm1(-features.years * DISTRESS / 100) * 100 / DISTRESS
-        assets["duration"] = np.where(features.has_terms, np.maximum(duration, 0.01), DURATION)
-        assets["has_terms"], assets["rating_risk"] = features.has_terms, rating_risk(features, own)
-        assets["slots"], assets["channel"]["prices"], assets["hypotheses"] = -1, np.nan, 1
-        assets["slots"][:, records.LEVEL] = np.arange(count)
-        hypotheses = np.zeros((count, records.HYPOTHESES), records.HYPOTHESIS)
-        first = hypotheses[:, 0]
-        first["weight"], first["origin"], first["jump_time"] = 1.0, -1, time
-        first["began"] = time
-        first["seen"] = time - own["odd_level"] / max(own["jump_rate"], 1e-12)
-        mean, cov = cast.centre + level_means(features, own), level_covariance(features, own)
-        assets["level"], assets["variance"] = mean, np.diag(cov)
-        self._state = records.State(
+        count = len(cast.centre)
+        empty = records.State(
             values,
             sources,
-            *move_covariances(features, own),
-            market,
-            assets,
-            hypotheses,
-            np.zeros(records.CANDIDATES + 1, records.HYPOTHESIS),
-            mean,
-            cov,
-            np.zeros((records.HELD, count)),
-            np.zeros(count),
-            np.zeros((2, count)),
-            np.zeros(count, records.WITNESS),
-            np.zeros(records.HYPOTHESES, records.FORECAST),
+            *move_covariances(cast.features, values[0]),
+            market=np.zeros(1, records.MARKET),
+            assets=np.zeros(count, records.ASSET),
+            hypotheses=np.zeros((count, records.HYPOTHESES), records.HYPOTHESIS),
+            candidates=np.zeros(records.CANDIDATES + 1, records.HYPOTHESIS),
+            mean=np.zeros(0),
+            cov=np.zeros((0, 0)),
+            held=np.zeros((records.HELD, 0)),
+            column=np.zeros(0),
+            scales=np.zeros((2, count)),
+            witnesses=np.zeros(count, records.WITNESS),
+            forecasts=np.zeros(records.HYPOTHESES, records.FORECAST),
         )
-        start(self._state)
+        self._state = unpack(packed, empty) if packed else _prior(empty, cast, origin, kappa)
+
+    def packed(self) -> bytes:
+        return pack(self._state)
 
     @property
     def state(self) -> records.State:
@@ -121,9 +103,17 @@ class BlockFilter:
 
     def copy(self) -> "BlockFilter":
         other, state = copy.copy(self), self._state
-        changing = "market", "assets", "hypotheses", "candidates", "scales", "witnesses", "forecasts"
+        changing = (
+            "market",
+            "assets",
+            "hypotheses",
+            "candidates",
+            "scales",
+            "witnesses",
+            "forecasts",
+        )
         state = state._replace(**{name: getattr(state, name).copy() for name in changing})
-        other._state = _with_room(state, len(state.mean))
+        other._state = with_room(state, len(state.mean))
         return other
 
     def run(
@@ -162,18 +152,37 @@ class BlockFilter:
         state, sources = self._state, len(self._state.sources)
         pairs = np.count_nonzero(np.bincount(prints["asset"] * sources + prints["source"]))
         sided = np.count_nonzero(np.bincount(prints["asset"][prints["side"] != 0]))
-        size = int(state.market["size"][0] + pairs + sided)
-        if size > len(state.mean) or len(state.mean) % records.LINE:
-            self._state = _with_room(state, size)
+        if (size := int(state.market["size"][0] + pairs + sided)) > len(state.mean):
+            self._state = with_room(state, size)
 
 
-def _with_room(state: records.State, size: int) -> records.State:
-    """A copy of the dense arrays, for at least `size` states."""
-    used, size = int(state.market["size"][0]), -(-size // records.LINE) * records.LINE
-    spare = np.zeros((size + records.HELD + 2) * size + records.LINE)
-    start = -spare.ctypes.data // spare.itemsize % records.LINE
-    rows = spare[start : start - records.LINE or None].reshape(-1, size)
-    cov, held, mean, column = rows[:size], rows[size:-2], rows[-2], rows[-1]
-    cov[:used, :used], mean[:used] = state.cov[:used, :used], state.mean[:used]
-    held[:, :used] = state.held[:, :used]
-    return state._replace(mean=mean, cov=cov, held=held, column=column)
+def _prior(
+    empty: records.State, cast: Cast, origin: np.ndarray, kappa: FloatArray | float
+) -> records.State:
+    """Fill in `empty` as the state before any print."""
+    features, own, count = cast.features, empty.values[0], len(cast.centre)
+    state = with_room(empty, count)
+    market, assets, first = state.market, state.assets, state.hypotheses[:, 0]
+    weights = np.array([own["clock_pattern"], 1.0, own["clock_night"], own["clock_weekend"]])
+    market["clock_weights"] = weights = weights / weights.sum()
+    market["time"] = assets["time"] = assets["rates_time"] = time = float(origin @ weights)
+    market["size"], market["last_jump"], assets["jump_time"] = count, -np.inf, -np.inf
+    market["spell_variances"] = own["move_spells"] ** 2, own["noise_spells"] ** 2
+    market["tails"] = tail_multipliers(np.array([own["move_tails"], own["noise_tails"]]))
+    assets["guide"], assets["knot"] = features.guides, cast.knot[features.guides]
+    assets["has_issuer"], assets["is_yield"] = features.has_issuer, features.is_yield
+    assets["stress_variance"] = own["issuer_spells"] ** 2
+    assets["on_rates"], assets["kappa"] = features.on_rates, kappa
+    assets["issuer"], assets["sector"] = features.same.issuer.argmax(axis=1), features.sector
+    duration = -np.expm1(-features.years * DISTRESS / 100) * 100 / DISTRESS
+    assets["duration"] = np.where(features.has_terms, np.maximum(duration, 0.01), DURATION)
+    assets["has_terms"], assets["rating_risk"] = features.has_terms, rating_risk(features, own)
+    assets["slots"], assets["channel"]["prices"], assets["hypotheses"] = -1, np.nan, 1
+    assets["slots"][:, records.LEVEL] = np.arange(count)
+    first["weight"], first["origin"], first["jump_time"], first["began"] = 1.0, -1, time, time
+    first["seen"] = time - own["odd_level"] / max(own["jump_rate"], 1e-12)
+    state.mean[:count] = assets["level"] = cast.centre + level_means(features, own)
+    state.cov[:count, :count] = level_covariance(features, own)
+    assets["variance"] = state.cov.diagonal()[:count]
+    start(state)
+    return state

@@ -3,7 +3,8 @@
 import copy
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from typing import Any
+from itertools import cycle
+from typing import Any, cast
 
 import numpy as np
 from scipy.special import ndtr
@@ -11,16 +12,17 @@ from scipy.special import ndtr
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp._executor import in_threads
 from bayesmmpp.market import Market, PrintTable
-from bayesmmpp.mids._block_filter import NO_ROWS, BlockFilter, source_records
+from bayesmmpp.mids._block_filter import NO_ROWS, source_records
 from bayesmmpp.mids._blocks import BLOCK, find_blocks
-from bayesmmpp.mids._estimates import MidEstimates, pooled, summarise
+from bayesmmpp.mids._estimates import MidEstimates, summarise
 from bayesmmpp.mids._fit import MidFit
 from bayesmmpp.mids._inputs import BEST, Drift, Queries
+from bayesmmpp.mids._passes import Draw, Passes
 from bayesmmpp.mids._past import Past
 from bayesmmpp.mids._reasons import Reasons, find_reasons
-from bayesmmpp.mids._rows import CURVES, blank_rows, in_block, market_rows, print_rows, sources_of
+from bayesmmpp.mids._rows import CURVES, blank_rows, block_rows, market_rows, print_rows, sources_of
+from bayesmmpp.mids._states import StoredStates
 from bayesmmpp.mids._universe import Universe
-from bayesmmpp.mids.kernel._records import READING
 
 # Passes under the draws, for a market of at most so many prints. They measure only the
 # parameters' share of a price's doubt, which is small where prints are many.
@@ -34,9 +36,9 @@ _HAIR = 1e-7
 class MidFilter:
     """The true mids at as-of, and after it at a cost per print that does not grow.
 
-    `fit` is of this market, or of one that it extends. `block` is the size of a block. The prints
-    of the source numbered `nudged` are moved by a hair. With no `draws`, only the centre is used.
-    With `only`, just those assets' blocks are filtered, and no other can be asked about.
+    `fit` is of this market, or of one that it extends. `block` is the size of a block. With no
+    `draws`, only the fit's centre is used. With `only`, just those assets' blocks are filtered, and
+    no other can be asked about. `answers` are those to `queries`, which may be about earlier times.
     """
 
     def __init__(
@@ -49,31 +51,32 @@ class MidFilter:
         block: int = BLOCK,
         queries: Queries | None = None,
         draws: bool = True,
-        nudged: int = -1,
         only: IntArray | None = None,
     ) -> None:
-        self._drift, self._derived = drift, dict[object, Any]()
-        self._fit, self._market, self._threads = fit, market, threads
+        self._fit, self._market, self._drift, self._threads = fit, market, drift, threads
         self._universe = universe = Universe.of(market, fit.until)
-        self._blocks, self._sources = find_blocks(universe, block), sources_of(market)
-        if only is not None:
-            self._blocks = [each for each in self._blocks if np.isin(only, each.own).any()]
+        self._sources, self._derived = sources_of(market), dict[object, Any]()
+        blocks = [
+            x for x in find_blocks(universe, block) if only is None or np.isin(only, x.own).any()
+        ]
         seen = np.searchsorted(market.prints.stamp, fit.until, "right")
         count = next(n for most, n in _DRAWN if seen <= most)
-        self._points = [fit.centre, *(fit.resampled(count) if draws else ())]
-        self._previous = np.full(universe.assets, np.nan)
-        self._first = np.full(len(universe.centre), np.iinfo(np.int64).max)
+        kappa = drift.kappa if drift else np.zeros((1, universe.assets))
+        kappa = _alike_in_yield(kappa, market, universe, market.days(fit.until))
+        drawn = [
+            Draw(fit.priors.values(x).shared, source_records(fit.priors, x, self._sources), own)
+            for x, own in zip([fit.centre, *fit.resampled(count * draws)], cycle(kappa))
+        ]
         self._purchases = drift.purchases_now if drift else np.zeros(universe.assets)
+        self._previous = np.full(universe.assets, np.nan)
         rows = market_rows(market, universe, drift.purchases if drift else 0.0, self._previous)
-        if nudged >= 0:
-            rows["level"] += _HAIR * (rows["source"] == nudged + 1)
+        self._derived["rows"] = rows
+        self._first = np.full(len(universe.centre), np.iinfo(np.int64).max)
         np.minimum.at(self._first, rows["asset"], rows["stamp"])
         start = rows["stamp"].min(initial=market.as_of.value)
-        self._origin = blank_rows(market, np.zeros(1, np.int64), np.array([start]))["clocks"][0]
-        kappa = drift.kappa if drift else np.zeros((1, universe.assets))
-        self._kappa = _alike_in_yield(kappa, market, universe, market.days(fit.until))
-        self._filters = [list(self._blank(each.members)) for each in self._blocks]
-        self.answers = self._run(rows, queries)
+        origin = blank_rows(market, np.zeros(1, np.int64), np.array([start]))["clocks"][0]
+        self._passes = Passes(universe, blocks, drawn, origin, ()).restarted()
+        self._passes, self.answers = self._run(rows, queries, fit.states)
 
     @property
     def market(self) -> Market:
@@ -87,7 +90,6 @@ class MidFilter:
 
     def copy(self) -> "MidFilter":
         other = copy.copy(self)
-        other._filters = [[each.copy() for each in block] for block in self._filters]
         other._previous, other._first = self._previous.copy(), self._first.copy()
         return other
 
@@ -103,16 +105,17 @@ class MidFilter:
             self._drift = Drift(self._drift.kappa, every, purchases_now)
         rows = print_rows(market, self._universe, new, purchases, self._previous)
         np.minimum.at(self._first, rows["asset"], rows["stamp"])
-        self._run(rows, None)
+        self._passes = self._run(rows, None)[0]
 
     def estimates(self, stamp: int | None = None, assets: IntArray | None = None) -> MidEstimates:
         """At as-of, or at a later `stamp` with no further flow. By default of every asset."""
+        if assets is None and self._now(stamp) == self._now(None):
+            if "now" not in self._derived:
+                self._derived["now"] = self.estimates(assets=np.arange(self._universe.assets))
+            return cast(MidEstimates, self._derived["now"])
         assets = np.arange(self._universe.assets) if assets is None else assets
         queries = Queries.of(assets, self._now(stamp))
-        queries.purchases[:] = self._purchases[assets]
-        found = self._run(NO_ROWS, queries)
-        assert found is not None
-        return found
+        return self._answered(replace(queries, purchases=self._purchases[assets]))
 
     def half_spreads(self) -> tuple[FloatArray, FloatArray]:
         """How far from its mid each asset would trade, and the relative sd of that.
@@ -124,8 +127,7 @@ class MidFilter:
         for number, source in enumerate(self._market.print_sources):
             name, sides = f"half_spread[{source.name}]", prints.side[prints.source == number]
             if source.kind in ("trades", "quotes") and name in fit.fitted and {-1, 1} <= set(sides):
-                found = self._run(NO_ROWS, Queries.of(assets, self._now(None), number, side=1))
-                assert found is not None
+                found = self._answered(Queries.of(assets, self._now(None), number, side=1))
                 variety = fit.priors.values(fit.centre).shared[0]["spread_variety"]
                 own = np.where(found.spread_doubt > 0, found.spread_doubt, variety)
                 shared = fit.resampled(len(fit.draws))[:, fit.priors.names.index(name)].std()
@@ -143,8 +145,8 @@ class MidFilter:
         independent = rng.standard_normal((len(universe.centre), size), np.float32)
         quantiles = self.estimates(stamp).mid.quantile(ndtr(_SCORES))
         prices = np.empty((universe.assets, size))
-        for block, filters in zip(self._blocks, self._filters, strict=True):
-            values, vectors = np.linalg.eigh(filters[0].correlation(clocks))
+        for number, block in enumerate(self._passes.blocks):
+            values, vectors = np.linalg.eigh(self._passes.filter(number).correlation(clocks))
             mended = (vectors * values.clip(1e-9)) @ vectors.T
             root = np.linalg.cholesky(mended) / np.sqrt(np.diag(mended))[:, None]
             is_own = np.isin(block.members, block.own)
@@ -180,15 +182,19 @@ class MidFilter:
         if count < 2:
             return np.tile(self.estimates().level * 0 + 1, (count, 1))
 
-        def means(source: int) -> FloatArray:
-            other = MidFilter(self._fit, self._market, self._drift, draws=False, nudged=source)
+        def means(passes: Passes) -> FloatArray:
+            other = copy.copy(self)
+            other._passes, other._derived = passes, {}
             return other.estimates().mid.mean
 
         if "weights" not in self._derived:
-            centre = copy.copy(self)
-            centre._filters = [block[:1] for block in self._filters]
-            moved = list(in_threads(means, range(count), self._threads))
-            self._derived["weights"] = np.array(moved) - centre.estimates().mid.mean
+            blank, every = self._passes.restarted(draws=1), self._passes
+            self._derived["nudged"] = nudged = [
+                blank.run(self._nudged_rows(k), threads=self._threads, stored=self._fit.states)[0]
+                for k in range(count)
+            ]
+            centre = replace(blank, states=[each[:1] for each in every.states])
+            self._derived["weights"] = np.array([means(x) for x in nudged]) - means(centre)
         with np.errstate(invalid="ignore", divide="ignore"):
             return self._derived["weights"] / self._derived["weights"].sum(axis=0)
 
@@ -202,58 +208,58 @@ class MidFilter:
         )
         return [each for block in found for each in block]
 
+    def named_states(self) -> dict[str, bytes]:
+        """What a later day can go on from: this filter's states, and those of its variants."""
+        found = self._passes.named_states(self._rows())
+        for source, passes in enumerate(self._derived.get("nudged", ())):
+            found |= passes.named_states(self._nudged_rows(source))
+        for other in list(self._derived.values()):
+            found |= other.named_states() if isinstance(other, MidFilter) else {}
+        return found
+
+    def _rows(self) -> np.ndarray:
+        """Every row that the filter has taken."""
+        if "rows" not in self._derived:
+            purchases = self._drift.purchases if self._drift else 0.0
+            unseen = np.full(self._universe.assets, np.nan)
+            self._derived["rows"] = market_rows(self._market, self._universe, purchases, unseen)
+        return cast(np.ndarray, self._derived["rows"])
+
+    def _nudged_rows(self, source: int) -> np.ndarray:
+        """The same, with the prints of the source of this number moved by a hair."""
+        rows = self._rows().copy()
+        rows["level"] += _HAIR * (rows["source"] == source + 1)
+        return rows
+
     def _pasts(self, assets: IntArray) -> Iterator[Past]:
         """For each block that owns any of `assets`, what it takes to filter that block again."""
-        market, universe = self._market, self._universe
-        purchases = self._drift.purchases if self._drift else 0.0
-        rows = market_rows(market, universe, purchases, np.full(universe.assets, np.nan))
-        for block, filters in zip(self._blocks, self._filters, strict=True):
+        for number, block in enumerate(self._passes.blocks):
             if len(own := np.intersect1d(assets, block.own)):
                 queries = Queries.of(own, self._now(None))
                 asked = self._asked(replace(queries, purchases=self._purchases[own]))
+                scatter = self._passes.run(NO_ROWS, asked)[2]
                 asked["asset"] = (block.members == own[:, None]).argmax(axis=1)
-                scatter = pooled(self._passes(filters, NO_ROWS, asked))[1]
-                blank = next(self._blank(block.members))
-                taken = in_block(rows, block.members, len(self._first))
-                yield Past(market, universe, block, blank, taken, asked, scatter)
-
-    def _blank(self, members: IntArray) -> Iterator[BlockFilter]:
-        """A block's filters before any print: under the fit's centre, and then under the draws."""
-        cast, priors = self._universe.cast(members), self._fit.priors
-        for draw, point in enumerate(self._points):
-            sources = source_records(priors, point, self._sources)
-            kappa = self._kappa[draw % len(self._kappa), members]
-            yield BlockFilter(cast, priors.values(point).shared, sources, self._origin, kappa)
+                blank = self._passes.filter(number, blank=True)
+                taken = block_rows(self._rows(), block, len(self._first))
+                yield Past(self._market, self._universe, block, blank, taken, asked, scatter)
 
     def _now(self, stamp: int | None) -> int:
         return max(stamp or self._market.as_of.value, self._market.as_of.value)
 
-    def _run(self, rows: np.ndarray, queries: Queries | None) -> MidEstimates | None:
-        """Take in `rows`, and answer each of `queries` from those up to its time."""
-        asked = NO_ROWS if queries is None else self._asked(queries)
-        known = np.zeros(0, np.int64) if queries is None else queries.stamp + queries.sees_stamp
-        readings, scatter = np.zeros(len(asked), READING), np.zeros((len(asked), 5))
-        for block, filters in zip(self._blocks, self._filters, strict=True):
-            own = in_block(rows, block.members, len(self._first))
-            places = np.flatnonzero(np.isin(asked["asset"], block.own))
-            places = places[np.argsort(known[places], kind="stable")]
-            local, order = asked[places], np.argsort(block.members)
-            local["asset"] = order[np.searchsorted(block.members, local["asset"], sorter=order)]
-            local["after"] = np.searchsorted(own["stamp"], known[places])
-            if len(own) or len(local):
-                readings[places], scatter[places] = pooled(self._passes(filters, own, local))
-        if queries is None:
-            return None
-        values = self._fit.priors.values(self._fit.centre).shared[0]
-        is_known = self._is_known(queries, known, readings)
-        context = self._market, self._universe.levels, self._sources, values
-        return summarise(queries, readings, scatter, is_known, *context)
+    def _answered(self, queries: Queries) -> MidEstimates:
+        return cast(MidEstimates, self._run(NO_ROWS, queries)[1])
 
-    def _passes(
-        self, filters: list[BlockFilter], rows: np.ndarray, queries: np.ndarray
-    ) -> Iterator[np.ndarray]:
-        threads = self._threads if len(rows) > 100 else 1
-        return in_threads(lambda each: each.run(rows, queries)[1], filters, threads)
+    def _run(
+        self, rows: np.ndarray, queries: Queries | None, stored: StoredStates | None = None
+    ) -> tuple[Passes, MidEstimates | None]:
+        """The filters after `rows`, and each query's answer from the rows up to its time."""
+        if queries is None:
+            return self._passes.run(rows, threads=self._threads, stored=stored)[0], None
+        asked, known = self._asked(queries), queries.stamp + queries.sees_stamp
+        passes, readings, scatter = self._passes.run(rows, asked, known, self._threads, stored)
+        is_known = self._is_known(queries, known, readings)
+        context = self._market, self._universe.levels, self._sources, passes.draws[0].values[0]
+        return passes, summarise(queries, readings, scatter, is_known, *context)
 
     def _asked(self, queries: Queries) -> np.ndarray:
         """Rows for `queries`. A price's slope is that at the asset's nearest earlier print."""

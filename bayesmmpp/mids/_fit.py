@@ -15,6 +15,7 @@ from bayesmmpp.market import Market
 from bayesmmpp.mids._likelihood import FITTED_PRINTS, Likelihood
 from bayesmmpp.mids._parameters import Priors
 from bayesmmpp.mids._posterior import find_mode, flattened, laplace_draws, tail_shape
+from bayesmmpp.mids._states import StoredStates
 
 LARGEST_K = 0.7
 DRAWS = 128
@@ -40,6 +41,8 @@ class MidFit:
         Where the draws came from, in words.
     diagnostics
         Of a user's own draws: `chains`, `rhat`, `ess_bulk` and `divergent`.
+    states
+        From a loaded run: where its filters had got to. They save work, and change no result.
     """
 
     priors: Priors
@@ -50,6 +53,7 @@ class MidFit:
     until: int
     sampler: str = "a Laplace approximation with importance weights"
     diagnostics: Mapping[str, float] = field(default_factory=dict)
+    states: StoredStates | None = None
 
     @cached_property
     def weights(self) -> FloatArray:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market import Market, PrintSource, PrintTable
+from bayesmmpp.mids._blocks import Block
 from bayesmmpp.mids._model import DURATION
 from bayesmmpp.mids._universe import KNOTS, Universe
 from bayesmmpp.mids.kernel._records import ROW
@@ -63,19 +64,29 @@ def curve_rows(market: Market, universe: Universe) -> np.ndarray:
     currencies: Sequence[str] = universe.currencies if market.quoted_in != "spread" else ()
     features = universe.features_of(np.arange(universe.assets))
     counts = np.bincount(features.currency, features.has_terms)
-    only = market.curves["currency"].nunique() == 1
-    for (stamp, currency), curve in market.curves.groupby(["stamp", "currency"], observed=True):
+    curves = market.curves.sort_values("tenor", kind="stable")
+    only = curves["currency"].nunique() == 1
+    tenors, yields, at = (
+        np.log1p(curves["tenor"].to_numpy()),
+        curves["yield"].to_numpy(),
+        np.log1p(KNOTS),
+    )
+    nearest = np.abs(at[:, None] - tenors).argmin(axis=0)
+    groups = curves.groupby(["stamp", "currency"], observed=True).indices
+    for (stamp, currency), own in sorted(groups.items()):
         if currency in currencies:
             number = currencies.index(currency)
         elif currencies and (not currency or (only and tuple(currencies) == ("",))):
             number = int(counts.argmax())
         else:
             continue
-        curve = curve.sort_values("tenor")
-        tenors, first = np.log1p(curve["tenor"].to_numpy()), universe.assets + number * len(KNOTS)
-        nearest = np.abs(np.log1p(KNOTS)[:, None] - tenors).argmin(axis=0)
-        for k in range(nearest[0], nearest[-1] + 1):
-            found.append((stamp, first + k, np.interp(np.log1p(KNOTS[k]), tenors, curve["yield"])))
+        first, curve = (
+            universe.assets + number * len(KNOTS),
+            np.interp(at, tenors[own], yields[own]),
+        )
+        found += [
+            (stamp, first + k, curve[k]) for k in range(nearest[own[0]], nearest[own[-1]] + 1)
+        ]
     stamps, knots = (np.array([each[k] for each in found], np.int64) for k in range(2))
     rows = blank_rows(market, knots, stamps)
     rows["price"] = rows["level"] = [each[2] for each in found]
@@ -98,3 +109,17 @@ def in_block(rows: np.ndarray, members: IntArray, assets: int) -> np.ndarray:
     own = rows[place[rows["asset"]] >= 0]
     own["asset"] = place[own["asset"]]
     return own[np.lexsort((own["asset"], own["stamp"]))]
+
+
+def block_rows(rows: np.ndarray, block: Block, assets: int) -> np.ndarray:
+    """The rows that `block` takes, as from `in_block`.
+
+    Of another block's asset, a trade or a quote is left out if a mid has the same stamp. It would
+    say next to nothing more of the market, and such rows are a fifth of a desk's.
+    """
+    own = in_block(rows, block.members, assets)
+    is_first = (np.diff(own["stamp"], prepend=0) != 0) | (np.diff(own["asset"], prepend=0) != 0)
+    moment = is_first.cumsum()
+    has_mid = np.bincount(moment, own["side"] == 0)[moment] > 0
+    is_foreign = ~np.isin(block.members, block.own)[own["asset"]]
+    return own[~(is_foreign & has_mid & (own["side"] != 0))]

@@ -17,7 +17,7 @@ MARKET_ARRAYS, MARKET_RECORD, FIT_RECORD = "data/market.nc", "data/market.json",
 MIDS_RECORD, RESULTS, DISTRIBUTIONS = "data/mids.json", "data/results.json", "data/distributions.nc"
 POSITIONS, BOOK, BOOK_TOTALS = "data/positions.json", "book.csv", "book_totals.csv"
 EVIDENCE, CHANGES, BOOK_CHANGES = "evidence.csv", "changes.csv", "book_changes.csv"
-BOOK_PRICES = "book_prices.csv"
+BOOK_PRICES, STATES = "book_prices.csv", "data/states.zip"
 AUDIT_TABLES = ("adjustments", "verification", "exceptions", "disclosure", "inputs", "alternatives")
 SHEETS = {
     TABLE: "Valuation",
@@ -37,7 +37,7 @@ _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNOR
 
 OWN_FILES = (
     *(MARKET_ARRAYS, MARKET_RECORD, FIT_RECORD, MIDS_RECORD, RESULTS, DISTRIBUTIONS, POSITIONS),
-    *(REPORT, WORKBOOK, *SHEETS),
+    *(STATES, REPORT, WORKBOOK, *SHEETS),
 )
 """The files that a run may write, apart from its manifest and posteriors."""
 

@@ -13,9 +13,10 @@ from typing import Any
 from bayesmmpp._errors import FitWarning
 from bayesmmpp._version import __version__
 from bayesmmpp.bayes import FORMAT, Fit, Stored
+from bayesmmpp.mids import StoredStates
 from bayesmmpp.runs._contents import Contents, Read, read_contents
 from bayesmmpp.runs._encoding import from_netcdf, table_from_record
-from bayesmmpp.runs._layout import MANIFEST, POSITIONS
+from bayesmmpp.runs._layout import MANIFEST, POSITIONS, STATES
 from bayesmmpp.runs._manifest import (
     DamagedRun,
     code_digest,
@@ -62,6 +63,11 @@ def load(path: str | os.PathLike[str]) -> Fit:
         fit, contents = assemble(folder, manifest, read)
     except DamagedRun as error:
         raise DamagedRun(f"{folder}: {error}. Restore the run from a copy.") from None
+    # Only the code that wrote them can go on from the filters' states, and it can do without.
+    with suppress(DamagedRun):
+        if fit.mids is not None and not fit.caveat:
+            states = StoredStates(fit.market.as_of.value, read(STATES))
+            fit = replace(fit, mids=replace(fit.mids, states=states))
     try:
         return with_results(fit, contents, folder, manifest, read)
     except DamagedRun as error:

@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from bayesmmpp._errors import InputError
 from bayesmmpp.bayes import Fit
 from bayesmmpp.market import extend, with_zones
@@ -35,8 +37,8 @@ def revalue(fit: Fit, log: RFQLog, *, as_of: Any = None) -> Fit:
     Fit
         The same draws on the longer history, for `value` or `save`. Its findings whose names start
         with `revalue` say whether the new flow is probable under the old posterior. Its intervals
-        are scored on the latest prints. The other checks are the parent's; if that was never
-        checked, `value` checks the longer history.
+        are scored again once a twentieth of the prints to score are new. The other checks are the
+        parent's; if that was never checked, `value` checks the longer history.
 
     Raises
     ------
@@ -79,7 +81,8 @@ def revalue(fit: Fit, log: RFQLog, *, as_of: Any = None) -> Fit:
         unpriced_parent=replace(fit, unpriced_parent=None).with_results(loaded.stored),
     )
     new = fresh_checks(longer)
-    renewed = ("revalue", "score", GROUP_TABLE, PARENT_TABLE)
+    is_scored = any(each.name.startswith("score") for each in new)
+    renewed = ("revalue", PARENT_TABLE, *("score", GROUP_TABLE) * is_scored)
     inherited = [each for each in fit.findings or () if not each.name.startswith(renewed)]
     tables = {name: table for name, table in fit.tables.items() if name not in renewed}
     return replace(longer, findings=(*inherited, *new), tables={**tables, **new.tables})
@@ -106,11 +109,14 @@ def _other_filters(parent: Settings, log: RFQLog) -> list[str]:
 
 def fresh_checks(longer: Fit) -> "CheckResult":
     """The checks that a revalued fit does not inherit: of the new flow and of the later prints."""
-    from bayesmmpp.checks import CheckResult, combined, revalue_findings, self_score
+    from bayesmmpp.checks import CheckResult, combined, revalue_findings, scored_until, self_score
 
     since = {name: sector.days for name, sector in longer.sectors.items()}
     of_flow = CheckResult(revalue_findings(longer, since))
-    if not longer.is_checked:
+    until = scored_until(longer.market, longer.tables.get("score"))
+    assert longer.parent is not None
+    parent_as_of = pd.Timestamp(longer.parent["as_of"]).value
+    if not longer.is_checked or (until is not None and until <= parent_as_of):
         return of_flow
     return combined([of_flow, self_score(longer.market, longer.settings.price_priors)])
 

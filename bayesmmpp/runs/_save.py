@@ -18,6 +18,7 @@ from bayesmmpp.api import own_level, value, warned_of_untested
 from bayesmmpp.bayes import Fit
 from bayesmmpp.book import Book, holds, price_book, read_book
 from bayesmmpp.market import Market, market_to_storage
+from bayesmmpp.mids import to_archive
 from bayesmmpp.reading import Source
 from bayesmmpp.runs import _layout
 from bayesmmpp.runs._destination import Destination
@@ -207,6 +208,7 @@ def run_files(
     }
     for name, file in _layout.posterior_files(fit.sectors).items():
         files[file] = to_netcdf(fit.sectors[name].trace)
+    files[_layout.STATES] = to_archive(valuation.mid_filter.named_states())
     if book is not None and positions is not None:
         files[_layout.POSITIONS] = to_json(table_to_record(positions))
     if excel:

@@ -164,7 +164,7 @@ def _record(then: Market, mid_filter: MidFilter, level: float, market: Market) -
             record.iloc[place, 0] = new.sum()
     tested = np.zeros((len(names), 2), dtype=np.int64)
     for stamp, place, price in sorted(later)[:: 1 + len(later) // _MOST_PRINTS]:
-        foreseen = mid_filter.estimates(int(stamp)).next_print[place]
+        foreseen = mid_filter.estimates(int(stamp), np.array([place])).next_print[0]
         # A repeated price is a point mass, which counts as inside if any of its probability is.
         below, through = foreseen.cdf(price + abs(price) * np.array([[-1e-12, 1e-12]]))[0]
         tail = (1 - level) / 2
