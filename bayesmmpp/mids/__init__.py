@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from bayesmmpp.mids._reasons import Reasons
     from bayesmmpp.mids._rows import CURVES, blank_rows
     from bayesmmpp.mids._simulate import simulate
-    from bayesmmpp.mids._states import StoredStates, to_archive
+    from bayesmmpp.mids._states import StoredStates
     from bayesmmpp.mids._trace import as_trace
 else:
     __getattr__, __dir__ = front_door(__name__)

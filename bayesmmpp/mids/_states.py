@@ -6,9 +6,7 @@ or another source changes the name, and the blocks concerned are filtered from t
 """
 
 import hashlib
-import io
-import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -17,26 +15,18 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class StoredStates:
-    """Packed states, each after its rows up to `stamp`. `archive` is from `to_archive`."""
+    """Packed states, each after its rows up to `stamp`. They are `read` on first use."""
 
     stamp: int
-    archive: bytes = field(repr=False)
+    read: Callable[[], Mapping[str, bytes]] = field(repr=False)
 
     @cached_property
-    def by_name(self) -> dict[str, bytes]:
-        with zipfile.ZipFile(io.BytesIO(self.archive)) as archive:
-            return {name: archive.read(name) for name in archive.namelist()}
-
-
-def to_archive(states: Mapping[str, bytes]) -> bytes:
-    """A zip file with no dates in it, so that the same states give the same bytes."""
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
-        for name in sorted(states):
-            archive.writestr(zipfile.ZipInfo(name), states[name])
-    return file.getvalue()
+    def by_name(self) -> Mapping[str, bytes]:
+        return self.read()
 
 
 def digest(*arrays: np.ndarray | str) -> str:
+    """The SHA-256 of the arrays' bytes, one after another."""
     found = hashlib.sha256()
     for each in arrays:
         found.update(each.encode() if isinstance(each, str) else each.tobytes())

@@ -17,7 +17,7 @@ MARKET_ARRAYS, MARKET_RECORD, FIT_RECORD = "data/market.nc", "data/market.json",
 MIDS_RECORD, RESULTS, DISTRIBUTIONS = "data/mids.json", "data/results.json", "data/distributions.nc"
 POSITIONS, BOOK, BOOK_TOTALS = "data/positions.json", "book.csv", "book_totals.csv"
 EVIDENCE, CHANGES, BOOK_CHANGES = "evidence.csv", "changes.csv", "book_changes.csv"
-BOOK_PRICES, STATES = "book_prices.csv", "data/states.zip"
+BOOK_PRICES, STATES = "book_prices.csv", "data/states.nc"
 AUDIT_TABLES = ("adjustments", "verification", "exceptions", "disclosure", "inputs", "alternatives")
 SHEETS = {
     TABLE: "Valuation",

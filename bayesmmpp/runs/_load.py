@@ -26,6 +26,7 @@ from bayesmmpp.runs._manifest import (
     read_manifest,
 )
 from bayesmmpp.runs._records import finding_from_record, sector_from_record
+from bayesmmpp.runs._state_file import states_from_netcdf
 from bayesmmpp.runs._upgrade import upgrade
 from bayesmmpp.settings import Settings, validate
 
@@ -66,7 +67,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
     # Only the code that wrote them can go on from the filters' states, and it can do without.
     with suppress(DamagedRun):
         if fit.mids is not None and not fit.caveat:
-            states = StoredStates(fit.market.as_of.value, read(STATES))
+            states = StoredStates(fit.market.as_of.value, partial(states_from_netcdf, read(STATES)))
             fit = replace(fit, mids=replace(fit.mids, states=states))
     try:
         return with_results(fit, contents, folder, manifest, read)

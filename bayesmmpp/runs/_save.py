@@ -18,7 +18,6 @@ from bayesmmpp.api import own_level, value, warned_of_untested
 from bayesmmpp.bayes import Fit
 from bayesmmpp.book import Book, holds, price_book, read_book
 from bayesmmpp.market import Market, market_to_storage
-from bayesmmpp.mids import to_archive
 from bayesmmpp.reading import Source
 from bayesmmpp.runs import _layout
 from bayesmmpp.runs._destination import Destination
@@ -26,6 +25,7 @@ from bayesmmpp.runs._distributions import distributions
 from bayesmmpp.runs._encoding import sha256, table_to_record, to_csv, to_json, to_netcdf
 from bayesmmpp.runs._manifest import build_manifest, versions
 from bayesmmpp.runs._records import sector_to_record
+from bayesmmpp.runs._state_file import states_to_netcdf
 from bayesmmpp.runs._tables import run_tables
 from bayesmmpp.runs._workbook import build_workbook
 from bayesmmpp.settings import ConfigSource, Settings, load_settings, with_book_tables
@@ -208,7 +208,7 @@ def run_files(
     }
     for name, file in _layout.posterior_files(fit.sectors).items():
         files[file] = to_netcdf(fit.sectors[name].trace)
-    files[_layout.STATES] = to_archive(valuation.mid_filter.named_states())
+    files[_layout.STATES] = states_to_netcdf(valuation.mid_filter.named_states())
     if book is not None and positions is not None:
         files[_layout.POSITIONS] = to_json(table_to_record(positions))
     if excel:
