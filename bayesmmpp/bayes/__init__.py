@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         distinct_columns,
         worst_rhat_and_ess,
     )
+    from bayesmmpp.bayes._diagnostics import chain_diagnostics, energy_fraction
     from bayesmmpp.bayes._distribution import MarkovModulatedPoisson
     from bayesmmpp.bayes._finding import Finding, Status
     from bayesmmpp.bayes._finish import named_generator

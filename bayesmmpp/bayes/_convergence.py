@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from bayesmmpp._arrays import FloatArray
+from bayesmmpp.bayes._diagnostics import chain_diagnostics
 
 LARGEST_RHAT, SMALLEST_ESS, MOST_DIVERGENT = 1.01, 400.0, 0.001
 JUDGED = ("bid_rates", "ask_rates", "generator", "tilt", "activity", "kappa")
@@ -60,13 +60,8 @@ def distinct_columns(*draws: FloatArray) -> FloatArray:
 
 
 def worst_rhat_and_ess(columns: FloatArray) -> tuple[float, float]:
-    """The largest R-hat and least bulk ESS over the last axis. A stuck chain has R-hat 10⁹."""
-    import arviz
-
-    entries: Any = np.moveaxis(columns, 2, 0)
-    with np.errstate(all="ignore"):
-        rhat = np.array([arviz.rhat(entry) for entry in entries], dtype=float)
-        ess = np.array([arviz.ess(entry, method="bulk") for entry in entries], dtype=float)
+    """Over `columns` (chain, draw, entries). A chain that never moved counts as the worst."""
+    rhat, ess, _ = chain_diagnostics(list(np.moveaxis(columns, 2, 0))).T
     worst = np.nan_to_num(rhat, nan=1e9, posinf=1e9).max(initial=0.0) or 1e9
     return float(worst), float(np.nan_to_num(ess).min(initial=np.inf) if len(ess) else 0.0)
 

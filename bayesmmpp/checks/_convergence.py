@@ -1,6 +1,5 @@
 """Did the sampler explore the posterior, and how much of each figure is Monte Carlo noise?"""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,13 @@ from bayesmmpp.bayes import (
     NO_DIVERGENCE_RECORD,
     SMALLEST_ESS,
     Finding,
+    chain_diagnostics,
+    energy_fraction,
 )
-from bayesmmpp.checks._arviz import chain_diagnostics, energy_fraction
 from bayesmmpp.checks._choice import rival_modes
 from bayesmmpp.checks._result import CheckResult, combined, table
 from bayesmmpp.checks._subject import Price, Subject
+from bayesmmpp.valuation import Mixture, sample_quantiles
 
 SMALLEST_BFMI, LARGEST_QUANTILE_ERROR = 0.3, 0.25
 _QUANTILES = ["lower", "upper", "expected_lower", "expected_upper"]
@@ -50,23 +51,22 @@ def quantile_errors(price: Price, level: float, ess: float) -> dict[str, Any]:
     standard error, given the effective sample size `ess`. `lower` and `upper` are for the offset,
     and `expected_lower` and `expected_upper` for its mean over the states.
     """
-    # A mixture caches its sorted values. A copy avoids keeping those of hundreds of prices.
-    offset = replace(price.offset)
-    row: dict[str, Any] = {"asset": price.asset, "measure": price.measure, "sd": price.sd}
-    tails = {"lower": (1 - level) / 2, "upper": (1 + level) / 2}
-    steps = np.array([-1.0, 1.0]) / np.sqrt(ess)
-    for name, tail in tails.items():
-        below = ((offset.values <= offset.quantile(tail)) * offset.weights).sum(axis=1)
-        row[name] = np.ptp(offset.quantile((tail + steps * below.std()).clip(0, 1))) / 2
-    for name, tail in tails.items():
-        around = (tail + steps * np.sqrt(tail * (1 - tail))).clip(0, 1)
-        row[f"expected_{name}"] = np.ptp(np.quantile(offset.expected, around)) / 2
-    return row
+    offset, tails = price.offset, np.array([1 - level, 1 + level]) / 2
+    ends, steps = offset.summary(level), np.array([-1.0, 1.0]) / np.sqrt(ess)
+    scatter = [
+        Mixture((offset.values <= ends[name]) * 1.0, offset.weights).sd_parameter
+        for name in ("lower", "upper")
+    ]
+    sds = np.append(scatter, np.sqrt(tails * (1 - tails)))
+    around = (np.tile(tails, 2)[:, None] + sds[:, None] * steps).clip(0, 1)
+    found = np.vstack([offset.quantile(around[:2]), sample_quantiles(offset.expected, around[2:])])
+    row = {"asset": price.asset, "measure": price.measure, "sd": price.sd}
+    return row | dict(zip(_QUANTILES, np.ptp(found, axis=1) / 2, strict=True))
 
 
 def _diagnose(subject: Subject, quantities: dict[str, Any], kind: str) -> pd.DataFrame:
     chains = subject.fitted.trace["posterior"].sizes["chain"]
-    figures = np.array([chain_diagnostics(x.reshape(chains, -1)) for x in quantities.values()])
+    figures = chain_diagnostics([x.reshape(chains, -1) for x in quantities.values()])
     columns = dict(zip(("rhat", "ess_bulk", "ess_tail"), figures.T, strict=True))
     return table(subject.name, {"quantity": list(quantities), "kind": kind} | columns)
 

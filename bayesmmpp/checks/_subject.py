@@ -44,15 +44,14 @@ class Price:
     def label(self) -> str:
         return f"{'micro-price' if self.measure == 'micro' else 'FTP'} of {self.asset}"
 
-    @once
+    @property
     def sd(self) -> float:
         return self.offset.sd
 
     def figures(self, mid: float, level: float) -> dict[str, float]:
-        """The mean, sd and interval of `mid` plus the offset, as in the valuation's table."""
-        # A mixture caches its sorted values. A copy avoids keeping those of hundreds of prices.
-        lower, upper = mid + replace(self.offset).quantile([(1 - level) / 2, (1 + level) / 2])
-        return {"mean": mid + self.offset.mean, "sd": self.sd, "lower": lower, "upper": upper}
+        """As in the valuation's table."""
+        own = self.offset.summary(level)
+        return {name: own[name] + mid * (name != "sd") for name in ("mean", "sd", "lower", "upper")}
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,9 +36,9 @@ def plausible(offsets: FloatArray, largest: float) -> tuple[FloatArray, str]:
     long tail may put fewer there. Those are cut back to `largest`, which leaves central intervals
     of up to 98% as they are, and keeps a handful of draws from setting the mean and the sd.
     """
-    absurd = (np.abs(offsets) > largest).any(axis=1).mean()
-    if absurd > MOST_ABSURD_DRAWS:
+    is_absurd = np.abs(offsets) > largest
+    if not is_absurd.any():
+        return offsets, ""
+    if is_absurd.any(axis=1).mean() > MOST_ABSURD_DRAWS:
         return np.full_like(offsets, np.nan), "implausible_offset"
-    if absurd > 0:
-        return offsets.clip(-largest, largest), "offset_capped"
-    return offsets, ""
+    return offsets.clip(-largest, largest), "offset_capped"

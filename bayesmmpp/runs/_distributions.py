@@ -1,7 +1,6 @@
 """`data/distributions.nc`: the distributions behind the tables, in a form that needs no model."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -32,10 +31,9 @@ def distributions(valuation: Valuation) -> xr.DataTree:
     estimates = true_mids(valuation)[1]
     mid = estimates.mid
     grid = np.unique([*_PROBABILITIES, (1 - level) / 2, (1 + level) / 2])
-    # A mixture caches its sorted values. Copying each in turn keeps those from filling the memory.
     offsets = np.array(
         [
-            [[x.mean, x.sd, *replace(x).quantile(grid)] for x in whole.offsets]
+            [[x.mean, x.sd, *x.quantile(grid)] for x in whole.offsets]
             for whole in (whole_prices(valuation, measure) for measure in MEASURES)
         ]
     )

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from bayesmmpp.valuation._history import locate, price_history
     from bayesmmpp.valuation._live import LiveFilter
     from bayesmmpp.valuation._mids import with_mids
-    from bayesmmpp.valuation._mixture import Mixture, sum_of_sectors
+    from bayesmmpp.valuation._mixture import Mixture, sample_quantiles, sum_of_sectors
     from bayesmmpp.valuation._pricer import Pricer
     from bayesmmpp.valuation._rows import NO_OFFSET, NO_PRICE, Moment
     from bayesmmpp.valuation._sector_prices import PricedOffsets, SectorPrices, price_offsets_alone

@@ -16,26 +16,30 @@ _MOST_ATOMS = 256
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Point masses. `values` and `weights` are (draws, states); each draw's weights sum to 1."""
+    """`values` and `weights` are (draws, states); each row of `weights` sums to one.
+
+    A desk has thousands of these. Each keeps the few figures that were asked of it, but not its
+    sorted atoms, which would fill the memory.
+    """
 
     values: FloatArray
     weights: FloatArray
 
-    @cached_property
+    @property
     def expected(self) -> FloatArray:
         """Each draw's mean over states."""
-        return (self.values * self.weights).sum(axis=1)
+        return np.einsum("...s,...s->...", self.values, self.weights)
 
-    @property
+    @cached_property
     def mean(self) -> float:
         return float(self.expected.mean())
 
-    @property
+    @cached_property
     def sd_state(self) -> float:
         """The sd due to the state, as in the paper: the root of the mean variance within a draw."""
         return float(np.sqrt(self.state_covariance(self)))
 
-    @property
+    @cached_property
     def sd_parameter(self) -> float:
         """The sd due to the parameters, which the paper omits: that of the draws' means."""
         return float(self.expected.std())
@@ -44,23 +48,33 @@ class Mixture:
     def sd(self) -> float:
         return float(np.hypot(self.sd_state, self.sd_parameter))
 
+    @cached_property
+    def largest(self) -> float:
+        """The largest absolute value; NaN if any value is."""
+        return float(np.abs(self.values).max())
+
     def state_covariance(self, other: "Mixture") -> float:
         """The mean over draws of the covariance over states, with a mixture of the same sector."""
-        products = (self.values - self.expected[:, None]) * (other.values - other.expected[:, None])
-        return float((products * self.weights).sum(axis=1).mean())
+        own = self.values - self.expected[:, None]
+        others = own if other is self else other.values - other.expected[:, None]
+        return float(np.einsum("...s,...s->...", own * others, self.weights).mean())
 
     def quantile(self, levels: ArrayLike) -> FloatArray:
         """The smallest atom with at least that much weight at or below it."""
-        atoms, cumulative = self._sorted
-        places = np.searchsorted(cumulative, np.asarray(levels) - _ROUNDING)
-        return atoms[places.clip(max=len(atoms) - 1)]
+        atoms, weights = self._sorted()
+        places = np.searchsorted(np.cumsum(weights), np.asarray(levels) - _ROUNDING)
+        return atoms[np.minimum(places, len(atoms) - 1)]
 
     def bin_means(self, edges: FloatArray) -> FloatArray:
         """The mean value between each two cumulative weights in `edges`, which rise from 0 to 1."""
-        atoms, cumulative = self._sorted
-        cumulative = np.append(0.0, cumulative / cumulative[-1])
-        integral = np.append(0.0, np.cumsum(atoms * np.diff(cumulative)))
-        return np.diff(np.interp(edges, cumulative, integral)) / np.diff(edges)
+        if (key := edges.tobytes()) not in self._bin_means:
+            atoms, weights = self._sorted()
+            cumulative, integral = (
+                np.append(0.0, np.cumsum(x)) for x in (weights, atoms * weights)
+            )
+            at_edges = np.interp(edges * cumulative[-1], cumulative, integral) / cumulative[-1]
+            self._bin_means[key] = np.diff(at_edges) / np.diff(edges)
+        return self._bin_means[key]
 
     def weight_below(self, price: float, inclusive: bool) -> float:
         below = self.values <= price if inclusive else self.values < price
@@ -68,25 +82,37 @@ class Mixture:
 
     def summary(self, level: float) -> dict[str, float]:
         """The table's figures, for a central interval of probability `level`."""
-        tails = [(1 - level) / 2, (1 + level) / 2]
-        lower, upper = self.quantile(tails)
-        expected_lower, expected_upper = np.quantile(self.expected, tails)
-        return {
-            "mean": self.mean,
-            "sd": self.sd,
-            "sd_state": self.sd_state,
-            "sd_parameter": self.sd_parameter,
-            "level": level,
-            "lower": lower,
-            "upper": upper,
-            "expected_lower": expected_lower,
-            "expected_upper": expected_upper,
-        }
+        if level not in self._intervals:
+            tails = [(1 - level) / 2, (1 + level) / 2]
+            ends = [*self.quantile(tails), *sample_quantiles(self.expected, tails)]
+            names = "lower", "upper", "expected_lower", "expected_upper"
+            self._intervals[level] = dict(zip(names, ends, strict=True))
+        figures = {name: getattr(self, name) for name in ("mean", "sd", "sd_state", "sd_parameter")}
+        return figures | {"level": level} | self._intervals[level]
 
     @cached_property
+    def _intervals(self) -> dict[float, dict[str, float]]:
+        return {}
+
+    @cached_property
+    def _bin_means(self) -> dict[bytes, FloatArray]:
+        return {}
+
     def _sorted(self) -> tuple[FloatArray, FloatArray]:
-        order = np.argsort(self.values, axis=None)
-        return self.values.ravel()[order], np.cumsum(self.weights.ravel()[order]) / len(self.values)
+        """The atoms in rising order, and their weights."""
+        atoms, weights = self.values.ravel(), self.weights.ravel()
+        # Most atoms of an offset are exactly zero, and are sorted as one.
+        if (is_zero := atoms == 0).any():
+            others, at_zero = np.flatnonzero(~is_zero), (weights * is_zero).sum()
+            atoms, weights = np.append(atoms[others], 0.0), np.append(weights[others], at_zero)
+        order = np.argsort(atoms)
+        return atoms[order], weights[order] / len(self.values)
+
+
+def sample_quantiles(sample: FloatArray, levels: ArrayLike) -> FloatArray:
+    """`np.quantile` of a vector with no NaN, in a tenth of its time."""
+    places = np.asarray(levels) * (len(sample) - 1)
+    return np.interp(places, np.arange(len(sample)), np.sort(sample))
 
 
 def sum_of_sectors(sectors: list[Mixture], rng: np.random.Generator) -> Mixture:
@@ -106,8 +132,10 @@ def sum_of_sectors(sectors: list[Mixture], rng: np.random.Generator) -> Mixture:
     values = np.zeros((draws, _MOST_ATOMS))
     for sector in sectors:
         strata = (rng.permutation(_MOST_ATOMS) + rng.random((draws, 1))) / _MOST_ATOMS
-        thresholds = np.cumsum(sector.weights, axis=1)[:, None, :-1]
-        values += np.take_along_axis(sector.values, (strata[:, :, None] > thresholds).sum(2), 1)
+        states = np.zeros(strata.shape, np.min_scalar_type(sector.weights.shape[1]))
+        for threshold in np.cumsum(sector.weights, axis=1).T[:-1]:
+            states += strata > threshold[:, None]
+        values += np.take_along_axis(sector.values, states, 1)
     values -= values.mean(axis=1, keepdims=True)
     if values.any():
         values *= np.sqrt(sum(sector.sd_state**2 for sector in sectors) / np.mean(values**2))

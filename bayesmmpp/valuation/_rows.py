@@ -73,10 +73,10 @@ class Moment:
             return NO_PRICE
         prices = sectors[self.sector]
         if self.place is None:
-            values = prices.shared_kappa(self.asset.name)[:, None] * prices.imbalances
+            now = prices.shared_mixture(self.asset.name)
         else:
-            values = prices.mixture(self.place, measure).values
-        return Mixture(values[self.draws], self.weights)
+            now = prices.mixture(self.place, measure)
+        return now if self.weights is now.weights else Mixture(now.values[self.draws], self.weights)
 
 
 def moments_now(market: Market, weights: Mapping[str, FloatArray]) -> list[Moment]:
@@ -134,7 +134,7 @@ def added_offset(
         return Added(NO_PRICE, {})
     offset, remark = _beside(moment.offset(sectors, measure), moment.asset, mid)
     flags = {remark: True}
-    if np.isfinite(offset.values).all():
+    if np.isfinite(offset.largest):
         return Added(offset, flags)
     fitted = fit.sectors.get(moment.sector)
     is_unquoted = moment.place is None or np.isnan(moment.asset.mid)
@@ -223,12 +223,15 @@ def _beside(offset: Mixture, asset: Asset, mid: float) -> tuple[Mixture, str]:
 
     An offset that is plausible beside one mid need not be beside a much smaller one.
     """
-    values, remark = plausible(offset.values, largest_offset(asset, mid))
+    largest = largest_offset(asset, mid)
+    if not offset.largest > largest:
+        return offset, ""
+    values, remark = plausible(offset.values, largest)
     return Mixture(values, offset.weights), remark
 
 
 def _around(mid: float, offset: Mixture, level: float) -> dict[str, float]:
-    if not (np.isfinite(mid) and np.isfinite(offset.values).all()):
+    if not (np.isfinite(mid) and np.isfinite(offset.largest)):
         return dict.fromkeys(OFFSET_COLUMNS, np.nan) | {"level": level}
     figures = offset.summary(level)
     return figures | {name: mid + figures[name] for name in PRICE_LEVELS}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from itertools import count
+from functools import cached_property
 
 import numpy as np
 
@@ -39,7 +39,20 @@ class SectorPrices:
         """The distribution of asset `index`'s offset from its mid."""
         offsets = self.plug_in_offsets if plug_in else self.offsets
         weights = self.plug_in_weights if plug_in else self.weights
-        return Mixture(offsets.values[MEASURES.index(measure), index], weights)
+        found = Mixture(offsets.values[MEASURES.index(measure), index], weights)
+        return self._mixtures.setdefault((index, measure, plug_in), found)
+
+    def shared_mixture(self, asset: str) -> Mixture:
+        """That of the micro-price's offset, for an asset that the fit saw no request for."""
+        if asset not in self._mixtures:
+            values = self.shared_kappa(asset)[:, None] * self.imbalances
+            self._mixtures[asset] = Mixture(values, self.weights)
+        return self._mixtures[asset]
+
+    @cached_property
+    def _mixtures(self) -> dict[object, Mixture]:
+        """They keep their figures, which the table, the checks and the book all ask for."""
+        return {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,19 +64,23 @@ class PricedOffsets:
 
 
 def price_offsets_alone(fit: Fit, threads: int = 1, progress: Progress = silent) -> PricedOffsets:
-    assets, done = sum(len(sector.moves) for sector in fit.sectors.values()), count(1)
-    sectors = {
-        name: price_sector(fit, name, threads, lambda: progress("Pricing", next(done) / assets))
-        for name in fit.sectors
-    }
+    sectors: dict[str, SectorPrices] = {}
+
+    def report(share: float) -> None:
+        progress("Pricing", (len(sectors) + share) / len(fit.sectors))
+
+    for name in fit.sectors:
+        sectors[name] = price_sector(fit, name, threads, report)
     return PricedOffsets(fit, sectors)
 
 
-def price_sector(fit: Fit, name: str, threads: int, on_asset: Callable[[], None]) -> SectorPrices:
+def price_sector(
+    fit: Fit, name: str, threads: int, report: Callable[[float], None]
+) -> SectorPrices:
     """Both measures' offsets in every draw and state, with each draw's filtered π at as-of."""
     fitted, sector, settings = fit.sectors[name], fit.market.sectors[name], fit.settings.prices
     drawn, point = fitted.averaged, fitted.point
-    offsets = price_offsets(drawn, sector.assets, settings, threads, on_asset)
+    offsets = price_offsets(drawn, sector.assets, settings, threads, report)
     plug_in = price_offsets(point.parameters, sector.assets, settings)
     # Where the posterior's offset is withheld, the plug-in's is too.
     withheld = np.zeros(plug_in.values.shape, dtype=bool)

@@ -1,7 +1,7 @@
 """The whole price: the true mid, which is uncertain, plus an offset, which is too."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,11 +61,9 @@ class WholePrices:
         There is one such pair for each array of `more_edges`, which is added to `_EDGES`.
         """
         edges = [np.unique(np.concatenate([[0, 1], _EDGES, x]).round(9)) for x in more_edges]
-        # Copies, so that the sorted atoms of thousands of prices are not kept.
-        atoms = [[own.bin_means(x) for x in edges] for own in map(replace, self.offsets)]
         return [
-            (np.reshape([own[k] for own in atoms], (-1, len(x) - 1)), np.diff(x))
-            for k, x in enumerate(edges)
+            (np.reshape([own.bin_means(x) for own in self.offsets], (-1, len(x) - 1)), np.diff(x))
+            for x in edges
         ]
 
     def _solve(
