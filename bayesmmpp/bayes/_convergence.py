@@ -60,7 +60,7 @@ def distinct_columns(*draws: FloatArray) -> FloatArray:
 
 
 def worst_rhat_and_ess(columns: FloatArray) -> tuple[float, float]:
-    """Over `columns` (chain, draw, entries). A chain that never moved counts as the worst."""
+    """The largest R-hat and least bulk ESS over the last axis. A stuck chain has R-hat 10⁹."""
     rhat, ess, _ = chain_diagnostics(list(np.moveaxis(columns, 2, 0))).T
     worst = np.nan_to_num(rhat, nan=1e9, posinf=1e9).max(initial=0.0) or 1e9
     return float(worst), float(np.nan_to_num(ess).min(initial=np.inf) if len(ess) else 0.0)

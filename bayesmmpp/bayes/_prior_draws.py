@@ -19,6 +19,8 @@ from bayesmmpp.settings import Priors
 
 _GRAPHS = f"{__package__}._prior_graphs"
 _POOLING = ("sector_effect", "effect_dispersion")
+_ASSETS = 1024
+"""Effects are drawn for a multiple of this, so that sectors of any usual size share the cache."""
 
 
 def draw_prior(
@@ -37,7 +39,8 @@ def draw_prior(
     """
     form = Form.of(structure, extensions.tilt, extensions.weights, priors)
     if seed is None:
-        free = _stored("sample_prior", form, assets, draws, 0)
+        free = _stored("sample_prior", form, -(-assets // _ASSETS) * _ASSETS, draws, 0)
+        free = free | {"effect": free["effect"][:, :assets].copy()}
     else:
         free = _graphs().sample_prior(form, assets, draws, seed)
     if not extensions.regimes:

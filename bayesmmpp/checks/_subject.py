@@ -49,7 +49,7 @@ class Price:
         return self.offset.sd
 
     def figures(self, mid: float, level: float) -> dict[str, float]:
-        """As in the valuation's table."""
+        """The mean, sd and interval of `mid` plus the offset, as in the valuation's table."""
         own = self.offset.summary(level)
         return {name: own[name] + mid * (name != "sd") for name in ("mean", "sd", "lower", "upper")}
 

@@ -1,8 +1,9 @@
 """The covariance of the assets' κ scores. Bonds that move together are not independent evidence."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from bayesmmpp._arrays import FloatArray
+from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.price_impact._moves import Moves
 
 _LARGEST_LOADING = 0.98
@@ -40,23 +41,31 @@ def _pairwise_sums(
     moves: Moves, residuals: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """For each pair of assets: ∫ instrument · instrument dt, Hayashi-Yoshida's ρ, shared days."""
-    overlap, products, shared = np.zeros((3, moves.assets, moves.assets))
-    edges = np.concatenate([[0], np.cumsum(moves.counts)])
+    count, asset = moves.assets, moves.asset
+    times, places = np.unique(np.append(moves.start, moves.end), return_inverse=True)
+    starts, ends = np.split(places, 2)
+
+    def summed(values: FloatArray, at: IntArray) -> csr_array:
+        """Times a function of `times`, it gives each asset's Σ value · function(at)."""
+        return csr_array((values, (asset, at)), (count, len(times)))
+
+    by_instrument = summed(moves.instrument, ends) - summed(moves.instrument, starts)
+    at_ends, at_starts = summed(residuals, ends), summed(residuals, starts)
+    overlap, products = np.zeros((2, count, count))
+    first, last = np.zeros((2, count))
+    edges, days = np.append(0, np.cumsum(moves.counts)), moves.days
     for a in np.flatnonzero(moves.counts):
-        own, rest = slice(edges[a], edges[a + 1]), slice(edges[a], None)
-        knots = np.append(moves.start[own], moves.end[own][-1])
-        start, end = moves.start[rest], moves.end[rest]
-        area = np.cumsum(np.append(0.0, moves.instrument[own] * moves.days[own]))
+        own = slice(edges[a], edges[a + 1])
+        knots = np.append(starts[own], ends[own][-1])
+        first[a], last[a] = times[knots[[0, -1]]]
+        area = np.cumsum(np.append(0.0, moves.instrument[own] * days[own]))
+        overlap[a] = by_instrument @ np.interp(times, times[knots], area)
+        # At each time, the sum of this asset's residuals over the moves that have begun or ended.
         walk = np.cumsum(np.append(0.0, residuals[own]))
-        first = (np.searchsorted(knots, start, side="right") - 1).clip(0)
-        last = np.searchsorted(knots, end, side="left").clip(max=len(knots) - 1)
-        swept = np.interp(end, knots, area) - np.interp(start, knots, area)
-        for sums, terms in (
-            (overlap, moves.instrument[rest] * swept),
-            (products, residuals[rest] * (walk[last] - walk[first])),
-            (shared, end.clip(knots[0], knots[-1]) - start.clip(knots[0], knots[-1])),
-        ):
-            sums[a, a:] = sums[a:, a] = np.bincount(moves.asset[rest], terms, moves.assets)[a:]
+        begun = walk.repeat(np.diff(knots[:-1] + 1, prepend=0, append=len(times)))
+        ended = walk.repeat(np.diff(knots[1:], prepend=0, append=len(times)))
+        products[a] = at_ends @ begun - at_starts @ ended
+    shared = (np.minimum.outer(last, last) - np.maximum.outer(first, first)).clip(0)
     return overlap, np.divide(products, shared, out=np.zeros_like(shared), where=shared > 0), shared
 
 
@@ -69,8 +78,9 @@ def _one_factor(correlation: FloatArray, shared_days: FloatArray, counts: np.nda
         return np.zeros(len(counts))
     average = np.sqrt(np.clip((weights * correlation).sum() / weights.sum(), 0.0, 1.0))
     loadings = np.full(len(counts), max(average, 0.1))
+    weighted = weights * correlation
     for _ in range(30):
-        fitted = (weights * correlation) @ loadings / (weights @ loadings**2 + 1e-12)
+        fitted = weighted @ loadings / (weights @ loadings**2 + 1e-12)
         loadings = (loadings + fitted.clip(-1.0, 1.0)) / 2
     trust = counts / (counts + _LOADING_PRIOR_MOVES)
     return (trust * loadings + (1 - trust) * average).clip(-_LARGEST_LOADING, _LARGEST_LOADING)

@@ -21,6 +21,7 @@ from bayesmmpp.price_impact._regressors import followed, forecast
 _HUBER_LIMIT = 4.0
 _MEDIAN_TO_SD = 1.4826
 _SCALE_PRIOR_MOVES = 2
+_MOST_FOR_AN_SVD = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,12 +102,12 @@ def price_evidence(
     silent = covariance.diagonal() <= 1e-20 * covariance.max()
     root = np.linalg.cholesky(covariance + np.diag(silent * covariance.max()))
     design = solve_triangular(root, np.diag(slopes * scale / flow_volatility), lower=True)
-    rotation, strengths, axes = np.linalg.svd(design)
+    scores, strengths, axes = _on_own_axes(design, solve_triangular(root, scores, lower=True))
     visible = moves.days + moves.lifetime * np.expm1(-moves.days / moves.lifetime)
     days = moves.by_asset(moves.days)
     overall = np.full(moves.assets, visible.sum() / days.sum())
     return PriceEvidence(
-        scores=rotation.T @ solve_triangular(root, scores, lower=True),
+        scores=scores,
         strengths=strengths,
         axes=axes,
         scale=scale,
@@ -116,6 +117,24 @@ def price_evidence(
         moves=moves.counts,
         gain=gain.sampled(sector.events, reference),
     )
+
+
+def _on_own_axes(
+    design: FloatArray, scores: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The scores, strengths and axes of `PriceEvidence`, where scores ~ Normal(design b, identity).
+
+    That is the design's singular value decomposition. For many assets the eigenvectors of its
+    square are several times as quick. They lose only the strengths under a millionth of the
+    largest, which say nothing of b.
+    """
+    if len(design) <= _MOST_FOR_AN_SVD:
+        rotation, strengths, axes = np.linalg.svd(design)
+        return rotation.T @ scores, strengths, axes
+    squares, vectors = np.linalg.eigh(design.T @ design)
+    strengths = np.sqrt(np.where(squares > 1e-12 * squares[-1], squares, 0.0))
+    along = scores @ design @ vectors
+    return along / np.where(strengths > 0, strengths, np.inf), strengths, vectors.T
 
 
 def robust_pooled_fit(moves: Moves, scale: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -16,7 +16,7 @@ _MOST_ATOMS = 256
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """`values` and `weights` are (draws, states); each row of `weights` sums to one.
+    """Point masses. `values` and `weights` are (draws, states); each draw's weights sum to 1.
 
     A desk has thousands of these. Each keeps the few figures that were asked of it, but not its
     sorted atoms, which would fill the memory.

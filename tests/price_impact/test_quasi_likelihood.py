@@ -5,6 +5,8 @@ import pytest
 from scipy.stats import truncnorm
 
 from bayesmmpp._stages import prepared
+from bayesmmpp.price_impact import _quasi_likelihood, price_moves
+from bayesmmpp.price_impact._covariance import _pairwise_sums
 from bayesmmpp.price_impact._effects import draw_effects
 from bayesmmpp.price_impact._quasi_likelihood import price_evidence
 from tests import fits
@@ -69,3 +71,30 @@ def test_one_assets_effect_has_the_closed_form(positive):
     mean, sd = (0.3 - 2) / 5, 5**-0.5
     law = truncnorm(-mean / sd if positive else -np.inf, np.inf, mean, sd)
     assert (draws.mean(), draws.std()) == pytest.approx((law.mean(), law.std()), abs=0.012)
+
+
+@pytest.mark.parametrize("observed", ["synchronous", "asynchronous"])
+def test_the_sums_by_pair_are_those_over_every_two_moves(observed):
+    moves = price_moves(*sector_and_flow(bonds=12, observed=observed))
+    common = np.minimum.outer(moves.end, moves.end) - np.maximum.outer(moves.start, moves.start)
+    owns = np.arange(moves.assets)[:, None] == moves.asset
+    rates, changes, common = owns * moves.instrument, owns * moves.change, common.clip(0)
+    overlap, correlation, days = _pairwise_sums(moves, moves.change)
+    assert overlap == pytest.approx(rates @ common @ rates.T)
+    assert days == pytest.approx(owns @ common @ owns.T)
+    assert correlation * days == pytest.approx(changes @ (common > 0) @ changes.T)
+
+
+def test_the_route_for_many_assets_gives_the_same_likelihood(monkeypatch):
+    sector, flow = sector_and_flow(bonds=12, observed="asynchronous")
+    first, *others = (asset.prices for asset in sector.assets)
+    sector = with_prices(sector, [first * 0 + 100, *others])
+    few = price_evidence(sector, flow)
+    monkeypatch.setattr(_quasi_likelihood, "_MOST_FOR_AN_SVD", 0)
+    many, effects = price_evidence(sector, flow), np.random.default_rng(0).normal(size=(5, 12))
+
+    def log_ratios(evidence):
+        means = evidence.strengths * (effects @ evidence.axes.T)
+        return (means * evidence.scores - means**2 / 2).sum(axis=1)
+
+    assert log_ratios(many) == pytest.approx(log_ratios(few), rel=1e-9)
