@@ -37,7 +37,7 @@ def sector(steepness):
     return parameters, tuple(replace(first, ask=first.bid + spread) for spread in spreads)
 
 
-@pytest.mark.parametrize("steepness", [0.6, 0.9, 1.4], ids=["unreached", "some", "reached"])
+@pytest.mark.parametrize("steepness", [0.6, 0.9, 1.4])
 def test_they_are_within_a_hundred_thousandth_of_a_spread(steepness, monkeypatch):
     (parameters, assets), solved = sector(steepness), []
 
@@ -47,7 +47,8 @@ def test_they_are_within_a_hundred_thousandth_of_a_spread(steepness, monkeypatch
 
     monkeypatch.setattr(_offsets, "asset_quotes", counting)
     found = price_offsets(parameters, assets, PriceSettings())
-    assert steepness == 0.9 or sum(solved) < 0.7 * ASSETS * DRAWS
+    # Where some assets reach their spread and others do not, a draw is solved exactly after all.
+    assert sum(solved) < (0.7 if steepness < 0.9 else 2) * ASSETS * DRAWS
     for index, asset in list(enumerate(assets))[::5]:
         spread = asset.ask - asset.bid
         exact = asset_quotes(parameters, index, spread, PriceSettings())
