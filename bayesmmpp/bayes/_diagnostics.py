@@ -46,7 +46,9 @@ def _diagnostics(draws: FloatArray) -> FloatArray:
     scores = _normal_scores(split)
     folded = _normal_scores(np.abs(split - _quantile(split, 0.5)))
     rhat = np.maximum(_rhat(scores), np.nan_to_num(_rhat(folded), posinf=np.inf))
-    tail = np.minimum(*(_ess((split <= _quantile(draws, level)) * 1.0) for level in _TAILS))
+    tail = np.minimum(
+        *(_ess(np.where(split <= _quantile(draws, level), 1.0, 0.0)) for level in _TAILS)
+    )
     return np.c_[rhat if draws.shape[1] > 1 else np.nan * rhat, _ess(scores), tail]
 
 

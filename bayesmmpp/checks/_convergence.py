@@ -54,7 +54,7 @@ def quantile_errors(price: Price, level: float, ess: float) -> dict[str, Any]:
     offset, tails = price.offset, np.array([1 - level, 1 + level]) / 2
     ends, steps = offset.summary(level), np.array([-1.0, 1.0]) / np.sqrt(ess)
     scatter = [
-        Mixture((offset.values <= ends[name]) * 1.0, offset.weights).sd_parameter
+        Mixture((offset.values <= ends[name]).astype(float), offset.weights).sd_parameter
         for name in ("lower", "upper")
     ]
     sds = np.append(scatter, np.sqrt(tails * (1 - tails)))
