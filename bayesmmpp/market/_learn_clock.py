@@ -122,7 +122,9 @@ def _with_pattern(clock: Clock, session: Session, local: IntArray, seen: Days) -
     exposure[bins[-1] + 1 :] -= lengths[-1]
     requests = np.add.reduceat(np.bincount(bins, lengths[rows] > 0, len(widths)), cuts[:-1])
     edges = session.edges[cuts]
-    shares = requests * np.diff(edges) / np.add.reduceat(exposure * widths, cuts[:-1])
+    # A short log may hold some stretch on no open day.
+    seconds_seen = np.add.reduceat(exposure * widths, cuts[:-1])
+    shares = requests * np.diff(edges) / np.maximum(seconds_seen, 1)
     return replace(
         clock,
         kind="learned",

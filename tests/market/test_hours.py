@@ -57,3 +57,9 @@ def test_a_night_with_many_strays_is_brief_even_in_a_short_log():
     (night,) = np.diff(market.clock.trading_time([at(1, 17), at(2, 7)]))
     assert night == pytest.approx(4 / 104, rel=0.25)
     assert len(market.event_times) == len(poisson_times(100, 4)) + len(strays)
+
+
+def test_a_night_that_is_seen_only_on_a_closed_day_takes_no_time():
+    strays = [at(4, 19 + k / 3) for k in range(14)] + [at(5, 2), at(5, 5), at(5, 20)]
+    clock = market_of(poisson_times(400, 1, start=at(4)).union(strays)).clock
+    assert clock.shares == pytest.approx([0, 400 / 414, 14 / 414], abs=0.01)

@@ -102,3 +102,13 @@ def test_a_last_jump_is_believed_of_an_asset_that_often_jumps(jumps, calm, is_wr
 @pytest.mark.parametrize(("jump", "wrong"), [(3, []), (5, [3])])
 def test_after_a_few_calm_moves_only_a_gross_error_is_found(jump, wrong):
     assert wrong_after([0.01, -0.01, jump]) == wrong
+
+
+@pytest.mark.parametrize(("prints", "wrong"), [(3, [31, 32, 33]), (4, [])])
+def test_four_prints_at_one_level_are_a_move(prints, wrong):
+    assert wrong_after([*TICKS, 2, *TICKS[: prints - 1], -2, *TICKS]) == wrong
+
+
+def test_two_neighbours_condemn_a_print_that_one_would_not():
+    assert wrong_after([*TICKS, 0.1, -0.1, *TICKS]) == [31]
+    assert wrong_after([*TICKS, 0.1]) == []
