@@ -1,18 +1,122 @@
-"""One time that the user typed, on the clock of a log."""
+"""A log as it stood at as-of.
+
+Reading looks at whole columns: to choose between two of them, to find an asset's sector and whose
+purchase "Buy" is, and to apply cancellations. Cutting the log afterwards would let later rows
+change earlier ones, so the inputs are read again without them.
+"""
 
 import datetime
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from bayesmmpp._arrays import IntArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._cells import TEXT, cell_text
-from bayesmmpp.reading._dates import possible_orders
-from bayesmmpp.reading._log import RFQLog
-from bayesmmpp.reading._stamps import DAY, parse_stamps
-from bayesmmpp.reading._wording import quoted
-from bayesmmpp.reading._zones import Zone, in_zone, localise
+from bayesmmpp.reading._inspection import pinned_choices
+from bayesmmpp.reading._log import Origin, RFQLog
+from bayesmmpp.reading._read import read_again
+from bayesmmpp.reading._wording import counted, quoted
+from bayesmmpp.reading.cells._dates import possible_orders
+from bayesmmpp.reading.cells._stamps import DAY, parse_stamps
+from bayesmmpp.reading.cells._text import TEXT, cell_text
+from bayesmmpp.reading.cells._zones import Zone, in_zone, localise
+from bayesmmpp.reading.logs._doubts import require_plausible_end
+from bayesmmpp.settings import overlay
+
+# These say how the export is written, and nothing about the market, so any row may settle them.
+_SPELLING = ("date_order", "decimal")
+
+
+def known_at(log: RFQLog, as_of: str | datetime.date | np.datetime64 | None) -> RFQLog:
+    """`log`, or if rows after `as_of` have changed the rows before it, the log without them.
+
+    With no `as_of`, every row of the request files counts, and prices up to the last request.
+    """
+    if as_of is None:
+        require_plausible_end(log)
+    if not log.origins or log.times.empty or (as_of is None and log.requests.empty):
+        return log
+    until = log.times.max() if as_of is None else read_time(as_of, log)
+    later = [
+        origin.lines[:0] if as_of is None and source.role == "rfqs" else _later(origin, until)
+        for origin, source in zip(log.origins, log.sources, strict=False)
+    ]
+    if not any(map(len, later)) or log.times.min() > until:
+        return log
+    logs = [k for k, source in enumerate(log.sources) if source.role == "rfqs"]
+    if logs and all(len(later[k]) == len(log.origins[k].lines) for k in logs):
+        raise InputError(f"as-of is {until}, before any trade was reported. Give a later as-of.")
+    cut = [None if frame is None else frame[frame["time"] <= until] for frame in log.tables]
+    try:
+        early = _read_without(log, later)
+        if all(map(_same, early.tables, cut)):
+            return log
+        whole = read_again(log, [lines[:0] for lines in later], log.config)
+    except InputError as error:
+        warning = (
+            "The inputs cannot be read without their rows after as-of, so those rows had a say in "
+            f"how the earlier ones were read. {error}"
+        )
+        return replace(log, warnings=(*log.warnings, warning))
+    if not all(map(_same, whole.tables, log.tables)):
+        return log  # The caller has edited the log, and the edits stand.
+    count = sum(len(at) for at, of in zip(later, log.sources, strict=False) if of.role == "rfqs")
+    return replace(
+        early,
+        prices=log.prices if _same(early.prices, cut[1]) else early.prices,
+        rows=early.rows + count,
+        dropped={**early.dropped, "rows after as-of": count} if count else early.dropped,
+        warnings=(*early.warnings, _hindsight(early, log.requests[log.requests["time"] <= until])),
+        config=log.config,
+    )
+
+
+def _later(origin: Origin, until: pd.Timestamp) -> IntArray:
+    """The lines after `until`. Totals and footers, which have no date, go with the last row."""
+    is_later, is_dated = origin.known > until, origin.known.asi8 >= DAY
+    return origin.lines if is_later[is_dated].all() else origin.lines[is_later]
+
+
+def _read_without(log: RFQLog, later: list[IntArray]) -> RFQLog:
+    pins = pinned_choices(log)
+    config = overlay({"input": _spelling(pins)}, log.config)
+    try:
+        return read_again(log, later, config)
+    except InputError:
+        if not (sides := {key: pins[key] for key in ("side", "sides") if key in pins}):
+            raise
+    # The earlier rows leave the convention open. It is the export's, and the same throughout.
+    return read_again(log, later, overlay(config, {"input": sides}))
+
+
+def _spelling(pins: Mapping[str, Any]) -> dict[str, Any]:
+    tables = {key: _spelling(at) for key, at in pins.items() if isinstance(at, Mapping)}
+    kept = {key: pins[key] for key in _SPELLING if key in pins}
+    return kept | {key: table for key, table in tables.items() if table}
+
+
+def _hindsight(early: RFQLog, requests: pd.DataFrame) -> str:
+    places = [pd.MultiIndex.from_frame(at[["file", "line"]]) for at in (early.requests, requests)]
+    gone, late = len(places[0].difference(places[1])), len(places[1].difference(places[0]))
+    return (
+        "Rows after as-of would change how the earlier ones are read, and are not used: the inputs "
+        "are read as they stood at as-of."
+        + f" With them, {counted(gone, 'request')} would be cancelled, corrected or left out."
+        * bool(gone)
+        + f" {counted(late, 'earlier trade')} became known only after it." * bool(late)
+    )
+
+
+def _same(one: pd.DataFrame | None, other: pd.DataFrame | None) -> bool:
+    """Whether two tables have the same rows, whatever names their categories know besides."""
+    if one is None or other is None:
+        return all(frame is None or frame.empty for frame in (one, other))
+    hashes = (pd.util.hash_pandas_object(frame, index=False) for frame in (one, other))
+    return len(one) == len(other) and np.array_equal(*hashes)
 
 
 def read_time(when: str | datetime.date | np.datetime64, log: RFQLog) -> pd.Timestamp:

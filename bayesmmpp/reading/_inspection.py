@@ -7,9 +7,8 @@ import tomli_w
 
 from bayesmmpp._arrays import IntArray
 from bayesmmpp.reading._log import Reading, RFQLog
-from bayesmmpp.reading._log_roles import PRICES, REQUESTS
-from bayesmmpp.reading._sides import Side, read_side, word_key
-from bayesmmpp.reading.schema import Column
+from bayesmmpp.reading.cells._sides import Side, read_side, word_key
+from bayesmmpp.reading.schema import PRICES, REQUESTS, Column
 from bayesmmpp.settings import (
     RARE_ROLES,
     BondLayout,

@@ -12,12 +12,11 @@ import pyarrow as pa
 
 from bayesmmpp._arrays import IntArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._alignment import align_times, is_zone_assumed
-from bayesmmpp.reading._bonds import read_bonds
-from bayesmmpp.reading._containers import Input, Inputs, each_input, lasting
-from bayesmmpp.reading._curves import read_curves
-from bayesmmpp.reading._doubts import doubts, match_assets, price_notes
-from bayesmmpp.reading._files import (
+from bayesmmpp.reading._journal import Journal
+from bayesmmpp.reading._log import Origin, RFQLog, TableFile
+from bayesmmpp.reading.formats._load import Input, Inputs, each_input, lasting
+from bayesmmpp.reading.logs._doubts import doubts, match_assets, price_notes
+from bayesmmpp.reading.logs._files import (
     File,
     assets_of,
     read_price_files,
@@ -25,20 +24,20 @@ from bayesmmpp.reading._files import (
     require_a_row,
     with_vendors,
 )
-from bayesmmpp.reading._joining import (
+from bayesmmpp.reading.logs._joining import (
     concatenate,
     fill_sectors,
     join_prices,
     order_requests,
     split_lone_quotes,
 )
-from bayesmmpp.reading._journal import Journal
-from bayesmmpp.reading._log import Origin, RFQLog, TableFile
-from bayesmmpp.reading._part import Part, constant_name
-from bayesmmpp.reading._requests import NUMBERS
-from bayesmmpp.reading._side_convention import with_sides
-from bayesmmpp.reading._units import unit_warnings
-from bayesmmpp.reading._updates import apply_updates, split_dealer_trades
+from bayesmmpp.reading.logs._parts import Part, align_times, constant_name, is_zone_assumed
+from bayesmmpp.reading.logs._requests import NUMBERS
+from bayesmmpp.reading.logs._side_convention import with_sides
+from bayesmmpp.reading.logs._units import unit_warnings
+from bayesmmpp.reading.logs._updates import apply_updates, split_dealer_trades
+from bayesmmpp.reading.tables._bonds import read_bonds
+from bayesmmpp.reading.tables._curves import read_curves
 from bayesmmpp.settings import ConfigSource, InputSettings, load_config, overlay, validate
 
 _COLUMNS = ["time", "is_ask", "asset", "sector", "client", *NUMBERS, "won", "file", "line"]

@@ -7,13 +7,13 @@ import numpy as np
 
 from bayesmmpp._arrays import BoolArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._cells import squash
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._log import Source
-from bayesmmpp.reading._raw_table import RawTable
-from bayesmmpp.reading._stamps import parse_stamps
 from bayesmmpp.reading._wording import quoted
 from bayesmmpp.reading._words import load_words
+from bayesmmpp.reading.cells._raw_table import RawTable
+from bayesmmpp.reading.cells._stamps import parse_stamps
+from bayesmmpp.reading.cells._text import squash
 from bayesmmpp.reading.schema import ORDER_WORDS, Roles, Schema, Times, parsed
 
 TOTALS = re.compile(load_words("common")["totals"])

@@ -5,14 +5,14 @@ from collections.abc import Collection
 import pandas as pd
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._cells import squash
-from bayesmmpp.reading._containers import Input, each_input, load_grid
 from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._log import Source, TableFile
-from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._table import open_journal, report_short_rows
 from bayesmmpp.reading._text_rows import says_total, text_rows
 from bayesmmpp.reading._wording import quoted
+from bayesmmpp.reading.cells._raw_table import RawTable
+from bayesmmpp.reading.cells._text import squash
+from bayesmmpp.reading.formats._load import Input, each_input, load_grid
 from bayesmmpp.reading.schema import Roles, Values, apply, propose
 from bayesmmpp.settings import Layout, RateLayout
 

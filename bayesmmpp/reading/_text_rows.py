@@ -6,10 +6,10 @@ from collections.abc import Collection
 import numpy as np
 
 from bayesmmpp._arrays import BoolArray
-from bayesmmpp.reading._cells import squash, tidy
-from bayesmmpp.reading._header import is_prose
-from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._table import TOTALS, is_header
+from bayesmmpp.reading.cells._raw_table import RawTable
+from bayesmmpp.reading.cells._text import squash, tidy
+from bayesmmpp.reading.formats._header import is_prose
 
 _FOOTER = re.compile(r"(?i)(source|notes?|generated|exported|printed|end of|page \d|as of)\b|[*#`]")
 

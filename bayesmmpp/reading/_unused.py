@@ -6,9 +6,9 @@ whatever was not used is named, and the reader who knows the file can judge.
 
 from collections.abc import Iterable, Sequence
 
-from bayesmmpp.reading._cells import as_words
-from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._wording import listed, quoted
+from bayesmmpp.reading.cells._raw_table import RawTable
+from bayesmmpp.reading.cells._text import as_words
 
 _MOST_NAMED = 40
 """More than an export has. It keeps the note of a very wide table readable."""

@@ -16,7 +16,8 @@ import pyarrow.parquet
 import pytest
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading import _limits, _unpacking, read_rfqs
+from bayesmmpp.reading import read_rfqs
+from bayesmmpp.reading.formats import _bytes, _limits
 
 LINES = [
     "Time,ISIN,Client Side,Client,Price",
@@ -259,7 +260,7 @@ def test_a_small_parquet_file_of_very_many_cells_is_refused(save):
 
 
 def test_a_json_list_on_one_line_may_be_of_any_length(save, monkeypatch):
-    monkeypatch.setattr(_unpacking, "LONGEST_LINE", 100)
+    monkeypatch.setattr(_bytes, "LONGEST_LINE", 100)
     records = frame().astype({"Time": str}).to_dict("records")
     assert_is_the_log(read_rfqs(save(json.dumps(records))))
 

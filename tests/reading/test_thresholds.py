@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading import _limits, known_at, read_bonds, read_curves, read_positions, read_rfqs
+from bayesmmpp.reading import known_at, read_bonds, read_curves, read_positions, read_rfqs
+from bayesmmpp.reading.formats import _limits
 
 MB, GB = 2**20, 2**30
 

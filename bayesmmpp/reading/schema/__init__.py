@@ -5,13 +5,28 @@ from typing import TYPE_CHECKING
 from bayesmmpp._doors import front_door
 
 if TYPE_CHECKING:
-    from bayesmmpp.reading.schema._apply import Values, apply, is_filled
+    from bayesmmpp.reading.schema._apply import Times, Values, apply, is_filled, read_times
     from bayesmmpp.reading.schema._calendar import ORDER_WORDS
     from bayesmmpp.reading.schema._choose import BY_CONFIG, BY_VALUES
+    from bayesmmpp.reading.schema._kinds import (
+        AMOUNTS,
+        BONDS,
+        CURVES,
+        DECISIONS,
+        FIRST_LAST_PRICE,
+        LISTS,
+        NAMES,
+        PATTERNS,
+        POSITIONS,
+        PRICE_ROLES,
+        PRICES,
+        RATES,
+        REQUESTS,
+        price_roles,
+        request_roles,
+    )
     from bayesmmpp.reading.schema._parsed import parsed
     from bayesmmpp.reading.schema._propose import LARGEST_FRACTION, missing_role, propose
-    from bayesmmpp.reading.schema._roles import VAGUE, Role, Roles
-    from bayesmmpp.reading.schema._schema import Column, Schema
-    from bayesmmpp.reading.schema._times import Times, read_times
+    from bayesmmpp.reading.schema._schema import VAGUE, Column, Roles, Schema
 else:
     __getattr__, __dir__ = front_door(__name__)

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._cells import MISSING, as_words
-from bayesmmpp.reading._dates import OpenDateOrder, looks_half_converted, possible_orders
-from bayesmmpp.reading._raw_table import RawTable
-from bayesmmpp.reading._stamps import parse_clock, parse_stamps
 from bayesmmpp.reading._wording import quoted
-from bayesmmpp.reading._zones import (
+from bayesmmpp.reading.cells._dates import OpenDateOrder, looks_half_converted, possible_orders
+from bayesmmpp.reading.cells._raw_table import RawTable
+from bayesmmpp.reading.cells._stamps import parse_clock, parse_stamps
+from bayesmmpp.reading.cells._text import MISSING, as_words
+from bayesmmpp.reading.cells._zones import (
     has_unknown_zone,
     read_zone,
     speaks_of_zones,

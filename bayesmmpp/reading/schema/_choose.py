@@ -9,16 +9,14 @@ import numpy as np
 
 from bayesmmpp._arrays import BoolArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._cells import NEARLY_ALL, as_text, as_words, matches, squash
-from bayesmmpp.reading._limits import SEARCHED_COLUMNS
-from bayesmmpp.reading._numbers import parse_numbers
-from bayesmmpp.reading._raw_table import RawTable
-from bayesmmpp.reading._stamps import parse_clock, parse_stamps
 from bayesmmpp.reading._wording import listed, quoted
+from bayesmmpp.reading.cells._numbers import parse_numbers
+from bayesmmpp.reading.cells._raw_table import SEARCHED_COLUMNS, RawTable
+from bayesmmpp.reading.cells._stamps import parse_clock, parse_stamps
+from bayesmmpp.reading.cells._text import NEARLY_ALL, as_text, as_words, matches, squash
 from bayesmmpp.reading.schema._apply import date_texts, is_filled
 from bayesmmpp.reading.schema._parsed import parsed
-from bayesmmpp.reading.schema._roles import Role, Roles
-from bayesmmpp.reading.schema._schema import Column
+from bayesmmpp.reading.schema._schema import Column, Role, Roles
 
 Choice: TypeAlias = tuple[str, str] | None
 BY_CONFIG, BY_NAME = "the config names it", "its name says so"

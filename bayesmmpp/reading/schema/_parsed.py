@@ -4,7 +4,7 @@ import weakref
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
-from bayesmmpp.reading._raw_table import RawTable
+from bayesmmpp.reading.cells._raw_table import RawTable
 
 Parsed = TypeVar("Parsed")
 _KEPT: weakref.WeakKeyDictionary[RawTable, dict[Hashable, Any]] = weakref.WeakKeyDictionary()

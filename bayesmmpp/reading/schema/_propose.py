@@ -6,16 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._cells import NEARLY_ALL, as_text, as_words, matches
-from bayesmmpp.reading._numbers import decimal_marks, parse_numbers
-from bayesmmpp.reading._raw_table import RawTable
 from bayesmmpp.reading._wording import listed, quoted
+from bayesmmpp.reading.cells._numbers import decimal_marks, parse_numbers
+from bayesmmpp.reading.cells._raw_table import RawTable
+from bayesmmpp.reading.cells._text import NEARLY_ALL, as_text, as_words, matches
 from bayesmmpp.reading.schema._apply import is_filled
 from bayesmmpp.reading.schema._calendar import propose_order, with_zone
 from bayesmmpp.reading.schema._choose import choose_columns, fits, sample_of
 from bayesmmpp.reading.schema._parsed import parsed
-from bayesmmpp.reading.schema._roles import Roles
-from bayesmmpp.reading.schema._schema import Column, Schema
+from bayesmmpp.reading.schema._schema import Column, Roles, Schema
 from bayesmmpp.settings import Layout
 
 _SCALES = {"percent": 1.0, "fraction": 100.0, "bp": 0.01}

@@ -1,0 +1,1 @@
+"""Cells as text, numbers, times, sides and statuses, whichever file they come from."""

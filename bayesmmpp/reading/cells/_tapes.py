@@ -1,0 +1,61 @@
+"""The regulators' tapes of bond trades: FINRA's TRACE and the MSRB's RTRS."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+import pyarrow.compute as pc
+
+from bayesmmpp._arrays import BoolArray
+from bayesmmpp.reading._words import load_words
+from bayesmmpp.reading.cells._raw_table import RawTable
+from bayesmmpp.reading.cells._text import MISSING, TEXT, Words, as_text, squash
+
+_CUSTOMERS, _DEALERS, _PARTY_CODES = (
+    set(load_words("sides")["parties"][kind]) for kind in ("customers", "dealers", "letters")
+)
+
+
+def tape_of(headers: Iterable[str]) -> str | None:
+    """The tape that a table comes from, "TRACE" or "RTRS", by the headers that no blotter has."""
+    keys, tapes = [squash(header) for header in headers], load_words("qualifiers")["tapes"]
+    return next((at for at in tapes if any(re.fullmatch(tapes[at], key) for key in keys)), None)
+
+
+def in_plain_form(grid: RawTable) -> RawTable:
+    """`grid` without two habits of the tapes.
+
+    Standard TRACE has two side columns, of which each row fills one, by its year. The MSRB writes
+    MM+ for any size over five million.
+    """
+    headers, columns = {squash(header): header for header in grid.columns}, dict(grid.columns)
+    if {"side", "dissrptgsidecd"} <= headers.keys():
+        new, old = (as_text(columns[headers[key]]) for key in ("side", "dissrptgsidecd"))
+        columns[headers["side"]] = pc.if_else(pc.equal(new, ""), old, new)
+    for header, cells in grid.columns.items():
+        if cells.type == TEXT and pc.index(cells, "MM+").as_py() >= 0:
+            columns[header] = pc.if_else(pc.equal(cells, "MM+"), "5MM+", cells)
+    return replace(grid, columns=columns)
+
+
+def holds_kinds_of_party(texts: Iterable[str], header: str) -> bool:
+    """Whether a column says what kind of party the other one is, and not who it is."""
+    kinds = _kinds(texts)
+    if kinds <= _PARTY_CODES:
+        # Under "Client", C and D are two clients.
+        return "c" in kinds and bool(re.search("party|contra", squash(header)))
+    return kinds <= (_CUSTOMERS | _DEALERS) - _PARTY_CODES
+
+
+def is_interdealer(words: Words, header: str) -> BoolArray:
+    """Where a column of kinds of party names a dealer, an affiliate or a trading system."""
+    kinds = _kinds(words.texts)
+    others = _DEALERS | (_PARTY_CODES - {"c"} if "c" in kinds and kinds <= _PARTY_CODES else set())
+    if squash(header) in ("cntrampid", "cntrapartyid"):
+        # Some versions of TRACE give each dealer's own code, and C for every customer.
+        others |= kinds - _CUSTOMERS
+    return words.spread([squash(text) in others for text in words.texts], bool)
+
+
+def _kinds(texts: Iterable[str]) -> set[str]:
+    return {squash(text) for text in texts if text.casefold() not in MISSING}

@@ -1,0 +1,1 @@
+"""From a path or a DataFrame to a `RawTable`: named columns of cells that have no meaning yet."""
