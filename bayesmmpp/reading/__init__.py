@@ -7,8 +7,9 @@ from bayesmmpp._doors import front_door
 if TYPE_CHECKING:
     from bayesmmpp.reading._as_of import known_at, read_time
     from bayesmmpp.reading._inspection import LISTED_LINES, pinned_config, summarise
-    from bayesmmpp.reading._log import UNNAMED_VENDOR, RFQLog, Source, TableFile
+    from bayesmmpp.reading._log import UNNAMED_VENDOR, RFQLog
     from bayesmmpp.reading._read import read_rfqs
+    from bayesmmpp.reading._reading import Source, TableFile
     from bayesmmpp.reading._wording import counted, listed, printable, quoted
     from bayesmmpp.reading.cells._money import CURRENCIES, read_currency
     from bayesmmpp.reading.cells._zones import Zone, localise

@@ -19,6 +19,7 @@ from bayesmmpp._errors import InputError
 from bayesmmpp.reading._inspection import pinned_choices
 from bayesmmpp.reading._log import Origin, RFQLog
 from bayesmmpp.reading._read import read_again
+from bayesmmpp.reading._reading import Reading
 from bayesmmpp.reading._wording import counted, quoted
 from bayesmmpp.reading.cells._dates import possible_orders
 from bayesmmpp.reading.cells._stamps import DAY, parse_stamps
@@ -42,13 +43,13 @@ def known_at(log: RFQLog, as_of: str | datetime.date | np.datetime64 | None) -> 
         return log
     until = log.times.max() if as_of is None else read_time(as_of, log)
     later = [
-        origin.lines[:0] if as_of is None and source.role == "rfqs" else _later(origin, until)
-        for origin, source in zip(log.origins, log.sources, strict=False)
+        at.lines[:0] if as_of is None and at.source.role == "rfqs" else _later(at, origin, until)
+        for origin, at in zip(log.origins, log.readings, strict=False)
     ]
     if not any(map(len, later)) or log.times.min() > until:
         return log
     logs = [k for k, source in enumerate(log.sources) if source.role == "rfqs"]
-    if logs and all(len(later[k]) == len(log.origins[k].lines) for k in logs):
+    if logs and all(len(later[k]) == len(log.origins[k].known) for k in logs):
         raise InputError(f"as-of is {until}, before any trade was reported. Give a later as-of.")
     cut = [None if frame is None else frame[frame["time"] <= until] for frame in log.tables]
     try:
@@ -75,10 +76,10 @@ def known_at(log: RFQLog, as_of: str | datetime.date | np.datetime64 | None) -> 
     )
 
 
-def _later(origin: Origin, until: pd.Timestamp) -> IntArray:
+def _later(reading: Reading, origin: Origin, until: pd.Timestamp) -> IntArray:
     """The lines after `until`. Totals and footers, which have no date, go with the last row."""
     is_later, is_dated = origin.known > until, origin.known.asi8 >= DAY
-    return origin.lines if is_later[is_dated].all() else origin.lines[is_later]
+    return reading.lines if is_later[is_dated].all() else reading.lines[is_later]
 
 
 def _read_without(log: RFQLog, later: list[IntArray]) -> RFQLog:

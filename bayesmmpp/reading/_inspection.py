@@ -6,9 +6,10 @@ from typing import Any
 import tomli_w
 
 from bayesmmpp._arrays import IntArray
-from bayesmmpp.reading._log import Reading, RFQLog
+from bayesmmpp.reading._log import RFQLog
+from bayesmmpp.reading._reading import Reading
 from bayesmmpp.reading.cells._sides import Side, read_side, word_key
-from bayesmmpp.reading.schema import PRICES, REQUESTS, Column
+from bayesmmpp.reading.schema import PRICES, REQUESTS
 from bayesmmpp.settings import (
     RARE_ROLES,
     BondLayout,
@@ -66,38 +67,11 @@ def _describe(reading: Reading) -> dict[str, Any]:
         "rows": reading.rows,
         "header_line": reading.header_line,
         "columns": dict(reading.columns),
-        "schema": {role: _describe_column(at) for role, at in _columns(reading).items()},
-        "unused": list(reading.unused),
-        "choices": dict(reading.choices),
-        "side": reading.side_evidence,
+        **reading.describe_schema(),
         "dropped": by_reason(reading.dropped),
         "repaired": by_reason(reading.repaired),
         "skipped": by_reason(reading.skipped),
     }
-
-
-def _columns(reading: Reading) -> Mapping[str, Column]:
-    columns = reading.schema.columns if reading.schema else {}
-    return {role: column for role, column in columns.items() if role in reading.columns}
-
-
-def _describe_column(column: Column) -> dict[str, Any]:
-    """What applies to it. An unknown word may be a client's name, and is not shown."""
-    words = {
-        word: meaning.name.lower().replace("_", "-")
-        for word, meaning in sorted(column.meanings.items())
-        if meaning.name not in ("BLANK", "UNKNOWN")
-    }
-    facts = {
-        "header": column.header,
-        "evidence": column.evidence,
-        "unit": column.unit,
-        "scale": column.scale != 1 and column.scale,
-        "decimal": column.decimal,
-        "zone": column.zone and str(column.zone),
-        "words": words,
-    }
-    return {key: value for key, value in facts.items() if value}
 
 
 def pinned_config(log: RFQLog) -> str:
@@ -119,7 +93,7 @@ def pinned_choices(log: RFQLog) -> dict[str, Any]:
                 shared.setdefault("files", {})[reading.vendor] = own
     for file in log.references:
         role = file.source.role
-        pinned[role] = _pin([file.reading], {"bonds": BondLayout, "curves": CurveLayout}[role])
+        pinned[role] = _pin([file], {"bonds": BondLayout, "curves": CurveLayout}[role])
         # A later export may have more columns, such as the date of a call.
         pinned[role]["columns"] = {key: at for key, at in pinned[role]["columns"].items() if at}
     return pinned
@@ -140,7 +114,7 @@ def _side_codes(readings: Sequence[Reading]) -> dict[str, str]:
         return {}
     sides = {
         (word_key(word), meaning.name.lower())
-        for column in filter(None, (_columns(reading).get("side") for reading in readings))
+        for column in filter(None, (reading.schema.columns.get("side") for reading in readings))
         for word, meaning in column.meanings.items()
         if meaning <= Side.ASK < read_side(word)
     }

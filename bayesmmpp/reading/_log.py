@@ -7,85 +7,19 @@ from typing import Any
 
 import pandas as pd
 
-from bayesmmpp._arrays import IntArray
+from bayesmmpp.reading._reading import Reading, Source, TableFile
 from bayesmmpp.reading._wording import listed, printable
-from bayesmmpp.reading.schema import Schema
 
 UNNAMED_VENDOR = "price file"
 """The source of prices that come from a table in memory, with no column for it."""
 
 
-@dataclass(frozen=True)
-class Source:
-    """One input. `role` is "rfqs" or the option that named it. A DataFrame's content is hashed."""
-
-    role: str
-    name: str
-    sha256: str
-
-
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """How one input was read. Lines count from 1; a DataFrame's are its row numbers.
-
-    Attributes
-    ----------
-    rows
-        Its data rows.
-    columns, unused
-        The header that took each role, and the headers that took none.
-    choices
-        The value that each key of its config table took, where the key applied.
-    side_evidence
-        What the side column means, and why. Empty for a price file.
-    dropped, repaired, skipped
-        By reason, the lines of data rows left out, of rows kept with a value blanked or moved,
-        and of rows that are not data: totals, footers and repeated headers.
-    is_tape
-        Whether it is a public record of trades, so that a price with no outcome is a trade's.
-    schema
-        Each role's column, with its unit, zone and words, and the evidence for it.
-    vendor
-        A price file's stem, by which the config can refer to it.
-    """
-
-    source: Source
-    rows: int
-    header_line: int | None
-    columns: Mapping[str, str]
-    unused: tuple[str, ...]
-    choices: Mapping[str, str]
-    side_evidence: str
-    dropped: Mapping[str, IntArray]
-    repaired: Mapping[str, IntArray]
-    skipped: Mapping[str, IntArray]
-    is_tape: bool = False
-    schema: Schema | None = None
-    vendor: str = ""
-
-
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """Where an input can be read again (None for a pipe), and when each of its lines was known."""
+    """Where an input can be read again (None for a pipe), and when each of its rows was known."""
 
     input: Any
-    lines: IntArray
     known: pd.DatetimeIndex
-
-
-@dataclass(frozen=True, eq=False)
-class TableFile:
-    """A clean `table`, and how it was read. `notes` say what was assumed."""
-
-    table: pd.DataFrame
-    schema: Schema
-    reading: Reading
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-
-    @property
-    def source(self) -> Source:
-        return self.reading.source
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,7 +45,7 @@ class RFQLog:
     notes, warnings : tuple of str
         Each assumption made in reading, and each thing that the user should look at.
     sources : tuple
-        Each input's `role`, `name` and `sha256`.
+        Each input's `role`, `name` and `sha256`; and `how_read`, its schema with the evidence.
     config : dict
         The tables of the config that the log was read with; fitting starts from them.
     dropped_prices : dict of int

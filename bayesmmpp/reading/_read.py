@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,8 +12,8 @@ import pyarrow as pa
 
 from bayesmmpp._arrays import IntArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._journal import Journal
-from bayesmmpp.reading._log import Origin, RFQLog, TableFile
+from bayesmmpp.reading._log import Origin, RFQLog
+from bayesmmpp.reading._reading import Reading, Source, TableFile
 from bayesmmpp.reading.formats._load import Input, Inputs, each_input, lasting
 from bayesmmpp.reading.logs._doubts import doubts, match_assets, price_notes
 from bayesmmpp.reading.logs._files import (
@@ -21,7 +21,6 @@ from bayesmmpp.reading.logs._files import (
     assets_of,
     read_price_files,
     read_request_files,
-    require_a_row,
     with_vendors,
 )
 from bayesmmpp.reading.logs._joining import (
@@ -113,7 +112,7 @@ def read_again(log: RFQLog, without: Sequence[IntArray], tables: Mapping[str, An
     every = with_vendors(
         [File(at.input, of.role, of.name, of.sha256, cut) for at, of, cut in inputs]
     )
-    files = {k: file for k, file in enumerate(every) if len(without[k]) < len(log.origins[k].lines)}
+    files = {k: file for k, file in enumerate(every) if len(without[k]) < len(log.origins[k].known)}
     again = _read(list(files.values()), lambda _: log.references, tables)
     again.requests["file"] = np.array(list(files))[again.requests["file"]]
     # Keep the full log's zone: fewer rows, all from winter, may suggest another.
@@ -122,7 +121,8 @@ def read_again(log: RFQLog, without: Sequence[IntArray], tables: Mapping[str, An
             if frame is not None and frame["time"].dt.tz is not None:
                 frame["time"] = frame["time"].dt.tz_convert(zone)
     readings = dict(enumerate(log.readings)) | dict(zip(files, again.readings, strict=False))
-    return replace(again, sources=log.sources, readings=tuple(readings.values()), origins=())
+    merged = tuple(readings.values())
+    return replace(again, sources=_sources(merged), readings=merged, origins=())
 
 
 def _read(
@@ -142,42 +142,36 @@ def _read(
         listed = (at.table["asset"] for at in references if at.source.role == "bonds")
         assets = sorted(set(assets_of(request_parts)).union(*listed))
         price_parts = read_price_files(of_prices, settings, set(assets), bool(of_requests))
-    units = {at.unit for part in price_parts for at in part.journal.schema.columns.values()}
+    units = {at.unit for part in price_parts for at in part.reading.schema.columns.values()}
     if found := units - {"", settings.quoted_in}:
         tables, settings = input_settings(overlay(tables, {"input": {"quoted_in": found.pop()}}))
     known = align_times(request_parts, price_parts, settings)
-    request_parts, dealer_trades = split_dealer_trades(apply_updates(request_parts, settings))
-    require_a_row(request_parts)
     priced = marks = lone_quotes = None
     if price_parts:
         priced = join_prices([part.frame for part in price_parts])
-        is_named = all("asset" in part.journal.columns for part in request_parts)
+        is_named = all("asset" in part.reading.columns for part in request_parts)
         whose = "the log" if of_requests else "the bonds file"
         match_assets(priced, assets, is_named, of_prices[0].name, whose)
         marks, lone_quotes = split_lone_quotes(priced)
-    requests = _join_requests(request_parts, marks, settings)
-    journals = [part.journal for part in (*request_parts, *price_parts)]
-    readings = (*(at.close() for at in journals), *(at.reading for at in references))
-    accounts: list[Journal | TableFile] = [*journals, *references]
+    requests, dealer_trades = _join_requests(request_parts, marks, settings)
+    logs, vendors = ([part.reading for part in parts] for parts in (request_parts, price_parts))
+    readings = (*logs, *vendors, *references)
     return RFQLog(
         requests,
         marks,
-        rows=sum(reading.rows for reading in readings[: len(request_parts)]),
-        dropped=_count_dropped(journals[: len(request_parts)]),
-        notes=(*(note for at in accounts for note in at.notes), *price_notes(requests, priced)),
+        rows=sum(reading.rows for reading in logs),
+        dropped=_count_dropped(logs),
+        notes=(*(note for at in readings for note in at.notes), *price_notes(requests, priced)),
         warnings=(
-            *(text for at in accounts for text in at.warnings),
+            *(text for at in readings for text in at.warnings),
             *doubts(requests, priced, is_one_sided=settings.side in ("bid", "ask")),
-            *unit_warnings(requests, priced, journals, settings.quoted_in),
+            *unit_warnings(requests, priced, [*logs, *vendors], settings.quoted_in),
         ),
-        sources=tuple(reading.source for reading in readings),
+        sources=_sources(readings),
         config=tables,
-        dropped_prices=_count_dropped(journals[len(request_parts) :]),
+        dropped_prices=_count_dropped(vendors),
         readings=readings,
-        origins=tuple(
-            Origin(lasting(file.input), journal.lines, times)
-            for file, journal, times in zip(files, journals, known, strict=True)
-        ),
+        origins=tuple(map(Origin, (lasting(file.input) for file in files), known)),
         lone_quotes=lone_quotes,
         dealer_trades=dealer_trades,
         references=references,
@@ -198,16 +192,21 @@ def input_settings(
 
 def _join_requests(
     parts: Sequence[Part], prices: pd.DataFrame | None, settings: InputSettings
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The requests of all the files, and the trades between dealers."""
     if not parts and prices is not None:
-        return _no_requests(prices["time"])
-    frames = with_sides(parts, prices, settings)
-    for file, frame in enumerate(frames):
-        frame["file"] = file
-    journals = [part.journal for part in parts]
-    frame = order_requests(concatenate(frames), journals)
-    fill_sectors(frame, journals)
-    return frame[_COLUMNS]
+        return _no_requests(prices["time"]), None
+    readings = [part.reading for part in parts]
+    frame, dealer_trades = split_dealer_trades(apply_updates(parts, settings), readings)
+    if frame.empty or (frame := with_sides(frame, readings, prices, settings)).empty:
+        raise readings[0].nothing_left()
+    frame = order_requests(concatenate([frame]), readings)
+    fill_sectors(frame, readings)
+    return frame[_COLUMNS], dealer_trades
+
+
+def _sources(readings: Iterable[Reading]) -> tuple[Source, ...]:
+    return tuple(replace(at.source, how_read=at.describe_schema()) for at in readings)
 
 
 def _no_requests(times: pd.Series) -> pd.DataFrame:
@@ -218,8 +217,8 @@ def _no_requests(times: pd.Series) -> pd.DataFrame:
     return pd.DataFrame(columns | {role: np.empty(0, np.int64) for role in ("file", "line")})
 
 
-def _count_dropped(journals: Sequence[Journal]) -> dict[str, int]:
+def _count_dropped(readings: Sequence[Reading]) -> dict[str, int]:
     counts: Counter[str] = Counter()
-    for journal in journals:
-        counts.update({reason: len(lines) for reason, lines in journal.dropped.items()})
+    for reading in readings:
+        counts.update({reason: len(lines) for reason, lines in reading.dropped.items()})
     return dict(sorted(counts.items()))

@@ -70,7 +70,7 @@ def test_an_ordinary_value_changes_nothing(read, column):
 
 
 def test_an_afternoon_is_not_read_as_a_morning(read):
-    with pytest.raises(InputError, match=r"line 3.*says PM"):
+    with pytest.raises(InputError, match=r"line 3.*before noon"):
         read(beside("Half,AM,PM"))
 
 

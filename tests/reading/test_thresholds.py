@@ -115,7 +115,7 @@ def test_a_row_with_one_cell_has_no_say_in_the_choice_of_columns(row, file):
 def test_the_isin_is_the_key_of_bonds_unless_many_lack_it(gaps, _):
     isins = [f"XS{at:010}" if at >= gaps else "" for at in range(10)]
     frame = pd.DataFrame({"ISIN": isins, "Code": list("ABCDEFGHIJ"), "Coupon": 4})
-    return read_bonds(frame).reading.columns["asset"] == "ISIN"
+    return read_bonds(frame).columns["asset"] == "ISIN"
 
 
 @holds([10], but_not=[6])

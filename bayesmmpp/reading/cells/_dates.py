@@ -1,6 +1,7 @@
 """Dates as text, and the order of day and month that a whole column proves."""
 
 import datetime
+import functools
 import math
 import re
 import unicodedata
@@ -47,6 +48,7 @@ def read_date(text: str) -> Readings:
     return {order: date.toordinal() - _EPOCH for order, date in dates.items()}
 
 
+@functools.lru_cache(1024)
 def _month(token: str) -> int | None:
     months = [
         number

@@ -15,11 +15,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from bayesmmpp._arrays import BoolArray, FloatArray
-from bayesmmpp._errors import InputError
-from bayesmmpp.reading._wording import quoted
 from bayesmmpp.reading.cells._money import CURRENCY, POWERS
 from bayesmmpp.reading.cells._raw_table import RawTable
-from bayesmmpp.reading.cells._text import MISSING, TEXT, Cells, as_text, as_words, matches
+from bayesmmpp.reading.cells._text import TEXT, Cells, as_text, as_words, is_present, matches
 
 _DECORATION = re.compile(rf"\s*(?:{CURRENCY}|%|\bpts?\b)\s*")
 _AMOUNT = re.compile(rf"([\d.,' ]*\d[.,]?)(e[-+]?\d{{1,3}})? ?(?:({'|'.join(POWERS)})\.?)?\+?")
@@ -92,8 +90,7 @@ def _parse_mixed(text: pa.Array, is_price: bool) -> Numbers:
         values[rows] = words.spread([value for value, _, _ in parsed], float)
         open_mark[rows] = words.spread([_MARKS.index(mark) for _, _, mark in parsed], np.int8)
         marks |= {mark for _, mark, _ in parsed if mark}
-        is_missing = words.spread([word.casefold() in MISSING for word in words.texts], bool)
-        unreadable[rows] = np.isnan(values[rows]) & ~is_missing
+        unreadable[rows] = np.isnan(values[rows]) & words.where(is_present)
     return Numbers(values, unreadable, open_mark, frozenset(marks))
 
 
@@ -161,13 +158,9 @@ def require_plain_ticks(grid: RawTable, header: str) -> None:
     if not re.search("(?i)32nd|32s|ticks", header):
         return
     text = as_text(grid.columns[header])
-    has_fraction = matches(text, r"[.,]\d*[1-9]")
-    if has_fraction.any() and not matches(text, r"[.,](3[2-9]|[4-9])").any():
-        row = int(np.argmax(has_fraction))
-        raise InputError(
-            f"{grid.place(row)}: {quoted(grid.cell(header, row))} in column {quoted(header)} could "
-            "be a decimal or 32nds. Write 32nds as 99-16, or take the unit out of the header."
-        )
+    if not matches(text, r"[.,](3[2-9]|[4-9])").any():
+        cure = "Write 32nds as 99-16, or take the unit out of the header."
+        grid.refuse(header, matches(text, r"[.,]\d*[1-9]"), "could be a decimal or 32nds", cure)
 
 
 def _split_marks(text: str, may_be_open: bool) -> tuple[str, str, str] | None:
@@ -207,13 +200,12 @@ def decimal_marks(
         if given is not None:
             marks = frozenset(given) if given in (numbers.marks or given) else frozenset()
         if len(marks) != 1:
-            row = int(np.argmax(numbers.open_mark > 0))
-            raise InputError(
-                f"{grid.place(row)}: in {quoted(grid.cell(header, row))} of column "
-                f"{quoted(header)}, the mark could be decimal or separate thousands"
-                + (", and the column's other cells contradict the config. " if given else ". ")
-                + f'Set decimal = "." or decimal = "," under [{table}] in the config.'
-            )
+            grid.refuse(
+                header, numbers.open_mark > 0,
+                "has a mark that could be decimal or separate thousands"
+                + ", and the column's other cells contradict the config" * bool(given),
+                f'Set decimal = "." or decimal = "," under [{table}] in the config.',
+            )  # fmt: skip
         (settled[header],) = marks
     used = {*proven, *settled.values()}
     return settled, given or (used.pop() if len(used) == 1 else None)

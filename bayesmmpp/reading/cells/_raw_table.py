@@ -1,27 +1,41 @@
-"""A table as its container held it, before any column has a meaning."""
+"""A table as its file held it, before any column has a meaning."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from bayesmmpp._arrays import IntArray
+from bayesmmpp._arrays import BoolArray, IntArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading.cells._text import TEXT, Cells, as_text, as_words, take, tidy
+from bayesmmpp.reading._wording import quoted
+from bayesmmpp.reading.cells._text import TEXT, Cells, Words, as_text, as_words, squash, take, tidy
 
 SEARCHED_COLUMNS = 200  # Further columns are known by their names, and their values not searched.
+Parsed = TypeVar("Parsed")
 
 
 @dataclass(frozen=True, eq=False)
 class RawTable:
     """Named columns, and the line on which each row starts.
 
-    `choices` holds what the container settled (encoding, delimiter, sheet), by config key.
-    `short_lines` had fewer fields than the header; `cut_line` is such a line that ends the file
-    without a line break, as an interrupted download does. `titles` are the rows above the header.
+    Attributes
+    ----------
+    choices
+        What loading it settled, such as the encoding, by the key that the config has for it.
+    short_lines
+        The lines with fewer fields than the header.
+    cut_line
+        Such a line that ends the file with no line break, as an interrupted download does.
+    unit
+        What messages call its `lines`: "line" or "row".
+    titles
+        The rows above the header.
     """
 
     name: str
@@ -35,16 +49,38 @@ class RawTable:
     notes: tuple[str, ...] = ()
     unit: str = "row"
     titles: tuple[tuple[str, ...], ...] = ()
+    sha256: str = ""
+    _parsed: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def title_texts(self) -> list[str]:
         texts = (" ".join(filter(None, map(tidy, row))) for row in self.titles)
         return [text for text in texts if text and not text.startswith("sep=")]
 
+    def parsed(self, header: str, parse: Callable[..., Parsed], *how: Hashable) -> Parsed:
+        """`parse(cells, *how)` of one column. It is worked out once, however often it is asked."""
+        if (key := (header, parse, how)) not in self._parsed:
+            self._parsed[key] = parse(self.columns[header], *how)
+        return self._parsed[key]
+
+    def words(self, header: str) -> Words:
+        return self.parsed(header, as_words)
+
     def column(self, header: str) -> NDArray[np.object_]:
         """The text in each row."""
-        words = as_words(self.columns[header])
-        return np.array(words.texts, object)[words.codes]
+        return self.words(header).spread(self.words(header).texts, object)
+
+    def holds(self, header: str, pattern: str) -> BoolArray:
+        """The rows in which the letters and digits of a cell are `pattern`."""
+        return self.words(header).where(lambda text: re.fullmatch(pattern, squash(text)))
+
+    def refuse(self, header: str, rows: BoolArray | pd.Series, fault: str, cure: str) -> None:
+        """Raise an error that quotes the cell in the first of `rows`, if there is such a row."""
+        if rows.any():
+            row = int(rows.idxmax() if isinstance(rows, pd.Series) else np.argmax(rows))
+            cell = quoted(text) if (text := self.cell(header, row)) else "the empty cell"
+            place = f"{self.place(row)}: {cell} in column {quoted(header)}"
+            raise InputError(f"{place} {fault}. {cure}")
 
     def require_rows(self) -> None:
         if not len(self.lines):

@@ -83,7 +83,7 @@ def are_plainly_sides(words: Words, header: str, mapped: Mapping[str, str]) -> b
 
     Numbers do not count, since any column may hold ones; nor do A and B, which name things.
     """
-    keys = {squash(text) for text in words.texts if text.casefold() not in MISSING}
+    keys = set(map(squash, words.present))
     is_spelt = any(re.search("[a-z]{3}", key) for key in keys)
     is_spelt |= {"b", "s"} <= keys or keys == {"p", "s", "d"}
     if not is_spelt or keys & {"hit", "lifted", "paid"}:  # Those are outcomes too.

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from bayesmmpp._arrays import BoolArray
 from bayesmmpp.reading._words import load_words
 from bayesmmpp.reading.cells._raw_table import RawTable
-from bayesmmpp.reading.cells._text import MISSING, TEXT, Words, as_text, squash
+from bayesmmpp.reading.cells._text import TEXT, Words, as_text, squash
 
 _CUSTOMERS, _DEALERS, _PARTY_CODES = (
     set(load_words("sides")["parties"][kind]) for kind in ("customers", "dealers", "letters")
@@ -38,9 +38,9 @@ def in_plain_form(grid: RawTable) -> RawTable:
     return replace(grid, columns=columns)
 
 
-def holds_kinds_of_party(texts: Iterable[str], header: str) -> bool:
+def holds_kinds_of_party(words: Words, header: str) -> bool:
     """Whether a column says what kind of party the other one is, and not who it is."""
-    kinds = _kinds(texts)
+    kinds = set(map(squash, words.present))
     if kinds <= _PARTY_CODES:
         # Under "Client", C and D are two clients.
         return "c" in kinds and bool(re.search("party|contra", squash(header)))
@@ -49,13 +49,9 @@ def holds_kinds_of_party(texts: Iterable[str], header: str) -> bool:
 
 def is_interdealer(words: Words, header: str) -> BoolArray:
     """Where a column of kinds of party names a dealer, an affiliate or a trading system."""
-    kinds = _kinds(words.texts)
+    kinds = set(map(squash, words.present))
     others = _DEALERS | (_PARTY_CODES - {"c"} if "c" in kinds and kinds <= _PARTY_CODES else set())
     if squash(header) in ("cntrampid", "cntrapartyid"):
         # Some versions of TRACE give each dealer's own code, and C for every customer.
         others |= kinds - _CUSTOMERS
-    return words.spread([squash(text) in others for text in words.texts], bool)
-
-
-def _kinds(texts: Iterable[str]) -> set[str]:
-    return {squash(text) for text in texts if text.casefold() not in MISSING}
+    return words.where(lambda text: squash(text) in others)

@@ -1,10 +1,10 @@
-"""A column of cells, typed or not, as text."""
+"""A column of cells as text, whatever type it had in its file."""
 
 import datetime
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -20,7 +20,7 @@ from bayesmmpp.reading._words import load_words
 Cells: TypeAlias = pa.Array | pa.ChunkedArray
 TEXT = pa.large_string()
 SLIPS = 0.1
-"""The share of a column's rows that slips may explain. More is the way in which it is written."""
+"""The share of a column's rows that typing errors may explain. More is how it is written."""
 NEARLY_ALL = 1 - SLIPS
 ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d")
 MISSING: frozenset[str] = frozenset(load_words("common")["missing"])
@@ -30,7 +30,10 @@ _THREE_DECIMALS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
 @dataclass(frozen=True, eq=False)
 class Words:
-    """A column as its distinct `texts`, and for each row an index into them, its code."""
+    """A column as its distinct `texts`, and for each row an index into them, its code.
+
+    A long column repeats a few texts, so each is judged once and the result spread over the rows.
+    """
 
     codes: IntArray
     texts: list[str]
@@ -38,6 +41,19 @@ class Words:
     def spread(self, values: Sequence[Any], dtype: Any) -> Any:
         """Expand `values`, one for each distinct text, to one for each row."""
         return np.array(values, dtype=dtype)[self.codes]
+
+    def where(self, test: Callable[[str], object]) -> BoolArray:
+        """The rows whose text passes `test`."""
+        return self.spread([bool(test(text)) for text in self.texts], bool)
+
+    @property
+    def present(self) -> set[str]:
+        """The texts that are values: not empty, and no marker such as "N/A"."""
+        return set(filter(is_present, self.texts))
+
+
+def is_present(text: str) -> bool:
+    return text.casefold() not in MISSING
 
 
 def as_text(cells: Cells) -> pa.Array:

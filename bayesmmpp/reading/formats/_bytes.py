@@ -30,6 +30,7 @@ _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _CONTAINERS = (ZIP, OLD_EXCEL, PARQUET, *_PACKERS)
 # A list of records is often one line. Byte-order marks and UTF-16's zeros are passed over.
 _JSON = re.compile(rb'[\s\0\xbb-\xff]*(\[[\s\0]*)?\{[\s\0]*"')
+_BLOCK = 2**16  # It stays in the processor's cache.
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _NOT_TABLES = {
     "a PDF": rb"%PDF",
@@ -83,7 +84,7 @@ def _unpack(stored: bytes, name: str) -> bytes:
 
 
 def _read(stream: Any, name: str, packed: int | None = None) -> bytes:
-    """The whole stream. One that can be read twice is first held to the limits, in no memory."""
+    """The whole stream. One that can be read twice is first checked, with none of it in memory."""
     blocks = _checked_blocks(stream, name, packed)
     if not stream.seekable():
         return b"".join(blocks)
@@ -93,26 +94,20 @@ def _read(stream: Any, name: str, packed: int | None = None) -> bytes:
 
 
 def _checked_blocks(stream: Any, name: str, packed: int | None) -> Iterator[bytes]:
-    size, lines, has_lines = 0, 0, True
-    while block := stream.read(LONGEST_LINE):
+    size, lines, unbroken, has_lines = 0, 0, 0, True
+    while block := stream.read(_BLOCK):
         has_lines = has_lines if size else not (block.startswith(_CONTAINERS) or _JSON.match(block))
         check_size(name, size := size + len(block), packed)
         if has_lines:
-            breaks = count_byte(block, b"\n") or count_byte(block, b"\r")
-            if not breaks and len(block) == LONGEST_LINE:
+            codes = np.frombuffer(block, np.uint8)  # Several times faster than `bytes.count`.
+            breaks = np.count_nonzero(codes == ord("\n")) or block.count(b"\r")
+            if (unbroken := 0 if breaks else unbroken + len(block)) >= LONGEST_LINE:
                 raise InputError(
                     f"{name}, line {lines + 1}: over the limit of 16 MB in a line, so this is no "
                     "table. Export it as CSV, Excel or Parquet."
                 )
-            check_shape(name, (lines := lines + breaks) - 1, 0)
+            check_shape(name, (lines := lines + int(breaks)) - 1, 0)
         yield block
-
-
-def count_byte(content: bytes, byte: bytes, start: int = 0) -> int:
-    """`bytes.count`, several times faster."""
-    codes, step = np.frombuffer(content, np.uint8)[start:], 2**16
-    blocks = (codes[at : at + step] for at in range(0, len(codes), step))
-    return sum(int(np.count_nonzero(block == ord(byte))) for block in blocks)
 
 
 def to_utf8(content: bytes, name: str, encoding: str | None, table: str) -> tuple[bytes, str]:

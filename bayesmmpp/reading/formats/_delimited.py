@@ -10,7 +10,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +19,6 @@ import pyarrow.csv
 from bayesmmpp._errors import InputError
 from bayesmmpp.reading.cells._raw_table import RawTable, name_columns
 from bayesmmpp.reading.cells._text import TEXT
-from bayesmmpp.reading.formats._bytes import count_byte
 from bayesmmpp.reading.formats._header import SEARCHED_ROWS, find_header, is_prose, no_header
 from bayesmmpp.reading.formats._limits import (
     LARGEST_CELL,
@@ -96,14 +95,16 @@ def _find_layout(content: bytes, name: str, purpose: Roles, layout: Layout) -> t
     return delimiter, record
 
 
+@dataclass(frozen=True)
 class _Body:
     """The rows below the header, from the byte `start` of `content`, which is on `line`."""
 
-    def __init__(
-        self, content: bytes, start: int, line: int, name: str, delimiter: str, headers: list[str]
-    ) -> None:
-        self.content, self.start, self.line = content, start, line
-        self.name, self.delimiter, self.headers = name, delimiter, headers
+    content: bytes
+    start: int
+    line: int
+    name: str
+    delimiter: str
+    headers: list[str]
 
     def read_regular(self) -> RawTable | None:
         has_quotes = b'"' in self.content
@@ -125,11 +126,12 @@ class _Body:
             )
         except pa.ArrowInvalid:
             return None
-        lines = count_byte(self.content, b"\n", self.start) + (not self.content.endswith(b"\n"))
-        if len(table) != lines:
-            return None
+        if has_quotes:  # A line break in a cell would put the later rows on the wrong lines.
+            lines = self.content.count(b"\n", self.start) + (not self.content.endswith(b"\n"))
+            if len(table) != lines:
+                return None
         columns = name_columns(self.headers, table.columns)
-        return RawTable(self.name, columns, self.line + np.arange(lines))
+        return RawTable(self.name, columns, self.line + np.arange(len(table)))
 
     def read_ragged(self) -> RawTable:
         width = len(self.headers)

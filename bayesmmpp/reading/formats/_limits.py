@@ -27,10 +27,14 @@ def check_shape(name: str, rows: int, columns: int) -> None:
         )
 
 
+def most_cells(values: int) -> int:
+    """The cells, filled or empty, that a table of so many `values` may span."""
+    return min(max(EMPTINESS_MATTERS_FROM, MOST_CELLS_PER_VALUE * values), MOST_CELLS)
+
+
 def check_extent(place: str, rows: int, columns: int, values: int, cure: str) -> None:
     """Refuse a table that would be too large once the gaps between its `values` are filled in."""
-    limit = min(max(EMPTINESS_MATTERS_FROM, MOST_CELLS_PER_VALUE * values), MOST_CELLS)
-    if rows * columns > limit:
+    if rows * columns > (limit := most_cells(values)):
         raise InputError(
             f"{place}: {rows:,} rows by {columns:,} columns is over the limit of {limit:,} cells "
             f"for a table of {values:,} values. {cure}"

@@ -64,8 +64,8 @@ def lasting(item: Input | None) -> Input | None:
     return path if path.is_file() else None
 
 
-def load_grid(item: Input, name: str, purpose: Roles, layout: Layout) -> tuple[RawTable, str]:
-    """The table without its empty rows, and the input's SHA-256."""
+def load_grid(item: Input, name: str, purpose: Roles, layout: Layout) -> RawTable:
+    """The table without its empty rows. `purpose` has the names by which its header is found."""
     if isinstance(item, pd.DataFrame | ArrowTable):
         grid = (
             _from_frame(item, name) if isinstance(item, pd.DataFrame) else _from_arrow(item, name)
@@ -80,7 +80,16 @@ def load_grid(item: Input, name: str, purpose: Roles, layout: Layout) -> tuple[R
         else:
             grid = _read_text(content, name, purpose, layout)
     _check_cells(grid)
-    return without_blank_rows(grid), digest
+    return replace(without_blank_rows(grid), sha256=digest)
+
+
+def load_one(item: Input, purpose: Roles, layout: Layout) -> RawTable:
+    """The table for an option that takes a single file or DataFrame."""
+    option = purpose.table.removeprefix("input.")
+    (item, name), *others = each_input(item, option)
+    if others:
+        raise InputError(f"{option}: give one file or DataFrame. Join several into one first.")
+    return load_grid(item, name, purpose, layout)
 
 
 def _read_text(content: bytes, name: str, purpose: Roles, layout: Layout) -> RawTable:
@@ -188,14 +197,13 @@ def _read_parquet(content: bytes, name: str) -> RawTable:
         check_size(name, size, len(content))
         table = file.read(use_threads=False)
         table.validate(full=True)
-        columns = name_columns(table.column_names, map(_plain, table.columns))
+        return _from_arrow(table, name)
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, OverflowError):
         raise InputError(
             f"{name}: the Parquet file is damaged or cut short. Export or copy it again."
         ) from None
-    return RawTable(name, columns, 1 + np.arange(len(table)))
 
 
 def _check_cells(grid: RawTable) -> None:

@@ -4,33 +4,50 @@ The library that loads it makes room for every cell up to the last, so one stray
 take all memory. The size that a sheet declares is no guide: it counts cells that are only coloured.
 """
 
+import itertools
 import re
 import zipfile
-from collections.abc import Collection
 from xml.etree import ElementTree
 
 from bayesmmpp.reading._wording import quoted
-from bayesmmpp.reading.formats._limits import check_extent
+from bayesmmpp.reading.formats._limits import check_extent, most_cells
 
-_FILLED_CELL = rb""" r=["']%b["'][^>]*(?<!/)>(?!</)"""
+_FILLED_CELL = rb""" r=["']%b["'](?=[^>]*(?<!/)>(?!</))"""
+_COLUMNS = [bytes(at) for n in (1, 2, 3) for at in itertools.product(range(65, 91), repeat=n)]
+_CURE = "Delete any stray cells; or set sheet, if another is to be read."
 _OPEN_TAG = re.compile(r"<table:(table|table-row|(?:covered-)?table-cell)(?=[\s/>])([^>]*)>")
 
 
-def check_excel_sheets(archive: zipfile.ZipFile, name: str, titles: Collection[str]) -> None:
+def sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
+    """By its title, the part of an Excel archive that holds each sheet."""
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    parts = {link.get("Id"): link.get("Target", "") for link in links}
+    targets = {link.get("Id"): link.get("Target", "").lower().lstrip("/") for link in links}
     stored = {part.lower().replace("\\", "/"): part for part in archive.namelist()}
-    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
-        if (title := sheet.get("name", "")) not in titles:
-            continue
-        part = next(parts[link] for key, link in sheet.items() if key.endswith("}id"))
-        xml = archive.read(stored["xl/" + part.lower().lstrip("/").removeprefix("xl/")])
-        if letters := re.findall(_FILLED_CELL % rb"([A-Z]+)\d+", xml):
-            last = max(set(letters), key=lambda column: (len(column), column))
-            columns = sum(26**at * (code - 64) for at, code in enumerate(last[::-1]))
-            own, row = re.findall(rb"(?s)\A.*" + _FILLED_CELL % rb"([A-Z]+)(\d+)", xml)[0]
-            reach = f"cell {(own + row).decode()}" + f" and column {last.decode()}" * (own != last)
-            _check(name, title, int(row), columns, len(letters), reach)
+    return {
+        sheet.get("name", ""): stored.get("xl/" + targets.get(link, "").removeprefix("xl/"), "")
+        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+        for key, link in sheet.items()
+        if key.endswith("}id")
+    }
+
+
+def close_gaps(xml: bytes, place: str) -> tuple[bytes, list[int]] | None:
+    """The sheet without its empty rows and columns, and its rows' old numbers; None if no need."""
+    if not (letters := re.findall(_FILLED_CELL % rb"([A-Z]+)\d+", xml)):
+        return None
+    columns = sorted(set(letters), key=lambda column: (len(column), column))
+    last_row = int(re.findall(rb"(?s)\A.*" + _FILLED_CELL % rb"[A-Z]+(\d+)", xml)[0])
+    if last_row * (_COLUMNS.index(columns[-1]) + 1) <= most_cells(len(letters)):
+        return None
+    rows = sorted({int(at[1]) for at in re.finditer(_FILLED_CELL % rb"[A-Z]+(\d+)", xml)})
+    check_extent(place, len(rows), len(columns), len(letters), _CURE)
+    column = dict(zip(columns, _COLUMNS, strict=False))
+    row = {old: new for new, old in enumerate(rows, start=1)}
+
+    def moved(cell: re.Match[bytes]) -> bytes:
+        return b' r="%b%d"' % (column[cell[1]], row[int(cell[2])])
+
+    return re.sub(_FILLED_CELL % rb"([A-Z]+)(\d+)", moved, xml), rows
 
 
 def check_open_document(archive: zipfile.ZipFile, name: str) -> None:
@@ -46,9 +63,4 @@ def check_open_document(archive: zipfile.ZipFile, name: str) -> None:
             column += count
             if "value" in tag[2]:
                 columns, values = max(columns, column), values + 1
-                _check(name, title, row, columns, values, f"row {row}")
-
-
-def _check(name: str, title: str, rows: int, columns: int, values: int, reach: str) -> None:
-    cure = f"It reaches to {reach}. Delete any stray cells; or set sheet, if another is to be read."
-    check_extent(f"{name}, sheet {quoted(title)}", rows, columns, values, cure)
+                check_extent(f"{name}, sheet {quoted(title)}", row, columns, values, _CURE)

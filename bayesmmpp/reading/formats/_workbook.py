@@ -4,6 +4,7 @@ import codecs
 import io
 import re
 import zipfile
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +17,7 @@ from bayesmmpp.reading.cells._text import cell_text, from_objects, squash
 from bayesmmpp.reading.formats._bytes import ZIP
 from bayesmmpp.reading.formats._header import SEARCHED_ROWS, Header, find_header, no_header
 from bayesmmpp.reading.formats._limits import check_shape, check_size
-from bayesmmpp.reading.formats._sheet_extents import check_excel_sheets, check_open_document
+from bayesmmpp.reading.formats._sheet_extents import check_open_document, close_gaps, sheet_parts
 from bayesmmpp.reading.schema import REQUESTS, Roles
 from bayesmmpp.settings import Layout
 
@@ -25,8 +26,11 @@ _UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 @dataclass(frozen=True, eq=False)
 class _Sheet:
+    """`lines` are the numbers that the spreadsheet shows for the `rows`."""
+
     title: str
     rows: list[list[Any]]
+    lines: Sequence[int]
     header: Header
 
     @property
@@ -35,37 +39,37 @@ class _Sheet:
 
 
 def read_workbook(content: bytes, name: str, purpose: Roles, layout: Layout) -> RawTable:
+    """The sheet that the config names, or else the one visible sheet with `purpose`'s columns."""
     sheets = []
-    for title, rows in _load(content, name, purpose, layout).items():
+    for title, rows, lines in _load(content, name, purpose, layout):
         check_shape(name, len(rows), len(rows[0]) if rows else 0)
         head = [[cell_text(cell) for cell in row] for row in rows[:SEARCHED_ROWS]]
         if header := find_header(head, purpose, layout.columns):
-            sheets.append(_Sheet(title, rows, header))
+            sheets.append(_Sheet(title, rows, lines or range(1, len(rows) + 1), header))
     sheet = _choose(sheets, name, purpose)
-    filled = [at for at, row in enumerate(sheet.rows) if row.count("") < len(row)]
-    lines = np.array([at + 1 for at in filled if at > sheet.header.row], np.int64)
-    body = [sheet.rows[line - 1] for line in lines]
-    columns = [from_objects([row[index] for row in body]) for index in range(len(sheet.headers))]
+    rows, top = sheet.rows, sheet.header.row
+    body = [at for at, row in enumerate(rows) if at > top and row.count("") < len(row)]
+    columns = [from_objects([rows[at][k] for at in body]) for k in range(len(sheet.headers))]
     return RawTable(
         name,
         name_columns(sheet.headers, columns),
-        lines,
-        header_line=sheet.header.row + 1,
+        np.array([sheet.lines[at] for at in body], np.int64),
+        header_line=sheet.lines[top],
         choices={"sheet": sheet.title},
-        titles=tuple(tuple(map(cell_text, row)) for row in sheet.rows[: sheet.header.row]),
+        titles=tuple(tuple(map(cell_text, row)) for row in rows[:top]),
     )
 
 
-def _load(content: bytes, name: str, purpose: Roles, layout: Layout) -> dict[str, Any]:
-    """The rows of the sheet that the config names, or else of every visible one."""
+def _load(content: bytes, name: str, purpose: Roles, layout: Layout) -> list[tuple[str, Any, Any]]:
+    """Each candidate sheet's title and rows, and their numbers if empty rows were taken out."""
     import python_calamine as calamine
 
     try:
-        archive = None
+        parts = []
         if content.startswith(ZIP):
-            content = _with_utf8_parts(content, name)
-            archive = zipfile.ZipFile(io.BytesIO(content))
-        if archive and "content.xml" in archive.namelist():
+            content = _with_parts(content, _utf16_as_utf8(content, name))
+            parts = (archive := zipfile.ZipFile(io.BytesIO(content))).namelist()
+        if "content.xml" in parts:
             check_open_document(archive, name)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         titles = [
@@ -82,10 +86,15 @@ def _load(content: bytes, name: str, purpose: Roles, layout: Layout) -> dict[str
                     f"{name}: no sheet is called {quoted(layout.sheet)}. Set sheet under "
                     f"[{purpose.table}] in the config to one of {listed(book.sheet_names)}."
                 )
-        if archive and "xl/workbook.xml" in archive.namelist():
-            check_excel_sheets(archive, name, titles)
+        closed, lines = {}, {}
+        for title, part in sheet_parts(archive).items() if "xl/workbook.xml" in parts else ():
+            place = f"{name}, sheet {quoted(title)}"
+            if title in titles and (found := close_gaps(archive.read(part), place)):
+                closed[part], lines[title] = found
+        if closed:
+            book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(_with_parts(content, closed)))
         sheets = (book.get_sheet_by_name(title, load_merged_cells=False) for title in titles)
-        return {sheet.name: sheet.to_python(skip_empty_area=False) for sheet in sheets}
+        return [(at.name, at.to_python(skip_empty_area=False), lines.get(at.name)) for at in sheets]
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     # A panic in the Rust library is no `Exception`.
@@ -96,21 +105,28 @@ def _load(content: bytes, name: str, purpose: Roles, layout: Layout) -> dict[str
         ) from None
 
 
-def _with_utf8_parts(content: bytes, name: str) -> bytes:
-    """The workbook with any UTF-16 XML converted to UTF-8, which the library needs."""
+def _utf16_as_utf8(content: bytes, name: str) -> dict[str, bytes]:
+    """The workbook's XML parts that are in UTF-16, converted: the library reads only UTF-8."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_size(name, sum(part.file_size for part in archive.infolist()), len(content))
-        parts = [part for part in archive.namelist() if part.endswith((".xml", ".rels"))]
-        wide = {part for part in parts if archive.open(part).read(2) in _UTF16}
-        if not wide:
-            return content
-        with zipfile.ZipFile(converted := io.BytesIO(), "w") as copy:
-            for part in archive.namelist():
-                stored = archive.read(part)
-                if part in wide:
-                    stored = re.sub(r"^<\?xml[^>]*\?>", "", stored.decode("utf-16")).encode()
-                copy.writestr(part, stored)
-    return converted.getvalue()
+        return {
+            part: re.sub(r"^<\?xml[^>]*\?>", "", archive.read(part).decode("utf-16")).encode()
+            for part in archive.namelist()
+            if part.endswith((".xml", ".rels")) and archive.open(part).read(2) in _UTF16
+        }
+
+
+def _with_parts(content: bytes, changed: Mapping[str, bytes]) -> bytes:
+    """A copy of the archive in which the `changed` parts replace those of their names."""
+    if not changed:
+        return content
+    with (
+        zipfile.ZipFile(io.BytesIO(content)) as old,
+        zipfile.ZipFile(copy := io.BytesIO(), "w") as new,
+    ):
+        for part in old.namelist():
+            new.writestr(part, changed.get(part) or old.read(part))
+    return copy.getvalue()
 
 
 def _choose(sheets: list[_Sheet], name: str, purpose: Roles) -> _Sheet:

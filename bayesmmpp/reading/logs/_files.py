@@ -12,16 +12,14 @@ import pandas as pd
 
 from bayesmmpp._arrays import IntArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._log import UNNAMED_VENDOR, Source
+from bayesmmpp.reading._log import UNNAMED_VENDOR
 from bayesmmpp.reading._wording import listed
 from bayesmmpp.reading.cells._dates import OpenDateOrder
 from bayesmmpp.reading.cells._raw_table import RawTable
-from bayesmmpp.reading.cells._tapes import in_plain_form
 from bayesmmpp.reading.formats._limits import check_shape
 from bayesmmpp.reading.formats._load import Input, load_grid
 from bayesmmpp.reading.logs._parts import Part
-from bayesmmpp.reading.logs._prices import propose_prices, read_prices, units_named
-from bayesmmpp.reading.logs._request_schema import propose_requests
+from bayesmmpp.reading.logs._prices import read_prices, units_named
 from bayesmmpp.reading.logs._requests import read_requests
 from bayesmmpp.reading.schema import PRICE_ROLES, PRICES, REQUESTS, Roles
 from bayesmmpp.settings import InputSettings, Layout, PriceLayout, overlay
@@ -48,15 +46,15 @@ class File:
         """Whether it is a file, and not a table in memory. A pipe that was read is None."""
         return self.input is None or isinstance(self.input, str | os.PathLike)
 
-    def load(self, purpose: Roles, layout: Layout) -> tuple[RawTable, Source]:
+    def load(self, purpose: Roles, layout: Layout) -> RawTable:
         if self.input is None:
             raise InputError(f"{self.name}: a pipe can be read only once. Save it as a file.")
-        grid, digest = load_grid(self.input, self.name, purpose, layout)
-        if self.sha256 not in (None, digest):
+        grid = load_grid(self.input, self.name, purpose, layout)
+        if self.sha256 not in (None, grid.sha256):
             raise InputError(f"{self.name}: it has changed since it was read. Read it again.")
         if self.without is not None:
             grid = grid.take(np.flatnonzero(~np.isin(grid.lines, self.without)))
-        return grid, Source(self.role, self.name, digest)
+        return grid
 
 
 def with_vendors(files: Sequence[File]) -> list[File]:
@@ -80,46 +78,41 @@ def stem_of(name: str) -> str:
 
 def _read_files(
     files: Sequence[File],
-    load: Callable[[File], tuple[RawTable, Source]],
-    read: Callable[[File, RawTable, Source, str | None], Part],
+    load: Callable[[File], RawTable],
+    read: Callable[[File, RawTable, str | None], Part],
 ) -> list[Part]:
     """Read each file. One with ambiguous dates takes the order proved by files with its columns."""
     parts: dict[File, Part] = {}
-    waiting: dict[File, tuple[RawTable, Source]] = {}
+    waiting: dict[File, RawTable] = {}
     rows = 0
     for file in files:
-        grid, source = load(file)
+        grid = load(file)
         check_shape(file.name, rows := rows + len(grid.lines), 0)
         try:
-            parts[file] = read(file, grid, source, None)
+            parts[file] = read(file, grid, None)
         except OpenDateOrder:
-            waiting[file] = grid, source
-    proven = [part.journal for part in parts.values() if "date_order" in part.journal.choices]
-    for file, (grid, source) in waiting.items():
-        alike = [at for at in proven if set(grid.columns) == at.headers]
-        orders = {journal.choices["date_order"] for journal in alike}
-        parts[file] = read(file, grid, source, orders.pop() if len(orders) == 1 else None)
-    return require_a_row([parts[file] for file in files])
-
-
-def require_a_row(parts: list[Part]) -> list[Part]:
-    if parts and not any(len(part.frame) for part in parts):
-        raise parts[0].journal.nothing_left()
-    return parts
+            waiting[file] = grid
+    proven = [part.reading for part in parts.values() if "date_order" in part.reading.choices]
+    for file, grid in waiting.items():
+        orders = {at.choices["date_order"] for at in proven if set(grid.columns) == at.headers}
+        parts[file] = read(file, grid, orders.pop() if len(orders) == 1 else None)
+    if files and all(part.frame.empty for part in parts.values()):
+        raise parts[files[0]].reading.nothing_left()
+    return [parts[file] for file in files]
 
 
 def read_request_files(files: Sequence[File], settings: InputSettings) -> list[Part]:
-    def read(_: File, grid: RawTable, source: Source, order: str | None) -> Part:
-        grid = in_plain_form(grid)
-        return read_requests(grid, source, propose_requests(grid, settings, order), settings)
-
-    parts = _read_files(files, lambda file: file.load(REQUESTS, settings), read)
+    parts = _read_files(
+        files,
+        lambda file: file.load(REQUESTS, settings),
+        lambda _, grid, order: read_requests(grid, settings, order),
+    )
     for role in ("asset", "sector"):
-        lacking = [part for part in parts if role not in part.journal.columns]
+        lacking = [part for part in parts if role not in part.reading.columns]
         for part in lacking if len(lacking) < len(parts) else ():
             if role == "asset":
                 raise InputError(
-                    f"{part.journal.source.name}: no column holds the asset, although the other "
+                    f"{part.reading.source.name}: no column holds the asset, although the other "
                     "files have one. Add it, or give it the same header as theirs."
                 )
             part.frame[role] = part.frame[role].cat.remove_categories("all")
@@ -130,7 +123,7 @@ def assets_of(parts: Sequence[Part]) -> list[str]:
     return sorted({name for part in parts for name in part.frame["asset"].unique()})
 
 
-def price_layout(settings: InputSettings, vendor: str) -> PriceLayout:
+def _price_layout(settings: InputSettings, vendor: str) -> PriceLayout:
     """The file's own settings, over those of all price files, over the log's zone."""
     tables: dict[str, Any] = {"timezone": settings.timezone}
     for layer in filter(None, (settings.prices, settings.prices.files.get(vendor))):
@@ -142,10 +135,10 @@ def read_price_files(
     files: Sequence[File], settings: InputSettings, assets: Collection[str], has_log: bool
 ) -> list[Part]:
     """With no log and no `quoted_in`, files of only yields or spreads are read as such."""
-    layouts = {file: price_layout(settings, file.vendor) for file in files}
+    layouts = {file: _price_layout(settings, file.vendor) for file in files}
     units: dict[str, str] = {}
 
-    def read(file: File, grid: RawTable, source: Source, order: str | None) -> Part:
+    def read(file: File, grid: RawTable, order: str | None) -> Part:
         layout, named = layouts[file], units_named(grid)
         is_told = any(map(layout.columns.get, PRICE_ROLES))
         is_told |= has_log or "quoted_in" in settings.model_fields_set
@@ -153,19 +146,18 @@ def read_price_files(
         if len(set(units.values())) > 1:
             held = ", ".join(f"{name} holds {unit}s" for name, unit in units.items())
             raise InputError(f"{held}. Give files in one unit, and set quoted_in under [input].")
-        grid, schema = propose_prices(grid, layout, assets, unit, order or settings.date_order)
-        return replace(read_prices(grid, source, schema, assets, has_log), day_ends=layout.timezone)
+        return read_prices(grid, layout, unit, order or settings.date_order, assets, has_log)
 
     parts = _read_files(files, lambda file: file.load(PRICES, layouts[file]), read)
     if parts and (idle := settings.prices.files.keys() - {file.vendor for file in files}):
-        parts[0].journal.note(f"[input.prices.files] names no file given: {listed(sorted(idle))}.")
-    digests = [part.journal.source.sha256 for part in parts]
+        parts[0].reading.note(f"[input.prices.files] names no file given: {listed(sorted(idle))}.")
+    digests = [part.reading.source.sha256 for part in parts]
     for index, (file, part) in enumerate(zip(files, parts, strict=True)):
         if (first := digests.index(digests[index])) < index:
-            part.journal.warn(
+            part.reading.warn(
                 f"it is a copy of {files[first].name}, and would seem to confirm it. Give it once."
             )
-        part.journal.vendor, named = file.vendor, part.frame["source"].cat
+        part.reading.vendor, named = file.vendor, part.frame["source"].cat
         sources = pd.Index(sorted({*named.categories, file.vendor}), dtype=str)
         part.frame["source"] = named.set_categories(sources).fillna(file.vendor)
     return parts

@@ -1,12 +1,15 @@
-"""Joining the files' rows into one table, in an order that does not depend on theirs."""
+"""Several files' rows as one table, in an order that does not depend on theirs.
 
-from collections.abc import Sequence
+A request keeps its `file` and its `row` there, so that what happens to it can be reported.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import BoolArray, IntArray
-from bayesmmpp.reading._journal import Journal
+from bayesmmpp.reading._reading import Reading
 from bayesmmpp.reading.cells._tapes import tape_of
 
 _NAMES = ("asset", "sector", "client", "source")
@@ -17,18 +20,11 @@ def concatenate(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     for role in _NAMES:
         if role not in frames[0]:
             continue
-        used = [frame[role].cat.categories[_used(frame[role])] for frame in frames]
+        used = (frame[role].unique().dropna() for frame in frames)
         names = pd.Index(sorted(set().union(*used)), dtype=str)
         for frame in frames:
             frame[role] = frame[role].cat.set_categories(names)
     return frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
-
-
-def _used(names: pd.Series) -> BoolArray:
-    # The code of a missing name, -1, lands on the spare last place.
-    is_used = np.zeros(len(names.cat.categories) + 1, bool)
-    is_used[names.array.codes] = True
-    return is_used[:-1]
 
 
 def sort_rows(frame: pd.DataFrame, keys: Sequence[str]) -> tuple[IntArray, BoolArray]:
@@ -65,8 +61,7 @@ def _sortable(column: pd.Series) -> np.ndarray:
 
 def join_prices(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """The rows of all price files, with or without a mid, in an order of their own."""
-    frame = concatenate(frames)
-    frame = frame[["time", "asset", "mid", "bid", "ask", "source"]]
+    frame = concatenate(frames)[["time", "asset", "mid", "bid", "ask", "source"]]
     order, _ = sort_rows(frame, list(frame)[1:])
     return reorder(frame, order)
 
@@ -79,61 +74,64 @@ def split_lone_quotes(prices: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame 
     return prices[~is_lone].reset_index(drop=True), prices[is_lone].reset_index(drop=True)
 
 
-def rows_of(journal: Journal, file: int | None, frame: pd.DataFrame) -> BoolArray:
-    """Mark which of the journal's rows are in `frame` under this `file`; None takes any file."""
-    rows = np.zeros(len(journal.lines), bool)
-    rows[frame["row"] if file is None else frame["row"][frame["file"] == file]] = True
-    return rows
+def by_file(
+    readings: Sequence[Reading], frame: pd.DataFrame
+) -> Iterator[tuple[Reading, BoolArray]]:
+    """The reading of each file that has rows in `frame`, and a mask of those among all its rows."""
+    for file, own in frame["row"].groupby(frame["file"]):
+        rows = np.zeros(len(readings[file].lines), bool)
+        rows[own] = True
+        yield readings[file], rows
 
 
-def warn_of_rows(journals: Sequence[Journal], frame: pd.DataFrame, text: str) -> None:
+def leave_out(
+    readings: Sequence[Reading],
+    frame: pd.DataFrame,
+    rows_by_reason: Mapping[str, BoolArray],
+    is_fault: bool = False,
+) -> pd.DataFrame:
+    """`frame` without these rows, which are entered in the readings of their files."""
+    for reason, mask in rows_by_reason.items():
+        for reading, rows in by_file(readings, frame[mask]):
+            reading.drop(rows, reason, is_fault)
+    is_gone = np.logical_or.reduce(list(rows_by_reason.values()))
+    return frame[~is_gone].reset_index(drop=True) if is_gone.any() else frame
+
+
+def warn_of_rows(readings: Sequence[Reading], frame: pd.DataFrame, text: str) -> None:
     """Warn each file that has rows in `frame`, with their count and lines in place of {}."""
-    for file, journal in enumerate(journals):
-        if (rows := rows_of(journal, file, frame)).any():
-            journal.warn(text.format(journal.describe(rows)))
+    for reading, rows in by_file(readings, frame):
+        reading.warn(text.format(reading.describe(rows)))
 
 
-def order_requests(frame: pd.DataFrame, journals: Sequence[Journal]) -> pd.DataFrame:
-    """Sort, and drop the rows that an identifier shows to be duplicates."""
+def order_requests(frame: pd.DataFrame, readings: Sequence[Reading]) -> pd.DataFrame:
+    """Sort, and leave out the rows that an identifier shows to be duplicates."""
     keys = [key for key in frame if key not in ("time", "file", "line", "row", "id")]
-    has_ids = "id" in frame
-    order, repeats = sort_rows(frame, [*keys, "id"] if has_ids else keys)
-    repeated = frame.iloc[order[repeats]]
-    is_duplicate = np.zeros(len(repeated), bool)
-    if has_ids:
-        is_duplicate = (repeated["id"].fillna("") != "").to_numpy(bool)
-    for file, journal in enumerate(journals):
-        journal.drop(rows_of(journal, file, repeated[is_duplicate]), "duplicate")
+    order, repeats = sort_rows(frame, [*keys, "id"] if "id" in frame else keys)
+    frame = reorder(frame, order)
+    has_id = np.zeros(len(frame), bool)
+    if "id" in frame:
+        has_id = (frame["id"].fillna("") != "").to_numpy(bool)
     warn_of_rows(
-        journals,
-        repeated[~is_duplicate],
+        readings,
+        frame[repeats & ~has_id],
         "identical to another row: {}. They stay, because no identifier shows them to be "
         "duplicates.",
     )
-    if is_duplicate.any():
-        order = np.delete(order, np.flatnonzero(repeats)[is_duplicate])
-    frame = reorder(frame, order)
+    frame = leave_out(readings, frame, {"duplicate": repeats & has_id}, is_fault=True)
     # TRACE numbers its messages anew each day, and says in its own way what updates what.
-    if has_ids and not all(tape_of(journal.headers) == "TRACE" for journal in journals):
-        _warn_of_updates(frame, journals)
+    if has_id.any() and not all(tape_of(reading.headers) == "TRACE" for reading in readings):
+        warn_of_rows(
+            readings,
+            frame[frame.duplicated(["id", "asset", "is_ask"]) & has_id[~(repeats & has_id)]],
+            "the identifier, asset and side of an earlier row, with other values, are in {}. They "
+            "stay as requests of their own: if they are updates, export only each request's last "
+            "row.",
+        )
     return frame
 
 
-def _warn_of_updates(frame: pd.DataFrame, journals: Sequence[Journal]) -> None:
-    codes, ids = pd.factorize(frame["id"])
-    if len(ids) == len(frame):
-        return
-    assets = frame["asset"].cat
-    keys = (codes * len(assets.categories) + assets.codes.to_numpy()) * 2 + frame["is_ask"]
-    warn_of_rows(
-        journals,
-        frame[keys.duplicated() & (frame["id"].fillna("") != "")],
-        "the identifier, asset and side of an earlier row, with other values, are in {}. They stay "
-        "as requests of their own: if they are updates, export only each request's last row.",
-    )
-
-
-def fill_sectors(frame: pd.DataFrame, journals: Sequence[Journal]) -> None:
+def fill_sectors(frame: pd.DataFrame, readings: Sequence[Reading]) -> None:
     """A row without a sector takes the first that the log names for its asset."""
     is_blank = frame["sector"].isna()
     if not is_blank.any():
@@ -145,6 +143,5 @@ def fill_sectors(frame: pd.DataFrame, journals: Sequence[Journal]) -> None:
     sectors = pd.Index(sorted({*names, *frame["sector"].cat.categories}), dtype=str)
     by_asset = pd.Categorical(names, sectors).take(frame["asset"].cat.codes.to_numpy())
     frame["sector"] = frame["sector"].cat.set_categories(sectors).where(~is_blank, by_asset)
-    for file, journal in enumerate(journals):
-        remedy = f'each takes its asset\'s sector, or else "{fallback}"'
-        journal.repair(rows_of(journal, file, frame[is_blank]), "no sector", remedy)
+    for reading, rows in by_file(readings, frame[is_blank]):
+        reading.repair(rows, "no sector", f'each takes its asset\'s sector, or else "{fallback}"')

@@ -1,4 +1,4 @@
-"""Sizes and prices that are no numbers, or are numbers that stand for none."""
+"""Sizes and prices that are unreadable, or are numbers that systems write for a missing value."""
 
 from collections.abc import Sequence
 
@@ -6,42 +6,47 @@ import numpy as np
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._journal import Journal
-from bayesmmpp.reading._table import check_readable
+from bayesmmpp.reading._open_table import OpenTable
 from bayesmmpp.reading._wording import quoted
-from bayesmmpp.reading.cells._raw_table import RawTable
 from bayesmmpp.reading.logs._units import CURE
-from bayesmmpp.reading.schema import Roles, Values
 
 # Numbers that systems write for a missing price: -1, -99, and ±999, ±999.99, ±9999 and the like.
 _NINES = [
     float("9" * digits + "." + "9" * places) for digits in range(3, 10) for places in range(5)
 ]
 _SENTINELS = [-1.0, -99.0, -99.99, *_NINES, *(-nines for nines in _NINES)]
-_UNKNOWN = "it is taken as unknown"
+_ROUNDING = 1e-3  # Of a mid that is written to two decimals.
 
 
-def sound_numbers(
-    grid: RawTable, journal: Journal, values: Values, roles: Sequence[str], purpose: Roles
-) -> dict[str, FloatArray]:
-    """Each role's values in the rows that are kept, NaN where it has none."""
-    numbers = dict.fromkeys(roles, np.broadcast_to(np.nan, len(grid.lines)))
-    for role in (role for role in roles if role in journal.columns):
-        own, bad = values.table[role].to_numpy(), values.unreadable[role]
-        own = own if journal.kept.all() else np.where(journal.kept, own, np.nan)
-        cure = f"Correct it, or name another with {purpose.cure(role)}; an empty NAME means none."
-        check_readable(grid, journal, role, bad, np.isfinite(own), cure)
-        journal.repair(bad, f"unreadable {role}", _UNKNOWN)
-        unit = journal.schema.columns[role].unit
-        numbers[role] = _without_placeholders(own, role, unit, journal) if unit else own
-    if {"bid", "ask"} <= journal.columns.keys():
-        _uncross(journal, numbers, purpose)
+def sound_numbers(file: OpenTable, roles: Sequence[str]) -> dict[str, FloatArray]:
+    """Each role's values in the rows that are kept, NaN where it has none that can be used."""
+    numbers = dict.fromkeys(roles, np.broadcast_to(np.nan, len(file.lines)))
+    for role in (role for role in roles if role in file.columns):
+        own, bad = file.values.table[role].to_numpy(), file.values.unreadable[role]
+        own = own if file.kept.all() else np.where(file.kept, own, np.nan)
+        file.require_readable(role, bad, np.isfinite(own), file.roles.correct(role))
+        file.repair(bad, f"unreadable {role}")
+        unit = file.schema.columns[role].unit
+        numbers[role] = _without_placeholders(own, role, unit, file) if unit else own
+    if {"bid", "ask"} <= file.columns.keys():
+        if "mid" in file.columns:
+            _forget_mids_of_placeholders(file, numbers)
+        _uncross(file, numbers)
     return numbers
 
 
-def _without_placeholders(values: FloatArray, role: str, unit: str, journal: Journal) -> FloatArray:
+def _forget_mids_of_placeholders(file: OpenTable, numbers: dict[str, FloatArray]) -> None:
+    """A system that writes 0 for no bid may still average it with the ask, and halve the mid."""
+    if (rows := np.isnan(numbers["bid"]) != np.isnan(numbers["ask"])).any():
+        written = file.values.table[["bid", "ask"]].fillna(0).mean(axis=1)
+        rows &= np.isclose(numbers["mid"], written, rtol=_ROUNDING, atol=0)
+        file.repair(rows, "a mid halfway to a missing bid or ask")
+        numbers["mid"] = np.where(rows, np.nan, numbers["mid"])
+
+
+def _without_placeholders(values: FloatArray, role: str, unit: str, file: OpenTable) -> FloatArray:
     def forget(rows: np.ndarray, reason: str, cure: str = "") -> FloatArray:
-        journal.repair(rows, reason, _UNKNOWN + cure)
+        file.repair(rows, reason, f"it is taken as unknown{cure}")
         return np.where(rows, np.nan, values) if rows.any() else values
 
     values = forget(values == 0, f"{role} of zero")  # Venues write 0 where nobody quoted.
@@ -68,18 +73,18 @@ def _sentinels(values: FloatArray, unit: str) -> list[float]:
     return list(found[is_far & (counts > 1)])
 
 
-def _uncross(journal: Journal, numbers: dict[str, FloatArray], purpose: Roles) -> None:
+def _uncross(file: OpenTable, numbers: dict[str, FloatArray]) -> None:
     bid, ask = numbers["bid"], numbers["ask"]
-    is_price = journal.schema.columns["bid"].unit == "price"
+    is_price = file.schema.columns["bid"].unit == "price"
     low, high = (bid, ask) if is_price else (ask, bid)
     crossed = low > high
     if crossed.sum() > (low <= high).sum():
         raise InputError(
-            f"{journal.source.name}: the quotes are crossed: the bid "
-            f"{quoted(journal.columns['bid'])} is {'above' if is_price else 'below'} the ask "
-            f"{quoted(journal.columns['ask'])} in "
-            f"{journal.describe(crossed)}. If the columns are swapped, name them with "
-            f"{purpose.cure('bid')} and likewise ask. "
+            f"{file.source.name}: the quotes are crossed: the bid "
+            f"{quoted(file.columns['bid'])} is {'above' if is_price else 'below'} the ask "
+            f"{quoted(file.columns['ask'])} in "
+            f"{file.describe(crossed)}. If the columns are swapped, name them with "
+            f"{file.roles.cure('bid')} and likewise ask. "
             + (
                 f"If they hold yields or spreads, {CURE}."
                 if is_price
@@ -87,5 +92,5 @@ def _uncross(journal: Journal, numbers: dict[str, FloatArray], purpose: Roles) -
             )
         )
     if crossed.any():
-        journal.repair(crossed, "crossed bid and ask", "both are taken as unknown")
+        file.repair(crossed, "crossed bid and ask", "both are taken as unknown")
         numbers["bid"], numbers["ask"] = (np.where(crossed, np.nan, at) for at in (bid, ask))

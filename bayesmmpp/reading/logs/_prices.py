@@ -7,29 +7,21 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._journal import Journal
-from bayesmmpp.reading._log import Source
-from bayesmmpp.reading._table import keep_timed_rows, open_journal
+from bayesmmpp.reading._open_table import OpenTable
 from bayesmmpp.reading._wording import listed, quoted
 from bayesmmpp.reading.cells._numbers import parse_numbers
-from bayesmmpp.reading.cells._raw_table import RawTable, stacked
-from bayesmmpp.reading.cells._text import as_words, varies_within
+from bayesmmpp.reading.cells._raw_table import SEARCHED_COLUMNS, RawTable, stacked
+from bayesmmpp.reading.cells._text import SLIPS, varies_within
 from bayesmmpp.reading.logs._levels import sound_numbers
-from bayesmmpp.reading.logs._parts import Part, constant_name, kept_part
-from bayesmmpp.reading.logs._qualifiers import (
-    qualify_prices,
-    require_one_field,
-    require_whole_clock,
-)
+from bayesmmpp.reading.logs._parts import Part, constant_name, keep_timed_rows, kept_part
+from bayesmmpp.reading.logs._qualifiers import qualify_prices, require_one_field
 from bayesmmpp.reading.schema import (
     BY_VALUES,
     FIRST_LAST_PRICE,
     PRICES,
     Schema,
     Times,
-    apply,
     missing_role,
-    parsed,
     price_roles,
     propose,
 )
@@ -37,6 +29,7 @@ from bayesmmpp.settings import PriceLayout
 
 _ROW_ROLES = ("time", "date", "timezone", "source")
 _LEVELS = ("mid", "bid", "ask")
+_KEY = ["time", "asset", "source"]
 _STACKED = {"asset": "(asset)", "mid": "(mid)"}
 
 
@@ -50,7 +43,7 @@ def units_named(grid: RawTable) -> list[str]:
     ]
 
 
-def propose_prices(
+def _propose(
     grid: RawTable, layout: PriceLayout, assets: Collection[str], unit: str, usual_order: str | None
 ) -> tuple[RawTable, Schema]:
     """The table with a row for each price, and its schema. `assets` are the other files'."""
@@ -85,7 +78,7 @@ def _asset_columns(grid: RawTable, schema: Schema, assets: Collection[str]) -> l
     free = [] if "asset" in taken else [at for at in grid.columns if at not in taken.values()]
     if assets or not taken.keys().isdisjoint(_LEVELS):
         return [header for header in free if header in assets]
-    rows = [parsed(grid, taken[role], as_words).codes for role in _ROW_ROLES if role in taken]
+    rows = [grid.words(taken[role]).codes for role in _ROW_ROLES if role in taken]
     if pd.MultiIndex.from_arrays(rows).duplicated(keep=False).mean() > 0.5:
         return []
     return [at for at in free if np.isfinite(parse_numbers(grid.columns[at], True).values).any()]
@@ -96,7 +89,7 @@ def _require_dates_of_prices(grid: RawTable, schema: Schema) -> None:
     column = schema.columns["time"]
     if not column.evidence.startswith(BY_VALUES) or "asset" not in schema.columns:
         return
-    dates, assets = (parsed(grid, schema.headers[role], as_words) for role in ("time", "asset"))
+    dates, assets = (grid.words(schema.headers[role]) for role in ("time", "asset"))
     is_one_day = np.bincount(dates.codes).max() > len(dates.codes) / 2
     if not (varies_within(dates.codes, assets.codes) or is_one_day or ":" in dates.texts[0]):
         raise InputError(
@@ -107,50 +100,83 @@ def _require_dates_of_prices(grid: RawTable, schema: Schema) -> None:
 
 
 def read_prices(
-    grid: RawTable, source: Source, schema: Schema, assets: Collection[str], has_log: bool
+    grid: RawTable,
+    layout: PriceLayout,
+    unit: str,
+    usual_order: str | None,
+    assets: Collection[str],
+    has_log: bool,
 ) -> Part:
-    """The frame's `source` is missing where no column names it."""
-    values, journal = apply(grid, schema), open_journal(grid, source, schema)
-    table, times = values.table, values.times
-    assert times is not None
+    """Its usable rows, in `unit`. Their `source` is missing where no column names it.
+
+    `usual_order` is that of day and month in other files, and `assets` are those files' assets.
+    """
+    grid, schema = _propose(grid, layout, assets, unit, usual_order)
+    file = OpenTable(grid, PRICES, schema)
+    table = file.values.table
     has_price = table[table.columns.intersection(_LEVELS)].notna().any(axis=1).to_numpy()
-    keep_timed_rows(grid, journal, times, has_price, PRICES)
+    times = keep_timed_rows(file, has_price)
     if not times.has_clock.any():
         # It is a log's requests that would be valued with the day before's mid.
-        (journal.warn if has_log else journal.note)(
+        (file.warn if has_log else file.note)(
             "it has dates but no times, so each price is taken to be known only at the end of its "
             "day. During a day, the mid is the day before's."
         )
-    require_whole_clock(grid, journal, times)
-    names = table["asset"].array if "asset" in table else _one_asset(grid, journal, assets, times)
-    journal.drop(names.isna(), "no asset")
-    numbers = sound_numbers(grid, journal, values, _LEVELS, PRICES)
-    require_one_field(grid, journal)
-    qualify_prices(grid, journal, numbers, times)
+    names = table["asset"].array if "asset" in table else _one_asset(file, assets, times)
+    file.drop(names.isna(), "no asset")
+    numbers = sound_numbers(file, _LEVELS)
+    require_one_field(file)
+    qualify_prices(file, numbers, times)
     midpoint = (numbers["bid"] + numbers["ask"]) / 2
     numbers["mid"] = np.where(np.isnan(numbers["mid"]), midpoint, numbers["mid"])
     if "mid" not in table and "bid" in table and "ask" in table:
-        bid, ask = (quoted(journal.columns[role]) for role in ("bid", "ask"))
-        journal.note(f"the mid is halfway between {bid} and {ask}.")
-    journal.drop(np.all([np.isnan(numbers[role]) for role in _LEVELS], axis=0), "no price")
-    if (is_lone := np.isnan(numbers["mid"]) & journal.kept).any():
-        journal.note(
-            f"a lone bid or ask, in {journal.describe(is_lone)}, is no mid, but is evidence of one."
+        bid, ask = (quoted(file.columns[role]) for role in ("bid", "ask"))
+        file.note(f"the mid is halfway between {bid} and {ask}.")
+    file.drop(np.all([np.isnan(numbers[role]) for role in _LEVELS], axis=0), "no price")
+    if (is_lone := np.isnan(numbers["mid"]) & file.kept).any():
+        file.note(
+            f"a lone bid or ask, in {file.describe(is_lone)}, is no mid, but is evidence of one."
         )
     if "shape" in grid.choices:
-        journal.columns = {role: at for role, at in journal.columns.items() if role in _ROW_ROLES}
+        file.columns = {role: at for role, at in file.columns.items() if role in _ROW_ROLES}
     vendors = table["source"].array if "source" in table else constant_name(None, len(table))
-    return kept_part({"asset": names, **numbers, "source": vendors}, times, journal)
+    part = kept_part(file, {"asset": names, **numbers, "source": vendors}, times)
+    _warn_of_versions(file, part)
+    return replace(part, day_ends=layout.timezone)
 
 
-def _one_asset(
-    grid: RawTable, journal: Journal, assets: Collection[str], times: Times
-) -> pd.Categorical:
+def _warn_of_versions(file: OpenTable, part: Part) -> None:
+    """Warn of several mids for one time, asset and source, such as a first and a final run's.
+
+    No rule can tell which is the last word: files are sorted either way. But ticks of a live feed
+    may share a second, so a few such rows in a file with times of day get only a note.
+    """
+    prices = part.frame[["asset", "source", "mid"]].assign(time=part.instants)
+    prices = prices.dropna(subset="mid").drop_duplicates()
+    if not (is_version := prices.duplicated(_KEY, keep=False)).any():
+        return
+    rows = np.zeros(len(file.lines), bool)
+    rows[np.flatnonzero(file.kept)[prices.index[is_version]]] = True
+    groups = prices[is_version].groupby(_KEY, dropna=False, observed=True).ngroup().to_numpy()
+    telling = [
+        header
+        for header in file.unused[:SEARCHED_COLUMNS]
+        if varies_within(file.grid.words(header).codes[rows], groups)
+    ]
+    (file.warn if telling or part.are_dates or is_version.mean() > SLIPS else file.note)(
+        f"{file.describe(rows)} give different prices for one time, asset and source, and count "
+        f"once, at their median.{f' They also differ in {listed(telling)}.' * bool(telling)} If "
+        "they are versions of one price, export only the last; if they are vendors', name their "
+        f"column with {PRICES.cure('source')}."
+    )
+
+
+def _one_asset(file: OpenTable, assets: Collection[str], times: Times) -> pd.Categorical:
     if len(assets) > 1:
-        raise missing_role(grid, PRICES, "asset", f" There are {len(assets):,} assets.")
-    names = constant_name(next(iter(assets), "all"), len(grid.lines))
-    may_be_several = journal.unused or pd.Index(times.instants[journal.kept]).has_duplicates
-    (journal.warn if may_be_several and not assets else journal.note)(
+        raise missing_role(file.grid, PRICES, "asset", f" There are {len(assets):,} assets.")
+    names = constant_name(next(iter(assets), "all"), len(file.lines))
+    may_be_several = file.unused or pd.Index(times.instants[file.kept]).has_duplicates
+    (file.warn if may_be_several and not assets else file.note)(
         f"it names no asset, so its prices are those of {listed(names.categories)}."
     )
     return names

@@ -12,14 +12,13 @@ from bayesmmpp.reading.cells._raw_table import RawTable
 from bayesmmpp.reading.cells._stamps import DAY, parse_clock
 from bayesmmpp.reading.cells._statuses import UPDATES, Status
 from bayesmmpp.reading.cells._tapes import holds_kinds_of_party
-from bayesmmpp.reading.cells._text import Words, as_words, varies_within
+from bayesmmpp.reading.cells._text import Words, varies_within
 from bayesmmpp.reading.schema import (
     BY_CONFIG,
     REQUESTS,
     Schema,
     Times,
     missing_role,
-    parsed,
     propose,
     read_times,
     request_roles,
@@ -39,12 +38,12 @@ def propose_requests(grid: RawTable, settings: InputSettings, usual_order: str |
     _require_roles(grid, schema.headers, settings)
 
     def words(role: str) -> Words:
-        return parsed(grid, schema.headers[role], as_words)
+        return grid.words(schema.headers[role])
 
     guessed = {role: at for role, at in schema.columns.items() if role not in given}
     # Taken for two clients, "Customer" and "Dealer" would merge most requests into bursts.
     client = None if "counterparty_type" in given else guessed.get("client")
-    if client and holds_kinds_of_party(words("client").texts, client.header):
+    if client and holds_kinds_of_party(words("client"), client.header):
         kinds = replace(client, evidence="it holds kinds of party")
         kinds = schema.columns.get("counterparty_type", kinds)
         schema = schema.with_columns(client=None, counterparty_type=kinds)
@@ -108,7 +107,7 @@ def _without_idle_stage(grid: RawTable, schema: Schema) -> Schema:
         'the config, the first stage to "opened".'
         for header in unknown
         if REQUESTS.distance(header, "stage") in (0, 1)
-        and len(set(parsed(grid, header, as_words).texts) - {""}) > 1
+        and len(set(grid.words(header).texts) - {""}) > 1
     ]
     return replace(schema, warnings=(*schema.warnings, *warnings))
 
@@ -126,7 +125,7 @@ def delays(grid: RawTable, schema: Schema, times: Times, is_late: BoolArray) -> 
         return delay
     report = read_times(grid, schema, time, date)
     if time and not report.has_date.any():
-        clock = parsed(grid, time, parse_clock).clock
+        clock = grid.parsed(time, parse_clock).clock
         return np.maximum(midnight + clock - times.wall, delay)
     are_zoned = report.has_zone & times.has_zone
     stated = np.where(are_zoned, report.instants - times.instants, report.wall - times.wall)

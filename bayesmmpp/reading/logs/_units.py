@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._journal import Journal
 from bayesmmpp.reading._log import RFQLog
+from bayesmmpp.reading._reading import Reading
 from bayesmmpp.reading._wording import listed, quoted
-from bayesmmpp.reading._words import first_match, load_words
-from bayesmmpp.reading.cells._text import squash
+from bayesmmpp.reading._words import load_words
 
 CURE = 'set quoted_in = "yield" or "spread" under [input] in the config'
 _WORDS = load_words("qualifiers")
@@ -22,11 +21,6 @@ _SAME_UNIT = 2.0
 _NEAR_PAR, _SHARE_NEAR_PAR = (30.0, 170.0), 1 / 3
 _SLACK = 0.05  # In powers of ten: a real move of an eighth between the two prints.
 _SAMPLED_ROWS = 20_000
-
-
-def unit_named(text: str) -> str | None:
-    """The unit that a cell such as "Spread" or "YLD" names."""
-    return first_match(_WORDS["units"], squash(text))
 
 
 def as_prices(log: RFQLog, unit: str) -> RFQLog:
@@ -56,7 +50,7 @@ def as_prices(log: RFQLog, unit: str) -> RFQLog:
 
 
 def unit_warnings(
-    requests: pd.DataFrame, prices: pd.DataFrame | None, journals: Sequence[Journal], unit: str
+    requests: pd.DataFrame, prices: pd.DataFrame | None, readings: Sequence[Reading], unit: str
 ) -> list[str]:
     """The signs of a wrong unit, and what a log of yields means for the results.
 
@@ -84,7 +78,7 @@ def unit_warnings(
             "the bond, and a positive imbalance means that clients are selling.",
         ]
     is_far = bool(levels) and levels[first].between(*_NEAR_PAR).mean() <= _SHARE_NEAR_PAR
-    if is_far and _are_of_bonds(levels[first].index, journals):
+    if is_far and _are_of_bonds(levels[first].index, readings):
         found.append(
             "THE PRICES MAY BE YIELDS OR SPREADS. Their typical level is "
             f"{levels[first].median():.4g}, far from a bond's par of 100. If so, {CURE}: read as "
@@ -113,10 +107,10 @@ def _typical(rows: pd.DataFrame, levels: pd.Series) -> pd.Series:
     return medians.set_axis(list(medians.index))
 
 
-def _are_of_bonds(assets: pd.Index, journals: Sequence[Journal]) -> bool:
+def _are_of_bonds(assets: pd.Index, readings: Sequence[Reading]) -> bool:
     """Whether the assets are named as bonds are, or a price is headed as a rate might be."""
     written = _WORDS["written"]
-    for role, column in (pair for at in journals for pair in at.schema.columns.items()):
+    for role, column in (pair for at in readings for pair in at.schema.columns.items()):
         pattern = written["rate"] if column.unit else written["bond"] if role == "asset" else None
         if pattern and re.search(pattern, column.header):
             return True
@@ -144,6 +138,8 @@ def _switches(assets: np.ndarray, levels: np.ndarray) -> np.ndarray:
     One print in another unit, between two in the usual one or before them all, is only a slip.
     """
     rows = np.flatnonzero(levels > 0)
+    if not len(rows) or np.nanmax(levels) < 10 ** (1 - _SLACK) * levels[rows].min():
+        return np.empty((0, 2), np.int64)
     rows = rows[np.argsort(assets[rows], kind="stable")]
     follows = np.diff(assets[rows]) == 0
     powers = np.diff(np.log10(levels[rows]))

@@ -13,7 +13,7 @@ from bayesmmpp.reading._wording import numbered, quoted
 from bayesmmpp.reading.cells._numbers import decimal_marks, parse_numbers
 from bayesmmpp.reading.cells._raw_table import RawTable
 from bayesmmpp.reading.cells._text import MISSING, Cells, as_words, squash
-from bayesmmpp.reading.schema import LISTS, PATTERNS, POSITIONS, Schema, Values, apply, parsed
+from bayesmmpp.reading.schema import LISTS, PATTERNS, POSITIONS, Schema, Values, apply
 from bayesmmpp.settings import PositionLayout
 
 
@@ -89,12 +89,12 @@ class PositionFile:
 
     def texts(self, header: str) -> pd.Series:
         """The column's text in each row, empty where a value is missing."""
-        return parsed(self.grid, header, _texts)
+        return self.grid.parsed(header, _texts)
 
     def numbers(self, header: str) -> FloatArray:
         """Any column's numbers. As mere evidence, it is not refused over a decimal mark."""
         prices = {self.columns["mark"]} if "mark" in self.columns else set()
-        own = {at: parsed(self.grid, at, parse_numbers, at in prices) for at in {header, *prices}}
+        own = {at: self.grid.parsed(at, parse_numbers, at in prices) for at in {header, *prices}}
         try:
             marks = decimal_marks(self.grid, own, prices, self.layout.decimal, "")[0]
         except InputError:
@@ -108,13 +108,9 @@ class PositionFile:
         self.notes.append(f"{self.grid.name}: {text}")
 
     def refuse(self, header: str, rows: BoolArray | pd.Series, fault: str, cure: str) -> None:
-        """Raise for the first of `rows`, if there is one."""
-        if rows.any() and not self.is_draft:
-            row = int(np.argmax(rows))
-            cell = quoted(text) if (text := self.grid.cell(header, row)) else "the empty cell"
-            raise InputError(
-                f"{self.grid.place(row)}: {cell} in column {quoted(header)} {fault}. {cure}"
-            )
+        """As `RawTable.refuse`, unless this is a draft."""
+        if not self.is_draft:
+            self.grid.refuse(header, rows, fault, cure)
 
 
 def _texts(cells: Cells) -> pd.Series:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import FloatArray
+from bayesmmpp.reading._open_table import unused_note
 from bayesmmpp.reading._read import input_settings
-from bayesmmpp.reading._text_rows import names_a_total, text_rows
-from bayesmmpp.reading._unused import unused_note
+from bayesmmpp.reading._text_rows import names_a_total, text_among_names
 from bayesmmpp.reading._wording import listed, quoted
 from bayesmmpp.reading.cells._money import read_unit
 from bayesmmpp.reading.cells._numbers import require_plain_ticks
@@ -22,7 +22,7 @@ from bayesmmpp.reading.positions._labels import label, read_labels
 from bayesmmpp.reading.positions._scale import check_amount_cells, with_scale
 from bayesmmpp.reading.positions._schema import propose_positions
 from bayesmmpp.reading.positions._signs import signed_amounts, speaks_of_shorts
-from bayesmmpp.reading.positions._totals import find_totals, note_added_rows
+from bayesmmpp.reading.positions._totals import find_summaries, find_totals, note_added_rows
 from bayesmmpp.reading.positions._values import (
     cross_check,
     is_same_amount,
@@ -67,7 +67,7 @@ def read_positions(
     earlier = source.attrs if isinstance(source, pd.DataFrame) else {}
     files, frames, pers = [], [], {*earlier.get("price_per", ())}
     for item, name in each_input(source, "positions"):
-        grid = load_grid(item, name, POSITIONS, layout)[0]
+        grid = load_grid(item, name, POSITIONS, layout)
         file = _without_text(propose_positions(grid, layout, frozenset(assets)))
         draft = replace(file, is_draft=True, notes=[], used=set())
         file = file.rows(~find_totals(file, _names(file), np.nan_to_num(signed_amounts(draft))))
@@ -99,15 +99,18 @@ def _without_text(file: PositionFile) -> PositionFile:
     grid, headers = file.grid, (file.columns[role] for role in AMOUNTS if role in file.columns)
     has_amount = np.isfinite([file.numbers(header) for header in headers]).any(axis=0)
     is_data = has_amount | np.isfinite(_cash(file))
-    found = text_rows(grid, is_data, file.columns["asset"], file.assets)
+    found = text_among_names(grid, is_data, file.columns["asset"], file.assets)
+    is_text = np.any([np.zeros(len(is_data), bool), *found.values()], axis=0)
+    found["a figure about the whole book"] = find_summaries(file, _names(file), is_text, is_data)
     kept = file.rows(~np.any(list(found.values()), axis=0))
     kept.grid.require_rows()
     texts = {
         reason: [" ".join(filter(None, row)) for row in grid.texts(np.flatnonzero(rows))]
         for reason, rows in found.items()
     }
-    above = int((found["text"] & (grid.lines < kept.grid.lines[-1])).sum())
-    scaled = with_scale(replace(kept, headings=tuple(texts["text"][:above])), texts["text"])
+    above = int((found.get("text", False) & (grid.lines < kept.grid.lines[-1])).sum())
+    remarks = texts.get("text", [])
+    scaled = with_scale(replace(kept, headings=tuple(remarks[:above])), remarks)
     for reason in filter(texts.get, found):
         file.note(f"skipped {file.lines(found[reason])} ({listed(texts[reason], 3)}): {reason}.")
     return scaled

@@ -1,4 +1,4 @@
-"""Rows of a file of positions that add up others, and would count them twice."""
+"""Rows of a file of positions that sum up others, and would count them twice."""
 
 import math
 from collections.abc import Sequence
@@ -7,14 +7,38 @@ import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import BoolArray, FloatArray
-from bayesmmpp.reading._table import TOTALS
-from bayesmmpp.reading._text_rows import names_a_total
+from bayesmmpp.reading._text_rows import TOTALS, names_a_total
 from bayesmmpp.reading._wording import listed
 from bayesmmpp.reading.cells._text import squash
-from bayesmmpp.reading.positions._file import PositionFile, is_made_of
+from bayesmmpp.reading.positions._file import PositionFile, is_made_of, words_of
+from bayesmmpp.reading.schema import PATTERNS
 
 _ROUNDING = 1e-6
 """A total is often rounded to the cent, and two positions rarely agree to six digits."""
+
+
+def find_summaries(
+    file: PositionFile, names: pd.Series, is_text: BoolArray, has_amount: BoolArray
+) -> BoolArray:
+    """The rows that give a figure about the whole book, such as its net assets.
+
+    Either their label says so, or they stand below the last position with no quantity and no mark.
+    """
+    labels = names.mask(names == "", file.grid.column(next(iter(file.grid.columns))))
+    is_named = labels.map(lambda at: bool(PATTERNS["summary"].fullmatch(squash(at)))).to_numpy(bool)
+    is_bare = _is_a_phrase(file, labels) & ~has_amount & np.isnan(file.role("mark"))
+    is_below = _at_the_end(is_text | is_named | is_bare)
+    return (is_named | (is_bare & is_below)) & ~is_text & ~names.isin(file.assets).to_numpy()
+
+
+def _is_a_phrase(file: PositionFile, names: pd.Series) -> BoolArray:
+    """Where a name is unknown, and is several words with no digit, as a bond's hardly is."""
+    return (names.str.fullmatch(r"\D+ \D+") & ~names.isin(file.assets)).to_numpy(bool)
+
+
+def _at_the_end(rows: BoolArray) -> BoolArray:
+    """Those of `rows` after the last other row."""
+    return np.logical_and.accumulate(rows[::-1])[::-1]
 
 
 def find_totals(file: PositionFile, names: pd.Series, amounts: FloatArray) -> BoolArray:
@@ -31,6 +55,12 @@ def find_totals(file: PositionFile, names: pd.Series, amounts: FloatArray) -> Bo
         is_term = is_total.groupby(names).transform("all") & (names != "")
         labels = labels.mask(is_total & ~is_term, texts)
     own = [name for name in names.unique() if name not in file.assets and names_a_total(name)]
+    # Below marked positions with other kinds of name, an unmarked phrase may be a total too.
+    is_phrase, is_marked = _is_a_phrase(file, names), np.isfinite(file.role("mark"))
+    if (is_marked & ~is_phrase).any():
+        own += [
+            at for at in names[_at_the_end(is_phrase & ~is_marked)] if "cash" not in words_of(at)
+        ]
     is_of_book = names.isin(["", *own])
     labels = labels.mask(names.isin(own), names)
     is_named = ((labels != "") | is_of_book).to_numpy()

@@ -25,8 +25,7 @@ if TYPE_CHECKING:
         price_roles,
         request_roles,
     )
-    from bayesmmpp.reading.schema._parsed import parsed
     from bayesmmpp.reading.schema._propose import LARGEST_FRACTION, missing_role, propose
-    from bayesmmpp.reading.schema._schema import VAGUE, Column, Roles, Schema
+    from bayesmmpp.reading.schema._schema import VAGUE, Roles, Schema
 else:
     __getattr__, __dir__ = front_door(__name__)

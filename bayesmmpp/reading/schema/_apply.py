@@ -13,9 +13,17 @@ from bayesmmpp._arrays import BoolArray, IntArray
 from bayesmmpp.reading.cells._numbers import parse_numbers
 from bayesmmpp.reading.cells._raw_table import RawTable
 from bayesmmpp.reading.cells._stamps import DAY, parse_clock, parse_stamps
-from bayesmmpp.reading.cells._text import MISSING, TEXT, Cells, as_names, as_text, as_words, matches
+from bayesmmpp.reading.cells._text import (
+    MISSING,
+    TEXT,
+    Cells,
+    as_names,
+    as_text,
+    as_words,
+    is_present,
+    matches,
+)
 from bayesmmpp.reading.cells._zones import Zone, localise, matching_zone, read_zone
-from bayesmmpp.reading.schema._parsed import parsed
 from bayesmmpp.reading.schema._schema import Schema
 
 # What terminals write for a field that does not apply, and databases for a date that does not.
@@ -67,18 +75,17 @@ def apply(table: RawTable, schema: Schema) -> Values:
     unreadable = {}
     for role, column in schema.columns.items():
         header, cells = column.header, table.columns[column.header]
-        if column.content == "text":
-            words = parsed(table, header, as_words)
-            if column.meanings:
-                found[role] = words.spread([column.meanings[at] for at in words.texts], np.int8)
-            else:
-                found[role] = words.spread(words.texts, object)
+        if column.meanings:
+            words = table.words(header)
+            found[role] = words.spread([column.meanings[at] for at in words.texts], np.int8)
+        elif column.content == "text":
+            found[role] = table.column(header)
         elif column.content == "name":
             found[role] = as_names(cells)
         elif column.content == "id":
             found[role] = _identifiers(cells)
         elif column.content in ("price", "amount"):
-            numbers = parsed(table, header, parse_numbers, column.content == "price")
+            numbers = table.parsed(header, parse_numbers, column.content == "price")
             found[role], unreadable[role] = numbers.read(column.decimal), numbers.unreadable
             found[role] = found[role] if column.scale == 1 else found[role] * column.scale
         elif column.content == "number":
@@ -108,9 +115,8 @@ def _identifiers(cells: Cells) -> pd.api.extensions.ExtensionArray:
 
 
 def is_filled(cells: Cells) -> BoolArray:
-    words = as_words(cells)
-    is_missing = words.spread([text.casefold() in MISSING for text in words.texts], bool)
-    return ~is_missing & ~matches(as_text(cells), _NOT_APPLICABLE)
+    """The cells that hold a value: not empty, and no marker such as "N/A"."""
+    return as_words(cells).where(is_present) & ~matches(as_text(cells), _NOT_APPLICABLE)
 
 
 def date_texts(cells: Cells) -> pa.Array:
@@ -127,9 +133,9 @@ def date_texts(cells: Cells) -> pa.Array:
 
 def read_times(table: RawTable, schema: Schema, time: str | None, date: str | None = None) -> Times:
     """The times under these headers, of which one may be None."""
-    dated = timed = parsed(table, date or time or "", parse_stamps)
+    dated = timed = table.parsed(date or time or "", parse_stamps)
     if date and time:
-        timed = parsed(table, time, parse_clock)
+        timed = table.parsed(time, parse_clock)
     days = np.array([at.get("", at.get(schema.date_order, -1)) for at in dated.dates])
     days = days[dated.date_codes]
     # 1 January 1970 is what a missing time becomes in many databases, unless all lie near it.
@@ -141,7 +147,7 @@ def read_times(table: RawTable, schema: Schema, time: str | None, date: str | No
     zones = list(dict.fromkeys([None, *timed.zones]))
     codes = np.array([zones.index(zone) for zone in timed.zones], np.int16)[timed.date_codes]
     if column := schema.columns.get("timezone"):
-        words = parsed(table, column.header, as_words)
+        words = table.words(column.header)
         stated = [read_zone(text) for text in words.texts]
         zones = list(dict.fromkeys([*zones, *stated]))
         codes = np.where(codes, codes, words.spread(list(map(zones.index, stated)), np.int16))

@@ -12,7 +12,6 @@ from bayesmmpp.reading._wording import quoted
 from bayesmmpp.reading.cells._dates import OpenDateOrder, looks_half_converted, possible_orders
 from bayesmmpp.reading.cells._raw_table import RawTable
 from bayesmmpp.reading.cells._stamps import parse_clock, parse_stamps
-from bayesmmpp.reading.cells._text import MISSING, as_words
 from bayesmmpp.reading.cells._zones import (
     has_unknown_zone,
     read_zone,
@@ -20,7 +19,6 @@ from bayesmmpp.reading.cells._zones import (
     zone_in_header,
 )
 from bayesmmpp.reading.schema._apply import date_texts
-from bayesmmpp.reading.schema._parsed import parsed
 from bayesmmpp.reading.schema._schema import Column, Schema
 
 ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -42,7 +40,7 @@ def propose_order(
         table = replace(table, columns={header: cells}, lines=np.tile(table.lines, len(headers)))
     else:
         return ""
-    stamps = parsed(table, header, parse_stamps)
+    stamps = table.parsed(header, parse_stamps)
 
     def example(wanted: set[str], without: str = "") -> str:
         fits = [wanted <= set(date) and without not in date for date in stamps.dates]
@@ -90,7 +88,7 @@ def with_zone(table: RawTable, schema: Schema, name: str, given: str | None) -> 
     A zone that the table speaks of, and that is passed over, is reported.
     """
     time, has_date = schema.columns["time"], "date" in schema.columns
-    stamps = parsed(table, time.header, parse_clock if has_date else parse_stamps)
+    stamps = table.parsed(time.header, parse_clock if has_date else parse_stamps)
     lacks_zone = np.array([zone is None for zone in stamps.zones], bool)[stamps.date_codes]
     if not (lacks_zone & (stamps.clock > 0)).any():
         return schema
@@ -101,16 +99,14 @@ def with_zone(table: RawTable, schema: Schema, name: str, given: str | None) -> 
     unused = [header for header in headers if has_unknown_zone(header)]
     unused += [cell for row in table.titles for cell in row if speaks_of_zones(cell)]
     if column := schema.columns.get("timezone"):
-        words = parsed(table, column.header, as_words)
-        texts = {text for text in words.texts if text.casefold() not in MISSING}
-        unused = sorted(text for text in texts if not read_zone(text))
-        if unused and (given is None or len(texts) > 1):
-            row = int(np.argmax(words.codes == words.texts.index(unused[0])))
-            raise InputError(
-                f"{table.place(row)}: {quoted(unused[0])} in column {quoted(column.header)} names "
-                'no one time zone. Write it like "Asia/Kolkata" or "+05:30". If it is every '
-                f"row's, set timezone under [{name}] instead."
-            )
+        words = table.words(column.header)
+        unused = sorted(text for text in words.present if not read_zone(text))
+        if given is None or len(words.present) > 1:
+            table.refuse(
+                column.header, words.where(set(unused).__contains__), "names no one time zone",
+                'Write it like "Asia/Kolkata" or "+05:30". If it is every row\'s, set timezone '
+                f"under [{name}] instead.",
+            )  # fmt: skip
     if given is not None:
         evidence = f"{time.evidence}; the config names the zone"
         time = replace(time, zone=zoneinfo.ZoneInfo(given), evidence=evidence)

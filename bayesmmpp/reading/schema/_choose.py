@@ -15,7 +15,6 @@ from bayesmmpp.reading.cells._raw_table import SEARCHED_COLUMNS, RawTable
 from bayesmmpp.reading.cells._stamps import parse_clock, parse_stamps
 from bayesmmpp.reading.cells._text import NEARLY_ALL, as_text, as_words, matches, squash
 from bayesmmpp.reading.schema._apply import date_texts, is_filled
-from bayesmmpp.reading.schema._parsed import parsed
 from bayesmmpp.reading.schema._schema import Column, Role, Roles
 
 Choice: TypeAlias = tuple[str, str] | None
@@ -60,7 +59,7 @@ def fits(sample: RawTable, header: str, role: Role) -> BoolArray:
     elif role.meanings:
         usable = words.spread([at.name != "UNKNOWN" for at in role.meanings(words, header)], bool)
     else:
-        usable = words.spread([not role.knows or bool(role.knows(at)) for at in words.texts], bool)
+        usable = words.where(role.knows or (lambda _: True))
     return usable[matches(as_text(cells), ".") if role.content == "name" else is_filled(cells)]
 
 
@@ -110,7 +109,7 @@ class _Chooser:
 
     def rows(self, *headers: str) -> set[tuple[str, ...]]:
         """The different values, or combinations of values, in the rows that fill all `headers`."""
-        words = [parsed(self.sample, header, as_words) for header in headers]
+        words = [self.sample.words(header) for header in headers]
         return set(filter(all, zip(*(at.spread(at.texts, object) for at in words), strict=True)))
 
     def find(self, key: str, name: str) -> str:
@@ -161,7 +160,7 @@ class _Chooser:
         others = self.free() if role.is_key else self.unnamed(key)
         others = [at for at in others if self.purpose.named_by(at) <= {key, "name"}]
         shared = {
-            header: len(self.keys.intersection(parsed(self.sample, header, as_words).texts))
+            header: len(self.keys.intersection(self.sample.words(header).texts))
             for header in (*sorted(named, key=named.__getitem__), *others)
         }
         best = max(shared, key=shared.__getitem__, default="")
@@ -177,7 +176,7 @@ class _Chooser:
         usable = {header: fits(self.sample, header, role) for header in named}
         counts = {at: int(rows.sum()) for at, rows in usable.items() if rows.sum() > len(rows) / 2}
         if role.reveals and not any(map(len, usable.values())):
-            words = {at: parsed(self.sample, at, as_words) for at in self.unnamed(key)}
+            words = {at: self.sample.words(at) for at in self.unnamed(key)}
             if found := [at for at, own in words.items() if role.reveals(own, at)]:
                 return self.only(key, found, BY_VALUES)
         trusted = {at: int(usable[at].sum()) for at, far in named.items() if far < role.trusted}
@@ -243,7 +242,7 @@ class _Chooser:
 
     def stamps(self, header: str) -> tuple[BoolArray, np.ndarray]:
         """Which rows have a date, and their times of day."""
-        stamps = parsed(self.sample, header, parse_stamps)
+        stamps = self.sample.parsed(header, parse_stamps)
         return stamps.has_date, stamps.clock
 
     def clocks(self, header: str, is_dated: bool = False) -> tuple[int, int]:
@@ -253,7 +252,7 @@ class _Chooser:
         is_compact = is_dated and matches(as_text(self.sample.columns[header]), r"^\d{1,9}$").all()
         if (clock[has_date] > 0).any() and not is_compact:
             return int((has_date & (clock >= 0)).sum()), 0
-        clock = parsed(self.sample, header, parse_clock).clock
+        clock = self.sample.parsed(header, parse_clock).clock
         return 0, int((clock >= 0).sum() * (clock > 0).any())
 
     def written(self, key: str, form: str) -> list[str]:
@@ -261,7 +260,7 @@ class _Chooser:
         found = []
         for header in self.unnamed(key):
             rows = matches(as_text(self.sample.columns[header]), form)
-            if form != _CLOCK and rows.any():
+            if form != _CLOCK and rows.mean() >= NEARLY_ALL:
                 rows = rows & self.stamps(header)[0] & (form == _DAY or self.clocks(header)[0] > 0)
             if rows.mean() >= NEARLY_ALL:
                 found.append(header)

@@ -79,9 +79,9 @@ def _roles(unit: str, headers: Collection[str]) -> dict[str, Role]:
 
 def _are_isins(words: Words, _: str, must_repeat: bool = True) -> bool:
     """A log's ticket numbers may look like ISINs, but never repeat."""
-    is_isin = [bool(ISIN.fullmatch(text)) for text in words.texts]
-    rows = words.spread(is_isin, bool)
-    return bool(rows.mean() >= NEARLY_ALL and (sum(is_isin) < rows.sum() or not must_repeat))
+    rows = words.where(ISIN.fullmatch)
+    repeats = len(set(words.codes[rows])) < rows.sum()
+    return bool(rows.mean() >= NEARLY_ALL and (repeats or not must_repeat))
 
 
 REQUESTS = replace(request_roles(InputSettings()), needs=(("time", "date"), ("side",)))

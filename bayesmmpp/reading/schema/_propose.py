@@ -9,11 +9,10 @@ from bayesmmpp._errors import InputError
 from bayesmmpp.reading._wording import listed, quoted
 from bayesmmpp.reading.cells._numbers import decimal_marks, parse_numbers
 from bayesmmpp.reading.cells._raw_table import RawTable
-from bayesmmpp.reading.cells._text import NEARLY_ALL, as_text, as_words, matches
+from bayesmmpp.reading.cells._text import NEARLY_ALL, as_text, matches
 from bayesmmpp.reading.schema._apply import is_filled
 from bayesmmpp.reading.schema._calendar import propose_order, with_zone
 from bayesmmpp.reading.schema._choose import choose_columns, fits, sample_of
-from bayesmmpp.reading.schema._parsed import parsed
 from bayesmmpp.reading.schema._schema import Column, Roles, Schema
 from bayesmmpp.settings import Layout
 
@@ -43,7 +42,7 @@ def propose(
         if not columns.keys() & set(group):
             raise missing_role(table, roles, group[0])
     numbers = {
-        at.header: parsed(table, at.header, parse_numbers, at.content == "price")
+        at.header: table.parsed(at.header, parse_numbers, at.content == "price")
         for at in columns.values()
         if at.content in ("price", "amount")
     }
@@ -58,7 +57,7 @@ def propose(
             unit = getattr(layout, "unit", None) or _unit(table, header, roles)
             return replace(column, scale=_SCALES[unit])
         if role.meanings:
-            words = parsed(table, header, as_words)
+            words = table.words(header)
             meanings = zip(words.texts, role.meanings(words, header), strict=True)
             return replace(column, meanings=dict(meanings))
         unit = roles.unit if role.content == "price" else ""
@@ -83,13 +82,8 @@ def missing_role(table: RawTable, purpose: Roles, role: str, otherwise: str = ""
 def _require_readable(sample: RawTable, header: str, roles: Roles, key: str) -> None:
     usable = fits(sample, header, roles.roles[key])
     if len(usable) and not usable.any():
-        row = int(np.argmax(is_filled(sample.columns[header])))
-        raise InputError(
-            f"{sample.place(row)}: column {quoted(header)} should hold the {key}, but "
-            f"{quoted(sample.cell(header, row))} is no {roles.roles[key].content}, nor is any "
-            f"other value. Correct it, or name another with {roles.cure(key)}; an empty "
-            "NAME means none."
-        )
+        fault = f"should be the {key}, but is no {roles.roles[key].content}, nor is any other value"
+        sample.refuse(header, is_filled(sample.columns[header]), fault, roles.correct(key))
 
 
 def _unit(table: RawTable, header: str, roles: Roles) -> str:

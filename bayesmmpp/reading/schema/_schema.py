@@ -6,7 +6,7 @@ import functools
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 from bayesmmpp.reading._words import load_words
 from bayesmmpp.reading.cells._text import Words, squash
@@ -101,12 +101,18 @@ class Roles:
         return None
 
     def named_by(self, header: str) -> set[str]:
+        """The roles among whose names `header` is."""
         return set(_roles(self, header))
 
     def cure(self, role: str) -> str:
+        """The option or setting by which a user names the role's column."""
         if self.table == "input":
             return f"--column {role}=NAME"
         return f'{role} = "NAME" under [{self.table}.columns] in the config'
+
+    def correct(self, role: str) -> str:
+        """What to do about a column that cannot be read in its role."""
+        return f"Correct it, or name another with {self.cure(role)}; an empty NAME means none."
 
 
 _compile = functools.cache(re.compile)
@@ -149,6 +155,24 @@ class Column:
     decimal: str = ""
     zone: datetime.tzinfo | None = None
     meanings: Mapping[str, enum.IntEnum] = field(default_factory=dict)
+
+    def describe(self) -> dict[str, Any]:
+        """Its facts as plain values, without unknown words: one may name a client."""
+        words = {
+            word: meaning.name.lower().replace("_", "-")
+            for word, meaning in sorted(self.meanings.items())
+            if meaning.name not in ("BLANK", "UNKNOWN")
+        }
+        facts = {
+            "header": self.header,
+            "evidence": self.evidence,
+            "unit": self.unit,
+            "scale": self.scale != 1 and self.scale,
+            "decimal": self.decimal,
+            "zone": self.zone and str(self.zone),
+            "words": words,
+        }
+        return {key: value for key, value in facts.items() if value}
 
 
 @dataclass(frozen=True)
