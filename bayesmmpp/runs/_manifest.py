@@ -75,10 +75,12 @@ def build_manifest(valuation: Valuation, files: Mapping[str, bytes], command: st
 
 def stated_facts(fit: Fit) -> dict[str, Any]:
     """What the manifest repeats from the run's other files."""
-    places = posterior_files(fit.sectors)
+    places, sources = posterior_files(fit.sectors), fit.market.sources
+    schemas = [{"name": x.name, "role": x.role, **x.how_read} for x in sources if x.how_read]
     return {
         "as_of": fit.market.as_of.isoformat(),
-        "inputs": [asdict(source) for source in fit.market.sources],
+        "inputs": [{"role": x.role, "name": x.name, "sha256": x.sha256} for x in sources],
+        **({"schemas": schemas} if schemas else {}),
         "sectors": {
             name: {
                 "file": places[name],

@@ -1,71 +1,56 @@
-"""The parts of a fit that are not draws, as plain records."""
+"""The parts of a fit that are not draws, to and from the plain records that a run stores."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from pydantic import BaseModel, TypeAdapter
 
 from bayesmmpp.bayes import Attempt, Finding, SectorFit
-from bayesmmpp.em import Choice, Estimate, SectorPoint
-from bayesmmpp.mmpp import MMPP, EMResult, flow_to_record
+from bayesmmpp.em import Choice, SectorPoint
+from bayesmmpp.mmpp import MMPP, EMResult
 from bayesmmpp.price_impact import Regression
 from bayesmmpp.pricing import Parameters
 
-_EM_FACTS = ("steps", "converged", "collapsed", "parameters", "requests")
+_FINDING = TypeAdapter(Finding)
+
+
+class _Sector(BaseModel, arbitrary_types_allowed=True):
+    """The fields of a `SectorFit` and of its `SectorPoint`, whose parameters are `plug_in`."""
+
+    rate: float
+    days: float
+    moves: tuple[int, ...]
+    attempts: tuple[Attempt, ...]
+    em: EMResult
+    regression: Regression
+    plug_in: Parameters
+    choice: Choice
 
 
 def sector_to_record(sector: SectorFit) -> dict[str, Any]:
-    em = sector.point.em
-    return {
-        "rate": sector.rate,
-        "days": sector.days,
-        "moves": sector.moves,
-        "attempts": [asdict(attempt) for attempt in sector.attempts],
-        "em": {
-            "flow": flow_to_record(em.flow),
-            "trace": em.trace,
-            **{k: getattr(em, k) for k in _EM_FACTS},
-        },
-        "regression": vars(sector.point.regression),
-        "plug_in": sector.point.parameters.arrays,
-        "choice": asdict(sector.choice),
-    }
+    record = _Sector(**vars(sector) | vars(sector.point), plug_in=sector.point.parameters)
+    return record.model_dump(exclude_none=True, warnings=False)  # NumPy's scalars would warn.
 
 
 def sector_from_record(record: Mapping[str, Any], trace: xr.DataTree) -> SectorFit:
-    em = record["em"]
-    point = SectorPoint(
-        EMResult(MMPP(**em["flow"]), np.array(em["trace"], float), *(em[k] for k in _EM_FACTS)),
-        _arrays(Regression, record["regression"]),
-        _arrays(Parameters, record["plug_in"]),
-    )
-    attempts = tuple(Attempt(**attempt) for attempt in record["attempts"])
-    facts = record["rate"], tuple(record["moves"]), attempts, record["days"]
-    return SectorFit(trace, point, *facts, _choice(record["choice"]))
-
-
-def _choice(record: Mapping[str, Any]) -> Choice:
-    candidates, modes = (
-        tuple(Estimate(**each | {"extensions": tuple(each["extensions"])}) for each in record[key])
-        for key in ("candidates", "modes")
-    )
-    return Choice(candidates, record["price"], modes)
+    fields = _with_numbers(record)
+    fields["em"]["flow"] = MMPP(**fields["em"]["flow"])  # Its own constructor checks it.
+    own = _Sector(**fields)
+    point = SectorPoint(own.em, own.regression, own.plug_in)
+    return SectorFit(trace, point, own.rate, own.moves, own.attempts, own.days, own.choice)
 
 
 def finding_from_record(record: Mapping[str, Any]) -> Finding:
-    numbers = {
-        key: np.nan if record[key] is None else record[key] for key in ("value", "threshold")
-    }
-    return Finding(**{**record, **numbers, "measures": tuple(record["measures"])})
+    return _FINDING.validate_python(_with_numbers(record))
 
 
-def _arrays(kind: Any, record: Mapping[str, Any]) -> Any:
-    return kind(
-        *(
-            np.array(record[field.name], dtype=float)
-            for field in fields(kind)
-            if field.default is not None
-        )
-    )
+def _with_numbers(value: Any) -> Any:
+    """Undo what JSON does to numbers: null is NaN again, and a list of numbers an array."""
+    if isinstance(value, Mapping):
+        return {key: _with_numbers(each) for key, each in value.items()}
+    if isinstance(value, list):
+        is_array = not any(isinstance(each, str | Mapping) for each in value)
+        return np.array(value, float) if is_array else list(map(_with_numbers, value))
+    return np.nan if value is None else value

@@ -1,6 +1,6 @@
 """EM with the extensions, and which of them `auto` takes."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +10,6 @@ from scipy.special import softmax
 import bayesmmpp as bm
 from bayesmmpp.em._choice import Estimate, allowed_extensions, choose_flow
 from bayesmmpp.mmpp._em import best_em
-from bayesmmpp.runs._records import _choice
 from bayesmmpp.settings._files import load_settings
 from bayesmmpp.simulation._paper import PAPER_SECTORS
 from tests import fits
@@ -93,7 +92,6 @@ def test_the_clock_pays_two_thirds_of_a_tilt():
     plain, clock, tilt = choice.candidates[:3]
     assert (plain.extensions, clock.extensions, tilt.extensions) == ((), ("activity",), ("tilt",))
     assert choice.penalty(clock) == pytest.approx(2 / 3 * choice.penalty(tilt))
-    assert _choice(asdict(choice)) == choice
 
 
 def test_the_rebate_never_decides_whether_there_are_regimes(monkeypatch):

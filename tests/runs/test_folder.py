@@ -1,6 +1,7 @@
 """What a run folder holds, and that it opens again."""
 
 import json
+import math
 import re
 import shutil
 import zipfile
@@ -13,8 +14,9 @@ import pandas as pd
 import pytest
 
 import bayesmmpp as bm
-from bayesmmpp.runs._encoding import sha256
+from bayesmmpp.runs._encoding import sha256, to_json
 from bayesmmpp.runs._layout import posterior_files
+from bayesmmpp.runs._records import sector_from_record, sector_to_record
 from bayesmmpp.settings._files import load_settings
 from tests import fits
 
@@ -74,6 +76,28 @@ def test_the_format_is_open(saved_run):
     assert (manifest["format"], manifest["seed"]) == (3, 1)
     assert {"sample", "price"} <= set(manifest["seconds"])
     assert {check["status"] for check in manifest["checks"]} <= {"pass", "warn", "fail"}
+
+
+def test_a_run_says_how_each_column_was_read_and_why(saved_run, tmp_path):
+    again = bm.save(bm.value(bm.load(saved_run), level=0.8, checks=False), tmp_path / "again")
+    first, second = (json.loads((at / "manifest.json").read_text()) for at in (saved_run, again))
+    log, prices = first["schemas"]
+    assert (log["role"], prices["role"]) == ("rfqs", "prices")
+    assert set(log["schema"]["side"]["words"].values()) == {"bid", "ask"}
+    assert "quotes lie on the dealer's side" in log["side"]
+    mid = prices["schema"]["mid"]
+    assert (mid["unit"], mid["evidence"]) == ("price", "its name says so")
+    assert second["schemas"] == first["schemas"]
+
+
+def test_a_sector_comes_back_from_its_record():
+    sector = next(iter(fits.fitted().sectors.values()))
+    sector = replace(sector, attempts=(replace(sector.attempts[0], rhat=float("nan")),))
+    stored = to_json(sector_to_record(sector))
+    back = sector_from_record(json.loads(stored), sector.trace)
+    assert (back.choice, back.moves) == (sector.choice, sector.moves)
+    assert math.isnan(back.attempts[0].rhat) and to_json(sector_to_record(back)) == stored
+    assert (back.point.em.flow.generator == sector.point.em.flow.generator).all()
 
 
 def test_a_book_is_saved_under_its_config_and_the_hash_of_the_file_as_read(tmp_path, monkeypatch):
