@@ -1,4 +1,4 @@
-"""Time and memory of `read_rfqs` on a clean CSV, against `pandas.read_csv` with date parsing.
+"""Processor time and memory of `read_rfqs` on a clean CSV, against `pandas.read_csv`.
 
     python benchmarks/reading.py [ROWS ...]
 
@@ -67,13 +67,13 @@ def with_bayesmmpp(path: Path) -> int:
 
 
 def measure(read: Callable[[Path], int], path: Path, rows: int) -> tuple[float, float]:
-    """Seconds, and the bytes by which the peak memory rose."""
+    """Processor seconds on all threads, and the bytes by which the peak memory rose."""
     unit = 1 if sys.platform == "darwin" else 1024
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    start = time.perf_counter()
+    start = time.process_time()
     if read(path) != rows:
         raise RuntimeError(f"{read.__name__} lost rows")
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     return seconds, unit * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before)
 
 

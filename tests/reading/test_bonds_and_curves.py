@@ -99,7 +99,7 @@ def test_coupons_as_fractions(saved):
 def test_two_rows_of_one_bond_merge_unless_they_conflict(saved):
     text = "asset,coupon,maturity,rating\nA,4,2030-01-15,\nB,3,2031-01-15,A\nA,4,,BBB\n"
     assert read_bonds(saved(text)).table["rating"].tolist() == ["BBB", "A"]
-    with pytest.raises(InputError, match=r'line 5: "B" is also on line 3, with another coupon'):
+    with pytest.raises(InputError, match=r'line 5: it is a second coupon for the asset of line 3'):
         read_bonds(saved(text + "B,3.5,2031-01-15,A\n"))
 
 
@@ -168,3 +168,8 @@ def test_a_placeholder_is_no_yield_but_a_crisis_is(saved):
     found = read_curves(saved("Date,1Y,2Y,5Y,10Y,30Y\n2025-03-13,150,999,-99,-1,4\n"))
     assert found.table["yield"].tolist() == [150, -1, 4]
     assert "a placeholder" in found.warnings[0]
+
+
+def test_a_second_header_with_other_columns_is_no_bond(saved):
+    with pytest.raises(InputError, match="line 3: a second header"):
+        read_bonds(saved("ISIN,Coupon,Call price\nA,4,100\nISIN,Call price,Coupon\nB,100,3\n"))

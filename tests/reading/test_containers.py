@@ -274,10 +274,24 @@ def with_stray_cell(place, value="x"):
 
 
 @pytest.mark.parametrize("place", ["XFD20000", "CQ1048576"])
-def test_a_far_cell_in_a_sheet_is_refused_before_it_is_loaded(save, place):
-    path = save(with_stray_cell(place))
-    with pytest.raises(InputError, match=f'sheet "Old".*limit of 5,000,000 cells.*{place}'):
-        read_rfqs(path)
+def test_a_far_cell_in_a_sheet_is_text_around_the_table(save, place):
+    book, buffer = openpyxl.load_workbook(io.BytesIO(workbook(Log=ROWS))), io.BytesIO()
+    book["Log"].insert_rows(1, 2)
+    book["Log"][place] = "x"
+    book.save(buffer)
+    log = read_rfqs(save(buffer.getvalue()))
+    assert_is_the_log(log)
+    assert log.requests["line"].tolist() == list(range(4, 3 + len(ROWS)))
+    assert log.readings[0].skipped["text around the table"].tolist() == [book["Log"][place].row]
+
+
+def test_a_sheet_of_scattered_cells_is_refused_before_it_is_loaded(save):
+    book, buffer = openpyxl.load_workbook(io.BytesIO(workbook(Log=ROWS, Old=[]))), io.BytesIO()
+    for at in range(1, 2500):
+        book["Old"].cell(at, at, "x")
+    book.save(buffer)
+    with pytest.raises(InputError, match=r'sheet "Old".*limit of 5,000,000 cells'):
+        read_rfqs(path := save(buffer.getvalue()))
     assert_is_the_log(read_rfqs(path, config={"input": {"sheet": "Log"}}))
 
 
@@ -302,7 +316,7 @@ def test_a_far_cell_in_an_open_document(save):
         return save(zipped(**parts))
 
     assert_is_the_log(read_rfqs(document("")))
-    with pytest.raises(InputError, match=r'sheet "Log".*over the limit.*row 1048005'):
+    with pytest.raises(InputError, match=r'sheet "Log".*1,048,005 rows.*over the limit'):
         read_rfqs(document("x"))
 
 

@@ -44,7 +44,7 @@ def test_other_columns_settle_an_open_mark(read):
     ("header", "role", "text"), [("price", "quote", "99,125"), ("size", "size", "2,500")]
 )
 def test_an_open_mark_is_asked_for(read_column, header, role, text):
-    with pytest.raises(InputError, match=f'line 2: in "{text}".*decimal ='):
+    with pytest.raises(InputError, match=f'line 2: "{text}".*decimal ='):
         read_column(header, [text], ";")
     for mark, written in ((",", text.replace(",", ".")), (".", text.replace(",", ""))):
         assert read_column(header, [text], ";", decimal=mark).requests[role][0] == float(written)

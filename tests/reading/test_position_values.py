@@ -157,3 +157,26 @@ def test_the_note_of_a_very_wide_table_counts_the_rest(book):
 
 def test_a_header_may_lie_far_down(book):
     assert book("Report / " * 150 + "ISIN,Par / A,5")[0] == [5]
+
+
+@pytest.mark.parametrize(
+    "footer",
+    [
+        "Net assets,2970,, / Number of holdings,2,,",
+        " / Net Assets (EUR),,,2970 / Number of holdings,,2, / Page 1",
+        "Other assets less liabilities,,,12 / Source: custodian",
+        "NAV as of 28/03/2024,10.25",
+        "Whole portfolio,3000,,",
+    ],
+)
+def test_a_figure_about_the_whole_book_is_no_position(book, footer):
+    found, notes = book(f"ISIN,Par,Price,MV / A,1000,99,990 / B,2000,99,1980 / {footer}")
+    assert found == [1000, 2000] and "skipped line" in notes
+
+
+def test_a_last_row_that_may_be_a_position_is_not_lost(book):
+    text = "ISIN,Par,Price,MV / A,1000,99,990 / B,2000,99,1980 / Birch Holding,"
+    found, notes = book(text + "500,,")
+    assert found == [1000, 2000, 500] and '"Birch Holding" is read as a position' in notes
+    with pytest.raises(InputError, match=r"line 4.*is no quantity"):
+        book(text + ",99,495")

@@ -141,3 +141,26 @@ def test_a_repeated_placeholder_is_no_price(read, read_column, sentinel):
 )
 def test_only_a_number_far_from_its_column_is_a_placeholder(read_column, unit, values, kept):
     assert read_column(unit, values, quoted_in=unit).requests["quote"].count() == kept
+
+
+@pytest.mark.parametrize("row", ["0,99.05,49.53", ",99.05,49.525", "98.5,0,49.25"])
+def test_a_mid_halfway_to_a_missing_quote_is_unknown(save, row):
+    rows = ["2024-03-13,A,98,99,98.5", f"2024-03-14,A,{row}", "2024-03-15,A,0,99,98.75"]
+    log = read_rfqs(prices=save(["Date,ISIN,Bid,Ask,Mid", *rows]))
+    assert log.prices["mid"].tolist() == [98.5, 98.75] and len(log.lone_quotes) == 1
+    assert any("halfway to a missing bid or ask in 1 row (line 3)" in at for at in log.warnings)
+
+
+def test_versions_of_one_price_are_warned_of_with_the_column_that_tells_them_apart(save):
+    rows = ["Date,ISIN,Mid,Run,Ccy", "2024-03-14,A,99,First,EUR", "2024-03-14,B,90,First,EUR"]
+    rows += ["2024-03-14,A,98,Final,EUR", "2024-03-14,B,90,Final,EUR"]
+    (warning,) = read_rfqs(prices=save(rows)).warnings
+    assert "2 rows (lines 2, 4) give different prices" in warning and 'differ in "Run".' in warning
+    config = {"input": {"prices": {"columns": {"source": "Run"}}}}
+    assert read_rfqs(prices=save(rows), config=config).warnings == ()
+
+
+def test_two_ticks_in_one_second_are_no_versions(save):
+    rows = [f"2024-03-14 09:{at // 60:02}:{at % 60:02},A,99.{at}" for at in range(100)]
+    log = read_rfqs(prices=save(["Time,ISIN,Mid", *rows, "2024-03-14 09:00:00,A,99.5"]))
+    assert log.warnings == () and "at their median" in log.notes[0]

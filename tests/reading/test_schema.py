@@ -104,7 +104,7 @@ def test_a_file_of_yields_alone_is_read_in_yield(save):
 
 @pytest.mark.parametrize(("mid", "is_warned"), [(0.99, True), (45, True), (60, False)])
 def test_a_vendor_in_another_unit_is_named(save, mid, is_warned):
-    rows = [f"2024-03-14,A,{at}" for at in ("bval,99", "bval,99.1", f"ice,{mid}")]
+    rows = ["2024-03-13,A,bval,99", "2024-03-14,A,bval,99.1", f"2024-03-14,A,ice,{mid}"]
     warnings = read_rfqs(prices=save(["date,asset,source,mid", *rows])).warnings
     assert ['In source "ice"' in text for text in warnings] == [True] * is_warned
 

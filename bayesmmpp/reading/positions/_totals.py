@@ -10,7 +10,7 @@ from bayesmmpp._arrays import BoolArray, FloatArray
 from bayesmmpp.reading._text_rows import TOTALS, names_a_total
 from bayesmmpp.reading._wording import listed
 from bayesmmpp.reading.cells._text import squash
-from bayesmmpp.reading.positions._file import PositionFile, is_made_of, words_of
+from bayesmmpp.reading.positions._file import PositionFile, is_made_of
 from bayesmmpp.reading.schema import PATTERNS
 
 _ROUNDING = 1e-6
@@ -26,14 +26,20 @@ def find_summaries(
     """
     labels = names.mask(names == "", file.grid.column(next(iter(file.grid.columns))))
     is_named = labels.map(lambda at: bool(PATTERNS["summary"].fullmatch(squash(at)))).to_numpy(bool)
-    is_bare = _is_a_phrase(file, labels) & ~has_amount & np.isnan(file.role("mark"))
+    is_bare = _is_a_phrase(file, labels) & ~has_amount
     is_below = _at_the_end(is_text | is_named | is_bare)
     return (is_named | (is_bare & is_below)) & ~is_text & ~names.isin(file.assets).to_numpy()
 
 
 def _is_a_phrase(file: PositionFile, names: pd.Series) -> BoolArray:
-    """Where a name is unknown, and is several words with no digit, as a bond's hardly is."""
-    return (names.str.fullmatch(r"\D+ \D+") & ~names.isin(file.assets)).to_numpy(bool)
+    """The unmarked rows whose unknown name is only words, in a book that names its bonds otherwise.
+
+    Cash is a position, however it is named.
+    """
+    is_worded = names.str.fullmatch(r"\D+ \D+").to_numpy(bool)
+    is_held = (names.isin(file.assets) | names.str.contains("(?i)cash")).to_numpy(bool)
+    is_marked = np.isfinite(file.role("mark"))
+    return is_worded & ~is_held & ~is_marked & (is_marked & ~is_worded).any()
 
 
 def _at_the_end(rows: BoolArray) -> BoolArray:
@@ -44,6 +50,7 @@ def _at_the_end(rows: BoolArray) -> BoolArray:
 def find_totals(file: PositionFile, names: pd.Series, amounts: FloatArray) -> BoolArray:
     """The rows that say Total, or name nothing, and equal a sum of others.
 
+    So do the last rows if they have only a phrase, such as "Whole portfolio", and an amount.
     Total is also an issuer, so neither the word nor the sum is enough. A row that names an asset
     can only be the total of that asset's rows.
     """
@@ -55,12 +62,7 @@ def find_totals(file: PositionFile, names: pd.Series, amounts: FloatArray) -> Bo
         is_term = is_total.groupby(names).transform("all") & (names != "")
         labels = labels.mask(is_total & ~is_term, texts)
     own = [name for name in names.unique() if name not in file.assets and names_a_total(name)]
-    # Below marked positions with other kinds of name, an unmarked phrase may be a total too.
-    is_phrase, is_marked = _is_a_phrase(file, names), np.isfinite(file.role("mark"))
-    if (is_marked & ~is_phrase).any():
-        own += [
-            at for at in names[_at_the_end(is_phrase & ~is_marked)] if "cash" not in words_of(at)
-        ]
+    own += list(names[_at_the_end(_is_a_phrase(file, names))])
     is_of_book = names.isin(["", *own])
     labels = labels.mask(names.isin(own), names)
     is_named = ((labels != "") | is_of_book).to_numpy()
