@@ -99,7 +99,7 @@ def test_coupons_as_fractions(saved):
 def test_two_rows_of_one_bond_merge_unless_they_conflict(saved):
     text = "asset,coupon,maturity,rating\nA,4,2030-01-15,\nB,3,2031-01-15,A\nA,4,,BBB\n"
     assert read_bonds(saved(text)).table["rating"].tolist() == ["BBB", "A"]
-    with pytest.raises(InputError, match=r'line 5: it is a second coupon for the asset of line 3'):
+    with pytest.raises(InputError, match=r"line 5: it is a second coupon for the asset of line 3"):
         read_bonds(saved(text + "B,3.5,2031-01-15,A\n"))
 
 

@@ -58,7 +58,7 @@ def test_a_header_alone_is_no_decisions(save):
 
 def test_a_decision_with_a_long_reason_is_no_footer(save):
     last = "Birch 02,acepted,,The trader showed us two firm bids from other dealers,Jo"
-    with pytest.raises(InputError, match='line 3: "acepted" .* is no decision'):
+    with pytest.raises(InputError, match=r'line 3: "acepted" .* is no decision'):
         read_decisions(save([*DECIDED, last]), [], set())
 
 
