@@ -1,26 +1,21 @@
-"""The true mids on real logs: the next print, the backtest, and how often a flag is raised.
+"""The true mids on real logs: each print, forecast from those before it.
 
 BAYESMMPP_REAL_DATA=FOLDER python benchmarks/real_mids.py [PART ...]
 
-The parts are `next` and `quotes`, on the bank's log; `flags`; and the name of any of the `LOGS`,
-for its backtest. Only the first two sample.
+The parts are `next` and `quotes`, on the bank's log; and the name of any of the `LOGS`, for its
+backtest. Only the first two sample. The offset's gain is the share of squared error that it saves.
 """
 
 import os
 import warnings
 from functools import cache, partial
-from itertools import pairwise
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from parts import chosen
 from published_yields import municipal_tape
 
 import bayesmmpp as bm
-from bayesmmpp._stages import prepared
-from bayesmmpp.market._extend import extend
-from bayesmmpp.mids import MID_FLAGS, Queries, estimate_mids, fit_mids
 
 FOLDER = Path(os.environ["BAYESMMPP_REAL_DATA"])
 BANK, TAPE = FOLDER / "bank_rfqs_2019", FOLDER / "msrb_trades_2019" / "trades.csv"
@@ -34,7 +29,6 @@ LOGS = {
 }
 SHORT = {"sampler": {"chains": 2, "draws": 400, "retries": 0}}
 FITTED_UNTIL, SCORED_FROM, LATE_STARTERS = "2019-07-26", "2019-07-29", ["D", "L"]
-FLAGS, FLAG_REFITS = [flag for flag in MID_FLAGS if flag != "single_source"], 4
 
 
 def municipal_terms():
@@ -94,37 +88,15 @@ def backtest(name):
     found = bm.backtest(LOGS[name]()).to_dict()
     cells = [f"{found['prints']:,}", *(f"{share:.1%}" for share in found["coverage"].values())]
     cells += [f"{found[key] / found[f'last_mid_{key}']:.2f}" for key in ("mae", "crps")]
-    heading("Log", "Prints", "In 50%", "In 90%", "In 99%", "Error ratio", "CRPS ratio", "CRPS")
-    print(f"| {name} | {' | '.join(cells)} | {found['crps']:.4g} |", flush=True)
-
-
-def flags_by_day(log):
-    """A row for each asset at noon and at the end of each weekday, in the last two thirds."""
-    whole, tables = prepared(log, "exchangeable-2", None, None)[0], []
-    first = whole.history.first_request
-    edges = pd.date_range(first + (whole.as_of - first) / 3, whole.as_of, FLAG_REFITS + 1)
-    for start, end in pairwise(edges):
-        past, settings = prepared(log, "exchangeable-2", start, None)
-        market, fit = extend(past, log, settings, end), fit_mids(past, weigh=False)
-        times = pd.date_range(start.ceil("D"), end, freq="12h").as_unit("ns") - pd.Timedelta("1s")
-        times = times[(times.day_of_week < 5) & (times > start)]
-        numbers = [market.places[asset.name] for asset in past.assets]
-        queries = Queries.of(np.repeat(numbers, len(times)), np.tile(times.asi8, len(numbers)))
-        found = estimate_mids(fit, market, None, queries)
-        tables.append(pd.DataFrame(dict(found.flags))[found.prints > 0])
-    return pd.concat(tables)
-
-
-def flags():
-    heading("Log", "Prices", *(f"`{flag}`" for flag in FLAGS))
-    for name in ("bank", "bank-log", "municipal-terms"):
-        table = flags_by_day(LOGS[name]())
-        shares = " | ".join(f"{table[flag].mean():.1%}" for flag in FLAGS)
-        print(f"| {name} | {len(table):,} | {shares} |", flush=True)
+    gain, error = found["offset"]["gain"], found["offset"]["error"]
+    cells.append("" if gain is None else f"{gain:.3%} ± {error:.3%}")
+    ratios = "Error ratio", "CRPS ratio"
+    heading("Log", "Prints", "In 50%", "In 90%", "In 99%", *ratios, "Offset's gain")
+    print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bm.FitWarning)
     backtests = {name: partial(backtest, name) for name in LOGS}
-    for part in chosen({"next": next_print, "quotes": from_quotes, **backtests, "flags": flags}):
+    for part in chosen({"next": next_print, "quotes": from_quotes, **backtests}):
         part()

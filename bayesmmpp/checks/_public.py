@@ -1,4 +1,4 @@
-"""Each check as a function of a valuation. `docs/checks.md` lists the statistics and thresholds."""
+"""Each check as a function of a valuation. `docs/checks.md` says what each one asks."""
 
 from collections.abc import Sequence
 

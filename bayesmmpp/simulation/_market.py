@@ -86,7 +86,7 @@ def simulate_market(
     Parameters
     ----------
     scenario : path-like or dict, optional
-        A TOML file, or its keys. `docs/simulation.md` lists them, with their defaults.
+        A TOML file, or its keys. `Scenario` and `DeskScenario` list them, with their defaults.
     seed : int
         The same seed gives the same market.
     desk : bool

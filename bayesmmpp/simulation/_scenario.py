@@ -1,4 +1,4 @@
-"""What to simulate. `docs/simulation.md` explains each key."""
+"""What to simulate. `Scenario` explains each key."""
 
 import os
 from collections.abc import Mapping
@@ -105,7 +105,75 @@ class SectorScenario(SectorKeys):
 
 
 class Scenario(SectorKeys):
-    """A market. The `SectorKeys` apply to every sector that does not set them itself."""
+    """The keys of a market that follows the paper's model.
+
+    The keys from `bonds` to `mean_rate` may also stand in a sector's table, where they win. Those
+    from `kappa` to `dark_days` are one number, or a list with one for each bond. Those from
+    `market_correlation` on are off by default. From `list_size` on they make the model wrong, but
+    change neither the mean rate of events nor the drift of prices.
+
+    Quotes lie 0.45 ± 0.25 spreads from the mid, and win as the fill curve decides. Each event has
+    a new client, so that no two are merged.
+
+    Attributes
+    ----------
+    sectors : list, default [1]
+        Each is the number of a sector in the paper's Table 1, an `MMPP`, or a table. A table has
+        `paper`, that number; or `bid_rates`, `ask_rates`, `generator` and perhaps `initial`. One
+        with no `name` is called S1, S2 and so on.
+    days, start : default 120 and 2024-01-08
+        The number of trading days, and the first date.
+    correlation : default 0.85
+        Of dW, between the bonds of a sector.
+    observed : default "asynchronous"
+        When prices print: at Poisson times, on a "synchronous" grid, or only with the "requests".
+    prices_per_day : default 10
+        For each bond.
+    fill_alpha, fill_beta : default -0.7 and 3.1
+        The fill curve's α and β.
+    bonds : default 4, or the length of the lists
+        In each sector.
+    kappa
+        The price impact κ. By default the flow adds a long-run volatility of 0.6 σ.
+    sigma : default from 0.3 to 0.6
+        The volatility σ, per √day.
+    share : default from 2 down to 1
+        Of the sector's requests. Shares are scaled to sum to one.
+    spread : default from 0.8 to 1.2
+        The composite ask less the bid.
+    start_price : default from 97 to 103
+        Prices are arithmetic, so a long history can cross zero.
+    dark_days : default 0
+        For so many last days a bond has requests, but no price of any kind.
+    tilt : optional
+        It multiplies the ask intensities.
+    activity, memories, mean_rate : optional
+        An activity clock: its weights; their memories in mean gaps between events, by default
+        those of a fit; and the events a day at speed 1, by default the flow's own. It cannot be
+        combined with `price_feedback`, `self_excitation` or `rate_drift`.
+    market_correlation
+        Between the sectors' factors.
+    price_noise
+        The sd, in spreads, of an error in each printed mid. A row's quote, bid and ask share it.
+    stale_share
+        The chance that a row of the price file repeats the bond's last.
+    jump_rate, jump_size
+        Each bond's jumps a day. They go up or down by 0.5 to 1.5 times `jump_size` σ, by default
+        20 σ. `truth.jumps` lists them.
+    list_size
+        Each event is a list from one client, of this mean length, three seconds apart.
+    daily_pattern
+        The market's relative speed in equal parts of the day; or true, for a peak at 15:00.
+    tail_degrees
+        Each day has its own variance, so that moves follow Student's t with these degrees.
+    price_feedback
+        Client purchases rise, and sales fall, by up to this fraction after prices have risen over
+        a quarter of a day.
+    self_excitation
+        Each request brings on this many more of its side, 0.02 days later on average.
+    rate_drift
+        The rates go linearly from 1 − this to 1 + this times their mean.
+    """
 
     sectors: Annotated[tuple[SectorScenario, ...], BeforeValidator(_as_list)] = Field(
         default_factory=lambda: (SectorScenario(paper=1),), min_length=1

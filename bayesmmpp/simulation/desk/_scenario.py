@@ -1,4 +1,4 @@
-"""What desk to simulate, and its times. `docs/simulation.md` explains each key."""
+"""What desk to simulate, and its times. `DeskScenario` explains each key."""
 
 import os
 from collections.abc import Mapping
@@ -20,6 +20,43 @@ _Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class DeskScenario(Table):
+    """The keys of a simulated desk.
+
+    Attributes
+    ----------
+    bonds, issuers, sectors : default 300, a sixth of the bonds, and 4
+        How many there are in all.
+    days, start : default 120 and 2024-01-08
+        The number of trading days, and the first date.
+    currencies : default ["EUR", "USD"]
+        "GBP" is allowed too. Each has a government curve.
+    requests_per_bond : default 0.4
+        A day, on average. The median bond gets about a fifth of that.
+    composite_share : default 0.05
+        The share of the bonds, the most active, whose requests carry a mid, bid and ask.
+    vendor_share : default 0.25
+        The share, again the most active, with a vendor's price at 17:00. Its errors persist.
+    dark_share : default 0.1
+        The share with no request and no price.
+    new_share : default 0.04
+        The share that is issued, near par, during the period.
+    slip_share : default 0.002
+        The share of the quotes and the vendor's prices that are wrong, by 1 to 10%.
+    credit_events : default 2
+        Issuers whose spreads widen 1.5 to 3.5 times at once, in the second half of the period.
+        Their ratings stay.
+    defaults : default 0
+        Issuers whose bonds all fall to one price, from 20 to 55.
+    rate_jump_day, rate_jump : default None and 0.3
+        At noon on that trading day, counted from 1, every curve rises by so many points.
+    positions : default 100
+        The most bonds in the book. They are long and short by turns along each curve, and marked
+        close to their true mids. Each currency has a `desk`, with cash and a `book` a sector.
+    wrong_marks : default 3
+        Marks that are about 25 basis points of yield out, in the desk's favour.
+        `truth.wrong_marks` names them.
+    """
+
     bonds: int = Field(default=300, ge=1)
     days: int = Field(default=120, ge=2, le=2500)
     start: date = Field(default=date(2024, 1, 8), ge=date(1990, 1, 1), le=date(2150, 1, 1))

@@ -2,15 +2,22 @@
 
 import tempfile
 from collections.abc import Iterator
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bayesmmpp._executor import Executor
-from bayesmmpp._stages import checked, prepared, priced
+from bayesmmpp._stages import prepared, priced
 from bayesmmpp.bayes import fit_market, named_generator
+from bayesmmpp.checks import (
+    check_assumptions,
+    check_predictive,
+    check_residuals,
+    check_stability,
+)
+from bayesmmpp.mids import fit_mids
 from bayesmmpp.mmpp import expected_imbalance
 from bayesmmpp.pricing import Parameters
 from bayesmmpp.reading import read_rfqs
@@ -25,6 +32,8 @@ from bayesmmpp.valuation import Mixture, PricedOffsets, price_offsets_alone
 
 _Comparison = tuple[str, Mixture, Mixture, float]
 """A quantity's name, its posterior, its plug-in estimate, and its true value."""
+_FEW_PRINTS = 200
+"""The flow's checks take a whole valuation, but no verdict of theirs depends on its true mids."""
 
 
 def run_history(case: Case, index: int, settings: Settings, seed: int) -> dict[str, Any]:
@@ -38,6 +47,8 @@ def run_history(case: Case, index: int, settings: Settings, seed: int) -> dict[s
         log = read_rfqs(Path(folder, "rfqs.csv"), prices)
     as_of = simulated.truth.end if case.study == "sbc" else None
     fit = fit_market(*prepared(log, settings, as_of, None), int(rng.integers(2**31)), one_core)
+    if case.study == "wrong":
+        fit = replace(fit, mids=fit_mids(fit.market, most_prints=_FEW_PRINTS, weigh=False))
     if case.study in ("price", "wrong"):
         valuation = priced(fit, LEVEL, one_core)
         offsets = PricedOffsets(fit, valuation.sectors)
@@ -57,7 +68,8 @@ def run_history(case: Case, index: int, settings: Settings, seed: int) -> dict[s
     record["extensions"] = list(sector.extensions.names)
     if case.study != "wrong":
         return record
-    findings = checked(valuation, one_core).fit.findings or ()
+    checks_of_fit = check_predictive, check_residuals, check_stability, check_assumptions
+    findings = [finding for check in checks_of_fit for finding in check(valuation)]
     return record | {"checks": {f.name: f.status for f in findings if f.status != "pass"}}
 
 

@@ -157,7 +157,7 @@ def _wrong(results: Results, folder: Path) -> Iterator[str]:
     names, rows = ["intensities", "v", "mean κ", "expected micro", "micro"], []
     for case, records in results:
         raised = [
-            {name: status for name, status in record["checks"].items() if name.startswith(_MISFIT)}
+            {name: status for name, status in record["checks"].items() if _is_misfit(name)}
             for record in records
             if "checks" in record
         ]
@@ -170,6 +170,11 @@ def _wrong(results: Results, folder: Path) -> Iterator[str]:
         rows.append([_title(case), *cells, _percent(noticed), _percent(failed), often])
     header = ["Market", *names, "True mean κ's percentile", "Warns or fails", "Fails", "Most often"]
     yield from _table(header, rows)
+
+
+def _is_misfit(finding: str) -> bool:
+    # That warning is about the simulator's fill curve, and comes with or without a fault.
+    return finding.startswith(_MISFIT) and finding != "assumption_spread"
 
 
 def _price(results: Results, folder: Path) -> Iterator[str]:
