@@ -11,7 +11,7 @@ CONTENTS = {
     "docs/positions docs/book docs/howto",
     "Defend a price": "docs/prices docs/explain docs/adjustments docs/runs",
     "Review the two models": "docs/assumptions docs/events docs/model docs/pricing docs/paper "
-    "docs/mids docs/checks docs/scores docs/validation docs/pymc examples/model_review "
+    "docs/mids docs/checks docs/validation docs/pymc examples/model_review "
     "docs/simulation",
     "Reference": "docs/glossary docs/reference docs/api docs/columns docs/tables docs/performance "
     "docs/architecture",

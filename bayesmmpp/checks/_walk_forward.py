@@ -117,7 +117,13 @@ class Backtest:
 
     @property
     def by_group(self) -> pd.DataFrame:
-        """The figures of hidden bonds by `group`. `docs/scores.md` has the columns."""
+        """The figures of hidden bonds, with a row for each `group`.
+
+        `assets` and `prints` count its trials. `coverage` is the share inside the 90% interval,
+        with its standard `error`. `mae` and `last_price_mae` are the mean absolute errors of the
+        forecast and of the last price shown. `p_value` tests a true share of 85% against a lower
+        one, and `status` is the verdict: "untested" where there are too few trials.
+        """
         return group_scores(self.hidden)
 
     def to_dict(self) -> dict[str, Any]:
