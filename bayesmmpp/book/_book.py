@@ -1,6 +1,6 @@
 """A book of positions: its value as a distribution, its prudent value, and a test of its marks."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -110,17 +110,27 @@ class Book:
 
 
 def price_book(
-    valuation: Valuation, positions: pd.DataFrame, settings: BookSettings | None = None
+    valuation: Valuation,
+    positions: pd.DataFrame,
+    settings: BookSettings | None = None,
+    report: Callable[[float], None] = lambda share: None,
 ) -> Book:
-    """Value `positions`, as `read_book` gives them. `settings` are by default the fit's."""
+    """Value `positions`, as `read_book` gives them. `settings` are by default the fit's.
+
+    `report` hears roughly what share of the work is done.
+    """
     whole, positions = holding(valuation.live, positions["asset"]), completed(positions)
     fit, settings = whole.fit, settings or whole.fit.settings.book
     valuation = whole if settings.basis == "offset" else whole.independent
     held = netted(positions, fit.market, _causes(valuation, positions, settings.basis))
 
+    report(0.2)
     books = list(_by_measure(valuation, held[held["cause"] == ""], settings))
+    report(0.4)
     each, (groups, _) = zip(*(all_rows(x, held, fit.market, settings) for x in books), strict=True)
+    report(0.6)
     sums = [totals(book, own, groups) for book, own in zip(books, each, strict=True)]
+    report(0.9)
     rows, ends = pd.concat(each, ignore_index=True), [own.iloc[-1] for own in sums]
     verification = pd.DataFrame(map(verification_summary, each, ends, [settings.materiality] * 2))
     exceptions = ranked_exceptions(rows, settings.materiality, groups.values())
@@ -200,9 +210,12 @@ def _price_changes(valuation: Valuation, basis: str) -> pd.DataFrame:
 def _by_measure(
     valuation: Valuation, priced: pd.DataFrame, settings: BookSettings
 ) -> Iterator[MeasuredBook]:
-    mids, offsets = mid_draws(valuation, settings.basis), alternative_offsets(valuation)
-    for measure in MEASURES:
-        own = Exposures.of(valuation, priced, measure, settings.price_per, settings.basis)
-        joint = JointValue(own, own.in_prices.draws(mids[:, own.places]), valuation.fit.seed)
+    per, basis = settings.price_per, settings.basis
+    each = [Exposures.of(valuation, priced, measure, per, basis) for measure in MEASURES]
+    # Both measures hold the same assets, and so share the draws of the mids.
+    mids = each[0].in_prices.draws(mid_draws(valuation, basis)[:, each[0].places])
+    offsets = alternative_offsets(valuation)
+    for own in each:
+        joint = JointValue(own, mids, valuation.fit.seed)
         others = offsets.iloc[own.places].mul(own.slopes, axis=0)
         yield MeasuredBook(valuation, settings, priced, joint, others)

@@ -54,7 +54,7 @@ class InPrices:
             return figures
         grid = np.quantile(figures, np.linspace(0, 1, 101), axis=0)
         columns = zip(figures.T, grid.T, self(grid).T, strict=True)
-        return np.column_stack([np.interp(*each) for each in columns])
+        return np.array([np.interp(*each) for each in columns]).T
 
     @cached_property
     def _day(self) -> int:

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.bayes import named_generator
 from bayesmmpp.book._exposures import Exposures
-from bayesmmpp.valuation import Mixture, Valuation, WholePrices, sum_of_sectors, true_mids
+from bayesmmpp.valuation import Mixture, Valuation, WholePrices, sample_quantiles, sum_of_sectors, true_mids
 
 _MOST_NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 10**7, 4000, 40_000
 
@@ -45,8 +46,9 @@ class JointValue:
         own, which = self.exposures, np.flatnonzero(held)
         units = held[which]
         offset = sum_of_sectors([*self._sectors(held).values()], self._rng())
-        sd_mid = float(np.std(self._standardised[:, which] @ (units * own.sd_mid[which])))
-        figures = offset.summary(level) | {"sd_mid": sd_mid}
+        sd_mid = float(np.std(self._value_of_mids(held * self._rescaling)))
+        figures = {"sd_state": offset.sd_state, "sd_parameter": offset.sd_parameter}
+        figures |= {"sd_mid": sd_mid, "level": level}
         figures |= {"mean": float(units @ own.mean[which]), "sd": np.hypot(offset.sd, sd_mid)}
         levels = np.array([(1 - level) / 2, (1 + level) / 2, 1 - confidence])
         if own.mids is None:
@@ -54,9 +56,9 @@ class JointValue:
             ends = at_mid + offset.quantile(levels)
             expected = at_mid + np.quantile(offset.expected, levels[:2])
         else:
-            at_mid, shuffled = self.mids[:, which] @ units, self._uniforms()
+            at_mid, shuffled = self._value_of_mids(held), self._uniforms
             ends = np.quantile(at_mid + offset.quantile(shuffled), levels)
-            expected = np.quantile(at_mid + np.quantile(offset.expected, shuffled), levels[:2])
+            expected = np.quantile(at_mid + sample_quantiles(offset.expected, shuffled), levels[:2])
             if len(which) == 1:
                 alone = WholePrices(own.mids[which], [own.offsets[which[0]]])
                 ends = units * alone.quantile(levels if units[0] > 0 else 1 - levels)[0]
@@ -66,9 +68,10 @@ class JointValue:
     def covariances(self) -> FloatArray:
         """The covariance of each exposure's price with the whole book's value, (exposures,)."""
         own = self.exposures
-        held = np.flatnonzero(own.units)
-        book = self._standardised[:, held] @ (own.units * own.sd_mid)[held]
-        found = own.sd_mid * (book @ self._standardised) / len(book)
+        book = self._value_of_mids(own.units * self._rescaling)
+        book = book - book.mean()
+        # The last term is zero but for rounding, which large mids would magnify.
+        found = self._rescaling * (book @ self.mids - book.sum() * self.mids[0]) / len(book)
         sectors = self._sectors(own.units)
         expected = sum(sector.expected - sector.mean for sector in sectors.values())
         for k, (offset, name) in enumerate(zip(own.offsets, own.rows["sector"], strict=True)):
@@ -77,7 +80,6 @@ class JointValue:
                 found[k] += offset.state_covariance(sectors[name])
         return found
 
-    @cached_property
     def prices(self) -> FloatArray:
         """Joint draws of the exposures' prices, (draws, exposures)."""
         prices, rng, drawn = np.array(self.mids), self._rng(), {}
@@ -93,27 +95,32 @@ class JointValue:
         return prices
 
     @cached_property
-    def _standardised(self) -> FloatArray:
-        """The mids' draws, scaled to mean 0 and sd 1.
+    def _rescaling(self) -> FloatArray:
+        """The factor that gives each mid's draws its true sd.
 
-        Only their correlations are used: with tails this heavy, their sample sds are noisy.
+        Only the draws' correlations are used: with tails this heavy, their sample sds are noisy.
         """
-        centred = self.mids - self.mids[0]
-        centred -= centred.mean(axis=0)
-        sd = centred.std(axis=0)
-        return centred / np.where(sd > 0, sd, 1.0)
+        sd = np.array([(own - own[0]).std() for own in self.mids.T])
+        return self.exposures.sd_mid / np.where(sd > 0, sd, np.inf)
+
+    def _value_of_mids(self, units: FloatArray) -> FloatArray:
+        """`mids @ units`, which reads only the exposures that are held, and copies none."""
+        return (csr_array(units[None]) @ self.mids.T)[0]
 
     def _sectors(self, units: FloatArray) -> dict[str, Mixture]:
         """By sector, what the offsets add to the value, in each of the posterior's draws."""
-        own, sums = self.exposures, dict[str, Mixture]()
-        draws = max(len(offset.values) for offset in own.offsets)
+        own, values, weights = self.exposures, dict[str, FloatArray](), dict[str, FloatArray]()
+        draws, names = max(len(offset.values) for offset in own.offsets), own.rows["sector"].tolist()
+        nothing = Mixture(np.zeros((draws, 1)), np.ones((draws, 1)))
         for k in np.flatnonzero(units):
-            offset, name = own.offsets[k], own.rows["sector"].iat[k]
-            before = sums.get(name, Mixture(np.zeros((draws, 1)), np.ones((draws, 1))))
-            weights = offset.weights if offset.values.size > 1 else before.weights
-            sums[name] = Mixture(before.values + units[k] * offset.values, weights)
-        return sums or {"": Mixture(np.zeros((draws, 1)), np.ones((draws, 1)))}
+            offset, name = own.offsets[k], names[k]
+            values[name] = values.get(name, nothing.values) + units[k] * offset.values
+            if offset.values.size > 1:
+                weights[name] = offset.weights
+        sums = {name: Mixture(x, weights.get(name, nothing.weights)) for name, x in values.items()}
+        return sums or {"": nothing}
 
+    @cached_property
     def _uniforms(self) -> FloatArray:
         return (self._rng().permutation(len(self.mids)) + 0.5) / len(self.mids)
 

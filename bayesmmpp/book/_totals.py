@@ -27,13 +27,13 @@ _WHERE_KNOWN = ("ava_close_out", "ava_model", "dv01", "reserve", "ava_fall_back"
 
 def totals(book: MeasuredBook, rows: pd.DataFrame, groups: Mapping[str, str]) -> pd.DataFrame:
     """Total the position `rows`, priced ones first. `groups` maps each grouping to its column."""
-    found = []
+    found, prices = [], book.joint.prices()
     for scope, own in _scopes(rows, groups):
         priced = own[own.index < len(book.which)]
         which = book.which[priced.index]
         units = book.exposures.netted(which, book.units[priced.index], len(book.exposures.units))
         total = scope | book.joint.figures(units, book.level, book.settings.confidence)
-        total |= bias(book.exposures, which, book.at_mid.loc[priced.index], book.joint.prices)
+        total |= bias(book.exposures, which, book.at_mid.loc[priced.index], prices)
         found.append(total | _sums(own, priced))
     return pd.DataFrame(found)[list(_COLUMNS)]
 

@@ -58,12 +58,14 @@ def bias(
     if not len(tested):
         return {"lean": np.nan, "lean_p_value": np.nan}
 
-    def lean(distances: FloatArray) -> FloatArray:
-        scores = distances / exposures.sd[tested]
-        return scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE).mean(axis=-1)
+    def score(distance: FloatArray, sd: FloatArray) -> FloatArray:
+        return (distance / sd).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
 
-    found = lean(gain[tested] / gross[tested])
-    honest = lean(np.where(net < 0, -1, 1)[tested] * (prices[:, tested] - exposures.mean[tested]))
+    found = score(gain[tested] / gross[tested], exposures.sd[tested]).mean()
+    sds, honest = np.where(net < 0, -1, 1) * exposures.sd, np.zeros(len(prices))
+    for k in tested:  # One at a time, or a large book's draws would be copied several times over.
+        honest += score(prices[:, k] - exposures.mean[k], sds[k])
+    honest /= len(tested)
     as_far = np.sum(honest >= found - 1e-6)
     return {"lean": float(found), "lean_p_value": (1 + as_far) / (1 + len(prices))}
 

@@ -25,7 +25,6 @@ from bayesmmpp.report import (
     with_budget,
 )
 from bayesmmpp.runs._layout import BOOK, BOOK_TOTALS, SHEETS, TABLE
-from bayesmmpp.runs._tables import run_tables
 from bayesmmpp.valuation import Valuation, explain_flag
 
 _NARROWEST, _WIDEST, _LINE_HEIGHT, _MONEY_FROM = 11, 70, 15, 1000
@@ -39,13 +38,16 @@ _LEADING = (
 )
 
 
-def build_workbook(valuation: Valuation, book: Book | None) -> bytes:
+def build_workbook(
+    valuation: Valuation, book: Book | None, tables: Mapping[str, pd.DataFrame]
+) -> bytes:
+    """`tables` are from `run_tables`."""
     import xlsxwriter
 
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True, "nan_inf_to_errors": True}) as workbook:
         decimals = decimals_for(leading_prices(valuation)["doubt"])
-        for title, table in _sheets(valuation, book).items():
+        for title, table in _sheets(valuation, book, tables).items():
             sheet = workbook.add_worksheet(title)
             _write(workbook, sheet, table, decimals)
             if title == "Summary":
@@ -53,9 +55,9 @@ def build_workbook(valuation: Valuation, book: Book | None) -> bytes:
     return content.getvalue()
 
 
-def _sheets(valuation: Valuation, book: Book | None) -> dict[str, pd.DataFrame]:
+def _sheets(valuation: Valuation, book: Book | None, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     """Every sheet, by title. New ones go last: programs may read them by position."""
-    fit, tables = valuation.fit, run_tables(valuation, book)
+    fit = valuation.fit
     cells = [cell for table in tables.values() for cell in table.get("flags", ())]
     flags = sorted({flag for cell in cells for flag in flags_of(cell)})
     checks = pd.DataFrame([asdict(finding) for finding in fit.findings or ()])
