@@ -49,6 +49,8 @@ class SectorFit:
         Every run of the sampler; the last one gave `trace`.
     choice
         The evidence on which the extensions of the flow were chosen.
+    file
+        The NetCDF that `trace` was read from, if any. A changed copy of the sector has none.
     """
 
     trace: xr.DataTree
@@ -58,6 +60,13 @@ class SectorFit:
     attempts: tuple[Attempt, ...]
     days: float
     choice: Choice
+    file: bytes | None = field(default=None, init=False, repr=False)
+
+    def read_from(self, file: bytes) -> "SectorFit":
+        """A copy that keeps its `file`, which a later run can then take over as it is."""
+        loaded = replace(self)
+        object.__setattr__(loaded, "file", file)
+        return loaded
 
     @property
     def converged(self) -> bool:

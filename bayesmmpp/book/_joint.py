@@ -13,7 +13,14 @@ from scipy.sparse import csr_array
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.bayes import named_generator
 from bayesmmpp.book._exposures import Exposures
-from bayesmmpp.valuation import Mixture, Valuation, WholePrices, sample_quantiles, sum_of_sectors, true_mids
+from bayesmmpp.valuation import (
+    Mixture,
+    Valuation,
+    WholePrices,
+    sample_quantiles,
+    sum_of_sectors,
+    true_mids,
+)
 
 _MOST_NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 10**7, 4000, 40_000
 
@@ -110,7 +117,10 @@ class JointValue:
     def _sectors(self, units: FloatArray) -> dict[str, Mixture]:
         """By sector, what the offsets add to the value, in each of the posterior's draws."""
         own, values, weights = self.exposures, dict[str, FloatArray](), dict[str, FloatArray]()
-        draws, names = max(len(offset.values) for offset in own.offsets), own.rows["sector"].tolist()
+        draws, names = (
+            max(len(offset.values) for offset in own.offsets),
+            own.rows["sector"].tolist(),
+        )
         nothing = Mixture(np.zeros((draws, 1)), np.ones((draws, 1)))
         for k in np.flatnonzero(units):
             offset, name = own.offsets[k], names[k]

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesmmpp._errors import InputError
 from bayesmmpp.api import value
 from bayesmmpp.cli._terminal import show, show_table, tell
-from bayesmmpp.runs import load, to_json
+from bayesmmpp.runs import load_groups, to_json
 from bayesmmpp.valuation import CAUSES, Explanation, explain
 
 _PICTURES = (".png", ".svg", ".pdf")
@@ -36,7 +36,7 @@ def explain_run(
         raise InputError(
             f"--figure {picture}: a file added to the run breaks its seal. Put it elsewhere."
         )
-    valuation = value(load(run), checks=False)
+    valuation = value(load_groups(run, "posterior"), checks=False)
     why = explain(valuation.independent if independent else valuation, asset)
     tables = {"own_prints": why.own_prints, "prints": why.prints, "peers": why.peers}
     if without_sources:

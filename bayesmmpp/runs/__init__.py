@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from bayesmmpp.runs._encoding import to_json
     from bayesmmpp.runs._job import Job
     from bayesmmpp.runs._layout import MANIFEST, REPORT, TABLE
-    from bayesmmpp.runs._load import load
+    from bayesmmpp.runs._load import load, load_groups
     from bayesmmpp.runs._manifest import read_manifest
     from bayesmmpp.runs._rereading import read_like
     from bayesmmpp.runs._revalue import child_destination, revalue

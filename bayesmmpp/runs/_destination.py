@@ -7,7 +7,7 @@ import secrets
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,11 @@ from bayesmmpp.runs._manifest import is_sealed, read_manifest
 
 _CURRENT_FOLDER, _RENAME_EXCHANGE = -100, 2
 _LONGEST_NAME = 200
+
+Put = Callable[[str, bytes], None]
+"""Writes one file of a run, given its name and its content. Any thread may call it."""
+Files = Mapping[str, bytes] | Callable[[Put], None]
+"""A run's files by name; or a function that puts each as it is made, so that few are in memory."""
 
 
 class Destination:
@@ -47,7 +52,7 @@ class Destination:
         except OSError as error:
             raise self.unwritable(error) from None
 
-    def publish(self, files: Mapping[str, bytes]) -> Path | None:
+    def publish(self, files: Files) -> Path | None:
         """Put the run in place. Returns where any of the user's files in a replaced run went.
 
         Writers take turns: a later one finds the earlier one's whole run, and needs `force`.
@@ -66,11 +71,18 @@ class Destination:
             "changed. Make room, or choose another folder with --out."
         )
 
-    def _move_into_place(self, files: Mapping[str, bytes]) -> Path | None:
+    def _move_into_place(self, files: Files) -> Path | None:
         draft = self.workshop / f"draft-{secrets.token_hex(8)}"
+
+        def put(name: str, content: bytes) -> None:
+            write_durably(draft / name, content)
+
         try:
-            for name, content in files.items():
-                write_durably(draft / name, content)
+            if callable(files):
+                files(put)
+            else:
+                for name, content in files.items():
+                    put(name, content)
             manifest = self._require_free()
             foreign = [] if manifest is None else self._foreign_files(manifest)
             kept = self._keep(foreign) if foreign else None

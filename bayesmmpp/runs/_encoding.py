@@ -8,7 +8,8 @@ import io
 import json
 import math
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -81,9 +82,15 @@ def to_netcdf(tree: xr.DataTree | xr.Dataset) -> bytes:
         return bytes(tree.to_netcdf(engine="h5netcdf"))
 
 
-def from_netcdf(content: bytes) -> xr.DataTree:
-    with _HDF5, xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as stored:
-        tree = stored.load()
+def from_netcdf(content: bytes, groups: Sequence[str] = ()) -> xr.DataTree:
+    """The named `groups`, or with none the whole file."""
+    with _HDF5:
+        if groups:
+            read = partial(xr.load_dataset, engine="h5netcdf")
+            tree = xr.DataTree.from_dict({x: read(io.BytesIO(content), group=x) for x in groups})
+        else:
+            with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as stored:
+                tree = stored.load()
     for node in tree.subtree:
         for variable in node.variables.values():
             variable.encoding = {}

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import pandas as pd
 
@@ -16,7 +17,8 @@ from bayesmmpp.market import Market
 from bayesmmpp.reading import Source
 from bayesmmpp.runs._checkpoint import Checkpoint
 from bayesmmpp.runs._destination import Destination
-from bayesmmpp.runs._save import kept_notice, run_files, with_inputs
+from bayesmmpp.runs._save import kept_notice, with_inputs
+from bayesmmpp.runs._write import WRITING, write_run
 from bayesmmpp.settings import Settings
 from bayesmmpp.valuation import Valuation, checked_level, require_earlier, with_priced_parent
 
@@ -84,12 +86,13 @@ class Job:
             )
         book, began = None, time.perf_counter()
         if self.positions is not None:
-            with stage(self.progress, "Valuing the book"):
-                book = price_book(valuation, self.positions)
+            with stage(self.progress, name := "Valuing the book"):
+                book = price_book(valuation, self.positions, report=partial(self.progress, name))
             valuation = timed(valuation, "book", began)
-        with stage(self.progress, "Writing the run"):
-            files = run_files(
-                valuation, book, self.positions, self.excel, command, self.attachments
+        with stage(self.progress, WRITING):
+            contents = valuation, book, self.positions, self.excel, command, self.attachments
+            files = partial(
+                write_run, *contents, threads=self.executor.cores, progress=self.progress
             )
             if kept := self.destination.publish(files):
                 self.notify(kept_notice(kept))

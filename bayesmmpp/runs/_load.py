@@ -3,7 +3,7 @@
 import json
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -12,7 +12,7 @@ from typing import Any
 
 from bayesmmpp._errors import FitWarning
 from bayesmmpp._version import __version__
-from bayesmmpp.bayes import FORMAT, Fit, Stored
+from bayesmmpp.bayes import FORMAT, Fit, SectorFit, Stored
 from bayesmmpp.mids import StoredStates
 from bayesmmpp.runs._contents import Contents, Read, read_contents
 from bayesmmpp.runs._encoding import from_netcdf, table_from_record
@@ -55,13 +55,18 @@ def load(path: str | os.PathLike[str]) -> Fit:
     >>> bm.load("run").seed
     1
     """
+    return load_groups(path)
+
+
+def load_groups(path: str | os.PathLike[str], *groups: str) -> Fit:
+    """`load`, but if `groups` are named, only those of each sector's trace. That is quicker."""
     folder = Path(os.path.expanduser(path))
     manifest = read_manifest(folder)
     try:
         if not is_sealed(manifest):
             raise DamagedRun(f"{MANIFEST} has been edited")
         read = cache(partial(read_intact, folder, manifest))
-        fit, contents = assemble(folder, manifest, read)
+        fit, contents = assemble(folder, manifest, read, groups)
     except DamagedRun as error:
         raise DamagedRun(f"{folder}: {error}. Restore the run from a copy.") from None
     # Only the code that wrote them can go on from the filters' states, and it can do without.
@@ -73,11 +78,13 @@ def load(path: str | os.PathLike[str]) -> Fit:
         return with_results(fit, contents, folder, manifest, read)
     except DamagedRun as error:
         # A table that a spreadsheet has saved again must not bar the draws from further use.
-        warnings.warn(f"{folder}: {error}, so its results will be made anew.", FitWarning, 2)
+        warnings.warn(f"{folder}: {error}, so its results will be made anew.", FitWarning, 3)
         return fit
 
 
-def assemble(folder: Path, manifest: Mapping[str, Any], read: Read) -> tuple[Fit, Contents]:
+def assemble(
+    folder: Path, manifest: Mapping[str, Any], read: Read, groups: Sequence[str] = ()
+) -> tuple[Fit, Contents]:
     """The run's fit, as yet without its results."""
     with readable():
         contents = (read_contents if manifest["format"] == FORMAT else upgrade)(manifest, read)
@@ -87,7 +94,7 @@ def assemble(folder: Path, manifest: Mapping[str, Any], read: Read) -> tuple[Fit
             settings=validate(Settings, contents.settings, MANIFEST),
             seed=manifest["seed"],
             sectors={
-                name: sector_from_record(record["sectors"][name], from_netcdf(read(entry["file"])))
+                name: _sector(record["sectors"][name], read(entry["file"]), groups)
                 for name, entry in manifest["sectors"].items()
             },
             skipped=manifest["skipped"],
@@ -104,6 +111,10 @@ def assemble(folder: Path, manifest: Mapping[str, Any], read: Read) -> tuple[Fit
             caveat="" if manifest.get("code_sha256") == code_digest() else _caveat(folder),
         )
         return replace(fit, mids=contents.mids(fit)), contents
+
+
+def _sector(record: Mapping[str, Any], file: bytes, groups: Sequence[str]) -> SectorFit:
+    return sector_from_record(record, from_netcdf(file, groups)).read_from(file)
 
 
 def with_results(

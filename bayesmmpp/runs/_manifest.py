@@ -44,7 +44,8 @@ def is_this_code(manifest: Mapping[str, Any]) -> bool:
     return (manifest.get("code_sha256"), manifest.get("versions")) == (code_digest(), versions())
 
 
-def build_manifest(valuation: Valuation, files: Mapping[str, bytes], command: str | None) -> bytes:
+def build_manifest(valuation: Valuation, hashes: Mapping[str, str], command: str | None) -> bytes:
+    """`hashes` has the SHA-256 of each of the run's other files, by name."""
     fit, facts = valuation.fit, stated_facts(valuation.fit)
     for name, sector in fit.sectors.items():
         facts["sectors"][name]["converged"] = sector.converged
@@ -62,7 +63,7 @@ def build_manifest(valuation: Valuation, files: Mapping[str, bytes], command: st
         "level": valuation.level,
         "parent": fit.parent,
         "settings": fit.settings.model_dump(mode="json"),
-        "outputs": {name: sha256(content) for name, content in files.items()},
+        "outputs": hashes,
         "seconds": {stage: round(seconds, 3) for stage, seconds in fit.seconds.items()},
         **facts,
         "converged": fit.converged,

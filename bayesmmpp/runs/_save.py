@@ -1,10 +1,10 @@
 """From a valuation to the files of a run folder."""
 
 import os
-import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,21 +13,16 @@ import pandas as pd
 from bayesmmpp._arrays import positive_number
 from bayesmmpp._errors import InputError
 from bayesmmpp._executor import Executor
-from bayesmmpp._stages import checked, timed
+from bayesmmpp._stages import checked
 from bayesmmpp.api import own_level, value, warned_of_untested
 from bayesmmpp.bayes import Fit
-from bayesmmpp.book import Book, holds, price_book, read_book
-from bayesmmpp.market import Market, market_to_storage
+from bayesmmpp.book import holds, price_book, read_book
+from bayesmmpp.market import Market
 from bayesmmpp.reading import Source
 from bayesmmpp.runs import _layout
-from bayesmmpp.runs._destination import Destination
-from bayesmmpp.runs._distributions import distributions
-from bayesmmpp.runs._encoding import sha256, table_to_record, to_csv, to_json, to_netcdf
-from bayesmmpp.runs._manifest import build_manifest, versions
-from bayesmmpp.runs._records import sector_to_record
-from bayesmmpp.runs._state_file import states_to_netcdf
-from bayesmmpp.runs._tables import run_tables
-from bayesmmpp.runs._workbook import build_workbook
+from bayesmmpp.runs._destination import Destination, Files
+from bayesmmpp.runs._encoding import sha256
+from bayesmmpp.runs._write import write_run
 from bayesmmpp.settings import ConfigSource, Settings, load_settings, with_book_tables
 from bayesmmpp.valuation import Valuation, holding, with_priced_parent
 
@@ -105,7 +100,7 @@ def save(
         inputs |= files_of_book
     if level is None:
         level = fit.level if isinstance(fit, Valuation) else own_level(fit)
-    files = _unchanged_files(fitted, level, settings, held, excel)
+    files: Files = _unchanged_files(fitted, level, settings, held, excel)
     if not files:
         valuation = (
             fit if isinstance(fit, Valuation) and fit.level == level else value(fitted, level)
@@ -115,7 +110,7 @@ def save(
         fitted = with_inputs(replace(with_priced_parent(valuation.fit), settings=settings), inputs)
         valuation = holding(replace(valuation, fit=fitted), () if held is None else held["asset"])
         book = None if held is None else warned_of_untested(price_book(valuation, held))
-        files = run_files(valuation, book, held, excel)
+        files = partial(write_run, valuation, book, held, excel, None, {})
     if kept := destination.publish(files):
         warnings.warn(kept_notice(kept), stacklevel=2)
     return Path(os.path.expanduser(path))
@@ -171,48 +166,3 @@ def with_inputs(fit: Fit, inputs: Mapping[str, Source | None]) -> Fit:
 
 def kept_notice(kept: Path) -> str:
     return f"The replaced run held files that were added or edited later. They are now in {kept}."
-
-
-def run_files(
-    valuation: Valuation,
-    book: Book | None = None,
-    positions: pd.DataFrame | None = None,
-    excel: bool = False,
-    command: str | None = None,
-    attachments: Mapping[str, bytes] | None = None,
-) -> dict[str, bytes]:
-    from bayesmmpp.report import render_report
-
-    began, fit = time.perf_counter(), valuation.fit
-    arrays, record = market_to_storage(fit.market)
-    tables = run_tables(valuation, book)
-    assert fit.mids is not None
-    files = {
-        **{name: to_csv(table) for name, table in tables.items()},
-        _layout.RESULTS: to_json(
-            {name.removesuffix(".csv"): table_to_record(table) for name, table in tables.items()}
-        ),
-        _layout.DISTRIBUTIONS: to_netcdf(distributions(valuation)),
-        _layout.MIDS_RECORD: to_json(fit.mids.to_record()),
-        _layout.REPORT: render_report(valuation, book, command, versions()).encode(),
-        _layout.MARKET_ARRAYS: to_netcdf(arrays),
-        _layout.MARKET_RECORD: to_json(record),
-        _layout.FIT_RECORD: to_json(
-            {
-                "fill_assumed": fit.fill_assumed,
-                "sectors": {name: sector_to_record(each) for name, each in fit.sectors.items()},
-                "tables": {name: table_to_record(table) for name, table in fit.tables.items()},
-            }
-        ),
-        **(attachments or {}),
-    }
-    for name, file in _layout.posterior_files(fit.sectors).items():
-        files[file] = to_netcdf(fit.sectors[name].trace)
-    files[_layout.STATES] = states_to_netcdf(valuation.mid_filter.named_states())
-    if book is not None and positions is not None:
-        files[_layout.POSITIONS] = to_json(table_to_record(positions))
-    if excel:
-        files[_layout.WORKBOOK] = build_workbook(valuation, book)
-    return files | {
-        _layout.MANIFEST: build_manifest(timed(valuation, "report", began), files, command)
-    }

@@ -55,7 +55,9 @@ def build_workbook(
     return content.getvalue()
 
 
-def _sheets(valuation: Valuation, book: Book | None, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+def _sheets(
+    valuation: Valuation, book: Book | None, tables: Mapping[str, pd.DataFrame]
+) -> dict[str, pd.DataFrame]:
     """Every sheet, by title. New ones go last: programs may read them by position."""
     fit = valuation.fit
     cells = [cell for table in tables.values() for cell in table.get("flags", ())]
