@@ -5,7 +5,11 @@ import pandas as pd
 
 from bayesmmpp.valuation import Valuation
 
-BUDGET = {"mid_share": "Mid", "state_share": "State", "parameter_share": "Parameters"}
+BUDGET: dict[str, str] = {
+    "mid_share": "Mid",
+    "state_share": "State",
+    "parameter_share": "Parameters",
+}
 
 
 def leading_prices(valuation: Valuation) -> pd.DataFrame:
