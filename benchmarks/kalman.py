@@ -2,9 +2,12 @@
 
 BAYESMMPP_REAL_DATA=FOLDER python benchmarks/kalman.py
 
-With no surprises the model is Gaussian, and all three must give one log-likelihood. Each library
-gets the model in the form that suits it: our own blocks of bonds, and a day's prints in one step.
-Building its matrices and compiling are not timed.
+With no surprises the model is Gaussian, and all three must give one log-likelihood. For that the
+prints keep their bonds and days, and get prices drawn from the Gaussian model, under which some of
+the real ones would be impossible. The full model is timed on the real prices.
+
+Each library gets the model in the form that suits it: our own blocks of bonds, and a day's prints
+in one step. All may use every core. Building a library's matrices and compiling are not timed.
 """
 
 import os
@@ -20,10 +23,11 @@ from scipy.linalg import block_diag
 from statsmodels.tsa.statespace.kalman_filter import MEMORY_CONSERVE, KalmanFilter
 
 import bayesmmpp as bm
+from bayesmmpp._executor import available_cores, in_threads
 from bayesmmpp._stages import prepared
-from bayesmmpp.mids import BlockFilter, _model, fit_mids, source_records
+from bayesmmpp.mids import BlockFilter, Panel, _model, fit_mids, simulate, source_records
 from bayesmmpp.mids._blocks import find_blocks
-from bayesmmpp.mids._rows import in_block, market_rows, sources_of
+from bayesmmpp.mids._rows import block_rows, market_rows, sources_of
 from bayesmmpp.mids._simulate import gaussian
 from bayesmmpp.mids._universe import Universe
 
@@ -99,14 +103,20 @@ def by_dynamax(model):
     return lambda: float(jitted(parameters, prints)) + missing
 
 
-def ours(cast, values, sources, rows):
-    return lambda: BlockFilter(cast, values, sources, rows["clocks"][0]).run(rows)[0].sum()
+def ours(passes):
+    """`passes` has each block's cast, parameters and rows. They share the cores, as in a run."""
+
+    def one(each):
+        *start, rows = each
+        return BlockFilter(*start, rows["clocks"][0]).run(rows)[0].sum()
+
+    return lambda: sum(in_threads(one, passes, available_cores()))
 
 
-def timed(call):
-    """The best seconds of three calls, of which the first may compile; and the result."""
+def timed(call, turns=3):
+    """The best seconds of some calls, of which the first may compile; and the result."""
     took = []
-    for _ in range(3):
+    for _ in range(turns):
         began, result = time.perf_counter(), call()
         took.append(time.perf_counter() - began)
     return min(took), result
@@ -117,28 +127,26 @@ def main(prices, bonds):
     fit = fit_mids(market, weigh=False)
     universe = Universe.of(market, fit.until)
     rows = market_rows(market, universe, 0.0, np.full(universe.assets, np.nan))
-    # Our filter would skip a print that repeats the last price, and a Kalman filter would not.
-    rows["price"] += 1e-12 * np.arange(len(rows))
     whole = fit.priors.values(fit.centre).shared
     whole = whole, source_records(fit.priors, fit.centre, sources_of(market))
     plain = gaussian(*whole)
     plain[0]["step"] = 0.0  # It would be a move with each print, where the libraries step by day.
-    found = []
+    real, drawn, theirs, rng = [], [], [], np.random.default_rng(0)
     for block in find_blocks(universe):
-        cast, own = (
-            universe.cast(block.members),
-            in_block(rows, block.members, len(universe.centre)),
-        )
-        model = state_space(cast, *plain, own)
-        calls = [ours(cast, *x, own) for x in (whole, plain)]
-        found.append([timed(x) for x in (*calls, by_statsmodels(model), by_dynamax(model))])
-    seconds, likelihoods = np.sum(found, axis=0).T
+        own = block_rows(rows, block, len(universe.centre))
+        panel = Panel(block.members, universe.cast(block.members), own)
+        real.append((panel.cast, *whole, own))
+        drawn.append((panel.cast, *plain, simulate(panel, *plain, rng).as_prints(panel)))
+        model = state_space(*drawn[-1])
+        theirs.append([timed(by_statsmodels(model), turns=1), timed(by_dynamax(model))])
+    found = [timed(ours(real)), timed(ours(drawn)), *np.sum(theirs, axis=0)]
+    seconds, likelihoods = np.transpose(found)
     names = "Ours, with surprises", "Ours, Gaussian", "statsmodels", "dynamax"
     print(f"\n| {len(rows):,} prints | Seconds | × the faster library | Log-likelihood |")
     print("|---" * 4 + "|")
     for name, took, likelihood in zip(names, seconds, likelihoods, strict=True):
         print(f"| {name} | {took:.2f} | {seconds[2:].min() / took:.1f} | {likelihood:.3f} |")
-    np.testing.assert_allclose(likelihoods[2:], likelihoods[1], rtol=1e-4)
+    np.testing.assert_allclose(likelihoods[2:], likelihoods[1], rtol=1e-6)
 
 
 if __name__ == "__main__":
