@@ -1,26 +1,35 @@
 """The filter of a whole market: every block, under the fit's centre and under some of its draws."""
 
 import copy
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from itertools import cycle
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy.special import ndtr
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 from bayesmmpp._executor import in_threads
-from bayesmmpp.market import Market, PrintTable
+from bayesmmpp.market import Market
 from bayesmmpp.mids._block_filter import NO_ROWS, source_records
 from bayesmmpp.mids._blocks import BLOCK, find_blocks
 from bayesmmpp.mids._estimates import MidEstimates, summarise
 from bayesmmpp.mids._fit import MidFit
-from bayesmmpp.mids._inputs import BEST, Drift, Queries
+from bayesmmpp.mids._inputs import Drift, Queries
+from bayesmmpp.mids._kappa import kappa_in_levels
 from bayesmmpp.mids._passes import Draw, Passes
 from bayesmmpp.mids._past import Past
 from bayesmmpp.mids._reasons import Reasons, find_reasons
-from bayesmmpp.mids._rows import CURVES, blank_rows, block_rows, market_rows, print_rows, sources_of
+from bayesmmpp.mids._rows import (
+    CURVES,
+    blank_rows,
+    block_rows,
+    market_rows,
+    print_rows,
+    query_rows,
+    sources_of,
+)
 from bayesmmpp.mids._states import StoredStates
 from bayesmmpp.mids._universe import Universe
 
@@ -31,6 +40,7 @@ _DRAWN = ((3_000, 16), (10_000, 8), (np.inf, 4))
 _SCORES = np.linspace(-4.2, 4.2, 169)
 # In points of level. It is far below any source's noise, and far above rounding.
 _HAIR = 1e-7
+_Value = TypeVar("_Value")
 
 
 class MidFilter:
@@ -62,7 +72,7 @@ class MidFilter:
         seen = np.searchsorted(market.prints.stamp, fit.until, "right")
         count = next(n for most, n in _DRAWN if seen <= most)
         kappa = drift.kappa if drift else np.zeros((1, universe.assets))
-        kappa = _alike_in_yield(kappa, market, universe, market.days(fit.until))
+        kappa = kappa_in_levels(kappa, market, universe, market.days(fit.until))
         drawn = [
             Draw(fit.priors.values(x).shared, source_records(fit.priors, x, self._sources), own)
             for x, own in zip([fit.centre, *fit.resampled(count * draws)], cycle(kappa))
@@ -107,14 +117,18 @@ class MidFilter:
         np.minimum.at(self._first, rows["asset"], rows["stamp"])
         self._passes = self._run(rows, None)[0]
 
-    def estimates(self, stamp: int | None = None, assets: IntArray | None = None) -> MidEstimates:
-        """At as-of, or at a later `stamp` with no further flow. By default of every asset."""
-        if assets is None and self._now(stamp) == self._now(None):
-            if "now" not in self._derived:
-                self._derived["now"] = self.estimates(assets=np.arange(self._universe.assets))
-            return cast(MidEstimates, self._derived["now"])
-        assets = np.arange(self._universe.assets) if assets is None else assets
-        queries = Queries.of(assets, self._now(stamp))
+    def estimates(
+        self, stamp: int | IntArray | None = None, assets: IntArray | None = None
+    ) -> MidEstimates:
+        """At as-of, or at a later `stamp` with no further flow. By default of every asset.
+
+        There may be one stamp for each of `assets`.
+        """
+        now, every = self._now(None), np.arange(self._universe.assets)
+        if stamp is None and assets is None:
+            return self._kept("estimates", lambda: self.estimates(now, every))
+        assets = every if assets is None else assets
+        queries = Queries.of(assets, now if stamp is None else np.maximum(stamp, now))
         return self._answered(replace(queries, purchases=self._purchases[assets]))
 
     def half_spreads(self) -> tuple[FloatArray, FloatArray]:
@@ -143,7 +157,10 @@ class MidFilter:
         universe, now = self._universe, np.array([self._now(stamp)])
         clocks = blank_rows(self._market, np.zeros(1, np.int64), now)["clocks"][0]
         independent = rng.standard_normal((len(universe.centre), size), np.float32)
-        quantiles = self.estimates(stamp).mid.quantile(ndtr(_SCORES))
+        levels = ndtr(_SCORES)
+        quantiles = self._kept(
+            ("quantiles", stamp), lambda: self.estimates(stamp).mid.quantile(levels)
+        )
         prices = np.empty((universe.assets, size))
         for number, block in enumerate(self._passes.blocks):
             values, vectors = np.linalg.eigh(self._passes.filter(number).correlation(clocks))
@@ -219,11 +236,15 @@ class MidFilter:
 
     def _rows(self) -> np.ndarray:
         """Every row that the filter has taken."""
-        if "rows" not in self._derived:
-            purchases = self._drift.purchases if self._drift else 0.0
-            unseen = np.full(self._universe.assets, np.nan)
-            self._derived["rows"] = market_rows(self._market, self._universe, purchases, unseen)
-        return cast(np.ndarray, self._derived["rows"])
+        market, universe = self._market, self._universe
+        purchases, unseen = self._drift.purchases if self._drift else 0.0, self._previous * np.nan
+        return self._kept("rows", lambda: market_rows(market, universe, purchases, unseen))
+
+    def _kept(self, key: object, make: Callable[[], _Value]) -> _Value:
+        """What `make` gives. It is made once, until the filter takes more prints."""
+        if key not in self._derived:
+            self._derived[key] = make()
+        return cast(_Value, self._derived[key])
 
     def _nudged_rows(self, source: int) -> np.ndarray:
         """The same, with the prints of the source of this number moved by a hair."""
@@ -236,7 +257,9 @@ class MidFilter:
         for number, block in enumerate(self._passes.blocks):
             if len(own := np.intersect1d(assets, block.own)):
                 queries = Queries.of(own, self._now(None))
-                asked = self._asked(replace(queries, purchases=self._purchases[own]))
+                asked = query_rows(
+                    self._market, self._universe, replace(queries, purchases=self._purchases[own])
+                )
                 scatter = self._passes.run(NO_ROWS, asked)[2]
                 asked["asset"] = (block.members == own[:, None]).argmax(axis=1)
                 blank = self._passes.filter(number, blank=True)
@@ -255,29 +278,14 @@ class MidFilter:
         """The filters after `rows`, and each query's answer from the rows up to its time."""
         if queries is None:
             return self._passes.run(rows, threads=self._threads, stored=stored)[0], None
-        asked, known = self._asked(queries), queries.stamp + queries.sees_stamp
+        asked, known = (
+            query_rows(self._market, self._universe, queries),
+            queries.stamp + queries.sees_stamp,
+        )
         passes, readings, scatter = self._passes.run(rows, asked, known, self._threads, stored)
         is_known = self._is_known(queries, known, readings)
         context = self._market, self._universe.levels, self._sources, passes.draws[0].values[0]
         return passes, summarise(queries, readings, scatter, is_known, *context)
-
-    def _asked(self, queries: Queries) -> np.ndarray:
-        """Rows for `queries`. A price's slope is that at the asset's nearest earlier print."""
-        rows, levels = blank_rows(self._market, queries.asset, queries.stamp), self._universe.levels
-        days, prints = self._market.days(queries.stamp), self._market.prints
-        rows["source"] = np.where(queries.source == BEST, BEST, queries.source + 1)
-        rows["side"], rows["purchases"] = queries.side, queries.purchases
-        last = last_before(prints, queries.asset, queries.stamp + queries.sees_stamp)
-        price = np.append(prints.price, np.nan)[last]
-        level = levels.of_prices(
-            queries.asset, self._market.days(np.append(prints.stamp, 0)[last]), price
-        )
-        level = np.where(np.isfinite(level) & (last >= 0), level, levels.centre[queries.asset])
-        price = levels.prices(queries.asset, days, level)
-        rows["duration"], rows["level_per_price"] = np.nan_to_num(
-            levels.slopes(queries.asset, days, level, price), nan=1.0
-        )
-        return rows
 
     def _is_known(self, queries: Queries, known: IntArray, readings: np.ndarray) -> BoolArray:
         """Whether the asset has printed, or has terms in a currency in which something has."""
@@ -287,35 +295,6 @@ class MidFilter:
         np.minimum.at(first, features.currency[able], self._first[able])
         by_peers = able[queries.asset] & (first[features.currency[queries.asset]] < known)
         return (readings["prints"] > 0) | by_peers
-
-
-def _alike_in_yield(
-    kappa: FloatArray, market: Market, universe: Universe, day: IntArray
-) -> FloatArray:
-    """κ for each asset and knot. A sector's bonds with terms share one, in points of yield.
-
-    A thin bond's own κ is mostly noise, which months of purchases would multiply. A shared one
-    moves it with its peers, whose prints then correct both. It is their median, on that `day`.
-    """
-    found = np.pad(kappa, ((0, 0), (0, len(universe.centre) - universe.assets)))
-    bonds = np.flatnonzero(universe.features.has_terms[: universe.assets])
-    at = bonds, day.repeat(len(bonds)), universe.levels.centre[bonds]
-    in_yield = kappa[:, bonds] * universe.levels.slopes(*at, universe.levels.prices(*at))[1]
-    is_fitted = np.isfinite(in_yield[0]) & kappa[:, bonds].any(axis=0)
-    sectors, found[:, bonds] = market.sector_numbers[bonds], 0.0
-    for sector in np.unique(sectors[is_fitted]):
-        own = sectors == sector
-        found[:, bonds[own]] = np.median(in_yield[:, own & is_fitted], axis=1, keepdims=True)
-    return found
-
-
-def last_before(prints: PrintTable, assets: IntArray, stamps: IntArray) -> IntArray:
-    """The index of each asset's last print before each stamp, or -1."""
-    order, size = np.argsort(prints.asset, kind="stable"), len(prints) + 1
-    keys = prints.asset[order] * size + order
-    place = np.searchsorted(keys, assets * size + np.searchsorted(prints.stamp, stamps)) - 1
-    found = np.append(order, -1)[place]
-    return np.where(np.append(prints.asset, -1)[found] == assets, found, -1)
 
 
 def estimate_mids(

@@ -1,6 +1,6 @@
 """One block's history, ready to be filtered again with some prints left out or changed."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -49,10 +49,17 @@ class Past:
         groups = is_own, features.same.issuer[own] > 0, features.same.sector[own] > 0
         return np.select(groups, [OWN, ISSUER, SECTOR], np.where(features.is_knot, CURVE, MARKET))
 
-    def stops(self, counts: Iterable[int]) -> Iterator[tuple[int, BlockFilter]]:
-        """One pass, which pauses after each count of rows."""
+    def stops(
+        self, counts: Iterable[int], saved: Mapping[int, BlockFilter]
+    ) -> Iterator[tuple[int, BlockFilter]]:
+        """One pass, which pauses after each count of rows.
+
+        It skips ahead to the filters that an earlier pass `saved`, by their count of rows.
+        """
         running, done = self.blank.copy(), 0
         for count in sorted(set(counts)):
+            if (nearest := max((x for x in saved if x <= count), default=0)) > done:
+                running, done = saved[nearest].copy(), nearest
             running.run(self.rows[done:count])
             yield (done := count), running
 

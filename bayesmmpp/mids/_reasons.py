@@ -23,7 +23,7 @@ from bayesmmpp.mids.kernel._records import READING
 _STEPS = ("carry", "flow", "rates", "sector", "issuer")
 _NUDGE = 1e-6
 """In points of level: far above the filter's rounding, and far below any print's noise."""
-_MOST_PRINTS, _LEAST_WEIGHT = 12, 5e-4
+_MOST_PRINTS, _LEAST_WEIGHT, _SAVED = 12, 5e-4, 8
 _NOTABLE_DOUBT = 0.05
 """A chance of a slip that reaches into the 90% interval."""
 
@@ -58,7 +58,8 @@ class Reasons:
 def find_reasons(past: Past, brief: bool) -> Iterator[Reasons]:
     """For each subject of a block. They share the passes that they have in common."""
     rows, subjects = past.rows, range(len(past.asked))
-    verdicts, final, news = _first_pass(past)
+    verdicts, saved, news = _first_pass(past)
+    final = saved[len(rows)]
     owns = [verdicts[verdicts["member"] == member] for member in past.asked["asset"]]
     lasts = [own.index[own["is_last_price"]].max() if len(own) else -1 for own in owns]
     starts = [int(np.sum(rows["stamp"] <= rows["stamp"][k])) if k >= 0 else 0 for k in lasts]
@@ -68,7 +69,7 @@ def find_reasons(past: Past, brief: bool) -> Iterator[Reasons]:
     now, wanted = past.branch(final, NO_ROWS), set(np.concatenate(chosen).tolist())
 
     steps, nudged = {}, {}
-    for count, running in past.stops([*starts, *wanted]):
+    for count, running in past.stops([*starts, *wanted], saved):
         known = {np.ones(np.count_nonzero(news >= count), bool).tobytes(): now}
         for k in (k for k in subjects if starts[k] == count):
             steps[k] = _steps(past, running, k, lasts[k], count, news, known)
@@ -90,8 +91,11 @@ def _level(readings: np.ndarray) -> FloatArray:
     return (readings["weight"] * readings["level"]).sum(axis=-1)
 
 
-def _first_pass(past: Past) -> tuple[pd.DataFrame, BlockFilter, IntArray]:
-    """How the subjects' prints were taken, by row; the last state; and the rows that were news."""
+def _first_pass(past: Past) -> tuple[pd.DataFrame, dict[int, BlockFilter], IntArray]:
+    """How the subjects' prints were taken, by row; some filters; and the rows that were news.
+
+    The filters are by their count of rows: the last, and those before it at doubling distances.
+    """
     rows = past.rows
     own = np.flatnonzero(np.isin(rows["asset"], past.asked["asset"]))
     before, after, doubt = (
@@ -100,15 +104,17 @@ def _first_pass(past: Past) -> tuple[pd.DataFrame, BlockFilter, IntArray]:
         np.zeros(len(own)),
     )
     running, done, densities = past.blank.copy(), 0, np.zeros(len(rows))
-    for k, row in enumerate(own.tolist()):
-        queries = rows[[row, row]]
-        queries["after"] = row - done, row + 1 - done
-        densities[done : row + 1], (before[k], after[k]) = running.run(
-            rows[done : row + 1], queries
-        )
-        channels, done = running.state.assets[rows["asset"][row]]["channel"], row + 1
-        doubt[k] = _doubt(channels, rows[row])
-    densities[done:] = running.run(rows[done:])[0]
+    saved, marks = {}, {len(rows), *(len(rows) - (len(rows) >> k) for k in range(1, _SAVED))}
+    places = {row + 1: k for k, row in enumerate(own.tolist())}
+    for count in sorted({*marks, *places}):
+        queries = rows[[count - 1] * 2 * (count in places)]
+        queries["after"] = count - done - np.arange(len(queries))[::-1]
+        densities[done:count], readings = running.run(rows[done:count], queries)
+        if (k := places.get(done := count)) is not None:
+            row, (before[k], after[k]) = rows[count - 1], readings
+            doubt[k] = _doubt(running.state.assets[row["asset"]]["channel"], row)
+        if count in marks:
+            saved[count] = running.copy()
     is_news = after["prints"] > before["prints"]
     main = before["print"][np.arange(len(own)), before["weight"].argmax(axis=1)]
     asset, days = past.block.members[rows["asset"][own]], past.market.days(rows["stamp"][own])
@@ -134,7 +140,7 @@ def _first_pass(past: Past) -> tuple[pd.DataFrame, BlockFilter, IntArray]:
         },
         own,
     )
-    return verdicts, running, np.flatnonzero(densities)
+    return verdicts, saved, np.flatnonzero(densities)
 
 
 def _doubt(channels: np.ndarray, row: np.void) -> float:

@@ -8,6 +8,7 @@ import pandas as pd
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market import Market, PrintSource, PrintTable
 from bayesmmpp.mids._blocks import Block
+from bayesmmpp.mids._inputs import BEST, Queries
 from bayesmmpp.mids._model import DURATION
 from bayesmmpp.mids._universe import KNOTS, Universe
 from bayesmmpp.mids.kernel._records import ROW
@@ -100,6 +101,32 @@ def market_rows(
     """All the curves and prints. The arguments are as in `print_rows`."""
     prints = print_rows(market, universe, market.prints, purchases, previous)
     return np.concatenate([curve_rows(market, universe), prints])
+
+
+def query_rows(market: Market, universe: Universe, queries: Queries) -> np.ndarray:
+    """Rows for `queries`. A price's slope is that at the asset's nearest earlier print."""
+    rows, levels = blank_rows(market, queries.asset, queries.stamp), universe.levels
+    days, prints = market.days(queries.stamp), market.prints
+    rows["source"] = np.where(queries.source == BEST, BEST, queries.source + 1)
+    rows["side"], rows["purchases"] = queries.side, queries.purchases
+    last = _last_before(prints, queries.asset, queries.stamp + queries.sees_stamp)
+    price = np.append(prints.price, np.nan)[last]
+    level = levels.of_prices(queries.asset, market.days(np.append(prints.stamp, 0)[last]), price)
+    level = np.where(np.isfinite(level) & (last >= 0), level, levels.centre[queries.asset])
+    price = levels.prices(queries.asset, days, level)
+    rows["duration"], rows["level_per_price"] = np.nan_to_num(
+        levels.slopes(queries.asset, days, level, price), nan=1.0
+    )
+    return rows
+
+
+def _last_before(prints: PrintTable, assets: IntArray, stamps: IntArray) -> IntArray:
+    """The index of each asset's last print before each stamp, or -1."""
+    order, size = np.argsort(prints.asset, kind="stable"), len(prints) + 1
+    keys = prints.asset[order] * size + order
+    place = np.searchsorted(keys, assets * size + np.searchsorted(prints.stamp, stamps)) - 1
+    found = np.append(order, -1)[place]
+    return np.where(np.append(prints.asset, -1)[found] == assets, found, -1)
 
 
 def in_block(rows: np.ndarray, members: IntArray, assets: int) -> np.ndarray:

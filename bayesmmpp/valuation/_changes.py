@@ -162,12 +162,13 @@ def _record(then: Market, mid_filter: MidFilter, level: float, market: Market) -
             new = mid_ranks(own, market.print_sources) == min(kinds[sources[place]], 2)
             later += zip(own.stamp[new], [place] * new.sum(), own.price[new], strict=True)
             record.iloc[place, 0] = new.sum()
-    tested = np.zeros((len(names), 2), dtype=np.int64)
-    for stamp, place, price in sorted(later)[:: 1 + len(later) // _MOST_PRINTS]:
-        foreseen = mid_filter.estimates(int(stamp), np.array([place])).next_print[0]
+    if later:
+        chosen = sorted(later)[:: 1 + len(later) // _MOST_PRINTS]
+        stamps, places, prices = (np.array(each) for each in zip(*chosen, strict=True))
+        foreseen, tail = mid_filter.estimates(stamps, places).next_print, (1 - level) / 2
         # A repeated price is a point mass, which counts as inside if any of its probability is.
-        below, through = foreseen.cdf(price + abs(price) * np.array([[-1e-12, 1e-12]]))[0]
-        tail = (1 - level) / 2
-        tested[place] += 1, through >= tail and below <= 1 - tail
-    record[["prints_tested", "prints_held"]] = tested
+        below, through = foreseen.cdf(prices[:, None] + np.outer(abs(prices), [-1e-12, 1e-12])).T
+        is_held = (through >= tail) & (below <= 1 - tail)
+        record["prints_tested"] = np.bincount(places, minlength=len(names))
+        record["prints_held"] = np.bincount(places[is_held], minlength=len(names))
     return record
