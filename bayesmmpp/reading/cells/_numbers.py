@@ -112,6 +112,7 @@ def _cast_all(cells: Cells) -> FloatArray | None:
 def _parse(text: str, is_price: bool) -> tuple[float, str, str]:
     """The value, the decimal mark that the text proves, and the mark that it leaves open."""
     unreadable = (np.nan, "", "")
+    text = "5MM+" if text == "MM+" else text  # The MSRB's sign for any size over five million.
     if len(text) > 60:
         return unreadable
     if not text.isascii():

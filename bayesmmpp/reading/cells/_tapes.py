@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from bayesmmpp._arrays import BoolArray
 from bayesmmpp.reading._words import load_words
 from bayesmmpp.reading.cells._raw_table import RawTable
-from bayesmmpp.reading.cells._text import TEXT, Words, as_text, squash
+from bayesmmpp.reading.cells._text import Words, as_text, squash
 
 _CUSTOMERS, _DEALERS, _PARTY_CODES = (
     set(load_words("sides")["parties"][kind]) for kind in ("customers", "dealers", "letters")
@@ -22,20 +22,14 @@ def tape_of(headers: Iterable[str]) -> str | None:
     return next((at for at in tapes if any(re.fullmatch(tapes[at], key) for key in keys)), None)
 
 
-def in_plain_form(grid: RawTable) -> RawTable:
-    """`grid` without two habits of the tapes.
-
-    Standard TRACE has two side columns, of which each row fills one, by its year. The MSRB writes
-    MM+ for any size over five million.
-    """
-    headers, columns = {squash(header): header for header in grid.columns}, dict(grid.columns)
-    if {"side", "dissrptgsidecd"} <= headers.keys():
-        new, old = (as_text(columns[headers[key]]) for key in ("side", "dissrptgsidecd"))
-        columns[headers["side"]] = pc.if_else(pc.equal(new, ""), old, new)
-    for header, cells in grid.columns.items():
-        if cells.type == TEXT and pc.index(cells, "MM+").as_py() >= 0:
-            columns[header] = pc.if_else(pc.equal(cells, "MM+"), "5MM+", cells)
-    return replace(grid, columns=columns)
+def with_one_side_column(grid: RawTable) -> RawTable:
+    """Standard TRACE has two side columns, of which each row fills one, by its year."""
+    headers = {squash(header): header for header in grid.columns}
+    if not {"side", "dissrptgsidecd"} <= headers.keys():
+        return grid
+    new, old = (as_text(grid.columns[headers[key]]) for key in ("side", "dissrptgsidecd"))
+    sides = pc.if_else(pc.equal(new, ""), old, new)
+    return replace(grid, columns=grid.columns | {headers["side"]: sides})
 
 
 def holds_kinds_of_party(words: Words, header: str) -> bool:

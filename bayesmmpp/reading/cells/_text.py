@@ -1,10 +1,11 @@
 """A column of cells as text, whatever type it had in its file."""
 
 import datetime
+import functools
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -86,6 +87,11 @@ def as_words(cells: Cells) -> Words:
     encoded = joined(pc.dictionary_encode(cells if is_ready else as_text(cells)))
     texts = [tidy(text) for text in encoded.dictionary.to_pylist()]
     return Words(encoded.indices.to_numpy(), texts)
+
+
+def are_among(codes: np.ndarray, wanted: Iterable[int]) -> BoolArray:
+    """`np.isin` for a few small codes, such as a `Side`'s, and several times faster."""
+    return functools.reduce(np.logical_or, (codes == int(code) for code in wanted))
 
 
 def varies_within(values: IntArray, groups: IntArray) -> bool:

@@ -83,6 +83,8 @@ def _require_roles(grid: RawTable, columns: dict[str, str], settings: InputSetti
 
 def _never_changes(values: np.ndarray, assets: np.ndarray) -> bool:
     """Whether the value never changes within an asset, in more rows than chance would explain."""
+    if varies_within(values[:1000], assets[:1000]):  # The usual case shows in the first rows.
+        return False
     shares = np.bincount(values) / len(values)
     repeats = len(values) - len(pd.unique(assets))
     return not varies_within(values, assets) and float(shares @ shares) ** repeats < _CHANCE
@@ -119,6 +121,8 @@ def delays(grid: RawTable, schema: Schema, times: Times, is_late: BoolArray) -> 
     end of its own. A row that `is_late`, and has no date of report, is known the next day.
     """
     time, date = map(schema.headers.get, _REPORT_ROLES)
+    if not (time or date or is_late.any()):
+        return np.zeros(len(is_late), np.int64)
     midnight = times.wall - times.wall % DAY
     delay = np.where(is_late, midnight + 2 * DAY - 1 - times.wall, 0)
     if not (time or date):

@@ -14,7 +14,7 @@ from bayesmmpp.reading._words import load_words
 from bayesmmpp.reading.cells._raw_table import RawTable
 from bayesmmpp.reading.cells._sides import Side
 from bayesmmpp.reading.cells._statuses import Status
-from bayesmmpp.reading.cells._tapes import in_plain_form, is_interdealer, tape_of
+from bayesmmpp.reading.cells._tapes import is_interdealer, tape_of, with_one_side_column
 from bayesmmpp.reading.cells._text import MISSING, as_text, as_words, matches
 from bayesmmpp.reading.logs._levels import sound_numbers
 from bayesmmpp.reading.logs._parts import Part, constant_name, keep_timed_rows, kept_part
@@ -33,7 +33,7 @@ def read_requests(grid: RawTable, settings: InputSettings, usual_order: str | No
 
     `usual_order` is that of day and month in other files, for where this one leaves it open.
     """
-    grid = in_plain_form(grid)
+    grid = with_one_side_column(grid)
     file = OpenTable(grid, REQUESTS, propose_requests(grid, settings, usual_order))
     table, has_side = file.values.table, "side" in file.columns
     sides = np.full(len(table), Side.ASK if settings.side == "ask" else Side.BID, np.int8)

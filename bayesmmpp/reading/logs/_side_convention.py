@@ -13,6 +13,7 @@ from bayesmmpp.reading._reading import Reading
 from bayesmmpp.reading._wording import quoted
 from bayesmmpp.reading.cells._sides import Side, party_in_header
 from bayesmmpp.reading.cells._tapes import tape_of
+from bayesmmpp.reading.cells._text import are_among
 from bayesmmpp.reading.logs._joining import leave_out
 from bayesmmpp.reading.logs._side_evidence import Evidence, last_ticks, quote_margins
 from bayesmmpp.reading.logs._units import CURE
@@ -55,9 +56,10 @@ def _by_words(
     sign: int,
 ) -> Iterator[BoolArray]:
     """For each file, where the client buys. Files with the same columns pool their evidence."""
+    sides = [frame["side"].to_numpy() for frame in files]
 
     def evidence(file: int, first: Sequence[Side], second: Sequence[Side]) -> Evidence:
-        groups = np.isin(files[file]["side"], first), np.isin(files[file]["side"], second)
+        groups = are_among(sides[file], first), are_among(sides[file], second)
         return Evidence.of(*groups, files[file], margins[file], sign)
 
     buys = [evidence(at, (Side.BUY, Side.YES), (Side.SELL, Side.NO)) for at in range(len(files))]
@@ -68,7 +70,7 @@ def _by_words(
         if buys[file].verdict() is not None or {True, False} <= {own.verdict() for own in alike}:
             shared = buys[file]
         asks = evidence(file, (Side.ASK,), (Side.BID,))
-        yield _resolve(files[file]["side"].to_numpy(), reading, given, asks, buys[file], shared)
+        yield _resolve(sides[file], reading, given, asks, buys[file], shared)
 
 
 def _record(reading: Reading, evidence: str) -> None:
@@ -135,11 +137,11 @@ def _resolve(
             "client bids in order to buy, map the words under [input.sides] in the config."
         )
     _record(reading, f"{column}: {'; '.join(said)}.")
-    side, seen = reading.schema.columns["side"], set(np.unique(sides))
+    side, seen = reading.schema.columns["side"], set(pd.unique(sides))
     signed = {at: Side.ASK if at in asking else Side.BID for at in seen if at < Side.TWO_WAY}
     meanings = {word: signed.get(at, at) for word, at in side.meanings.items()}
     reading.schema = reading.schema.with_columns(side=replace(side, meanings=meanings))
-    return np.isin(sides, list(asking))
+    return are_among(sides, asking)
 
 
 def _whose_purchase(

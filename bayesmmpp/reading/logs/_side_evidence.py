@@ -27,9 +27,10 @@ class Tally:
 
     @classmethod
     def of(cls, first: BoolArray, second: BoolArray, margin: FloatArray) -> "Tally":
-        signs = (margin > 0).astype(int) - (margin < 0)
-        total = np.count_nonzero(signs[first | second])
-        return cls(int(signs[first].sum()), int(signs[second].sum()), int(total))
+        above, below = margin > 0, margin < 0
+        count = np.count_nonzero
+        one, other = (int(count(at & above) - count(at & below)) for at in (first, second))
+        return cls(one, other, int(count((first | second) & (above | below))))
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(self.first + other.first, self.second + other.second, self.total + other.total)

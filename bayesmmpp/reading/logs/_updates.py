@@ -16,6 +16,7 @@ from bayesmmpp.reading._wording import counted
 from bayesmmpp.reading.cells._sides import Side
 from bayesmmpp.reading.cells._statuses import UPDATES, Status
 from bayesmmpp.reading.cells._tapes import tape_of
+from bayesmmpp.reading.cells._text import are_among
 from bayesmmpp.reading.logs._amendments import find_amended
 from bayesmmpp.reading.logs._joining import (
     by_file,
@@ -40,7 +41,10 @@ Columns: TypeAlias = Mapping[str, np.ndarray] | pd.DataFrame
 def has_updates(rows: Columns, reading: Reading) -> bool:
     """Whether any row is a stage of an order, or amends a trade."""
     kinds = (*UPDATES, Status.CANCELLED) if {"id", "original"} & reading.columns.keys() else UPDATES
-    return bool(np.isin(rows["stage"], kinds).any() or (rows["is_reversal"] | rows["undoes"]).any())
+    return bool(
+        are_among(np.asarray(rows["stage"]), kinds).any()
+        or (rows["is_reversal"] | rows["undoes"]).any()
+    )
 
 
 def unused_rows(rows: Columns, settings: InputSettings) -> dict[str, BoolArray]:
@@ -58,7 +62,7 @@ def apply_updates(parts: Sequence[Part], settings: InputSettings) -> pd.DataFram
     """All files' rows, one for each request, with amendments applied and a column `won`."""
     for file, part in enumerate(parts):
         part.frame["file"] = file
-    rows = concatenate([part.frame for part in parts])
+    rows = concatenate([part.frame for part in parts]) if len(parts) > 1 else parts[0].frame
     if any(has_updates(part.frame, part.reading) for part in parts):
         rows = _updated(rows, [part.reading for part in parts], settings)
     status = rows["status"].to_numpy()

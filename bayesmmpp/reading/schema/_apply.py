@@ -137,11 +137,11 @@ def read_times(table: RawTable, schema: Schema, time: str | None, date: str | No
     if date and time:
         timed = table.parsed(time, parse_clock)
     days = np.array([at.get("", at.get(schema.date_order, -1)) for at in dated.dates])
-    days = days[dated.date_codes]
     # 1 January 1970 is what a missing time becomes in many databases, unless all lie near it.
-    has_date = days > 0 if days.max() > 3650 else days >= 0
-    has_clock = (timed.clock >= 0) & (timed.clock[has_date] > 0).any()
-    wall = days * DAY + np.where(has_clock, timed.clock, DAY - 1)
+    has_date = (days > 0 if days.max() > 3650 else days >= 0)[dated.date_codes]
+    has_clock = (timed.clock >= 0) & (has_date & (timed.clock > 0)).any()
+    wall = (days * DAY)[dated.date_codes]
+    wall += timed.clock if has_clock.all() else np.where(has_clock, timed.clock, DAY - 1)
 
     # A date is no instant, so the "Z" of its midnight does not say where its day ends.
     zones = list(dict.fromkeys([None, *timed.zones]))

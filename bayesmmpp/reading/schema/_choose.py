@@ -13,7 +13,7 @@ from bayesmmpp.reading._wording import listed, quoted
 from bayesmmpp.reading.cells._numbers import parse_numbers
 from bayesmmpp.reading.cells._raw_table import SEARCHED_COLUMNS, RawTable
 from bayesmmpp.reading.cells._stamps import parse_clock, parse_stamps
-from bayesmmpp.reading.cells._text import NEARLY_ALL, as_text, as_words, matches, squash
+from bayesmmpp.reading.cells._text import NEARLY_ALL, as_text, matches, squash
 from bayesmmpp.reading.schema._apply import date_texts, is_filled
 from bayesmmpp.reading.schema._schema import Column, Role, Roles
 
@@ -49,7 +49,6 @@ def fits(sample: RawTable, header: str, role: Role) -> BoolArray:
     cells = sample.columns[header]
     if role.content == "date":
         cells = date_texts(cells)
-    words = as_words(cells)
     if role.content in ("date", "day"):
         usable = parse_stamps(cells).has_date
     elif role.content == "time":
@@ -57,9 +56,10 @@ def fits(sample: RawTable, header: str, role: Role) -> BoolArray:
     elif role.content in ("number", "price", "amount"):
         usable = np.isfinite(parse_numbers(cells, role.content != "amount").values)
     elif role.meanings:
+        words = sample.words(header)
         usable = words.spread([at.name != "UNKNOWN" for at in role.meanings(words, header)], bool)
     else:
-        usable = words.where(role.knows or (lambda _: True))
+        usable = sample.words(header).where(role.knows or (lambda _: True))
     return usable[matches(as_text(cells), ".") if role.content == "name" else is_filled(cells)]
 
 
