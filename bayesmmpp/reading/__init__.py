@@ -1,4 +1,14 @@
-"""Files as users save them, read into an `RFQLog`."""
+"""Files as users save them, read into an `RFQLog`, a book's positions, or a small table.
+
+Every kind of file takes the same steps:
+
+1. `formats/` loads CSV, Excel, Parquet, JSON, FIX or a DataFrame as a `RawTable` of cells.
+2. `schema/` proposes what each column means, and applies that, with the parsers in `cells/`.
+3. `_text_rows` finds the rows that are not data, such as totals and footers.
+4. `logs/`, `positions/` or `tables/` does what is particular to the kind.
+
+The names and codes that people use are data, in `words/`.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -33,7 +33,7 @@ _SPELLING = ("date_order", "decimal")
 
 
 def known_at(log: RFQLog, as_of: str | datetime.date | np.datetime64 | None) -> RFQLog:
-    """`log`, or if rows after `as_of` have changed the rows before it, the log without them.
+    """The log as it would have been read at `as_of`. That is `log`, unless later rows change it.
 
     With no `as_of`, every row of the request files counts, and prices up to the last request.
     """
@@ -95,12 +95,14 @@ def _read_without(log: RFQLog, later: list[IntArray]) -> RFQLog:
 
 
 def _spelling(pins: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the pinned choices that any row may settle."""
     tables = {key: _spelling(at) for key, at in pins.items() if isinstance(at, Mapping)}
     kept = {key: pins[key] for key in _SPELLING if key in pins}
     return kept | {key: table for key, table in tables.items() if table}
 
 
 def _hindsight(early: RFQLog, requests: pd.DataFrame) -> str:
+    """The warning that says what the later rows would have changed among the `requests`."""
     places = [pd.MultiIndex.from_frame(at[["file", "line"]]) for at in (early.requests, requests)]
     gone, late = len(places[0].difference(places[1])), len(places[1].difference(places[0]))
     return (

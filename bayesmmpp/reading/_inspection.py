@@ -100,15 +100,16 @@ def pinned_choices(log: RFQLog) -> dict[str, Any]:
 
 
 def _beyond(pins: Mapping[str, Any], shared: Mapping[str, Any]) -> dict[str, Any]:
+    """What one price file's `pins` add to those that all price files share."""
     own = {key: value for key, value in pins.items() if key not in shared}
     columns = {role: at for role, at in pins["columns"].items() if role not in shared["columns"]}
     return own | ({"columns": columns} if columns else {})
 
 
 def _side_codes(readings: Sequence[Reading]) -> dict[str, str]:
-    """The sides of codes such as 1, B and P, which took the whole column or its prices to tell.
+    """The `[input.sides]` for codes such as 1, B and P, whose meaning took many rows to tell.
 
-    One day's rows might not tell them. Buys and sells are pinned by `side` instead.
+    One day's rows might not tell it. Buy and Sell are pinned by `side` instead.
     """
     if any("side" in reading.choices for reading in readings):
         return {}
@@ -122,6 +123,7 @@ def _side_codes(readings: Sequence[Reading]) -> dict[str, str]:
 
 
 def _pin(readings: Sequence[Reading], layout: type[Layout]) -> dict[str, Any]:
+    """The config table that would read these files in the same way again."""
     pinned: dict[str, Any] = {}
     for key in layout.model_fields:
         values = {reading.choices.get(key) for reading in readings}

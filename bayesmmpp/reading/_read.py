@@ -87,7 +87,7 @@ def read_rfqs(
     >>> len(log.requests) == len(market.rfqs)
     True
     """
-    tables, settings = input_settings(config, side, columns)
+    tables, settings = _input_settings(config, side, columns)
     files = [
         File(item, role, name)
         for role, inputs in (("rfqs", source), ("prices", prices))
@@ -130,6 +130,7 @@ def _read(
     read_references: Callable[[list[str]], tuple[TableFile, ...]],
     tables: Mapping[str, Any],
 ) -> RFQLog:
+    """Read each file alone, put all on one clock, and join them. `tables` are the config's."""
     settings = validate(InputSettings, tables.get("input", {}), "config")
     of_requests, of_prices = (
         [at for at in files if at.role == role] for role in ("rfqs", "prices")
@@ -144,7 +145,7 @@ def _read(
         price_parts = read_price_files(of_prices, settings, set(assets), bool(of_requests))
     units = {at.unit for part in price_parts for at in part.reading.schema.columns.values()}
     if found := units - {"", settings.quoted_in}:
-        tables, settings = input_settings(overlay(tables, {"input": {"quoted_in": found.pop()}}))
+        tables, settings = _input_settings(overlay(tables, {"input": {"quoted_in": found.pop()}}))
     known = align_times(request_parts, price_parts, settings)
     priced = marks = lone_quotes = None
     if price_parts:
@@ -179,9 +180,10 @@ def _read(
     )
 
 
-def input_settings(
+def _input_settings(
     config: ConfigSource, side: str | None = None, columns: Mapping[str, str] | None = None
 ) -> tuple[dict[str, Any], InputSettings]:
+    """The config's tables with the options laid over them, and the validated `[input]`."""
     tables = load_config(config)
     options = {"side": side, "columns": columns or None}
     if options := {key: value for key, value in options.items() if value is not None}:

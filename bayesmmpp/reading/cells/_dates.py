@@ -29,6 +29,7 @@ class OpenDateOrder(InputError):
 
 
 def read_date(text: str) -> Readings:
+    """The days that `text` could mean, by the order of day, month and year; empty if no date."""
     plain = unicodedata.normalize("NFKD", text[:80]).casefold()
     numbers, month, weekday = [], None, None
     for token in re.findall(r"[0-9]+|[^\W\d_]+", re.sub("[\u0300-\u036f]", "", plain)):

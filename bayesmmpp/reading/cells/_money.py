@@ -11,9 +11,9 @@ CURRENCIES = (
     "USD|EUR|GBP|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RON|TRY|HKD|SGD|CNY|CNH|INR|IDR|KRW"
     "|BRL|MXN|ZAR|ILS|THB|MYR|TWD|CLP"
 )
-"""Those known by their code alone. Under a header that says currency, any code is taken."""
+"""A pattern for those known by their code alone. Under Currency, any code is taken."""
 CURRENCY = rf"(?:us|au|[acs]|hk|nz|r)?\$|[€£¥₹₩]|{CURRENCIES.lower()}"
-"""A code or a sign, in lower case."""
+"""A pattern for a code or a sign, in lower case."""
 _WORDS = {"€": "EUR", "EURO": "EUR", "£": "GBP", "STERLING": "GBP", "USDOLLAR": "USD"}
 _WORDS |= {"$": "USD", "US$": "USD", "¥": "JPY"}
 POWERS: dict[str, int] = load_words("common")["powers"]
@@ -62,6 +62,7 @@ class Unit:
 
 @functools.lru_cache(4096)
 def read_unit(text: str) -> Unit:
+    """The multipliers and currencies that a header or a title states."""
     text = re.sub(r"(?<=[A-Za-z][a-z]{2})(?=[A-Z\d$€£])", " ", text[:300])
     found = [at for at in _UNIT.finditer(text) if not _is_a_name(at)]
     rest = _UNIT.sub(lambda at: at[0] if _is_a_name(at) else " ", text)

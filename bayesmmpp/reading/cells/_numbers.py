@@ -52,6 +52,7 @@ class Numbers:
 
 
 def parse_numbers(cells: Cells, is_price: bool) -> Numbers:
+    """Read a column. A price may be in 32nds, and any other amount may end in k or MM."""
     open_mark = np.zeros(len(cells), np.int8)
     if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
         values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
@@ -70,6 +71,7 @@ def parse_numbers(cells: Cells, is_price: bool) -> Numbers:
 
 
 def _parse_mixed(text: pa.Array, is_price: bool) -> Numbers:
+    """Plain numbers go through Arrow, and each other distinct text through `_parse`."""
     open_mark = np.zeros(len(text), np.int8)
     if (values := _cast_all(text)) is None:
         plain = pc.if_else(matches(text, _PLAIN), text, pa.scalar(None, TEXT))

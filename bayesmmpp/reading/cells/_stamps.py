@@ -54,6 +54,7 @@ class Stamps:
 
 
 def parse_stamps(cells: Cells) -> Stamps:
+    """Read a column of timestamps, ISO text, Excel serials, epoch numbers or free text."""
     if pa.types.is_timestamp(cells.type):
         return _from_typed(cells)
     if cells.type == TEXT and not cells.null_count and (stamps := _from_iso(cells)):
@@ -95,6 +96,7 @@ def parse_clock(cells: Cells) -> Stamps:
 def _from_wall(
     wall: IntArray, known: BoolArray, zone_codes: IntArray | int, zones: list[Zone | None]
 ) -> Stamps:
+    """From nanoseconds as a local clock shows them. `zone_codes` index `zones`, by row."""
     days, clock = np.divmod(wall, DAY)
     days[~known] = clock[~known] = -1
     days *= len(zones)
@@ -184,6 +186,7 @@ def _from_text(text: pa.Array) -> Stamps:
 
 
 def _from_distinct(text: pa.Array) -> Stamps:
+    """Find the time of day in each text. What stands around it is the date and the zone."""
     if not pc.all(pc.string_is_ascii(text)).as_py():
         text = pc.utf8_normalize(text, "NFKC")
     if not matches(text, r":|^\D*$").all():
@@ -202,18 +205,15 @@ def _from_distinct(text: pa.Array) -> Stamps:
     # A time of day that does not exist spoils the whole cell, which is no bare date.
     around = pc.if_else(is_sound, around, pc.if_else(is_timed, pa.scalar("", TEXT), text))
     words = as_words(around)
-    dates, zones = [], []
+    dates, zones, is_clear = [], [], []
     for word in words.texts:
         before, _, after = word[:200].partition("\0")
         zone, rest = split_zone(after)
         dates.append(read_date(f"{before} {rest}"))
         zones.append(zone)
+        # Without a date, whatever else stands beside the time of day is not understood.
+        is_clear.append(bool(dates[-1]) or not rest)
     is_fix = matches(text[:100], r"^\d{8}-\d\d:\d\d:\d\d(\.\d+)?$").sum() > 0.5 * len(text[:100])
     zones = [zone or UTC for zone in zones] if is_fix else zones
-    # Without a date, whatever else stands beside the time of day is not understood.
-    is_clear = [
-        bool(date) or not split_zone(word[:200].partition("\0")[2])[1]
-        for date, word in zip(dates, words.texts, strict=True)
-    ]
     clock = np.where(is_sound & words.spread(is_clear, bool), clock, -1)
     return Stamps(words.codes, dates, zones, clock, is_utc_by_custom=bool(is_fix))

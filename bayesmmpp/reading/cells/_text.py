@@ -39,7 +39,7 @@ class Words:
     codes: IntArray
     texts: list[str]
 
-    def spread(self, values: Sequence[Any], dtype: Any) -> Any:
+    def spread(self, values: Sequence[Any] | np.ndarray, dtype: Any) -> Any:
         """Expand `values`, one for each distinct text, to one for each row."""
         return np.array(values, dtype=dtype)[self.codes]
 
@@ -103,10 +103,8 @@ def varies_within(values: IntArray, groups: IntArray) -> bool:
 def as_names(cells: Cells) -> pd.Categorical:
     """Names with their categories sorted, missing where a cell is blank."""
     words = as_words(cells)
-    names = sorted(set(words.texts) - {""})
-    position = {name: index for index, name in enumerate(names)}
-    codes = words.spread([position.get(text, -1) for text in words.texts], np.int32)
-    return pd.Categorical.from_codes(codes, pd.Index(names, dtype=str))
+    names = pd.Index(sorted(set(words.texts) - {""}), dtype=str)
+    return pd.Categorical.from_codes(words.spread(names.get_indexer(words.texts), np.int32), names)
 
 
 def tidy(text: str) -> str:

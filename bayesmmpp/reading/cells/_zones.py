@@ -4,6 +4,7 @@ import datetime
 import re
 import zoneinfo
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,7 @@ def fixed_zone(seconds: int) -> Zone:
 
 
 def read_zone(text: str) -> Zone | None:
+    """The zone that "UTC", "+05:30", "CET" or "Asia/Tokyo" names; None for any other text."""
     label = text.strip("[]() ").upper()
     if label in ("Z", "UTC", "GMT"):
         return UTC
@@ -87,17 +89,13 @@ def localise(wall: IntArray, zone: Zone) -> tuple[IntArray, np.ndarray]:
     if (offset := zone.info.utcoffset(None)) is not None:
         return wall - int(offset.total_seconds()) * 10**9, np.zeros(len(wall), bool)
     times = pd.DatetimeIndex(wall.view("M8[ns]"))
-    local = times.tz_localize(zone.info, ambiguous="NaT", nonexistent="NaT")
-    instants, in_doubt = local.tz_convert(None).to_numpy().view(np.int64).copy(), local.isna()
-    if in_doubt.any():
-        fold = int(not zone.is_summer)
-        for row in np.flatnonzero(in_doubt):
-            time = times[row].floor("s").to_pydatetime().replace(tzinfo=zone.info)
-            first, second = (time.replace(fold=at).utcoffset().total_seconds() for at in (0, 1))
-            is_repeated = first > second
-            instants[row] = wall[row] - int(second if is_repeated and fold else first) * 10**9
-            in_doubt[row] = not is_repeated or zone.is_summer is None
-    return instants, in_doubt
+
+    def in_utc(ambiguous: Any, nonexistent: Any) -> pd.DatetimeIndex:
+        return times.tz_localize(zone.info, ambiguous, nonexistent).tz_convert(None)
+
+    is_summer = np.full(len(times), bool(zone.is_summer))
+    in_doubt = in_utc("NaT" if zone.is_summer is None else is_summer, "NaT").isna()
+    return wall_time(in_utc(is_summer, pd.Timedelta(hours=1))), in_doubt
 
 
 def in_zone(instants: IntArray, zone: datetime.tzinfo | None) -> pd.DatetimeIndex:

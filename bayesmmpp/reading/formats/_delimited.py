@@ -107,6 +107,7 @@ class _Body:
     headers: list[str]
 
     def read_regular(self) -> RawTable | None:
+        """Read with Arrow; None unless each line is one whole row."""
         has_quotes = b'"' in self.content
         if has_quotes and f'{self.delimiter} "'.encode() in self.content:
             return None
@@ -134,6 +135,7 @@ class _Body:
         return RawTable(self.name, columns, self.line + np.arange(len(table)))
 
     def read_ragged(self) -> RawTable:
+        """Read row by row, filling out the short ones."""
         width = len(self.headers)
         named = max(index for index, header in enumerate(self.headers, 1) if header.strip())
         records = _records(self.content, self.start, self.line, self.name, self.delimiter)

@@ -130,6 +130,7 @@ def _with_parts(content: bytes, changed: Mapping[str, bytes]) -> bytes:
 
 
 def _choose(sheets: list[_Sheet], name: str, purpose: Roles) -> _Sheet:
+    """The one sheet with the needed columns; else the likeliest, to report what it lacks."""
     if not sheets:
         raise no_header(name)
     sheets = [sheet for sheet in sheets if len(sheet.rows) > sheet.header.row + 1] or sheets

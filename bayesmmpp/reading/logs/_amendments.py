@@ -140,6 +140,7 @@ class _Search:
                     break
 
     def _take(self, amendment: int, trade: int, is_cited: bool) -> bool:
+        """Give `trade` to `amendment`, unless another has it. Return whether that was done."""
         # To cite a trade that was since corrected is to mean its correction.
         seen = {amendment}
         while is_cited and trade not in seen and self.taken_by[trade] >= 0:

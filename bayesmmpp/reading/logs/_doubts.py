@@ -1,4 +1,4 @@
-"""A look at the whole log for what no single cell shows."""
+"""Checks of the joined log and prices, for faults that no single cell shows."""
 
 from collections import Counter
 from unicodedata import normalize
@@ -60,6 +60,7 @@ def price_notes(requests: pd.DataFrame, prices: pd.DataFrame | None) -> list[str
 
 
 def doubts(requests: pd.DataFrame, prices: pd.DataFrame | None, is_one_sided: bool) -> list[str]:
+    """Warnings of stray dates, names that nearly agree, and prices that miss the log."""
     # With no log, it is the prices that give the assets and as-of.
     main = prices if prices is not None and requests.empty else requests
     found = [*_stray_times(main), *_twin_names(main)]

@@ -1,4 +1,4 @@
-"""Several files of one kind, each read on its own."""
+"""The log's files and the price files: how each is loaded, and what files of a kind share."""
 
 import os
 from collections import Counter

@@ -136,12 +136,9 @@ def fill_sectors(frame: pd.DataFrame, readings: Sequence[Reading]) -> None:
     is_blank = frame["sector"].isna()
     if not is_blank.any():
         return
-    firsts = frame[~is_blank].drop_duplicates("asset")
-    homes = dict(zip(firsts["asset"], firsts["sector"], strict=True))
-    fallback = "unassigned" if homes else "all"
-    names = [homes.get(asset, fallback) for asset in frame["asset"].cat.categories]
-    sectors = pd.Index(sorted({*names, *frame["sector"].cat.categories}), dtype=str)
-    by_asset = pd.Categorical(names, sectors).take(frame["asset"].cat.codes.to_numpy())
-    frame["sector"] = frame["sector"].cat.set_categories(sectors).where(~is_blank, by_asset)
+    fallback, sectors = "all" if is_blank.all() else "unassigned", frame["sector"].astype(object)
+    firsts = sectors.groupby(frame["asset"], observed=True).transform("first")
+    names = np.where(is_blank, np.where(firsts.isna(), fallback, firsts), sectors)
+    frame["sector"] = pd.Series(names, frame.index, str).astype("category")
     for reading, rows in by_file(readings, frame[is_blank]):
         reading.repair(rows, "no sector", f'each takes its asset\'s sector, or else "{fallback}"')

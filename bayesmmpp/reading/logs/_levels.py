@@ -74,6 +74,7 @@ def _sentinels(values: FloatArray, unit: str) -> list[float]:
 
 
 def _uncross(file: OpenTable, numbers: dict[str, FloatArray]) -> None:
+    """Blank a bid and ask that are crossed; if most are, refuse the file."""
     bid, ask = numbers["bid"], numbers["ask"]
     is_price = file.schema.columns["bid"].unit == "price"
     low, high = (bid, ask) if is_price else (ask, bid)

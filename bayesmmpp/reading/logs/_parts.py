@@ -154,6 +154,7 @@ def _check_unzoned(part: Part, zoned: Sequence[Part], table: str) -> None:
 
 
 def _log_zone(requests: Sequence[Part], settings: InputSettings) -> datetime.tzinfo | None:
+    """The zone in which the whole log is given: the config's, or one that fits all its files."""
     if settings.timezone is not None:
         return zoneinfo.ZoneInfo(settings.timezone)
     zoned = [part for part in requests if part.zone is not None]

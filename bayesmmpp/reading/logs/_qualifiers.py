@@ -160,7 +160,7 @@ def _varies(file: OpenTable, header: str) -> bool:
     words = file.grid.words(header)
     keys = [text.casefold() for text in words.texts]
     rows = file.kept & words.where(is_present)
-    values = words.spread(np.unique(keys, return_inverse=True)[1].tolist(), np.int64)[rows]
+    values = words.spread(np.unique(keys, return_inverse=True)[1], np.int64)[rows]
     asset = file.columns.get("asset")
     assets = file.grid.words(asset).codes[rows] if asset else np.zeros_like(values)
     return varies_within(values, assets)

@@ -1,4 +1,4 @@
-"""The schema of a log of requests: what `propose` finds, less what whole columns disprove."""
+"""The schema of a log of requests, and the time at which each of its rows was reported."""
 
 from dataclasses import replace
 
@@ -32,6 +32,7 @@ _PROMPT = DAY // 24  # Regulators want most trades within a quarter of an hour.
 
 
 def propose_requests(grid: RawTable, settings: InputSettings, usual_order: str | None) -> Schema:
+    """`propose`, less the client, status, report date or stage that the values disprove."""
     given = settings.columns | ({"side": ""} if settings.side == "quotes" else {})
     layout = settings.model_copy(update={"columns": given})
     schema = propose(grid, request_roles(settings, grid.columns), layout, usual_order=usual_order)
@@ -138,7 +139,7 @@ def delays(grid: RawTable, schema: Schema, times: Times, is_late: BoolArray) -> 
 
 
 def is_date_of_export(grid: RawTable, schema: Schema) -> bool:
-    """Whether a column called just Report Date, or Time, is the export's: most rows are older."""
+    """Whether a column such as Report Date tells when the file was made: most rows are older."""
     columns = {role: schema.columns[role] for role in _REPORT_ROLES if role in schema.columns}
     if not columns or any(
         column.evidence == BY_CONFIG or REQUESTS.distance(column.header, role) in (0, 1)

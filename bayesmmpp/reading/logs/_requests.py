@@ -154,7 +154,7 @@ def _report_unknown(
 
 
 def _undoes(file: OpenTable) -> BoolArray:
-    """Where a size has the other sign than is usual on its side. Some blotters sign all by side."""
+    """The rows whose size has the other sign than most on their side, as a reversal's has."""
     table = file.values.table
     if "size" not in table or "side" not in table or not (table["size"] < 0).any():
         return np.zeros(len(table), bool)

@@ -147,6 +147,7 @@ def _resolve(
 def _whose_purchase(
     reading: Reading, column: str, given: str | None, evidence: Evidence
 ) -> tuple[str, str]:
+    """ "client" or "dealer", and why: by --side, else the header or layout, else the prices."""
     named, why = party_in_header(reading.columns["side"]), "the column's name says"
     if named is None and (tape := tape_of(reading.headers)):
         named, why = "dealer", f"the layout of {tape} says"
@@ -175,6 +176,7 @@ def _whose_purchase(
 def _check(
     evidence: Evidence, first_is_ask: bool, reading: Reading, said: list[str], cure: str
 ) -> None:
+    """Add to `said` how far the prices agree with the sides as read, and warn if they do not."""
     tally = evidence.best
     if not tally.total:
         return

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 
-_MANY_BOUNCES = 200  # Half of so many still decide.
+_MANY_BOUNCES = 200  # With more, the quicker half alone is enough for a verdict.
 # The least share that agrees, and its distance from a fair coin's in standard errors. Eight of
 # eight is chance in one file of 128. A fainter majority may be a stale mid's, and needs more rows.
 _STRONG = ((0.9, 2.8), (0.65, 4.0))
@@ -16,9 +16,10 @@ _STRONG = ((0.9, 2.8), (0.65, 4.0))
 
 @dataclass(frozen=True)
 class Tally:
-    """Prices above their reference less those below, in each of two groups; and their `total`.
+    """Signs of prices against a reference, for the two values of a side column.
 
-    The groups are the side column's two values. Clients buy in the one that lies above.
+    `first` and `second` count the prices above it less those below, for each value, and `total`
+    all that differ from it. Clients buy where prices lie above.
     """
 
     first: int = 0

@@ -7,8 +7,8 @@ from bayesmmpp._arrays import BoolArray, IntArray
 from bayesmmpp.reading.cells._statuses import Status
 from bayesmmpp.reading.cells._text import NEARLY_ALL
 
-# Stages with no identifier have this many first ones for each end, and nearly all later ones follow
-# one of their day and no smaller size. A blotter with a few requests still "New" has far fewer.
+# With no identifier, rows count as stages only if this many orders are opened for each one that
+# ends. A blotter with a few requests still "New" has far fewer.
 _OPENED_PER_END = 0.5
 
 
@@ -55,6 +55,7 @@ def _in_runs(
 
 
 def _firsts(order: IntArray, starts: BoolArray) -> IntArray:
+    """For each row, the first row of its run. `starts` marks where runs begin, in `order`."""
     first = np.empty(len(order), np.int64)
     first[order] = order[starts][np.cumsum(starts) - 1]
     return first

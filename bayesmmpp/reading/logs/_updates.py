@@ -94,6 +94,7 @@ def split_dealer_trades(
 def _updated(
     rows: pd.DataFrame, readings: Sequence[Reading], settings: InputSettings
 ) -> pd.DataFrame:
+    """Remove duplicates, apply the amendments, merge each order's stages, and drop unused rows."""
     for key in ("id", "original"):
         rows[key] = rows[key].fillna("") if key in rows else ""
     # Where exports overlap, a trade is there twice and its cancellation once.

@@ -80,6 +80,7 @@ def _is_other(header: str) -> bool:
 
 
 def _tells_snapshots_apart(header: str, texts: pd.Series, assets: pd.Series) -> bool:
+    """Whether a column holds the times at which the book was taken."""
     codes = set(texts) - {""}
     is_timed = bool(LISTS["time"].intersection(words_of(header))) or all(map(_TIME.search, codes))
     if is_timed and not _is_other(header):

@@ -1,4 +1,4 @@
-"""A file of positions. Leaving one out would understate the book, so no data row is dropped."""
+"""From files of positions to one table of assets, signed quantities and marks."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -9,7 +9,6 @@ import pandas as pd
 
 from bayesmmpp._arrays import FloatArray
 from bayesmmpp.reading._open_table import unused_note
-from bayesmmpp.reading._read import input_settings
 from bayesmmpp.reading._text_rows import names_a_total, text_among_names
 from bayesmmpp.reading._wording import listed, quoted
 from bayesmmpp.reading.cells._money import read_unit
@@ -30,7 +29,7 @@ from bayesmmpp.reading.positions._values import (
     stated_values,
 )
 from bayesmmpp.reading.schema import AMOUNTS, POSITIONS
-from bayesmmpp.settings import ConfigSource
+from bayesmmpp.settings import ConfigSource, InputSettings, load_config, validate
 
 
 def read_positions(
@@ -62,7 +61,7 @@ def read_positions(
         the file gives none, and two if the order of day and month is open. If the file's
         own values show what its marks are per, `attrs["price_per"]` lists that.
     """
-    layout = input_settings(config)[1].positions
+    layout = validate(InputSettings, load_config(config).get("input", {}), "config").positions
     # Positions that are read a second time keep what was said the first time.
     earlier = source.attrs if isinstance(source, pd.DataFrame) else {}
     files, frames, pers = [], [], {*earlier.get("price_per", ())}
@@ -152,6 +151,7 @@ def _amounts(file: PositionFile) -> FloatArray:
 
 
 def _read_rows(file: PositionFile) -> pd.DataFrame:
+    """Each position's asset, signed quantity and mark. A faulty row is refused."""
     grid, columns, names = file.grid, file.columns, _names(file)
     file.refuse(columns["asset"], names == "", "names no asset", "Name it, or delete the row.")
     file.refuse(

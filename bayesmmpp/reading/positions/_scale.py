@@ -1,4 +1,4 @@
-"""What one in a column of quantities stands for: by the config, the header, a title or the cell.
+"""The unit of the quantities, such as thousands: from the config, the header, a title or the cell.
 
 A log's size may be read by custom. A position multiplies a price, so here the user is asked.
 """

@@ -126,6 +126,7 @@ def _stated(file: PositionFile) -> Iterator[tuple[str, FloatArray]]:
 
 
 def _may_mark_shorts(header: str, codes: set[str], is_of_side: bool) -> bool:
+    """Whether a column looks too much like one of sides to ignore, and too little to apply."""
     has_phrase = any(re.match("short(?!term|dated|end|dur)", code) for code in codes)
     # SS is also "senior secured", and Sale an accounting class. Among words, S is no code.
     has_code = bool(codes & LISTS["short"] - {"ss", "sale"}) and max(map(len, codes)) <= 4

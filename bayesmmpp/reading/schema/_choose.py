@@ -113,6 +113,7 @@ class _Chooser:
         return set(filter(all, zip(*(at.spread(at.texts, object) for at in words), strict=True)))
 
     def find(self, key: str, name: str) -> str:
+        """The header that the config means by `name`, for the role `key`."""
         headers, place = list(self.table.columns), self.table.name
         alike = [name] if name in headers else [at for at in headers if squash(at) == squash(name)]
         if len(alike) != 1:
@@ -152,6 +153,7 @@ class _Chooser:
         return self.only(key, [at for at in ranks if ranks[at] == min(ranks.values())], BY_NAME)
 
     def by_shared_keys(self, key: str) -> Choice:
+        """The column that holds the most of the other files' assets."""
         role = self.roles[key]
         if not (self.keys and (role.is_key or role.is_asset)):
             return None
@@ -167,6 +169,7 @@ class _Chooser:
         return (best, "it holds the other files' names") if shared.get(best) else None
 
     def by_name(self, key: str) -> Choice:
+        """The best of the columns with one of the role's names, whose values mostly fit it."""
         role, named = self.roles[key], self.named(key)
         if role.is_key:  # An issuer's ticker repeats, and a code that many bonds lack is no key.
             distinct = {header: len(self.rows(header)) for header in named}
@@ -196,6 +199,7 @@ class _Chooser:
         }
 
     def by_values(self, key: str) -> Choice:
+        """The only column whose values nearly all fit the role."""
         role = self.roles[key]
         found = [
             header
@@ -224,7 +228,11 @@ class _Chooser:
         self.chosen |= {"time": time or date, "date": date if time else None}
 
     def time(self, named: Mapping[str, int], is_dated: bool, may_be_dated: bool) -> Choice:
-        """Failing all else, a named column with unreadable values, so that they are reported."""
+        """The column of times: among the `named`, or else by its values.
+
+        A time of day alone will do if a column of dates was found by name (`is_dated`) or by its
+        values. Failing all else it is a named column that is unreadable, so that this is reported.
+        """
         clocks = {header: self.clocks(header, is_dated) for header in named}
         may_be_dated |= is_dated
         counts = {at: max(whole, alone * may_be_dated) for at, (whole, alone) in clocks.items()}
@@ -256,7 +264,7 @@ class _Chooser:
         return 0, int((clock >= 0).sum() * (clock > 0).any())
 
     def written(self, key: str, form: str) -> list[str]:
-        """The columns with no name of ours in which nearly all cells are written in `form`."""
+        """The free columns in which nearly all cells are written in `form`, whatever their name."""
         found = []
         for header in self.unnamed(key):
             rows = matches(as_text(self.sample.columns[header]), form)

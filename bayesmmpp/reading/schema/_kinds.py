@@ -57,6 +57,7 @@ def price_roles(unit: str, headers: Collection[str] = ()) -> Roles:
 
 
 def _roles(unit: str, headers: Collection[str]) -> dict[str, Role]:
+    """A log's roles, with its prices in `unit`."""
     names_unit = unit != "price" and any(re.search(_UNITS[unit], header) for header in headers)
 
     def as_price(header: str) -> str:

@@ -15,7 +15,7 @@ _WORDS = load_words("common")["header"]
 _BRACKETED = re.compile(r"\([^)]*\)|\[[^]]*\]")
 _LONGEST_NAME = 80  # Longer text is a sentence, and slow to match.
 VAGUE = 4
-"""The distance past a role's first two patterns. Such a name, as Amount is, may head another."""
+"""The `Roles.distance` from which a name is vague: Amount, say, may head several things."""
 
 Content = Literal["text", "name", "id", "number", "price", "amount", "date", "time", "day"]
 """What a column holds.
