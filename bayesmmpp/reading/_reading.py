@@ -16,7 +16,7 @@ from bayesmmpp.reading.schema import Schema
 class Source:
     """One input. `role` is "rfqs" or the option that named it. A DataFrame's content is hashed.
 
-    `how_read` is from `Reading.describe_schema`, for a run to store. A book's files have none.
+    `how_read` is from `Reading.describe_schema`, for a run to store.
     """
 
     role: str

@@ -134,7 +134,10 @@ def book_inputs(
     if positions is None and (fx is not None or decisions is not None):
         raise InputError("rates and decisions are for a book. Give its positions too.")
     held = None if positions is None else read_book(positions, market, settings, fx, decisions)
-    return held, hashed(positions=positions, fx=fx, decisions=decisions)
+    files = hashed(positions=positions, fx=fx, decisions=decisions)
+    if held is not None and (source := files["positions"]):
+        files["positions"] = replace(source, how_read=held.attrs["how_read"][0])
+    return held, files
 
 
 def with_materiality(settings: Settings, amount: float | None) -> Settings:

@@ -166,7 +166,7 @@ def test_a_header_may_lie_far_down(book):
         " / Net Assets (EUR),,,2970 / Number of holdings,,2, / Page 1",
         "Other assets less liabilities,,,12 / Source: custodian",
         "NAV as of 28/03/2024,10.25",
-        "Whole portfolio,3000,,",
+        "Positions,2,,",
     ],
 )
 def test_a_figure_about_the_whole_book_is_no_position(book, footer):
@@ -176,7 +176,18 @@ def test_a_figure_about_the_whole_book_is_no_position(book, footer):
 
 def test_a_last_row_that_may_be_a_position_is_not_lost(book):
     text = "ISIN,Par,Price,MV / A,1000,99,990 / B,2000,99,1980 / Birch Holding,"
-    found, notes = book(text + "500,,")
-    assert found == [1000, 2000, 500] and '"Birch Holding" is read as a position' in notes
+    found, notes = book(text + "3000,,")
+    assert found == [1000, 2000, 3000] and '"Birch Holding" is read as a position' in notes
     with pytest.raises(InputError, match=r"line 4.*is no quantity"):
         book(text + ",99,495")
+    assert book("ISIN,Par,Price / A,1,99 / NAV,2,98 / NAVCAN,3,")[0] == [1, 2, 3]
+    assert book("Type,CUSIP,Par / Securities,A,1 / Securities,037833100,2")[0] == [1, 2]
+
+
+def test_the_schema_says_why_a_column_is_the_quantity_and_what_signs_it(save):
+    rows = ["In thousands", "ISIN,Held,Price,MV,L/S,Foo", "A,10,99,9.9,L,x", "B,20,50,10,S,y"]
+    (how,) = read_positions(save(rows), group_by=()).attrs["how_read"]
+    quantity = how["schema"]["quantity"]
+    assert (quantity["header"], quantity["scale"], how["unused"]) == ("Held", 1000, ["Foo"])
+    assert "gives a value" in quantity["evidence"] and '"In thousands"' in quantity["evidence"]
+    assert how["side"] == 'shorts are told by "L/S".'

@@ -81,8 +81,9 @@ def test_the_format_is_open(saved_run):
 def test_a_run_says_how_each_column_was_read_and_why(saved_run, tmp_path):
     again = bm.save(bm.value(bm.load(saved_run), level=0.8, checks=False), tmp_path / "again")
     first, second = (json.loads((at / "manifest.json").read_text()) for at in (saved_run, again))
-    log, prices = first["schemas"]
-    assert (log["role"], prices["role"]) == ("rfqs", "prices")
+    log, prices, book = first["schemas"]
+    assert (log["role"], prices["role"], book["role"]) == ("rfqs", "prices", "positions")
+    assert book["schema"]["quantity"] == {"header": "quantity", "evidence": "its name says so"}
     assert set(log["schema"]["side"]["words"].values()) == {"bid", "ask"}
     assert "quotes lie on the dealer's side" in log["side"]
     mid = prices["schema"]["mid"]

@@ -3,13 +3,14 @@
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmmpp._arrays import BoolArray, FloatArray
 from bayesmmpp._errors import InputError
-from bayesmmpp.reading._wording import numbered, quoted
+from bayesmmpp.reading._wording import listed, numbered, quoted
 from bayesmmpp.reading.cells._numbers import decimal_marks, parse_numbers
 from bayesmmpp.reading.cells._raw_table import RawTable
 from bayesmmpp.reading.cells._text import MISSING, Cells, as_words, squash
@@ -27,6 +28,8 @@ class PositionFile:
         The names that the other files have. A row that names one is always a position.
     used
         The headers and titles that have no role, but were understood.
+    signed_by
+        The headers that told long from short, if the quantities' own signs did not.
     headings
         The rows of text among the positions.
     title_scale
@@ -41,6 +44,7 @@ class PositionFile:
     assets: frozenset[str]
     notes: list[str] = field(default_factory=list)
     used: set[str] = field(default_factory=set)
+    signed_by: list[str] = field(default_factory=list)
     headings: tuple[str, ...] = ()
     title_scale: float = 1.0
     is_draft: bool = False
@@ -60,6 +64,16 @@ class PositionFile:
     @property
     def amount_header(self) -> str:
         return self.columns.get("quantity") or self.columns["long"]
+
+    def describe_schema(self) -> dict[str, Any]:
+        """As `Reading.describe_schema`."""
+        side = "the amounts carry their own signs, or stand under Long and Short."
+        return {
+            "schema": {role: at.describe() for role, at in self.schema.columns.items()},
+            "unused": [header for header in self.free() if header not in self.used],
+            "choices": dict(self.grid.choices),
+            "side": f"shorts are told by {listed(self.signed_by)}." if self.signed_by else side,
+        }
 
     def role(self, role: str) -> FloatArray:
         """The role's numbers, all NaN if no column has it."""

@@ -49,8 +49,9 @@ def read_positions(
     assets
         The names of the log's assets. A row that names one is never taken for a total.
     group_by
-        If given, the result also has the columns of `read_labels`, with these groups; and
-        `attrs["headers"]` has the letters and digits of the files' headers.
+        If given, the result also has the columns of `read_labels`, with these groups;
+        `attrs["headers"]` has the letters and digits of the files' headers; and
+        `attrs["how_read"]` has each file's schema, with its evidence.
 
     Returns
     -------
@@ -68,7 +69,7 @@ def read_positions(
     for item, name in each_input(source, "positions"):
         grid = load_grid(item, name, POSITIONS, layout)
         file = _without_text(propose_positions(grid, layout, frozenset(assets)))
-        draft = replace(file, is_draft=True, notes=[], used=set())
+        draft = replace(file, is_draft=True, notes=[], used=set(), signed_by=[])
         file = file.rows(~find_totals(file, _names(file), np.nan_to_num(signed_amounts(draft))))
         frame = _read_rows(file)
         labels = read_labels(file, group_by or ())
@@ -88,6 +89,7 @@ def read_positions(
     }
     if group_by is not None:
         positions.attrs["headers"] = {squash(at) for file in files for at in file.grid.columns}
+        positions.attrs["how_read"] = [file.describe_schema() for file in files]
     if any(pers):
         positions.attrs["price_per"] = tuple(sorted(filter(None, pers)))
     return positions

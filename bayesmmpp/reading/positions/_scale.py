@@ -47,7 +47,9 @@ def with_scale(file: PositionFile, footers: Sequence[str]) -> PositionFile:
     for role in columns.keys() & set(AMOUNTS):
         own = columns[role].header
         is_own = given is None and read_unit(own).scales
-        columns[role] = replace(columns[role], scale=_one_scale(file, own) if is_own else scale)
+        unit, why = (_one_scale(file, own), quoted(own)) if is_own else (scale, source)
+        evidence = columns[role].evidence + f"; its unit is from {why}" * (unit != 1)
+        columns[role] = replace(columns[role], scale=unit, evidence=evidence)
     if "quantity" not in columns and columns["long"].scale != columns["short"].scale:
         raise InputError(f"{file.grid.name}: Long and Short state different units. Give both one.")
     return replace(file, schema=replace(file.schema, columns=columns), title_scale=title_scale)

@@ -22,11 +22,21 @@ from bayesmmpp.reading.positions._values import (
     names_a_value,
     stated_values,
 )
-from bayesmmpp.reading.schema import NAMES, PATTERNS, POSITIONS, VAGUE, Roles, missing_role, propose
+from bayesmmpp.reading.schema import (
+    BY_NAME,
+    NAMES,
+    PATTERNS,
+    POSITIONS,
+    VAGUE,
+    Roles,
+    missing_role,
+    propose,
+)
 from bayesmmpp.settings import PositionLayout
 
 # The amounts may have to settle the mark's decimal mark, so at first a lone one is decimal.
 _MARK = replace(POSITIONS.roles["mark"], content="number")
+_BY_VALUE = "times the mark, it gives a value that the file states"
 _FIRST = replace(POSITIONS, roles={**POSITIONS.roles, "mark": _MARK}, needs=(("asset",),))
 
 
@@ -53,7 +63,13 @@ def propose_positions(
             found[side] = header if has_amounts or not has_quantity else ""
     if not has_quantity and not (found.get("long") and found.get("short")):
         raise missing_role(grid, POSITIONS, "quantity")
-    return replace(proposed(POSITIONS, found), notes=file.notes, used=file.used)
+    schema = proposed(POSITIONS, found).schema
+    # What was found here went to `propose` as if the config had named it.
+    for role in (found.keys() - layout.columns.keys()) & schema.columns.keys():
+        is_named = role in POSITIONS.named_by(found[role])
+        why = BY_NAME if is_named else "it is the index" if role == "asset" else _BY_VALUE
+        schema = schema.with_columns(**{role: replace(schema.columns[role], evidence=why)})
+    return replace(file, schema=schema)
 
 
 def _quantity(file: PositionFile) -> str:

@@ -40,6 +40,7 @@ def signed_amounts(file: PositionFile) -> FloatArray:
     if not found:
         return amounts
     file.used.update(found)
+    file.signed_by.extend(found)
     (first, agreed), is_held = next(iter(found.items())), np.abs(amounts) > 0
     for header, signs in found.items():
         file.refuse(header, (signs == 0) & is_held, "is neither long nor short", _CURE)

@@ -22,13 +22,17 @@ def find_summaries(
 ) -> BoolArray:
     """The rows that give a figure about the whole book, such as its net assets.
 
-    Either their label says so, or they stand below the last position with no quantity and no mark.
+    Either their label says so, or they stand below the last position with only a phrase and no
+    quantity. A row with a known asset, or with both a quantity and a mark, is always a position.
     """
-    labels = names.mask(names == "", file.grid.column(next(iter(file.grid.columns))))
+    first = pd.Series(file.grid.column(next(iter(file.grid.columns))), dtype=object)
+    # The figure may stand in the assets' column, unless the row has a quantity too.
+    labels = names.where(names.str.contains(r"[^\W\d]") | (has_amount & (names != "")), first)
     is_named = labels.map(lambda at: bool(PATTERNS["summary"].fullmatch(squash(at)))).to_numpy(bool)
     is_bare = _is_a_phrase(file, labels) & ~has_amount
+    is_held = names.isin(file.assets).to_numpy() | (has_amount & np.isfinite(file.role("mark")))
     is_below = _at_the_end(is_text | is_named | is_bare)
-    return (is_named | (is_bare & is_below)) & ~is_text & ~names.isin(file.assets).to_numpy()
+    return (is_named | (is_bare & is_below)) & ~is_text & ~is_held
 
 
 def _is_a_phrase(file: PositionFile, names: pd.Series) -> BoolArray:
@@ -50,7 +54,6 @@ def _at_the_end(rows: BoolArray) -> BoolArray:
 def find_totals(file: PositionFile, names: pd.Series, amounts: FloatArray) -> BoolArray:
     """The rows that say Total, or name nothing, and equal a sum of others.
 
-    So do the last rows if they have only a phrase, such as "Whole portfolio", and an amount.
     Total is also an issuer, so neither the word nor the sum is enough. A row that names an asset
     can only be the total of that asset's rows.
     """
@@ -62,7 +65,6 @@ def find_totals(file: PositionFile, names: pd.Series, amounts: FloatArray) -> Bo
         is_term = is_total.groupby(names).transform("all") & (names != "")
         labels = labels.mask(is_total & ~is_term, texts)
     own = [name for name in names.unique() if name not in file.assets and names_a_total(name)]
-    own += list(names[_at_the_end(_is_a_phrase(file, names))])
     is_of_book = names.isin(["", *own])
     labels = labels.mask(names.isin(own), names)
     is_named = ((labels != "") | is_of_book).to_numpy()
@@ -83,10 +85,12 @@ def find_totals(file: PositionFile, names: pd.Series, amounts: FloatArray) -> Bo
     if found.any():
         said = listed(dict.fromkeys(text or "no name" for text in labels[found]))
         file.note(f"skipped {file.lines(found)} ({said}): the sum of other rows.")
-    if (rows := is_named & ~found & (labels != "").to_numpy()).any():
+    # A last row such as "Whole portfolio" may be a total too, but is as likely a bond.
+    labels = labels.mask(_at_the_end(_is_a_phrase(file, names) | found) & (labels == ""), names)
+    if (rows := ~found & (labels != "").to_numpy()).any():
         file.note(
-            f"{file.lines(rows)}: {listed(dict.fromkeys(labels[rows]))} is read as a position, "
-            "since it is no sum of other rows. If it is a total, delete it; rows may be missing."
+            f"{file.lines(rows)}: {listed(dict.fromkeys(labels[rows]))} is read as a position. "
+            "If it is a total, delete it; and if it is no sum of other rows, some may be missing."
         )
     return found
 

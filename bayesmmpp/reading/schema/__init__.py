@@ -7,7 +7,7 @@ from bayesmmpp._doors import front_door
 if TYPE_CHECKING:
     from bayesmmpp.reading.schema._apply import Times, Values, apply, is_filled, read_times
     from bayesmmpp.reading.schema._calendar import ORDER_WORDS
-    from bayesmmpp.reading.schema._choose import BY_CONFIG, BY_VALUES
+    from bayesmmpp.reading.schema._choose import BY_CONFIG, BY_NAME, BY_VALUES
     from bayesmmpp.reading.schema._kinds import (
         AMOUNTS,
         BONDS,
