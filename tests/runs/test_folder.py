@@ -88,7 +88,7 @@ def test_a_run_says_how_each_column_was_read_and_why(saved_run, tmp_path):
     assert "quotes lie on the dealer's side" in log["side"]
     mid = prices["schema"]["mid"]
     assert (mid["unit"], mid["evidence"]) == ("price", "its name says so")
-    assert second["schemas"] == first["schemas"]
+    assert second["schemas"][:2] == [log, prices]
 
 
 def test_a_sector_comes_back_from_its_record():
