@@ -1,4 +1,4 @@
-"""Processor time and memory of `read_rfqs` on a clean CSV, against `pandas.read_csv`.
+"""Time and memory of `read_rfqs` on a clean CSV, against `pandas.read_csv` with date parsing.
 
     python benchmarks/reading.py [ROWS ...]
 
@@ -67,13 +67,13 @@ def with_bayesmmpp(path: Path) -> int:
 
 
 def measure(read: Callable[[Path], int], path: Path, rows: int) -> tuple[float, float]:
-    """Processor seconds on all threads, and the bytes by which the peak memory rose."""
+    """Seconds, and the bytes by which the peak memory rose."""
     unit = 1 if sys.platform == "darwin" else 1024
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    start = time.process_time()
+    start = time.perf_counter()
     if read(path) != rows:
         raise RuntimeError(f"{read.__name__} lost rows")
-    seconds = time.process_time() - start
+    seconds = time.perf_counter() - start
     return seconds, unit * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before)
 
 

@@ -100,9 +100,8 @@ def varies_within(values: IntArray, groups: IntArray) -> bool:
     return len(pd.unique(pairs)) > len(pd.unique(groups))
 
 
-def as_names(cells: Cells) -> pd.Categorical:
+def as_names(words: Words) -> pd.Categorical:
     """Names with their categories sorted, missing where a cell is blank."""
-    words = as_words(cells)
     names = pd.Index(sorted(set(words.texts) - {""}), dtype=str)
     return pd.Categorical.from_codes(words.spread(names.get_indexer(words.texts), np.int32), names)
 

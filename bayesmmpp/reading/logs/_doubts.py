@@ -105,9 +105,10 @@ def require_plausible_end(log: RFQLog) -> None:
 
 
 def _stray_end(times: pd.Series) -> int | None:
-    """The first of the last rows, if they stand apart and are as few as slips, or one day's."""
-    days, starts = np.unique(times.array.asi8 // DAY, return_index=True)
-    gaps = np.diff(days)
+    """Where a few last rows, or one day's, begin long after the other `times`, which ascend."""
+    days = times.array.asi8 // DAY
+    starts = np.append(0, np.flatnonzero(days[1:] != days[:-1]) + 1)[: len(days)]
+    gaps = np.diff(days[starts])
     for at in np.flatnonzero(gaps > _TWO_MONTHS):
         row, is_one_day = int(starts[at + 1]), at + 1 == len(gaps)
         is_few = len(times) - row < len(times) * (0.5 if is_one_day else SLIPS)

@@ -47,7 +47,7 @@ def sort_rows(frame: pd.DataFrame, keys: Sequence[str]) -> tuple[IntArray, BoolA
 
 def reorder(frame: pd.DataFrame, order: IntArray) -> pd.DataFrame:
     """The rows of `frame` in `order`. It empties `frame`, so that the table is never held twice."""
-    columns = {key: frame.pop(key).array.take(order) for key in list(frame)}
+    columns = {key: frame.pop(key).array[order] for key in list(frame)}
     return pd.DataFrame(columns, copy=False)
 
 

@@ -81,7 +81,7 @@ def apply(table: RawTable, schema: Schema) -> Values:
         elif column.content == "text":
             found[role] = table.column(header)
         elif column.content == "name":
-            found[role] = as_names(cells)
+            found[role] = as_names(table.words(header))
         elif column.content == "id":
             found[role] = _identifiers(cells)
         elif column.content in ("price", "amount"):
