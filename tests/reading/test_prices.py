@@ -164,3 +164,5 @@ def test_two_ticks_in_one_second_are_no_versions(save):
     rows = [f"2024-03-14 09:{at // 60:02}:{at % 60:02},A,99.{at}" for at in range(100)]
     log = read_rfqs(prices=save(["Time,ISIN,Mid", *rows, "2024-03-14 09:00:00,A,99.5"]))
     assert log.warnings == () and "at their median" in log.notes[0]
+    second_run = [f"{row}1" for row in rows[1:]]
+    assert "at their median" in read_rfqs(prices=save(["Time,ISIN,Mid", *rows, *second_run])).warnings[0]

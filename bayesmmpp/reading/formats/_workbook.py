@@ -1,12 +1,19 @@
-"""Spreadsheets: Excel in all its formats, and OpenDocument."""
+"""Spreadsheets: Excel in all its formats, and OpenDocument.
+
+The library makes room for every cell up to the last, so one stray value far away can take all
+memory. A sheet's reach is therefore read from its XML first. The size that it declares is no guide:
+that counts cells which are only coloured.
+"""
 
 import codecs
 import io
+import itertools
 import re
 import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -16,12 +23,15 @@ from bayesmmpp.reading.cells._raw_table import RawTable, name_columns
 from bayesmmpp.reading.cells._text import cell_text, from_objects, squash
 from bayesmmpp.reading.formats._bytes import ZIP
 from bayesmmpp.reading.formats._header import SEARCHED_ROWS, Header, find_header, no_header
-from bayesmmpp.reading.formats._limits import check_shape, check_size
-from bayesmmpp.reading.formats._sheet_extents import check_open_document, close_gaps, sheet_parts
+from bayesmmpp.reading.formats._limits import check_extent, check_shape, check_size, most_cells
 from bayesmmpp.reading.schema import REQUESTS, Roles
 from bayesmmpp.settings import Layout
 
 _UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_FILLED_CELL = rb""" r=["']%b["'](?=[^>]*(?<!/)>(?!</))"""
+_COLUMNS = [bytes(at) for n in (1, 2, 3) for at in itertools.product(range(65, 91), repeat=n)]
+_CURE = "Delete any stray cells; or set sheet, if another is to be read."
+_OPEN_TAG = re.compile(r"<table:(table|table-row|(?:covered-)?table-cell)(?=[\s/>])([^>]*)>")
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +80,7 @@ def _load(content: bytes, name: str, purpose: Roles, layout: Layout) -> list[tup
             content = _with_parts(content, _utf16_as_utf8(content, name))
             parts = (archive := zipfile.ZipFile(io.BytesIO(content))).namelist()
         if "content.xml" in parts:
-            check_open_document(archive, name)
+            _check_open_document(archive, name)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         titles = [
             sheet.name
@@ -87,9 +97,9 @@ def _load(content: bytes, name: str, purpose: Roles, layout: Layout) -> list[tup
                     f"[{purpose.table}] in the config to one of {listed(book.sheet_names)}."
                 )
         closed, lines = {}, {}
-        for title, part in sheet_parts(archive).items() if "xl/workbook.xml" in parts else ():
+        for title, part in _sheet_parts(archive).items() if "xl/workbook.xml" in parts else ():
             place = f"{name}, sheet {quoted(title)}"
-            if title in titles and (found := close_gaps(archive.read(part), place)):
+            if title in titles and (found := _close_gaps(archive.read(part), place)):
                 closed[part], lines[title] = found
         if closed:
             book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(_with_parts(content, closed)))
@@ -151,3 +161,51 @@ def _choose(sheets: list[_Sheet], name: str, purpose: Roles) -> _Sheet:
 def _holds_requests(sheet: _Sheet) -> bool:
     roles = set().union(*map(REQUESTS.named_by, sheet.headers))
     return {"time", "side"} <= roles
+
+
+def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
+    """By its title, the part of an Excel archive that holds each sheet."""
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): link.get("Target", "").lower().lstrip("/") for link in links}
+    stored = {part.lower().replace("\\", "/"): part for part in archive.namelist()}
+    return {
+        sheet.get("name", ""): stored.get("xl/" + targets.get(link, "").removeprefix("xl/"), "")
+        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+        for key, link in sheet.items()
+        if key.endswith("}id")
+    }
+
+
+def _close_gaps(xml: bytes, place: str) -> tuple[bytes, list[int]] | None:
+    """The sheet without its empty rows and columns, and its rows' old numbers; None if no need."""
+    if not (letters := re.findall(_FILLED_CELL % rb"([A-Z]+)\d+", xml)):
+        return None
+    columns = sorted(set(letters), key=lambda column: (len(column), column))
+    last_row = int(re.findall(rb"(?s)\A.*" + _FILLED_CELL % rb"[A-Z]+(\d+)", xml)[0])
+    if last_row * (_COLUMNS.index(columns[-1]) + 1) <= most_cells(len(letters)):
+        return None
+    rows = sorted({int(at[1]) for at in re.finditer(_FILLED_CELL % rb"[A-Z]+(\d+)", xml)})
+    check_extent(place, len(rows), len(columns), len(letters), _CURE)
+    column = dict(zip(columns, _COLUMNS, strict=False))
+    row = {old: new for new, old in enumerate(rows, start=1)}
+
+    def moved(cell: re.Match[bytes]) -> bytes:
+        return b' r="%b%d"' % (column[cell[1]], row[int(cell[2])])
+
+    return re.sub(_FILLED_CELL % rb"([A-Z]+)(\d+)", moved, xml), rows
+
+
+def _check_open_document(archive: zipfile.ZipFile, name: str) -> None:
+    """Every sheet is checked, since all are loaded with the file. A repeated value counts once."""
+    title, row, column, columns, values = "", 0, 0, 0, 0
+    for tag in _OPEN_TAG.finditer(archive.read("content.xml").decode(errors="replace")):
+        count = int((re.findall(r'-repeated="(\d+)', tag[2]) or [1])[0])
+        if tag[1] == "table":
+            title, row, columns, values = "".join(re.findall(':name="([^"]*)', tag[2])), 0, 0, 0
+        elif tag[1] == "table-row":
+            row, column = row + count, 0
+        else:
+            column += count
+            if "value" in tag[2]:
+                columns, values = max(columns, column), values + 1
+                check_extent(f"{name}, sheet {quoted(title)}", row, columns, values, _CURE)

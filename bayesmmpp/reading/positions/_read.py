@@ -15,13 +15,18 @@ from bayesmmpp.reading.cells._money import read_unit
 from bayesmmpp.reading.cells._numbers import require_plain_ticks
 from bayesmmpp.reading.cells._text import MISSING, squash
 from bayesmmpp.reading.formats._load import Inputs, each_input, load_grid
-from bayesmmpp.reading.positions._dates import book_days, require_one_snapshot
 from bayesmmpp.reading.positions._file import PositionFile, is_made_of, words_of
 from bayesmmpp.reading.positions._labels import label, read_labels
+from bayesmmpp.reading.positions._once import (
+    book_days,
+    find_summaries,
+    find_totals,
+    note_added_rows,
+    require_one_snapshot,
+)
 from bayesmmpp.reading.positions._scale import check_amount_cells, with_scale
 from bayesmmpp.reading.positions._schema import propose_positions
 from bayesmmpp.reading.positions._signs import signed_amounts, speaks_of_shorts
-from bayesmmpp.reading.positions._totals import find_summaries, find_totals, note_added_rows
 from bayesmmpp.reading.positions._values import (
     cross_check,
     is_same_amount,

@@ -6,7 +6,6 @@ from bayesmmpp._doors import front_door
 
 if TYPE_CHECKING:
     from bayesmmpp.reading.schema._apply import Times, Values, apply, is_filled, read_times
-    from bayesmmpp.reading.schema._calendar import ORDER_WORDS
     from bayesmmpp.reading.schema._choose import BY_CONFIG, BY_NAME, BY_VALUES
     from bayesmmpp.reading.schema._kinds import (
         AMOUNTS,
@@ -25,7 +24,12 @@ if TYPE_CHECKING:
         price_roles,
         request_roles,
     )
-    from bayesmmpp.reading.schema._propose import LARGEST_FRACTION, missing_role, propose
+    from bayesmmpp.reading.schema._propose import (
+        LARGEST_FRACTION,
+        ORDER_WORDS,
+        missing_role,
+        propose,
+    )
     from bayesmmpp.reading.schema._schema import VAGUE, Roles, Schema
 else:
     __getattr__, __dir__ = front_door(__name__)
