@@ -165,4 +165,7 @@ def test_two_ticks_in_one_second_are_no_versions(save):
     log = read_rfqs(prices=save(["Time,ISIN,Mid", *rows, "2024-03-14 09:00:00,A,99.5"]))
     assert log.warnings == () and "at their median" in log.notes[0]
     second_run = [f"{row}1" for row in rows[1:]]
-    assert "at their median" in read_rfqs(prices=save(["Time,ISIN,Mid", *rows, *second_run])).warnings[0]
+    assert (
+        "at their median"
+        in read_rfqs(prices=save(["Time,ISIN,Mid", *rows, *second_run])).warnings[0]
+    )
