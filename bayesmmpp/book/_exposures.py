@@ -78,7 +78,7 @@ class Exposures:
         mids = None if basis == "offset" else in_prices.distribution(estimates.mid[places])
         if basis == "offset":
             offsets = [valuation._moments[k].offset(valuation.sectors, measure) for k in places]
-            offsets = [each if np.isfinite(each.values).all() else NO_PRICE for each in offsets]
+            offsets = [each if np.isfinite(each.largest) else NO_PRICE for each in offsets]
             rows = rows.assign(
                 mid_now=rows["mid"], total_lower=rows["lower"], total_upper=rows["upper"]
             )

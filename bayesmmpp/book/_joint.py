@@ -83,7 +83,7 @@ class JointValue:
         expected = sum(sector.expected - sector.mean for sector in sectors.values())
         for k, (offset, name) in enumerate(zip(own.offsets, own.rows["sector"], strict=True)):
             found[k] += np.mean((offset.expected - offset.mean) * expected)
-            if name in sectors and offset.values.size > 1:
+            if name in sectors and offset.weights.size > 1:
                 found[k] += offset.state_covariance(sectors[name])
         return found
 
@@ -92,7 +92,7 @@ class JointValue:
         prices, rng, drawn = np.array(self.mids), self._rng(), {}
         own = zip(self.exposures.offsets, self.exposures.rows["sector"], strict=True)
         for k, (offset, name) in enumerate(own):
-            if offset.values.size == 1:
+            if offset.weights.size == 1:
                 prices[:, k] += offset.mean
                 continue
             if name not in drawn:
@@ -117,15 +117,12 @@ class JointValue:
     def _sectors(self, units: FloatArray) -> dict[str, Mixture]:
         """By sector, what the offsets add to the value, in each of the posterior's draws."""
         own, values, weights = self.exposures, dict[str, FloatArray](), dict[str, FloatArray]()
-        draws, names = (
-            max(len(offset.values) for offset in own.offsets),
-            own.rows["sector"].tolist(),
-        )
+        draws, names = max(len(x.weights) for x in own.offsets), own.rows["sector"].tolist()
         nothing = Mixture(np.zeros((draws, 1)), np.ones((draws, 1)))
         for k in np.flatnonzero(units):
             offset, name = own.offsets[k], names[k]
             values[name] = values.get(name, nothing.values) + units[k] * offset.values
-            if offset.values.size > 1:
+            if offset.weights.size > 1:
                 weights[name] = offset.weights
         sums = {name: Mixture(x, weights.get(name, nothing.weights)) for name, x in values.items()}
         return sums or {"": nothing}

@@ -7,11 +7,11 @@ from bayesmmpp._doors import front_door
 if TYPE_CHECKING:
     from bayesmmpp.pricing._fill import PAPER_ALPHA, PAPER_BETA, FillCurve, riskless_spread
     from bayesmmpp.pricing._fill_fit import fill_is_identified, fit_fill, sample_fill
+    from bayesmmpp.pricing._ftps import asset_quotes
     from bayesmmpp.pricing._offsets import (
         MEASURES,
         THINNEST_SIDE,
         Offsets,
-        asset_quotes,
         price_offsets,
         state_imbalances,
     )

@@ -47,7 +47,7 @@ def model_flags(
         priced = not is_ftp and np.isfinite(kappa).all()
     else:
         kappa, moves = fitted.parameters.kappa[:, index], fitted.moves[index]
-        priced = has_prices and np.isfinite(prices.offsets.values[int(is_ftp), index]).all()
+        priced = has_prices and np.isfinite(prices.mixture(index, measure).largest)
         remark = prices.offsets.remarks.get((measure, index), "")
         unexplained = has_prices and not priced and not remark
         raised |= {

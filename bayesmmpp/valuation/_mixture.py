@@ -1,6 +1,7 @@
 """A price distribution: a point mass (atom) for each draw and state, weighted by π / draws."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -100,13 +101,26 @@ class Mixture:
 
     def _sorted(self) -> tuple[FloatArray, FloatArray]:
         """The atoms in rising order, and their weights."""
-        atoms, weights = self.values.ravel(), self.weights.ravel()
+        atoms, weights = (values := self.values).ravel(), self.weights.ravel()
         # Most atoms of an offset are exactly zero, and are sorted as one.
         if (is_zero := atoms == 0).any():
             others, at_zero = np.flatnonzero(~is_zero), (weights * is_zero).sum()
             atoms, weights = np.append(atoms[others], 0.0), np.append(weights[others], at_zero)
         order = np.argsort(atoms)
-        return atoms[order], weights[order] / len(self.values)
+        return atoms[order], weights[order] / len(values)
+
+
+class MixtureOnDemand(Mixture):
+    """One that does not keep its values either, but calls `make` for them."""
+
+    _make: Callable[[], FloatArray]
+
+    def __init__(self, make: Callable[[], FloatArray], weights: FloatArray) -> None:
+        vars(self).update(_make=make, weights=weights)
+
+    @property
+    def values(self) -> FloatArray:  # type: ignore[override]
+        return self._make()
 
 
 def sample_quantiles(sample: FloatArray, levels: ArrayLike) -> FloatArray:

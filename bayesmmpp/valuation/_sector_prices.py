@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from bayesmmpp._arrays import FloatArray
 from bayesmmpp._progress import Progress, silent
 from bayesmmpp.bayes import Fit
 from bayesmmpp.pricing import MEASURES, Offsets, price_offsets, state_at_as_of, state_imbalances
-from bayesmmpp.valuation._mixture import Mixture
+from bayesmmpp.valuation._mixture import Mixture, MixtureOnDemand
 from bayesmmpp.valuation._sector_effect import sector_effect
 
 
@@ -39,14 +39,15 @@ class SectorPrices:
         """The distribution of asset `index`'s offset from its mid."""
         offsets = self.plug_in_offsets if plug_in else self.offsets
         weights = self.plug_in_weights if plug_in else self.weights
-        found = Mixture(offsets.values[MEASURES.index(measure), index], weights)
+        make = partial(offsets.values.__getitem__, (MEASURES.index(measure), index))
+        found = MixtureOnDemand(make, weights)
         return self._mixtures.setdefault((index, measure, plug_in), found)
 
     def shared_mixture(self, asset: str) -> Mixture:
         """That of the micro-price's offset, for an asset that the fit saw no request for."""
         if asset not in self._mixtures:
-            values = self.shared_kappa(asset)[:, None] * self.imbalances
-            self._mixtures[asset] = Mixture(values, self.weights)
+            make = partial(np.multiply, self.shared_kappa(asset)[:, None], self.imbalances)
+            self._mixtures[asset] = MixtureOnDemand(make, self.weights)
         return self._mixtures[asset]
 
     @cached_property

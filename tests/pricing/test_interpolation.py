@@ -8,7 +8,7 @@ import pytest
 
 from bayesmmpp import SolverError
 from bayesmmpp._stages import prepared
-from bayesmmpp.pricing import _offsets, asset_quotes, price_offsets
+from bayesmmpp.pricing import _ftps, asset_quotes, price_offsets, state_imbalances
 from bayesmmpp.pricing._interpolation import interpolated
 from bayesmmpp.settings import PriceSettings
 from bayesmmpp.simulation import true_parameters
@@ -45,7 +45,7 @@ def test_they_are_within_a_hundred_thousandth_of_a_spread(steepness, monkeypatch
         solved.append(len(draws))
         return asset_quotes(draws, *arguments)
 
-    monkeypatch.setattr(_offsets, "asset_quotes", counting)
+    monkeypatch.setattr(_ftps, "asset_quotes", counting)
     found = price_offsets(parameters, assets, PriceSettings())
     # Where some assets reach their spread and others do not, a draw is solved exactly after all.
     assert sum(solved) < (0.7 if steepness < 0.9 else 2) * ASSETS * DRAWS
@@ -54,13 +54,15 @@ def test_they_are_within_a_hundred_thousandth_of_a_spread(steepness, monkeypatch
         exact = asset_quotes(parameters, index, spread, PriceSettings())
         offset = (exact.ask_offset - exact.bid_offset) / 2
         assert found.values[1, index] == pytest.approx(offset, abs=1e-5 * spread)
+        micro = parameters.kappa[:, [index]] * state_imbalances(parameters, PriceSettings())
+        assert np.array_equal(found.values[0, index], micro)
         assert not found.values[1, index][:, [0, 3]].any()
         assert found.risk[index] == pytest.approx(exact.risk, rel=1e-4)
         assert found.unreached[index] == pytest.approx(1 - exact.spread_reached.mean())
 
 
 def test_threads_change_nothing(monkeypatch):
-    monkeypatch.setattr(_offsets, "_MOST_DRAWS", 8)
+    monkeypatch.setattr(_ftps, "_MOST_DRAWS", 8)
     one, three = (price_offsets(*sector(1.4), PriceSettings(), threads) for threads in (1, 3))
     assert np.array_equal(one.values, three.values) and np.array_equal(one.risk, three.risk)
 
@@ -71,9 +73,9 @@ def test_a_solver_that_fails_costs_only_the_asset_at_fault(monkeypatch):
             raise SolverError("no convergence")
         return asset_quotes(parameters, index, *arguments)
 
-    monkeypatch.setattr(_offsets, "asset_quotes", fails)
+    monkeypatch.setattr(_ftps, "asset_quotes", fails)
     found = price_offsets(*sector(1.4), PriceSettings())
-    assert np.flatnonzero(np.isnan(found.values[1]).any(axis=(1, 2))).tolist() == [7]
+    assert np.flatnonzero(np.isnan(np.asarray(found.values)[1]).any(axis=(1, 2))).tolist() == [7]
 
 
 def test_a_draw_with_a_kink_or_a_step_gets_the_exact_function():

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesmmpp as bm
-from bayesmmpp.pricing._offsets import asset_quotes
+from bayesmmpp.pricing._ftps import asset_quotes
 from bayesmmpp.settings._files import load_settings
 from bayesmmpp.valuation._mixture import Mixture, sum_of_sectors
 from tests import fits
@@ -118,7 +118,7 @@ def test_a_solver_that_fails_costs_one_flagged_price(monkeypatch):
             raise bm.SolverError("no convergence")
         return asset_quotes(parameters, index, *arguments, **options)
 
-    monkeypatch.setattr("bayesmmpp.pricing._offsets.asset_quotes", fails_for_one)
+    monkeypatch.setattr("bayesmmpp.pricing._ftps.asset_quotes", fails_for_one)
     table = bm.value(fits.fitted(), checks=False).table
     assert table["mean"].isna().tolist() == [False, False, False, True, False, False]
     assert "solver_failed" in table["flags"][3]
