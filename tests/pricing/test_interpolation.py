@@ -81,7 +81,7 @@ def test_a_solver_that_fails_costs_only_the_asset_at_fault(monkeypatch):
 def test_a_kink_or_a_step_is_not_smoothed_over():
     def exact(draws, points):
         x, y = points.T
-        return np.choose(draws, [np.exp(x / 9 + y), np.abs(x - y), y > 0.9])[:, None] * 1.0
+        return np.choose(draws, [np.exp(x / 99 + y), np.abs(x - y), y > 0.9])[:, None] * 1.0
 
     points = np.random.default_rng(0).random((3, 200, 2))
     truth = exact(np.arange(3).repeat(200), points.reshape(-1, 2)).reshape(3, 200, 1)
