@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import make_interp_spline
 from scipy.linalg import expm
 
 from bayesmmpp._arrays import FloatArray, IntArray
@@ -174,7 +174,9 @@ class Parameters:
         """
         ahead = (expected_imbalance(self.generator, self.net_flow, x) for x in _HORIZONS)
         rates = np.array([(state.weights * v).sum() for v in ahead]) / (len(self) * _HORIZONS)
-        return days * CubicSpline(np.log(_HORIZONS), rates)(np.log(days.clip(*_HORIZONS[[0, -1]])))
+        # A cubic's error, a part in 10⁵, would make a price depend on how a hole was cut up.
+        spline = make_interp_spline(np.log(_HORIZONS), rates, k=7)
+        return days * spline(np.log(days.clip(*_HORIZONS[[0, -1]])))
 
     def nudged(self) -> "Parameters":
         """Three copies of the draws for `net_purchases`: as they are, nudged by ε, and by −ε."""
