@@ -27,7 +27,7 @@ from bayesmmpp._executor import available_cores, in_threads
 from bayesmmpp._stages import prepared
 from bayesmmpp.mids import BlockFilter, Panel, _model, fit_mids, simulate, source_records
 from bayesmmpp.mids._blocks import find_blocks
-from bayesmmpp.mids._rows import block_rows, market_rows, sources_of
+from bayesmmpp.mids._rows import in_block, market_rows, sources_of
 from bayesmmpp.mids._simulate import gaussian
 from bayesmmpp.mids._universe import Universe
 
@@ -133,7 +133,7 @@ def main(prices, bonds):
     plain[0]["step"] = 0.0  # It would be a move with each print, where the libraries step by day.
     real, drawn, theirs, rng = [], [], [], np.random.default_rng(0)
     for block in find_blocks(universe):
-        own = block_rows(rows, block, len(universe.centre))
+        own = in_block(rows, block.members, len(universe.centre))
         panel = Panel(block.members, universe.cast(block.members), own)
         real.append((panel.cast, *whole, own))
         drawn.append((panel.cast, *plain, simulate(panel, *plain, rng).as_prints(panel)))

@@ -108,7 +108,10 @@ def gap_notes(
         (unpriced & ~is_ftp, "No micro-price for {}: the totals that would hold it are empty."),
         (unpriced & is_ftp, "No FTP for {}: the FTP totals that would hold it are empty."),
         (rows["flags"].str.contains("no_close_out"), "No spread for {}: no close-out cost."),
-        (rows["flags"].str.contains("no_model_risk"), "No flow model for {}: no model risk."),
+        (
+            rows["flags"].str.contains("no_model_risk"),
+            "No flow model for {}, so its model risk is not assessed.",
+        ),
         (is_skewed & ~is_ftp, _SKEWED),
     ):
         if chosen.any():

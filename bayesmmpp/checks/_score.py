@@ -54,13 +54,15 @@ def self_score(
 def scored_until(market: Market, scores: pd.DataFrame | None) -> int | None:
     """The stamp of the last print in the table `scores`, or None if that score is out of date.
 
-    It stands while the later prints are too few to move its coverage by the tolerated margin.
+    It stands while no sector has enough later prints to move its coverage by the tolerated margin.
     """
     if scores is None or "until" not in scores:
         return None
     until = to_stamps([pd.Timestamp(each) for each in scores["until"]], market.clock.zone).max()
-    is_new = market.prints.stamp[_later_prints(market)] > until
-    return int(until) if is_new.sum() < (LEVEL - TOLERATED[0]) * len(is_new) else None
+    later = market.prints.take(_later_prints(market))
+    sectors = np.array([asset.listed_under for asset in market.assets], dtype=object)[later.asset]
+    new = pd.Series(later.stamp > until).groupby(sectors, dropna=False).mean().max()
+    return int(until) if new < LEVEL - TOLERATED[0] else None
 
 
 class _FewDraws(MidFit):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesmmpp._errors import InputError
 from bayesmmpp.api import value
-from bayesmmpp.cli._terminal import show, show_table, tell
+from bayesmmpp.cli._terminal import moment, show, show_table, tell
 from bayesmmpp.runs import load_groups, to_json
 from bayesmmpp.valuation import CAUSES, Explanation, explain
 
@@ -78,7 +78,7 @@ def _record(why: Explanation, tables: dict[str, pd.DataFrame]) -> dict[str, Any]
 def _show(why: Explanation, tables: dict[str, pd.DataFrame]) -> None:
     places, own = why.decimals, tables["own_prints"]
     show(
-        f"{why.asset}{f' ({why.name})' * bool(why.name)} as of {why.as_of}",
+        f"{why.asset}{f' ({why.name})' * bool(why.name)} as of {moment(why.as_of)}",
         f"True mid {why.mid_now:.{places}f}, with a {100 * why.level:g}% interval from "
         f"{why.lower:.{places}f} to {why.upper:.{places}f}",
         why.summary,

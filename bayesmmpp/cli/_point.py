@@ -3,7 +3,7 @@
 from typing import Any
 
 from bayesmmpp.cli._results import decimals_for, figure
-from bayesmmpp.cli._terminal import show, show_table, tell
+from bayesmmpp.cli._terminal import moment, show, show_table, tell
 from bayesmmpp.em import PointFit, SectorPoint
 from bayesmmpp.mmpp import expected_imbalance, flow_to_record
 from bayesmmpp.runs import to_json
@@ -21,7 +21,7 @@ def show_point(point: PointFit, as_json: bool) -> None:
         whole = record | {"sectors": sectors, "fill": fill, "warnings": point.warnings}
         print(to_json(whole).decode(), end="")
     else:
-        show(f"EM estimates as of {point.market.as_of}; rates are per trading day")
+        show(f"EM estimates as of {moment(point.market.as_of)}; rates are per trading day")
         for name, sector in sectors.items():
             _show_sector(name, sector, decimals_for(point.table["micro_sd"]))
         source = "assumed, for want of quotes and outcomes" if point.fill_assumed else "fitted"

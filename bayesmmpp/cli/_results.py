@@ -9,7 +9,7 @@ import pandas as pd
 from bayesmmpp.bayes import Finding, Fit, fall_backs
 from bayesmmpp.book import Book
 from bayesmmpp.cli._screen import HEIGHT, Paragraph, fitted_lines
-from bayesmmpp.cli._terminal import show, show_table, table_lines, tell
+from bayesmmpp.cli._terminal import moment, show, show_table, table_lines, tell
 from bayesmmpp.report import (
     BUDGET,
     book_answers,
@@ -63,7 +63,7 @@ def show_run(valuation: Valuation, book: Book | None, out: Path) -> None:
     room = HEIGHT - 1 - len(ending)
     if book is None:
         below += _model(fit)
-        title = f"Whole {unit}s as of {fit.market.as_of}, with {level} intervals"
+        title = f"Whole {unit}s as of {moment(fit.market.as_of)}, with {level} intervals"
         least, needed = _price_table(prices, _FEWEST_ASSETS), len(fitted_lines(below, 0))
         tables = (_price_table(prices, n) for n in range(_MOST_ASSETS, _FEWEST_ASSETS, -1))
         table = next((each for each in tables if len(each) <= room - needed), least)
@@ -72,7 +72,7 @@ def show_run(valuation: Valuation, book: Book | None, out: Path) -> None:
         above = _book(valuation, book)
         grades = Paragraph(f"Grades of the prices: {grade_tally(leading_rows(prices))}.")
         text = fitted_lines([*above, grades, *below], room)
-        show(f"The book as of {fit.market.as_of}, with {level} intervals", *text, *ending)
+        show(f"The book as of {moment(fit.market.as_of)}, with {level} intervals", *text, *ending)
     if not all(sector.converged for sector in fit.sectors.values()):
         tell(
             "Error: the sampler did not converge, so do not rely on the flagged rows. Raise draws "

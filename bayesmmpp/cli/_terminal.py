@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Sequence
+from datetime import datetime
 from typing import TextIO
 
 from rich.cells import cell_len
@@ -45,3 +46,8 @@ def _write(stream: TextIO, lines: Sequence[str]) -> None:
     except BrokenPipeError:
         # A reader such as `head` has left. The job, and its exit code, do not depend on it.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def moment(time: datetime) -> str:
+    """To the second. The end of a day would otherwise show nine nines."""
+    return time.isoformat(" ", "seconds")

@@ -51,7 +51,7 @@ def check_own_sources(market: Market, settings: Settings, ledger: Ledger) -> Non
 
 def _named_as_own(market: Market) -> list[str]:
     vendors = (source.name for source in market.print_sources if source.kind == "vendor")
-    return list(filter(_sounds_own, vendors))
+    return [name for name in vendors if name in ("quotes", "log") or _sounds_own(name)]
 
 
 def _sounds_own(name: str) -> bool:

@@ -24,7 +24,7 @@ from bayesmmpp.mids._reasons import Reasons, find_reasons
 from bayesmmpp.mids._rows import (
     CURVES,
     blank_rows,
-    block_rows,
+    in_block,
     market_rows,
     print_rows,
     query_rows,
@@ -62,6 +62,7 @@ class MidFilter:
         queries: Queries | None = None,
         draws: bool = True,
         only: IntArray | None = None,
+        report: Callable[[float], None] | None = None,
     ) -> None:
         self._fit, self._market, self._drift, self._threads = fit, market, drift, threads
         self._universe = universe = Universe.of(market, fit.until)
@@ -86,7 +87,7 @@ class MidFilter:
         start = rows["stamp"].min(initial=market.as_of.value)
         origin = blank_rows(market, np.zeros(1, np.int64), np.array([start]))["clocks"][0]
         self._passes = Passes(universe, blocks, drawn, origin, ()).restarted()
-        self._passes, self.answers = self._run(rows, queries, fit.states)
+        self._passes, self.answers = self._run(rows, queries, fit.states, report)
 
     @property
     def market(self) -> Market:
@@ -263,7 +264,7 @@ class MidFilter:
                 scatter = self._passes.run(NO_ROWS, asked)[2]
                 asked["asset"] = (block.members == own[:, None]).argmax(axis=1)
                 blank = self._passes.filter(number, blank=True)
-                taken = block_rows(self._rows(), block, len(self._first))
+                taken = in_block(self._rows(), block.members, len(self._first))
                 yield Past(self._market, self._universe, block, blank, taken, asked, scatter)
 
     def _now(self, stamp: int | None) -> int:
@@ -273,11 +274,17 @@ class MidFilter:
         return cast(MidEstimates, self._run(NO_ROWS, queries)[1])
 
     def _run(
-        self, rows: np.ndarray, queries: Queries | None, stored: StoredStates | None = None
+        self,
+        rows: np.ndarray,
+        queries: Queries | None,
+        stored: StoredStates | None = None,
+        report: Callable[[float], None] | None = None,
     ) -> tuple[Passes, MidEstimates | None]:
         """The filters after `rows`, and each query's answer from the rows up to its time."""
         if queries is None:
-            return self._passes.run(rows, threads=self._threads, stored=stored)[0], None
+            return self._passes.run(rows, threads=self._threads, stored=stored, report=report)[
+                0
+            ], None
         asked, known = (
             query_rows(self._market, self._universe, queries),
             queries.stamp + queries.sees_stamp,

@@ -1,6 +1,6 @@
 """Every block's filter under every draw of the parameters, and the passes that move them on."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import islice
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from bayesmmpp._executor import in_threads
 from bayesmmpp.mids._block_filter import NO_ROWS, BlockFilter
 from bayesmmpp.mids._blocks import Block
 from bayesmmpp.mids._estimates import pooled
-from bayesmmpp.mids._rows import block_rows
+from bayesmmpp.mids._rows import in_block
 from bayesmmpp.mids._states import StoredStates, digest
 from bayesmmpp.mids._universe import Cast, Universe
 from bayesmmpp.mids.kernel._records import READING
@@ -58,11 +58,13 @@ class Passes:
         known: IntArray | None = None,
         threads: int = 1,
         stored: StoredStates | None = None,
+        report: Callable[[float], None] | None = None,
     ) -> tuple["Passes", np.ndarray, FloatArray]:
         """Take `rows`, and answer each query of `asked` from those before its stamp in `known`.
 
         Blank filters go on from any `stored` states that are theirs. Returns the filters after the
         rows, and the centre's readings with the draws' scatter about them, as from `pooled`.
+        `report` hears what share of the blocks is done.
         """
         known = np.zeros(len(asked), np.int64) if known is None else known
         if stored and known.min(initial=stored.stamp + 1) <= stored.stamp:
@@ -96,15 +98,17 @@ class Passes:
                 states[block][draw] = packed
                 yield found
 
-        for block in busy:
+        for count, block in enumerate(busy, 1):
             readings[work[block][1]], scatter[work[block][1]] = pooled(read(block))
+            if report:
+                report(count / len(busy))
         return replace(self, states=states), readings, scatter
 
     def named_states(self, rows: np.ndarray) -> dict[str, bytes]:
         """The states to store, by name. `rows` are all that the filters have taken."""
         found = {}
         for number, block in enumerate(self.blocks):
-            taken = digest(block_rows(rows, block, len(self.universe.centre)))
+            taken = digest(in_block(rows, block.members, len(self.universe.centre)))
             for draw, packed in enumerate(self.states[number]):
                 if packed:
                     found[self._name(number, draw, taken)] = packed
@@ -121,7 +125,7 @@ class Passes:
         self, block: Block, rows: np.ndarray, asked: np.ndarray, known: IntArray
     ) -> tuple[np.ndarray, IntArray, np.ndarray]:
         """A block's rows; the places in `asked` of its queries; and those, in its own numbers."""
-        own = block_rows(rows, block, len(self.universe.centre))
+        own = in_block(rows, block.members, len(self.universe.centre))
         places = np.flatnonzero(np.isin(asked["asset"], block.own))
         places = places[np.argsort(known[places], kind="stable")]
         local, order = asked[places], np.argsort(block.members)

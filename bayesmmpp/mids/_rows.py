@@ -7,7 +7,6 @@ import pandas as pd
 
 from bayesmmpp._arrays import FloatArray, IntArray
 from bayesmmpp.market import Market, PrintSource, PrintTable
-from bayesmmpp.mids._blocks import Block
 from bayesmmpp.mids._inputs import BEST, Queries
 from bayesmmpp.mids._model import DURATION
 from bayesmmpp.mids._universe import KNOTS, Universe
@@ -136,17 +135,3 @@ def in_block(rows: np.ndarray, members: IntArray, assets: int) -> np.ndarray:
     own = rows[place[rows["asset"]] >= 0]
     own["asset"] = place[own["asset"]]
     return own[np.lexsort((own["asset"], own["stamp"]))]
-
-
-def block_rows(rows: np.ndarray, block: Block, assets: int) -> np.ndarray:
-    """The rows that `block` takes, as from `in_block`.
-
-    Of another block's asset, a trade or a quote is left out if a mid has the same stamp. It would
-    say next to nothing more of the market, and such rows are a fifth of a desk's.
-    """
-    own = in_block(rows, block.members, assets)
-    is_first = (np.diff(own["stamp"], prepend=0) != 0) | (np.diff(own["asset"], prepend=0) != 0)
-    moment = is_first.cumsum()
-    has_mid = np.bincount(moment, own["side"] == 0)[moment] > 0
-    is_foreign = ~np.isin(block.members, block.own)[own["asset"]]
-    return own[~(is_foreign & has_mid & (own["side"] != 0))]

@@ -1,7 +1,7 @@
 """The filters' states that a run stores, so that a later day goes on from them.
 
 A state is named by a hash of all that went into it: its block's assets, the parameters and every
-row. So it is used only where filtering again would give the same. A corrected print, a new bond
+row. So it is used only where filtering again would give the same. A new bond, other terms
 or another source changes the name, and the blocks concerned are filtered from the start.
 """
 

@@ -37,8 +37,8 @@ def revalue(fit: Fit, log: RFQLog, *, as_of: Any = None) -> Fit:
     Fit
         The same draws on the longer history, for `value` or `save`. Its findings whose names start
         with `revalue` say whether the new flow is probable under the old posterior. Its intervals
-        are scored again once a twentieth of the prints to score are new. The other checks are the
-        parent's; if that was never checked, `value` checks the longer history.
+        are scored again once a twentieth of a sector's prints to score are new. The other checks
+        are the parent's; if that was never checked, `value` checks the longer history.
 
     Raises
     ------

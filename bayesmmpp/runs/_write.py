@@ -14,7 +14,14 @@ from bayesmmpp.market import market_to_storage
 from bayesmmpp.runs import _layout
 from bayesmmpp.runs._destination import Put
 from bayesmmpp.runs._distributions import distributions
-from bayesmmpp.runs._encoding import sha256, table_to_record, to_csv, to_json, to_netcdf
+from bayesmmpp.runs._encoding import (
+    from_netcdf,
+    sha256,
+    table_to_record,
+    to_csv,
+    to_json,
+    to_netcdf,
+)
 from bayesmmpp.runs._manifest import build_manifest, versions
 from bayesmmpp.runs._records import sector_to_record
 from bayesmmpp.runs._state_file import states_to_netcdf
@@ -72,7 +79,9 @@ def write_run(
 
 def _of_the_fit(fit: Fit) -> _Made:
     for name, file in _layout.posterior_files(fit.sectors).items():
-        yield file, fit.sectors[name].file or to_netcdf(fit.sectors[name].trace)
+        # Reading a parent's file is quicker than writing one, and shows any change in place.
+        old, trace = fit.sectors[name].file, fit.sectors[name].trace
+        yield file, old if old and from_netcdf(old).identical(trace) else to_netcdf(trace)
     arrays, record = market_to_storage(fit.market)
     yield _layout.MARKET_ARRAYS, to_netcdf(arrays)
     yield _layout.MARKET_RECORD, to_json(record)

@@ -4,7 +4,7 @@ The table, the history, the live filter and the backtest all ask it. A revaluati
 longer market.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -78,9 +78,12 @@ class Pricer:
             self.mid_fit, self.market, drift, replace(queries, purchases=purchases), threads
         )
 
-    def mid_filter(self, threads: int = 1) -> MidFilter:
-        """The filter of the true mids, run up to as-of."""
-        return MidFilter(self.mid_fit, self.market, drift_of(self.market, self.flows), threads)
+    def mid_filter(
+        self, threads: int = 1, report: Callable[[float], None] | None = None
+    ) -> MidFilter:
+        """The filter of the true mids, run up to as-of. `report` hears how far it has got."""
+        drift = drift_of(self.market, self.flows)
+        return MidFilter(self.mid_fit, self.market, drift, threads, report=report)
 
     def present(self, mid_filter: MidFilter | None = None) -> Present:
         """Filter the whole market. A `mid_filter` that has done so already saves that part."""

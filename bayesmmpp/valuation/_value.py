@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
@@ -259,9 +259,9 @@ def price_fit(
 ) -> Valuation:
     """Price every sector's draws, and run the filter of the mids, which is fitted if need be."""
     level = checked_level(level)
-    with stage(progress, "Estimating the mids"):
+    with stage(progress, name := "Estimating the mids"):
         fit = with_mids(fit, threads)
-        mids = pricer_of(fit).mid_filter(threads)
+        mids = pricer_of(fit).mid_filter(threads, partial(progress, name))
     with stage(progress, "Pricing"):
         return Valuation(fit, level, price_offsets_alone(fit, threads, progress).sectors, mids)
 

@@ -8,7 +8,9 @@ import pytest
 
 import bayesmmpp as bm
 from bayesmmpp.mids import BlockFilter
+from bayesmmpp.runs._encoding import from_netcdf
 from bayesmmpp.runs._state_file import states_from_netcdf, states_to_netcdf
+from bayesmmpp.runs._write import _of_the_fit
 from tests import fits
 
 KEYS = {"bonds": 14, "days": 80, "sectors": 1, "currencies": ["EUR"], "requests_per_bond": 0.4}
@@ -80,3 +82,12 @@ def test_the_score_stands_for_a_day_and_is_made_again_once_many_prints_are_new(p
 @pytest.mark.parametrize("states", [{}, {"b": b"\0\1", "a": b"three"}])
 def test_states_come_back_as_they_were_written(states):
     assert states_from_netcdf(states_to_netcdf(states)) == states
+
+
+def test_draws_that_were_changed_in_place_are_saved_as_they_are_now(parent):
+    fit = bm.load(parent)
+    ((name, sector),) = fit.sectors.items()
+    assert next(_of_the_fit(fit))[1] is sector.file
+    sector.trace["posterior"]["kappa"] = 2 * sector.trace["posterior"]["kappa"]
+    saved = from_netcdf(next(_of_the_fit(fit))[1])["posterior"]["kappa"]
+    assert (saved == 2 * bm.load(parent).sectors[name].trace["posterior"]["kappa"]).all()

@@ -101,7 +101,7 @@ def test_model_risk_that_was_not_assessed_is_no_zero():
     book = book_of(value(replace(small(), sectors={})), [1000])
     assert np.isnan([*book.positions["ava_model"], *book.totals["ava_model"]]).all()
     assert book.adjustments["assets_left_out"].tolist() == [0, 0, 1, 0, 0]
-    assert 'No flow model for "S1-1": no model risk.' in book.notes
+    assert 'No flow model for "S1-1", so its model risk is not assessed.' in book.notes
 
 
 @pytest.mark.parametrize("correlation", [0.0, 0.9])
