@@ -11,6 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 import bayesmmpp as bm
+from bayesmmpp._stages import prepared
 from bayesmmpp.cli._app import app
 from tests.valuation.cases import with_settings
 
@@ -178,9 +179,13 @@ def test_a_peer_gets_a_row_when_it_is_held(tmp_path):
     assert offsets["PEER"] == pytest.approx(2 * offsets["IDLE"], rel=1e-6)
     held = micro(book.positions)
     assert held["mean_price"].tolist() == pytest.approx(table["independent_mean"][2:].tolist())
-    # The short is a perfect hedge. WIDEST_VARIETY keeps such twins from wrecking the fit.
-    on_all_sources = with_settings(beside_a_log().fit, sources={"own": []})
-    book = bm.value_book(replace(beside_a_log(), fit=on_all_sources), positions)
+    # WIDEST_VARIETY keeps such twins from wrecking the fit: each is known to half a point.
+    assert (table["sd_mid"][2:] < 0.5).all()
+    # The short is a hedge. Twins leave the fit to rounding, so this takes the priors' centre.
+    fit = with_settings(beside_a_log().fit, sources={"own": []})
+    centre = fit.mids.priors.centre
+    unfitted = replace(fit.mids, centre=centre, draws=0 * fit.mids.draws + centre)
+    book = bm.value_book(bm.value(replace(fit, mids=unfitted), checks=False), positions)
     assert book.totals["sd"].iloc[0] < 0.8 * np.hypot(*micro(book.positions)["sd"])
 
 
@@ -203,3 +208,11 @@ def test_a_vendors_next_file_is_the_same_source_whatever_its_name(first, then, s
     fit = bm.revalue(bm.fit(log(first, prices()[is_old]), seed=1), log(then, prices()[~is_old]))
     assert [source.name for source in fit.market.print_sources] == sources
     assert bm.value(fit, checks=False).evidence["sources"][0] == len(sources)
+
+
+def test_a_price_file_named_quotes_is_warned_of_as_the_desks_own(tmp_path):
+    pd.DataFrame({"date": DAYS, "asset": NAMES[0], "mid": 99 + np.arange(30) % 3}).to_csv(
+        file := tmp_path / "quotes.csv", index=False
+    )
+    market = prepared(bm.read_rfqs(prices=file), "auto", None, None)[0]
+    assert any('from "quotes" are taken for the desk\'s own' in text for text in market.warnings)
