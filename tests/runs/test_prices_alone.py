@@ -215,4 +215,4 @@ def test_a_price_file_named_quotes_is_warned_of_as_the_desks_own(tmp_path):
         file := tmp_path / "quotes.csv", index=False
     )
     market = prepared(bm.read_rfqs(prices=file), "auto", None, None)[0]
-    assert any('from "quotes" are taken for the desk\'s own' in text for text in market.warnings)
+    assert any("from quotes are taken for the desk's own" in text for text in market.warnings)
