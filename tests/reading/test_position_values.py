@@ -184,6 +184,21 @@ def test_a_last_row_that_may_be_a_position_is_not_lost(book):
     assert book("Type,CUSIP,Par / Securities,A,1 / Securities,037833100,2")[0] == [1, 2]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ISIN,Name,Par,Price,MV / A,Acme,1000,99,990 / ,Falcon Term Loan,,,750",
+        "ISIN,Name,Par,Price,MV / A,Acme,1000,99,990 / ,Time Deposit,,,10 / ,Net assets,,,1000",
+        "Security,Par,Price / A,1000,99 / CEDAR PERP,#REF!,",
+        "Record,ISIN,Par / Holdings,A,1000 / Holdings,,2000 / Holdings,B,3000",
+        "Type,CUSIP,Par,Price / Securities,A,1000,99 / Securities,912828123,,98",
+    ],
+)
+def test_a_faulty_position_is_no_figure_about_the_whole_book(book, text):
+    with pytest.raises(InputError, match="line 3"):
+        book(text)
+
+
 def test_the_schema_says_why_a_column_is_the_quantity_and_what_signs_it(save):
     rows = ["In thousands", "ISIN,Held,Price,MV,L/S,Foo", "A,10,99,9.9,L,x", "B,20,50,10,S,y"]
     (how,) = read_positions(save(rows), group_by=()).attrs["how_read"]

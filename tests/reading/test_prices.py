@@ -143,12 +143,17 @@ def test_only_a_number_far_from_its_column_is_a_placeholder(read_column, unit, v
     assert read_column(unit, values, quoted_in=unit).requests["quote"].count() == kept
 
 
-@pytest.mark.parametrize("row", ["0,99.05,49.53", ",99.05,49.525", "98.5,0,49.25"])
+@pytest.mark.parametrize("row", ["0,99.05,49.53", ",99.05,49.525", "98.5,0,49.25", "0,8.75,4.38"])
 def test_a_mid_halfway_to_a_missing_quote_is_unknown(save, row):
     rows = ["2024-03-13,A,98,99,98.5", f"2024-03-14,A,{row}", "2024-03-15,A,0,99,98.75"]
     log = read_rfqs(prices=save(["Date,ISIN,Bid,Ask,Mid", *rows]))
     assert log.prices["mid"].tolist() == [98.5, 98.75] and len(log.lone_quotes) == 1
     assert any("halfway to a missing bid or ask in 1 row (line 3)" in at for at in log.warnings)
+
+
+def test_a_mid_halfway_between_two_placeholders_is_unknown(save):
+    rows = ["2024-03-13,A,98,99,98.5", *(f"2024-03-{day},A,0,999.99,500" for day in (14, 15))]
+    assert read_rfqs(prices=save(["Date,ISIN,Bid,Ask,Mid", *rows])).prices["mid"].tolist() == [98.5]
 
 
 def test_versions_of_one_price_are_warned_of_with_the_column_that_tells_them_apart(save):

@@ -15,7 +15,7 @@ _NINES = [
     float("9" * digits + "." + "9" * places) for digits in range(3, 10) for places in range(5)
 ]
 _SENTINELS = [-1.0, -99.0, -99.99, *_NINES, *(-nines for nines in _NINES)]
-_ROUNDING = 1e-3  # Of a mid that is written to two decimals.
+_ROUNDING = 1e-2  # Of a distressed bond's mid that is written to two decimals.
 
 
 def sound_numbers(file: OpenTable, roles: Sequence[str]) -> dict[str, FloatArray]:
@@ -37,7 +37,7 @@ def sound_numbers(file: OpenTable, roles: Sequence[str]) -> dict[str, FloatArray
 
 def _forget_mids_of_placeholders(file: OpenTable, numbers: dict[str, FloatArray]) -> None:
     """A system that writes 0 for no bid may still average it with the ask, and halve the mid."""
-    if (rows := np.isnan(numbers["bid"]) != np.isnan(numbers["ask"])).any():
+    if (rows := np.isnan(numbers["bid"]) | np.isnan(numbers["ask"])).any():
         written = file.values.table[["bid", "ask"]].fillna(0).mean(axis=1)
         rows &= np.isclose(numbers["mid"], written, rtol=_ROUNDING, atol=0)
         file.repair(rows, "a mid halfway to a missing bid or ask")

@@ -38,14 +38,15 @@ def find_summaries(
 ) -> BoolArray:
     """The rows that give a figure about the whole book, such as its net assets.
 
-    Either their label says so, or they stand below the last position with only a phrase and no
+    Either their label says so, or they follow such a row at the end, with only a phrase and no
     quantity. A row with a known asset, or with both a quantity and a mark, is always a position.
     """
     first = pd.Series(file.grid.column(next(iter(file.grid.columns))), dtype=object)
-    # The figure may stand in the assets' column, unless the row has a quantity too.
+    first = first.mask(first.isin(first[has_amount & (names != "") & (names != first)]), "")
+    # The figure may stand in the assets' column. A label that positions bear is a type of record.
     labels = names.where(names.str.contains(r"[^\W\d]") | (has_amount & (names != "")), first)
     is_named = labels.map(lambda at: bool(PATTERNS["summary"].fullmatch(squash(at)))).to_numpy(bool)
-    is_bare = _is_a_phrase(file, labels) & ~has_amount
+    is_bare = _is_a_phrase(file, labels) & ~has_amount & (np.cumsum(is_named) > 0)
     is_held = names.isin(file.assets).to_numpy() | (has_amount & np.isfinite(file.role("mark")))
     is_below = _at_the_end(is_text | is_named | is_bare)
     return (is_named | (is_bare & is_below)) & ~is_text & ~is_held
