@@ -53,6 +53,7 @@ def review(
     with stage(progress, "Checking"), task_queue(executor.cores) as start:
         priors = valuation.fit.settings.price_priors
         score = start(self_score, valuation.fit.market, priors, executor.cores)
+        _ = valuation.table  # Here, or two checks might each run the filters behind it.
         of_prices = start(price_model_checks, valuation)
         for done, name in enumerate(valuation.sectors, 1):
             subject = Subject(valuation, name)

@@ -30,6 +30,8 @@ def main() -> None:
     # The libraries make millions of lasting objects. Searching them takes seconds, at exit too.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    # By default, a thread that returns from a kernel waits 5 ms for one that is busy in Python.
+    sys.setswitchinterval(1e-4)
     # None of these concerns a user of the commands, which need no C++ compiler.
     warnings.filterwarnings("ignore", "Loop fusion failed")
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
