@@ -30,13 +30,16 @@ _RANKS = ("vendor", "log", "trades", "quotes", "curve")
 
 
 def tail_multipliers(sd: FloatArray | float) -> FloatArray:
-    """Of a variance whose logarithm has this `sd`, (..., 4). Their weighted mean is 1."""
+    """The four multipliers, (..., 4), of a variance whose log has this `sd`. They average 1."""
     multipliers = np.exp(np.multiply.outer(sd, TAILS))
     return multipliers / (multipliers @ TAIL_WEIGHTS)[..., None]
 
 
 def source_records(priors: Priors, point: FloatArray, sources: Sequence[PrintSource]) -> np.ndarray:
-    """Each source's parameters. One that has none takes those of the first of its kind."""
+    """A `SOURCE` record for each source, from the parameter vector `point`.
+
+    A source with no parameters of its own takes those of the first of its kind, or the defaults.
+    """
     fitted, found = priors.values(point).by_source, np.zeros(len(sources), records.SOURCE)
     known = [each for each in sources if each.name in priors.sources]
     for k, source in enumerate(sources):
@@ -58,11 +61,11 @@ def source_records(priors: Priors, point: FloatArray, sources: Sequence[PrintSou
 
 
 class BlockFilter:
-    """The filter of the assets of `cast`, among which its rows are numbered.
+    """The filter of the assets in `cast`. A row's `asset` is an index into those.
 
-    It starts when the clocks show `origin`, or goes on from the state that it once `packed`.
-    `values` are the shared parameters, and `sources` are from `source_records`. `kappa` is by
-    asset: in levels for a bond with terms, and else in the log's unit.
+    It starts at the four clock readings `origin`, or resumes from the state `packed`. `values` are
+    the shared parameters, and `sources` are from `source_records`. `kappa` is by asset: in levels
+    for a bond with terms, and else in the log's unit.
     """
 
     def __init__(
@@ -98,7 +101,7 @@ class BlockFilter:
 
     @property
     def state(self) -> records.State:
-        """To read, and not to change."""
+        """The kernel's state itself, not a copy. Do not change it."""
         return self._state
 
     def copy(self) -> "BlockFilter":
@@ -119,20 +122,20 @@ class BlockFilter:
     def run(
         self, prints: np.ndarray, queries: np.ndarray = NO_ROWS
     ) -> tuple[FloatArray, np.ndarray]:
-        """Take `prints`. Gives their log densities, and a reading for each of `queries`."""
+        """Filter `prints`. Returns their log densities, and a `READING` for each query."""
         self._make_room(prints)
         densities, readings = np.zeros(len(prints)), np.zeros(len(queries), records.READING)
         sweep(self._state, prints, queries, densities, readings)
         return densities, readings
 
     def level_covariance(self) -> FloatArray:
-        """Of the members' levels, as last updated."""
+        """The covariance of the block's levels as last updated, (assets, assets)."""
         state, count = self._state, len(self._state.assets)
         upper, held = state.cov[:count, :count], state.held[:, :count]
         return np.triu(upper) + np.triu(upper, 1).T - held.T * state.market[0]["factors"] @ held
 
     def correlation(self, clocks: FloatArray) -> FloatArray:
-        """Of the members' levels, at the time that `clocks` show."""
+        """The correlation of the block's levels, (assets, assets), at the time in `clocks`."""
         state, count = self._state, len(self._state.assets)
         market, assets, values = state.market[0], state.assets, state.values[0]
         ahead = max(float(clocks @ market["clock_weights"]) - market["time"], 0.0)
@@ -148,7 +151,7 @@ class BlockFilter:
         return cov / np.outer(sd, sd)
 
     def _make_room(self, prints: np.ndarray) -> None:
-        """In the dense state, for the half-spreads and the slow errors that `prints` may open."""
+        """Enlarge the dense state for the half-spreads and slow errors that `prints` may add."""
         state, sources = self._state, len(self._state.sources)
         pairs = np.count_nonzero(np.bincount(prints["asset"] * sources + prints["source"]))
         sided = np.count_nonzero(np.bincount(prints["asset"][prints["side"] != 0]))

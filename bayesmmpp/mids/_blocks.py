@@ -15,17 +15,17 @@ from bayesmmpp._arrays import IntArray
 from bayesmmpp.mids._universe import Universe
 
 BLOCK = 128
-"""A block's own assets. Its covariance then fits a processor's cache."""
+"""The usual most assets that one block prices. Its covariance then fits a processor's cache."""
 _ANCHORS = 24
-"""Enough to follow a curve's level, slope and bend through the noise of their prints."""
+"""Anchors in a block: enough to follow a curve's level, slope and bend through the noise."""
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """`members` are the knots, the anchors, and then the `own` assets that are no anchors.
+    """Assets that are filtered together, as indices into the `Universe`. It prices its `own`.
 
-    A stamp's prints are taken in that order, so that the market's move is known before a thin
-    bond's print is judged.
+    `members` are the curves' knots, the anchors, and then the rest of `own`. Simultaneous prints
+    are taken in that order, so that the market's move is known before a thin bond is judged.
     """
 
     members: IntArray
@@ -33,7 +33,7 @@ class Block:
 
 
 def find_blocks(universe: Universe, size: int = BLOCK) -> list[Block]:
-    """Blocks whose `own` assets are each of the market's once."""
+    """Cut the market into blocks, so that each asset is among the `own` of exactly one."""
     groups = cut_by_issuer(universe, np.arange(universe.assets), size)
     return [block_of(universe, own, _anchors(universe, own)) for own in groups]
 
@@ -69,7 +69,7 @@ def block_of(universe: Universe, own: IntArray, anchors: IntArray) -> Block:
 
 
 def _anchors(universe: Universe, own: IntArray) -> IntArray:
-    """By currency, as many as its share of `own`: in each range of maturity, the busiest."""
+    """The anchors for the assets `own`: the busiest bond by currency and range of maturity."""
     features, chosen = universe.features, []
     for currency, count in zip(*np.unique(features.currency[own], return_counts=True), strict=True):
         able = np.flatnonzero((features.currency == currency) & (universe.prints > 0))

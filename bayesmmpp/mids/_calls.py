@@ -16,7 +16,7 @@ from bayesmmpp.market import PrintTable
 def as_called(
     bonds: Bonds, prints: PrintTable, days: IntArray, today: int
 ) -> tuple[Bonds, BoolArray]:
-    """`bonds` as they trade, and which are held down. The `prints` are on `days`.
+    """`bonds` with calls as they trade `today`, and a mask of those that their call holds down.
 
     A held bond's call price is lowered so that its last price has its peers' yield of that time.
     """
@@ -41,7 +41,7 @@ def as_called(
 
 
 def _peers_yield(terms: pd.DataFrame, prints: pd.DataFrame, bond: int, stamp: float) -> float:
-    """The median of the last yields of its issuer's bonds, or else of those rated most like it."""
+    """The median last yield at `stamp` of the issuer's bonds, or else of the nearest rated."""
     latest = prints[prints["stamp"] <= stamp].groupby("asset")["yield"].last()
     own, peers = terms.iloc[bond], terms.iloc[latest.index]
     apart = (peers["notch"] - own["notch"]).abs().fillna(np.inf)

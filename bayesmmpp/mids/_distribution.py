@@ -58,7 +58,7 @@ class PriceDistribution:
         return _cdf(*self._normals(), logs).reshape((len(self), *prices.shape[1:]))
 
     def quantile(self, levels: ArrayLike) -> FloatArray:
-        """(rows,) for one level, and (rows, k) for k of them."""
+        """Prices at the probabilities `levels`: (rows,) for one, and (rows, k) for k."""
         wanted = np.array(levels, dtype=np.float64, ndmin=1)
         found = _quantiles(*self._normals(), wanted, ndtri(wanted))
         np.exp(found, out=found, where=self.positive[:, None])
@@ -78,7 +78,7 @@ class PriceDistribution:
         return _crps(*parts, np.array(prices, dtype=np.float64))
 
     def _normals(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The parts' weights, means and sds; of the log of the price where that is positive."""
+        """The parts' weights, means and sds: of the log price in rows that are `positive`."""
         with np.errstate(all="ignore"):
             variance = np.log1p((self.scale / self.centre) ** 2)
             mean = np.where(self.positive[:, None], np.log(self.centre) - variance / 2, self.centre)
@@ -114,7 +114,7 @@ def _cdf(weight: FloatArray, mean: FloatArray, sd: FloatArray, at: FloatArray) -
 def _quantiles(
     weight: FloatArray, mean: FloatArray, sd: FloatArray, levels: FloatArray, normals: FloatArray
 ) -> FloatArray:
-    """Newton's method, kept between the quantiles of the parts, which bracket the mixture's."""
+    """Each mixture's quantiles, by Newton's method, bracketed by the quantiles of its parts."""
     found = np.full((len(weight), len(levels)), np.nan)
     for row in range(len(weight)):
         for k in range(0 if math.isnan(mean[row, 0]) else len(levels)):

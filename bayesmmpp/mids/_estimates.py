@@ -14,13 +14,13 @@ from bayesmmpp.mids._levels import Levels
 from bayesmmpp.mids._model import GAP_DAYS, NOTABLE, TAIL_WEIGHTS
 
 _IN_THE_INTERVAL = 0.05
-"""A level this probable is inside the 90% interval."""
+"""A second mode with this probability reaches into the 90% interval."""
 _APART = 4.0
-"""In sds. A level this far from the likeliest is another level, and not its tail."""
+"""In sds. A part of the mixture this far from the likeliest is a separate mode."""
 _WIDEST = 4.0
-"""The log of the most that one draw can multiply a variance by. There are too few to weigh more."""
+"""The cap on the log of the factor by which one draw changes a variance, since draws are few."""
 _FROZEN_PRINTS, _FROZEN_DAYS = 3, 1.0
-"""A live feed in coarse ticks repeats itself too, but seldom so often and for so long."""
+"""The repeats and trading days that mark a frozen feed. One in coarse ticks seldom has both."""
 # Gauss-Hermite's rule of three points: exact for a price's convexity, and two orders more.
 _NODES, _NODE_WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
 
@@ -49,8 +49,8 @@ class MidEstimates:
     mid, next_print
         The distributions of the true mid, and of a print of the query's source and side.
     level, other_level, other_probability
-        The likeliest level of the mid; and the alternative with the largest probability times
-        distance, which is NaN with probability 0 if there is none.
+        The price at the mid's likeliest mode; and the price and probability of the other mode with
+        the largest probability times distance, or NaN and 0 if there is none.
     sd_parameter
         The part of `mid.sd` that comes from doubt about the price model's parameters.
     age, prints
@@ -92,10 +92,10 @@ class MidEstimates:
 
 
 def pooled(passes: Iterable[np.ndarray]) -> tuple[np.ndarray, FloatArray]:
-    """The first pass's readings, and how the others scatter about them, (queries, 5).
+    """The first pass's readings, and the scatter of the other draws' about them, (queries, 5).
 
-    That is the mean square of the likeliest level's shift; and the mean and the variance of the log
-    of the ratio of variances, for the level and then for a print.
+    The columns are the mean squared shift of the likeliest level; the mean and the variance of the
+    log ratio of the level's variances; and those two for a print's variances.
     """
     passes = iter(passes)
     first = next(passes)
@@ -137,7 +137,10 @@ def summarise(
     sources: Sequence[PrintSource],
     values: np.void,
 ) -> MidEstimates:
-    """`read` and `scatter` are from `pooled`, and `values` are the fit's shared parameters."""
+    """Turn the filter's readings into distributions of prices, with their evidence and flags.
+
+    `read` and `scatter` are from `pooled`, and `values` are the fit's shared parameters.
+    """
     parts, rows = max(1, read["parts"].max(initial=1)), np.arange(len(read))
     weight, level, variance = (read[name][:, :parts] for name in ("weight", "level", "variance"))
     asset, day = queries.asset, market.days(queries.stamp)
@@ -159,7 +162,7 @@ def summarise(
         return tail_multipliers(np.sqrt(values[name] ** 2 + doubt))
 
     def widened(variance: FloatArray, factor: FloatArray) -> FloatArray:
-        """What a part has beyond the likeliest's variance comes from constants, and stays."""
+        """Add the parameters' uncertainty. `factor` scales at most the likeliest's variance."""
         return variance + np.minimum(variance, variance[rows, main][:, None]) * (factor - 1) + shift
 
     known, variance = variance, widened(variance, np.exp(growth + doubt / 2))
@@ -251,7 +254,7 @@ def _print(
     is_either: BoolArray,
     positive: BoolArray,
 ) -> PriceDistribution:
-    """A new price, on either side by `bounce` where its side is unknown; or the last one again.
+    """The next print's distribution: a new price, ± `bounce` if its side is unknown, or a repeat.
 
     `variance` is (queries, parts, 4, 4), by the tails of moves and of noise. Its 16 values are
     merged into 8, in their order.
@@ -281,7 +284,7 @@ def _print(
 def _mixture(
     weight: FloatArray, centre: FloatArray, variance: FloatArray, positive: BoolArray
 ) -> PriceDistribution:
-    """From arrays that broadcast, with the queries first. The heaviest parts come first."""
+    """A distribution from parts that broadcast to (queries, ...), sorted by falling weight."""
     count = len(positive)
     flat = [
         x.reshape(count, x.size // max(count, 1))

@@ -1,4 +1,4 @@
-"""The filter of a whole market: every block, under the fit's centre and under some of its draws."""
+"""The filter of a whole market: every block, at the fitted parameters and under some draws."""
 
 import copy
 from collections.abc import Callable, Collection, Iterator
@@ -33,22 +33,23 @@ from bayesmmpp.mids._rows import (
 from bayesmmpp.mids._states import StoredStates
 from bayesmmpp.mids._universe import Universe
 
-# Passes under the draws, for a market of at most so many prints. They measure only the
-# parameters' share of a price's doubt, which is small where prints are many.
+# (Most prints in the market, parameter draws to filter under). The draws measure only the
+# parameters' share of a price's uncertainty, which is small where prints are many.
 _DRAWN = ((3_000, 16), (10_000, 8), (np.inf, 4))
 # Normal scores at which a price's quantiles are found, to map joint normal draws through.
 _SCORES = np.linspace(-4.2, 4.2, 169)
-# In points of level. It is far below any source's noise, and far above rounding.
+# The finite-difference step of `source_weights`, in points of level: far below any source's noise.
 _HAIR = 1e-7
 _Value = TypeVar("_Value")
 
 
 class MidFilter:
-    """The true mids at as-of, and after it at a cost per print that does not grow.
+    """Estimates of the true mids at as-of. `update` takes later prints, at a constant cost each.
 
-    `fit` is of this market, or of one that it extends. `block` is the size of a block. With no
-    `draws`, only the fit's centre is used. With `only`, just those assets' blocks are filtered, and
-    no other can be asked about. `answers` are those to `queries`, which may be about earlier times.
+    `fit` is of this market, or of one that it extends. `block` is the number of assets in a block.
+    With `draws` False, only `fit.centre` is used. With `only`, just those assets' blocks are
+    filtered, and no others can be asked about. `answers` has the estimates for `queries`, which may
+    be about earlier times. `report` is called with the share of the work that is done.
     """
 
     def __init__(
@@ -91,12 +92,12 @@ class MidFilter:
 
     @property
     def market(self) -> Market:
-        """With the prints that this filter has seen."""
+        """The market, with the prints that this filter has seen."""
         return self._market
 
     @property
     def per_cent(self) -> float:
-        """In a log of yields or spreads, the per cent in one unit of its figures."""
+        """For a log of yields or spreads: 0.01 if it is in basis points, and 1 if in per cent."""
         return self._universe.levels.per_price
 
     def copy(self) -> "MidFilter":
@@ -121,7 +122,7 @@ class MidFilter:
     def estimates(
         self, stamp: int | IntArray | None = None, assets: IntArray | None = None
     ) -> MidEstimates:
-        """At as-of, or at a later `stamp` with no further flow. By default of every asset.
+        """The mids of `assets` (by default all) at as-of, or at a later `stamp` with no more flow.
 
         There may be one stamp for each of `assets`.
         """
@@ -133,10 +134,9 @@ class MidFilter:
         return self._answered(replace(queries, purchases=self._purchases[assets]))
 
     def half_spreads(self) -> tuple[FloatArray, FloatArray]:
-        """How far from its mid each asset would trade, and the relative sd of that.
+        """Each asset's half-spread in price, and the relative sd of that estimate, each (assets,).
 
-        It is learned from the trades, or else the quotes, of all assets. NaN unless those have
-        both sides.
+        It is learned from all assets' trades, or else quotes. NaN unless those have both sides.
         """
         prints, fit, assets = self._market.prints, self._fit, np.arange(self._universe.assets)
         for number, source in enumerate(self._market.print_sources):
@@ -174,7 +174,7 @@ class MidFilter:
         return prices.T
 
     def without(self, sources: Collection[str], only: IntArray | None = None) -> "MidFilter":
-        """The filter of the same market and parameters, but for the prints of these sources."""
+        """The filter of the same market and parameters, with these sources' prints left out."""
         market, drift, key = self._market, self._drift, frozenset(sources)
         kept = np.array([x.name not in key for x in market.print_sources], bool)[
             market.prints.source
@@ -219,7 +219,7 @@ class MidFilter:
     def reasons(self, assets: IntArray, brief: bool) -> list[Reasons]:
         """Why these assets' mids are where they are, block by block. Each must have a price.
 
-        With `brief`, fewer prints are tried for their weight.
+        With `brief`, the weights of fewer prints are computed.
         """
         found = in_threads(
             lambda past: list(find_reasons(past, brief)), self._pasts(assets), self._threads
@@ -227,7 +227,7 @@ class MidFilter:
         return [each for block in found for each in block]
 
     def named_states(self) -> dict[str, bytes]:
-        """What a later day can go on from: this filter's states, and those of its variants."""
+        """The packed states to store, by hash: this filter's, and its nudged or reduced reruns'."""
         found = self._passes.named_states(self._rows())
         for source, passes in enumerate(self._derived.get("nudged", ())):
             found |= passes.named_states(self._nudged_rows(source))
@@ -242,13 +242,13 @@ class MidFilter:
         return self._kept("rows", lambda: market_rows(market, universe, purchases, unseen))
 
     def _kept(self, key: object, make: Callable[[], _Value]) -> _Value:
-        """What `make` gives. It is made once, until the filter takes more prints."""
+        """The result of `make`, cached under `key` until the filter takes more prints."""
         if key not in self._derived:
             self._derived[key] = make()
         return cast(_Value, self._derived[key])
 
     def _nudged_rows(self, source: int) -> np.ndarray:
-        """The same, with the prints of the source of this number moved by a hair."""
+        """Every row, with the levels of one source's prints raised by `_HAIR`."""
         rows = self._rows().copy()
         rows["level"] += _HAIR * (rows["source"] == source + 1)
         return rows
@@ -295,7 +295,7 @@ class MidFilter:
         return passes, summarise(queries, readings, scatter, is_known, *context)
 
     def _is_known(self, queries: Queries, known: IntArray, readings: np.ndarray) -> BoolArray:
-        """Whether the asset has printed, or has terms in a currency in which something has."""
+        """Whether each query's asset has printed, or has terms and a peer in its currency has."""
         features = self._universe.features
         first = np.full(features.currency.max(initial=0) + 1, np.iinfo(np.int64).max)
         able = features.has_terms > 0

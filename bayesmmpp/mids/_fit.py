@@ -19,7 +19,7 @@ from bayesmmpp.mids._states import StoredStates
 
 LARGEST_K = 0.7
 DRAWS = 128
-"""Each costs a pass over the sample. There are several for each parameter."""
+"""The number of posterior draws. Each costs one pass of the filter over the fitted sample."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +138,7 @@ def fit_mids(
     before
         If given, only the prints before this stamp are used.
     weigh
-        False saves the importance weights, and so their diagnostic.
+        If False, the importance weights are not computed: draws count equally, with no diagnostic.
     """
     until = market.as_of.value if before is None else before - 1
     likelihood = Likelihood.of(market, until, priors or {}, most_prints)

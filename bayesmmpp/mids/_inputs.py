@@ -1,4 +1,4 @@
-"""What the mids are given besides a market: the flow's effect, and questions. Plain numbers."""
+"""The filter's inputs besides the market: the flow's drift of prices, and queries."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from bayesmmpp._arrays import BoolArray, FloatArray, IntArray
 
 BEST = -1
-"""In place of a source: the best that has priced the asset so far."""
+"""A query's `source` that means the best-ranked source to have priced the asset so far."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Drift:
     purchases : (prints,)
         The net purchases expected up to each of `Market.prints`, given the requests by then.
     purchases_now : (assets,)
-        The same up to as-of.
+        The net purchases expected in each asset's sector up to as-of.
     """
 
     kappa: FloatArray
@@ -37,11 +37,11 @@ class Queries:
     Attributes
     ----------
     source, side
-        Of the print that is foreseen, as in `PrintTable`. With side 0, a trade is on either side.
+        Those of the print to forecast, as in `PrintTable`. With side 0, a trade is on either side.
     sees_stamp
         Whether the prints and requests at the very `stamp` are known.
     purchases
-        As in `Drift`, up to the query.
+        The sector's expected net purchases up to `stamp`, as in `Drift`.
     """
 
     stamp: IntArray
@@ -60,6 +60,6 @@ class Queries:
         side: ArrayLike = 0,
         sees_stamp: ArrayLike = True,
     ) -> "Queries":
-        """The arguments are broadcast. There are no purchases."""
+        """Queries from arguments that broadcast together, with `purchases` of zero."""
         columns = np.atleast_1d(stamps, assets, source, side, sees_stamp, 0.0)
         return cls(*(column.copy() for column in np.broadcast_arrays(*columns)))

@@ -24,18 +24,18 @@ _DISCOUNT = 0.05
 
 
 def duration_of(years: FloatArray) -> FloatArray:
-    """Of a bond at par with so many years to run."""
+    """The duration of a bond at par with so many years to maturity."""
     return -np.expm1(-_DISCOUNT * years) / _DISCOUNT
 
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """The methods take arrays of one shape: an index of assets, days since 1970, and values.
+    """Converts prices to levels and back. Arguments share a shape; `day` counts from 1970.
 
     Attributes
     ----------
     is_yield, is_log : (assets,)
-        Whether the level is the yield of a price, or its logarithm. If neither, it is linear.
+        Whether the level is the price's yield, or a multiple of its log. If neither, it is linear.
     centre : (assets,)
         The usual level of the asset's currency.
     per_price
@@ -49,7 +49,7 @@ class Levels:
     per_price: float
 
     def of_prices(self, asset: IntArray, day: IntArray, price: FloatArray) -> FloatArray:
-        """NaN for a price that cannot be, and once the bond has been redeemed."""
+        """The level of each price. NaN for an impossible price, and after redemption."""
         with np.errstate(all="ignore"):
             logs = -100 / DURATION * np.log(np.where(price > 0, price, np.nan))
         level = np.where(self.is_log[asset], logs, self.per_price * price)
@@ -76,7 +76,7 @@ class Levels:
     def slopes(
         self, asset: IntArray, day: IntArray, level: FloatArray, price: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """The per cent of price in a point of level, and the level in one unit of `price`."""
+        """The duration (per cent of price per point of level), and d level / d price."""
         duration, own = np.full(level.shape, DURATION), self.is_yield[asset]
         bond, when, inside = asset[own], day[own], self._in_band(asset, level)
         at_edge = self.bonds.prices(bond, when, inside[own])

@@ -17,15 +17,15 @@ from bayesmmpp.mids._rows import curve_rows, in_block, print_rows, sources_of
 from bayesmmpp.mids._universe import Cast, Universe
 
 FITTED_PRINTS = 10_000
-"""With this many, the parameters' doubt is a few per cent of a price's variance or less."""
+"""The prints in the fit's sample. The parameters then add at most a few per cent to a variance."""
 _PANEL, _PER_ISSUER, _FEWEST_PANELS = 32, 8, 4
-"""A panel is small, so that it is quick. No one issuer, and no one panel, fills the sample."""
+"""Assets in a panel (few, for speed), most bonds of one issuer, and fewest panels in the sample."""
 _CROSS_SECTION, _CROSS_SECTIONS = 64, 12
-"""Levels are learned from one print of each of many bonds, in so many groups of this size."""
+"""The size and number of extra panels with one print a bond, which inform the starting levels."""
 _FITTED_SOURCES = 6
-"""The busiest have parameters of their own, besides the busiest of each kind."""
+"""So many of the busiest sources get their own parameters, as does the busiest of each kind."""
 _STEP = 1e-6
-"""So short that it hardly ever changes which hypotheses the filter merges."""
+"""The finite-difference step: so short that it hardly ever changes which hypotheses are merged."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +42,11 @@ class Panel:
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """A product over panels, as a function of a point on the real line, (parameters,).
+    """The likelihood of a vector of parameters, as logs and logits: a product over panels.
 
     The flow's drift is left out: it is a small part of a move, and so the two models are fitted
-    apart. The curves are given, and not explained: they are smoothed, and would teach a noise that
-    no bond has. Their own parameters are those under which they best foretell the bonds.
+    apart. The curves are conditioned on, and not scored: they are smoothed, and would teach a noise
+    that no bond has. Their own parameters are those under which they best forecast the bonds.
     """
 
     universe: Universe
@@ -62,7 +62,7 @@ class Likelihood:
         changes: Mapping[str, tuple[float, float]],
         most: int = FITTED_PRINTS,
     ) -> "Likelihood":
-        """Of about `most` of the prints up to the stamp `until`. `changes` are to the priors."""
+        """The likelihood of about `most` prints up to `until`, with `changes` to the priors."""
         universe, sources = Universe.of(market, until), sources_of(market)
         prints = market.prints.take(market.prints.stamp <= until)
         rows = print_rows(market, universe, prints, 0.0, np.full(universe.assets, np.nan))
@@ -77,7 +77,7 @@ class Likelihood:
 
     @cached_property
     def free(self) -> IntArray:
-        """The places of the parameters that the prints bear on."""
+        """The indices of the parameters that the prints can inform."""
         rows = [panel.prints for panel in self.panels]
         printed = [panel.members[panel.prints["asset"]] for panel in self.panels]
         assets = np.unique(np.concatenate([np.zeros(0, np.int64), *printed]))
@@ -116,11 +116,11 @@ class Likelihood:
         return np.concatenate(found)
 
     def log_prior(self, point: FloatArray) -> float:
-        """Up to a constant."""
+        """The log density of the priors at `point`, up to a constant."""
         return -0.5 * float(np.sum(((point - self.priors.centre) / self.priors.sd) ** 2))
 
     def log_density(self, point: FloatArray) -> float:
-        """Of the posterior, up to a constant."""
+        """The log density of the posterior at `point`, up to a constant."""
         return float(self.densities(point).sum()) + self.log_prior(point)
 
     def scores(self, point: FloatArray, densities: FloatArray, threads: int = 1) -> FloatArray:
@@ -144,7 +144,7 @@ def _of(name: str) -> str:
 
 
 def _panels(universe: Universe, rows: np.ndarray, curves: np.ndarray, most: int) -> list[Panel]:
-    """A small market is one panel. Of a large one, a fixed random sample of issuers is taken."""
+    """The fit's sample: one panel for a small market, or else a fixed random set of issuers."""
     counts = np.bincount(rows["asset"], minlength=universe.assets)
     printed, none = np.flatnonzero(counts), np.zeros(0, np.int64)
 

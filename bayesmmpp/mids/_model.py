@@ -39,7 +39,7 @@ RESET_YEARS = 0.25
 
 TAILS = np.array([-2.3344142183389773, -0.7419637843027258, 0.7419637843027258, 2.3344142183389773])
 TAIL_WEIGHTS = np.array([0.04587585476806851, 0.4541241452319315])[[0, 1, 1, 0]]
-"""Gauss-Hermite's rule of four points. A variance's multiplier is exp(tails × one of them)."""
+"""Four Gauss-Hermite nodes and weights. A variance is multiplied by exp(its log's sd × node)."""
 
 JUMP_WEIGHTS = np.array([0.69, 0.19, 0.06, 0.035, 0.005, 0.02])
 JUMP_MEANS = np.array([0.0, 0.0, 3.0, 14.0, 60.0, -3.0])
@@ -55,12 +55,12 @@ own line is a spread of 1,000 basis points."""
 
 SLIP_WEIGHTS = np.array([0.4, 0.25, 0.15, 0.1, 0.1])
 SLIP_SDS = np.array([0.2, 1.0, 5.0, 25.0, 0.05])
-"""A slip's or a shift's size. The fourth grows to hold any print. The fifth is about a price that
-is out by a power of ten."""
+"""The size of a slip or a source's shift, in points of level: a mixture of normals. The fourth
+widens with the print's error. The fifth is centred on a price that is out by a power of ten."""
 WRONG_AGAIN = 0.5
 """The chance that a source which starts in a wrong unit keeps to it for one more print."""
 LATE_REPORT = 0.5
-"""After a jump, a slip is this much likelier again for being a late report of the old level."""
+"""After a jump, the rate of late reports of the old level, as a share of `slip_rate`."""
 
 SHIFT_SHARE = 0.02
 """A source shifts by itself this often for each true jump, so two prints confirm a default."""
@@ -68,21 +68,21 @@ LAG = {"vendor": 0.15, "log": 0.15, "trades": 0.02, "quotes": 0.15, "curve": 0.0
 """The chance that a source misses a jump. Mids and quotes can be left to stand; money changes
 hands at a trade."""
 LAG_TOGETHER = 6.0
-"""Once one source has missed it, the others are this much likelier to: they watch each other."""
+"""Once one source has missed a jump, the others are this many times likelier to miss it."""
 JOIN_SAME_FILE, JOIN_OTHER_FILE = 0.9, 0.05
 """The chance that another source shares a shift, such as a wrong identifier or unit."""
 BLAME = 0.5
-"""With this share of each other's lasting error, either of two vendors is inside a 90% interval."""
+"""The share of other vendors' lasting variance that each gets, to keep both in a 90% interval."""
 GAP_DAYS = 20.0
-"""How long a gap lasts on average, and the turmoil after a jump: a monthly price check ends it."""
+"""The mean life in days of a gap, and of turmoil: a monthly price check ends them."""
 TURMOIL = 0.1
-"""After a jump or a shift, the daily move is at first this share of its size."""
+"""*Turmoil* is the extra volatility after a jump or shift: at first, this share of it a day."""
 LARGEST_TURMOIL = 1.0
-"""The largest such move in points of level: 5% of price a day, as for a bond in default."""
+"""The cap on turmoil's daily sd, in points of level: 5% of price, as for a bond in default."""
 WILDEST = 4.0
-"""In sds. What a move has beyond this is a jump, and says no more of the size of usual moves."""
+"""In sds. An error beyond this is capped when the size of usual moves is learned from it."""
 AFTERSHOCKS = 1.0
-"""Further jumps a day for each point of that move: a collapse comes in steps."""
+"""Further jumps a day for each point of turmoil's daily sd: a collapse comes in steps."""
 FOLLOWS, FOLLOW_SPREAD = 0.95, 0.3
 """The chance that a bond takes part in its group's jump, and the relative sd of its own part."""
 ODD_BY_CREDIT = 0.5
@@ -99,20 +99,20 @@ MIDDLE_NOTCH = 8.0
 UNKNOWN_LEVEL_SD = 30.0
 """The prior sd of a level that no terms foretell: so wide that the first print alone sets it."""
 RATES_LEVEL_SD = 0.5
-"""That of a currency's yields about the median of its first prints. It is narrow, so that a wrong
-print among them is not taken for the market."""
+"""The prior sd of a currency's yields about the median of its first prints. It is narrow, so that a
+wrong print among them is not taken for the market."""
 
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """What the model knows of some assets, each (assets,). A knot of a curve counts as an asset.
+    """What the model knows of some assets, each (assets,). *Knots*, a curve's tenors, count too.
 
     Attributes
     ----------
     currency, sector, issuer
         Labels: equal where two assets share the group. A sector is within one currency.
     years, notch, coupon
-        To maturity; the rating, from 1 for AAA; and the coupon less the currency's mean.
+        Years to maturity; the rating, from 1 for AAA; and the coupon less the currency's mean.
     has_terms, is_knot, is_subordinated
         As 0 or 1. A knot has terms, and no credit risk.
     has_issuer
@@ -120,7 +120,7 @@ class Features:
     is_yield
         1 if its level moves as a yield does. Otherwise the scale of its moves must be learned.
     on_rates
-        Its part in the moves of rates: 1, or for a price without terms its duration / `DURATION`.
+        Its sensitivity to rates: 1, or for a price without terms its duration / `DURATION`.
     has_centre
         1 if its currency had printed by the time of the fit, else 0.
     """
@@ -148,14 +148,17 @@ class Features:
 
     @cached_property
     def guides(self) -> IntArray:
-        """Whose spread sets each one's risk: its own, or with no terms its nearest sibling's."""
+        """Index of the asset whose spread sets each one's risk.
+
+        That is itself or, if it has no terms, its issuer's bond with terms of the nearest maturity.
+        """
         apart = np.where(self.same.issuer * self.has_terms > 0, self.distances, np.inf)
         is_guided = (self.has_terms == 0) & np.isfinite(apart).any(axis=1)
         return np.where(is_guided, apart.argmin(axis=1), np.arange(len(apart)))
 
     @cached_property
     def distances(self) -> FloatArray:
-        """Between maturities, in log(1 + years), (assets, assets)."""
+        """The distance between each two maturities in log(1 + years), (assets, assets)."""
         return np.abs(np.subtract.outer(*[np.log1p(self.years)] * 2))
 
 
@@ -175,7 +178,7 @@ def matern(assets: Features, length: float) -> FloatArray:
 
 
 def rating_risk(assets: Features, values: np.void) -> FloatArray:
-    """The part of each asset's `risk` that its terms give; 0 for a knot."""
+    """The factor of `risk` from rating, seniority and maturity, (assets,); 0 for a knot."""
     notches = assets.notch - MIDDLE_NOTCH + values["subordination"] * assets.is_subordinated
     length = np.log((1 + assets.years) / (1 + DURATION))
     logs = values["rating_risk"] * notches + np.log(values["maturity_risk"]) * length
@@ -191,7 +194,7 @@ def move_covariances(assets: Features, values: np.void) -> tuple[FloatArray, Flo
 
 
 def level_means(assets: Features, values: np.void) -> FloatArray:
-    """The mean of x(0) over the currency's centre: what its rating and its seniority add."""
+    """The prior mean of each level less its currency's usual yield: rating and seniority."""
     rated = values["rating_level"] * np.expm1(values["rating_risk"] * (assets.notch - MIDDLE_NOTCH))
     return assets.has_terms * (rated + values["seniority_level"] * assets.is_subordinated)
 
@@ -221,7 +224,7 @@ def level_covariance(assets: Features, values: np.void) -> FloatArray:
 
 
 def shared_blame(sizes: FloatArray, days: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The size and lifetime of each vendor's slow error, given those fitted as its own.
+    """Each vendor's slow error (sd, days that it lasts), widened by a share of the others'.
 
     Prints show a lasting gap between vendors, but not whose it is, and a fit would pick one. So
     each also has `BLAME` of the others' mean lasting variance.

@@ -1,4 +1,4 @@
-"""A block's filter between passes: the part of its state that prints change, as few bytes.
+"""Serialise the part of a block's filter state that prints change, and restore it.
 
 A desk has over a hundred such states, in memory and in its run folder. The packing loses nothing.
 """
@@ -12,7 +12,7 @@ from bayesmmpp.mids.kernel import _records as records
 
 
 def pack(state: records.State) -> bytes:
-    """The dense Gaussian as it is, and then the records, which are mostly zeros, compressed."""
+    """The state as bytes: the joint Gaussian raw, then the mostly zero records compressed."""
     size = int(state.market["size"][0])
     upper = state.cov[:size, :size][_is_upper(size)]
     dense = np.concatenate([[size], state.mean[:size], state.held[:, :size].ravel(), upper])
@@ -22,7 +22,7 @@ def pack(state: records.State) -> bytes:
 
 
 def unpack(packed: bytes, empty: records.State) -> records.State:
-    """The state that was packed. `empty` is one of the same block and draw, and is used up."""
+    """Restore a state from `pack`, overwriting `empty`: a new one of that block and draw."""
     size = int(np.frombuffer(packed, count=1)[0])
     counts = size, records.HELD * size, size * (size + 1) // 2
     dense = np.frombuffer(packed, count=1 + sum(counts))
@@ -39,7 +39,7 @@ def unpack(packed: bytes, empty: records.State) -> records.State:
 
 
 def with_room(state: records.State, size: int) -> records.State:
-    """`state` with a copy of its dense arrays that has room for `size` states."""
+    """`state` with its mean and covariance copied into arrays that hold `size` variables."""
     used, size = int(state.market["size"][0]), -(-size // records.LINE) * records.LINE
     memory = np.zeros((size + records.HELD + 2) * size + records.LINE)
     start = -memory.ctypes.data // memory.itemsize % records.LINE

@@ -24,7 +24,7 @@ class Parameter:
     median, sd
         The prior's median, and its sd on the real line.
     needs
-        What the market must have for its prints to bear on this; else it stays at its median.
+        What the data must have to inform it (see `Likelihood.free`); else it stays at its median.
     is_share
         Whether it lies between 0 and 1, and so has a logit.
     """
@@ -93,14 +93,14 @@ BY_SOURCE = (
     _P("slip_rate", 0.002, 1.5, "The share of the prints of {} that are wrong", is_share=True),
 )
 WIDEST_VARIETY = 3.0
-"""A larger variety counts as this. Two identifiers with the very same prices ask for an endless
-one, under which a single print can send an asset's traits anywhere."""
+"""The cap on each `*_variety` parameter. Two identifiers with the very same prices drive it to
+infinity, where a single print can send an asset's variances anywhere."""
 VALUES = np.dtype([(parameter.name, "f8") for parameter in SHARED])
 SOURCE_VALUES = np.dtype([(parameter.name, "f8") for parameter in BY_SOURCE])
 
 
 class Values(NamedTuple):
-    """One draw, in natural units: `VALUES` (1,), and `SOURCE_VALUES` by source."""
+    """One draw of the parameters in natural units: records `shared` (1,) and (sources,)."""
 
     shared: np.ndarray
     by_source: np.ndarray
@@ -115,7 +115,7 @@ class Priors:
 
     @classmethod
     def of(cls, sources: Sequence[str], changes: Mapping[str, tuple[float, float]]) -> "Priors":
-        """`changes` has a median and an sd by name: "noise" for all sources, or "noise[log]"."""
+        """The default priors with `changes`: (median, sd) by name, as "noise" or "noise[log]"."""
         own = [
             replace(each, name=f"{each.name}[{source}]", meaning=each.meaning.format(source))
             for source in sources
@@ -135,7 +135,7 @@ class Priors:
 
     @cached_property
     def places(self) -> dict[str, IntArray]:
-        """In a point, by name without a source: () for a shared parameter, else (sources,)."""
+        """Each name's index in the parameter vector: shape () if shared, else (sources,)."""
         own = len(SHARED) + np.arange(len(self.sources)) * len(BY_SOURCE)
         shared = {each.name: np.array(k) for k, each in enumerate(SHARED)}
         return shared | {each.name: own + k for k, each in enumerate(BY_SOURCE)}
@@ -150,7 +150,7 @@ class Priors:
 
     @cached_property
     def centre(self) -> FloatArray:
-        """The means on the real line."""
+        """The priors' means on the real line, that is as logs or logits, (parameters,)."""
         return self.on_the_line(np.array([parameter.median for parameter in self.parameters]))
 
     @cached_property
@@ -158,7 +158,7 @@ class Priors:
         return np.array([parameter.sd for parameter in self.parameters])
 
     def natural(self, points: FloatArray) -> FloatArray:
-        """From the real line to each parameter's own range, along the last axis."""
+        """Map logs and logits, (..., parameters), back to the parameters' natural units."""
         return np.where(self.is_share, expit(points), np.exp(points))
 
     def on_the_line(self, natural: FloatArray) -> FloatArray:

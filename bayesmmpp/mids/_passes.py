@@ -28,7 +28,7 @@ class Draw(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Passes:
-    """Filters that start when the clocks show `origin`. The first of `draws` is the fit's centre.
+    """A filter for each block and draw, from the clock readings `origin`. Draw 0 is `fit.centre`.
 
     `states` has each filter's packed state, by block and draw; or None before its first row.
     """
@@ -40,7 +40,7 @@ class Passes:
     states: Sequence[Sequence[bytes | None]]
 
     def restarted(self, draws: int | None = None) -> "Passes":
-        """Before any row, and with only the first `draws` if that is given."""
+        """These filters before any row, keeping only the first `draws` draws if given."""
         kept = self.draws[:draws]
         return replace(self, draws=kept, states=[[None] * len(kept) for _ in self.blocks])
 
@@ -60,11 +60,11 @@ class Passes:
         stored: StoredStates | None = None,
         report: Callable[[float], None] | None = None,
     ) -> tuple["Passes", np.ndarray, FloatArray]:
-        """Take `rows`, and answer each query of `asked` from those before its stamp in `known`.
+        """Filter `rows`, and answer each query in `asked` from rows before its stamp in `known`.
 
-        Blank filters go on from any `stored` states that are theirs. Returns the filters after the
+        A filter resumes from a `stored` state whose hash matches. Returns the filters after the
         rows, and the centre's readings with the draws' scatter about them, as from `pooled`.
-        `report` hears what share of the blocks is done.
+        `report` is called with the share of the blocks that is done.
         """
         known = np.zeros(len(asked), np.int64) if known is None else known
         if stored and known.min(initial=stored.stamp + 1) <= stored.stamp:
@@ -124,7 +124,7 @@ class Passes:
     def _work(
         self, block: Block, rows: np.ndarray, asked: np.ndarray, known: IntArray
     ) -> tuple[np.ndarray, IntArray, np.ndarray]:
-        """A block's rows; the places in `asked` of its queries; and those, in its own numbers."""
+        """A block's rows, its queries' indices in `asked`, and those queries renumbered for it."""
         own = in_block(rows, block.members, len(self.universe.centre))
         places = np.flatnonzero(np.isin(asked["asset"], block.own))
         places = places[np.argsort(known[places], kind="stable")]

@@ -16,13 +16,13 @@ from bayesmmpp.mids._rows import sources_of
 from bayesmmpp.mids._universe import Universe
 
 RELATIONS = ("curve", "market", "sector", "issuer", "own")
-"""Of another asset to the one that is explained, from the furthest to the nearest."""
+"""How another asset is related to the one that is explained, from the furthest to the nearest."""
 CURVE, MARKET, SECTOR, ISSUER, OWN = range(len(RELATIONS))
 
 
 @dataclass(frozen=True, eq=False)
 class Past:
-    """Under the fit's centre alone. Rows number their assets among the block's members.
+    """A block's prints and starting filter, at `fit.centre`. A row's `asset` indexes its members.
 
     Attributes
     ----------
@@ -52,7 +52,7 @@ class Past:
     def stops(
         self, counts: Iterable[int], saved: Mapping[int, BlockFilter]
     ) -> Iterator[tuple[int, BlockFilter]]:
-        """One pass, which pauses after each count of rows.
+        """Filter the rows once, yielding (count, filter) after each of `counts` rows.
 
         It skips ahead to the filters that an earlier pass `saved`, by their count of rows.
         """
@@ -64,13 +64,13 @@ class Past:
             yield (done := count), running
 
     def branch(self, start: BlockFilter, rows: np.ndarray) -> np.ndarray:
-        """Each subject's reading at as-of, if `rows` follow. `start` is left as it is."""
+        """Each subject's reading at as-of, after a copy of the filter `start` takes `rows`."""
         asked = self.asked.copy()
         asked["after"] = len(rows)
         return start.copy().run(rows, asked)[1]
 
     def priced(self, subject: int, stamps: IntArray, readings: np.ndarray) -> MidEstimates:
-        """A subject's readings as prices, each widened as its price at as-of is."""
+        """A subject's readings as prices, widened by its parameter uncertainty at as-of."""
         asset, count = self.block.members[self.asked["asset"][subject]], len(readings)
         return summarise(
             Queries.of(asset, stamps),

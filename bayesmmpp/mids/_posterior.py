@@ -9,9 +9,9 @@ from bayesmmpp.mids._likelihood import Likelihood
 
 _MOST_STEPS, _LONGEST_STEP = 12, 1.0
 _CLOSE_ENOUGH = 2.0
-"""The gain in log density that may be left. A typical draw lies several times lower."""
+"""The search stops at a gain in log density below this, far less than a typical draw's deficit."""
 _FALLS = 1.0, 16.0
-"""Bounds on the fall in log density two sds out, which is 2 for a normal. A probe is one point."""
+"""Bounds on the fall in log density two sds out (2 for a normal), as one point measures it."""
 
 
 def find_mode(likelihood: Likelihood, threads: int = 1) -> tuple[FloatArray, FloatArray]:
@@ -60,9 +60,9 @@ def laplace_draws(
 
 
 def flattened(log_weights: FloatArray) -> FloatArray:
-    """Weights that sum to 1, raised to the largest power that leaves a quarter of the draws' worth.
+    """Importance weights that sum to 1, tempered until the effective sample is a quarter or more.
 
-    If that power is under 1 they correct the approximation only in part, but drop its worst draws.
+    Tempered weights correct the approximation only in part, but still drop its worst draws.
     """
     powers = np.geomspace(1, 1e-4, 200)[:, None]
     weights = softmax(powers * log_weights, axis=1)
@@ -80,7 +80,7 @@ def tail_shape(log_weights: FloatArray) -> float:
 
 
 def _start(likelihood: Likelihood) -> FloatArray:
-    """The priors' centre, with the sizes of moves and errors scaled to those between prints."""
+    """Where Newton's method starts: the priors' centre, rescaled to the moves between prints."""
     priors, point = likelihood.priors, likelihood.priors.centre.copy()
     moves, days = [np.zeros(0)], [np.zeros(0)]
     for panel in likelihood.panels:

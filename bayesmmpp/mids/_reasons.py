@@ -22,7 +22,7 @@ from bayesmmpp.mids.kernel._records import READING
 
 _STEPS = ("carry", "flow", "rates", "sector", "issuer")
 _NUDGE = 1e-6
-"""In points of level: far above the filter's rounding, and far below any print's noise."""
+"""The finite-difference step, in points of level: far above rounding, and far below any noise."""
 _MOST_PRINTS, _LEAST_WEIGHT, _SAVED = 12, 5e-4, 8
 _NOTABLE_DOUBT = 0.05
 """A chance of a slip that reaches into the 90% interval."""
@@ -30,20 +30,20 @@ _NOTABLE_DOUBT = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Reasons:
-    """For the asset of this `number` in the market. Times are stamps.
+    """What explains the mid of the market's asset with the index `number`. Times are stamps.
 
     Attributes
     ----------
     start, stamp
         Its last believed print and the time of that; or the prior's price and None.
     move
-        The parts of the move since then, by cause, but for the asset's own.
+        The move in price since then, by cause (`_STEPS`). The asset's own part is left out.
     own_prints, prints
         As in `Explanation`. `prints` also has each asset's `number`, which is -1 for a curve; its
         `price_then`, at `stamp`, and `price_now`; and whether the print `is_recent`: later than
         `stamp`, or its asset's latest.
     neighbours
-        The `RELATIONS` to it, by number, of its block's bonds with terms in its currency.
+        How each bond with terms in its block and currency is related to it (`RELATIONS`), by index.
     """
 
     number: int
@@ -56,7 +56,7 @@ class Reasons:
 
 
 def find_reasons(past: Past, brief: bool) -> Iterator[Reasons]:
-    """For each subject of a block. They share the passes that they have in common."""
+    """The `Reasons` for each asset that `past` asks about. Common passes are run once."""
     rows, subjects = past.rows, range(len(past.asked))
     verdicts, saved, news = _first_pass(past)
     final = saved[len(rows)]
@@ -92,9 +92,10 @@ def _level(readings: np.ndarray) -> FloatArray:
 
 
 def _first_pass(past: Past) -> tuple[pd.DataFrame, dict[int, BlockFilter], IntArray]:
-    """How the subjects' prints were taken, by row; some filters; and the rows that were news.
+    """Filter the block once: a table of the subjects' prints, saved filters, and the news rows.
 
-    The filters are by their count of rows: the last, and those before it at doubling distances.
+    The filters are keyed by rows taken: all, and fewer at doubling distances from the end. The news
+    rows are the indices of those that were no repeats.
     """
     rows = past.rows
     own = np.flatnonzero(np.isin(rows["asset"], past.asked["asset"]))
@@ -160,7 +161,7 @@ def _steps(
 ) -> list[np.void]:
     """The subject's reading at its `last` print, and then after each of `_STEPS`.
 
-    `start` has taken the first `since` rows. `known` keeps the readings for each choice of the
+    `start` has taken the first `since` rows. `known` caches the readings for each subset of the
     later rows that were `news`.
     """
     queries = past.asked[[subject] * 3]
@@ -191,7 +192,7 @@ def _reasons(
     chosen: IntArray,
     news: IntArray,
 ) -> Reasons:
-    """`readings` are those of `_steps`, that at as-of, and those with each `chosen` row nudged."""
+    """Build `Reasons` from `readings`: those of `_steps`, as-of's, then one per nudged row."""
     number, levels = past.block.members[past.asked["asset"][subject]], past.universe.levels
     now, stamps = 1 + len(_STEPS), np.full(len(readings), past.asked["stamp"][subject])
     stamp = int(past.rows["stamp"][last]) if last >= 0 else None

@@ -16,7 +16,7 @@ CURVES = PrintSource("the curves", "curve")  # type: ignore[arg-type]
 
 
 def sources_of(market: Market) -> tuple[PrintSource, ...]:
-    """What a row's `source` is an index of. The curves come first."""
+    """The sources that a row's `source` indexes: the curves, then the market's own."""
     return (CURVES, *market.print_sources)
 
 
@@ -35,7 +35,7 @@ def print_rows(
     purchases: FloatArray | float,
     previous: FloatArray,
 ) -> np.ndarray:
-    """Those of `prints` that have a level. `previous` has each asset's last price, kept up."""
+    """Rows for the prints that have a level. Updates `previous`, each asset's last price."""
     rows, levels = blank_rows(market, prints.asset, prints.stamp), universe.levels
     days, asset = market.days(prints.stamp), prints.asset
     rows["source"], rows["side"], rows["purchases"] = prints.source + 1, prints.side, purchases
@@ -97,7 +97,7 @@ def curve_rows(market: Market, universe: Universe) -> np.ndarray:
 def market_rows(
     market: Market, universe: Universe, purchases: FloatArray | float, previous: FloatArray
 ) -> np.ndarray:
-    """All the curves and prints. The arguments are as in `print_rows`."""
+    """Rows for all the market's curves and prints. The arguments are as in `print_rows`."""
     prints = print_rows(market, universe, market.prints, purchases, previous)
     return np.concatenate([curve_rows(market, universe), prints])
 
@@ -129,7 +129,7 @@ def _last_before(prints: PrintTable, assets: IntArray, stamps: IntArray) -> IntA
 
 
 def in_block(rows: np.ndarray, members: IntArray, assets: int) -> np.ndarray:
-    """The rows about `members`, numbered among them, in the order in which they are taken."""
+    """The rows about `members`, sorted for the filter, with `asset` as an index into those."""
     place = np.full(assets, -1)
     place[members] = np.arange(len(members))
     own = rows[place[rows["asset"]] >= 0]

@@ -1,4 +1,4 @@
-"""Which prints are worth a pass of the filter to find their weight in a mid.
+"""Choose the prints whose weight in a mid is computed, since each costs a pass of the filter.
 
 Without surprises the model is Gaussian, and the weights of some prints y in a level x are
 Cov(y)⁻¹ Cov(y, x). That is solved for each asset's latest prints, with the sizes at as-of. It only
@@ -18,13 +18,13 @@ from bayesmmpp.mids._past import ISSUER, Past
 from bayesmmpp.mids.kernel._records import NOISE, OWN
 
 _SIBLINGS, _SIBLINGS_WITHIN = 4, 600
-"""The latest prints of so many of its issuer's bonds are tried, if among so many last rows."""
+"""Try the last prints of so many of the issuer's other bonds, within so many of the last rows."""
 _OWN_LATEST = 6
-"""Of the subject's own prints, so many are candidates; of each other asset's, two."""
+"""Gaussian weights are solved for so many last prints of the asset explained, and two of others."""
 
 
 class Effort(NamedTuple):
-    """How many prints are tried: by Gaussian weight, the subject's last, and the block's last."""
+    """How many prints to try: the heaviest by Gaussian weight, the asset's last, the block's."""
 
     likeliest: int
     own: int
@@ -38,7 +38,7 @@ FULL, BRIEF = Effort(12, 2, 160), Effort(3, 1, 50)
 def shortlist(
     past: Past, final: BlockFilter, news: IntArray, subject: int, since: int, effort: Effort
 ) -> IntArray:
-    """Those of the rows `news` that may matter most.
+    """The indices of the rows, among `news` (no repeats), that may weigh most in a subject's mid.
 
     `final` has taken every row, and the subject's last print is among the first `since`.
     """

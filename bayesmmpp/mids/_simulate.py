@@ -21,7 +21,7 @@ _CHANGING_SIZES = ("_tails", "_spells", "_variety", "spread_power")
 
 
 class Simulated(NamedTuple):
-    """Levels at each of a panel's rows, (rows,): what is `printed`, and the `true` mid's."""
+    """The simulated level of each print and of the true mid behind it, each (rows,)."""
 
     printed: FloatArray
     true: FloatArray
@@ -34,7 +34,7 @@ class Simulated(NamedTuple):
 
 
 class _Move(NamedTuple):
-    """A jump or a shift. Its turmoil starts at a `daily` sd, and counts `until` the next move."""
+    """A jump or a shift. The extra volatility after it starts at the sd `daily`, to `until`."""
 
     time: float
     size: float
@@ -43,7 +43,7 @@ class _Move(NamedTuple):
 
 
 def gaussian(values: np.ndarray, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Copies with no surprises, no tails and fixed sizes, under which a Kalman filter is exact."""
+    """The parameters with surprises, tails and changing sizes off: a Kalman filter is exact."""
     values, sources = values.copy(), sources.copy()
     for name in values.dtype.names or ():
         if name in _SURPRISES or (name.endswith(_CHANGING_SIZES) and name != "spread_variety"):
@@ -55,7 +55,7 @@ def gaussian(values: np.ndarray, sources: np.ndarray) -> tuple[np.ndarray, np.nd
 def simulate(
     panel: Panel, values: np.ndarray, sources: np.ndarray, rng: np.random.Generator
 ) -> Simulated:
-    """One history. `values` and `sources` are as for `BlockFilter`; see also `gaussian`."""
+    """Draw the panel's prints once. `values` and `sources` are as for `BlockFilter`."""
     own, cast, features = values[0], panel.cast, panel.cast.features
     order = np.argsort(panel.prints["asset"], kind="stable")
     rows = panel.prints[order]
@@ -153,7 +153,7 @@ def _surprises(
     risk: FloatArray,
     rng: np.random.Generator,
 ) -> FloatArray:
-    """(2, rows): the jumps so far with their turmoil, and the print's gap."""
+    """By row, (2, rows): the sum of the asset's jumps and turmoil so far, and the print's gap."""
     jumps, gaps = found = np.zeros((2, len(rows)))
     end, source = time.max(), rows["source"]
     is_late = rng.random(len(rows)) < model.LATE_REPORT * sources["slip_rate"][source]
@@ -220,7 +220,7 @@ def _first_jumps(
 
 
 def _followed(jump: float, theirs: float, ours: float, rng: np.random.Generator) -> float:
-    """Our part in another bond's jump: as much in yield, or in distress as much of the price."""
+    """Draw the jump of a bond of duration `ours`, given a peer's `jump` at duration `theirs`."""
     line = model.DISTRESS
     if jump > 0 and rng.random() < jump**4 / (jump**4 + (line / 2) ** 4):
         fall = np.interp(jump, [0, line], [0, theirs * line]) + model.DURATION * max(jump - line, 0)
@@ -231,7 +231,7 @@ def _followed(jump: float, theirs: float, ours: float, rng: np.random.Generator)
 def _rates_jumps(
     features: model.Features, own: np.void, times: FloatArray, rng: np.random.Generator
 ) -> FloatArray:
-    """Their sum up to each of `times`, (times, assets)."""
+    """Draw the jumps of rates, summed up to each of `times`, (times, assets)."""
     cov = model.matern(features, own["rates_length"]) * features.same.terms
     found = np.zeros((len(times), len(cov)))
     currencies = np.unique(features.currency[features.has_terms > 0])
@@ -283,7 +283,7 @@ def _slip_sizes(count: int, rng: np.random.Generator) -> FloatArray:
 
 
 def _normals(cov: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
-    """(count, assets). The symmetric root is unique, so every machine draws the same."""
+    """`count` draws of Normal(0, `cov`), by the symmetric root, so that all machines agree."""
     variances, axes = np.linalg.eigh(cov)
     return rng.standard_normal((count, len(cov))) @ ((axes * np.sqrt(variances.clip(0))) @ axes.T)
 

@@ -15,7 +15,7 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class StoredStates:
-    """Packed states, each after its rows up to `stamp`. They are `read` on first use."""
+    """Packed filter states after the prints up to `stamp`, by hash. `read` loads them."""
 
     stamp: int
     read: Callable[[], Mapping[str, bytes]] = field(repr=False)

@@ -16,13 +16,13 @@ KNOTS = np.array([0.25, 1.0, 2.0, 5.0, 10.0, 20.0, 30.0])
 """The years at which each currency's curve is followed, whether or not a file gives it."""
 _USUAL_YIELD = 4.0
 _FIRST_PRINTS = 51
-"""Their median is a currency's yield at the start: a few issuers', before rates have moved far."""
+"""A currency's starting yield is the median of so many first prints, before rates move far."""
 _LARGEST_PER_CENT = 25.0
 """A log of spreads or yields whose median is above this is in basis points."""
 
 
 class Cast(NamedTuple):
-    """The assets of one filter: as in `Universe`, with each `knot` numbered among them."""
+    """The part of a `Universe` that one filter sees. `knot` indexes these assets, or is -1."""
 
     features: Features
     centre: FloatArray
@@ -36,9 +36,9 @@ class Universe:
     Attributes
     ----------
     centre, knot, prints
-        The prior mean of the level; the nearest knot, or -1; and the number of prints so far.
+        By asset: its currency's starting yield; its nearest knot, or -1; and its number of prints.
     currencies
-        Those that have knots, in the knots' order.
+        The currencies that have knots, in the knots' order.
     """
 
     features: Features
@@ -50,7 +50,7 @@ class Universe:
 
     @classmethod
     def of(cls, market: Market, until: int) -> "Universe":
-        """Only the prints up to the stamp `until` are looked at."""
+        """The universe of `market`, from only its prints up to the stamp `until`."""
         prints, bonds = market.prints.take(market.prints.stamp <= until), market.bonds
         count, terms = len(market.assets), bonds.terms
         every, days = np.arange(count), market.days(prints.stamp)
@@ -125,7 +125,7 @@ class Universe:
 
     @property
     def assets(self) -> int:
-        """How many are the market's own."""
+        """The number of the market's assets, not counting the knots."""
         return len(self.levels.centre)
 
     def features_of(self, members: IntArray) -> Features:
@@ -138,7 +138,7 @@ class Universe:
 
 
 def _has_the_usual_yield(terms: pd.DataFrame, able: BoolArray) -> BoolArray:
-    """Of the kind that most of its currency's `able` bonds have. A real yield is no nominal one."""
+    """Whether a bond's kind of yield (real, nominal...) is its currency's commonest, of `able`."""
     kinds = terms["kind"].where(terms["kind"].isin(["linker", "floater", "convertible"]), "")
     usual = kinds[able].groupby(terms["currency"]).agg(lambda own: own.mode().iloc[0])
     return (kinds == terms["currency"].map(usual)).to_numpy(bool)

@@ -17,8 +17,8 @@ from bayesmmpp.mids.kernel._moves import predict, predict_hypothesis, set_loads,
 from bayesmmpp.mids.kernel._outcomes import expected_print
 from bayesmmpp.mids.kernel._records import FIRST_ERROR, GAP, LEVEL, PARTS, SPREAD, compiled
 
-# So much is taken off the probability of each other level. A far one would else set the sd, though
-# its probability rests on the priors' far tails alone.
+# Taken off the probability of each mode. A remote one would otherwise set the sd, though its
+# probability rests on the priors' far tails alone.
 _DISREGARDED = 2e-3
 
 
@@ -113,7 +113,7 @@ def _add(
 
 @compiled
 def _channel(state: Any, row: Any) -> int:
-    """That of the query's source, or with none of the best and then busiest; -1 if it has none."""
+    """The channel of the query's source, or -1. For `BEST`: the best-ranked, then busiest."""
     asset, best, least = state.assets[row.asset], -1, math.inf
     for k in range(asset.channels):
         channel = asset.channel[k]

@@ -18,7 +18,7 @@ from bayesmmpp.mids.kernel._records import HELD, LINE, compiled
 
 @compiled
 def entry(state: Any, i: int, j: int) -> float:
-    """P[i, j]."""
+    """The covariance P[i, j], with the updates that are held back applied."""
     found = state.cov[min(i, j), max(i, j)]
     for k in range(HELD):
         found -= state.market[0].factors[k] * state.held[k, i] * state.held[k, j]
@@ -27,7 +27,7 @@ def entry(state: Any, i: int, j: int) -> float:
 
 @compiled
 def combine_rows(state: Any, rows: Any, weights: Any, count: int, column: Any) -> None:
-    """Set `column` to the sum of weights[k] × P[rows[k]], over the first `count`."""
+    """Set `column` to the sum of weights[k] × P[rows[k]], over k < `count`."""
     market, held, size = state.market[0], state.held, uint64(state.market[0].size)
     market.multiples[:], column[:size] = 0.0, 0.0
     for k in range(count):

@@ -15,7 +15,7 @@ from bayesmmpp.mids.kernel._records import GAP, SPREAD, compiled
 
 @compiled
 def dense_forecast(state: Any, size: int) -> float:
-    """After `predict` and `set_loads`: H P H'."""
+    """H P H': the print's variance before noise. Call `predict` and `set_loads` first."""
     market, variance = state.market[0], 0.0
     for k in range(size):
         for j in range(size):
@@ -25,11 +25,11 @@ def dense_forecast(state: Any, size: int) -> float:
 
 @compiled
 def update_dense(state: Any, index: int, size: int, variance: float, noise: float) -> float:
-    """Update by the mean over the asset's new hypotheses, which then become differences from it.
+    """Update the dense Gaussian by the mean of the asset's hypotheses; store them relative to it.
 
-    With c = P H', an ordinary print takes precision × c c' off P. A slip takes nothing, and a jump
-    resets the level to the print. A mean of those is a covariance too, whatever the hypotheses
-    are; and with no surprise it is the Kalman filter's. Returns the mean pull.
+    With P the covariance, H the print's loads and c = P H', an ordinary print takes precision × c
+    c' off P. A slip takes nothing, and a jump resets the level to the print. Any mean of these is a
+    covariance, and with no surprise it is the Kalman filter's. Returns the mean `pull`.
     """
     market, asset, column = state.market[0], state.assets[index], state.column
     used, stories = market.size, state.hypotheses[index]
@@ -74,7 +74,7 @@ def update_dense(state: Any, index: int, size: int, variance: float, noise: floa
 def jump_rates(state: Any, index: int, density: float, calm: float) -> None:
     """Add the jump of rates that the print may have shown, by its mean and its covariance.
 
-    `calm` is the part of the print's `density` with no surprise, which tells against any so far.
+    `calm` is the part of the print's `density` with no surprise: evidence that rates did not jump.
     """
     market, loading, rates = state.market[0], state.scales[0], state.rates
     chance, move = market.rates_jump[0] / density, market.rates_jump[1] / density
@@ -99,7 +99,7 @@ def jump_rates(state: Any, index: int, density: float, calm: float) -> None:
 
 @compiled
 def _catch_up(state: Any, asset: Any, size: int) -> None:
-    """Write what `predict` found into the dense covariance."""
+    """Apply to the dense covariance the decay and the added variance that `predict` found."""
     market = state.market[0]
     for k in range(size):
         slot = asset.slots[k]

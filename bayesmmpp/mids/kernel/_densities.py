@@ -2,7 +2,8 @@
 
 Each adds a normal term, or a mixture of them, to the print's forecast. For a term of mean m and
 variance s², with v the error and S the forecast's variance, precision = 1 / (S + s²) and
-pull = precision (v - m). They are the derivatives of the log density in the forecast.
+pull = precision (v - m). `pull` is the log density's slope in the forecast, and `precision` minus
+its curvature.
 """
 
 import math
@@ -36,9 +37,9 @@ def normal(error: float, variance: float) -> Density:
 
 @compiled
 def without_surprise(tails: Any, error: float, moves: float, noise: float) -> tuple[Density, float]:
-    """The mixture over the multipliers `tails` of both variances, matched by its two moments.
+    """The density of `error` as an ordinary move plus noise, with variances `moves` and `noise`.
 
-    Also gives the expected square of the error in sds.
+    It mixes over their multipliers `tails`. Also returns the expected squared error, in variances.
     """
     value = pull = square = precision = ratio = 0.0
     for i in range(4):
@@ -68,7 +69,7 @@ def with_jump(error: float, variance: float) -> Density:
 
 @compiled
 def with_slip(error: float, variance: float, power_of_ten: float) -> Density:
-    """`power_of_ten` is the error if that is what is wrong with the print, or NaN."""
+    """The density of `error` under a slip. `power_of_ten` is a wrong unit's error, or NaN."""
     found = Density(0.0, 0.0, 0.0)
     for k in range(4 if math.isnan(power_of_ten) else 5):
         apart = error - power_of_ten if k == 4 else error

@@ -1,20 +1,20 @@
-"""Keep a source's own prints from deciding a dispute in which they say nothing."""
+"""When sources disagree, keep one source's own prints from deciding which of them is off."""
 
 from typing import Any
 
 from bayesmmpp.mids._model import WILDEST
 from bayesmmpp.mids.kernel._records import compiled
 
-# A rival with under this share of a hypothesis's weight is no yardstick for it.
+# The correction fades where "the source is on" has under this share of the weight of "it is off".
 _SLIGHT = 0.01
 
 
 @compiled
 def hold_dispute(state: Any, hypotheses: int, count: int) -> None:
-    """Keep the odds that the print's source is off, among hypotheses that foresaw the same print.
+    """Reweight candidates so that a print which rivals foresaw alike leaves their odds unchanged.
 
-    "It is off" and "the others are" do. The filter's own small errors, or a spell of noise, would
-    otherwise add up to a verdict.
+    "This source is off" and "the others are off" forecast the same prints. The filter's own small
+    errors, or a spell of noise, would otherwise add up to a verdict.
     """
     forecasts, before, after = state.forecasts, 0.0, 0.0
     for j in range(hypotheses):
@@ -29,7 +29,7 @@ def hold_dispute(state: Any, hypotheses: int, count: int) -> None:
 
 @compiled
 def _factor(forecasts: Any, hypotheses: int, j: int) -> float:
-    """The print's mean density under hypotheses like `j` in which the source is on, over off."""
+    """Among hypotheses that forecast as `j` does: the print's density if on, over that if off."""
     on_prior = on_posterior = off_prior = off_posterior = 0.0
     for k in range(hypotheses):
         one, other = forecasts[j], forecasts[k]

@@ -15,14 +15,14 @@ from bayesmmpp.mids._model import (
 from bayesmmpp.mids.kernel._records import compiled
 
 EVENTS = 4
-"""Of the issuer and of the sector, up and down."""
+"""The kinds of group jump, in order: the issuer's level up, and down; the sector's up, and down."""
 NEGLIGIBLE = 1e-6
 """A probability below this is not worth the work of carrying it."""
 
 
 @compiled
 def recent_jump(hypothesis: Any, time: float) -> float:
-    """The expected size of its last jump, as far as that belongs to one episode with `time`."""
+    """The expected size of the hypothesis's last jump, faded by its age at `time`."""
     age = max(time - hypothesis.jump_time, 0.0)
     return hypothesis.jumped * hypothesis.jump * math.exp(-((age / GAP_DAYS) ** 2))
 
@@ -33,8 +33,8 @@ def group_event(state: Any, index: int, hypothesis: Any, time: float, event: int
 
     By Bayes' rule. If a group jumps, each member does with probability `FOLLOWS`; if not, each
     does at its own rate. An issuer's members are its bonds, and a sector's are its other issuers.
-    The scratch `event` gets the mean of the move that is left for this asset; how far that belongs
-    to the asset's own last jump; and its variance.
+    Also sets `market.event`: the mean (`move`) and `variance` of the jump that this asset has yet
+    to show, and the degree (`is_old`, 0 to 1) to which that only completes its own last jump.
     """
     market, values, asset = state.market[0], state.values[0], state.assets[index]
     if market.last_jump <= hypothesis.seen or asset.rating_risk == 0:
@@ -52,8 +52,8 @@ def group_event(state: Any, index: int, hypothesis: Any, time: float, event: int
     log_ratio = log_none = 0.0  # The log likelihood ratio, and its part in which no peer jumped.
     for witness in state.witnesses:
         if witness.printed > -math.inf:
-            # Its likelihoods if it jumped and if not: its posterior over the prior that it had.
-            # A much smaller jump is not this one.
+            # The peer's likelihoods if it jumped and if not: each is its posterior over its prior.
+            # A peer's jump that is much smaller than the group's is discounted.
             chance = witness.chance * min(witness.moved / (size * witness.weight), 1.0) ** 2
             prior = usual / max(witness.unforeseen / witness.weight, usual / FOLLOWS)
             jumped, stayed = chance / prior, max(1 - chance, 1e-12) / (1 - prior)
@@ -76,10 +76,10 @@ def group_event(state: Any, index: int, hypothesis: Any, time: float, event: int
 def _hear_witnesses(
     state: Any, index: int, by_issuer: bool, sign: int, since: float
 ) -> tuple[float, float, float, float, float, float]:
-    """Fill in the `witnesses`. Returns the sum of chance times size over their jumps.
+    """Collect in `state.witnesses` the peers' jumps of this `sign` after the time `since`.
 
-    And means, by that weight: of the size for this asset, the part of it that came after `since`,
-    its variance, its time, and its span.
+    Returns the sum of probability × size over those jumps, then five means weighted by it: the size
+    for this asset, the part of that after `since`, its variance, its time, and its span in days.
     """
     asset = state.assets[index]
     total = size = unseen = doubt = when = span = 0.0
@@ -124,7 +124,7 @@ def _after(time: float, end: float, span: float) -> float:
 
 @compiled
 def _like_jump(jump: float, theirs: float, ours: float) -> tuple[float, float]:
-    """The mean and the variance of our jump, if a bond of the duration `theirs` made this one.
+    """The mean and variance of a jump at duration `ours`, given a peer's `jump` at `theirs`.
 
     A small one moves all yields alike. One into distress takes the same share off every price.
     """

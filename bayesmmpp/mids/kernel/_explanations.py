@@ -1,7 +1,7 @@
 """Every explanation of one print under one hypothesis, each weighed by Bayes' rule.
 
-Each becomes one of the state's candidates, whose weight is its prior chance times the density of
-the print. The functions take the number of candidates so far, and return the new one.
+Each becomes a *candidate* hypothesis, whose weight is its prior chance times the density of the
+print. Functions that take `count`, the number of candidates so far, return the new number.
 """
 
 import math
@@ -36,8 +36,8 @@ from bayesmmpp.mids.kernel._outcomes import (
 )
 from bayesmmpp.mids.kernel._records import FIRST_ERROR, GAP, compiled
 
-# Each kind of surprise gives up this share of the weight of no surprise. A faint one then costs no
-# work, and none starts with a leap.
+# Each surprise hands weight to "no surprise", up to this share of the latter's. A faint surprise
+# then drops out and costs no work, and the weights stay continuous in the print.
 _FAINT = 1e-3
 
 
@@ -45,7 +45,10 @@ _FAINT = 1e-3
 def explain(
     state: Any, row: Any, channel: int, prior: Any, seen: float, noise: float, count: int
 ) -> int:
-    """`seen` is the print's level less its half-spread, and `noise` is its own variance."""
+    """Add a candidate for each explanation of the print under the hypothesis `prior`.
+
+    `seen` is the print's level less its half-spread, and `noise` the variance of its noise.
+    """
     market, asset, is_off = state.market[0], state.assets[row.asset], prior.off >> channel & 1 != 0
     # Without terms, only the second print gives the first something to be set against.
     can_surprise = asset.has_terms or asset.prints > 0
@@ -132,13 +135,16 @@ def _switch_chance(state: Any, row: Any, prior: Any, channel: int) -> float:
 
 @compiled
 def _is_turbulent(forecast: Forecast) -> bool:
-    """Whether the print's source sees the turmoil: it has jumped, or shifted."""
+    """Whether turmoil reaches this source: it is on after a jump, or off after a shift."""
     return (forecast.prior.off >> forecast.channel & 1 != 0) == (forecast.prior.moves_level == 0)
 
 
 @compiled
 def _expected_jumps(state: Any, asset: Any, forecast: Forecast, with_aftershocks: bool) -> float:
-    """Since the source last printed, or any did if it is new; or before the asset's first."""
+    """The expected number of jumps since the source's last print (if it is new, the asset's).
+
+    Before the asset's first print, this includes the chance of an odd starting level.
+    """
     values, time, channel = state.values[0], forecast.market.time, asset.channel[forecast.channel]
     rate = values.jump_rate * asset.risk
     if asset.prints == 0:
@@ -152,7 +158,7 @@ def _expected_jumps(state: Any, asset: Any, forecast: Forecast, with_aftershocks
 def _jumped_before(state: Any, asset: Any, channel: int) -> float:
     """For a new source, the chance of a recent jump that either it or the others have missed.
 
-    So which of them printed first decides nothing.
+    Counting both cases keeps the result from depending on which source printed first.
     """
     is_new = asset.prints > 0 and asset.channel[channel].prints == 0
     return -math.expm1(-state.values[0].jump_rate * asset.risk * GAP_DAYS) * is_new
@@ -160,7 +166,7 @@ def _jumped_before(state: Any, asset: Any, channel: int) -> float:
 
 @compiled
 def _no_surprise(forecast: Forecast, found: Any, chance: float, is_turbulent: bool) -> None:
-    """It also adds to the scratch sums from which the sizes of moves and noise are learned."""
+    """Set `found` to the candidate with no surprise, and add it to the `market.calm` sums."""
     market, moves = forecast.market, max(forecast.variance - forecast.noise, 1e-30)
     density, ratio = without_surprise(market.tails, forecast.error, moves, forecast.noise)
     update(forecast, found, chance * density.value, density)
@@ -179,7 +185,7 @@ def _no_surprise(forecast: Forecast, found: Any, chance: float, is_turbulent: bo
 def _follow(
     state: Any, row: Any, forecast: Forecast, found: Any, left: float, chance: float
 ) -> None:
-    """The group's jump that `group_event` has just described."""
+    """Set `found` to the candidate in which the asset made the jump in `market.event`."""
     event, prior = forecast.market.event, forecast.prior
     density = normal(forecast.error - event.move, forecast.variance + event.variance)
     jump(forecast, found, left * chance * density.value, density)
@@ -191,7 +197,7 @@ def _follow(
 
 @compiled
 def _less_faint(weight: float, calm: Any, least: float) -> float:
-    """What is left of a surprise's weight once `least` of it has gone to `calm`."""
+    """Move up to `least` of a surprise's `weight` to the candidate `calm`. Returns the rest."""
     calm.weight += min(weight, least)
     return max(weight - least, 0.0)
 
@@ -270,10 +276,10 @@ def _slip(
 
 @compiled
 def _odds_of_a_wrong_start(asset: Any, row: Any, forecast: Forecast, is_off: bool) -> float:
-    """That all the asset's prints so far were wrong, over that one print is.
+    """The chance that all the asset's earlier prints were wrong, as a multiple of `slip_rate`.
 
-    Several are so only in a wrong unit. A source that leaves one prints just as one that enters
-    it. But prices start near 100, and a wrong start is short.
+    Several are wrong only if in a wrong unit. Leaving such a unit looks just like entering one, so
+    the odds rest on two things: prices start near 100, and a wrong start is short.
     """
     if asset.has_terms or asset.prints < 2:
         return (1 - asset.has_terms) * asset.prints
@@ -297,7 +303,7 @@ def _first_was_slip(state: Any, row: Any, forecast: Forecast, chance: float, cou
 def _rates_jump(
     state: Any, row: Any, forecast: Forecast, calm: Any, least: float, chance: float
 ) -> float:
-    """Returns its weight, and adds that times the jump's moments to the scratch `rates_jump`."""
+    """The weight of a jump of rates. Adds it × (1, mean, mean square) to `market.rates_jump`."""
     found, added = forecast.market.rates_jump, (RATES_JUMP * state.scales[0, row.asset]) ** 2
     density = normal(forecast.error, forecast.variance + added)
     weight, move = _less_faint(chance * density.value, calm, least), added * density.pull

@@ -7,8 +7,8 @@ from bayesmmpp.mids.kernel._events import NEGLIGIBLE
 from bayesmmpp.mids.kernel._moves import copy_story
 from bayesmmpp.mids.kernel._records import FIRST_ERROR, GAP, HYPOTHESES, LEVEL, compiled
 
-# Two hypotheses are one if they are closer than the first, squared, in sds of their difference, and
-# two if further than the second: their mixture has two modes. In between, a part is merged.
+# Two hypotheses merge if their `_distance`, in squared sds, is under `_ALIKE`. Beyond `_UNLIKE`
+# they stay apart: their mixture has two modes. In between, a part of the weight is merged.
 _ALIKE, _UNLIKE = 1.0, 3.0
 # Near a tie in weight they stay apart, so that it does not matter which of them came first.
 _TIE = 0.25
@@ -18,7 +18,7 @@ _TIE = 0.25
 def keep_likeliest(state: Any, index: int, count: int, density: float, channel: int) -> None:
     """Merge the candidates that are alike, and make the likeliest the asset's hypotheses.
 
-    One that is hardly likelier than those dropped fades, so that none comes or goes with a leap.
+    A weight just above those dropped is shrunk towards zero, so that the result is continuous.
     """
     asset, candidates, total = state.assets[index], state.candidates, 0.0
     size, dropped = FIRST_ERROR + asset.channels, NEGLIGIBLE * density
@@ -59,7 +59,7 @@ def _likeliest(candidates: Any, count: int, is_apart: int, least: float) -> int:
 
 @compiled
 def _join(candidates: Any, count: int, found: Any, size: int) -> None:
-    """Merge `found` into the likelier candidates, as far as it is like them. The rest is apart."""
+    """Merge `found` into likelier candidates as far as it is like them. The rest of it stays."""
     part = candidates[-1]
     for k in range(count):
         like = candidates[k]
@@ -75,7 +75,7 @@ def _join(candidates: Any, count: int, found: Any, size: int) -> None:
 
 @compiled
 def _distance(first: Any, second: Any) -> float:
-    """How far apart they put the level, its variance a day on, and the sources that are off."""
+    """A squared distance between two hypotheses: in level, its variance a day on, and gap."""
     one, other = max(first.cov[LEVEL, LEVEL], 1e-150), max(second.cov[LEVEL, LEVEL], 1e-150)
     variance = one + other
     distance = (first.mean[LEVEL] - second.mean[LEVEL]) ** 2 / variance
@@ -103,7 +103,7 @@ def _copy(source: Any, target: Any, size: int) -> None:
 
 @compiled
 def _merge(kept: Any, other: Any, size: int) -> None:
-    """Match the mean and the covariance of the two. The gap's story stays that of `kept`."""
+    """Merge `other` into `kept` by matching moments. `kept` still says which sources are off."""
     share = other.weight / (kept.weight + other.weight)
     if other.off != kept.off or other.born != kept.born or other.moves_level != kept.moves_level:
         _adopt_gap(kept, other, size)

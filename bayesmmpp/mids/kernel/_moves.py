@@ -1,4 +1,4 @@
-"""Time passes: the Kalman filter's prediction, and the sizes of moves and noise that it learns."""
+"""The Kalman filter's prediction step, and the learning of the sizes of moves and noise."""
 
 import math
 from typing import Any
@@ -21,7 +21,7 @@ from bayesmmpp.mids.kernel._records import (
 
 @compiled
 def time_of(state: Any, row: Any) -> float:
-    """The row's time in days, as prices feel it: a weighted mean of the clocks."""
+    """The row's time in days on the fitted mix of clocks, and no earlier than the state's."""
     market, time = state.market[0], 0.0
     for k in range(4):
         time += market.clock_weights[k] * row.clocks[k]
@@ -70,10 +70,10 @@ def advance(state: Any, time: float) -> None:
 
 @compiled
 def predict(state: Any, row: Any, time: float, step: float) -> float:
-    """Put the asset's dense local Gaussian at `time` in the scratch space; change nothing else.
+    """Predict the asset's part of the dense Gaussian at `time`, into `market.mean` and `.cov`.
 
-    Its own moves, the decay of its errors and the flow's drift are caught up only at its prints.
-    Returns the variance of the own moves, with `step` days more of them.
+    Its own moves, the decay of its errors and the flow's drift are applied only at its prints.
+    Returns the variance of its own moves since the last; without terms, with `step` days more.
     """
     market, values, index = state.market[0], state.values[0], row.asset
     asset = state.assets[index]
@@ -107,7 +107,7 @@ def predict(state: Any, row: Any, time: float, step: float) -> float:
 
 @compiled
 def loading_doubt(state: Any, index: int) -> float:
-    """The variance of the asset's part in what its peers have done since its last print."""
+    """The variance that an uncertain loading adds to the peers' move since the last print."""
     asset = state.assets[index]
     carried = (state.mean[index] - asset.level) * (asset.prints > 0)
     return carried**2 * asset.trait_cov[LOADING, LOADING] / 4
@@ -115,7 +115,7 @@ def loading_doubt(state: Any, index: int) -> float:
 
 @compiled
 def predict_hypothesis(state: Any, index: int, time: float, stored: Any, found: Any) -> None:
-    """After `predict`: set `found` to the whole Gaussian, at `time`, of the hypothesis `stored`."""
+    """After `predict`: set `found` to the hypothesis `stored` at `time`, as a full Gaussian."""
     market, asset = state.market[0], state.assets[index]
     size = FIRST_ERROR + asset.channels
     copy_story(stored, found)
@@ -131,10 +131,10 @@ def predict_hypothesis(state: Any, index: int, time: float, stored: Any, found: 
             found.cov[k, j] = market.cov[k, j] + left * right * stored.cov[k, j]
     if not _is_covariance(market.cov, found.cov, size, 1.0):
         _toward_dense(market.cov, found.cov, size)
-    # What peers have told of the dense level's old doubt holds for a level that only peers tell,
-    # and is no news of one that its own prints have made surer.
+    # Peers' prints have reduced the dense level's old uncertainty. A hypothesis that rests on no
+    # print of the asset follows that news; one that its own prints made surer discounts it.
     found.mean[LEVEL] -= resolved * stored.mean[LEVEL]
-    # So it is of what a source that is off prints, or the two sides of a dispute would fare unlike.
+    # Being surer of level + gap counts too, so that both sides of a dispute are treated alike.
     surer = stored.cov[LEVEL, LEVEL]
     if stored.off:
         surer = min(surer, surer + 2 * stored.cov[LEVEL, GAP] + stored.cov[GAP, GAP])
@@ -154,7 +154,7 @@ def predict_hypothesis(state: Any, index: int, time: float, stored: Any, found: 
 
 @compiled
 def _is_covariance(dense: Any, own: Any, size: int, share: float) -> bool:
-    """Whether this `share` of the way from `dense` to `own` leaves the level a valid one."""
+    """Whether dense + share × (own - dense) gives the level valid variances and correlations."""
     level = dense[LEVEL, LEVEL] + share * (own[LEVEL, LEVEL] - dense[LEVEL, LEVEL])
     for k in range(size):
         variance = dense[k, k] + share * (own[k, k] - dense[k, k])
@@ -166,7 +166,7 @@ def _is_covariance(dense: Any, own: Any, size: int, share: float) -> bool:
 
 @compiled
 def _toward_dense(dense: Any, own: Any, size: int) -> None:
-    """Mend `own`. The further it is from valid, the nearer it comes to `dense`, with no leap."""
+    """Shrink the invalid covariance `own` towards `dense`: the more invalid, the further."""
     valid, invalid = 0.0, 1.0
     for _ in range(40):
         share = (valid + invalid) / 2
@@ -180,7 +180,7 @@ def _toward_dense(dense: Any, own: Any, size: int) -> None:
 
 @compiled
 def add_gap_variance(hypothesis: Any, variance: float) -> None:
-    """Of a move that only the sources that are off see, or only the others."""
+    """Add `variance` to the gap. After a jump the level gets it too, and their sum does not."""
     moves = hypothesis.moves_level
     hypothesis.cov[LEVEL, LEVEL] += moves * variance
     hypothesis.cov[LEVEL, GAP] -= moves * variance
@@ -190,7 +190,7 @@ def add_gap_variance(hypothesis: Any, variance: float) -> None:
 
 @compiled
 def copy_story(source: Any, target: Any) -> None:
-    """Copy all of a hypothesis but its Gaussian."""
+    """Copy a hypothesis's weight and history, but not its Gaussian or its scratch fields."""
     target.weight, target.turmoil = source.weight, source.turmoil
     target.moves_level, target.born, target.seen = source.moves_level, source.born, source.seen
     target.jumped, target.jump, target.jump_time = source.jumped, source.jump, source.jump_time
@@ -210,9 +210,9 @@ def print_size(state: Any, row: Any) -> float:
 
 @compiled
 def set_loads(state: Any, row: Any, source: Any, channel: int) -> tuple[float, float]:
-    """Put the print's coefficients on the local vector in the scratch space, with none for the gap.
+    """Set `market.loads` to H, the print's coefficients on the local vector, with 0 for the gap.
 
-    Returns its usual signed half-spread, and the variance of its noise.
+    Returns the print's usual signed half-spread, and the variance of its noise, both in levels.
     """
     market, asset = state.market[0], state.assets[row.asset]
     size = print_size(state, row)
@@ -230,7 +230,7 @@ def set_loads(state: Any, row: Any, source: Any, channel: int) -> tuple[float, f
 
 @compiled
 def forget_traits(values: Any, asset: Any, kept: float) -> None:
-    """Let the traits revert to their prior, of which the share 1 - `kept`² comes back."""
+    """Revert the asset's traits towards their prior. `kept` is their autocorrelation, 0 to 1."""
     shared = (1 - asset.is_yield) * values.scale_variety**2
     varieties = (values.loading_variety, values.own_variety, values.noise_variety)
     for k in range(3):
@@ -243,10 +243,10 @@ def forget_traits(values: Any, asset: Any, kept: float) -> None:
 
 @compiled
 def learn_sizes(state: Any, index: int, score: float, weight: float) -> None:
-    """One Newton step for the log variances, from the derivative `score` in the print's own.
+    """One Newton step for the asset's traits and the market's spells, from one print.
 
-    The scratch `shares` of that variance are from shared moves, own moves and noise. The print
-    counts with `weight`.
+    `score` is d log density / d log variance of the print, which counts with `weight`.
+    `market.shares` splits that variance into shared moves, own moves and noise.
     """
     market, asset = state.market[0], state.assets[index]
     shares, doubts = market.shares, market.spell_variances
@@ -261,7 +261,7 @@ def learn_sizes(state: Any, index: int, score: float, weight: float) -> None:
 
 @compiled
 def learn_loading(state: Any, index: int, carried: float, pull: float, precision: float) -> None:
-    """The same for the loading, from how far the print confirms the move that peers `carried`."""
+    """One Newton step for the loading, from how far a print confirms the peers' move `carried`."""
     shares = state.market[0].shares
     shares[LOADING], shares[OWN], shares[NOISE] = carried / 2, 0.0, 0.0
     _step_traits(state.assets[index], shares, pull, precision, 0.0)
@@ -269,9 +269,10 @@ def learn_loading(state: Any, index: int, carried: float, pull: float, precision
 
 @compiled
 def learn_stress(issuer: Any, share: float, ratio: float, weight: float) -> None:
-    """The same for an issuer's stress, whose moves are a `share` of the print's usual variance.
+    """One Newton step for an issuer's `stress`, the log multiple of its credit moves' variance.
 
-    Its squared error was `ratio` times that. A jump counts too: a run of them is a troubled issuer.
+    Those moves are a `share` of the print's usual variance, and its squared error was `ratio` times
+    that variance. A jump counts too: a run of them is a troubled issuer.
     """
     ratio, doubt = min(ratio, WILDEST**2), issuer.stress_variance
     issuer.stress_variance = doubt / (1 + doubt * weight * share**2 * (1 + ratio) / 4)
@@ -280,7 +281,10 @@ def learn_stress(issuer: Any, share: float, ratio: float, weight: float) -> None
 
 @compiled
 def _step_traits(asset: Any, slopes: Any, score: float, information: float, rest: float) -> float:
-    """`rest` is the variance that other unknowns add along `slopes`. Returns the step's damping."""
+    """Update the traits by one observation of `slopes` · traits. Returns the step's damping.
+
+    `rest` is the variance that the other unknowns, the market's spells, add to that sum.
+    """
     cov = asset.trait_cov
     along = (
         cov[0, 0] * slopes[0] + cov[0, 1] * slopes[1] + cov[0, 2] * slopes[2],

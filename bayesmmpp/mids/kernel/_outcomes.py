@@ -1,7 +1,7 @@
 """What a hypothesis becomes under one explanation of a print: a Kalman update.
 
 With C the local covariance, H the print's loads, c = C H', S = H C H' + noise, v the error, and u
-the direction in which the explanation's added term moves the local vector:
+the direction in which the explanation's jump or shift moves the local vector:
 
     mean += pull c + (v - pull S) u
     cov  += -precision c c' - r (c u' + u c') + r S u u',   where r = 1 - precision S.
@@ -21,10 +21,10 @@ _TURMOIL_GAIN = 0.2
 
 
 class Forecast(NamedTuple):
-    """Of a print of `channel` under the hypothesis `prior`, whose local vector has `size` parts.
+    """The forecast of a print of `channel` under the hypothesis `prior`, in levels.
 
-    `error` is v, and S is `variance`, of which `noise` is the print's own. c is in the `market`'s
-    scratch `column`.
+    `error` is v, and `variance` is S, of which `noise` is the print's own. c is in `market.column`,
+    and `size` is the length of the local vector.
     """
 
     market: Any
@@ -38,7 +38,7 @@ class Forecast(NamedTuple):
 
 @compiled
 def expected_print(market: Any, size: int, prior: Any, is_off: bool) -> tuple[float, float]:
-    """H mean and H C H' under `prior`. C H' is left in the scratch `column`."""
+    """A print's mean and variance before noise, under `prior`. Sets `market.column` to C H'."""
     market.loads[GAP] = 1.0 if is_off else 0.0
     mean = variance = 0.0
     for k in range(size):
@@ -58,7 +58,7 @@ def expected_print(market: Any, size: int, prior: Any, is_off: bool) -> tuple[fl
 
 @compiled
 def update(forecast: Forecast, found: Any, weight: float, density: Density) -> None:
-    """Set `found` to the outcome in which u is zero, as for a slip."""
+    """Set `found` to the prior updated by the print, with no jump or shift: u is zero."""
     prior, column = forecast.prior, forecast.market.column
     copy_story(prior, found)
     found.weight, found.pull, found.precision = weight, density.pull, density.precision
@@ -76,14 +76,14 @@ def believe(found: Any, time: float) -> None:
 
 @compiled
 def jump(forecast: Forecast, found: Any, weight: float, density: Density) -> None:
-    """The level jumped. The gap is minus that, for any source that turns out to have missed it."""
+    """Set `found` to the outcome of a jump. The gap, for sources that miss it, is minus that."""
     prior, time, channel = forecast.prior, forecast.market.time, forecast.channel
     update(forecast, found, weight, density)
     others = prior.pending & ((1 << forecast.size - FIRST_ERROR) - 1) & ~(1 << channel)
     goes_on = prior.origin >= 0 and others != 0 and time - prior.born < GAP_DAYS
     move = _open_gap(forecast, found, 1.0, goes_on or prior.off != 0)
     earlier = recent_jump(prior, time)
-    # A tremor after a notable step is a part of that step, and does not take its place.
+    # A small jump soon after a notable one is added to it, and does not take its place.
     last = prior.jumped * prior.step * math.exp(-(((time - prior.jump_time) / GAP_DAYS) ** 2))
     kept = last**4 / (last**4 + NOTABLE**4) * NOTABLE**4 / (move**4 + NOTABLE**4)
     found.jumped, found.step = 1.0, move + kept * prior.step
@@ -98,7 +98,7 @@ def jump(forecast: Forecast, found: Any, weight: float, density: Density) -> Non
 
 @compiled
 def shift(forecast: Forecast, found: Any, weight: float, density: Density) -> None:
-    """The print's source moved, and the level did not."""
+    """Set `found` to the outcome in which the print's source moved, and the level did not."""
     update(forecast, found, weight, density)
     _open_gap(forecast, found, 0.0, forecast.prior.off != 0)
     if forecast.prior.off == 0:
@@ -109,7 +109,7 @@ def shift(forecast: Forecast, found: Any, weight: float, density: Density) -> No
 
 @compiled
 def corrected_turmoil(forecast: Forecast, ratio: float) -> float:
-    """The prior's, after a print whose squared error is `ratio` times what was expected."""
+    """The turmoil's daily variance after a print with `ratio` times the expected square error."""
     prior = forecast.prior
     days = max(forecast.market.time - max(prior.seen, prior.born), 0.0)
     share = min(1.0, prior.turmoil * days / forecast.variance) ** 0.5
@@ -118,9 +118,9 @@ def corrected_turmoil(forecast: Forecast, ratio: float) -> float:
 
 @compiled
 def _open_gap(forecast: Forecast, found: Any, moves: float, keeps: bool) -> float:
-    """Add the terms in u, which is (1, -1) in level and gap if it `moves`, and else (0, 1).
+    """Add the terms in u. In (level, gap), u is (1, -1) if `moves` is 1, and (0, 1) if it is 0.
 
-    An earlier gap is forgotten unless it `keeps`. Returns the expected size of the added term.
+    An earlier gap is forgotten unless `keeps`. Returns the expected size of the jump or shift.
     """
     market, variance = forecast.market, forecast.variance
     move, rest = forecast.error - found.pull * variance, 1 - found.precision * variance

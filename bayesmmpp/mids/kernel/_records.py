@@ -1,8 +1,10 @@
 """The records that the compiled filter reads and writes.
 
 The *dense* state is one Gaussian over every asset's level, half-spread and slow errors. An asset's
-*local* vector is its own part of that, and a gap. Each of its hypotheses is a Gaussian over the
-local vector, stored as a difference from the dense one, so that news from peers moves them all.
+*local* vector is its own part of that, and a gap. A *hypothesis* (or `story`) is one history of an
+asset's surprises, with a Gaussian over the local vector. That is stored as a difference from the
+dense one, so that news from peers moves every hypothesis. A *channel* is one source of one asset.
+A *shift* is a gap that a source opens by itself. Times are in days on the fitted clock.
 """
 
 from typing import Any, NamedTuple
@@ -14,22 +16,22 @@ from bayesmmpp._compiled import inner_kernel
 
 LEVEL, GAP, SPREAD, FIRST_ERROR = range(4)
 CHANNELS = 8
-"""An asset's sources with a slow error of their own. Any more share the last."""
+"""The most sources of one asset with a slow error each. Any more share the last channel."""
 LOCAL = FIRST_ERROR + CHANNELS
 HYPOTHESES = 8
-"""Enough for a surprise's explanations in the middle of a dispute. Any more are dropped."""
+"""The most hypotheses kept for an asset: enough for a surprise while two sources disagree."""
 CANDIDATES = 11 * HYPOTHESES
 PARTS = 2 * HYPOTHESES
 LOADING, OWN, NOISE = range(3)
 HELD = 8
-"""Updates of the dense covariance that are applied together: see `_covariance.py`."""
+"""How many updates of the dense covariance are applied together: see `_covariance.py`."""
 LINE = 8
-"""Numbers in a cache line. The dense state's arrays start on one, and their rows are whole ones."""
+"""Floats in a cache line. The dense arrays are aligned and padded to this, for speed."""
 _FAST = {"contract", "arcp", "nsz"}
 
 
 def compiled(function: Any) -> Any:
-    """A kernel that only kernels call. It allocates nothing, so it counts no references."""
+    """Compile a function that only other kernels call. It must allocate no arrays."""
     return inner_kernel(function, _nrt=False, fastmath=_FAST, forceinline=True)
 
 
@@ -43,11 +45,11 @@ ROW = _record(
     "stamp asset source side after",
     ("clocks", "f8", 4),
 )
-"""A print, or a query that is put `after` so many prints.
+"""A print, or a query to be answered `after` so many prints.
 
-`duration` is the per cent of price in a point of level there. `power_of_ten` is how far the level
-is out if the price has the wrong power of ten, else NaN. `side` is +1 where it lies above the
-mid in price, and `purchases` are its sector's expected net purchases so far.
+`duration` is the per cent of price in a point of level, at this price. `power_of_ten` is how far
+the level is out if the price has the wrong power of ten, else NaN. `side` is +1 for a price above
+the mid, and `purchases` are the sector's expected net purchases so far.
 """
 
 SOURCE = _record("noise slow_error slow_days half_spread slip_rate lag", "file rank")
@@ -63,8 +65,8 @@ CHANNEL = _record(
 
 `stamp` and `time` are of its last print that was news, `doubt` is the probability that this was a
 slip, and `repeats` have come since. `believed` is its last price that was likelier right than
-wrong, less its half-spread. `habit` counts its recent prints by whether the one before was a
-repeat, and whether they were; `gap` is the usual time between them.
+wrong, less its half-spread. `habit[a, b]` counts recent prints, with a = 1 if the print before was
+a repeat and b = 1 if this one was. `gap` here is the usual time between prints.
 """
 
 ASSET = _record(
@@ -76,13 +78,15 @@ ASSET = _record(
     ("trait_cov", "f8", (3, 3)),
     ("channel", CHANNEL, CHANNELS),
 )
-"""`slots` are its local vector's places in the dense state, or -1. `traits` are the logs of its
+"""One asset's constants, and what the filter has learned of it.
+
+`slots` are its local vector's indices in the dense state, or -1. `traits` are the logs of its
 squared loading and of its multiples of the own and the noise variance. `level` and `variance` are
-the dense level's just after its last print, at `time`. Its spread is that of the asset `guide`
-over the nearest `knot` of that one's curve, which is -1 if there is none. `issuer` is the first
-asset of its issuer, whose `stress` is the log of the multiple of their credit moves' variance.
-`duration` is its mean on the way to distress. Its rates are known not to have
-jumped up to `rates_time`. `price_per_level` is that of the prints that were believed.
+the dense level's just after its last print, at `time`. Its spread is the level of the asset `guide`
+less that of the curve's `knot`, which is -1 if there is none. `issuer` indexes its issuer's first
+asset, which holds their `stress`: the log multiple of the variance of credit moves. `duration` is
+averaged over a rise of yield to distress. Prints rule out a jump of its rates up to `rates_time`.
+`price_per_level` is the slope of price in level at its believed prints.
 """
 
 HYPOTHESIS = _record(
@@ -97,17 +101,18 @@ HYPOTHESIS = _record(
 The channels in the bit mask `off` print the level plus the gap; those in `pending` have not printed
 since the gap was `born`, from a print of the channel `origin`. `surprises` counts that channel's
 prints since. `moves_level` is 1 if the gap came from a jump, and 0 if from a shift; `turmoil` is
-the variance a day in that direction. `seen` is the time of the last print that was no slip, and
+the extra daily variance after either. `seen` is the time of the last print that was no slip, and
 `anchored` the probability that there was one.
 
 `jumped` is the probability that the level jumped, by `step`, in the `jump_span` days up to
 `jump_time`. With the earlier steps of an episode that `began` then, that makes its `jump`.
-`unforeseen` is the usual chance of a jump over the chance that peers and turmoil had given it.
+`unforeseen` is the base chance of that jump, divided by its chance given peers and turmoil.
 
 While a print is taken, `pull` and `precision` are the first derivative and minus the second of the
 print's log density in its forecast, `reset` is how far the print alone sets the level, and
 `believed` is the probability that it is no slip. A candidate `is_apart` once it has been compared
-with the likelier ones, and its `parent` numbers its hypothesis; -1 if its source goes off or on.
+with the likelier ones, and `parent` indexes the hypothesis that it extends; -1 if the source
+switches between off and on.
 """
 
 MARKET = _record(
@@ -128,19 +133,21 @@ MARKET = _record(
     ("event", _record("move variance is_old")),
     ("rates_jump", "f8", 3),
 )
-"""What the assets share: `size` dense states are in use. `spells` are the logs of the multiples of
-all moves' and all noise's variance, and `move_time` is time weighted by the first. `tails` are the
-multipliers of one move's and one noise's variance. The rest is scratch space for one print:
-`calm` is the weight of its explanations without a surprise, `calm_variance` that times their
-variance, and `calm_score` that times the derivative of their log density in the log of it.
+"""The state that a block's assets share. `size` variables of the dense state are in use.
+
+`spells` are the log multiples of the variance of all moves and of all noise, and `move_time` is
+time weighted by the first multiple. `tails` are the mixture's multipliers of one move's and one
+noise's variance. `factors` and `holding` are for `_covariance.py`. The rest is mostly scratch space
+for one print: `calm` is the weight of its explanations with no surprise. `calm_variance` sums
+weight × forecast variance over them, and `calm_score` weight × d log density / d log variance.
 """
 
 FORECAST = _record("error variance prior posterior factor", "is_off")
-"""How one hypothesis foresaw a print, and its weight before and after."""
+"""One hypothesis's forecast error and variance for a print, and its weight before and after."""
 
 WITNESS = _record("chance printed weight moved unforeseen")
-"""What one member of a group says of the group's jump: the `chance` that it jumped, and when it
-last `printed`. The rest are sums over its hypotheses, of that chance and of it times a figure."""
+"""One peer's evidence of a group's jump: the `chance` that it jumped, and when it last `printed`.
+`weight` sums that chance over hypotheses; `moved` and `unforeseen` are sums weighted by it."""
 
 READING = _record(
     "noise half_spread spread_doubt off jumped follows last_price peer_move "
@@ -150,16 +157,17 @@ READING = _record(
     ("is_rival", "f8", PARTS),
 )
 """The answer to a query: a mixture of `parts` normals for the level, and for a print before its
-`noise` variance. `is_rival` is 0 for the part that allows for an unseen jump. The rest is evidence.
-"""
+`noise` variance. `is_rival` is 0 for the part that allows for an unseen jump. `off`, `jumped` and
+`follows` are the probabilities that a source is off, of a recent jump, and of an unseen jump with
+peers. `repeat` is the source's last price. For most of the rest, see `MidEstimates`."""
 
 
 class State(NamedTuple):
     """One block's filter under one draw. The dense state starts with the assets' levels.
 
-    Its covariance is in `cov` and `held`, as `_covariance.py` says. `scales` are the assets'
-    loadings on rates and on credit. `candidates`, `column`, `witnesses` and `forecasts` are scratch
-    space.
+    Its covariance is in `cov` and `held`, as `_covariance.py` says. `rates` and `credit` are
+    Cov(dR) and Cov(dC) per day, and `scales` (2, assets) the loadings on them. `values` are the
+    shared parameters. `candidates`, `column`, `witnesses` and `forecasts` are scratch space.
     """
 
     values: np.ndarray

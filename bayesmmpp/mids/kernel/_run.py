@@ -13,7 +13,7 @@ from bayesmmpp.mids.kernel._update import take_print
 
 @kernel
 def start(state: Any) -> None:
-    """Give each asset of a new state its prior traits."""
+    """Set each asset's traits (see `ASSET`) and loadings to their priors, in a new state."""
     for index in range(len(state.assets)):
         forget_traits(state.values[0], state.assets[index], 0.0)
         set_scales(state, index)
@@ -23,7 +23,7 @@ def start(state: Any) -> None:
 def sweep(
     state: Any, prints: np.ndarray, queries: np.ndarray, densities: FloatArray, readings: np.ndarray
 ) -> None:
-    """Fill in the prints' log densities and the readings. Queries are sorted by `after`."""
+    """Filter `prints` into `densities` (logs). Answer `queries`, sorted by `after`."""
     asked = 0
     for taken in range(len(prints) + 1):
         while asked < len(queries) and queries[asked].after <= taken:

@@ -1,4 +1,4 @@
-"""Take one print: keep the likeliest explanations of it, and tell the peers what they say."""
+"""The filter's update by one print: keep its likeliest explanations, and update the peers."""
 
 import math
 from typing import Any
@@ -40,7 +40,7 @@ _DOUBTED = 0.01
 
 @compiled
 def take_print(state: Any, row: Any) -> float:
-    """Update the state. Returns the print's log density, or 0 if it is no news."""
+    """Update the state by one print. Returns its log density, or 0 for a repeated price."""
     market, values, index = state.market[0], state.values[0], row.asset
     asset, channel = state.assets[index], _open_channel(state, row)
     size, time = FIRST_ERROR + asset.channels, time_of(state, row)
@@ -87,7 +87,10 @@ def take_print(state: Any, row: Any) -> float:
 
 @compiled
 def _learn_of_issuer(state: Any, index: int, channel: int, seen: float, shared: float) -> None:
-    """`shared` is the variance that shared moves have added since the asset's last print."""
+    """Update the issuer's `stress` from a print whose level, less its half-spread, is `seen`.
+
+    `shared` is the variance that shared moves have added since the asset's last print.
+    """
     market, asset, is_true = state.market[0], state.assets[index], 0.0
     for k in range(FIRST_ERROR + asset.channels):
         seen -= market.loads[k] * market.mean[k]
@@ -101,7 +104,7 @@ def _learn_of_issuer(state: Any, index: int, channel: int, seen: float, shared: 
 
 @compiled
 def _open_channel(state: Any, row: Any) -> int:
-    """The print's channel. A new one, or a first side, gets its place in the dense state."""
+    """The index of the print's channel. Adds a new slow error or half-spread to the state."""
     asset = state.assets[row.asset]
     if row.side != 0 and asset.slots[SPREAD] < 0:
         asset.slots[SPREAD] = _new_slot(state)
@@ -124,9 +127,9 @@ def _new_slot(state: Any) -> int:
 
 @compiled
 def _is_repeat(channel: Any, row: Any, time: float) -> bool:
-    """A frozen feed repeats one price, or flickers between two. That says nothing of the mid.
+    """Whether the print only repeats one of its source's last two prices. Also counts repeats.
 
-    But a slip does not come twice, so a repeat of a doubted print is news.
+    A frozen feed says nothing of the mid. But a repeat of a doubted print is news: it confirms it.
     """
     prices = channel.prices[row.side + 1]
     is_repeat = (row.price == prices[0] or row.price == prices[1]) and channel.doubt < _DOUBTED
