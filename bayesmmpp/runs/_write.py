@@ -64,9 +64,10 @@ def write_run(
                 hashes[name] = sha256(content)
                 report(WRITING, len(hashes) / max(len(hashes) + 1, _USUAL_FILES + len(fit.sectors)))
 
+        # This comes first: xarray imports Dask on first use, which two threads cannot do at once.
+        put_all([(_layout.DISTRIBUTIONS, to_netcdf(distributions(valuation)))])
         started = [start(put_all, _of_the_fit(fit))]
         tables = run_tables(valuation, book)
-        put_all([(_layout.DISTRIBUTIONS, to_netcdf(distributions(valuation)))])
         started.append(start(put_all, _of_the_tables(valuation, book, positions, tables, excel)))
         put_all([(_layout.REPORT, render_report(valuation, book, command, versions()).encode())])
         for wait in started:
