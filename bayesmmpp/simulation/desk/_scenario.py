@@ -24,8 +24,8 @@ class DeskScenario(Table):
 
     Attributes
     ----------
-    bonds, issuers, sectors : default 300, a sixth of the bonds, and 4
-        How many there are in all.
+    bonds, issuers, sectors : int
+        How many there are in all: by default 300, a sixth of the bonds, and 4.
     days, start : default 120 and 2024-01-08
         The number of trading days, and the first date.
     currencies : default ["EUR", "USD"]
