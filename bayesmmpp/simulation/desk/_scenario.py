@@ -24,8 +24,10 @@ class DeskScenario(Table):
 
     Attributes
     ----------
-    bonds, issuers, sectors : int
-        How many there are in all: by default 300, a sixth of the bonds, and 4.
+    bonds : default 300
+        How many there are in all.
+    issuers, sectors : int
+        By default a sixth as many as the bonds, and 4.
     days, start : default 120 and 2024-01-08
         The number of trading days, and the first date.
     currencies : default ["EUR", "USD"]
